@@ -1,0 +1,61 @@
+"""Capacity expansion under joint chance constraints.
+
+The names listed here are the public interface. Everything in the subpackages is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from jaxcap._errors import InputError
+from jaxcap._version import __version__
+
+if TYPE_CHECKING:
+    from jaxcap.io import read_case, read_history
+    from jaxcap.normal import mvn_cdf, mvn_estimate, mvn_exceedance, mvn_logcdf
+    from jaxcap.planning import plan
+    from jaxcap.solver import ChanceConstraint, Problem, Solution, Status, solve
+
+# Loaded on first use: the CDF alone needs no pandas, and `jaxcap --help` needs no JAX.
+_PACKAGES = {
+    "ChanceConstraint": "solver",
+    "Problem": "solver",
+    "Solution": "solver",
+    "Status": "solver",
+    "mvn_cdf": "normal",
+    "mvn_estimate": "normal",
+    "mvn_exceedance": "normal",
+    "mvn_logcdf": "normal",
+    "plan": "planning",
+    "read_case": "io",
+    "read_history": "io",
+    "solve": "solver",
+}
+
+__all__ = [
+    "ChanceConstraint",
+    "InputError",
+    "Problem",
+    "Solution",
+    "Status",
+    "__version__",
+    "mvn_cdf",
+    "mvn_estimate",
+    "mvn_exceedance",
+    "mvn_logcdf",
+    "plan",
+    "read_case",
+    "read_history",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _PACKAGES:
+        raise AttributeError(f"module 'jaxcap' has no attribute {name!r}")
+    value = getattr(importlib.import_module(f"jaxcap.{_PACKAGES[name]}"), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
