@@ -1,0 +1,125 @@
+"""Choose, from the sparsity pattern alone, the order in which to eliminate the Newton matrix.
+
+Minimum degree in rounds: the pivots of one round do not touch, so they go at the same time. The
+first rounds take single pivots. What is left by then is clusters, which go as dense fronts.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+# One dense factorisation of this size costs less than the rounds that would replace it.
+_ROOT = 80
+# Dense flops that take as long as one indexed update.
+_FLOPS_PER_UPDATE = 100
+# Each update stores four indices; past this many, fronts take over.
+_MOST_UPDATES = 60_000_000
+
+
+class Round(NamedTuple):
+    """Single pivots, with each one's remaining neighbours stored one after another."""
+
+    pivots: np.ndarray
+    degrees: np.ndarray
+    neighbours: np.ndarray
+
+
+class Front(NamedTuple):
+    pivots: np.ndarray
+    border: np.ndarray
+
+
+class Ordering(NamedTuple):
+    rounds: list[Round]
+    levels: list[list[Front]]
+
+
+def order(size: int, rows: np.ndarray, columns: np.ndarray, dense: np.ndarray) -> Ordering:
+    """Order a symmetric pattern given by either triangle. Nodes in `dense` wait for a front."""
+    graph = scipy.sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(size, size))
+    graph = graph + graph.T + scipy.sparse.eye_array(size, dtype=bool, format="csr")
+    nodes = np.arange(size)
+    free = ~np.isin(nodes, dense)
+    rounds: list[Round] = []
+    budget = float(_MOST_UPDATES)
+    while len(nodes) > _ROOT and free.any():
+        degrees = np.diff(graph.indptr).astype(np.int64) - 1
+        least = degrees[free].min()
+        candidates = free & (degrees <= max(least + 2, 1.5 * least))
+        chosen = _independent(graph, degrees, candidates)
+        updates = (degrees[chosen] ** 2).sum() / 2
+        clustered = least > 12 and 8 * chosen.sum() < candidates.sum()
+        if clustered or updates > min(budget, len(nodes) ** 3 / _FLOPS_PER_UPDATE):
+            break
+        budget -= updates
+        rest = ~chosen
+        reach = graph[chosen][:, rest]
+        rounds.append(Round(nodes[chosen], degrees[chosen], nodes[rest][reach.indices]))
+        graph = (graph[rest][:, rest] + reach.T @ reach).tocsr()
+        nodes, free = nodes[rest], free[rest]
+    levels = [[Front(nodes[p], nodes[b]) for p, b in level] for level in _levels(graph)]
+    return Ordering(rounds, levels)
+
+
+def _independent(
+    graph: scipy.sparse.csr_array, degrees: np.ndarray, candidates: np.ndarray
+) -> np.ndarray:
+    """Pick candidates of which no two touch, lowest degree first (Luby's method)."""
+    # Scrambled ties let a chain halve in each round instead of losing only its ends.
+    priority = degrees + np.random.default_rng(0).permutation(len(degrees)) / len(degrees)
+    chosen = np.zeros_like(candidates)
+    waiting = candidates.copy()
+    while waiting.any():
+        among = np.flatnonzero(waiting)
+        near = graph[among]
+        bids = np.where(waiting, priority, np.inf)[near.indices]
+        winners = among[np.minimum.reduceat(bids, near.indptr[:-1]) == priority[among]]
+        chosen[winners] = True
+        waiting[graph[winners].indices] = False
+    return chosen
+
+
+def _levels(graph: scipy.sparse.csr_array) -> Iterator[list[Front]]:
+    """Yield the fronts of each round. Fronts of one round share no more than their borders."""
+    reach = {v: set(row.tolist()) for v, row in enumerate(np.split(graph.indices, graph.indptr[1:-1]))}
+    while reach:
+        by_degree = sorted(reach, key=lambda v: len(reach[v]))
+        least = len(reach[by_degree[0]])
+        if len(reach) <= max(_ROOT, 2 * least):
+            yield [Front(np.array(sorted(reach)), np.array([], int))]
+            return
+        taken: set[int] = set()
+        found = []
+        for seed in by_degree:
+            if len(reach[seed]) > 2 * least + 8:
+                break
+            if seed not in taken:
+                pivots, members = _grow(seed, reach, taken)
+                taken |= members
+                found.append((pivots, members - pivots))
+        for pivots, border in found:
+            for v in pivots:
+                del reach[v]
+            for v in border:
+                reach[v] -= pivots
+                reach[v] |= border
+        yield [Front(np.array(sorted(p)), np.array(sorted(b), int)) for p, b in found]
+
+
+def _grow(seed: int, reach: dict[int, set[int]], taken: set[int]) -> tuple[set[int], set[int]]:
+    """Return a front's pivots and members: neighbours join as pivots while they add few nodes."""
+    pivots, members = {seed}, set(reach[seed])
+    most = 3 * len(members) + 24
+    while True:
+        count = len(pivots)
+        for v in sorted(members - pivots - taken, key=lambda v: (len(reach[v]), v)):
+            room = min(most - len(members), len(members) // 8 + 4)
+            if len(reach[v]) > len(members) + room:
+                break
+            if len(extra := reach[v] - members) <= room:
+                pivots.add(v)
+                members |= extra
+        if len(pivots) == count:
+            return pivots, members
