@@ -1,0 +1,79 @@
+"""Numbers as people write them: either decimal mark, thousands marks, signs and symbols."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+
+class Exact(str):
+    """A workbook's numeric cell as text. Its point is a decimal point whatever the locale."""
+
+    __slots__ = ()
+
+
+def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
+    # Groups of two are India's lakh and crore.
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{2,3}})*[{thousands} ']\d{{3}}"
+    return re.compile(
+        rf"[+-]?(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+    )
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_PLAIN = re.compile(r"[0-9.eE+\-\n]*")
+_TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SPELLINGS = str.maketrans(
+    dict.fromkeys("\u00a0\u2009\u202f", " ")
+    | dict.fromkeys("\u2212\u2013\uff0d", "-")
+    | dict.fromkeys("$€£¥￥₹", "")
+    | {"\u2019": "'", "\uff0e": ".", "\uff0c": ",", "\uff05": "%"}
+)
+
+
+def _bare(cell: str) -> str:
+    text = cell.translate(_SPELLINGS).strip()
+    return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
+
+
+def decimal_marks(cells: Iterable[str]) -> dict[str, int]:
+    """Count the cells that are numbers under one decimal mark only."""
+    votes = {".": 0, ",": 0}
+    for cell in {cell for cell in cells if not isinstance(cell, Exact)}:
+        if "." in cell or "," in cell:
+            text = _bare(cell).rstrip("% ")
+            marks = [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(text)]
+            if len(marks) == 1:
+                votes[marks[0]] += 1
+    return {mark: count for mark, count in votes.items() if count}
+
+
+def plain_numbers(cells: Sequence[str], decimal: str | None) -> np.ndarray | None:
+    """Convert in one pass a column that holds only blanks and numbers with a decimal point."""
+    if decimal == "," or not _PLAIN.fullmatch("\n".join(cells)):
+        return None
+    if decimal is None and all(_TWO_WAYS.fullmatch(cell) for cell in cells if "." in cell):
+        return None
+    try:
+        return np.array([float(cell) if cell else math.nan for cell in cells])
+    except ValueError:
+        return None
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Say whether the cell, like 1,234, is a number under both decimal marks, but not the same."""
+    return not isinstance(cell, Exact) and bool(_TWO_WAYS.fullmatch(_bare(cell).rstrip("% ")))
+
+
+def parse_number(cell: str, decimal: str, *, percent: bool = False) -> float | None:
+    """Return the value of a cell, or None if it is not a number under this decimal mark."""
+    if isinstance(cell, Exact):
+        return float(cell)
+    text, scale = _bare(cell), 1
+    if percent and text.endswith("%"):
+        text, scale = text[:-1].rstrip(), 100
+    if not _GRAMMARS[decimal].fullmatch(text):
+        return None
+    digits = re.sub("[ ',]" if decimal == "." else "[ '.]", "", text)
+    return float(digits.replace(",", ".")) / scale
