@@ -1,0 +1,152 @@
+"""Case format 1: its tables, their columns, and the size of the largest case."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+FORMAT = 1
+
+MAX_ZONES = 96  # in one season
+MAX_PLANTS = 2_000
+MAX_FUELS = 50
+MAX_PERIODS = 50
+MAX_BLOCKS = 2_000  # periods times seasons
+MAX_PLANT_ZONES = 2_000_000  # plants times the zones of all blocks
+
+_HUGE = 1e30
+
+
+@dataclasses.dataclass(frozen=True)
+class Number:
+    """The values that a column takes. Without a default, a blank cell is a fault."""
+
+    default: float | None = None
+    low: float = 0.0
+    high: float = _HUGE
+    above: bool = False  # `low` itself is not allowed
+    whole: bool = False
+
+    @property
+    def range(self) -> str:
+        whole = "a whole number " if self.whole else ""
+        if self.high < _HUGE:
+            start = f"above {self.low:g} and at most" if self.above else f"from {self.low:g} to"
+            return f"{whole}{start} {self.high:g}"
+        if self.low == -_HUGE:
+            return f"smaller in size than {_HUGE:g}"
+        start = f"above {self.low:g}" if self.above else f"{self.low:g} or more"
+        return f"{start}, and below {_HUGE:g}"
+
+
+class Schema(NamedTuple):
+    """A table's columns. `keys` may be blank or absent, and then the row holds for all."""
+
+    labels: tuple[str, ...]  # say what a row is about, and are never blank
+    keys: tuple[str, ...]
+    numbers: dict[str, Number]
+    texts: tuple[str, ...] = ()
+    must_have: tuple[str, ...] = ()  # needed in the header, though a cell may be blank
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.labels, *self.keys, *self.texts, *self.numbers, "notes")
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        numbers = (name for name, number in self.numbers.items() if number.default is None)
+        return (*self.labels, *self.must_have, *numbers)
+
+
+YEAR = Number(math.nan, high=9999, whole=True)
+_AMOUNT = Number()
+_OPTIONAL = Number(math.nan)
+_LIMIT = Number(math.inf)
+_COST = Number(0.0)
+_SIGNED = Number(0.0, low=-_HUGE)
+_SHARE = Number(0.0, high=1)
+_BY_SLOT = ("period", "season", "zone")
+
+SCHEMAS = {
+    "demand": Schema(
+        ("season", "zone"),
+        ("period",),
+        {
+            "hours": Number(high=8784, above=True),
+            "mean_mw": _AMOUNT,
+            "std_mw": _AMOUNT,
+            "forecast_mw": _OPTIONAL,
+        },
+    ),
+    "plants": Schema(
+        ("plant",),
+        ("period",),
+        {
+            "capacity_mw": _LIMIT,
+            "heat_rate_mj_per_mwh": _OPTIONAL,
+            "variable_cost": _SIGNED,
+            "reserve_cost": _COST,
+            "fixed_cost": _COST,
+            "investment_cost": _COST,
+            "lifetime_years": Number(math.inf, above=True),
+            "overnight_cost": _COST,
+            "interest_rate": Number(math.nan, high=1),
+            "max_build_mw": _LIMIT,
+            "first_year": YEAR,
+            "retirement_year": YEAR,
+        },
+        texts=("status", "fuels"),
+        must_have=("status", "capacity_mw"),
+    ),
+    "fuels": Schema(
+        ("fuel",),
+        ("period", "season"),
+        {"price_per_mj": _SIGNED, "co2_t_per_mj": _SIGNED, "limit_mj": _LIMIT},
+        must_have=("price_per_mj",),
+    ),
+    "seasons": Schema(
+        ("season",),
+        ("period",),
+        {"days": Number(math.nan, high=366, above=True), "reliability": Number(math.nan, high=1)},
+    ),
+    "periods": Schema(
+        (),
+        ("period",),
+        {
+            "years": Number(math.nan, low=1, high=1000, whole=True),
+            "co2_limit_t": Number(math.inf, low=-_HUGE),
+            "co2_price": _COST,
+        },
+        must_have=("period",),
+    ),
+    "availability": Schema(
+        ("plant",), _BY_SLOT, {"availability": Number(1.0, high=1)}, must_have=("availability",)
+    ),
+    "correlation": Schema(
+        ("zone_a", "zone_b"), ("period", "season"), {"correlation": Number(low=-1, high=1)}
+    ),
+    "outages": Schema(
+        ("plant",),
+        ("period", "season"),
+        {"forced_outage_rate": _SHARE, "maintenance_share": _SHARE},
+    ),
+    "profiles": Schema(("plant",), _BY_SLOT, {"profile": Number(high=1), "firm_share": _SHARE}),
+    "hydro": Schema(
+        ("plant",),
+        ("period", "season"),
+        {"energy_mwh_per_day": _LIMIT, "stress_mwh_per_day": _OPTIONAL},
+        must_have=("energy_mwh_per_day",),
+    ),
+    "storage": Schema(
+        ("plant",),
+        ("period",),
+        {
+            "energy_mwh": _LIMIT,
+            "duration_hours": Number(math.nan, above=True),
+            "efficiency": Number(1.0, high=1, above=True),
+            "fixed_cost_per_mwh": _COST,
+            "investment_cost_per_mwh": _COST,
+            "overnight_cost_per_mwh": _COST,
+        },
+    ),
+}
+REQUIRED_TABLES = ("demand", "plants")

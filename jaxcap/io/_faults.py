@@ -1,0 +1,42 @@
+"""Faults gathered while a case is read, so that all are reported at once."""
+
+import difflib
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from jaxcap._errors import InputError
+
+_MOST_ALIKE = 20
+
+
+class Faults:
+    """What makes a case unusable (`errors`), and what only looks wrong (`warnings`)."""
+
+    def __init__(self) -> None:
+        self.errors: list[str] = []
+        self.warnings: list[str] = []
+
+    def each(
+        self, items: Sequence[Any], describe: Callable[[Any], str], warn: bool = False
+    ) -> None:
+        """Add one line for each item, but only count those of a fault that fills a column."""
+        lines, most = (self.warnings, 3) if warn else (self.errors, _MOST_ALIKE)
+        lines.extend(describe(item) for item in items[:most])
+        if len(items) > most:
+            lines[-1] += f" ({len(items) - most:,} more like this.)"
+
+    def error(self) -> InputError:
+        errors = list(dict.fromkeys(self.errors))
+        heading = [f"The case has {len(errors)} faults:"] if len(errors) > 1 else []
+        return InputError("\n  ".join(heading + errors))
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest known word, or lists a few."""
+    names = {name.casefold(): name for name in known}
+    word = word.casefold()[:100]
+    starts = [name for name in names if len(word) > 2 and name.startswith(word)]
+    if near := difflib.get_close_matches(word, names, 1) or starts:
+        return f"Did you mean {names[near[0]]!r}?"
+    listed = ", ".join(list(names.values())[:20]) + (", ..." if len(names) > 20 else "")
+    return f"Known: {listed or 'none'}."

@@ -1,0 +1,147 @@
+"""Arrays of variables and rows, collected into sparse matrices.
+
+An index of -1 marks an entry that has no variable or no row. Which entries exist depends on masks
+alone, never on a coefficient, so the sparsity pattern survives any change of prices or demand.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+Numbers = np.ndarray | float
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Linear:
+    """An array of affine expressions: `constant + sum(factor * x[index])` over the terms."""
+
+    terms: tuple[tuple[np.ndarray, Numbers], ...] = ()
+    constant: Numbers = 0.0
+
+    def __add__(self, other: "Linear") -> "Linear":
+        return Linear(self.terms + other.terms, self.constant + other.constant)
+
+    def __sub__(self, other: "Linear") -> "Linear":
+        return self + other * -1.0
+
+    def __mul__(self, factor: Numbers) -> "Linear":
+        terms = tuple((index, old * factor) for index, old in self.terms)
+        return Linear(terms, self.constant * factor if _is_set(self.constant) else 0.0)
+
+    def __getitem__(self, key: Any) -> "Linear":
+        def pick(numbers: Numbers) -> Numbers:
+            return numbers[key] if isinstance(numbers, np.ndarray) else numbers
+
+        terms = tuple((index[key], pick(factor)) for index, factor in self.terms)
+        return Linear(terms, pick(self.constant))
+
+    def where(self, mask: np.ndarray) -> "Linear":
+        """Keep the entries in `mask`; the others are zero and leave the pattern."""
+        terms = tuple((np.where(mask, index, -1), factor) for index, factor in self.terms)
+        return Linear(terms, self.constant * mask if _is_set(self.constant) else 0.0)
+
+    @property
+    def index(self) -> np.ndarray:
+        """The variables of an expression with one term."""
+        ((index, _),) = self.terms
+        return index
+
+    def value(self, x: np.ndarray) -> np.ndarray:
+        return np.asarray(self.constant + sum(k * gather(x, index) for index, k in self.terms))
+
+
+class Rows:
+    """Rows of one kind, with their right-hand sides."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._sides = [np.zeros(0)]
+        self._entries = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+        self._constants: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def new(self, mask: np.ndarray, left: Linear | None = None, side: Numbers = 0.0) -> np.ndarray:
+        """Open a row for each entry of `mask`, and return their indices."""
+        rows, self.count = _number(mask, self.count)
+        self._sides.append(_select(side, mask))
+        if left is not None:
+            self.add(rows, left)
+        return rows
+
+    def add(self, rows: np.ndarray, left: Linear) -> None:
+        """Add to the left-hand sides. Entries that broadcast to the same row are summed."""
+        exists = rows >= 0
+        for index, factor in left.terms:
+            keep = exists & (index >= 0)
+            self._entries.append((_select(rows, keep), _select(index, keep), _select(factor, keep)))
+        if _is_set(left.constant):
+            keep = exists & (left.constant != 0)
+            self._constants.append((_select(rows, keep), _select(left.constant, keep)))
+
+    def assemble(self, variables: int) -> tuple[scipy.sparse.csr_array, np.ndarray]:
+        rows, columns, factors = map(np.concatenate, zip(*self._entries, strict=True))
+        matrix = scipy.sparse.csr_array((factors, (rows, columns)), shape=(self.count, variables))
+        sides = np.concatenate(self._sides)
+        for rows, constants in self._constants:
+            sides -= np.bincount(rows, constants, self.count)
+        return matrix, sides
+
+
+class Program:
+    """Non-negative variables, and the rows `ub` (<=) and `eq` (=)."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self.ub, self.eq = Rows(), Rows()
+        self._uppers: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def variables(self, mask: np.ndarray) -> Linear:
+        index, self.size = _number(mask, self.size)
+        return Linear(((index, 1.0),))
+
+    def bound(self, index: np.ndarray, upper: Numbers) -> None:
+        exists = index >= 0
+        self._uppers.append((index[exists], _select(upper, exists)))
+
+    def bounds(self) -> np.ndarray:
+        bounds = np.tile([0.0, np.inf], (self.size, 1))
+        for index, upper in self._uppers:
+            bounds[index, 1] = np.minimum(bounds[index, 1], upper)
+        return bounds
+
+    def total(self, parts: list[Linear]) -> tuple[np.ndarray, float]:
+        """Sum all entries of all the expressions into one vector of factors and one constant."""
+        factors = np.zeros(self.size)
+        for part in parts:
+            for index, factor in part.terms:
+                exists = index >= 0
+                factors += np.bincount(index[exists], _select(factor, exists), self.size)
+        return factors, float(sum(np.sum(part.constant) for part in parts))
+
+
+def gather(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """Return `values[index]`, and 0 where the index is -1."""
+    return np.append(values, 0.0)[index]
+
+
+def _is_set(constant: Numbers) -> bool:
+    return isinstance(constant, np.ndarray)
+
+
+def _number(mask: np.ndarray, first: int) -> tuple[np.ndarray, int]:
+    end = first + np.count_nonzero(mask)
+    index = np.full(mask.shape, -1)
+    index[mask] = np.arange(first, end)
+    return index, int(end)
+
+
+def _select(numbers: Numbers, mask: np.ndarray) -> np.ndarray:
+    # Several times quicker than broadcast_to on the small arrays of a four-zone case.
+    if not isinstance(numbers, np.ndarray):
+        return np.full(np.count_nonzero(mask), numbers)
+    if numbers.shape == mask.shape:
+        return numbers[mask]
+    full = np.empty(mask.shape, numbers.dtype)
+    full[...] = numbers
+    return full[mask]
