@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxcap.io._case_calendar import lay_out, read_calendar, read_levels
 from jaxcap.io._case_correlation import read_correlation
+from jaxcap.io._case_labels import Axis
 from jaxcap.io._case_plants import check_plant_rows, read_fuels, read_plants
 from jaxcap.io._case_schema import (
     MAX_BLOCKS,
@@ -20,7 +21,6 @@ from jaxcap.io._case_settings import read_settings
 from jaxcap.io._case_source import Source, open_case
 from jaxcap.io._case_table import CaseTable
 from jaxcap.io._faults import Faults
-from jaxcap.io._labels import Axis
 from jaxcap.planning import Case, Demand
 
 

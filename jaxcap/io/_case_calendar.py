@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from jaxcap.io._case_labels import Axis
 from jaxcap.io._case_schema import MAX_PLANT_ZONES, MAX_ZONES
 from jaxcap.io._case_settings import Settings
 from jaxcap.io._case_table import BLANK, CaseTable, Grid
-from jaxcap.io._labels import Axis
 from jaxcap.planning import LEVEL_RANGE, Calendar, is_level
 
 # Lets 72 zones of 0.333 hours pass for a day.
@@ -39,8 +39,8 @@ def lay_out(demand: CaseTable, axes: Mapping[str, Axis]) -> Grid | None:
     counts = np.array([len(order) for order in zones])
     if (size := counts.sum() * len(axes["plant"])) > MAX_PLANT_ZONES:
         demand.faults.errors.append(
-            f"The case has {len(axes['plant']):,} plants in {counts.sum():,} zones over all periods "
-            f"and seasons, {size:,} pairs; the limit is {MAX_PLANT_ZONES:,}."
+            f"The case has {len(axes['plant']):,} plants in {counts.sum():,} zones over all "
+            f"periods and seasons, {size:,} pairs; the limit is {MAX_PLANT_ZONES:,}."
         )
         return None
     slots = {kind: np.repeat(codes, counts) for kind, codes in blocks.items()}

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from jaxcap.io._case_labels import Axis
 from jaxcap.io._case_table import CaseTable, Grid
 from jaxcap.io._faults import suggest
-from jaxcap.io._labels import Axis
 from jaxcap.planning import Asset, Calendar, Fuels, Plants
 
 Tables = Mapping[str, CaseTable]
@@ -103,6 +103,7 @@ def read_plants(
     output_share, firm_share = _shares(tables, grid, calendar)
     return Plants(
         names=grid.axes["plant"].names,
+        technologies=_technologies(tables, grid, burns[rows[:, 0]]),
         new=new,
         variable=_listed(tables["profiles"], grid.axes),
         storage=_listed(storage, grid.axes),
@@ -121,6 +122,21 @@ def read_plants(
         output_share=output_share,
         firm_share=firm_share,
     )
+
+
+def _technologies(tables: Tables, grid: Grid, burns: np.ndarray) -> tuple[str, ...]:
+    """Return each plant's `technology`, or else what it burns or what kind it is."""
+    fuels = np.array(grid.axes["fuel"].names, dtype=object)
+    names = np.array([" or ".join(fuels[row]) or "no fuel" for row in burns], dtype=object)
+    for table, name in ("hydro", "hydro"), ("profiles", "wind and solar"), ("storage", "storage"):
+        names[_listed(tables[table], grid.axes) & ~burns.any(axis=1)] = name
+    table = tables["plants"]
+    given = Axis(table.cells("technology"), table.name, complete=True)
+    for row in np.flatnonzero(table.given("technology") & table.placed):
+        names[table.codes["plant"][row]] = given.names[
+            given.code(table.cells("technology")[row]) or 0
+        ]
+    return tuple(names)
 
 
 def _annuity(rate: np.ndarray, lifetime: np.ndarray) -> np.ndarray:

@@ -94,7 +94,7 @@ SCHEMAS = {
             "first_year": YEAR,
             "retirement_year": YEAR,
         },
-        texts=("status", "fuels"),
+        texts=("status", "fuels", "technology"),
         must_have=("status", "capacity_mw"),
     ),
     "fuels": Schema(

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from jaxcap.io._case_labels import Axis
 from jaxcap.io._case_schema import YEAR, Number, Schema
 from jaxcap.io._faults import Faults, suggest
-from jaxcap.io._labels import Axis
 from jaxcap.io._numbers import is_ambiguous
 from jaxcap.io._table import Table
 

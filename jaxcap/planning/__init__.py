@@ -12,19 +12,29 @@ from jaxcap.planning._case import (
     is_number,
     is_yearly_target,
 )
+from jaxcap.planning._compare import compare
 from jaxcap.planning._model import Model, build_model
+from jaxcap.planning._outcome import Outcome
+from jaxcap.planning._plan import TABLES, Plan, plan
+from jaxcap.planning._verify import verify
 
 __all__ = [
     "LEVEL_RANGE",
+    "TABLES",
     "Asset",
     "Calendar",
     "Case",
     "Demand",
     "Fuels",
     "Model",
+    "Outcome",
+    "Plan",
     "Plants",
     "build_model",
+    "compare",
     "is_level",
     "is_number",
     "is_yearly_target",
+    "plan",
+    "verify",
 ]

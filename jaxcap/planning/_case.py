@@ -91,6 +91,7 @@ class Asset:
 @_record
 class Plants:
     names: tuple[str, ...]
+    technologies: tuple[str, ...]  # only groups plants in reports
     new: np.ndarray  # (P,) bool
     variable: np.ndarray  # (P,) bool: follows a profile
     storage: np.ndarray  # (P,) bool

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxcap.planning._program import Linear
 from jaxcap.planning._system import Cost, Limit, System
 
 # Burn is a mean flow in MW of heat and emissions are tonnes an hour, which keeps both near the
@@ -48,6 +49,9 @@ def add_emissions(system: System) -> None:
     burns = np.bincount(period, (emitted.index >= 0).any(axis=0)) > 0
     rows = ub.new(burns, side=case.co2_limit_t / _HOURS_PER_YEAR)
     ub.add(rows[period], emitted * (1 / _HOURS_PER_YEAR))
+    most, starts = case.co2_limit_t[None], np.searchsorted(period, np.arange(len(rows)))
+    each_fuel = (emitted[[fuel]] for fuel in range(len(case.fuels.names)))
+    all_fuels = sum(each_fuel, Linear(constant=np.zeros((1, len(period)))))
     system.limits["co2_limit_t"] = Limit(
-        ("CO2",), "period", case.co2_limit_t[None], emitted, "ub", rows[None], _HOURS_PER_YEAR
+        ("all plants",), "period", most, all_fuels, "ub", rows[None], _HOURS_PER_YEAR, starts=starts
     )

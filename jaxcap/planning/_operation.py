@@ -47,8 +47,10 @@ def _limit_energy(system: System, column: str, power: Linear, most: np.ndarray) 
     used = power * calendar.hours
     ub.add(rows[:, calendar.slot_block], used)
     value = np.where(runs, most, np.inf)
-    names = system.case.plants.names
-    system.limits[column] = Limit(names, "block", value, used, "ub", rows, times=calendar.days)
+    names, starts = system.case.plants.names, calendar.starts[:-1]
+    system.limits[column] = Limit(
+        names, "block", value, used, "ub", rows, times=calendar.days, starts=starts
+    )
 
 
 def add_storage(system: System) -> None:
@@ -68,7 +70,7 @@ def add_storage(system: System) -> None:
 
 
 def _schedule(system: System, stands: np.ndarray) -> tuple[Linear, Linear, Linear]:
-    """Return discharge, charge and the energy at each zone's end, for a day that ends as it began."""
+    """Return discharge, charge and the energy at each zone's end, over a cyclic day."""
     calendar, plants, program = system.case.calendar, system.case.plants, system.program
     runs = stands & (plants.output_share > 0)
     discharge, charge = program.variables(runs), program.variables(runs)

@@ -31,6 +31,7 @@ class Limit:
     index: np.ndarray
     unit: Numbers = 1.0  # of the column, in one unit of the bound or row
     times: Numbers = 1.0  # that the limit applies in a year
+    starts: np.ndarray | None = None  # of the runs of `used` that count against one limit
 
     def saving(self, multipliers: Any) -> np.ndarray:
         """Return the fall in the objective for one more unit of each limit."""

@@ -1,0 +1,3 @@
+from jaxcap.cli import main
+
+main()

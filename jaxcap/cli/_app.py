@@ -1,0 +1,76 @@
+"""The list of commands, and what ends them. Each imports JAX only when it runs."""
+
+import os
+import sys
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from jaxcap._errors import InputError
+from jaxcap._version import __version__
+from jaxcap.cli import _case, _compare, _solve
+from jaxcap.cli._console import complain, note, print_json, say
+
+COMMANDS = (
+    _case.init,
+    _case.check,
+    _solve.solve,
+    _compare.compare,
+)
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        wants_json = "--json" in ctx.args
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            complain(str(error))
+            if wants_json:
+                print_json({"status": "input_error", "message": str(error)})
+            raise typer.Exit(BAD_INPUT) from None
+        except KeyboardInterrupt:
+            note("Interrupted.")
+            raise typer.Exit(INTERRUPTED) from None
+
+
+app = typer.Typer(
+    cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
+for command in COMMANDS:
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"jaxcap {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Plan the cheapest fleet that meets demand all day with a chosen probability.
+
+    Start with: jaxcap init paper && jaxcap solve paper
+
+    Exit status: 0 done, 1 no optimal plan, 2 bad input or usage.
+    """
+
+
+def main() -> None:
+    try:
+        app(prog_name="jaxcap")
+    except SystemExit as end:
+        if end.code != INTERRUPTED:
+            raise
+        # Shutting Python down would wait for, or crash in, a compilation that is under way.
+        sys.stdout.flush()
+        os._exit(INTERRUPTED)

@@ -1,0 +1,60 @@
+"""`jaxcap compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxcap.cli._cache import NoCacheFlag, use_cache
+from jaxcap.cli._console import JsonFlag, activity, note, print_json, print_table, say
+from jaxcap.cli._options import (
+    CaseArgument,
+    DaysOption,
+    LevelOption,
+    RuleOption,
+    VerboseFlag,
+    load_case,
+    parse_level,
+)
+
+
+def compare(
+    case: CaseArgument,
+    reliability: LevelOption = None,
+    loss_of_load_days: DaysOption = None,
+    reserve_margin: Annotated[
+        float,
+        typer.Option(metavar="SHARE", help="The fixed margin above each zone's forecast."),
+    ] = 0.15,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write comparison.csv here.")
+    ] = None,
+    rule: RuleOption = None,
+    as_json: JsonFlag = False,
+    verbose: VerboseFlag = False,
+    no_cache: NoCacheFlag = False,
+) -> None:
+    """Set the joint plan beside four simpler rules, by cost and true reliability."""
+    from jaxcap import io, planning, report
+
+    level = parse_level(reliability)
+    loaded = load_case(case).with_target(level, loss_of_load_days)
+    use_cache(not no_cache)
+    with activity("Solving five plans", verbose) as progress:
+        table = planning.compare(
+            loaded, reserve_margin=reserve_margin, rule=rule, progress=progress
+        )
+    if out is not None:
+        io.write_files(out, {"comparison.csv": io.csv_bytes(table)})
+    if as_json:
+        plans = table.to_dict("records")
+        print_json({"format": 1, "name": loaded.name, "currency": loaded.currency, "plans": plans})
+    else:
+        say(f"{loaded.name}: {report.describe_case(loaded)['Target']}", "bold")
+        grid = report.comparison_grid(table, loaded.currency, reserve_margin)
+        print_table(grid.caption, grid.columns, grid.labels)
+    if out is not None:
+        note(f"Wrote {out / 'comparison.csv'}.")
+    if table["status"][0] != "optimal":
+        note("There is no joint plan. `jaxcap solve` says why.")
+        raise typer.Exit(1)

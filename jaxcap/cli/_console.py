@@ -1,0 +1,104 @@
+"""Terminal output. Answers go to standard output, all else to standard error; none is markup."""
+
+import contextlib
+import json
+import math
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from jaxcap.solver import Iteration
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_QUIET_SECONDS = 5.0  # between progress lines in a log file
+
+
+def _console(stderr: bool = False) -> "Console":
+    from rich.console import Console
+
+    stream = sys.stderr if stderr else sys.stdout
+    if hasattr(stream, "reconfigure"):
+        stream.reconfigure(errors="backslashreplace")
+    # A file or a pipe has no width to cut figures to.
+    width = None if stream.isatty() else 10_000
+    return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
+
+
+def _plain(text: str) -> str:
+    return _CONTROL.sub("\ufffd", text)
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    _console().print(_plain(text), style=style, soft_wrap=True)
+
+
+def note(text: str, style: str | None = None) -> None:
+    _console(stderr=True).print(_plain(text), style=style, soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    note(f"Warning: {text}", "yellow")
+
+
+def complain(text: str) -> None:
+    note(f"Error: {text}", "red")
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(_jsonable(document), indent=2))
+
+
+def _jsonable(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {str(name): _jsonable(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_table(title: str, columns: Mapping[str, Sequence[str]], labels: int = 1) -> None:
+    """Print columns of text. The first `labels` are aligned left, and the others right."""
+    from rich import box
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for position, header in enumerate(columns):
+        table.add_column(header, justify="left" if position < labels else "right", overflow="fold")
+    for row in zip(*columns.values(), strict=True):
+        table.add_row(*map(_plain, row))
+    say(f"\n{title}", "bold")
+    _console().print(table)
+
+
+@contextlib.contextmanager
+def activity(text: str, verbose: bool = False) -> Iterator[Callable[["Iteration"], None]]:
+    """Show that work is going on, and yield a `progress` function for the solver."""
+    console = _console(stderr=True)
+    spinner = console.status(text) if console.is_terminal and not verbose else None
+    start = last = console.get_time()
+
+    def show(iteration: "Iteration") -> None:
+        nonlocal last
+        now, error = console.get_time(), max(iteration.primal, iteration.dual, iteration.gap)
+        line = f"{text}: step {iteration.number}, KKT residual {error:.0e}, {now - start:.0f} s"
+        if verbose:
+            from jaxcap.solver import LOG_HEADER
+
+            note(f"{LOG_HEADER}\n{iteration}" if iteration.number == 1 else str(iteration))
+        elif spinner:
+            spinner.update(line)
+        elif now - last > _QUIET_SECONDS:
+            last = now
+            note(line)
+
+    with spinner or contextlib.nullcontext():
+        yield show

@@ -1,0 +1,108 @@
+"""`jaxcap solve`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from jaxcap.cli._cache import NoCacheFlag, use_cache
+from jaxcap.cli._console import JsonFlag, activity, note, print_json, print_table, say, warn
+from jaxcap.cli._options import (
+    CaseArgument,
+    DaysOption,
+    LevelOption,
+    RuleOption,
+    VerboseFlag,
+    load_case,
+    parse_level,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxcap.planning import Plan
+
+_MOST_ROWS = 24
+
+
+def solve(
+    case: CaseArgument,
+    reliability: LevelOption = None,
+    loss_of_load_days: DaysOption = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FOLDER",
+            help="Write the tables and report.html here. A name ending in .xlsx gives a workbook.",
+        ),
+    ] = None,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Check the plan's reliability by plain Monte Carlo.")
+    ] = False,
+    rule: RuleOption = None,
+    max_iterations: Annotated[int, typer.Option(metavar="N", help="The most Newton steps.")] = 200,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop solving after this long.")
+    ] = None,
+    as_json: JsonFlag = False,
+    verbose: VerboseFlag = False,
+    no_cache: NoCacheFlag = False,
+) -> None:
+    """Find the cheapest plan for a case."""
+    from jaxcap import io, planning, report
+
+    level = parse_level(reliability)
+    loaded = load_case(case)
+    holds_plan = out is not None and io.check_destination(out)
+    use_cache(not no_cache)
+    with activity("Solving", verbose) as progress:
+        plan = planning.plan(
+            loaded,
+            level,
+            loss_of_load_days=loss_of_load_days,
+            rule=rule,
+            max_iterations=max_iterations,
+            time_limit=time_limit,
+            progress=progress,
+        )
+    optimal = plan.status == "optimal"
+    with activity("Checking the plan" if optimal else "Looking for the cause"):
+        verification = planning.verify(plan) if verify and optimal else None
+        summary = io.summarise(plan, verification)
+    written = out is not None and (optimal or not holds_plan)
+    if out is not None and written:
+        with activity("Writing the results"):
+            page = report.plan_page(plan, verification) if optimal else None
+            io.write_results(out, plan, page, verification)
+
+    if as_json:
+        print_json(summary)
+    else:
+        _show(plan, verification)
+    if summary["verified"] is False:
+        warn("The Monte Carlo check disagrees with the plan's reliability.")
+    if optimal and (caveat := report.caveat(plan)):
+        warn(caveat)
+    if out is not None:
+        note(f"Wrote {out}." if written else f"The earlier results in {out} are kept.")
+    if not optimal:
+        raise typer.Exit(1)
+
+
+def _show(plan: "Plan", verification: "pd.DataFrame | None") -> None:
+    from jaxcap import report
+
+    say(f"{plan.case.name}: {plan.status}", "bold")
+    if plan.status != "optimal":
+        say(plan.message)
+        return
+    for label, text in report.plan_facts(plan).items():
+        say(f"  {label:<19}{text}")
+    say(f"  {'Solver':<19}{report.solver_line(plan)}")
+    for grid in report.brief_grids(plan, verification):
+        count = len(next(iter(grid.columns.values())))
+        if count:
+            columns = {name: cells[:_MOST_ROWS] for name, cells in grid.columns.items()}
+            print_table(grid.caption, columns, grid.labels)
+        if count > _MOST_ROWS:
+            say(f"... and {count - _MOST_ROWS:,} more rows, which --out writes.")

@@ -1,0 +1,156 @@
+"""Why a case has no plan, from the nearest case that has one.
+
+Each zone may shed load, and each block may borrow workable capacity. Where the least such help is
+needed says where the case fails; its multipliers say which limits are to blame; and the workable
+capacity reached without the loan says what level is possible.
+"""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcap.planning._case import MAX_LEVEL, MIN_LEVEL, Case
+from jaxcap.planning._model import build_system, finish
+from jaxcap.planning._outcome import Outcome
+from jaxcap.planning._risk import block_risk
+from jaxcap.solver import Status, solve
+
+# Help is measured in shares of the peak. A token cost keeps unlimited plants from growing for ever.
+_TOKEN_COST, _HELP_NEEDED, _TO_BLAME = 1e-8, 1e-7, 1e-5
+_MOST_LINES, _MOST_NAMES = 12, 4
+
+
+class Diagnosis(NamedTuple):
+    text: str
+    best_reliability: float | None = None
+
+
+class _Relaxed(NamedTuple):
+    outcome: Outcome
+    shed_mwh: np.ndarray  # (B,) a year
+    borrows: np.ndarray  # (B,) bool
+    risk: np.ndarray  # (B,) without the loan
+
+
+def diagnose(case: Case) -> Diagnosis:
+    relaxed = _relax(case)
+    if relaxed is None or not (relaxed.shed_mwh.any() or relaxed.borrows.any()):
+        return Diagnosis("No plan meets all the limits, and no one season could be singled out.")
+    lines, risk = _unmet_demand(relaxed), relaxed.risk
+    best = None
+    if case.loss_of_load_days is not None and relaxed.borrows.any():
+        yearly = relaxed.outcome.by_period(case.calendar.days * risk)
+        lines += _unmet_target(relaxed, yearly, case.loss_of_load_days)
+    elif relaxed.borrows.any():
+        risk = _refine(case, relaxed)
+        lines += [
+            f"{_name(case, block)}: reliability {case.reliability[block]:g} is out of reach; the "
+            f"best is {_rounded_down(1 - risk[block])}. {_blame(relaxed, block)}"
+            for block in sorted(np.flatnonzero(relaxed.borrows), key=lambda block: -risk[block])
+        ]
+        best = float(1 - risk[relaxed.borrows].max())
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES} more."]
+    text = "\n  ".join(["No plan meets all the limits.", *lines])
+    return Diagnosis(text, None if relaxed.shed_mwh.any() else best)
+
+
+def _relax(case: Case) -> _Relaxed | None:
+    system, calendar, demand = build_system(case), case.calendar, case.demand
+    peak = _peak(case)
+    shed = system.program.variables(np.ones_like(system.stressed))
+    system.program.eq.add(system.balance, shed)
+    loan = system.program.variables(case.constrained)
+    # In proportion to the deviations, a loan raises all the margins of a day alike.
+    shape = np.maximum(demand.std_mw / max(demand.std_mw.max(), 1e-3 * peak), 1e-3)
+    objective = [shed * (calendar.hours / 24 / peak), loan * (1 / peak)]
+    objective += [stock.built * (_TOKEN_COST / peak) for stock in (system.power, system.energy)]
+    model = finish(system, objective, help_mw=loan[calendar.slot_block] * shape)
+    solution = solve(model.problem)
+    if solution.status != Status.OPTIMAL:
+        return None
+    outcome = Outcome(model, solution)
+    shed_mw = shed.value(outcome.x)
+    shed_mwh = outcome.by_block(shed_mw * (shed_mw > _HELP_NEEDED * peak) * calendar.yearly_hours)
+    risk, _ = block_risk(case, outcome.workable_mw, case.constrained)
+    return _Relaxed(outcome, shed_mwh, loan.value(outcome.x) > _HELP_NEEDED * peak, risk)
+
+
+def _refine(case: Case, relaxed: _Relaxed) -> np.ndarray:
+    """Ask for just above what was reached, as the best use of a store depends on the level."""
+    if not (case.plants.storage.any() or np.isfinite(case.plants.stress_mwh).any()):
+        return relaxed.risk
+    above = (1 - 0.9 * relaxed.risk).clip(MIN_LEVEL, MAX_LEVEL)
+    again = _relax(dataclasses.replace(case, reliability=np.minimum(case.reliability, above)))
+    worst = relaxed.risk[relaxed.borrows].max()
+    return again.risk if again and again.risk[relaxed.borrows].max() < worst else relaxed.risk
+
+
+def _unmet_demand(relaxed: _Relaxed) -> list[str]:
+    case, calendar, lines = relaxed.outcome.case, relaxed.outcome.calendar, []
+    for period in np.unique(calendar.block_period[relaxed.shed_mwh > 0]):
+        blocks = np.flatnonzero((calendar.block_period == period) & (relaxed.shed_mwh > 0))
+        lines.append(
+            f"{_name(case, *blocks)}: even mean demand cannot be met; "
+            f"{relaxed.shed_mwh[blocks].sum():,.0f} MWh a year are short. "
+            + _blame(relaxed, *blocks)
+        )
+    return lines
+
+
+def _unmet_target(relaxed: _Relaxed, yearly: np.ndarray, target: float) -> list[str]:
+    case, calendar, lines = relaxed.outcome.case, relaxed.outcome.calendar, []
+    for period in np.unique(calendar.block_period[relaxed.borrows]):
+        blocks = np.flatnonzero((calendar.block_period == period) & relaxed.borrows)
+        blocks = blocks[np.argsort(-relaxed.risk[blocks])]
+        fault = f"{target:g} loss-of-load days are out of reach; the least is {yearly[period]:.4g}"
+        if yearly[period] <= target:
+            best = _rounded_down(1 - relaxed.risk[blocks[0]])
+            fault = f"the level that a season must keep is out of reach; the best is {best}"
+        lines.append(f"{_name(case, *blocks)}: {fault}. {_blame(relaxed, *blocks)}")
+    return lines
+
+
+def _blame(relaxed: _Relaxed, *blocks: int) -> str:
+    """Name the limits on these blocks of one period whose easing would lessen the help."""
+    outcome, calendar = relaxed.outcome, relaxed.outcome.calendar
+    period, named = calendar.block_period[blocks[0]], []
+    for column, limit in outcome.system.limits.items():
+        # Scaled to a bound's or a row's own units, which are all about as large as a MW.
+        saving = limit.saving(outcome.multipliers) * limit.unit * _peak(outcome.case)
+        where = [period] if limit.by == "period" else list(blocks)
+        if column == "max_build_mw":
+            where = np.flatnonzero(calendar.periods <= calendar.periods[period]).tolist()
+        binds = (saving[:, where] > _TO_BLAME) & np.isfinite(limit.value[:, where])
+        values = limit.value[:, where][np.arange(len(binds)), binds.argmax(axis=1)]
+        names = [f"{limit.names[i]} ({values[i]:,.10g})" for i in np.flatnonzero(binds.any(axis=1))]
+        if names:
+            named.append(f"{column} of {_some(names)}")
+    if named:
+        return f"Held back by {'; '.join(named)}."
+    return "The plants that stand give all they can, and none that would help may be built."
+
+
+def _peak(case: Case) -> float:
+    demand = case.demand
+    return float(max(demand.mean_mw.max(), (demand.forecast_mw + demand.std_mw).max()) or 1.0)
+
+
+def _name(case: Case, *blocks: int) -> str:
+    calendar = case.calendar
+    seasons = _some([calendar.block_season[block] for block in blocks])
+    period = calendar.periods[calendar.block_period[blocks[0]]]
+    return f"Period {period}, season{'s' * (len(blocks) > 1)} {seasons}"
+
+
+def _some(names: list[str]) -> str:
+    rest = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def _rounded_down(level: float) -> str:
+    """Show three digits of the risk, so that the level shown can itself be asked for."""
+    digits = 2 + math.ceil(-math.log10(min(max(1 - level, 1e-9), 0.9)))
+    return f"{math.floor(level * 10**digits + 1e-4) / 10**digits:.{digits}f}"

@@ -1,0 +1,166 @@
+"""Solve a case, and hold the answer."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from jaxcap._errors import InputError
+from jaxcap.planning import _tables
+from jaxcap.planning._case import Case
+from jaxcap.planning._infeasible import Diagnosis, diagnose
+from jaxcap.planning._model import Model, build_model
+from jaxcap.planning._outcome import Outcome
+from jaxcap.planning._system import COST_KINDS
+from jaxcap.solver import Iteration, Solution, Status, solve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TABLES = tuple(_tables.BUILDERS)
+
+
+class Plan:
+    """The cheapest plan for a case. Tables are made on first use; only an optimal plan has rows."""
+
+    def __init__(self, model: Model, solution: Solution, seconds: float = math.nan) -> None:
+        self._outcome = Outcome(model, solution)
+        self.case = model.case
+        self.status: Status = solution.status
+        self.total_cost = float(solution.objective) + model.constant if self._optimal else math.nan
+        self.iterations = int(solution.iterations)
+        self.kkt_residual = float(solution.kkt_residual)
+        self.seconds = seconds
+
+    @property
+    def _optimal(self) -> bool:
+        return self.status == Status.OPTIMAL
+
+    @cached_property
+    def message(self) -> str:
+        """The status in words. For an infeasible case it takes another solve, and says why."""
+        if self._diagnosis is not None:
+            return self._diagnosis.text
+        return self._outcome.solution.message
+
+    @cached_property
+    def best_reliability(self) -> float | None:
+        """For an infeasible case, the highest level that every season can reach, if known."""
+        return None if self._diagnosis is None else self._diagnosis.best_reliability
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis | None:
+        return diagnose(self.case) if self.status == Status.INFEASIBLE else None
+
+    def headline(self) -> dict[str, Any]:
+        """Return an optimal plan's main figures, without making a table.
+
+        Reliability is that of the worst season, and the yearly figures those of the worst period.
+        """
+        if not self._optimal:
+            raise InputError(f"Only an optimal plan has figures; this one is {self.status}.")
+        outcome, held = self._outcome, self.case.constrained
+        costs = outcome.yearly_costs @ self.case.calendar.weight
+        return {
+            "cost_by_kind": dict(zip(COST_KINDS, costs.tolist(), strict=True)),
+            "built_mw": float(outcome.built_mw.sum()),
+            "achieved_reliability": float(1 - outcome.risk[0][held | ~held.any()].max()),
+            "loss_of_load_days": float(outcome.loss_of_load_days.max()),
+            "unserved_mwh": float(outcome.by_period(outcome.by_block(outcome.unserved_mwh)).max()),
+            "marginal_cost": outcome.marginal_cost,
+        }
+
+    @cached_property
+    def builds(self) -> "pd.DataFrame":
+        """What each plant builds and has standing in each period, and its capacity credit."""
+        return self._table("builds")
+
+    @cached_property
+    def dispatch(self) -> "pd.DataFrame":
+        """Each plant's output and workable capacity in each zone."""
+        return self._table("dispatch")
+
+    @cached_property
+    def zones(self) -> "pd.DataFrame":
+        """Demand, workable capacity, risk and prices in each zone."""
+        return self._table("zones")
+
+    @cached_property
+    def reliability(self) -> "pd.DataFrame":
+        """The level asked for and achieved in each season, and its marginal cost."""
+        return self._table("reliability")
+
+    @cached_property
+    def yearly(self) -> "pd.DataFrame":
+        """A year of each period: cost, emissions, loss of load and reserve margin."""
+        return self._table("yearly")
+
+    @cached_property
+    def costs(self) -> "pd.DataFrame":
+        """Cost by period and kind."""
+        return self._table("costs")
+
+    @cached_property
+    def fuel_use(self) -> "pd.DataFrame":
+        """Burn and emissions of each fuel in each season, and the price of its limit."""
+        return self._table("fuel_use")
+
+    @cached_property
+    def limits(self) -> "pd.DataFrame":
+        """Every limit of the case, how much of it is used, and what one more unit would save."""
+        return self._table("limits")
+
+    def _table(self, name: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        if self._optimal:
+            return pd.DataFrame(_tables.BUILDERS[name](self._outcome))
+        return pd.DataFrame(_tables.BUILDERS[name](self._outcome.blank())).iloc[:0]
+
+    def __repr__(self) -> str:
+        cost = f", total cost {self.total_cost:,.0f} {self.case.currency}" * self._optimal
+        return f"<Plan for {self.case.name!r}: {self.status}{cost.rstrip()}>"
+
+
+def plan(
+    case: Case,
+    reliability: float | None = None,
+    *,
+    loss_of_load_days: float | None = None,
+    rule: str | None = None,
+    max_iterations: int = 200,
+    time_limit: float | None = None,
+    progress: Callable[[Iteration], None] | None = None,
+) -> Plan:
+    """Find the cheapest fleet and schedule that meet a case's reliability.
+
+    Args:
+        case: From `read_case`.
+        reliability: One level for every season, in place of the case's targets. 0 drops the chance
+            constraints.
+        loss_of_load_days: A target for each year in their place, shared out at least cost.
+        rule: An integration rule in place of the case's.
+        max_iterations, time_limit, progress: As for `solve`.
+    """
+    start = time.perf_counter()
+    case = retarget(case, reliability, loss_of_load_days, rule)
+    model = build_model(case)
+    solution = solve(
+        model.problem,
+        rule=case.rule,
+        max_iterations=max_iterations,
+        time_limit=time_limit,
+        progress=progress,
+    )
+    return Plan(model, solution, time.perf_counter() - start)
+
+
+def retarget(
+    case: Case, reliability: float | None, loss_of_load_days: float | None, rule: str | None
+) -> Case:
+    if not isinstance(case, Case):
+        raise InputError(f"Expected a case from read_case, got {type(case).__name__}.")
+    case = case.with_target(reliability, loss_of_load_days)
+    return case if rule is None else dataclasses.replace(case, rule=rule)

@@ -1,0 +1,162 @@
+"""The page that reports a plan."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxcap.planning import Plan
+from jaxcap.report import _grids
+from jaxcap.report._figures import day_map, load_curves, stacked_bars
+from jaxcap.report._page import Fold, Legend, Part, Section, render_page
+from jaxcap.report._style import ALERT, GREY, INK, PALETTE, styled
+from jaxcap.report._words import caveat, describe_case, plan_facts, scale_of, solver_line
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Beyond this many days, only the first and the last period are drawn.
+_MOST_DAYS = 320
+
+
+class _Groups:
+    """The plants that stand, in few enough groups for each to have a colour of its own."""
+
+    def __init__(self, plan: Plan) -> None:
+        plants = plan.case.plants
+        self._plants = len(plants.names)
+        size = plan.builds["capacity_mw"].to_numpy().reshape(-1, self._plants).max(axis=0)
+        few = np.count_nonzero(size) <= len(PALETTE)
+        labels = np.array(plants.names if few else plants.technologies, dtype=object)
+        names = list(dict.fromkeys(labels[size > 0]))
+        if len(names) > len(PALETTE):
+            largest = sorted(names, key=lambda name: -size[labels == name].sum())[: len(PALETTE)]
+            names = [name for name in names if name in largest]
+        self._members = np.array([labels == name for name in names]).reshape(-1, self._plants)
+        # The steadiest output goes to the bottom of the stack.
+        output = self.sum(plan.dispatch["output_mw"])
+        order = np.argsort(-output.mean(axis=1) / abs(output).max(axis=1).clip(1e-9), kind="stable")
+        self._members = self._members[order]
+        self.colours = {names[group]: PALETTE[place] for place, group in enumerate(order)}
+        if (rest := (size > 0) & ~self._members.any(axis=0)).any():
+            self._members = np.vstack([self._members, rest])
+            self.colours[f"{rest.sum()} other plants"] = GREY
+
+    def sum(self, column: "pd.Series") -> np.ndarray:
+        """Turn a column with a row for each key and plant into (groups, keys)."""
+        return self._members @ column.to_numpy().reshape(-1, self._plants).T
+
+
+def plan_page(plan: Plan, verification: "pd.DataFrame | None" = None) -> str:
+    """Return an optimal plan as one HTML page."""
+    groups, about = _Groups(plan), describe_case(plan.case)
+    with styled():
+        sections = [
+            _builds(plan, groups),
+            _operation(plan, groups),
+            _risk(plan, verification),
+            _costs(plan),
+            _prices(plan),
+            _notes(plan),
+        ]
+    subtitle = f"The least-cost plan for {about['Time']}; {about['Plants']}; {about['Demand']}."
+    subtitle = " ".join(filter(None, (subtitle, caveat(plan))))
+    return render_page(plan.case.name, subtitle, plan_facts(plan), sections)
+
+
+def _builds(plan: Plan, groups: _Groups) -> Section:
+    panels = {
+        "Built (MW)": groups.sum(plan.builds["built_mw"]),
+        "Standing (MW)": groups.sum(plan.builds["capacity_mw"]),
+    }
+    figure = stacked_bars(plan.case.calendar.periods, panels, list(groups.colours.values()))
+    fleet = Fold("All plants that stand", [_grids.builds_grid(plan, everything=True)])
+    return Section(
+        "Builds",
+        "Capacity credit is the perfectly firm capacity that does as much for unserved energy as "
+        "one MW of the plant.",
+        [Legend(groups.colours), figure, _grids.builds_grid(plan), fleet],
+    )
+
+
+def _operation(plan: Plan, groups: _Groups) -> Section:
+    calendar, demand = plan.case.calendar, plan.case.demand
+    text = (
+        "Output meets mean demand; storage that is charging shows below zero. Workable capacity "
+        "is what is kept ready for the forecast and its error."
+    )
+    periods = np.argsort(calendar.periods).tolist()
+    if len(calendar.days) > _MOST_DAYS and len(periods) > 2:
+        periods = [periods[0], periods[-1]]
+        text += " The first and the last period are drawn; the dispatch table has them all."
+    lines = {"mean demand": f"2px solid {INK}"}
+    if (demand.forecast_mw != demand.mean_mw).any():
+        lines["forecast"] = f"2px dotted {INK}"
+    legend = Legend(groups.colours, lines | {"workable capacity": f"3px solid {ALERT}"})
+    output, colours = groups.sum(plan.dispatch["output_mw"]), list(groups.colours.values())
+    figures = {period: load_curves(plan, period, output, colours) for period in periods}
+    parts: list[Part] = [legend, figures[periods[0]]]
+    if len(periods) > 1:
+        parts = [
+            Fold(f"Period {calendar.periods[period]}", [legend, figure], period == periods[0])
+            for period, figure in figures.items()
+        ]
+    return Section("Load curves", text, parts)
+
+
+def _risk(plan: Plan, verification: "pd.DataFrame | None") -> Section:
+    title = "Probability that the zone is short"
+    parts: list[Part] = [
+        day_map(plan.case.calendar, plan.zones["risk"].to_numpy(), title, "OrRd", log=True),
+        _grids.reliability_grid(plan),
+        _grids.yearly_grid(plan),
+    ]
+    if verification is not None:
+        parts.append(_grids.verification_grid(plan, verification))
+    return Section(
+        "Risk",
+        "Reliability is the probability that every zone of a day is covered. Days short are those "
+        "expected in a year, and the last column is the yearly cost of one fewer, at the margin.",
+        parts,
+    )
+
+
+def _costs(plan: Plan) -> Section:
+    periods, table = plan.case.calendar.periods, plan.costs
+    yearly = table["yearly_cost"].to_numpy().reshape(len(periods), -1).T
+    paid = abs(yearly).max(axis=1) > 1e-7 * abs(yearly).max()
+    kinds = [_grids.kind_name(kind) for kind in table["kind"][: len(paid)][paid]]
+    colours = dict(zip(kinds, PALETTE, strict=False))
+    size, _ = scale_of(plan.yearly["yearly_cost"].abs().max())
+    grid = _grids.costs_grid(plan)
+    figure = stacked_bars(periods, {grid.caption: yearly[paid] / size}, list(colours.values()))
+    parts: list[Part] = [Legend(colours), figure, grid]
+    if plan.case.fuels.names:
+        parts.append(_grids.fuel_grid(plan))
+    rate = plan.case.calendar.discount_rate
+    discount = f", discounted at {100 * rate:g}% to the first" * (rate > 0)
+    return Section("Costs", f"The total cost adds up every year of every period{discount}.", parts)
+
+
+def _prices(plan: Plan) -> Section:
+    calendar, zones, money = plan.case.calendar, plan.zones, plan.case.currency or "cost"
+    energy, reserve = zones["energy_price"].to_numpy(), zones["reserve_price"].to_numpy()
+    parts: list[Part] = [day_map(calendar, energy, f"Energy price ({money} per MWh)", "Blues")]
+    if reserve.max() > 1e-6 * abs(energy).max():
+        parts.append(
+            day_map(calendar, reserve, f"Reserve price ({money} per MW and hour)", "Purples")
+        )
+    return Section(
+        "Prices",
+        "The energy price is the cost of one more MWh of mean demand, and the reserve price that "
+        "of one more MW of forecast. All prices are undiscounted.",
+        [*parts, _grids.limits_grid(plan)],
+    )
+
+
+def _notes(plan: Plan) -> Section:
+    return Section(
+        "Notes",
+        "The model has one region, no unit commitment and normal errors of demand. Outages lower "
+        "a plant's capacity by their mean.",
+        [f"Solved in {solver_line(plan)}.", *(f"Warning: {text}" for text in plan.case.warnings)],
+    )

@@ -1,0 +1,92 @@
+"""The look of every figure. Matplotlib loads on first use, and its settings are left as found."""
+
+import contextlib
+import html
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from markupsafe import Markup
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Paul Tol's muted scheme and two of his vibrant one, which stay apart for colour-blind readers.
+PALETTE = (
+    "#332288",
+    "#88ccee",
+    "#44aa99",
+    "#ddcc77",
+    "#cc6677",
+    "#117733",
+    "#aa4499",
+    "#999933",
+    "#882255",
+    "#ee7733",
+    "#0077bb",
+)
+INK, GREY, ALERT = "#1d2733", "#b4bbc4", "#cc3311"
+WIDTH = 10.0  # inches, shown at about 96 pixels each
+
+_SETTINGS: dict[Any, Any] = {
+    "svg.fonttype": "none",  # text stays text, in the reader's own fonts
+    "svg.hashsalt": "jaxcap",
+    "text.parse_math": False,
+    "font.size": 9.5,
+    "text.color": INK,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e9ed",
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "legend.frameon": False,
+}
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    """Draw and save figures inside this."""
+    import matplotlib as mpl
+
+    defaults = {name: value for name, value in mpl.rcParamsDefault.items() if name != "backend"}
+    colours = {"axes.prop_cycle": mpl.cycler(color=PALETTE)}
+    with mpl.rc_context(defaults | _SETTINGS | colours), warnings.catch_warnings():
+        # The browser draws the text, so a glyph that Matplotlib's font lacks does no harm.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, height: float = 3.6, **options: Any
+) -> tuple["Figure", Any]:
+    """Return a page-wide figure that lays itself out, and its axes as `subplots` gives them."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def to_svg(figure: "Figure", description: str) -> Markup:
+    """Return an element for a page, which scales with it."""
+    buffer = io.StringIO()
+    figure.savefig(
+        buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    )
+    head, _, body = buffer.getvalue().partition("<svg")[2].partition(">")
+    box = re.findall(r'viewBox="[^"]*"', head)[0]
+    return Markup(f'<svg {box} role="img" aria-label="{html.escape(description)}">{body}')
+
+
+def plain(text: str, most: int = 24) -> str:
+    """Return a user's label fit for a figure: printable, and no longer than `most`."""
+    text = "".join(character if character.isprintable() else " " for character in text)
+    return text if len(text) <= most else text[: most - 1] + "…"

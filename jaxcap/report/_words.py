@@ -1,0 +1,93 @@
+"""Figures as text, and the few lines that sum up a case or a plan."""
+
+import math
+
+import numpy as np
+
+from jaxcap.planning import Case, Plan
+
+_SCALES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Show at least `digits` significant digits, or nothing for NaN."""
+    if not math.isfinite(value):
+        return ""
+    if abs(value) < 1e-4:
+        return f"{value:.2g}" if value else "0"
+    text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def scale_of(largest: float) -> tuple[float, str]:
+    """Return a unit in which the largest of some figures keeps at least two digits."""
+    return next(((size, word) for size, word in _SCALES if abs(largest) >= 10 * size), (1.0, ""))
+
+
+def amount(value: float, unit: str) -> str:
+    size, word = scale_of(value)
+    return " ".join(filter(None, (number(value / size, 5), word, unit)))
+
+
+def probability(value: float) -> str:
+    """Show enough places for three digits of what it lacks of 1."""
+    if math.isnan(value):
+        return ""
+    return f"{value:.{min(max(2 - math.floor(math.log10(max(1 - value, 1e-7) * 1.001)), 4), 9)}f}"
+
+
+def _count(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _span(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"
+
+
+def describe_case(case: Case) -> dict[str, str]:
+    calendar, plants = case.calendar, case.plants
+    zones, levels = np.diff(calendar.starts), case.reliability
+    target = f"reliability {_span(f'{levels.min():.9g}', f'{levels.max():.9g}')} a day"
+    if case.loss_of_load_days is not None:
+        target = f"{case.loss_of_load_days:g} loss-of-load days a year"
+    elif not levels.any():
+        target = "no chance constraints"
+    energy = np.bincount(calendar.slot_period, case.demand.mean_mw * calendar.yearly_hours)
+    return {
+        "Time": f"{_count(len(calendar.periods), 'period')}, "
+        f"{_count(len(calendar.seasons), 'season')}, "
+        + (f"{zones.min()} to " if zones.min() < zones.max() else "")
+        + _count(zones.max(), "zone"),
+        "Plants": f"{(~plants.new).sum():,} existing and {plants.new.sum():,} new plants, "
+        + _count(len(case.fuels.names), "fuel"),
+        "Demand": f"peak forecast {number(case.demand.forecast_mw.max())} MW, "
+        f"{_span(number(energy.min() / 1e3), number(energy.max() / 1e3))} GWh a year",
+        "Target": target,
+    }
+
+
+def plan_facts(plan: Plan) -> dict[str, str]:
+    case, headline = plan.case, plan.headline()
+    worst = " in the worst period" * (len(case.calendar.periods) > 1)
+    season = " in the worst season" * (len(case.reliability) > 1)
+    return {
+        "Total cost": f"{number(plan.total_cost, 6)} {case.currency}".rstrip(),
+        "Built": f"{number(headline['built_mw'])} MW",
+        "Target": describe_case(case)["Target"],
+        "Achieved": probability(headline["achieved_reliability"]) + season,
+        "Loss of load": f"{number(headline['loss_of_load_days'], 3)} days a year{worst}",
+        "Unserved energy": f"{number(headline['unserved_mwh'], 3)} MWh a year{worst}",
+    }
+
+
+def solver_line(plan: Plan) -> str:
+    rule = f", {plan.case.rule} rule" if plan.case.rule else ""
+    steps = _count(plan.iterations, "Newton step")
+    return f"{steps}, KKT residual {plan.kkt_residual:.1e}, {plan.seconds:.2f} s{rule}"
+
+
+def caveat(plan: Plan) -> str | None:
+    """Return the plan's message if an inexact rule has left it short of its target."""
+    table = plan.reliability
+    short = 1 - table["achieved"] - table["error"] > 1.001 * (1 - table["target"]) + 1e-9
+    return plan.message if short.any() else None
