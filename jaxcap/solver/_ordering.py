@@ -83,7 +83,9 @@ def _independent(
 
 def _levels(graph: scipy.sparse.csr_array) -> Iterator[list[Front]]:
     """Yield the fronts of each round. Fronts of one round share no more than their borders."""
-    reach = {v: set(row.tolist()) for v, row in enumerate(np.split(graph.indices, graph.indptr[1:-1]))}
+    reach = {
+        v: set(row.tolist()) for v, row in enumerate(np.split(graph.indices, graph.indptr[1:-1]))
+    }
     while reach:
         by_degree = sorted(reach, key=lambda v: len(reach[v]))
         least = len(reach[by_degree[0]])

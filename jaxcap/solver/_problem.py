@@ -145,7 +145,9 @@ class Problem(_Tree):
 def _covariance(value: Any, size: int) -> Array:
     cov = as_array("cov", value)
     if cov.shape != (size, size) and not cov.size == size == 1:
-        raise InputError(f"cov must have shape {(size, size)}, as T has {size} rows; got {cov.shape}.")
+        raise InputError(
+            f"cov must have shape {(size, size)}, as T has {size} rows; got {cov.shape}."
+        )
     cov = cov.reshape(size, size)
     if not is_traced(cov) and (fault := covariance_fault(cov)):
         raise InputError(f"cov is no covariance matrix: {fault}")
@@ -157,7 +159,11 @@ def _indices(name: str, values: Iterable[int], size: int) -> tuple[int, ...]:
         indices = tuple(map(operator.index, values))
     except TypeError:
         raise InputError(f"{name} takes whole numbers, got {values!r}.") from None
-    if not indices or len(set(indices)) < len(indices) or not 0 <= min(indices) <= max(indices) < size:
+    if (
+        not indices
+        or len(set(indices)) < len(indices)
+        or not 0 <= min(indices) <= max(indices) < size
+    ):
         raise InputError(f"{name} must name variables from 0 to {size - 1}, each once.")
     return indices
 

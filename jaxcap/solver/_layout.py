@@ -1,0 +1,227 @@
+"""The one set-up on the host: everything about a problem that its numbers do not change.
+
+The solver's variables are the user's x and then a standardised margin for each row of each chance
+constraint. Its rows are A_ub, A_eq, the definitions of the margins, one reliability row for each
+chance constraint, and the user's concave constraints. The last two kinds are the curved rows.
+"""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcap._errors import InputError
+from jaxcap._machine import memory_bytes
+from jaxcap.normal import Rule, choose_rule
+from jaxcap.solver._arrays import Array, Pattern
+from jaxcap.solver._ordering import order
+from jaxcap.solver._problem import Function, Problem
+from jaxcap.solver._schedule import Schedule, bytes_needed, schedule
+
+# What setting up takes for each entry of the Newton matrix, before any fill.
+_BYTES_PER_ENTRY = 120
+
+
+class Group(NamedTuple):
+    """Chance constraints that are padded to one size and integrated in one call."""
+
+    rule: Rule
+    members: tuple[int, ...]  # places in Problem.chance
+    size: int
+    shares_risk: bool
+    first_margin: int
+    first_block: int
+
+    @property
+    def margins(self) -> slice:
+        """Its place among the solver's variables."""
+        return slice(self.first_margin, self.first_margin + len(self.members) * self.size)
+
+    @property
+    def blocks(self) -> slice:
+        """Its place among the curved rows."""
+        return slice(self.first_block, self.first_block + len(self.members))
+
+
+class Shape(NamedTuple):
+    """The static part of a layout, on which compiled code depends."""
+
+    own: int  # the user's variables
+    variables: int
+    ub: int
+    eq: int
+    blocks: int
+    concave: int
+    groups: tuple[Group, ...]
+    objective: Function | None
+    constraints: Function | None
+
+    @property
+    def linear(self) -> int:
+        return self.ub + self.eq + self.variables - self.own
+
+    @property
+    def rows(self) -> int:
+        return self.linear + self.blocks + self.concave
+
+    @property
+    def margin_rows(self) -> slice:
+        return slice(self.ub + self.eq, self.linear)
+
+    @property
+    def chance_rows(self) -> slice:
+        return slice(self.linear, self.linear + self.blocks)
+
+    @property
+    def sampled(self) -> bool:
+        return any(group.rule.sampled for group in self.groups)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    shape: Shape = dataclasses.field(metadata={"static": True})
+    rows: Array  # of the Jacobian's entries: linear ones, then curved ones
+    columns: Array
+    hessian_rows: Array  # of the lower triangle of the Lagrangian's Hessian
+    hessian_columns: Array
+    risk_variables: tuple[Array, ...]  # for each group; empty unless it shares risk
+    nonlinear: Array
+    schedule: Schedule
+
+
+def layout_of(problem: Problem, rule: str | None) -> Layout:
+    return _layout(
+        problem._ub.pattern,
+        problem._eq.pattern,
+        tuple((block._T.pattern, block.risk_variable) for block in problem.chance),
+        problem.nonlinear_variables,
+        problem.objective,
+        problem.constraints,
+        rule,
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def _layout(
+    ub: Pattern,
+    eq: Pattern,
+    chance: tuple[tuple[Pattern, int | None], ...],
+    nonlinear_variables: tuple[int, ...],
+    objective: Function | None,
+    constraints: Function | None,
+    rule: str | None,
+) -> Layout:
+    own, count = ub.shape[1], len(nonlinear_variables)
+    if rule is not None:
+        choose_rule(rule, 1)  # a misspelt name is an error with no chance constraint too
+    if objective is not None and _outputs("objective", objective, count) != 1:
+        raise InputError("objective must return a single number.")
+    concave = 0 if constraints is None else _outputs("constraints", constraints, count)
+    groups = _groups(chance, own, rule)
+    variables = groups[-1].margins.stop if groups else own
+    shape = Shape(
+        own,
+        variables,
+        ub.shape[0],
+        eq.shape[0],
+        len(chance),
+        concave,
+        groups,
+        objective,
+        constraints,
+    )
+    dense = count * (count // 2 + concave) + sum(len(g.members) * g.size**2 // 2 for g in groups)
+    _require_memory(shape, _BYTES_PER_ENTRY * (len(ub.rows) + len(eq.rows) + dense))
+
+    nonlinear = np.array(nonlinear_variables, int)
+    risks = [np.array([chance[k][1] for k in g.members if g.shares_risk], int) for g in groups]
+    rows, columns = _jacobian(shape, ub, eq, [pattern for pattern, _ in chance], risks, nonlinear)
+    hessian = _hessian(shape, risks, nonlinear)
+    nodes = np.arange(variables + shape.rows)
+    i, j = np.hstack([[nodes, nodes], [variables + rows, columns], hessian])
+    curved = np.r_[own:variables, nonlinear, variables + shape.linear : len(nodes)]
+    ordering = order(len(nodes), i, j, dense=curved)
+    _require_memory(shape, bytes_needed(ordering))
+    indices: Any = jax.tree.map(
+        lambda array: array.astype(np.int32), (rows, columns, *hessian, tuple(risks), nonlinear)
+    )
+    return jax.device_put(Layout(shape, *indices, schedule(len(nodes), i, j, ordering)))
+
+
+def _outputs(name: str, function: Function, count: int) -> int:
+    try:
+        return jax.eval_shape(lambda x: jnp.ravel(jnp.asarray(function(x))), np.ones(count)).size
+    except (TypeError, ValueError, IndexError) as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(f"{name} must be a JAX function of {count} variables: {reason}") from error
+
+
+def _require_memory(shape: Shape, needed: int) -> None:
+    if needed > (available := memory_bytes()):
+        raise InputError(
+            f"This problem of {shape.own:,} variables and {shape.ub + shape.eq:,} rows needs about "
+            f"{needed / 1e9:,.1f} GB for its Newton matrix, and this machine has "
+            f"{available / 1e9:,.1f} GB. Make it smaller or sparser."
+        )
+
+
+def _groups(
+    chance: tuple[tuple[Pattern, int | None], ...], own: int, rule: str | None
+) -> tuple[Group, ...]:
+    """Gather blocks of like size: each group costs a compilation, and padding costs run time."""
+    gathered: list[tuple[bool, int, list[int]]] = []
+    kinds = [(risk is not None, pattern.shape[0]) for pattern, risk in chance]
+    for k in sorted(range(len(kinds)), key=kinds.__getitem__, reverse=True):
+        shares, size = kinds[k]
+        if gathered and gathered[-1][0] == shares:
+            largest = gathered[-1][1]
+            # Padding must not push a block from an exact rule to a sampled one.
+            if choose_rule(rule, size).name == choose_rule(rule, largest).name and (
+                2 * size + 4 > largest
+            ):
+                gathered[-1][2].append(k)
+                continue
+        gathered.append((shares, size, [k]))
+    groups: list[Group] = []
+    for shares, size, members in gathered:
+        first = (groups[-1].margins.stop, groups[-1].blocks.stop) if groups else (own, 0)
+        groups.append(Group(choose_rule(rule, size), tuple(members), size, shares, *first))
+    return tuple(groups)
+
+
+def _jacobian(
+    shape: Shape,
+    ub: Pattern,
+    eq: Pattern,
+    chance: list[Pattern],
+    risks: list[np.ndarray],
+    nonlinear: np.ndarray,
+) -> np.ndarray:
+    """List the entries in the order in which `Program.values` and `Curves.slopes` hold them."""
+    parts = [(ub.rows, ub.columns), (shape.ub + eq.rows, eq.columns)]
+    to_row = shape.margin_rows.start - shape.own
+    for group in shape.groups:
+        for place, k in enumerate(group.members):
+            first = to_row + group.first_margin + place * group.size
+            parts.append((first + chance[k].rows, chance[k].columns))
+    margins = np.arange(shape.own, shape.variables)
+    parts.append((to_row + margins, margins))
+    for group, risk in zip(shape.groups, risks, strict=True):
+        rows = shape.linear + np.r_[group.blocks]
+        parts += [(np.repeat(rows, group.size), np.r_[group.margins]), (rows[: len(risk)], risk)]
+    rows = np.arange(shape.chance_rows.stop, shape.rows)
+    parts.append((np.repeat(rows, len(nonlinear)), np.tile(nonlinear, len(rows))))
+    return np.hstack(parts)
+
+
+def _hessian(shape: Shape, risks: list[np.ndarray], nonlinear: np.ndarray) -> np.ndarray:
+    parts = []
+    for group, risk in zip(shape.groups, risks, strict=True):
+        margins = np.r_[group.margins].reshape(-1, group.size)
+        parts += [[margins[:, side].ravel() for side in np.tril_indices(group.size)], [risk, risk]]
+    parts.append([nonlinear[side] for side in np.tril_indices(len(nonlinear))])
+    return np.hstack(parts)

@@ -1,0 +1,135 @@
+"""A problem's numbers in the solver's one form.
+
+    minimise cost @ x + f(x)   such that   rows(x) + slack = rhs,   lower <= x <= upper
+
+An inequality has a slack of at least 0 and an equality has none. The row -T x + std * a = -mean
+defines a margin a. Where std is 0, a is fixed and the row is an inequality instead.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtri
+
+from jaxcap._precision import is_traced
+from jaxcap.solver._arrays import Array
+from jaxcap.solver._layout import Group, Layout, Shape
+from jaxcap.solver._problem import Problem
+
+# Other solvers' files write infinity as a number at least this large.
+_INFINITE = 1e20
+
+
+class Numbers(NamedTuple):
+    """The user's numbers in few arrays, with chance constraints stacked group by group."""
+
+    c: Array
+    values: Array
+    rhs: Array
+    bounds: Array
+    mean: Array
+    cov: tuple[Array, ...]
+    alpha: Array
+
+
+class Program(NamedTuple):
+    cost: jax.Array
+    values: jax.Array  # the linear entries of the Jacobian
+    rhs: jax.Array  # 0 in a row with no limit
+    lower: jax.Array
+    upper: jax.Array
+    kept: jax.Array  # rows that have a limit
+    paired: jax.Array  # lower bounds, upper bounds and rows that have a slack, in this order
+    std: jax.Array  # of each margin
+    corr: tuple[jax.Array, ...]
+    index: jax.Array  # ndtri(alpha)
+
+    @property
+    def movable(self) -> jax.Array:
+        return self.lower < self.upper
+
+
+def pack(problem: Problem, shape: Shape) -> Numbers:
+    xp: Any = jnp if is_traced(problem) else np
+
+    def padded(array: Array, size: int, value: float) -> Array:
+        missing = size - len(array)
+        return xp.pad(array, (0, missing), constant_values=value) if missing else array
+
+    groups = [[(problem.chance[k], group.size) for k in group.members] for group in shape.groups]
+    blocks = [block for group in groups for block in group]
+    return Numbers(
+        c=problem.c,
+        values=xp.concatenate(
+            [problem._ub.values, problem._eq.values, *(-b._T.values for b, _ in blocks)]
+        ),
+        rhs=xp.concatenate([problem.b_ub, problem.b_eq]),
+        bounds=problem.bounds,
+        mean=xp.concatenate([np.zeros(0), *(padded(b.mean, size, -np.inf) for b, size in blocks)]),
+        cov=tuple(xp.stack([padded(b.cov, size, 0.0) for b, size in group]) for group in groups),
+        alpha=xp.asarray([b.alpha for b, _ in blocks], dtype=float),
+    )
+
+
+def standardise(layout: Layout, numbers: Numbers) -> Program:
+    shape = layout.shape
+    lower = jnp.where(numbers.bounds[:, 0] > -_INFINITE, numbers.bounds[:, 0], -jnp.inf)
+    upper = jnp.where(numbers.bounds[:, 1] < _INFINITE, numbers.bounds[:, 1], jnp.inf)
+    index = ndtri(numbers.alpha)
+    stds, floors, corrs = [jnp.zeros(0)], [jnp.zeros(0)], []
+    for group, cov, risk in zip(shape.groups, numbers.cov, layout.risk_variables, strict=True):
+        std, corr = _split(cov)
+        stds.append(std.ravel())
+        corrs.append(corr)
+        floors.append(jnp.repeat(index[group.blocks] - _floor_gap(group), group.size))
+        if group.shares_risk:
+            lower = lower.at[risk].max(0.0)
+            upper = upper.at[risk].min(1 - numbers.alpha[group.blocks])
+    std = jnp.concatenate(stds)
+    lower = jnp.concatenate([lower, jnp.where(std > 0, jnp.concatenate(floors), 0.0)])
+    upper = jnp.concatenate([upper, jnp.where(std > 0, jnp.inf, 0.0)])
+
+    curved = shape.rows - shape.linear
+    rhs = jnp.concatenate([numbers.rhs, -numbers.mean, jnp.zeros(curved)])
+    unequal = jnp.concatenate(
+        [jnp.arange(shape.ub + shape.eq) < shape.ub, std == 0, jnp.ones(curved, bool)]
+    )
+    kept = ~(unequal & (rhs >= _INFINITE))
+    movable = lower < upper
+    return Program(
+        cost=jnp.concatenate([numbers.c, jnp.zeros_like(std)]),
+        values=jnp.concatenate([numbers.values, std]),
+        rhs=jnp.where(kept, rhs, 0.0),
+        lower=lower,
+        upper=upper,
+        kept=kept,
+        paired=jnp.concatenate(
+            [movable & jnp.isfinite(lower), movable & jnp.isfinite(upper), kept & unequal]
+        ),
+        std=std,
+        corr=tuple(corrs),
+        index=index,
+    )
+
+
+def _split(cov: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Return deviations and correlations; a row with no variance is correlated with nothing."""
+    variance = jnp.diagonal(cov, axis1=1, axis2=2)
+    random = variance > 0
+    # The root is guarded because its slope at 0 would reach the gradient through the mask.
+    std = jnp.sqrt(jnp.where(random, variance, 1.0))
+    corr = (cov + cov.mT) / (2 * std[:, :, None] * std[:, None, :])
+    corr = jnp.where(random[:, :, None] & random[:, None, :], corr, 0.0)
+    return jnp.where(random, std, 0.0), jnp.where(jnp.eye(cov.shape[1], dtype=bool), 1.0, corr)
+
+
+def _floor_gap(group: Group) -> float:
+    """How far below ndtri(alpha) a margin may fall.
+
+    No feasible margin lies below ndtri(alpha), since F <= ndtr(a). A bound just under it is never
+    active, yet stops Newton from overshooting in a zone whose slope has all but vanished. The
+    paper's rules err enough to need more room.
+    """
+    return 0.1 if group.rule.faithful else 0.6

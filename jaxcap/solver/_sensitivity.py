@@ -1,0 +1,117 @@
+"""Derivatives of a solution by its problem's numbers, from the optimality conditions.
+
+The objective's come from the Lagrangian (the envelope theorem). Those of x take one solve with the
+Newton matrix (the implicit function theorem). Neither passes through the loop.
+"""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxcap.solver._curves import evaluate, hessian_entries, prepare
+from jaxcap.solver._factor import add_at, substitute, take
+from jaxcap.solver._layout import Layout
+from jaxcap.solver._newton import newton_system
+from jaxcap.solver._outcome import Outcome, bound_multipliers
+from jaxcap.solver._point import jacobian, residuals, thirds
+from jaxcap.solver._program import Numbers, standardise
+from jaxcap.solver._state import Setup, State
+from jaxcap.solver._status import Code
+from jaxcap.solver._step import PROXIMAL
+
+# Each pass removes most of what the proximal terms add to the Newton matrix.
+_REFINEMENTS = 4
+
+
+def differentiable(
+    layout: Layout, numbers: Numbers, setup: Setup, state: State, found: Outcome
+) -> Outcome:
+    """Give `found.x` and `found.objective` their first derivatives; values do not change."""
+    it = state.iterate
+    program = standardise(layout, numbers)
+    curves = evaluate(layout, program, prepare(layout.shape, program, it.point.x), it.point.x)
+    residual = residuals(layout, program, curves, it.point, it.shift, jnp.ones(()))
+    lower, upper = (jnp.where(jnp.isfinite(b), b, 0.0) for b in (program.lower, program.upper))
+    moving = (residual.objective, residual.dual, residual.primal, lower, upper)
+    objective, x = _zero((layout, setup, state), moving)
+    return found._replace(objective=found.objective + objective, x=found.x + x)
+
+
+@jax.custom_jvp
+def _zero(fixed: tuple[Layout, Setup, State], moving: Any) -> tuple[jax.Array, jax.Array]:
+    """Zero, with the derivative that keeps the optimality conditions as `moving` changes."""
+    return _first_order_only(fixed[0].shape.own, moving)
+
+
+@_zero.defjvp
+def _zero_jvp(primals: Any, tangents: Any) -> Any:
+    (layout, setup, state), moving = primals
+    objective, dual, primal, lower, upper = tangents[1]
+    below, above = bound_multipliers(setup, state)
+    objective += state.iterate.point.y @ primal + below @ lower - above @ upper
+    x = _shifted(layout, setup, state, dual, primal, lower, upper)[: layout.shape.own]
+    known = jnp.where(state.status == Code.OPTIMAL, 1.0, jnp.nan)
+    return _first_order_only(layout.shape.own, moving), (known * objective, known * x)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _first_order_only(size: int, moving: Any) -> tuple[jax.Array, jax.Array]:
+    return jnp.zeros(()), jnp.zeros(size)
+
+
+@_first_order_only.defjvp
+def _refuse_second_order(size: int, primals: Any, tangents: Any) -> Any:
+    raise NotImplementedError(
+        "jaxcap.solve has first derivatives only. The objective's Hessian in c is the Jacobian of x."
+    )
+
+
+def _shifted(
+    layout: Layout,
+    setup: Setup,
+    state: State,
+    dual: jax.Array,
+    primal: jax.Array,
+    lower: jax.Array,
+    upper: jax.Array,
+) -> jax.Array:
+    """Return the change of x that answers these changes of the residuals and the bounds."""
+    (program, units, _), (point, curves) = setup, state.iterate[:2]
+    one, variables = jnp.ones(()), len(point.x)
+    system = newton_system(layout, program, units, curves, point, one, PROXIMAL * one)
+    size = len(system.scale)
+
+    # A fixed variable is outside the Newton matrix: it follows the bound that holds it.
+    follow = ~program.movable * jnp.where(state.iterate.residual.dual >= 0, lower, upper)
+    hessian = hessian_entries(layout, curves, point.x, point.y[layout.shape.linear :], one)
+    coupling = jnp.concatenate([jnp.zeros(size), jacobian(program, curves), hessian])
+    pushed = _multiply(layout, coupling, jnp.zeros(size).at[:variables].set(follow))
+    below, above, _ = thirds(jnp.where(program.paired, point.dual / point.slack, 0.0), variables)
+    rhs = jnp.concatenate([below * lower + above * upper - dual, -primal]) - pushed
+
+    signs = jnp.where(jnp.arange(size) < variables, 1.0, -1.0)
+    exact = system.entries.at[:size].add(-PROXIMAL * signs)
+
+    def refined(multiply: Any, b: jax.Array) -> jax.Array:
+        def improve(_: int, v: jax.Array) -> jax.Array:
+            return v + substitute(layout.schedule, system.factors, b - multiply(v))
+
+        return lax.fori_loop(0, _REFINEMENTS, improve, jnp.zeros_like(b))
+
+    multiply = functools.partial(_multiply, layout, exact)
+    move = lax.custom_linear_solve(
+        multiply, rhs * system.scale / units.cost, refined, symmetric=True
+    )
+    return follow + (move * system.scale)[:variables]
+
+
+def _multiply(layout: Layout, entries: jax.Array, v: jax.Array) -> jax.Array:
+    """Multiply by the symmetric matrix whose entries are laid out like `System.entries`."""
+    i = jnp.concatenate([layout.shape.variables + layout.rows, layout.hessian_rows])
+    j = jnp.concatenate([layout.columns, layout.hessian_columns])
+    diagonal, rest = jnp.split(entries, [len(v)])
+    product = add_at(diagonal * v, i, rest * take(v, j))
+    return add_at(product, j, jnp.where(i == j, 0.0, rest) * take(v, i))
