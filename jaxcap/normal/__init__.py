@@ -1,0 +1,6 @@
+"""Normal probabilities and their derivatives, in pure JAX."""
+
+from jaxcap.normal._covariance import covariance_fault
+from jaxcap.normal._rules import RULE_NAMES, Rule, choose_rule
+
+__all__ = ["RULE_NAMES", "Rule", "choose_rule", "covariance_fault"]

@@ -1,0 +1,48 @@
+"""Botev's minimax tilt: the means of z that make Genz's weights most nearly equal."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcap.normal._conditioning import scaled_limits
+from jaxcap.normal._factor import Factor
+from jaxcap.normal._truncated import moments
+from jaxcap.normal._univariate import FAR
+
+_MOST_STEPS = 60
+_BLUR = 0.03  # a dependent row counts as having this much noise of its own
+
+
+def minimax_tilt(factor: Factor, lower: Array, upper: Array, steps: Array, wanted: Array) -> Array:
+    """Return a mean for each column, or zeros unless `wanted`. Any tilt gives the right integral.
+
+    With A the factor scaled to a unit diagonal, the saddle point is where each row's truncated
+    mean m satisfies m = mean(limits - (A A' - I) m). A damped Newton method finds it.
+    """
+    factor, lower, upper = lax.stop_gradient((factor, lower, upper))
+    size = len(lower)
+    index = jnp.arange(size)
+    live = index < steps
+    opens = jnp.diff(factor.column, prepend=-1) != 0
+    stretch = jnp.where(opens, 1.0, jnp.abs(factor.scale) / _BLUR) * live
+    low, high, width = (x * stretch for x in scaled_limits(factor, lower, upper))
+    low, high = jnp.where(live, low, -FAR), jnp.where(live, high, FAR)
+    earlier = factor.rows * stretch[:, None]
+    whole = earlier + (factor.column[:, None] == index) * stretch[:, None]
+    coupling = whole @ whole.T - jnp.diag(opens * live)
+
+    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        count, best, misfit, move = state
+        trial = best + move
+        shift = coupling @ trial
+        _, mean, variance = moments(low - shift, high - shift, jnp.where(live, width, FAR))
+        jacobian = jnp.eye(size) + (1 - variance)[:, None] * coupling
+        found = jnp.abs(trial - mean).sum()
+        better = found < misfit
+        move = jnp.where(better, jnp.linalg.solve(jacobian, mean - trial), move / 3)
+        return count + 1, jnp.where(better, trial, best), jnp.where(better, found, misfit), move
+
+    def unsettled(state: tuple[Array, ...]) -> Array:
+        return wanted & (state[0] < _MOST_STEPS) & (state[2] > 1e-4)
+
+    zero = jnp.zeros(size)
+    return lax.while_loop(unsettled, step, (0, zero, jnp.inf, zero))[1] @ earlier

@@ -1,0 +1,75 @@
+"""The standard normal on an interval: its log mass and its quantiles, however far or thin."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcap.normal._univariate import FAR, NEVER, any_depth, log, log_pdf, mills
+
+_THIN = 1e-3  # below this width, in units of the density's own scale, a series replaces subtraction
+
+
+@jax.custom_jvp
+@jax.jit
+def truncate(lower: Array, upper: Array, width: Array, u: Array) -> tuple[Array, Array]:
+    """Return log P(lower < X < upper), and the u-quantile of X on that interval.
+
+    `width` is upper - lower as it was before rounding. An empty interval has mass NEVER.
+    """
+    empty = width <= 0
+    lower, upper = jnp.clip(lower, -FAR, FAR), jnp.clip(upper, -FAR, FAR)
+    flip = lower + upper > 0
+    b = jnp.where(flip, -lower, upper)
+    a = jnp.minimum(jnp.where(flip, -upper, lower), b)
+    u, v = jnp.where(flip, 1 - u, u), jnp.where(flip, u, 1 - u)
+    middle = (a + b) / 2
+    thin = width * (1 - middle) < _THIN
+    # Probabilities are in units of exp(-peak**2 / 2), so that none underflows.
+    peak = jnp.where(thin, middle, jnp.minimum(b, 0.0))
+    edge = mills(jnp.abs(b))
+    after = jnp.exp(-b * b / 2) * edge
+    before = jnp.exp((peak - a) * (peak + a) / 2) * mills(jnp.abs(a))
+    sliver = width * (1 + width * width * (middle * middle - 1) / 24) / math.sqrt(2 * math.pi)
+    mass = jnp.maximum(jnp.where(thin, sliver, jnp.where(b < 0, edge, 1 - after) - before), 1e-300)
+    p = before + u * mass
+    high = (b > 0) & (p > 0.5)
+    x = any_depth(peak * peak - 2 * log(jnp.maximum(jnp.where(high, after + v * mass, p), 1e-300)))
+    x = jnp.where(thin, a + width * u * (1 - v * width * middle / 2), jnp.where(high, x, -x))
+    x = jnp.where(empty, 0.0, jnp.clip(x, a, b))
+    return jnp.where(empty, NEVER, log(mass) - peak * peak / 2), jnp.where(flip, -x, x)
+
+
+def edge_densities(lower: Array, upper: Array, log_mass: Array) -> tuple[Array, Array]:
+    """Return the truncated density at both ends; zero for an empty interval."""
+    log_mass = jnp.where(log_mass > NEVER, log_mass, -NEVER)
+    low, high = (
+        jnp.exp(jnp.minimum(log_pdf(jnp.clip(end, -FAR, FAR)) - log_mass, 300.0))
+        for end in (lower, upper)
+    )
+    return low, high
+
+
+@truncate.defjvp
+def _truncate_jvp(
+    primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    (lower, upper, _, u), (d_lower, d_upper, _, _) = primals, tangents
+    log_mass, x = truncate(*primals)
+    low, high = edge_densities(lower, upper, log_mass)
+    drag_low, drag_high = edge_densities(lower, upper, jnp.where(log_mass > NEVER, log_pdf(x), NEVER))
+    dx = (1 - u) * drag_low * d_lower + u * drag_high * d_upper
+    return (log_mass, x), (high * d_upper - low * d_lower, dx)
+
+
+def moments(lower: Array, upper: Array, width: Array) -> tuple[Array, Array, Array]:
+    """Return the log mass, mean and variance of X on an interval."""
+    lower, upper = jnp.clip(lower, -FAR, FAR), jnp.clip(upper, -FAR, FAR)
+    log_mass, median = truncate(lower, upper, width, jnp.full_like(lower, 0.5))
+    low, high = edge_densities(lower, upper, log_mass)
+    mean = low - high
+    variance = 1 + (lower - mean) * low - (upper - mean) * high
+    # The formulas cancel where the mass is packed this tightly.
+    packed = (width < _THIN) | (jnp.abs(median) > 300)
+    return log_mass, jnp.where(packed, median, mean), jnp.where(packed, 0.0, jnp.clip(variance, 0, 1))
