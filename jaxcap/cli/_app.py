@@ -9,7 +9,7 @@ from typer.core import TyperGroup
 
 from jaxcap._errors import InputError
 from jaxcap._version import __version__
-from jaxcap.cli import _case, _compare, _solve
+from jaxcap.cli import _backtest, _case, _compare, _fit, _solve
 from jaxcap.cli._console import complain, note, print_json, say
 
 COMMANDS = (
@@ -17,6 +17,8 @@ COMMANDS = (
     _case.check,
     _solve.solve,
     _compare.compare,
+    _fit.fit,
+    _backtest.backtest,
 )
 
 BAD_INPUT, INTERRUPTED = 2, 130

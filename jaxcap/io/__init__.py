@@ -1,19 +1,38 @@
 """Reading and writing cases, histories and results."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from jaxcap.io._atomic import write_files
 from jaxcap.io._case import read_case
 from jaxcap.io._examples import write_example
+from jaxcap.io._fitted_case import read_outline, write_fit
 from jaxcap.io._results import Results, check_destination, read_results, summarise, write_results
 from jaxcap.io._write import csv_bytes
 
+if TYPE_CHECKING:
+    from jaxcap.io._history import HistoryOptions, load_history, read_history
+
 __all__ = [
+    "HistoryOptions",
     "Results",
     "check_destination",
     "csv_bytes",
+    "load_history",
     "read_case",
+    "read_history",
+    "read_outline",
     "read_results",
     "summarise",
     "write_example",
     "write_files",
+    "write_fit",
     "write_results",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # The history reader loads pandas, which reading a case does without.
+    if name not in __all__:
+        raise AttributeError(f"module 'jaxcap.io' has no attribute {name!r}")
+    return getattr(importlib.import_module("jaxcap.io._history"), name)

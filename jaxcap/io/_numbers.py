@@ -49,11 +49,12 @@ def decimal_marks(cells: Iterable[str]) -> dict[str, int]:
     return {mark: count for mark, count in votes.items() if count}
 
 
-def plain_numbers(cells: Sequence[str], decimal: str | None) -> np.ndarray | None:
+def plain_numbers(cells: Sequence[str]) -> np.ndarray | None:
     """Convert in one pass a column that holds only blanks and numbers with a decimal point."""
-    if decimal == "," or not _PLAIN.fullmatch("\n".join(cells)):
+    text = "\n".join(cells)
+    if not _PLAIN.fullmatch(text):
         return None
-    if decimal is None and all(_TWO_WAYS.fullmatch(cell) for cell in cells if "." in cell):
+    if "." in text and all(_TWO_WAYS.fullmatch(cell) for cell in cells if "." in cell):
         return None
     try:
         return np.array([float(cell) if cell else math.nan for cell in cells])

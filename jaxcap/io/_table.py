@@ -63,7 +63,7 @@ class Table:
         95% is 0.95.
         """
         cells = self.columns[column]
-        plain = _numbers.plain_numbers(cells, None)
+        plain = _numbers.plain_numbers(cells)
         if plain is not None:
             return plain, {}
         mark = self.decimal_of(column, decimal)
@@ -150,7 +150,7 @@ class Sheet:
             return end
         for index in range(end - 1, start, -1):
             first, *others = filter(None, self.cells[index])
-            if others and not _TOTAL.fullmatch(first):
+            if others and (not _TOTAL.fullmatch(first) or any(c[0].isalpha() for c in others)):
                 break
             set_apart = self.rows[index] > self.rows[index - 1] + 1
             if others or _REMARK.match(first) or (set_apart and " " in first):
@@ -165,12 +165,12 @@ def _count_known(row: list[str], known: Collection[str]) -> int:
 def read_bytes(path: Path) -> bytes:
     """Return a file's content, or say why not."""
     try:
+        size = path.stat().st_size  # 0 for a pipe, whose length shows only on reading
         with path.open("rb") as file:
-            too_large = path.stat().st_size > MAX_BYTES
-            data = b"" if too_large else file.read(MAX_BYTES + 1 if not path.is_file() else -1)
+            data = file.read(size or MAX_BYTES + 1) if size <= MAX_BYTES else b""
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    if too_large or len(data) > MAX_BYTES:
+    if max(size, len(data)) > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB.")
     return data
 
@@ -181,8 +181,8 @@ def parse_sheets(
     """Return every sheet of a workbook, or the one sheet that a text file is."""
     if _workbook.is_workbook_data(data):
         return [
-            Sheet(f"{name}, sheet {title}", title, cells, rows)
-            for title, (cells, rows) in _workbook.workbook_rows(data, name).items()
+            Sheet(f"{name}, sheet {title}", title, list(rows.values()), list(rows))
+            for title, rows in _workbook.workbook_rows(data, name).items()
         ]
     text, code_page = _text.decode(data, name, encoding)
     cells, rows, separator = _text.split(text, name, lambda row: _count_known(row, known))

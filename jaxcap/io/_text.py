@@ -110,7 +110,9 @@ def split(
     else:
         lines = [line for line in text[:200_000].splitlines() if line.strip()][:_SAMPLE_LINES]
         separator = max(_SEPARATORS, key=lambda mark: _merit(lines, mark, recognise))
-        if not any(separator in line for line in lines):
+        if sum(separator in line for line in lines) < len(lines) / 2 < sum(map(_is_aligned, lines)):
+            separator, text = "\t", re.sub(r"(?m)(?<=\S)  +(?=\S)", "\t", text)
+        elif not any(separator in line for line in lines):
             separator = ","
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     rows, numbers, start = [], [], 1
@@ -131,6 +133,11 @@ def split(
     if "'" in text:
         rows = [list(map(_unguard, row)) for row in rows]
     return rows, numbers, separator
+
+
+def _is_aligned(line: str) -> bool:
+    """Say whether runs of spaces set the line in columns."""
+    return "  " in line.strip()
 
 
 def _merit(lines: list[str], mark: str, recognise: Callable[[list[str]], int]) -> tuple[int, int]:

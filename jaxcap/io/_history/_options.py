@@ -1,0 +1,43 @@
+"""What a user may settle about a history, and the record of what the reader took."""
+
+import dataclasses
+from collections.abc import Sequence
+
+from jaxcap._errors import InputError
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class HistoryOptions:
+    """The keywords of `read_history`, which describes them. None leaves a matter to the file."""
+
+    actual: str | Sequence[str] | None = None
+    forecast: str | Sequence[str] | None = None
+    timezone: str | None = None
+    time: str | None = None
+    clock: str | None = None
+    stamps: str | None = None
+    dayfirst: bool | None = None
+    unit: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.stamps not in (None, "start", "end"):
+            raise InputError(f"stamps must be start or end, got {self.stamps!r}.")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal must be a point or a comma, got {self.decimal!r}.")
+
+
+@dataclasses.dataclass
+class Remarks:
+    """Notes say what was taken. Doubts say what was assumed or left out, and deserve a look."""
+
+    notes: list[str] = dataclasses.field(default_factory=list)
+    doubts: list[str] = dataclasses.field(default_factory=list)
+
+
+def option(name: str, value: str) -> str:
+    """Spell an option for a message, which may be read in a shell or in Python."""
+    shell = f'"{value}"' if " " in value or "*" in value else value
+    return f'--{name} {shell} (in Python, {name}="{value}")'

@@ -1,0 +1,241 @@
+"""Choose a history's actual and forecast columns, and convert them to MW."""
+
+import dataclasses
+import fnmatch
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxcap._errors import InputError
+from jaxcap.io._history import _vocabulary as words
+from jaxcap.io._history._options import HistoryOptions, Remarks, option
+from jaxcap.io._table import Table, key
+
+_SENTINELS = [-99, -999, -9999, -99999, -999999, -999.9, -9999.9, -999.99, -9999.99]
+_SAMPLE = 400
+_NO_FORECAST = "none"
+
+
+@dataclasses.dataclass(frozen=True)
+class Series:
+    """A candidate for demand: a column of numbers, or its rows that carry one label."""
+
+    name: str
+    column: int
+    rows: np.ndarray  # positions in the table, one for each interval; -1 where it has none
+    sample: np.ndarray  # values at the same few intervals for every series
+
+
+def find_series(table: Table, taken: set[int], rows: dict[str, np.ndarray]) -> list[Series]:
+    """List the columns of numbers, once for each label in `rows`."""
+    found: list[Series] = []
+    for column, header in enumerate(table.header):
+        counter = words.CALENDAR(header) or words.MINUTE(header) or words.HOUR(header)
+        if column in taken or (counter and not _is_named(header) and not words.unit_of(header)):
+            continue
+        for label, positions in rows.items():
+            cells = [
+                table.columns[column][i] if i >= 0 else ""
+                for i in positions[:: -(-len(positions) // _SAMPLE) | 1]
+            ]
+            few = dataclasses.replace(table, header=[header], columns=[cells])
+            sample, faults = few.numbers(0, decimal=".")
+            if np.isfinite(sample).sum() <= sum(bool(re.search(r"\d", cells[i])) for i in faults):
+                continue
+            name = f"{label} {header}".strip() or f"column {column + 1}"
+            twins = [series for series in found if series.name == name]
+            if not any(np.array_equal(s.sample, sample, equal_nan=True) for s in twins):
+                name += f" (column {column + 1})" if twins else ""
+                found.append(Series(name, column, positions, sample))
+    if not found:
+        raise InputError(f"{table.name} has times but no column of numbers.")
+    return found
+
+
+def _is_named(name: str) -> bool:
+    return words.DEMAND(name) or words.ACTUAL(name) or words.FORECAST(name)
+
+
+def choose(
+    table: Table, found: list[Series], options: HistoryOptions, remarks: Remarks
+) -> dict[str, list[Series]]:
+    """Return the series that add up to `actual_mw` and to `forecast_mw`, for those there are."""
+    forecast = None
+    if options.forecast is not None:
+        none = options.forecast == _NO_FORECAST
+        forecast = [] if none else _named(table, found, options.forecast)
+    if options.actual is not None:
+        actual = _named(table, found, options.actual)
+        if total := _total_among(actual):
+            remarks.doubts.append(f"{total!r} is the sum of the other columns, and counts twice.")
+    else:
+        actual = _actual(table, [s for s in found if all(s is not f for f in forecast or [])])
+    if forecast is None:
+        forecast = _forecast(table, found, actual, remarks)
+    chosen = {"actual_mw": actual, "forecast_mw": forecast}
+    return {role: series for role, series in chosen.items() if series}
+
+
+def _listing(found: Sequence[Series]) -> str:
+    names = [repr(series.name) for series in found]
+    return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
+
+
+def _named(table: Table, found: list[Series], wanted: str | Sequence[str]) -> list[Series]:
+    """Resolve a name, a part of one, a pattern with *, or several of these to be added."""
+    if isinstance(wanted, list | tuple):
+        picked = {s.name: s for name in wanted for s in _named(table, found, name)}
+        return list(picked.values())
+    text = str(wanted)
+    matches = [s for s in found if fnmatch.fnmatch(s.name.casefold(), text.casefold())]
+    if "*" in text and matches:
+        return matches
+    part = f"_{words.fold(text)}_"
+    matches = (
+        [s for s in found if s.name == text]
+        or [s for s in found if key(s.name) == key(text)]
+        or [s for s in found if part in f"_{words.fold(s.name)}_"]
+    )
+    if len(matches) > 1 and not words.FORECAST(text):
+        matches = [s for s in matches if not words.FORECAST(s.name)] or matches
+    if len(matches) == 1:
+        return matches
+    if not matches and len(names := re.split("[+,]", text)) > 1:
+        return _named(table, found, names)
+    raise InputError(
+        f"{table.name}: {text!r} names {'several columns' if matches else 'no column of numbers'}. "
+        f"Choose from {_listing(matches or found)}."
+    )
+
+
+def _actual(table: Table, found: list[Series]) -> list[Series]:
+    measured = [s for s in found if not words.FORECAST(s.name)]
+    if not measured:
+        return []
+    plausible = [s for s in measured if not words.OTHER_SERIES(s.name)]
+    plausible = plausible or [s for s in measured if words.DEMAND(s.name)]
+    named = [s for s in plausible if _is_named(s.name)]
+    best = [s for s in named if words.ACTUAL(s.name) and words.DEMAND(s.name)] or named
+    # A column whose name says nothing is a rival if it looks like the one whose name does.
+    rivals = [s for s in plausible if not _is_named(s.name) and any(_alike(s, b, 2) for b in best)]
+    with_unit = [s for s in plausible if words.unit_of(s.name)]
+    candidates = best + rivals or with_unit or plausible
+    if len(candidates) == 1:
+        return candidates
+    cause = "several columns could be" if candidates else "no column is named like"
+    candidates = candidates or measured
+    total = _total_among(candidates)
+    advice = (
+        f"{total!r} is the sum of the others; choose it with {option('actual', total)}."
+        if total
+        else f"Choose one with {option('actual', candidates[0].name)}, add some as "
+        '"A+B", or add all as "*".'
+    )
+    raise InputError(f"{table.name}: {cause} demand: {_listing(candidates)}. {advice}")
+
+
+def _total_among(found: list[Series]) -> str | None:
+    samples = np.nan_to_num([series.sample for series in found])
+    largest = samples.sum(axis=1).argmax()
+    agree = np.isclose(2 * samples[largest], samples.sum(axis=0), rtol=0.002)
+    return found[largest].name if len(found) > 2 and agree.mean() > 0.9 else None
+
+
+def _alike(one: Series, other: Series, factor: float) -> bool:
+    """Say whether two series rise and fall together and are within a factor in size."""
+    pairs = pd.DataFrame({"one": one.sample, "other": other.sample}).dropna()
+    size = pairs.abs().mean()
+    return bool(size.max() < factor * size.min() and pairs.corr().iloc[0, 1] > 0.9)
+
+
+def _forecast(
+    table: Table, found: list[Series], actual: list[Series], remarks: Remarks
+) -> list[Series]:
+    offered = [s for s in found if words.FORECAST(s.name) and all(s is not a for a in actual)]
+    candidates = [s for s in offered if not words.OTHER_SERIES(s.name)]
+    if actual and candidates:
+        # A forecast of the whole is no forecast of one region.
+        size = sum(_size(series) for series in actual)
+        fitting = [s for s in candidates if 0.7 * size < _size(s) < size / 0.7]
+        if not fitting:
+            remarks.doubts.append(
+                f"{table.name}: {_listing(candidates)} is too far from the load in size to be its "
+                f"forecast, and was left out. To read it, give {option('forecast', 'COLUMN')}."
+            )
+        candidates = fitting
+    candidates = [s for s in candidates if words.DAY_AHEAD(s.name)] or candidates
+    if len(candidates) > 1:
+        raise InputError(
+            f"{table.name}: several columns could be the forecast: {_listing(candidates)}. Choose "
+            f"one with {option('forecast', candidates[0].name)}, or give {_NO_FORECAST}."
+        )
+    return candidates
+
+
+def _size(series: Series) -> float:
+    unit = words.unit_of(series.name)
+    return float(np.nanmedian(series.sample)) * (unit[0] if unit else 1)
+
+
+def megawatts(
+    table: Table,
+    chosen: dict[str, list[Series]],
+    hours: np.ndarray,
+    options: HistoryOptions,
+    remarks: Remarks,
+) -> dict[str, np.ndarray]:
+    """Return the total of each role in MW, for intervals that last `hours`."""
+    totals = {}
+    for role, parts in chosen.items():
+        totals[role], units = np.zeros(len(hours)), set()
+        for series in parts:
+            others = [other.name for other in chosen.get("actual_mw", [])]
+            size, energy, name = _unit(table, series, others, options)
+            totals[role] += (
+                _values(table, series, options, remarks) * size / (hours if energy else 1)
+            )
+            units.add(name + (" per interval" if energy else ""))
+        what = ("the sum of " if len(parts) > 1 else "") + _listing(parts)
+        remarks.notes.append(f"{role[:-3].capitalize()}: {what}, in {' and '.join(sorted(units))}.")
+    return totals
+
+
+def _unit(
+    table: Table, series: Series, others: list[str], options: HistoryOptions
+) -> tuple[float, bool, str]:
+    if options.unit is not None:
+        if (given := words.unit_of(options.unit)) is None:
+            raise InputError(f"{options.unit!r} is not a unit such as kW, 10 MW, GW or MWh.")
+        return given
+    row = series.rows.max()
+    beside = [cells[row] for cells in table.columns if len(cells[row]) < 16]
+    places = [series.name, *others, *beside, *reversed(table.titles), *table.footers]
+    assumed = (1.0, False, "MW, as no unit is stated (else give --unit)")
+    return next(filter(None, map(words.unit_of, places)), assumed)
+
+
+def _values(table: Table, series: Series, options: HistoryOptions, remarks: Remarks) -> np.ndarray:
+    values, faults = table.numbers(series.column, decimal=options.decimal)
+    cells = table.columns[series.column]
+    faulty = sorted(faults.keys() & set(series.rows.tolist()))
+    for position in faulty:
+        if "ambiguous" in faults[position]:
+            raise InputError(
+                f"{table.where(position, series.column)}: {faults[position]}. Name the decimal "
+                f"mark with {option('decimal', ',')}."
+            )
+    if garbled := [position for position in faulty if re.search(r"\d\D*\d", cells[position])]:
+        remarks.doubts.append(
+            f"{table.where(garbled[0], series.column)}: {faults[garbled[0]]}. {len(garbled):,} "
+            "such cell(s) were taken as missing."
+        )
+    values = np.where(series.rows >= 0, values[series.rows], np.nan)
+    values[np.isin(values, _SENTINELS) | np.isinf(values)] = np.nan
+    missing = Counter(cells[i] if i >= 0 else "" for i in series.rows[np.isnan(values)])
+    if missing:
+        tokens = ", ".join(f"{n:,} {token or 'blank'}" for token, n in missing.most_common(4))
+        remarks.notes.append(f"Missing in {series.name!r}: {tokens}.")
+    return values

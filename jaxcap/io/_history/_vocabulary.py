@@ -1,0 +1,122 @@
+"""The words and units by which publishers, in their languages, name a history's columns."""
+
+import re
+import unicodedata
+
+from jaxcap.io._table import key
+
+
+def fold(text: str) -> str:
+    """Return the key of a name with camel case split and Latin accents removed."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    bare = re.sub("(?<=[A-Za-z])[\u0300-\u036f]+", "", unicodedata.normalize("NFD", spaced))
+    return key(bare)
+
+
+class Words:
+    """A test for names that hold one of some whole words, or one of some parts of a word."""
+
+    def __init__(self, words: str, parts: str = "") -> None:
+        patterns = [rf"(?<![^_\d]){word}(?![^_\d])" for word in words.split()] + parts.split()
+        self._pattern = re.compile("|".join(patterns))
+
+    def __call__(self, name: str) -> bool:
+        return bool(self._pattern.search(fold(name)))
+
+
+DEMAND = Words(
+    "last carga charge carico nd tsd indo itsdo ail yuk",
+    "demand (?<!up)(?<!down)load consum consom verbrauch verbruik forbru kulutus netzlast "
+    "gesamtlast fabbisogno belasting zapotrzebowanie obciaz zatizeni spotreba tuketim terheles "
+    "потреблен нагрузк спожив 需要 使用量 负荷 負荷 負載 用电 수요 부하",
+)
+ACTUAL = Words(
+    "real reel reelle ist d",
+    "actual observed measured metered outturn realis realiz rzeczywist gemessen gerceklesen факт "
+    "実績 实际 實際 실적",
+)
+FORECAST = Words(
+    "df fc fcst da dam",
+    "forecast predict prevision previs prevue? progno ennuste voorspel vorhersage tahmin "
+    "day_?ahead прогноз 予測 予想 预测 預測 예측",
+)
+DAY_AHEAD = Words("da dam [jd]_1", "day_?ahead vortag veille 前日 翌日 日前")
+OTHER_SERIES = Words(
+    "pv net_?gen ng ti id no nr index unnamed gas gaz coal oil fioul rrp lmp wind",
+    "price preis prix precio prezzo pris cost solar solaire eolien hydr nucle charbon generat "
+    "erzeug produ pump pomp interchange export import flow capacity temp(?!s|o) humid co2 "
+    "residual programad error percent reserve 供給 太陽 風力 率 発電",
+)
+
+TIME = Words(
+    "ts dt ds time date hour hr he period interval mtu utc gmt heures? hora ora uur tid tunti aika "
+    "zeit data dia fecha saat czas cas sp",
+    "timestamp datetime epoch datum stunde uhrzeit period godz tarih дата час время 日時 時刻 時間 "
+    "年月日 コマ 时间 时刻 日期 시간 일시",
+)
+NOT_THE_INTERVAL = Words("", "publish creat updat modif issue")
+ENDING = Words("he end ends ending bis fin fine hasta till until", "hour_?end interval_?end 終了")
+STARTING = Words("hb start begin beginning von from debut inicio desde", "開始")
+YEAR = Words("year yr yyyy jahr annee ano anno jaar ar vuosi rok год 年 년")
+MONTH = Words("month mo mm monat mois mes mese maand manad kuukausi miesiac месяц 月 월")
+DAY = Words("day dy dd tag jour dia giorno dag paiva dzien день 日 일")
+HOUR = Words(
+    "hours? hr he hh time period interval sp heures? hora ora uur timme tunti saat zeit 時 시",
+    "stunde uhrzeit period hourend godz hodina час 時刻 時間 コマ 时 시간",
+)
+MINUTE = Words("minutes? min minuto 分")
+CALENDAR = Words("weekday week dow holiday dst quarter season", "day_?of")
+
+# The start of each month's name. Longer starts come first: juil(let) before jui(n).
+MONTHS = {
+    start: number
+    for number, starts in [
+        (7, "juil jul lug июл"),
+        (1, "jan ene gen янв"),
+        (2, "feb fev фев"),
+        (3, "mar mrz maa mrt мар"),
+        (4, "apr avr abr апр"),
+        (5, "may mai mag mei maj ма"),
+        (6, "jun jui giu июн"),
+        (8, "aug aou ago авг"),
+        (9, "sep set сен"),
+        (10, "oct okt ott out окт"),
+        (11, "nov ноя"),
+        (12, "dec dez dic des дек"),
+    ]
+    for start in starts.split()
+}
+
+_PREFIXES = {"k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
+_MULTIPLES = {"百万": 1e6, "万": 1e4, "萬": 1e4, "만": 1e4, "千": 1e3}
+_SPELLED = {
+    "kilo ?watts?|квт|千瓦|瓩": "kw",
+    "mega ?watts?|мвт|兆瓦": "mw",
+    "giga ?watts?|гвт": "gw",
+    "(?<=w)[ ·*-]?(?:hours?|hr|stunden?|ч|时|時)": "h",
+}
+_UNIT = re.compile(
+    r"(?:(百万|[万萬만千])|(?<![\d.])(10\^\d|10{1,6}|0\.0*1)[ _]?|(?<![a-z]))"
+    r"([kmgt])w(h(?! ?/ ?h))?(?:h|e|med|avg)?(?![a-z])"
+)
+
+
+def unit_of(text: str) -> tuple[float, bool, str] | None:
+    """Find a unit: its size in MW or MWh, whether it is energy, and its name."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[kMG]W)", " ", text)
+    text = unicodedata.normalize("NFKC", text.replace("⁴", "^4").replace("³", "^3")).casefold()
+    text = re.sub(r"(?<=\d),(?=000)", "", text)
+    for spelling, symbol in _SPELLED.items():
+        text = re.sub(spelling, symbol, text)
+    if (match := _UNIT.search(text)) is None:
+        return (
+            (1e-6, bool(watts[1]), "W") if (watts := re.search(r"[(\[]w(h)?[)\]]", text)) else None
+        )
+    word, number, prefix, hours = match.groups()
+    multiple = _MULTIPLES[word] if word else float((number or "1").replace("10^", "1e"))
+    symbol = ("k" if prefix == "k" else prefix.upper()) + ("Wh" if hours else "W")
+    return (
+        multiple * _PREFIXES[prefix],
+        bool(hours),
+        symbol if multiple == 1 else f"{multiple:,.10g} {symbol}",
+    )

@@ -1,0 +1,26 @@
+"""Studies around a plan: fitting demand to a history, and backtests."""
+
+from jaxcap.studies._backtest import Backtest, BacktestOptions, backtest
+from jaxcap.studies._fit import Fit, fit_demand
+from jaxcap.studies._fit_options import FitOptions
+from jaxcap.studies._record import FIRST_YEAR, RECORD_FILE, FitRecord
+from jaxcap.studies._seasons import Season, divide_the_year, seasons_named, standard_seasons
+from jaxcap.studies._suspects import Suspect, find_suspects
+
+__all__ = [
+    "FIRST_YEAR",
+    "RECORD_FILE",
+    "Backtest",
+    "BacktestOptions",
+    "Fit",
+    "FitOptions",
+    "FitRecord",
+    "Season",
+    "Suspect",
+    "backtest",
+    "divide_the_year",
+    "find_suspects",
+    "fit_demand",
+    "seasons_named",
+    "standard_seasons",
+]

@@ -1,0 +1,120 @@
+"""Stretches of a history that look like faults of the record rather than like demand.
+
+The tests are loose on purpose: a cold snap or a badly missed day is what a plan must cover.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+_STUCK = pd.Timedelta(hours=6)
+_WRONG_DAYS = 7
+# Whatever is true of more of the record than this is its nature, like zeros in solar output.
+_RARE = 0.2
+
+
+@dataclasses.dataclass(frozen=True)
+class Suspect:
+    """The intervals of one column that start from `first` to `last`, on the local clock."""
+
+    column: str
+    first: pd.Timestamp
+    last: pd.Timestamp
+    reason: str
+
+    def __str__(self) -> str:
+        when = f"at {self.first:%Y-%m-%d %H:%M}"
+        if self.last > self.first:
+            when = f"from {self.first:%Y-%m-%d %H:%M} to {self.last:%Y-%m-%d %H:%M}"
+        return f"the {self.column.removesuffix('_mw')} {when} is {self.reason}"
+
+
+def find_suspects(history: pd.DataFrame) -> list[Suspect]:
+    """Return the suspect stretches of a history, in order of time."""
+    history = history.tz_localize(None).sort_index(kind="stable")
+    found = []
+    for column in history.columns:
+        values = history[column].dropna()
+        if len(values) < 2 or (values <= 0).mean() > _RARE:
+            continue
+        for reason, test in [
+            ("zero or negative", lambda values: values <= 0),
+            ("stuck at one value", _stuck),
+            ("a spike", _spikes),
+            ("far from the same time of other days", _off_level),
+        ]:
+            flagged = test(values).to_numpy()
+            if flagged.mean() <= _RARE:
+                found += _stretches(column, values.index[flagged], reason)
+                values = values[~flagged]
+    if "forecast_mw" in history:
+        found += _wrong_forecasts(without(history, found).dropna())
+    return sorted(found, key=lambda suspect: suspect.first)
+
+
+def without(history: pd.DataFrame, suspects: Sequence[Suspect]) -> pd.DataFrame:
+    """Return the history on its local clock, with the suspect values missing."""
+    history = history.tz_localize(None).sort_index(kind="stable")
+    columns = {name: history[name].to_numpy(copy=True) for name in history.columns}
+    for suspect in suspects:
+        columns[suspect.column][history.index.slice_indexer(suspect.first, suspect.last)] = np.nan
+    return pd.DataFrame(columns, index=history.index)
+
+
+def _stretches(column: str, times: pd.DatetimeIndex, reason: str) -> list[Suspect]:
+    breaks = np.flatnonzero(times[1:] - times[:-1] > _STUCK) + 1
+    runs = np.split(np.arange(len(times)), breaks) if len(times) else []
+    return [Suspect(column, times[run[0]], times[run[-1]], reason) for run in runs]
+
+
+def _stuck(values: pd.Series) -> pd.Series:
+    # Small systems report few different values, and rest on one for hours by chance.
+    changes = values.diff().ne(0)
+    times = pd.Series(values.index).groupby(changes.cumsum().to_numpy())
+    long = (times.transform("last") - times.transform("first")).to_numpy()
+    return pd.Series(long >= (_STUCK if changes.mean() > 0.9 else 4 * _STUCK))
+
+
+def _spikes(values: pd.Series) -> pd.Series:
+    logs = np.log(values.abs() + 1e-9)
+    rise, fall = logs.diff(), logs.diff(-1)
+    height = np.minimum(rise.abs(), fall.abs()).where(np.sign(rise) == np.sign(fall), 0)
+    return height > max(np.log(1.35), 4 * rise.abs().quantile(0.9))
+
+
+def _off_level(values: pd.Series) -> pd.Series:
+    logs = np.log(values.abs() + 1e-9)
+    day, hour = logs.index.normalize(), logs.index.hour
+    hourly = logs.groupby([day, hour]).median().unstack()
+    # Half a year, so that a fault of several weeks does not become the usual level.
+    usual = hourly.rolling("183D", center=True).median()
+    excess = logs - usual.to_numpy()[usual.index.get_indexer(day), usual.columns.get_indexer(hour)]
+    scatter = 6 * excess.abs().median()
+    return (excess < -max(np.log(1.9), scatter)) | (excess > max(np.log(2.5), scatter))
+
+
+def _wrong_forecasts(pairs: pd.DataFrame) -> list[Suspect]:
+    """Find days on which the forecast is a copy or far off, and weeks in which it is off."""
+    if pairs.empty or (pairs["actual_mw"] <= 0).mean() > _RARE:
+        return []
+    days = pairs.index.normalize()
+    miss = (pairs["actual_mw"] - pairs["forecast_mw"]).abs().groupby(days).mean()
+    miss /= pairs["actual_mw"].abs().groupby(days).mean()
+    typical = miss.median()
+    high = miss > max(3 * typical, 0.04)
+    weeks = high.rolling(_WRONG_DAYS, center=True).sum() >= _WRONG_DAYS - 1
+    lasting = high & (weeks.rolling(_WRONG_DAYS, center=True, min_periods=1).max() > 0)
+    copied = (miss == 0) & (typical > 0) & (days.value_counts().sort_index() > 12)
+    found = []
+    for flagged, reason in [
+        (lasting | (miss > max(10 * typical, 0.3)), "off by {:.0%}, against {:.1%} as a rule"),
+        (copied, "a copy of the actual load"),
+    ]:
+        for _, run in miss[flagged].groupby((flagged != flagged.shift()).cumsum()[flagged]):
+            last = pairs.index[days.searchsorted(run.index[-1], side="right") - 1]
+            found.append(
+                Suspect("forecast_mw", run.index[0], last, reason.format(run.mean(), typical))
+            )
+    return found
