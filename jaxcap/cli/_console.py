@@ -96,6 +96,8 @@ def activity(text: str, verbose: bool = False) -> Iterator[Callable[["Iteration"
             note(f"{LOG_HEADER}\n{iteration}" if iteration.number == 1 else str(iteration))
         elif spinner:
             spinner.update(line)
+        elif iteration.number == 1:
+            last = now  # compilation is over
         elif now - last > _QUIET_SECONDS:
             last = now
             note(line)

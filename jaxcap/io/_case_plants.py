@@ -128,8 +128,8 @@ def _technologies(tables: Tables, grid: Grid, burns: np.ndarray) -> tuple[str, .
     """Return each plant's `technology`, or else what it burns or what kind it is."""
     fuels = np.array(grid.axes["fuel"].names, dtype=object)
     names = np.array([" or ".join(fuels[row]) or "no fuel" for row in burns], dtype=object)
-    for table, name in ("hydro", "hydro"), ("profiles", "wind and solar"), ("storage", "storage"):
-        names[_listed(tables[table], grid.axes) & ~burns.any(axis=1)] = name
+    for home, name in ("hydro", "hydro"), ("profiles", "wind and solar"), ("storage", "storage"):
+        names[_listed(tables[home], grid.axes) & ~burns.any(axis=1)] = name
     table = tables["plants"]
     given = Axis(table.cells("technology"), table.name, complete=True)
     for row in np.flatnonzero(table.given("technology") & table.placed):

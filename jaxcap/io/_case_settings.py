@@ -79,7 +79,8 @@ def read_settings(source: Source, faults: Faults) -> Settings:
         faults.errors.append(f"{file}: give reliability or loss_of_load_days, not both.")
     for name in ("format", "encoding", "notes"):
         values.pop(name, None)
-    return Settings(file, intact=len(faults.errors) == known, **{"name": source.title} | values)
+    values.setdefault("name", source.title)
+    return Settings(file, intact=len(faults.errors) == known, **values)
 
 
 def _checked(

@@ -19,10 +19,8 @@ from jaxcap._errors import InputError
 MIN_LEVEL, MAX_LEVEL = 0.01, 1 - 1e-7
 LEVEL_RANGE = "0 (no chance constraint) or a probability from 0.01 to 0.9999999"
 
-_record = dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 
-
-@_record
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Calendar:
     """Periods, seasons and zones. Seasons may differ in their zones."""
 
@@ -70,7 +68,7 @@ class Calendar:
         return slice(self.starts[block], self.starts[block + 1])
 
 
-@_record
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Demand:
     mean_mw: np.ndarray  # (N,)
     forecast_mw: np.ndarray  # (N,)
@@ -78,7 +76,7 @@ class Demand:
     correlation: tuple[np.ndarray, ...]  # a matrix for each block
 
 
-@_record
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Asset:
     """A size that stands or may be built: each plant's MW, or each store's MWh. All (P, K)."""
 
@@ -88,7 +86,7 @@ class Asset:
     fixed_cost: np.ndarray
 
 
-@_record
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Plants:
     names: tuple[str, ...]
     technologies: tuple[str, ...]  # only groups plants in reports
@@ -111,7 +109,7 @@ class Plants:
     firm_share: np.ndarray  # (P, N) of capacity that can be workable
 
 
-@_record
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Fuels:
     names: tuple[str, ...]
     price_per_mj: np.ndarray  # (M, B)
@@ -119,7 +117,7 @@ class Fuels:
     limit_mj: np.ndarray  # (M, B)
 
 
-@_record
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Case:
     """Everything that a plan depends on. Vary it with `dataclasses.replace`."""
 

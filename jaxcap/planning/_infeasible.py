@@ -17,8 +17,8 @@ from jaxcap.planning._outcome import Outcome
 from jaxcap.planning._risk import block_risk
 from jaxcap.solver import Status, solve
 
-# Help is measured in shares of the peak. A token cost keeps unlimited plants from growing for ever.
-_TOKEN_COST, _HELP_NEEDED, _TO_BLAME = 1e-8, 1e-7, 1e-5
+# The least help, as a share of the peak, and the least relief from one more MW, that count.
+_HELP_NEEDED, _TO_BLAME = 1e-7, 1e-5
 _MOST_LINES, _MOST_NAMES = 12, 4
 
 
@@ -34,10 +34,11 @@ class _Relaxed(NamedTuple):
     risk: np.ndarray  # (B,) without the loan
 
 
-def diagnose(case: Case) -> Diagnosis:
+def diagnose(case: Case) -> Diagnosis | None:
+    """Return None unless the case is shown to need help."""
     relaxed = _relax(case)
     if relaxed is None or not (relaxed.shed_mwh.any() or relaxed.borrows.any()):
-        return Diagnosis("No plan meets all the limits, and no one season could be singled out.")
+        return None
     lines, risk = _unmet_demand(relaxed), relaxed.risk
     best = None
     if case.loss_of_load_days is not None and relaxed.borrows.any():
@@ -48,7 +49,8 @@ def diagnose(case: Case) -> Diagnosis:
         lines += [
             f"{_name(case, block)}: reliability {case.reliability[block]:g} is out of reach; the "
             f"best is {_rounded_down(1 - risk[block])}. {_blame(relaxed, block)}"
-            for block in sorted(np.flatnonzero(relaxed.borrows), key=lambda block: -risk[block])
+            for block in np.argsort(-risk, kind="stable").tolist()
+            if relaxed.borrows[block]
         ]
         best = float(1 - risk[relaxed.borrows].max())
     if len(lines) > _MOST_LINES:
@@ -66,7 +68,6 @@ def _relax(case: Case) -> _Relaxed | None:
     # In proportion to the deviations, a loan raises all the margins of a day alike.
     shape = np.maximum(demand.std_mw / max(demand.std_mw.max(), 1e-3 * peak), 1e-3)
     objective = [shed * (calendar.hours / 24 / peak), loan * (1 / peak)]
-    objective += [stock.built * (_TOKEN_COST / peak) for stock in (system.power, system.energy)]
     model = finish(system, objective, help_mw=loan[calendar.slot_block] * shape)
     solution = solve(model.problem)
     if solution.status != Status.OPTIMAL:
@@ -125,7 +126,7 @@ def _blame(relaxed: _Relaxed, *blocks: int) -> str:
             where = np.flatnonzero(calendar.periods <= calendar.periods[period]).tolist()
         binds = (saving[:, where] > _TO_BLAME) & np.isfinite(limit.value[:, where])
         values = limit.value[:, where][np.arange(len(binds)), binds.argmax(axis=1)]
-        names = [f"{limit.names[i]} ({values[i]:,.10g})" for i in np.flatnonzero(binds.any(axis=1))]
+        names = [f"{limit.names[i]} ({values[i]:,.15g})" for i in np.flatnonzero(binds.any(axis=1))]
         if names:
             named.append(f"{column} of {_some(names)}")
     if named:

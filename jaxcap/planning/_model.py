@@ -93,7 +93,7 @@ def _chance_constraints(system: System, risk: Linear, help_mw: Linear) -> list[C
     )
     matrix, mean = cover.assemble(system.program.size)
     constraints = []
-    for block in np.flatnonzero(case.constrained):
+    for block in np.flatnonzero(case.constrained).tolist():
         slots = case.calendar.slots(block)
         std = demand.std_mw[slots]
         shared = risk.index[block] >= 0

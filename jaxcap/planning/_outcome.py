@@ -122,13 +122,16 @@ class Outcome:
     def capacity_credit(self) -> np.ndarray:
         """(P, K) MW of perfectly firm capacity that cut unserved energy as much as one MW does."""
         plants, calendar = self.case.plants, self.calendar
-        first = calendar.starts[: -1 : len(calendar.seasons)]
-        log_weight = np.log(calendar.yearly_hours) + special.log_ndtr(-self.margin)
-        weight = np.exp(log_weight - np.maximum.reduceat(log_weight, first)[calendar.slot_period])
+        capacity = self.system.by_slot(self.capacity_mw)
         # What storage and hydro can give depends on their stress-day schedule.
         limited = plants.storage[:, None] | np.isfinite(plants.stress_mwh)[:, calendar.slot_block]
-        capacity = self.system.by_slot(np.where(self.capacity_mw > 0, self.capacity_mw, np.nan))
-        share = np.where(limited, self.plant_workable_mw / capacity, plants.firm_share)
+        scheduled = self.plant_workable_mw / np.where(capacity > 0, capacity, np.nan)
+        share = np.where(limited, scheduled, plants.firm_share)
+        # Zones count by their risk with the whole fleet ready, not by risk that is taken by choice.
+        margin = standard_margin(self.case, np.nansum(share * capacity, axis=0))
+        log_weight = np.log(calendar.yearly_hours) + special.log_ndtr(-margin)
+        first = calendar.starts[: -1 : len(calendar.seasons)]
+        weight = np.exp(log_weight - np.maximum.reduceat(log_weight, first)[calendar.slot_period])
         credit = np.add.reduceat(share * weight, first, axis=1) / np.add.reduceat(weight, first)
         return np.where(plants.in_service, credit, np.nan)
 

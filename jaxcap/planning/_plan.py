@@ -20,6 +20,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TABLES = tuple(_tables.BUILDERS)
+_MAY_BE_INFEASIBLE = (Status.INFEASIBLE, Status.NUMERICAL_ERROR)
+# The solver's own words for these speak of x, rays and warm starts.
+_MESSAGES = {
+    Status.INFEASIBLE: "No plan meets all the limits, and no one season could be singled out.",
+    Status.UNBOUNDED: "The cost falls without end. Does a plant without a limit earn money?",
+    Status.ITERATION_LIMIT: "Stopped at the iteration limit, before a plan was found.",
+    Status.TIME_LIMIT: "Stopped at the time limit, before a plan was found.",
+}
 
 
 class Plan:
@@ -43,7 +51,7 @@ class Plan:
         """The status in words. For an infeasible case it takes another solve, and says why."""
         if self._diagnosis is not None:
             return self._diagnosis.text
-        return self._outcome.solution.message
+        return _MESSAGES.get(self.status) or self._outcome.solution.message
 
     @cached_property
     def best_reliability(self) -> float | None:
@@ -52,7 +60,7 @@ class Plan:
 
     @cached_property
     def _diagnosis(self) -> Diagnosis | None:
-        return diagnose(self.case) if self.status == Status.INFEASIBLE else None
+        return diagnose(self.case) if self.status in _MAY_BE_INFEASIBLE else None
 
     def headline(self) -> dict[str, Any]:
         """Return an optimal plan's main figures, without making a table.
@@ -154,7 +162,11 @@ def plan(
         time_limit=time_limit,
         progress=progress,
     )
-    return Plan(model, solution, time.perf_counter() - start)
+    found = Plan(model, solution, time.perf_counter() - start)
+    # Where the solver stalls short of a certificate, a least help above zero is as good a proof.
+    if found.status == Status.NUMERICAL_ERROR and found._diagnosis is not None:
+        found.status = Status.INFEASIBLE
+    return found
 
 
 def retarget(

@@ -116,7 +116,7 @@ def _steps(calendar: Calendar, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _label_days(axes: Any, calendar: Calendar, blocks: np.ndarray, across: int) -> None:
     shares = (0, 0.25, 0.5, 0.75) if across <= 4 else (0, 0.5)
-    ticks = {}
+    ticks: dict[float, str] = {}
     for place, block in enumerate(blocks):
         left, hours = place * (1 + _DAY_GAP), calendar.hours[calendar.slots(block)].sum()
         ticks |= {left + share: number(share * hours, 2) for share in shares}
@@ -126,26 +126,21 @@ def _label_days(axes: Any, calendar: Calendar, blocks: np.ndarray, across: int) 
     axes.set_xticks(list(ticks), list(ticks.values()))
 
 
-def day_map(
-    calendar: Calendar, values: np.ndarray, title: str, colours: str, log: bool = False
-) -> Markup:
+def day_map(calendar: Calendar, values: np.ndarray, title: str, colours: str) -> Markup:
     """Colour each season's day by a value for each zone; write the values where they fit."""
-    from matplotlib.colors import LogNorm, Normalize
-
     count, periods = len(calendar.days), len(calendar.periods)
     edges = [_edges(calendar, block) for block in range(count)]
     middles = (np.arange(_DAY_STEPS) + 0.5) / _DAY_STEPS
     slots = calendar.starts[:-1, None] + np.array([np.searchsorted(e, middles) - 1 for e in edges])
-    top = max(values.max(), 1e-9)
-    norm = LogNorm(top / 1e4, top, clip=True) if log else Normalize(min(values.min(), 0), top)
-    shades = np.asarray(norm(values.clip(norm.vmin)))
+    bottom, top = min(values.min(), 0), max(values.max(), 1e-9)
+    shades = (values - bottom) / (top - bottom)
     height = min(0.26 * count, 5.6)
     figure, left = _figure(height + 0.85), 1.9
     axes = _axes(figure, left, 0.3, WIDTH - left - 1.2, height)
     hours = calendar.hours[calendar.slots(0)].sum()
     extent = (0, hours, count - 0.5, -0.5)
-    shown = values.clip(norm.vmin)[slots]
-    image = axes.imshow(shown, colours, norm, aspect="auto", interpolation="none", extent=extent)
+    options = {"aspect": "auto", "interpolation": "none", "vmin": bottom, "vmax": top}
+    image = axes.imshow(values[slots], colours, extent=extent, **options)
 
     rows = np.arange(0, count, -(-count // 26))
     names = [plain(calendar.block_season[row], 22 - 5 * (periods > 1)) for row in rows]
@@ -157,10 +152,10 @@ def day_map(
     if len(rows) == count and len(values) <= 160 and min(np.diff(e).min() for e in edges) > 0.08:
         centres = np.concatenate([(e[1:] + e[:-1]) / 2 for e in edges]) * hours
         for x, y, value, shade in zip(centres, calendar.slot_block, values, shades, strict=True):
-            text = number(value if log else round(value / top, 5) * top, 3)
+            text = number(value if abs(value) > 1e-5 * top else 0, 3)
             axes.text(x, y, text, ha="center", va="center", color="white" if shade > 0.6 else INK)
     else:
         bar = figure.colorbar(image, _axes(figure, WIDTH - 1.05, 0.3, 0.14, height))
-        bar.formatter = lambda value, _: number(value, 3)
+        bar.ax.yaxis.set_major_formatter(lambda value, _: number(value, 3))
         bar.minorticks_off()
     return to_svg(figure, title)

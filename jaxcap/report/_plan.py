@@ -106,7 +106,7 @@ def _operation(plan: Plan, groups: _Groups) -> Section:
 def _risk(plan: Plan, verification: "pd.DataFrame | None") -> Section:
     title = "Probability that the zone is short"
     parts: list[Part] = [
-        day_map(plan.case.calendar, plan.zones["risk"].to_numpy(), title, "OrRd", log=True),
+        day_map(plan.case.calendar, plan.zones["risk"].to_numpy(), title, "OrRd"),
         _grids.reliability_grid(plan),
         _grids.yearly_grid(plan),
     ]

@@ -36,6 +36,7 @@ _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,
     "font.size": 9.5,
     "text.color": INK,
+    "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
     "axes.titlesize": 10.5,
     "axes.titlelocation": "left",
     "axes.edgecolor": GREY,
@@ -57,9 +58,9 @@ def styled() -> Iterator[None]:
     """Draw and save figures inside this."""
     import matplotlib as mpl
 
-    defaults = {name: value for name, value in mpl.rcParamsDefault.items() if name != "backend"}
-    colours = {"axes.prop_cycle": mpl.cycler(color=PALETTE)}
-    with mpl.rc_context(defaults | _SETTINGS | colours), warnings.catch_warnings():
+    with mpl.rc_context(), warnings.catch_warnings():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_SETTINGS)
         # The browser draws the text, so a glyph that Matplotlib's font lacks does no harm.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield

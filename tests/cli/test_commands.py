@@ -1,0 +1,161 @@
+"""The commands as a user runs them. Only what needs a process of its own starts one."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import jaxcap
+from jaxcap.cli._app import app
+from tests.planning.cases import ONE_ZONE, RICH, write
+
+CAPPED = ONE_ZONE["plants"].replace("new,,", "new,110,")
+COLUMNS = {
+    "builds": "period plant built_mw capacity_mw",
+    "dispatch": "period season zone plant output_mw workable_mw",
+    "zones": "period season zone mean_mw workable_mw reserve_mw energy_price reserve_price",
+    "reliability": "period season target achieved error",
+}
+
+
+def run(*arguments):
+    result = CliRunner().invoke(app, list(map(str, arguments)), env={"JAXCAP_NO_CACHE": "1"})
+    assert isinstance(result.exception, SystemExit | None), result.exc_info
+    return result
+
+
+def start(root, *arguments, **variables):
+    environment = os.environ | {"PYTHONPATH": str(root)} | {k: str(v) for k, v in variables.items()}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, *map(str, arguments)], env=environment, **pipes)
+
+
+def files(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_the_example_goes_from_init_to_a_verified_plan(tmp_path):
+    case, out = tmp_path / "paper", tmp_path / "results"
+    assert run("init", "paper", case).exit_code == 0
+    assert "18 existing and 7 new plants" in run("check", case).stdout
+    result = run("solve", case, "--out", out, "--verify", "--json", "--verbose")
+    assert result.exit_code == 0
+    summary = json.loads(result.stdout)
+    assert summary == json.loads((out / "summary.json").read_text())
+    assert (summary["format"], summary["status"], summary["verified"]) == (1, "optimal", True)
+    assert summary.keys() >= {"iterations", "kkt_residual", "seconds", "versions", "device"}
+    assert len(result.stderr.splitlines()) > summary["iterations"]
+    for name, columns in COLUMNS.items():
+        assert set(pd.read_csv(out / f"{name}.csv")) >= set(columns.split())
+    assert "synthetic" in (out / "report.html").read_text(encoding="utf-8")
+
+
+def test_init_replaces_nothing(tmp_path):
+    (tmp_path / "plants.csv").write_text("mine")
+    assert run("init", "paper", tmp_path).exit_code == 2
+    assert files(tmp_path) == {"plants.csv": b"mine"}
+    assert "Did you mean 'paper'?" in run("init", "papr", tmp_path).stderr
+
+
+def test_a_plan_is_printed_with_names_as_they_are(tmp_path):
+    result = run("solve", write(tmp_path, plants=ONE_ZONE["plants"].replace("gas", "[/bold]\x1b")))
+    assert result.exit_code == 0
+    assert "[/bold]" in result.stdout
+    assert "\x1b" not in result.stdout
+    assert "116.4" in result.stdout
+
+
+def test_a_run_without_a_plan_exits_1_and_keeps_earlier_results(tmp_path):
+    out, capped = tmp_path / "results", write(tmp_path / "capped", plants=CAPPED)
+    result = run("solve", capped, "--out", out, "--json")
+    assert result.exit_code == 1
+    assert json.loads(result.stdout)["best_reliability"] == pytest.approx(0.8413, abs=1e-4)
+    assert list(files(out)) == ["summary.json"]
+
+    assert run("solve", capped, "--out", out, "--reliability", "80%").exit_code == 0
+    earlier = files(out)
+    result = run("solve", capped, "--out", out)
+    assert result.exit_code == 1
+    assert "0.841" in result.stdout
+    assert files(out) == earlier
+
+
+def test_none_is_the_baseline(tmp_path):
+    case = write(tmp_path, RICH)
+    summary = json.loads(run("solve", case, "--reliability", "none", "--json").stdout)
+    assert summary["total_cost"] == jaxcap.plan(jaxcap.read_case(case), 0).total_cost
+
+
+def test_compare_prints_and_stores_five_plans(tmp_path):
+    case = write(tmp_path, RICH)
+    result = run("compare", case, "--reserve-margin", "0.2", "--out", tmp_path)
+    assert "Fixed margin 20%" in result.stdout
+    plans = json.loads(run("compare", case, "--reserve-margin", "0.2", "--json").stdout)["plans"]
+    stored = pd.read_csv(tmp_path / "comparison.csv")["total_cost"].tolist()
+    assert [plan["total_cost"] for plan in plans] == pytest.approx(stored)
+    assert len(plans) == 5
+
+
+@pytest.mark.parametrize(
+    "flags", ["--reliability 1.5", "--reliability high", "--rule simpson", "--max-iterations -1"]
+)
+def test_bad_input_exits_2_with_one_json_document(tmp_path, flags):
+    result = run("solve", write(tmp_path), "--json", *flags.split())
+    assert result.exit_code == 2
+    assert json.loads(result.stdout)["message"] in result.stderr
+
+
+def test_check_lists_faults(tmp_path):
+    result = run("check", write(tmp_path, plants="plant,status,capacity_mw\ngas,old,-1"))
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert "2 faults" in result.stderr
+
+
+def test_help_and_version_load_no_jax(root):
+    code = (
+        "import sys; from jaxcap.cli import main\ntry: main()\nfinally: print('jax' in sys.modules)"
+    )
+    assert start(root, "-c", code, "--version").communicate()[0].split() == [
+        "jaxcap",
+        jaxcap.__version__,
+        "False",
+    ]
+    assert "--verify" in run("solve", "--help").stdout
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and modes")
+def test_compiled_code_is_kept_in_private_and_ctrl_c_exits_cleanly(tmp_path, root):
+    case, cache, out = write(tmp_path / "case"), tmp_path / "cache", tmp_path / "results"
+    command = ("-m", "jaxcap.cli", "solve", case, "--verbose", "--out", out)
+    process = start(root, *command, JAXCAP_CACHE_DIR=cache)
+    assert "objective" in process.stderr.readline()
+    process.send_signal(signal.SIGINT)
+    _, errors = process.communicate()
+    assert process.returncode == 130
+    assert "Traceback" not in errors
+    assert not out.exists()
+    assert cache.stat().st_mode & 0o777 == 0o700
+    assert any(cache.iterdir())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX modes")
+def test_a_cache_that_others_can_write_is_not_used(tmp_path, monkeypatch, capsys):
+    from jaxcap.cli._cache import _private_folder
+
+    monkeypatch.setenv("JAXCAP_CACHE_DIR", str(tmp_path))
+    assert _private_folder() == tmp_path
+    tmp_path.chmod(0o777)
+    assert _private_folder() is None
+    assert "other users can write" in capsys.readouterr().err
+
+
+def test_the_cache_can_be_turned_off(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXCAP_CACHE_DIR", str(tmp_path / "cache"))
+    assert CliRunner().invoke(app, ["solve", str(write(tmp_path)), "--no-cache"]).exit_code == 0
+    assert run("solve", tmp_path).exit_code == 0
+    assert not (tmp_path / "cache").exists()

@@ -1,0 +1,105 @@
+"""Stored results, and the all-or-nothing write beneath them."""
+
+import dataclasses
+import json
+import shutil
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import jaxcap
+from jaxcap.io import check_destination, read_results, write_files, write_results
+from jaxcap.planning import TABLES
+from tests.planning.cases import RICH, make
+
+STORED = Path(__file__).parent / "stored_format_1"
+OLD = {"a": b"old a", "gone": b"old", "last": b"old last"}
+NEW = {"a": b"new a", "added": b"new", "gone": None, "last": b"new last"}
+
+
+def contents(folder):
+    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture(scope="module")
+def plan(tmp_path_factory):
+    tables = {name: text.replace("turbine", "=1+1") for name, text in RICH.items()}
+    case = make(tmp_path_factory.mktemp("case"), tables)
+    return jaxcap.plan(dataclasses.replace(case, attachments={"fit.json": '{"é":\n1}'.encode()}))
+
+
+@pytest.mark.parametrize("name", ["results", "results.xlsx"])
+def test_results_read_back_as_they_were_written(tmp_path, plan, name):
+    write_results(tmp_path / name, plan, "<html>")
+    stored = read_results(tmp_path / name)
+    assert stored.summary["total_cost"] == plan.total_cost
+    assert sum(stored.summary["cost_by_kind"].values()) == pytest.approx(plan.total_cost)
+    assert stored.attachments == plan.case.attachments
+    for table in TABLES:
+        pd.testing.assert_frame_equal(stored.tables[table], getattr(plan, table), check_dtype=False)
+
+
+def test_a_formula_stays_text_in_a_spreadsheet(tmp_path, plan):
+    write_results(tmp_path, plan, None)
+    assert ",'=1+1," in (tmp_path / "builds.csv").read_text()
+    write_results(tmp_path / "results.xlsx", plan, None)
+    cells = openpyxl.load_workbook(tmp_path / "results.xlsx")["builds"]["B"]
+    assert {cell.data_type for cell in cells if cell.value == "=1+1"} == {"s"}
+
+
+@pytest.mark.parametrize("name", ["results", "results.xlsx"])
+def test_results_stored_in_format_1_still_open(name):
+    stored = read_results(STORED / name)
+    assert stored.summary["format"] == 1
+    assert stored.tables["builds"]["built_mw"].item() == pytest.approx(116.4485, abs=1e-4)
+    assert stored.tables["zones"][["period", "zone", "hours"]].iloc[0].tolist() == [2030, "day", 24]
+
+
+def test_a_case_stored_in_format_1_still_has_its_optimum():
+    # The figure is from HiGHS under tangent cuts of SciPy's normal distribution.
+    plan = jaxcap.plan(jaxcap.read_case(STORED / "case"))
+    assert plan.total_cost == pytest.approx(RICH_OPTIMUM, rel=1e-6)
+
+
+def test_results_of_a_later_format_are_refused(tmp_path):
+    shutil.copytree(STORED / "results", tmp_path, dirs_exist_ok=True)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    (tmp_path / "summary.json").write_text(json.dumps(summary | {"format": 2}))
+    with pytest.raises(jaxcap.InputError, match="Upgrade"):
+        read_results(tmp_path)
+
+
+@pytest.mark.parametrize(("file", "out"), [("builds.csv", "."), ("a.xlsx", "a.xlsx"), ("b", "b/c")])
+def test_results_replace_no_file_of_the_users(tmp_path, file, out):
+    (tmp_path / file).write_text("mine")
+    with pytest.raises(jaxcap.InputError):
+        check_destination(tmp_path / out)
+
+
+@pytest.mark.parametrize("move", range(6))
+@pytest.mark.parametrize("stop", [PermissionError, KeyboardInterrupt])
+def test_a_write_that_stops_at_any_point_leaves_the_earlier_files(
+    tmp_path, monkeypatch, move, stop
+):
+    folder, killed = tmp_path / "results", tmp_path / "killed"
+    write_files(folder, OLD | {"notes": b"mine"})
+    before, moves, replace = contents(folder), iter(range(99)), Path.replace
+
+    def replace_or_stop(source, target):
+        if next(moves) == move:
+            shutil.copytree(folder, killed)
+            raise stop
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace_or_stop)
+    with pytest.raises((jaxcap.InputError, KeyboardInterrupt)):
+        write_files(folder, NEW)
+    assert contents(folder) == before
+
+    # A kill at that point would have left this, which the next use of the folder mends.
+    assert check_destination(killed) is False
+    assert contents(killed) == before
+    write_files(killed, NEW)
+    assert contents(killed) == {"notes": b"mine"} | {name: v for name, v in NEW.items() if v}
