@@ -33,7 +33,7 @@ _SPELLINGS = str.maketrans(
 
 
 def _bare(cell: str) -> str:
-    text = cell.translate(_SPELLINGS).strip()
+    text = cell if cell.isascii() and "$" not in cell else cell.translate(_SPELLINGS).strip()
     return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
 
 
@@ -76,5 +76,5 @@ def parse_number(cell: str, decimal: str, *, percent: bool = False) -> float | N
         text, scale = text[:-1].rstrip(), 100
     if not _GRAMMARS[decimal].fullmatch(text):
         return None
-    digits = re.sub("[ ',]" if decimal == "." else "[ '.]", "", text)
+    digits = text.replace("," if decimal == "." else ".", "").replace(" ", "").replace("'", "")
     return float(digits.replace(",", ".")) / scale

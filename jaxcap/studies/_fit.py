@@ -101,7 +101,7 @@ def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
             if options.errors == "forecast"
         },
         levels=list(LEVELS),
-        bounds={s.label: level_bounds(matrix) for s, matrix in zip(seasons, corr, strict=True)},
+        bounds={s.label: row for s, row in zip(seasons, level_bounds(corr), strict=True)},
         method=method | {"days": int(known.sum())},
     )
     tables = _fit_tables.tables(record, Moments(mean_mw, peak_mw, std, corr), options.periods)

@@ -1,7 +1,7 @@
 """Whether a history's worst days are as rare as normal errors would make them."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def compare_tails(scores: Sequence[np.ndarray], corr: np.ndarray) -> Tails | Non
     """
     worst = np.concatenate([score.max(axis=1) for score in scores])
     draws = [_DRAWS * len(score) // len(worst) for score in scores]
-    model = np.concatenate(list(map(_worst_scores, corr, draws)))
+    model = np.concatenate(list(_draw_worst(corr, draws)))
     comparisons = [
         _compare(worst, float(np.quantile(model, level)), level)
         for level in _TAIL_LEVELS
@@ -47,13 +47,17 @@ def _compare(worst: np.ndarray, bound: float, level: float) -> Tails:
     return Tails(level, float(1 - beyond.mean()), widening, bool(heavy))
 
 
-def level_bounds(corr: np.ndarray) -> list[float]:
-    """Return the standardised margin that, held in every zone, reaches each of `LEVELS`."""
-    return np.quantile(_worst_scores(corr, _DRAWS // 2), LEVELS).round(3).tolist()
+def level_bounds(corr: np.ndarray) -> list[list[float]]:
+    """Return by season the standardised margins that, held in every zone, reach `LEVELS`."""
+    # Their sampling errors average out over the seasons.
+    draws = [max(2 * _DRAWS // len(corr), 2000)] * len(corr)
+    return [np.quantile(worst, LEVELS).round(3).tolist() for worst in _draw_worst(corr, draws)]
 
 
-def _worst_scores(corr: np.ndarray, draws: int) -> np.ndarray:
-    """Draw days from the normal model, the same each time, and return each one's worst error."""
-    values, vectors = np.linalg.eigh(corr)
-    normal = np.random.default_rng(draws).standard_normal((draws, len(corr)))
-    return (normal @ (vectors * np.sqrt(np.maximum(values, 0))).T).max(axis=1)
+def _draw_worst(corr: np.ndarray, draws: Sequence[int]) -> Iterator[np.ndarray]:
+    """Draw days from each season's model, the same each time, and yield their worst errors."""
+    rng = np.random.default_rng(0)
+    for matrix, count in zip(corr, draws, strict=True):
+        values, vectors = np.linalg.eigh(matrix)
+        root = vectors * np.sqrt(np.maximum(values, 0))
+        yield (rng.standard_normal((count, len(matrix))) @ root.T).max(axis=1)

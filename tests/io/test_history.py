@@ -207,3 +207,11 @@ def test_ercot_s_local_days_give_the_reference_zone_errors(shared):
     reference = expected["eia930/ERCO.csv"]["zone_errors"]
     assert len(means) == reference["days"]
     np.testing.assert_allclose(means.std(), reference["std_mw"], atol=0.01)
+
+
+def test_one_stray_hour_does_not_shift_the_others(read):
+    text = lines("date,hour,load", HOURS, lambda t, a, f: f"{t.date()},{t.hour + 1},{a}")
+    assert read(text.replace("02-03,5,", "02-03,#DIV/0!,")).index[0] == HOURS.index[0]
+    for stray in (0, 44):
+        with pytest.raises(InputError, match="row 54"):
+            read(text.replace("02-03,5,", f"02-03,{stray},"))

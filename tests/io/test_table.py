@@ -36,7 +36,7 @@ def workbook(*rows):
         "plant;capacity_mw;cost\r\nA;1.200;0,5\r\nB;30;\r\n",
         "plant\tcapacity_mw\tcost\t\rA\t1\u00a0200\t0,50\t\rB\t30\t\t\r",
         "sep=|\nplant|capacity_mw|cost\nA|1'200|5E-1\nB|+30\n",
-        'Fleet, as of May\n,,\n Plant ,Capacity (MW), COST\n\n A , "1,200",$0.5\n,,\nB,30,\n\nSource: us',
+        'Fleet, v2\n,,\n Plant ,Capacity (MW), COST\n\n A , "1,200",$0.5\n,,\nB,30,\n\nSource: us',
         ",plant,capacity_mw,cost\n,A,1200,.5\n,plant,capacity_mw,cost\n,B,30,\n,Total,1230,0.5\n",
         "plant,capacity_mw,cost\n# old\nA,1200,0.5\nB,30,\n\x1a",
         "plant   capacity_mw   cost\nA       1200          0.5\nB       30\n",

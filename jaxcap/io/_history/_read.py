@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.io._history import _clock, _series, _sources
+from jaxcap.io._history import _clock, _series, _sources, _values
 from jaxcap.io._history._labels import unstack
 from jaxcap.io._history._layout import dated_table
 from jaxcap.io._history._options import HistoryOptions, Remarks, option
@@ -118,7 +118,7 @@ def _read(table: Table, options: HistoryOptions, remarks: Remarks) -> pd.DataFra
     chosen = _series.choose(table, found, options, remarks)
     if not chosen:
         raise InputError(f"{table.name} has no column of load. Give {option('actual', 'COLUMN')}.")
-    values = _series.megawatts(table, chosen, steps / 3600, options, remarks)
+    values = _values.megawatts(table, chosen, steps / 3600, options, remarks)
     load = next(iter(values.values()))
     starts = _clock.interval_starts(table, stamps, steps, load, options, remarks)
     if lost := np.count_nonzero(starts.isna() & np.isfinite(load)):

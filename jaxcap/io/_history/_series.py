@@ -1,9 +1,8 @@
-"""Choose a history's actual and forecast columns, and convert them to MW."""
+"""Choose a history's actual and forecast columns."""
 
 import dataclasses
 import fnmatch
 import re
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +13,6 @@ from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._history._options import HistoryOptions, Remarks, option
 from jaxcap.io._table import Table, key
 
-_SENTINELS = [-99, -999, -9999, -99999, -999999, -999.9, -9999.9, -999.99, -9999.99]
 _SAMPLE = 400
 _NO_FORECAST = "none"
 
@@ -79,7 +77,7 @@ def choose(
     return {role: series for role, series in chosen.items() if series}
 
 
-def _listing(found: Sequence[Series]) -> str:
+def listing(found: Sequence[Series]) -> str:
     names = [repr(series.name) for series in found]
     return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
 
@@ -107,7 +105,7 @@ def _named(table: Table, found: list[Series], wanted: str | Sequence[str]) -> li
         return _named(table, found, names)
     raise InputError(
         f"{table.name}: {text!r} names {'several columns' if matches else 'no column of numbers'}. "
-        f"Choose from {_listing(matches or found)}."
+        f"Choose from {listing(matches or found)}."
     )
 
 
@@ -134,7 +132,7 @@ def _actual(table: Table, found: list[Series]) -> list[Series]:
         else f"Choose one with {option('actual', candidates[0].name)}, add some as "
         '"A+B", or add all as "*".'
     )
-    raise InputError(f"{table.name}: {cause} demand: {_listing(candidates)}. {advice}")
+    raise InputError(f"{table.name}: {cause} demand: {listing(candidates)}. {advice}")
 
 
 def _total_among(found: list[Series]) -> str | None:
@@ -162,14 +160,14 @@ def _forecast(
         fitting = [s for s in candidates if 0.7 * size < _size(s) < size / 0.7]
         if not fitting:
             remarks.doubts.append(
-                f"{table.name}: {_listing(candidates)} is too far from the load in size to be its "
+                f"{table.name}: {listing(candidates)} is too far from the load in size to be its "
                 f"forecast, and was left out. To read it, give {option('forecast', 'COLUMN')}."
             )
         candidates = fitting
     candidates = [s for s in candidates if words.DAY_AHEAD(s.name)] or candidates
     if len(candidates) > 1:
         raise InputError(
-            f"{table.name}: several columns could be the forecast: {_listing(candidates)}. Choose "
+            f"{table.name}: several columns could be the forecast: {listing(candidates)}. Choose "
             f"one with {option('forecast', candidates[0].name)}, or give {_NO_FORECAST}."
         )
     return candidates
@@ -178,64 +176,3 @@ def _forecast(
 def _size(series: Series) -> float:
     unit = words.unit_of(series.name)
     return float(np.nanmedian(series.sample)) * (unit[0] if unit else 1)
-
-
-def megawatts(
-    table: Table,
-    chosen: dict[str, list[Series]],
-    hours: np.ndarray,
-    options: HistoryOptions,
-    remarks: Remarks,
-) -> dict[str, np.ndarray]:
-    """Return the total of each role in MW, for intervals that last `hours`."""
-    totals = {}
-    for role, parts in chosen.items():
-        totals[role], units = np.zeros(len(hours)), set()
-        for series in parts:
-            others = [other.name for other in chosen.get("actual_mw", [])]
-            size, energy, name = _unit(table, series, others, options)
-            totals[role] += (
-                _values(table, series, options, remarks) * size / (hours if energy else 1)
-            )
-            units.add(name + (" per interval" if energy else ""))
-        what = ("the sum of " if len(parts) > 1 else "") + _listing(parts)
-        remarks.notes.append(f"{role[:-3].capitalize()}: {what}, in {' and '.join(sorted(units))}.")
-    return totals
-
-
-def _unit(
-    table: Table, series: Series, others: list[str], options: HistoryOptions
-) -> tuple[float, bool, str]:
-    if options.unit is not None:
-        if (given := words.unit_of(options.unit)) is None:
-            raise InputError(f"{options.unit!r} is not a unit such as kW, 10 MW, GW or MWh.")
-        return given
-    row = series.rows.max()
-    beside = [cells[row] for cells in table.columns if len(cells[row]) < 16]
-    places = [series.name, *others, *beside, *reversed(table.titles), *table.footers]
-    assumed = (1.0, False, "MW, as no unit is stated (else give --unit)")
-    return next(filter(None, map(words.unit_of, places)), assumed)
-
-
-def _values(table: Table, series: Series, options: HistoryOptions, remarks: Remarks) -> np.ndarray:
-    values, faults = table.numbers(series.column, decimal=options.decimal)
-    cells = table.columns[series.column]
-    faulty = sorted(faults.keys() & set(series.rows.tolist()))
-    for position in faulty:
-        if "ambiguous" in faults[position]:
-            raise InputError(
-                f"{table.where(position, series.column)}: {faults[position]}. Name the decimal "
-                f"mark with {option('decimal', ',')}."
-            )
-    if garbled := [position for position in faulty if re.search(r"\d\D*\d", cells[position])]:
-        remarks.doubts.append(
-            f"{table.where(garbled[0], series.column)}: {faults[garbled[0]]}. {len(garbled):,} "
-            "such cell(s) were taken as missing."
-        )
-    values = np.where(series.rows >= 0, values[series.rows], np.nan)
-    values[np.isin(values, _SENTINELS) | np.isinf(values)] = np.nan
-    missing = Counter(cells[i] if i >= 0 else "" for i in series.rows[np.isnan(values)])
-    if missing:
-        tokens = ", ".join(f"{n:,} {token or 'blank'}" for token, n in missing.most_common(4))
-        remarks.notes.append(f"Missing in {series.name!r}: {tokens}.")
-    return values

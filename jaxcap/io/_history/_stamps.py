@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,12 +10,11 @@ from jaxcap._errors import InputError
 from jaxcap.io._history import _dates
 from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._history._dates import DAY
+from jaxcap.io._history._hours import hour_columns, mostly, times_of_day
 from jaxcap.io._history._options import HistoryOptions, Remarks, option
 from jaxcap.io._table import Table, key
 
-_PERIODS_A_DAY = (24, 48, 72, 96, 144, 288)
 _ZONE_COLUMNS = ("time_zone", "timezone", "tz", "zeitzone", "utc_offset")
-_Time = tuple[int, str, bool] | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,13 +40,13 @@ def read_stamps(table: Table, options: HistoryOptions, remarks: Remarks) -> Stam
     times = [parsed[part[1]] if part else None for part in parts]
     counted = False
     if len({time[0] for time in parsed.values() if time}) <= 1:
-        hours = _hour_columns(table, columns)
+        hours = hour_columns(table, columns)
         if not hours:
             raise InputError(
                 f"{table.name}: column {table.header[used[0]] or used[0] + 1} has dates, but no "
                 "column has the time of day. A history needs steps of an hour or less."
             )
-        times, counted, read = _times_of_day(table, hours)
+        times, counted, read = times_of_day(table, hours)
         used, columns = used + read, columns | set(hours)
         for position in range(1, len(parts)):
             if not cells[position] and times[position]:
@@ -82,14 +81,9 @@ def _with_late_midnight(days: np.ndarray, seconds: np.ndarray) -> np.ndarray:
     return seconds + DAY * midnight if 2 * late.sum() > midnight.sum() else seconds
 
 
-def _mostly(test: Callable[[str], object], cells: Sequence[str]) -> bool:
-    sample = [cell for cell in cells[:300] if cell][:30]
-    return 2 * sum(bool(test(cell)) for cell in sample) > len(sample)
-
-
 def _date_cells(table: Table, options: HistoryOptions) -> tuple[Sequence[str], list[int], set[int]]:
     """Return stamps as text, the columns they come from, and all columns that hold dates."""
-    dated = [i for i, cells in enumerate(table.columns) if _mostly(_dates.is_stamp, cells)]
+    dated = [i for i, cells in enumerate(table.columns) if mostly(_dates.is_stamp, cells)]
     # Eight digits may as well be kilowatts.
     dated = [i for i in dated if not (words.unit_of(table.header[i]) and i)]
     calendar = [
@@ -127,59 +121,6 @@ def _merit(table: Table, column: int, options: HistoryOptions) -> tuple[bool, ..
     # UTC has no repeated hour, but only a time zone can bring it back to the local day.
     wanted = universal == (options.timezone is not None)
     return not words.NOT_THE_INTERVAL(name), len(tails) > 1, wanted, not words.ENDING(name)
-
-
-def _hour_columns(table: Table, taken: set[int]) -> list[int]:
-    """Return the columns that may hold the time of day, the likeliest first."""
-    found = {}
-    for i, (name, cells) in enumerate(zip(table.header, table.columns, strict=True)):
-        if i in taken or len(set(cells[:2000])) < 2 or words.unit_of(name):
-            continue
-        clock = _mostly(lambda cell: re.search(r"\d[:h時]\d\d|\d ?[ap]\.?m", cell, re.I), cells)
-        named = words.HOUR(name) and _mostly(lambda cell: re.search(r"\d", cell), cells)
-        if clock or named or (i - 1 in taken and _counts_a_day(cells)):
-            found[i] = (not clock, not named, words.ENDING(name))
-    return sorted(found, key=found.__getitem__)
-
-
-def _counts_a_day(cells: Sequence[str]) -> bool:
-    distinct = set(cells)
-    return len(distinct) <= 300 and distinct >= {str(hour) for hour in range(1, 24)}
-
-
-def _times_of_day(table: Table, hours: list[int]) -> tuple[list[_Time], bool, list[int]]:
-    """Return each row's time, whether periods are numbered, and the columns read."""
-    cells = table.columns[hours[0]]
-    whole = {c: int(m[1]) for c in set(cells) if (m := re.fullmatch(r"\D*(\d{1,4})(?:\.0)?\D*", c))}
-    numbers = sorted(set(whole.values()))
-    as_clock = any(re.search(r"[ap]\.?m|\d ?-", cell, re.I) for cell in whole)
-    if 2 * len(whole) <= len(set(cells)) or as_clock:
-        slots = _dates.parse_slots(cells)
-        return [slots[cell] for cell in cells], False, hours[:1]
-    if numbers[-1] >= 1000:  # 30, 100, 130: hours and minutes with no mark
-        slots = {cell: _dates.parse_time(f"{number:04}") for cell, number in whole.items()}
-        return [slots.get(cell) for cell in cells], False, hours[:1]
-    per_day = next((count for count in _PERIODS_A_DAY if numbers[-1] <= count * 25 / 24), None)
-    if per_day is None:
-        raise InputError(
-            f"{table.name}: column {table.header[hours[0]]} runs to {numbers[-1]}, so it does not "
-            "number the periods of a day."
-        )
-    seconds = np.array([whole.get(cell, np.nan) for cell in cells], float) - min(numbers[0], 1)
-    seconds *= DAY // per_day
-    read = hours[:1]
-    minutes = [
-        i for i, name in enumerate(table.header) if words.MINUTE(name) and "_" not in key(name)
-    ]
-    if per_day == 24 and (finer := minutes + hours[1:]):
-        within = table.numbers(finer[0])[0]
-        last = np.nanmax(within, initial=0)
-        if minutes or last in (2, 4, 6, 12):  # minutes, or the interval's number within its hour
-            seconds += 60 * within if minutes else (within - 1) * 3600 / last
-            read = [hours[0], finer[0]]
-    times = [(int(value), "", False) if value == value else None for value in seconds.tolist()]
-    # Hours from 0 are readings of a clock, which may mark either end.
-    return times, numbers[0] > 0 or per_day > 24, read
 
 
 def _days(

@@ -106,6 +106,7 @@ def unit_of(text: str) -> tuple[float, bool, str] | None:
     text = re.sub(r"(?<=[a-z]{2})(?=[kMG]W)", " ", text)
     text = unicodedata.normalize("NFKC", text.replace("⁴", "^4").replace("³", "^3")).casefold()
     text = re.sub(r"(?<=\d),(?=000)", "", text)
+    text = re.sub(r"(zone|area|region|bus|node|feeder)[ _]?\d+", " ", text)
     for spelling, symbol in _SPELLED.items():
         text = re.sub(spelling, symbol, text)
     if (match := _UNIT.search(text)) is None:
