@@ -49,7 +49,7 @@ def test_a_formula_stays_text_in_a_spreadsheet(tmp_path, plan):
     assert {cell.data_type for cell in cells if cell.value == "=1+1"} == {"s"}
 
 
-@pytest.mark.parametrize("name", ["results", "results.xlsx"])
+@pytest.mark.parametrize("name", ["plan", "plan.xlsx"])
 def test_results_stored_in_format_1_still_open(name):
     stored = read_results(STORED / name)
     assert stored.summary["format"] == 1
@@ -58,13 +58,13 @@ def test_results_stored_in_format_1_still_open(name):
 
 
 def test_a_case_stored_in_format_1_still_has_its_optimum():
-    # The figure is from HiGHS under tangent cuts of SciPy's normal distribution.
+    # The figure is from HiGHS, under tangent cuts of a quadrature of its own.
     plan = jaxcap.plan(jaxcap.read_case(STORED / "case"))
-    assert plan.total_cost == pytest.approx(RICH_OPTIMUM, rel=1e-6)
+    assert plan.total_cost == pytest.approx(5_059_232_463, rel=1e-6)
 
 
 def test_results_of_a_later_format_are_refused(tmp_path):
-    shutil.copytree(STORED / "results", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(STORED / "plan", tmp_path, dirs_exist_ok=True)
     summary = json.loads((tmp_path / "summary.json").read_text())
     (tmp_path / "summary.json").write_text(json.dumps(summary | {"format": 2}))
     with pytest.raises(jaxcap.InputError, match="Upgrade"):
