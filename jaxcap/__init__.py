@@ -12,7 +12,7 @@ from jaxcap._version import __version__
 if TYPE_CHECKING:
     from jaxcap.io import read_case, read_history
     from jaxcap.normal import mvn_cdf, mvn_estimate, mvn_exceedance, mvn_logcdf
-    from jaxcap.planning import plan
+    from jaxcap.planning import compare, plan, verify
     from jaxcap.solver import ChanceConstraint, Problem, Solution, Status, solve
 
 # Loaded on first use: the CDF alone needs no pandas, and `jaxcap --help` needs no JAX.
@@ -21,6 +21,7 @@ _PACKAGES = {
     "Problem": "solver",
     "Solution": "solver",
     "Status": "solver",
+    "compare": "planning",
     "mvn_cdf": "normal",
     "mvn_estimate": "normal",
     "mvn_exceedance": "normal",
@@ -29,6 +30,7 @@ _PACKAGES = {
     "read_case": "io",
     "read_history": "io",
     "solve": "solver",
+    "verify": "planning",
 }
 
 __all__ = [
@@ -38,6 +40,7 @@ __all__ = [
     "Solution",
     "Status",
     "__version__",
+    "compare",
     "mvn_cdf",
     "mvn_estimate",
     "mvn_exceedance",
@@ -46,6 +49,7 @@ __all__ = [
     "read_case",
     "read_history",
     "solve",
+    "verify",
 ]
 
 
