@@ -203,4 +203,6 @@ def _widening(
             f"days held on {tails.covered:.1%}. --widen adds {tails.widening - 1:.0%} to the "
             "deviations to match them."
         )
+    elif tails.widening > 1.02:
+        notes.append(f"Tails: --widen would add {tails.widening - 1:.0%} to match the worst days.")
     return 1.0
