@@ -2,5 +2,7 @@
 
 from jaxcap.normal._covariance import covariance_fault
 from jaxcap.normal._rules import RULE_NAMES, Rule, choose_rule
+from jaxcap.normal._univariate import cdf as ndtr
+from jaxcap.normal._univariate import ndtri
 
-__all__ = ["RULE_NAMES", "Rule", "choose_rule", "covariance_fault"]
+__all__ = ["RULE_NAMES", "Rule", "choose_rule", "covariance_fault", "ndtr", "ndtri"]

@@ -10,17 +10,22 @@ from jax.custom_batching import custom_vmap
 
 
 @custom_vmap
-def anywhere(flag: Array) -> Array:
-    """Return `flag.any()`, taken over every enclosing vmap too.
+def largest(x: Array) -> Array:
+    """Return `x.max()`, taken over every enclosing vmap too.
 
-    `lax.cond` on a batched predicate runs both branches; on this one it runs only one.
+    A branch on a batched predicate runs both ways, and a loop with a batched bound copies its
+    whole state at each step. With this result they stay plain branches and loops.
     """
-    return flag.any()
+    return x.max()
 
 
-@anywhere.def_vmap
-def _anywhere_batched(size: int, batched: list[bool], flag: Array) -> tuple[Array, bool]:
-    return anywhere(flag), False
+@largest.def_vmap
+def _largest_batched(size: int, batched: list[bool], x: Array) -> tuple[Array, bool]:
+    return largest(x), False
+
+
+def anywhere(flag: Array) -> Array:
+    return largest(flag)
 
 
 def in_chunks(function: Callable[..., Any], arguments: Any, most: int) -> Any:

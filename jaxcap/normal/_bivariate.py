@@ -5,36 +5,44 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jaxcap.normal._univariate import cdf, pdf
+from jaxcap.normal._univariate import cdf, mills, pdf, polynomial
 
-ERROR = 3e-13  # absolute
+BIVARIATE_ERROR = 3e-13  # absolute
 
 # The integrand is even, so half of a 16-point rule does the whole rule's work.
-_NODES, _WEIGHTS = (half[8:] for half in np.polynomial.legendre.leggauss(16))
+_NODES, _WEIGHTS = (half[8:].tolist() for half in np.polynomial.legendre.leggauss(16))
 
 
-def complement(r: Array) -> Array:
-    """Return sqrt(1 - r**2), kept above zero."""
-    return jnp.sqrt(jnp.maximum((1 - r) * (1 + r), 1e-30))
+@jax.jit
+def spread(r: Array) -> Array:
+    """Return 1 / sqrt(1 - r**2), kept finite."""
+    return lax.rsqrt(jnp.maximum((1 - r) * (1 + r), 1e-30))
 
 
 @jax.jit
 def _wedge(h: Array, b: Array) -> Array:
-    """Return Q(h) / 2 - T(h, b / h) for h > 0, where Q is the upper tail."""
-    size = jnp.abs(b)
-    long, short = jnp.maximum(h, size), jnp.minimum(h, size)
+    """Return sign(h) (Q(|h|) / 2 - T(h, b / |h|)), where Q is the upper tail."""
+    long, short = jnp.maximum(jnp.abs(h), jnp.abs(b)), jnp.minimum(jnp.abs(h), jnp.abs(b))
     slope = short / long
-    total = jnp.zeros_like(h)
-    for node, weight in zip(_NODES.tolist(), _WEIGHTS.tolist(), strict=True):
-        radius = 1 + node**2 * slope * slope
-        total += jnp.exp(-0.5 * long * long * radius) * (weight / radius)
-    owen = total * slope / (2 * math.pi)
-    tail, other = cdf(-h), cdf(-size)
+    reach, tangent = short * short, slope * slope
+    top, bottom = jnp.zeros_like(h), jnp.ones_like(h)
+    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+        radius = polynomial((1 / weight, node**2 / weight), tangent)
+        top = lax.add(
+            lax.mul(top, radius), lax.mul(bottom, lax.exp(lax.mul(reach, -(node**2) / 2)))
+        )
+        bottom = lax.mul(bottom, radius)
+    far, near = (jnp.exp(-x * x / 2) for x in (long, short))
+    owen = far * slope * top / (2 * math.pi)
+    far, near = far * mills(long), near * mills(short)
     # Slopes above 1 are reflected, which keeps the poles of the integrand at a distance.
-    owen = jnp.where(size <= h, owen, (tail + other) / 2 - tail * other - owen)
-    return tail / 2 - jnp.where(b < 0, -owen, owen)
+    steep = jnp.abs(b) > jnp.abs(h)
+    owen = jnp.where(steep, ((far + near) / 2 - far * near) * bottom - owen, owen)
+    half = jnp.where(steep, near, far) * bottom / 2 - jnp.where(b < 0, -owen, owen)
+    # XLA copies cheap arithmetic into each of its users, but stores the result of a division.
+    return jnp.where(h < 0, -half, half) / bottom
 
 
 @jax.custom_jvp
@@ -42,16 +50,15 @@ def _wedge(h: Array, b: Array) -> Array:
 def bivariate(h: Array, k: Array, r: Array) -> Array:
     """Return P(X <= h, Y <= k) at correlation r. The arguments are finite and of one shape."""
     h, k = (jnp.where(jnp.abs(x) < 1e-100, 1e-100, x) for x in (h, k))
-    scale = 1 / complement(r)
+    scale = spread(r)
     # Stacking the two halves would stop XLA from vectorising them.
-    halves = [jnp.sign(x) * _wedge(jnp.abs(x), (r * x - y) * scale) for x, y in ((h, k), (k, h))]
-    return jnp.clip(((h > 0) & (k > 0)) - halves[0] - halves[1], 0.0, 1.0)
+    return ((h > 0) & (k > 0)) - _wedge(h, (r * h - k) * scale) - _wedge(k, (r * k - h) * scale)
 
 
 @bivariate.defjvp
 def _bivariate_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     (h, k, r), (dh, dk, dr) = primals, tangents
-    s = complement(r)
-    given_h, given_k = (k - r * h) / s, (h - r * k) / s
+    scale = spread(r)
+    given_h, given_k = (k - r * h) * scale, (h - r * k) * scale
     slope = pdf(h) * cdf(given_h) * dh + pdf(k) * cdf(given_k) * dk
-    return bivariate(h, k, r), slope + pdf(h) * pdf(given_h) / s * dr
+    return bivariate(h, k, r), slope + pdf(h) * pdf(given_h) * scale * dr

@@ -1,7 +1,5 @@
 """Genz's integrand: draw each variable inside its limits, given the ones before it."""
 
-from collections.abc import Callable
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -9,8 +7,6 @@ from jax import Array, lax
 from jaxcap.normal._factor import Factor
 from jaxcap.normal._truncated import truncate
 from jaxcap.normal._univariate import FAR, cdf, pdf, quantile
-
-Uniforms = Callable[[Array], Array]  # one coordinate of all the points
 
 
 @jax.custom_jvp
@@ -29,17 +25,16 @@ def _draw_below_jvp(
     return (mass, z), (pdf(limit) * tangents[0], drag * tangents[0])
 
 
-def plain_weights(factor: Factor, upper: Array, uniforms: Uniforms, steps: Array | int) -> Array:
-    """Return samples of P(X <= upper). The factor has full rank; it is twice as fast as the next."""
+def plain_weights(factor: Factor, upper: Array, u: Array, steps: Array | int) -> Array:
+    """Return samples of P(X <= upper) for a factor of full rank, twice as fast as `log_weights`."""
     limits = upper[factor.order] / factor.scale
-    blank = jnp.zeros_like(uniforms(jnp.zeros((), int)))
 
     def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         z, weight = state
-        mass, drawn = _draw_below(limits[i] - factor.rows[i] @ z, uniforms(i))
+        mass, drawn = _draw_below(limits[i] - factor.rows[i] @ z, u[i])
         return lax.dynamic_update_index_in_dim(z, drawn, i, 0), weight * mass
 
-    return lax.fori_loop(0, steps, step, (jnp.zeros((len(upper), len(blank))), blank + 1))[1]
+    return lax.fori_loop(0, steps, step, (jnp.zeros_like(u), jnp.ones_like(u[0])))[1]
 
 
 def scaled_limits(factor: Factor, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
@@ -51,12 +46,11 @@ def scaled_limits(factor: Factor, lower: Array, upper: Array) -> tuple[Array, Ar
 
 
 def log_weights(
-    factor: Factor, lower: Array, upper: Array, tilt: Array, uniforms: Uniforms, steps: Array | int
+    factor: Factor, lower: Array, upper: Array, tilt: Array, u: Array, steps: Array | int
 ) -> Array:
     """Return logs of samples of P(lower <= X <= upper), drawing z about the means `tilt`."""
     lows, highs, widths = scaled_limits(factor, lower, upper)
     opens = jnp.diff(factor.column, prepend=-1) != 0
-    blank = jnp.zeros_like(uniforms(jnp.zeros((), int)))
 
     def step(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         z, held_low, held_high, held_width, closed, pending = state
@@ -69,10 +63,10 @@ def log_weights(
         width = jnp.minimum(widths[i], jnp.where(opens[i], FAR, overlap))
         low = jnp.where(opens[i] | (low > held_low), low, held_low)
         high = jnp.where(opens[i] | (high < held_high), high, held_high)
-        log_mass, drawn = truncate(low, high, width, uniforms(column))
+        log_mass, drawn = truncate(low, high, width, u[column])
         z = lax.dynamic_update_index_in_dim(z, drawn + centre, column, 0)
         closed += jnp.where(opens[i], pending, 0.0)
         return z, low, high, width, closed, log_mass - centre * (drawn + centre / 2)
 
-    state = lax.fori_loop(0, steps, step, (jnp.zeros((len(upper), len(blank))), *[blank] * 5))
+    state = lax.fori_loop(0, steps, step, (jnp.zeros_like(u), *[jnp.zeros_like(u[0])] * 5))
     return state[-2] + state[-1]

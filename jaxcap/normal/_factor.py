@@ -74,5 +74,6 @@ def factorise(
     order = jnp.zeros(size, int).at[position[0]].set(index, mode="drop")
     column = jnp.where(index < steps, position[1][order], size - 1)
     rows, own = columns.T[order], column[:, None] == index
-    scale = jnp.where(index < steps, (rows * own).sum(1), 1.0)
+    scale = (rows * own).sum(1)
+    scale = jnp.where(scale == 0, 1.0, scale)
     return Factor(order, column, scale, jnp.where(own, 0.0, rows / scale[:, None]))

@@ -1,116 +1,75 @@
-"""What the quadrature rules share: conditioning, and the derivatives that follow from it.
+"""What the rules for F(a) = P(X <= a) share: conditioning, and the shape of their results.
 
 dF/da_t is the density at a_t times the CDF of the others given X_t = a_t. d2F/da_i da_j, which is
-also dF/dR_ij, is the same with two variables fixed. So a rule's derivatives are the rule itself in
-fewer dimensions, and no derivative passes through a quadrature.
+also dF/dR_ij, is the same with two variables fixed.
 """
 
-import functools
-from collections.abc import Callable
-from typing import NamedTuple
+import itertools
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.custom_derivatives import SymbolicZero
+from jax import Array, lax
 
-from jaxcap.normal._bivariate import bivariate
-from jaxcap.normal._univariate import cdf, pdf
+from jaxcap.normal._bivariate import bivariate, spread
+from jaxcap.normal._univariate import cdf
 
 REACH = 40.0  # no float64 probability lies beyond this limit
 
 
-class Orthant(NamedTuple):
-    """P(X <= upper) and its complement, each computed without cancellation."""
+class Model(NamedTuple):
+    """F and 1 - F, each without cancellation, with the gradient and Hessian of F."""
 
     below: Array
     above: Array
-    error: Array
+    gradient: Array
+    hessian: Array
 
 
-# (upper, corr, rtol) of one problem with limits within REACH.
-Quadrature = Callable[[Array, Array, Array], Orthant]
+class Few(NamedTuple):
+    """A few standard normals with their limits. Each entry is an array over a batch.
 
-
-def condition(upper: Array, corr: Array) -> tuple[Array, Array]:
-    """Fix the first variable at its limit; return the others' standard limits and correlations.
-
-    Variables lie on the leading axes, and any further axes are a batch.
+    Separate arrays, not one stacked, because XLA does not vectorise loops over slices of those.
     """
-    r = corr[1:, 0]
-    scale = jax.lax.rsqrt(jnp.maximum((1 - r) * (1 + r), 1e-30))
-    rest = (corr[1:, 1:] - r[:, None] * r[None]) * scale[:, None] * scale[None]
-    return jnp.clip((upper[1:] - r * upper[0]) * scale, -REACH, REACH), jnp.clip(rest, -1.0, 1.0)
+
+    upper: list[Array]
+    corr: dict[tuple[int, int], Array]  # for i < j
+
+    def given(self, x: Array) -> "Few":
+        """Return the other variables, standardised again, given that the first equals x."""
+        links = [self.corr[0, j] for j in range(1, len(self.upper))]
+        scales = [spread(r) for r in links]
+        upper = [(a - r * x) * s for a, r, s in zip(self.upper[1:], links, scales, strict=True)]
+        corr = {
+            (i, j): (self.corr[i + 1, j + 1] - links[i] * links[j]) * scales[i] * scales[j]
+            for i, j in pairs(len(upper))
+        }
+        return Few(upper, {key: jnp.clip(r, -1.0, 1.0) for key, r in corr.items()})
+
+    def closed_form(self) -> Array:
+        """Return the CDF of at most two variables."""
+        if len(self.upper) == 2:
+            return bivariate(*jnp.broadcast_arrays(*self.upper, self.corr[0, 1]))
+        return cdf(self.upper[0]) if self.upper else jnp.ones(())
 
 
-def lead_with(leaders: np.ndarray, upper: Array, corr: Array) -> tuple[Array, Array]:
-    """Reorder the problem once for each row of `leaders`, along a new last axis."""
-    size = len(upper)
-    order = np.array([[*row, *(j for j in range(size) if j not in row)] for row in leaders]).T
-    return upper[order], corr.ravel()[order[:, None] * size + order[None]]
+def pairs(size: int) -> list[tuple[int, int]]:
+    return list(itertools.combinations(range(size), 2))
 
 
-def pairs(size: int) -> np.ndarray:
-    return np.transpose(np.triu_indices(size, 1))
+def pair_place(size: int, low: Any, high: Any) -> Any:
+    """Return the place in `pairs` of (low, high); some valid place if they are equal."""
+    return (low * (2 * size - low - 3) // 2 + high - 1) * (low < high)
 
 
-def closed_form(upper: Array, corr: Array) -> Array:
-    """Return the CDF of up to two variables."""
-    if len(upper) == 2:
-        return bivariate(*jnp.broadcast_arrays(upper[0], upper[1], corr[0, 1]))
-    return cdf(upper[0]) if len(upper) else jnp.ones(upper.shape[1:])
+def complete_hessian(mixed: Array, gradient: Array, upper: Array, corr: Array) -> Array:
+    """Return the Hessian of F: its diagonal follows from the mixed derivatives and the gradient."""
+    eye = np.eye(len(upper), dtype=bool)
+    mixed = jnp.where(eye, 0.0, mixed)
+    return jnp.where(eye, -upper * gradient - (corr * mixed).sum(1), mixed)
 
 
-def corner_density(upper: Array, corr: Array) -> tuple[Array, Array, Array]:
-    """Return the density of the first two variables at their limits, and the problem given both."""
-    r = corr[0, 1]
-    given, rest = condition(upper, corr)
-    density = pdf(upper[0]) * pdf(given[0]) * jax.lax.rsqrt(jnp.maximum((1 - r) * (1 + r), 1e-30))
-    return density, *condition(given, rest)
-
-
-def _below(rule: Quadrature, upper: Array, corr: Array, rtol: Array) -> Array:
-    if len(upper) <= 2:
-        return closed_form(upper, corr)
-    return jax.vmap(functools.partial(orthant, rule), (-1, -1, None))(upper, corr, rtol).below
-
-
-def gradient(rule: Quadrature, upper: Array, corr: Array, rtol: Array) -> Array:
-    faces = condition(*lead_with(np.arange(len(upper))[:, None], upper, corr))
-    return pdf(upper) * _below(rule, *faces, rtol)
-
-
-def mixed_derivatives(rule: Quadrature, upper: Array, corr: Array, rtol: Array) -> Array:
-    """Return the Hessian of F with a zero diagonal."""
-    size = len(upper)
-    if size == 1:
-        return jnp.zeros((1, 1))
-    density, *edges = corner_density(*lead_with(pairs(size), upper, corr))
-    entries = density * _below(rule, edges[0], edges[1], rtol)
-    place = np.zeros((size, size), int)
-    place[np.triu_indices(size, 1)] = np.arange(len(entries))
-    return entries[place + place.T] * (1 - np.eye(size))
-
-
-def with_diagonal(mixed: Array, slope: Array, upper: Array, corr: Array) -> Array:
-    """Complete the Hessian of F from its mixed derivatives and its gradient."""
-    return mixed - np.eye(len(upper)) * (upper * slope + (corr * mixed).sum(1))
-
-
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def orthant(rule: Quadrature, upper: Array, corr: Array, rtol: Array) -> Orthant:
-    """Apply a rule, with derivatives of every order in the limits and the correlations."""
-    return rule(upper, corr, rtol)
-
-
-@functools.partial(orthant.defjvp, symbolic_zeros=True)
-def _orthant_jvp(
-    rule: Quadrature, primals: tuple[Array, ...], tangents: tuple[Array, ...]
-) -> tuple[Orthant, Orthant]:
-    change = jnp.zeros(())
-    if not isinstance(tangents[0], SymbolicZero):
-        change += (gradient(rule, *primals) * tangents[0]).sum()
-    if not isinstance(tangents[1], SymbolicZero):
-        change += (mixed_derivatives(rule, *primals) * tangents[1]).sum() / 2
-    return orthant(rule, *primals), Orthant(change, -change, jnp.zeros(()))
+def blurred(corr: Array, noise: Array) -> Array:
+    """Give each variable independent noise of this variance, if it is positive."""
+    noise = jnp.maximum(lax.stop_gradient(noise), 0.0)
+    return (corr + noise * np.eye(len(corr))) / (1 + noise)

@@ -1,84 +1,132 @@
 """Plackett's rule: F(R) is F(I) plus the integral of dF/dt along the correlations t R."""
 
+import functools
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
-from jaxcap.normal import _bivariate
-from jaxcap.normal._orthant import Orthant, closed_form, corner_density, lead_with, pairs
-from jaxcap.normal._univariate import cdf, log, union
+from jaxcap.normal._bivariate import BIVARIATE_ERROR, spread
+from jaxcap.normal._orthant import Few, Model, complete_hessian, pair_place, pairs
+from jaxcap.normal._univariate import cdf, pdf
 
-_ORDER = 16
-_PANEL = 6.5  # the longest piece of the path for one Gauss rule
-_MOST_PANELS = 32
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)
-# Rows: the integral over [0, 1], and the two highest Legendre coefficients that the nodes see.
-_MOMENTS = np.polynomial.legendre.legvander(_NODES, _ORDER - 1).T[[0, -2, -1]] * _WEIGHTS / 2
+_EXTRAPOLATION = 0.85  # 1 would trust the decay all the way
 
 
-def smallest_eigenvalue(corr: Array) -> Array:
-    """Return 1 / trace(inverse), which is at most len(corr) times too small. It is 0 if singular."""
-    size = len(corr)
-    index = np.arange(size)
-
-    def sweep(k: Array, matrix: Array) -> Array:
-        own, column = index == k, matrix[k]
-        pivot = jnp.maximum(column[k], 1e-30)
-        column = column - own
-        return matrix - column[:, None] * column / pivot - 2 * own[:, None] * own
-
-    swept = lax.fori_loop(0, size, sweep, corr)
-    return jnp.nan_to_num(1 / jnp.abs(swept * np.eye(size)).sum())
+@functools.cache
+def _gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return nodes on [0, 1], and weights for the integral and the last two Legendre terms."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    legendre = np.polynomial.legendre.legvander(nodes, count - 1).T
+    return (nodes + 1) / 2, legendre[[0, -2, -1]] * weights / 2
 
 
 @jax.jit
-def plackett(upper: Array, corr: Array, rtol: Array) -> Orthant:
-    """Integrate in up to four dimensions. With rtol = inf the nodes depend on `corr` alone."""
-    size = len(upper)
-    marginals = cdf(jnp.stack([upper, -upper]))
-    product, either = marginals[0].prod(), union(marginals[1])
-    if size == 1:
-        return Orthant(product, either, 1e-15 * jnp.minimum(product, either))
-    limits, paired = lead_with(pairs(size), upper, corr)
-    gap = jnp.maximum(1 - jnp.abs(paired[0, 1]).max(), 1e-16)
-    near = jnp.clip(2 * smallest_eigenvalue(corr), 1e-7 * gap, 1.0)
+def nearness(corr: Array) -> tuple[Array, Array]:
+    """Return about the least eigenvalue of `corr`, and of its 2 x 2 blocks."""
+    size = len(corr)
+    corr = lax.stop_gradient(corr)
+    r = {(i, j): corr[i, j] if j < size else 0.0 for i, j in pairs(4)}
+    # 1 / trace(inverse) from minors; taking out one variable first saves them from cancellation.
+    a, b, c = (1 - r[0, j] ** 2 for j in (1, 2, 3))
+    ab, ac, bc = (r[i, j] - r[0, i] * r[0, j] for i, j in ((1, 2), (1, 3), (2, 3)))
+    corner = a * b - ab * ab
+    last = (1 - r[1, 2] ** 2) * (1 - r[1, 3] ** 2) - (r[2, 3] - r[1, 2] * r[1, 3]) ** 2
+    determinant = c * corner + ac * (2 * ab * bc - b * ac) - a * bc * bc
+    minors = corner + a * c - ac * ac + b * c - bc * bc + last
+    gap = jnp.maximum(1 - functools.reduce(jnp.maximum, map(abs, r.values())), 1e-16)
+    least = 2 * (determinant - 1e-15 * a * b * c) / (jnp.abs(minors) + 1e-15 * gap)
+    return jnp.clip(least, 1e-7 * gap, gap), gap
+
+
+def _leading(size: int) -> np.ndarray:
+    """Return an order of the variables for each pair, that pair first; shape (size, pairs)."""
+    return np.array([[*p, *(k for k in range(size) if k not in p)] for p in pairs(size)]).T
+
+
+def _integrand(limits: Array, corr: Array, nodes: ArrayLike) -> tuple[Array, Array, Array]:
+    """Return each pair's density, the CDF of the rest given it, and dR/dnode; (pairs, nodes).
+
+    `limits` holds the variables in the orders of `_leading`.
+    """
+    size, near = len(corr), nearness(corr)[0]
     # t R is singular at t = 1 / (1 - near) and at or below t = -1 / (size - 1). The variable
-    # v = log((1 + (size - 1) t) / (1 - (1 - near) t)) sends both points to infinity.
-    length = log(size / near)
-
-    def integrand(v: Array) -> tuple[Array, Array]:
-        grown = jnp.exp(v)
-        shrink = 1 / (size - 1 + (1 - near) * grown)
-        t, dt = (grown - 1) * shrink, (size - near) * grown * shrink**2
-        density, given, rest = corner_density(limits[..., None], paired[..., None] * t)
-        weight = density * paired[0, 1, :, None] * dt
-        return (weight * closed_form(given, rest)).sum(0), jnp.abs(weight).sum(0)
-
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        panel, panels, sums = state
-        width = length / panels
-        values, bounds = integrand((panel + (_NODES + 1) / 2) * width)
-        integral, even, odd = (_MOMENTS * values).sum(1) * width
-        bound = (_MOMENTS[0] * bounds).sum() * width
-        sums = jnp.where(panel > 0, sums, 0.0)
-        sums += jnp.stack([integral, _gauss_error(even, odd, values, width), bound])
-        smaller = jnp.minimum(product + sums[0], either - sums[0])
-        again = (panel + 1 == panels) & (2 * panels <= _MOST_PANELS)
-        again &= sums[1] > jnp.maximum(rtol * jnp.abs(smaller) / 2, 1e-14 * sums[2])
-        return jnp.where(again, 0, panel + 1), jnp.where(again, 2 * panels, panels), sums
-
-    start = (jnp.zeros(()), jnp.ceil(length / _PANEL), jnp.zeros(3))
-    integral, error, bound = lax.while_loop(lambda s: s[0] < s[1], step, start)[2]
-    below = jnp.clip(product + integral, 0.0, marginals[0].min())
-    above = jnp.clip(either - integral, marginals[1].max(), 1.0)
-    inner = _bivariate.ERROR if size == 4 else 0.0
-    rounding = (inner + 1e-14 + 2e-16 / jnp.sqrt(gap)) * bound
-    return Orthant(below, above, error + rounding + 1e-15 * jnp.minimum(product, either))
+    # log((1 + (size - 1) t) / (1 - (1 - near) t)) sends both points to infinity.
+    length = jnp.log(size / near)
+    grown = jnp.exp(length * nodes)
+    t = (grown - 1) / (size - 1 + (1 - near) * grown)
+    dt = length * (1 + (size - 1) * t) * (1 - (1 - near) * t) / (size - near)
+    order, (first, second) = _leading(size), np.transpose(pairs(size))
+    links = corr.ravel()[order[first] * size + order[second]][..., None]
+    both = Few(list(limits[..., None]), dict(zip(pairs(size), (r * t for r in links), strict=True)))
+    one = both.given(both.upper[0])
+    height = jnp.exp(-(both.upper[0] ** 2 + one.upper[0] ** 2) / 2)
+    density = height * spread(both.corr[0, 1]) / (2 * math.pi)
+    return density, one.given(one.upper[0]).closed_form(), links[0] * dt
 
 
-def _gauss_error(even: Array, odd: Array, values: Array, width: Array) -> Array:
-    """Extrapolate the decay of the Legendre coefficients, part of the way to twice the order."""
-    last = _ORDER * (jnp.abs(even) + jnp.abs(odd))
-    scale = (_MOMENTS[0] * jnp.abs(values)).sum() * width
-    return last * jnp.sqrt(last / jnp.maximum(scale, 1e-305))
+def _independent(upper: Array) -> tuple[Array, Array, Array]:
+    """Return the marginals, their product and its complement."""
+    tail = cdf(-jnp.abs(upper))
+    below, above = jnp.where(upper < 0, tail, 1 - tail), jnp.where(upper < 0, 1 - tail, tail)
+    product, either = below[0], above[0]
+    for k in range(1, len(upper)):
+        product, either = product * below[k], either + product * above[k]
+    return below, product, either
+
+
+def plackett(
+    upper: Array, corr: Array, count: int, panels: Array | int = 1
+) -> tuple[Array, Array, Array]:
+    """Return F, 1 - F and their absolute error, from `count` nodes on each piece of the path."""
+    size = len(upper)
+    _, product, either = _independent(upper)
+    # exp(-a**2 / 2) magnifies the rounding of a**2.
+    rounding = 1e-15 * (1 + (upper * upper).min()) * jnp.minimum(product, either)
+    if size == 1:
+        return product, either, rounding
+    nodes, weights = _gauss(count)
+    inner = BIVARIATE_ERROR if size == 4 else 0.0
+    blur = 2e-14 + 2e-16 * lax.rsqrt(nearness(corr)[1])
+
+    def add_panel(panel: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+        density, rest, step = _integrand(upper[_leading(size)], corr, (panel + nodes) / panels)
+        weight = density * step / panels
+        integral, even, odd = weights @ (weight * rest).sum(0)
+        scale, bound = ((weights[0] * jnp.abs(x)).sum() for x in (weight * rest, weight))
+        # Legendre terms decay geometrically, and the rule's error is the term of twice the order.
+        last = count * (jnp.abs(even) + jnp.abs(odd))
+        error = last * (last / (scale + 1e-305)) ** _EXTRAPOLATION + blur * scale + inner * bound
+        return sums[0] + integral, sums[1] + error
+
+    start = (jnp.zeros(()), rounding)
+    if isinstance(panels, int) and panels == 1:
+        integral, error = add_panel(start[0], start)
+    else:
+        integral, error = lax.fori_loop(0, panels, add_panel, start)
+    return product + integral, either - integral, error
+
+
+def plackett_model(upper: Array, corr: Array, count: int) -> Model:
+    """Differentiate the path integral once. Its integrand at the end gives the Hessian."""
+    size = len(upper)
+    marginals, product, either = _independent(upper)
+    gradient = product * pdf(upper) / jnp.maximum(marginals, 1e-305)
+    if size == 1:
+        return Model(product, either, gradient, (-upper * gradient)[None])
+    nodes, weights = _gauss(count)
+
+    def path(limits: Array) -> tuple[Array, Array]:
+        density, rest, step = _integrand(limits, corr, np.append(nodes, 1.0))
+        mixed = density * rest
+        return (mixed * step * np.append(weights[0], 0.0)).sum(), mixed[:, -1]
+
+    order = _leading(size)
+    (integral, mixed), slopes = jax.value_and_grad(path, has_aux=True)(upper[order])
+    gradient += (slopes * (order == np.arange(size)[:, None, None])).sum((1, 2))
+    mixed = mixed[pair_place(size, *np.sort(np.indices((size, size)), 0))]
+    hessian = complete_hessian(mixed, gradient, upper, corr)
+    return Model(product + integral, either - integral, gradient, hessian)

@@ -1,12 +1,22 @@
-"""Scrambled Sobol points, made in blocks inside compiled code."""
+"""Randomised quasi-Monte Carlo points, made in blocks inside compiled code."""
 
 import functools
+from collections.abc import Callable
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcap.normal._univariate import log
+
 BITS = 18  # a sequence has 2**BITS points
+
+# (keys, points in a block, block, coordinates that matter) gives points of shape
+# (dimension, replicates * points) in the unit cube, and the logs of their weights.
+Points = Callable[[Array, int, Array | int, Array | int], tuple[Array, Array]]
+
+# The start of Cools, Kuo and Nuyens's generating vector, good for every power of 2 to 2**20.
+_LATTICE = np.array([1, 182667, 469891, 498753], np.uint32)
 
 
 @functools.cache
@@ -32,28 +42,49 @@ def mix(x: Array) -> Array:
     return x ^ (x >> 15)
 
 
-def sobol_block(dimension: int, size: int, block: Array | int) -> Array:
-    """Return points block * size onwards, unscrambled and bit-reversed, shape (dimension, size)."""
-    directions, low = _directions(dimension), size.bit_length() - 1
-    first = np.zeros((dimension, 1), np.uint32)
+def _reverse(x: Array) -> Array:
+    for shift, mask in ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F), (8, 0x00FF00FF)):
+        x = ((x >> shift) & mask) | ((x & mask) << shift)
+    return (x >> 16) | (x << 16)
+
+
+def _fraction(x: Array) -> Array:
+    return ((x >> 1).astype(jnp.int32).astype(float) + 0.5) * 2.0**-31
+
+
+def keys(stream: Array, dimension: int, replicates: int) -> Array:
+    """Return what randomises each coordinate of each replicate, shape (dimension, replicates, 1)."""
+    counter = np.arange(dimension * replicates, dtype=np.uint32)
+    return mix(mix(stream + 1) + counter).reshape(dimension, replicates, 1)
+
+
+def sobol(key: Array, size: int, block: Array | int, used: Array | int) -> tuple[Array, Array]:
+    """Return Sobol points under Owen's nested scrambling, with equal weights.
+
+    The points have their bits reversed while they are scrambled. Sums and even multiples then
+    change each bit only by the more significant ones (Laine and Karras's method).
+    """
+    directions, low = _directions(len(key)), size.bit_length() - 1
+    first = np.zeros((len(key), 1), np.uint32)
     for bit in range(low):
         first = np.concatenate([first, first ^ directions[:, bit, None]], axis=1)
     chosen = (block >> np.arange(BITS - low)) & 1 == 1
     offset = jnp.where(chosen, directions[:, low:], np.uint32(0))
-    return first ^ lax.reduce(offset, np.uint32(0), lax.bitwise_xor, (1,))[:, None]
-
-
-def scramble(points: Array, key: Array) -> Array:
-    """Turn `sobol_block` points into uniform ones, by Owen's nested scrambling.
-
-    Sums and even multiples change each bit only by the bits below it, which after reversal are
-    the more significant ones (Laine and Karras's method).
-    """
-    x = points ^ (points * np.uint32(0x3D20ADEA))
+    x = first[:, None] ^ lax.reduce(offset, np.uint32(0), lax.bitwise_xor, (1,))[:, None, None]
+    x ^= x * np.uint32(0x3D20ADEA)
     x = (x + key) * ((key >> 16) | 1)
     x ^= x * np.uint32(0x05526C56)
     x ^= x * np.uint32(0x53A22864)
-    for shift, mask in ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F), (8, 0x00FF00FF)):
-        x = ((x >> shift) & mask) | ((x & mask) << shift)
-    x = ((x >> 16) | (x << 16)) >> 1
-    return (x.astype(jnp.int32).astype(float) + 0.5) * 2.0**-31
+    return _fraction(_reverse(x)).reshape(len(key), -1), jnp.zeros(())
+
+
+def lattice(key: Array, size: int, block: Array | int, used: Array | int) -> tuple[Array, Array]:
+    """Return a shifted lattice in up to four dimensions, crowded towards the faces of the cube.
+
+    That makes the integrand periodic, and the error falls as about the fourth power of the count.
+    """
+    counter = _reverse(jnp.asarray(block * size + np.arange(size), jnp.uint32))
+    t = _fraction(_LATTICE[: len(key), None, None] * counter + key).reshape(len(key), -1)
+    u = t**4 * (35 - t * (84 - t * (70 - 20 * t)))
+    weights = jnp.where(np.arange(len(key))[:, None] < used, 140 * (t * (1 - t)) ** 3, 1.0)
+    return jnp.minimum(u, 1 - 2.0**-53), log(weights.prod(0))

@@ -3,25 +3,42 @@
 import dataclasses
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxcap._errors import InputError
-from jaxcap.normal import _coarse
-from jaxcap.normal._hermite import gauss_hermite
-from jaxcap.normal._orthant import REACH, gradient, mixed_derivatives, orthant, with_diagonal
-from jaxcap.normal._plackett import plackett, smallest_eigenvalue
+from jaxcap.normal._box import Box
+from jaxcap.normal._coarse import coarse_model, coarse_plan
+from jaxcap.normal._drezner import drezner_model, drezner_nodes
+from jaxcap.normal._hermite import hermite_model
+from jaxcap.normal._orthant import REACH, Model, blurred
+from jaxcap.normal._plackett import nearness, plackett, plackett_model
+from jaxcap.normal._points import sobol
+from jaxcap.normal._product import log_williams_yamauchi, product_model
 from jaxcap.normal._sampled import sample
-from jaxcap.normal._univariate import cdf, pdf, quantile, union
+from jaxcap.normal._univariate import FAR, log_cdf, pdf, quantile
 
-_REACHES = {"plackett": 4, "gauss-hermite": 4, "drezner": 4, "independent": 1000, "williams-yamauchi": 1000, "sobol": 1000}
+FEW = 4  # the reach of the quadrature rules
+MOST = 1000
+_REACHES = {
+    "plackett": FEW,
+    "gauss-hermite": FEW,
+    "drezner": FEW,
+    "independent": MOST,
+    "williams-yamauchi": MOST,
+    "sobol": MOST,
+}
 RULE_NAMES = tuple(_REACHES)
+
+_HIGHEST = 36.0  # keeps 1 - F from underflowing
+_LEAST_EIGENVALUE = 1e-6  # rounds off the kinks of a singular distribution
 
 
 @dataclasses.dataclass(frozen=True)
 class Rule:
+    """A rule for F(a) = P(X <= a) of standard normals. The methods take one problem."""
+
     name: str
     dimension: int
 
@@ -35,50 +52,77 @@ class Rule:
 
     @property
     def faithful(self) -> bool:
+        """Whether the rule aims at the true F. The paper's two are reproduced, errors and all."""
         return self.name not in ("drezner", "williams-yamauchi")
 
+    @property
+    def exact(self) -> bool:
+        """Whether `index_model` is too close to the true F to need correcting by `check`."""
+        return self.name in ("plackett", "independent")
+
     def prepare(self, upper: Array, corr: Array) -> Any:
+        """Fix whatever would make `index_model` jump as the limits move away from `upper`."""
         if self.needs_independence:
             return jnp.zeros(0)
-        eye = np.eye(self.dimension)
-        blur = jnp.maximum(1e-6 - (1 - jnp.abs(lax.stop_gradient(corr) - eye).max()), 0.0)
-        corr = (corr + blur * eye) / (1 + blur)
-        return _coarse.plan(jnp.minimum(upper, 36.0), corr) if self.sampled else corr
+        if self.sampled:
+            gap = 1 - jnp.abs(corr - np.eye(self.dimension)).max()
+            return coarse_plan(jnp.minimum(upper, _HIGHEST), blurred(corr, _LEAST_EIGENVALUE - gap))
+        corr = blurred(corr, _LEAST_EIGENVALUE - nearness(corr)[0])
+        if self.name == "drezner":
+            return corr, drezner_nodes(jnp.minimum(upper, _HIGHEST), corr)
+        return corr
+
+    def _model(self, prepared: Any, upper: Array) -> tuple[Model, float]:
+        """Return the model, and the least F that its rounding leaves meaningful."""
+        match self.name:
+            case "plackett":
+                return plackett_model(upper, prepared, 31), 1e-13
+            case "gauss-hermite":
+                return hermite_model(upper, prepared), 1e-13
+            case "drezner":
+                return drezner_model(upper, *prepared), 1e-13
+            case "independent":
+                return product_model(log_cdf, upper), 1e-280
+            case "williams-yamauchi":
+                return product_model(log_williams_yamauchi, upper), 1e-280
+        return coarse_model(prepared, upper), 1e-280
 
     def index_model(self, prepared: Any, upper: Array) -> tuple[Array, Array, Array]:
-        upper = jnp.minimum(upper, 36.0)
-        if self.needs_independence:
-            corr = np.eye(self.dimension)
-            p = cdf(upper)
-            below, above = p.prod(), union(cdf(-upper))
-            slope = below * pdf(upper) / p
-            mixed = jnp.outer(slope, pdf(upper) / p) * (1 - corr)
-        elif self.sampled:
-            corr = prepared.corr
-            below, above, slope, mixed = _coarse.model(prepared, upper)
-        else:
-            corr, rule = prepared, plackett if self.name == "plackett" else gauss_hermite
-            below, above, _ = orthant(rule, upper, corr, jnp.inf)
-            slope = gradient(rule, upper, corr, jnp.inf)
-            mixed = mixed_derivatives(rule, upper, corr, jnp.inf)
-        beta = quantile(below, above)
-        hessian = with_diagonal(mixed, slope, upper, corr) / pdf(beta)
-        slope /= pdf(beta)
-        return beta, slope, hessian + beta * slope * slope[:, None]
+        """Return the reliability index ndtri(F), with its gradient and Hessian."""
+        upper = jnp.minimum(upper, _HIGHEST)
+        model, least = self._model(prepared, upper)
+        index = quantile(jnp.maximum(model.below, least), model.above)
+        scale = 1 / pdf(index)
+        gradient = model.gradient * scale
+        hessian = model.hessian * scale + index * gradient * gradient[:, None]
+        # Where F is lost, a concave function below the floor points the way back.
+        lost, pull = model.below < least, jnp.exp(-upper / 2)
+        return (
+            jnp.where(lost, index - pull.sum(), index),
+            jnp.where(lost, pull / 2, gradient),
+            jnp.where(lost, -np.eye(self.dimension) * pull / 4, hessian),
+        )
 
     def check(self, upper: Array, corr: Array, rtol: Array, seed: Array) -> tuple[Array, Array]:
-        upper = jnp.clip(upper, -REACH, REACH)
-        if self.dimension <= 4:
-            return plackett(upper, corr, jnp.asarray(1e-9))[1:]
-        found = sample(None, upper, corr, jnp.asarray(rtol), jnp.asarray(seed))
-        return found.exceedance, found.relative_error * jnp.minimum(found.exceedance, 1 - found.exceedance)
+        """Return the true 1 - F and a bound on its error, whatever this rule is."""
+        upper, corr = lax.stop_gradient((jnp.clip(upper, -REACH, REACH), corr))
+        if self.dimension <= FEW:
+            _, above, error = plackett(upper, corr, 64)
+            return jnp.clip(above, 0.0, 1.0), error
+        box = Box(jnp.full_like(upper, -FAR), upper, corr)
+        _, above, error = sample(sobol, box, jnp.asarray(rtol, float), seed, tilts=False)
+        return above, jnp.minimum(error, 1e3) * jnp.minimum(above, 1 - above)
 
 
 def choose_rule(name: str | None, dimension: int) -> Rule:
+    """Return the named rule, or the best one for the dimension."""
     if name is None:
-        name = "plackett" if dimension <= 4 else "sobol"
-    if name not in _REACHES:
+        name = "plackett" if dimension <= FEW else "sobol"
+    if name not in RULE_NAMES:
         raise InputError(f"There is no rule {name!r}. The rules are {', '.join(RULE_NAMES)}.")
     if dimension > _REACHES[name]:
-        raise InputError(f"The {name} rule reaches {_REACHES[name]} dimensions, not {dimension}.")
+        advice = f" The sobol rule reaches {MOST}." if dimension <= MOST else ""
+        raise InputError(
+            f"The {name} rule reaches {_REACHES[name]} dimensions, and here are {dimension}.{advice}"
+        )
     return Rule(name, dimension)

@@ -58,7 +58,9 @@ def _truncate_jvp(
     (lower, upper, _, u), (d_lower, d_upper, _, _) = primals, tangents
     log_mass, x = truncate(*primals)
     low, high = edge_densities(lower, upper, log_mass)
-    drag_low, drag_high = edge_densities(lower, upper, jnp.where(log_mass > NEVER, log_pdf(x), NEVER))
+    drag_low, drag_high = edge_densities(
+        lower, upper, jnp.where(log_mass > NEVER, log_pdf(x), NEVER)
+    )
     dx = (1 - u) * drag_low * d_lower + u * drag_high * d_upper
     return (log_mass, x), (high * d_upper - low * d_lower, dx)
 
@@ -72,4 +74,8 @@ def moments(lower: Array, upper: Array, width: Array) -> tuple[Array, Array, Arr
     variance = 1 + (lower - mean) * low - (upper - mean) * high
     # The formulas cancel where the mass is packed this tightly.
     packed = (width < _THIN) | (jnp.abs(median) > 300)
-    return log_mass, jnp.where(packed, median, mean), jnp.where(packed, 0.0, jnp.clip(variance, 0, 1))
+    return (
+        log_mass,
+        jnp.where(packed, median, mean),
+        jnp.where(packed, 0.0, jnp.clip(variance, 0, 1)),
+    )

@@ -39,10 +39,10 @@ _ATANH = tuple(2 / (2 * k + 1) for k in range(10))
 _BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 
 
-def _polynomial(coefficients: Sequence[float], x: Array) -> Array:
+def polynomial(coefficients: Sequence[float], x: Array) -> Array:
     # lax, because each jax.numpy operator is traced as a function of its own.
-    total = lax.full_like(x, coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
+    total = lax.add(lax.mul(x, coefficients[-1]), coefficients[-2])
+    for coefficient in coefficients[-3::-1]:
         total = lax.add(lax.mul(total, x), coefficient)
     return total
 
@@ -55,7 +55,7 @@ def log(x: Array) -> Array:
     exponent = (bits - _BITS_OF_ROOT_HALF) >> 52
     mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
     s = (mantissa - 1) / (mantissa + 1)
-    return exponent.astype(jnp.int32).astype(float) * math.log(2) + s * _polynomial(_ATANH, s * s)
+    return exponent.astype(jnp.int32).astype(float) * math.log(2) + s * polynomial(_ATANH, s * s)
 
 
 log.defjvps(lambda dx, _, x: dx / x)
@@ -72,8 +72,8 @@ def pdf(x: Array) -> Array:
 @jax.jit
 def mills(x: Array) -> Array:
     """Return P(X > x) exp(x**2 / 2) for x >= 0."""
-    x = jnp.minimum(x, 1e30)
-    return _polynomial(_MILLS[0], x) / _polynomial(_MILLS[1], x)
+    x = jnp.minimum(x, 1e15)  # beyond, its log is lost beside x**2 / 2
+    return polynomial(_MILLS[0], x) / polynomial(_MILLS[1], x)
 
 
 @jax.custom_jvp
@@ -90,7 +90,7 @@ cdf.defjvps(lambda dx, _, x: dx * pdf(x))
 def depth(y: Array) -> Array:
     """Return the x in [0, 40] at which P(X > x) = exp(-y / 2)."""
     r = jnp.sqrt(y) - math.sqrt(2 * math.log(2))
-    return _polynomial(_DEPTH[0], r) / _polynomial(_DEPTH[1], r)
+    return polynomial(_DEPTH[0], r) / polynomial(_DEPTH[1], r)
 
 
 def any_depth(y: Array) -> Array:
@@ -115,9 +115,12 @@ def _quantile_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -
     return x, jnp.where(x < 0, tangents[0], -tangents[1]) / pdf(x)
 
 
-def union(tails: Array) -> Array:
-    """Return 1 - prod(1 - tails) along the first axis, without cancellation."""
-    total = tails[0]
-    for tail in tails[1:]:
-        total += tail * (1 - total)
-    return total
+def log_cdf(x: Array) -> Array:
+    """Return log P(X <= x), in a form whose plain derivatives are accurate in the far tail."""
+    scaled = mills(jnp.where(x < 0, -x, x))
+    return jnp.where(x < 0, log(scaled) - x * x / 2, jnp.log1p(-jnp.exp(-x * x / 2) * scaled))
+
+
+def ndtri(p: Array) -> Array:
+    """Return `quantile` of p, taking its complement as 1 - p."""
+    return quantile(p, 1 - p)
