@@ -1,8 +1,20 @@
 """Normal probabilities and their derivatives, in pure JAX."""
 
+from jaxcap.normal._api import mvn_cdf, mvn_estimate, mvn_exceedance, mvn_logcdf
 from jaxcap.normal._covariance import covariance_fault
 from jaxcap.normal._rules import RULE_NAMES, Rule, choose_rule
 from jaxcap.normal._univariate import cdf as ndtr
 from jaxcap.normal._univariate import ndtri
 
-__all__ = ["RULE_NAMES", "Rule", "choose_rule", "covariance_fault", "ndtr", "ndtri"]
+__all__ = [
+    "RULE_NAMES",
+    "Rule",
+    "choose_rule",
+    "covariance_fault",
+    "mvn_cdf",
+    "mvn_estimate",
+    "mvn_exceedance",
+    "mvn_logcdf",
+    "ndtr",
+    "ndtri",
+]

@@ -1,13 +1,24 @@
 """What makes a matrix a covariance."""
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-# Both are measured on the correlation scale, and allow for rounding in the caller's arithmetic.
-ASYMMETRY = 1e-8
-INDEFINITE = 1e-9
+# On the correlation scale, this much asymmetry or negative eigenvalue is the caller's rounding.
+SLACK = 1e-9
 
 
-def covariance_fault(cov: np.ndarray) -> str | None:
+def is_covariance(cov: Array, slack: float) -> Array:
+    """Make the tests of `covariance_fault` in compiled code."""
+    variance = jnp.diagonal(cov)
+    # A variable without variance gets a tiny one, so that any covariance of it is too large.
+    scale = 1 / jnp.sqrt(jnp.where(variance == 0, 1e-300, variance))
+    corr = jnp.where(np.eye(len(cov), dtype=bool), 1 + slack, cov * scale * scale[:, None])
+    symmetric = (jnp.abs(corr - corr.T) <= slack).all()
+    return symmetric & (scale > 0).all() & jnp.isfinite(jnp.linalg.cholesky(corr)).all()
+
+
+def covariance_fault(cov: np.ndarray, slack: float = SLACK) -> str | None:
     """Say what keeps a square matrix from being a covariance, or return None."""
     cov = np.asarray(cov, float)
     if not np.isfinite(cov).all():
@@ -22,9 +33,9 @@ def covariance_fault(cov: np.ndarray) -> str | None:
         return f"it is not positive semi-definite: variable {i} has a covariance but no variance"
     std = np.sqrt(np.where(variance > 0, variance, 1.0))
     corr = cov / std / std[:, None]
-    if (skew := np.abs(corr - corr.T)).max(initial=0.0) > ASYMMETRY:
+    if (skew := np.abs(corr - corr.T)).max(initial=0.0) > slack:
         i, j = np.unravel_index(skew.argmax(), skew.shape)
         return f"it is not symmetric: entry [{i}, {j}] is {cov[i, j]:.10g} but [{j}, {i}] is {cov[j, i]:.10g}"
-    if (least := np.linalg.eigvalsh((corr + corr.T) / 2).min(initial=0.0)) < -INDEFINITE:
+    if (least := np.linalg.eigvalsh((corr + corr.T) / 2).min(initial=0.0)) < -slack:
         return f"it is not positive semi-definite: its correlation matrix has the eigenvalue {least:.3g}"
     return None

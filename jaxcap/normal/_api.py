@@ -1,0 +1,151 @@
+"""The public functions: one computation, read in four ways."""
+
+import math
+import warnings
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxcap._precision import is_traced, plain_call, require_float64
+from jaxcap.normal._arguments import gather, tolerance
+from jaxcap.normal._driver import run_plain, run_traced
+from jaxcap.normal._methods import Estimate, Method
+from jaxcap.normal._rules import Rule, choose_rule
+
+Values = ArrayLike | Any  # also nested lists and pandas objects
+
+
+def _default_rtol(rule: Rule) -> float:
+    if rule.exact:
+        return 1e-8
+    if rule.sampled:
+        return 1e-4 if rule.dimension <= 12 else 1e-3 if rule.dimension <= 48 else 3e-3
+    return 1e-3
+
+
+def _estimate(
+    field: str | None,
+    upper: Values,
+    cov: Values,
+    lower: Values,
+    mean: Values,
+    rtol: float | None,
+    name: str | None,
+) -> Any:
+    """Return the whole estimate, or one field of it."""
+    traced = is_traced(upper, cov, lower, mean, rtol)
+    if traced:
+        require_float64()
+    batch = gather(upper, cov, lower, mean)
+    rule = choose_rule(
+        "independent" if name is None and batch.dimension == 1 else name, batch.dimension
+    )
+    wanted = _default_rtol(rule) if rtol is None else tolerance(rtol)
+    known = _default_rtol(rule) if is_traced(wanted) else wanted
+    # The exact rules adapt to any tolerance as they run, so one compilation serves for all.
+    digits = 0.0 if rule.exact else min(round(-2 * math.log10(known)) / 2, 5.0)
+    method = Method(rule, name is None and rule.name == "plackett", digits, batch.slack)
+    if traced:
+        found = run_traced(method, batch, wanted)
+        return found if field is None else getattr(found, field)
+    with plain_call():
+        found = run_plain(method, batch, wanted)
+    if field is not None and not found.converged.all():
+        warnings.warn(_shortfall(found, wanted), RuntimeWarning, stacklevel=3)
+    result = found if field is None else getattr(found, field)
+    if not jax.config.read("jax_enable_x64"):
+        return result  # a JAX array would be rounded to float32 at its first use
+    with plain_call():
+        return jax.device_put(result)
+
+
+def _shortfall(found: Estimate, rtol: float) -> str:
+    missed = ~np.asarray(found.converged)
+    which = f" for {missed.sum()} of {missed.size} problems" if missed.size > 1 else ""
+    return (
+        f"The normal probability did not reach rtol={rtol:g}{which}: its absolute error may be "
+        f"{np.asarray(found.error)[missed].max():.2g}. Ask for a larger rtol or another rule, or "
+        "call mvn_estimate, which returns the error and does not warn."
+    )
+
+
+def mvn_cdf(
+    upper: Values,
+    cov: Values,
+    *,
+    lower: Values = None,
+    mean: Values = None,
+    rtol: float | None = None,
+    rule: str | None = None,
+) -> Array:
+    """Return P(lower <= X <= upper) for X ~ N(mean, cov).
+
+    The same input gives the same bits. It works under `jit`, `vmap`, `grad` and `hessian`, for
+    which float64 must be on; a plain call computes in float64 in any case.
+
+    Args:
+        upper: Shape (..., d), or one number for all variables. It may be infinite.
+        cov: Shape (..., d, d), symmetric and positive semi-definite, with d at most 1,000.
+        lower: Like `upper`. The default is minus infinity.
+        mean: Like `upper`, but finite. The default is zero.
+        rtol: The error wanted, relative to the smaller of P and 1 - P. The default is 1e-8 up to
+            4 dimensions, 1e-4 up to 12, 1e-3 up to 48, and 3e-3 above.
+        rule: "plackett", "gauss-hermite", "drezner", "independent", "williams-yamauchi" or
+            "sobol". The default picks by dimension.
+
+    Returns:
+        An array over the broadcast leading axes: JAX's if float64 is on, or else NumPy's.
+
+    Raises:
+        InputError: For a NaN, or a matrix that is no covariance. Traced, the result is NaN.
+
+    Warns:
+        RuntimeWarning: If a plain call runs out of budget before it reaches `rtol`.
+    """
+    return _estimate("value", upper, cov, lower, mean, rtol, rule)
+
+
+def mvn_logcdf(
+    upper: Values,
+    cov: Values,
+    *,
+    lower: Values = None,
+    mean: Values = None,
+    rtol: float | None = None,
+    rule: str | None = None,
+) -> Array:
+    """Return the log of `mvn_cdf`, accurate where that underflows. An empty box gives -inf."""
+    return _estimate("log_value", upper, cov, lower, mean, rtol, rule)
+
+
+def mvn_exceedance(
+    upper: Values,
+    cov: Values,
+    *,
+    lower: Values = None,
+    mean: Values = None,
+    rtol: float | None = None,
+    rule: str | None = None,
+) -> Array:
+    """Return 1 - `mvn_cdf`, accurate where that is near 1."""
+    return _estimate("exceedance", upper, cov, lower, mean, rtol, rule)
+
+
+def mvn_estimate(
+    upper: Values,
+    cov: Values,
+    *,
+    lower: Values = None,
+    mean: Values = None,
+    rtol: float | None = None,
+    rule: str | None = None,
+) -> Estimate:
+    """Return `mvn_cdf` as `.value`, with `.log_value`, `.exceedance`, `.error` and `.converged`.
+
+    `error` is an absolute bound on both the value and the exceedance; for a sampled rule it holds
+    about 99 times in 100. `converged` is false where it is above `rtol` times the smaller of them.
+    """
+    return _estimate(None, upper, cov, lower, mean, rtol, rule)

@@ -1,0 +1,127 @@
+"""The caller's arguments as float64 arrays of matching shapes, or the reason they are not."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcap._errors import InputError
+from jaxcap._precision import is_traced
+from jaxcap.normal._covariance import SLACK, covariance_fault
+from jaxcap.normal._methods import Numbers
+
+
+class Batch(NamedTuple):
+    """Problems over leading axes. No argument is copied to the broadcast shape."""
+
+    numbers: Numbers
+    shape: tuple[int, ...]
+    slack: float
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def dimension(self) -> int:
+        return self.numbers.cov.shape[-1]
+
+
+def take(numbers: Numbers, shape: tuple[int, ...], chosen: Any) -> Numbers:
+    """Stack the problems with these flat indices. A covariance that all share stays one matrix."""
+    xp = jnp if is_traced(numbers, chosen) else np
+    index = xp.unravel_index(chosen, shape) if shape else ()
+
+    def rows(x: Any, own: int) -> Any:
+        lead = x.shape[:-own]
+        if math.prod(lead) == 1:
+            return xp.broadcast_to(x.reshape(x.shape[-own:]), (len(chosen), *x.shape[-own:]))
+        return x[tuple(i * (n > 1) for i, n in zip(index[-len(lead) :], lead, strict=True))]
+
+    lower, upper, mean = (None if x is None else rows(x, 1) for x in numbers[:3])
+    size = numbers.cov.shape[-1]
+    shared = numbers.cov.size == size * size
+    return Numbers(
+        lower, upper, mean, numbers.cov.reshape(size, size) if shared else rows(numbers.cov, 2)
+    )
+
+
+def _real(name: str, value: Any) -> Any:
+    try:
+        array = jnp.asarray(value) if is_traced(value) else np.asarray(value)
+        if value is None or array.dtype.kind in "cSUMm":
+            raise TypeError(f"it holds {array.dtype.name if value is not None else None}")
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+
+
+def _vector(name: str, value: Any, size: int) -> Any:
+    array = _real(name, value)
+    if array.ndim == 0:
+        return (jnp if is_traced(array) else np).broadcast_to(array, (size,))
+    if array.shape[-1] != size:
+        raise InputError(
+            f"{name} has shape {array.shape} but cov is {size} x {size}. The last axis of {name} "
+            "must hold one value for each variable; a batch goes on the axes before it."
+        )
+    return array
+
+
+def gather(upper: Any, cov: Any, lower: Any, mean: Any) -> Batch:
+    """Check the types and shapes. The numbers themselves are checked in compiled code."""
+    single = getattr(cov, "dtype", None) == np.float32
+    cov = _real("cov", cov)
+    if cov.ndim < 2 and cov.size == 1:
+        cov = cov.reshape(1, 1)
+    if cov.ndim < 2 or cov.shape[-1] != cov.shape[-2] or cov.shape[-1] == 0:
+        advice = " For independent variables, pass numpy.diag(variances)." if cov.ndim == 1 else ""
+        raise InputError(f"cov must be a square matrix, but has shape {cov.shape}.{advice}")
+    size = cov.shape[-1]
+    numbers = Numbers(
+        None if lower is None else _vector("lower", lower, size),
+        _vector("upper", upper, size),
+        _vector("mean", 0.0 if mean is None else mean, size),
+        cov,
+    )
+    given = {name: x for name, x in numbers._asdict().items() if x is not None}
+    leading = {name: x.shape[: -2 if name == "cov" else -1] for name, x in given.items()}
+    try:
+        shape = np.broadcast_shapes(*leading.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {axes}" for name, axes in leading.items() if axes)
+        raise InputError(f"The leading axes do not broadcast: {listed}.") from None
+    return Batch(numbers, shape, 3e-7 * (1 + math.sqrt(size)) if single else SLACK)
+
+
+def tolerance(rtol: Any) -> Any:
+    if is_traced(rtol):
+        return jnp.asarray(rtol, float).reshape(())
+    array = _real("rtol", rtol)
+    if array.ndim or not 0 < array < math.inf:
+        raise InputError(f"rtol must be one positive number, got {rtol!r}.")
+    return float(array)
+
+
+def fault(batch: Batch, problem: int, rule: str) -> str:
+    """Say why compiled code refused this problem."""
+    stacked = take(batch.numbers, batch.shape, np.array([problem]))
+    size = batch.dimension
+    place = tuple(int(i) for i in np.unravel_index(problem, batch.shape))
+    within = f" in problem {list(place)} of the batch" if batch.count > 1 else ""
+    for name, x in zip(
+        ("lower", "upper", "mean"), jax.tree.map(np.ravel, stacked[:3]), strict=True
+    ):
+        if x is not None and (bad := ~np.isfinite(x) if name == "mean" else np.isnan(x)).any():
+            return f"{name}[{bad.argmax()}] is {x[bad.argmax()]}{within}."
+    cov = np.reshape(stacked.cov, (size, size))
+    within = within if stacked.cov.ndim == 3 else ""
+    # Half the slack, so that a matrix on the boundary has its fault named too.
+    if reason := covariance_fault(cov, batch.slack / 2):
+        return f"cov is no covariance matrix{within}: {reason}."
+    i, j = np.argwhere((cov != 0) & ~np.eye(size, dtype=bool))[0]
+    return (
+        f"The {rule} rule is for independent variables, but cov[{i}, {j}] is {cov[i, j]:g}{within}."
+    )
