@@ -16,6 +16,7 @@ from jaxcap.io import _numbers, _text, _workbook
 
 MAX_BYTES = 200_000_000
 HEADER_SEARCH_ROWS = 100
+_VOTERS = 2000  # cells enough to settle a decimal mark
 _TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|合計", re.IGNORECASE)
 _REMARK = re.compile(r"[#*©(]|//|.*:|\S+ \S+ \S+ ")
 
@@ -46,7 +47,7 @@ class Table:
     @functools.cached_property
     def decimal(self) -> str | None:
         """The decimal mark, if the table's numbers prove one and only one."""
-        cells = itertools.chain.from_iterable(column[:2000] for column in self.columns)
+        cells = itertools.chain.from_iterable(column[:_VOTERS] for column in self.columns)
         marks = _numbers.decimal_marks(cells)
         return next(iter(marks)) if len(marks) == 1 else None
 
@@ -87,7 +88,7 @@ class Table:
     def decimal_of(self, column: int, given: str | None = None) -> str | None:
         """Return a column's decimal mark, or None if nothing settles it."""
         cells = self.columns[column]
-        if votes := _numbers.decimal_marks(cells):
+        if votes := _numbers.decimal_marks(cells[:_VOTERS]) or _numbers.decimal_marks(cells):
             return max(votes, key=votes.__getitem__)
         if given or not any(map(_numbers.is_ambiguous, cells)):
             return given or "."

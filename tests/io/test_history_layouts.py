@@ -275,6 +275,27 @@ LAYOUTS = {
         lambda t, a, f: f"{t:{ISO}},{a},{f},{a // 9},{f // 9}",
         both=True,
     ),
+    "names like those of EIA-930, but for their spelling": layout(
+        QUARTERS,
+        "DATE & TIME, ACTUAL DEMAND(MW), FORECAST DEMAND(MW)",
+        lambda t, a, f: f"{t:%d %B %Y %H:%M},{a},{f}",
+        both=True,
+    ),
+    "a code named like load": layout(HOURS, "time,LOAD_TYPE,MW", lambda t, a, f: f"{t},0,{a}"),
+    "several countries with their forecasts": layout(
+        HOURS,
+        "time,DE_load_actual,DE_load_forecast,FR_load_actual,FR_load_forecast",
+        lambda t, a, f: f"{t},{a + 900},{f + 900},{a},{f}",
+        both=True,
+        actual="FR",
+    ),
+    "areas stacked under several names": layout(
+        HOURS,
+        "time,market_region,area,mw",
+        lambda t, a, f: f"{t},MIDDLE,AB,{a}\n{t},WESTERN,CD,{f}",
+        actual="AB",
+    ),
+    "the time before the date": layout(HOURS, "T,Load", lambda t, a, f: f"{t:%H:%M %d/%m/%Y},{a}"),
     "no header": layout(HOURS, "", lambda t, a, f: f"{t:{ISO}},{a}"),
     "a frame's index and the weather": layout(
         HOURS,

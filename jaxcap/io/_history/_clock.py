@@ -20,14 +20,14 @@ HOUR = 3600
 @dataclasses.dataclass(frozen=True)
 class _Convention:
     publisher: str
-    keys: frozenset[str]
+    names: frozenset[str]
     zone: str
     ending: bool
 
 
 # Publishers that state their clock in a manual and not in the file, known by their column names.
 _CONVENTIONS = [
-    _Convention("EIA-930", frozenset({"date_time", "forecast_demand_mw"}), "UTC", True),
+    _Convention("EIA-930", frozenset({"date_time", "forecast demand (mw)"}), "UTC", True),
     _Convention("EIA-930", frozenset({"period", "respondent"}), "UTC", True),
     _Convention(
         "GB settlement", frozenset({"settlement_date", "settlement_period"}), "Europe/London", False
@@ -64,7 +64,8 @@ def interval_starts(
 ) -> pd.DatetimeIndex:
     """Return each row's start, in the local zone if one is known. An hour that never was is NaT."""
     local = _zones.named_zone(options.timezone) if options.timezone is not None else None
-    convention = next((c for c in _CONVENTIONS if c.keys <= set(table.keys)), None)
+    names = {name.casefold() for name in table.header}
+    convention = next((c for c in _CONVENTIONS if c.names <= names), None)
     ending, reason = _marks_the_end(table, stamps, steps, convention, options)
     remarks.notes.append(
         f"Time: {stamps.name}, the {'end' if ending else 'start'} of each "

@@ -25,6 +25,7 @@ _DATE = "|".join(
     ]
 )
 _STAMP = re.compile(rf"(?:[^\W\d_]{{2,10}}\.?,? )??({_DATE})(?:\s?\(\w\))?[\sT,_:-]*(.*)", re.S)
+_TIME_FIRST = re.compile(rf"(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?),? +({_DATE})")
 _TIME = re.compile(
     r"(?:(?:hour|stunde|hora|heure|kl|he|hr|h|t|p|sp)[ ._]*)?"
     r"(?P<hour>\d\d?)(?:(?:[:.h_]|時|时|시 ?)?(?P<minute>\d\d)分?"
@@ -43,13 +44,15 @@ class AmbiguousDatesError(Exception):
 
 
 def split_stamp(cell: str) -> tuple[str, str] | None:
-    """Return the date in a stamp and what follows it, or None if it starts with no date."""
+    """Return the date in a stamp and the rest of it, or None if it holds no date."""
     match = _STAMP.match(cell if cell.isascii() else unicodedata.normalize("NFKC", cell))
-    return (match[1], match[2]) if match else None
+    if match:
+        return match[1], match[2]
+    return (match[2], match[1]) if (match := _TIME_FIRST.fullmatch(cell)) else None
 
 
 def is_stamp(cell: str) -> bool:
-    """Say whether a cell starts with a date that exists in some order of its parts."""
+    """Say whether a cell holds a date that exists in some order of its parts."""
     parts = split_stamp(cell)
     return parts is not None and any(_day(_fields(parts[0]), o) is not None for o in ("dmy", "mdy"))
 

@@ -20,7 +20,9 @@ def unstack(table: Table, stamps: Stamps) -> tuple[Stamps, dict[str, np.ndarray]
     # Clock changes and stray copies repeat a few stamps; stacked series repeat most of them.
     for column in _label_columns(table, stamps) if repeats > len(rows) / 3 else []:
         trial = rows.assign(**{str(column): np.array(table.columns[column])[stamps.positions]})
-        if (left := trial.duplicated().sum()) < repeats - len(rows) / 10:
+        # A user may know a series by any of its names, such as a code and the name in full.
+        synonym = _kinds(trial) == _kinds(rows) and not table.columns[column][0].isdigit()
+        if (left := trial.duplicated().sum()) < repeats - len(rows) / 10 or synonym:
             rows, repeats = trial, left
             labels.append(column)
     if not labels:
@@ -43,6 +45,10 @@ def unstack(table: Table, stamps: Stamps) -> tuple[Stamps, dict[str, np.ndarray]
         columns=stamps.columns | set(labels),
     )
     return unique, series
+
+
+def _kinds(rows: pd.DataFrame) -> int:
+    return len(rows.iloc[:, 2:].drop_duplicates()) if rows.shape[1] > 2 else 1
 
 
 def _label_columns(table: Table, stamps: Stamps) -> list[int]:

@@ -1,6 +1,7 @@
 """What a user may settle about a history, and the record of what the reader took."""
 
 import dataclasses
+import re
 from collections.abc import Sequence
 
 from jaxcap._errors import InputError
@@ -39,5 +40,5 @@ class Remarks:
 
 def option(name: str, value: str) -> str:
     """Spell an option for a message, which may be read in a shell or in Python."""
-    shell = f'"{value}"' if " " in value or "*" in value else value
+    shell = value if re.fullmatch(r"[\w./-]+", value) else f'"{value}"'
     return f'--{name} {shell} (in Python, {name}="{value}")'

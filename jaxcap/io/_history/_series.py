@@ -115,12 +115,12 @@ def _actual(table: Table, found: list[Series]) -> list[Series]:
         return []
     plausible = [s for s in measured if not words.OTHER_SERIES(s.name)]
     plausible = plausible or [s for s in measured if words.DEMAND(s.name)]
-    named = [s for s in plausible if _is_named(s.name)]
-    best = [s for s in named if words.ACTUAL(s.name) and words.DEMAND(s.name)] or named
+    named = [s for s in plausible if _is_named(s.name) and not _is_code(s)]
+    certain = [s for s in named if words.ACTUAL(s.name) and words.DEMAND(s.name)]
     # A column whose name says nothing is a rival if it looks like the one whose name does.
-    rivals = [s for s in plausible if not _is_named(s.name) and any(_alike(s, b, 2) for b in best)]
+    rivals = [s for s in plausible if not _is_named(s.name) and any(_alike(s, b, 2) for b in named)]
     with_unit = [s for s in plausible if words.unit_of(s.name)]
-    candidates = best + rivals or with_unit or plausible
+    candidates = certain or named + rivals or with_unit or plausible
     if len(candidates) == 1:
         return candidates
     cause = "several columns could be" if candidates else "no column is named like"
@@ -133,6 +133,10 @@ def _actual(table: Table, found: list[Series]) -> list[Series]:
         '"A+B", or add all as "*".'
     )
     raise InputError(f"{table.name}: {cause} demand: {listing(candidates)}. {advice}")
+
+
+def _is_code(series: Series) -> bool:
+    return np.nanmin(series.sample) == np.nanmax(series.sample) and not words.unit_of(series.name)
 
 
 def _total_among(found: list[Series]) -> str | None:
@@ -165,6 +169,12 @@ def _forecast(
             )
         candidates = fitting
     candidates = [s for s in candidates if words.DAY_AHEAD(s.name)] or candidates
+    if actual and candidates:  # of several regions' forecasts, the one named like the load
+        own = set(key(actual[0].name).split("_"))
+        shared = [len(own.intersection(key(s.name).split("_"))) for s in candidates]
+        candidates = [
+            s for s, count in zip(candidates, shared, strict=True) if count == max(shared)
+        ]
     if len(candidates) > 1:
         raise InputError(
             f"{table.name}: several columns could be the forecast: {listing(candidates)}. Choose "

@@ -117,7 +117,9 @@ def _date_cells(table: Table, options: HistoryOptions) -> tuple[Sequence[str], l
 def _merit(table: Table, column: int, options: HistoryOptions) -> tuple[bool, ...]:
     name, cells = table.header[column], table.columns[column][:300]
     tails = {part[1] for part in map(_dates.split_stamp, cells) if part}
-    universal = bool(re.search("utc|gmt", key(name))) or all(t.endswith("Z") for t in tails)
+    universal = bool(re.search(r"(utc|gmt)(?! ?[+-]\d)", name, re.I)) or all(
+        t.endswith("Z") for t in tails
+    )
     # UTC has no repeated hour, but only a time zone can bring it back to the local day.
     wanted = universal == (options.timezone is not None)
     return not words.NOT_THE_INTERVAL(name), len(tails) > 1, wanted, not words.ENDING(name)

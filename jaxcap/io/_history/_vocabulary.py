@@ -36,16 +36,16 @@ ACTUAL = Words(
     "実績 实际 實際 실적",
 )
 FORECAST = Words(
-    "df fc fcst da dam",
+    "df fc fcst da dam mtlf stlf",
     "forecast predict prevision previs prevue? progno ennuste voorspel vorhersage tahmin "
     "day_?ahead прогноз 予測 予想 预测 預測 예측",
 )
 DAY_AHEAD = Words("da dam [jd]_1", "day_?ahead vortag veille 前日 翌日 日前")
 OTHER_SERIES = Words(
-    "pv net_?gen ng ti id no nr index unnamed gas gaz coal oil fioul rrp lmp wind",
+    "pv net_?gen ng ti id no nr index unnamed gas gaz coal oil fioul rrp lmp wind p[19]0 peak",
     "price preis prix precio prezzo pris cost solar solaire eolien hydr nucle charbon generat "
     "erzeug produ pump pomp interchange export import flow capacity temp(?!s|o) humid co2 "
-    "residual programad error percent reserve 供給 太陽 風力 率 発電",
+    "residual programad error percent reserve 供給 공급 최대 最大 太陽 風力 率 発電",
 )
 
 TIME = Words(
@@ -56,7 +56,7 @@ TIME = Words(
 )
 NOT_THE_INTERVAL = Words("", "publish creat updat modif issue")
 ENDING = Words("he end ends ending bis fin fine hasta till until", "hour_?end interval_?end 終了")
-STARTING = Words("hb start begin beginning von from debut inicio desde", "開始")
+STARTING = Words("hb start begin beginning von from debut inicio desde", "starttime 開始")
 YEAR = Words("year yr yyyy jahr annee ano anno jaar ar vuosi rok год 年 년")
 MONTH = Words("month mo mm monat mois mes mese maand manad kuukausi miesiac месяц 月 월")
 DAY = Words("day dy dd tag jour dia giorno dag paiva dzien день 日 일")
