@@ -11,7 +11,7 @@ import pandas as pd
 
 _STUCK = pd.Timedelta(hours=6)
 _WRONG_DAYS = 7
-# Whatever is true of more of the record than this is its nature, like zeros in solar output.
+# What happens on a greater share of days is the series' nature, like a factory's idle weekend.
 _RARE = 0.2
 
 
@@ -37,18 +37,23 @@ def find_suspects(history: pd.DataFrame) -> list[Suspect]:
     found = []
     for column in history.columns:
         values = history[column].dropna()
-        if len(values) < 2 or (values <= 0).mean() > _RARE:
-            continue
+        dead = values.abs().groupby(values.index.normalize()).transform("max") == 0
+        found += _stretches(column, values.index[dead], "zero")
+        values = values[~dead]
         for reason, test in [
             ("zero or negative", lambda values: values <= 0),
             ("stuck at one value", _stuck),
             ("a spike", _spikes),
             ("far from the same time of other days", _off_level),
         ]:
-            flagged = test(values).to_numpy()
-            if flagged.mean() <= _RARE:
+            if len(values) < 2:
+                break
+            flagged, days = test(values).to_numpy(), values.index.normalize()
+            if days[flagged].nunique() <= max(_RARE * days.nunique(), 1):
                 found += _stretches(column, values.index[flagged], reason)
                 values = values[~flagged]
+            elif values.min() <= 0:
+                break  # the other tests are of ratios
     if "forecast_mw" in history:
         found += _wrong_forecasts(without(history, found).dropna())
     return sorted(found, key=lambda suspect: suspect.first)

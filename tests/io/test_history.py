@@ -215,3 +215,16 @@ def test_one_stray_hour_does_not_shift_the_others(read):
     for stray in (0, 44):
         with pytest.raises(InputError, match="row 54"):
             read(text.replace("02-03,5,", f"02-03,{stray},"))
+
+
+def test_what_one_file_shows_of_the_clock_holds_for_its_fellows(tmp_path):
+    truth = synthetic_load("2023-02-20", "2023-04-10", zone="America/Chicago")
+    for month, part in truth.groupby(truth.index.month):
+        text = lines("time,load", part, lambda t, a, f: f"{t.tz_convert('UTC'):%Y-%m-%d %H:%M},{a}")
+        (tmp_path / f"{month}.csv").write_text(text)
+    assert list(read_history(tmp_path, timezone="America/Chicago").index) == list(truth.index)
+
+
+def test_a_bad_row_near_the_top_does_not_hide_the_header(read):
+    with pytest.raises(InputError, match="row 4, column time"):
+        read(CLEAN.replace("2023-02-01 02", "2023-02-0x 02"))

@@ -227,3 +227,12 @@ def test_the_record_reads_back_and_refuses_damage():
     for change in ({"format": 2}, {"growth": {}}, {"bias": {"Q1": [1]}}, {"seasons": 3}):
         with pytest.raises(InputError, match=r"fit\.json"):
             FitRecord.from_json(json.dumps(json.loads(record.to_json()) | change))
+
+
+def test_a_daily_peak_is_no_spike_and_months_of_zeros_are_no_load():
+    load = history(1, std=5)[["actual_mw"]]
+    load[load.index.hour == 15] *= 1.6
+    load.loc["2001-02":"2001-05"] = 0.0
+    fitted = fit(load, seasons=YEAR, zones=1)
+    assert [suspect.reason for suspect in fitted.suspects] == ["zero"]
+    assert fitted.tables["demand"]["forecast_mw"][0] == pytest.approx(1.6 * 1210, rel=0.005)

@@ -71,6 +71,8 @@ def interval_starts(
         f"Time: {stamps.name}, the {'end' if ending else 'start'} of each "
         f"{' or '.join(str(step // 60) for step in np.unique(steps))} minutes{reason}."
     )
+    if ending:
+        remarks.inferred["stamps"] = "end"
     wall, back = stamps.midnight + stamps.seconds, steps * ending
     offsets = _zones.offsets_of(stamps.zones, local)
     if offsets is not None and options.clock is None:
@@ -91,6 +93,7 @@ def interval_starts(
         return pd.to_datetime(_wall_of_periods(stamps) if stamps.counted else wall - back, unit="s")
     elif _ignores_changes(stamps, back, load, clock):
         clock = _steady_clock(stamps, load, clock, may_be_utc=stated is None)
+        remarks.inferred["clock"] = str(clock)
         source = "since the stamps run straight through the clock changes"
         remarks.doubts.append(
             f"{table.name}: the stamps ignore the clock changes of {stated or local}, and were "

@@ -23,9 +23,9 @@ def dated_table(sheet: Sheet) -> Table | None:
     top = sheet.cells[: HEADER_SEARCH_ROWS + _RUN]
     dated = [_dated_columns(row) for row in top]
     for start in range(min(len(top), HEADER_SEARCH_ROWS)):
-        # Titles hold dates too, but not in the same column for rows on end.
-        if set.intersection(*dated[start : start + _RUN]) or (
-            start and dated[start] and _is_date_given_once(top[start : start + _RUN])
+        rows = top[start : start + _RUN]
+        if dated[start] and (
+            _is_run(rows, dated[start : start + _RUN]) or _is_date_given_once(rows)
         ):
             header, titles = _header(top[:start], top[start])
             return _one_row_an_interval(sheet.table_from(start, header, titles=titles))
@@ -39,6 +39,13 @@ def _dated_columns(row: list[str]) -> set[int]:
     years = {i for i, cell in enumerate(row[:6]) if re.fullmatch(r"(19|20)\d\d", cell)}
     serial = re.fullmatch(r"[2-7]\d{4}([.,]\d+)?|\d{9,13}", row[0])
     return found or (years if len(row) > 4 else set()) or ({0} if serial else set())
+
+
+def _is_run(rows: list[list[str]], dated: list[set[int]]) -> bool:
+    """Titles hold dates too, but not in one column for rows on end. Data may have one bad row."""
+    misses = min(sum(column not in columns for columns in dated) for column in dated[0])
+    figures = sum(cell[:1].isdigit() for cell in rows[0])
+    return misses == 0 or (misses == 1 and len(rows) == _RUN and figures > 1)
 
 
 def _is_date_given_once(rows: list[list[str]]) -> bool:

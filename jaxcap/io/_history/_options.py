@@ -3,6 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from jaxcap._errors import InputError
 
@@ -36,6 +37,7 @@ class Remarks:
 
     notes: list[str] = dataclasses.field(default_factory=list)
     doubts: list[str] = dataclasses.field(default_factory=list)
+    inferred: dict[str, Any] = dataclasses.field(default_factory=dict)  # as options
 
 
 def option(name: str, value: str) -> str:

@@ -1,8 +1,10 @@
 """Load histories, as operators publish them, to MW by interval start."""
 
+import dataclasses
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -94,7 +96,7 @@ def load_history(
         )
     if undated:
         remarks.doubts.append(f"Left out, since no rows hold a date and a load: {undated}.")
-    history = _join([_read(table, options, remarks) for table in tables], tables, remarks)
+    history = _join(_read_alike(tables, options, remarks), tables, remarks)
     _describe(history, options, remarks)
     return history, Remarks(list(dict.fromkeys(remarks.notes)), list(dict.fromkeys(remarks.doubts)))
 
@@ -107,6 +109,24 @@ def _tables(path: Path, options: HistoryOptions) -> list[Table]:
         if not sheets:
             raise InputError(f"{path.name} has no sheet {options.sheet!r}. It has: {titles}.")
     return [table for table in map(dated_table, sheets) if table is not None and table.rows]
+
+
+def _read_alike(
+    tables: list[Table], options: HistoryOptions, remarks: Remarks
+) -> list[pd.DataFrame]:
+    """Read tables with one header in one way: only March's file may show that they are in UTC."""
+    said = [Remarks() for _ in tables]
+    frames = [_read(table, options, own) for table, own in zip(tables, said, strict=True)]
+    inferred: dict[tuple[str, ...], dict[str, Any]] = {}
+    for table, own in zip(tables, said, strict=True):
+        inferred.setdefault(tuple(table.keys), {}).update(own.inferred)
+    for position, (table, own) in enumerate(zip(tables, said, strict=True)):
+        if (common := inferred[tuple(table.keys)]) != own.inferred:
+            frames[position] = _read(table, dataclasses.replace(options, **common), Remarks())
+            own.notes = ["Files with the same columns are taken to share their clock and stamps."]
+        remarks.notes += own.notes
+        remarks.doubts += own.doubts
+    return frames
 
 
 def _read(table: Table, options: HistoryOptions, remarks: Remarks) -> pd.DataFrame:
@@ -187,7 +207,7 @@ def _describe(history: pd.DataFrame, options: HistoryOptions, remarks: Remarks) 
         remarks.doubts.append(
             f"Days are UTC days. For local ones give {option('timezone', 'ZONE')}."
         )
-    elif _clock.night_load(index.tz_localize(None).as_unit("s").asi8, load.to_numpy()) > 0.5:
+    elif _clock.night_load(index.tz_localize(None).as_unit("s").asi8, load.to_numpy()) > 0.1:
         remarks.doubts.append(
             "The load is high from 02:00 to 05:00. If the stamps are in UTC, give --timezone and "
             f"{option('clock', 'UTC')}."
