@@ -1,5 +1,6 @@
 """The list of commands, and what ends them. Each imports JAX only when it runs."""
 
+import gc
 import os
 import sys
 from typing import Annotated, Any
@@ -68,10 +69,13 @@ def _options(
 
 
 def main() -> None:
+    # Importing JAX and tracing make many objects and little garbage.
+    gc.set_threshold(200_000, 10, 10)
     try:
         app(prog_name="jaxcap")
     except SystemExit as end:
         if end.code != INTERRUPTED:
+            gc.freeze()  # spares a last collection of everything
             raise
         # Shutting Python down would wait for, or crash in, a compilation that is under way.
         sys.stdout.flush()

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jaxcap.io._case_labels import Axis
+from jaxcap.io._case_labels import Axis, fold
 from jaxcap.io._case_table import CaseTable, Grid
 from jaxcap.io._faults import suggest
 from jaxcap.planning import Asset, Calendar, Fuels, Plants
@@ -16,7 +16,7 @@ Tables = Mapping[str, CaseTable]
 def check_plant_rows(tables: Tables, axes: Mapping[str, Axis]) -> tuple[np.ndarray, np.ndarray]:
     """Check what needs no calendar. Return which plants are new, and what each row may burn."""
     table, cells = tables["plants"], tables["plants"].cells("status")
-    status = np.array([cell.lower() for cell in cells], dtype=object)
+    status = np.array([fold(cell) for cell in cells], dtype=object)
     is_new, existing = status == "new", status == "existing"
     if table.has("status"):
         fault = "must be existing or new, got {!r}."
@@ -188,6 +188,7 @@ def _shares(tables: Tables, grid: Grid, calendar: Calendar) -> tuple[np.ndarray,
 
 
 def read_fuels(table: CaseTable, grid: Grid) -> Fuels:
+    table.flag(~table.given("price_per_mj"), "price_per_mj", "is blank, so it is 0.", warn=True)
     rows = _resolve(table, "fuel", grid, grid.blocks, complete=True)
     columns = {column: table.at(rows, column) for column in table.schema.numbers}
     return Fuels(names=grid.axes["fuel"].names, **columns)

@@ -100,5 +100,7 @@ def _checked(
         if holds(value):
             values[name] = value
         else:
-            faults.errors.append(f"{where}{label}: must be {wanted}, got {value!r}.")
+            quoted = isinstance(value, str) and value.replace(".", "").isdigit()
+            hint = " Write numbers without quotes." if quoted else ""
+            faults.errors.append(f"{where}{label}: must be {wanted}, got {value!r}.{hint}")
     return values

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -57,7 +58,7 @@ def _open_folder(folder: Path, toml: Path | None, faults: Faults) -> Source:
         raise InputError(f"{folder} holds no case: it has no case.toml, demand.csv or plants.csv.")
     source = Source(folder.resolve().name, toml.name if toml else "case.toml", "{}.csv")
     try:
-        source.settings = _read_toml(toml)
+        source.settings = _read_toml(toml, faults)
     except InputError as error:
         faults.errors.append(str(error))
     given = {key(name): value for name, value in (source.settings or {}).items()}
@@ -68,11 +69,14 @@ def _open_folder(folder: Path, toml: Path | None, faults: Faults) -> Source:
     return source
 
 
-def _read_toml(path: Path | None) -> dict[str, Any]:
+def _read_toml(path: Path | None, faults: Faults) -> dict[str, Any]:
     if path is None:
         raise InputError("case.toml is missing.")
+    text, code_page = decode(read_bytes(path), path.name)
+    if code_page:
+        faults.warnings.append(f"{path.name} is not Unicode, and was read as {code_page}.")
     try:
-        return tomllib.loads(decode(read_bytes(path), path.name)[0])
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text).replace("\u00a0", " "))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path.name}: {error}. Text needs straight quotes, and numbers a decimal point."

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 RESULT_FORMAT = 1
 _SUMMARY, _REPORT, _VERIFICATION = "summary.json", "report.html", "verification"
 _TABLES = (*TABLES, _VERIFICATION)
+_BACKTEST = ("backtest.csv", "backtest.html")  # they judge the plan that is being replaced
 _ALWAYS = ("builds", "dispatch", "zones", "reliability")
 _LABELS = ("season", "zone", "plant", "fuel", "kind", "limit", "name")
 _CELL_CHARACTERS = 30_000  # a spreadsheet's cell holds 32,767
@@ -126,7 +127,8 @@ def write_results(
         f"{name}.csv": csv_bytes(tables[name]) if name in tables else None for name in _TABLES
     }
     # Results may be written into a case's folder, whose own attachments must stay.
-    stale = {} if (path / "case.toml").exists() else dict.fromkeys(ATTACHMENTS)
+    earlier = _BACKTEST if (path / "case.toml").exists() else (*_BACKTEST, *ATTACHMENTS)
+    stale = dict.fromkeys(earlier if (path / _SUMMARY).exists() else ())
     write_files(path, {**stale, **attachments, **sheets, _REPORT: page, _SUMMARY: document})
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcap import normal
+from jaxcap.normal import mvn_estimate
 from jaxcap.planning._case import Case
 
 # A zone without error is met or not. A solved plan may miss it by this share, its own tolerance.
@@ -30,8 +30,6 @@ def block_risk(
     for size in np.unique(sizes[wanted]):
         blocks = np.flatnonzero(wanted & (sizes == size))
         upper = margin[calendar.starts[blocks, None] + np.arange(size)]
-        estimate = normal.mvn_estimate(
-            upper, np.stack([case.demand.correlation[b] for b in blocks])
-        )
+        estimate = mvn_estimate(upper, np.stack([case.demand.correlation[b] for b in blocks]))
         risk[blocks], error[blocks] = estimate.exceedance, estimate.error
     return risk, error

@@ -99,7 +99,7 @@ def yearly_grid(plan: Plan) -> Grid:
     columns = {
         "Demand (GWh)": _cells(table["demand_mwh"] / 1e3),
         **_scaled("CO2", table["co2_t"], "t"),
-        "Loss-of-load days": _cells(table["loss_of_load_days"]),
+        "Loss-of-load days": _cells(table["loss_of_load_days"].round(9)),
         "Unserved (MWh)": _cells(table["unserved_mwh"].round(6)),
         "Reserve margin": _cells(table["reserve_margin"], _percent),
     }
@@ -128,12 +128,15 @@ def limits_grid(plan: Plan) -> Grid:
 
 def verification_grid(plan: Plan, table: "pd.DataFrame") -> Grid:
     table = table.sort_values("agrees", kind="stable")
-    ends = zip(table["low"], table["high"], strict=True)
+    low, covered, high = (
+        list(map(probability, table[name], table["achieved"]))
+        for name in ("low", "covered", "high")
+    )
     columns = {
         "Achieved": _cells(table["achieved"], probability),
         "Days drawn": _cells(table["days_drawn"]),
-        "Covered": _cells(table["covered"], probability),
-        "99.9% interval": [f"{probability(low)} to {probability(high)}" for low, high in ends],
+        "Covered": covered,
+        "99.9% interval": [" to ".join(ends) for ends in zip(low, high, strict=True)],
         "Agrees": ["yes" if agrees else "NO" for agrees in table["agrees"]],
     }
     return _grid("Monte Carlo check", plan, table, ["season"], columns)

@@ -8,7 +8,7 @@ from jaxcap.planning import Plan
 from jaxcap.report import _grids
 from jaxcap.report._figures import day_map, load_curves, stacked_bars
 from jaxcap.report._page import Fold, Legend, Part, Section, render_page
-from jaxcap.report._style import ALERT, GREY, INK, PALETTE, styled
+from jaxcap.report._style import ALERT, GREY, INK, PALETTE, colours_for, styled
 from jaxcap.report._words import caveat, describe_case, plan_facts, scale_of, solver_line
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class _Groups:
         output = self.sum(plan.dispatch["output_mw"])
         order = np.argsort(-output.mean(axis=1) / abs(output).max(axis=1).clip(1e-9), kind="stable")
         self._members = self._members[order]
-        self.colours = {names[group]: PALETTE[place] for place, group in enumerate(order)}
+        self.colours = colours_for([names[group] for group in order])
         if (rest := (size > 0) & ~self._members.any(axis=0)).any():
             self._members = np.vstack([self._members, rest])
             self.colours[f"{rest.sum()} other plants"] = GREY

@@ -5,7 +5,7 @@ import html
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from markupsafe import Markup
@@ -27,6 +27,8 @@ PALETTE = (
     "#ee7733",
     "#0077bb",
 )
+# What planners are used to, as places in the palette.
+_USUAL = {"wind": 2, "solar": 3, "hydro": 10, "nuclear": 6, "coal": 0, "battery": 5, "storage": 5}
 INK, GREY, ALERT = "#1d2733", "#b4bbc4", "#cc3311"
 WIDTH = 10.0  # inches, shown at about 96 pixels each
 
@@ -85,6 +87,17 @@ def to_svg(figure: "Figure", description: str) -> Markup:
     head, _, body = buffer.getvalue().partition("<svg")[2].partition(">")
     box = re.findall(r'viewBox="[^"]*"', head)[0]
     return Markup(f'<svg {box} role="img" aria-label="{html.escape(description)}">{body}')
+
+
+def colours_for(names: Sequence[str]) -> dict[str, str]:
+    """Give each of at most `len(PALETTE)` technologies a colour, its usual one if that is free."""
+    free, chosen = list(PALETTE), {}
+    for name in names:
+        usual = [PALETTE[place] for word, place in _USUAL.items() if word in name.lower()]
+        if usual and usual[0] in free:
+            chosen[name] = free.pop(free.index(usual[0]))
+    free.sort(key=lambda colour: PALETTE.index(colour) in _USUAL.values())
+    return {name: chosen.get(name) or free.pop(0) for name in names}
 
 
 def plain(text: str, most: int = 24) -> str:

@@ -24,16 +24,12 @@ def scale_of(largest: float) -> tuple[float, str]:
     return next(((size, word) for size, word in _SCALES if abs(largest) >= 10 * size), (1.0, ""))
 
 
-def amount(value: float, unit: str) -> str:
-    size, word = scale_of(value)
-    return " ".join(filter(None, (number(value / size, 5), word, unit)))
-
-
-def probability(value: float) -> str:
-    """Show enough places for three digits of what it lacks of 1."""
+def probability(value: float, like: float | None = None) -> str:
+    """Show enough places for three digits of what the value, or `like`, lacks of 1."""
     if math.isnan(value):
         return ""
-    return f"{value:.{min(max(2 - math.floor(math.log10(max(1 - value, 1e-7) * 1.001)), 4), 9)}f}"
+    risk = 1 - (value if like is None else like)
+    return f"{value:.{max(2 - math.floor(math.log10(max(risk, 1e-7) * 1.001)), 4)}f}"
 
 
 def _count(count: int, noun: str) -> str:
@@ -75,8 +71,8 @@ def plan_facts(plan: Plan) -> dict[str, str]:
         "Built": f"{number(headline['built_mw'])} MW",
         "Target": describe_case(case)["Target"],
         "Achieved": probability(headline["achieved_reliability"]) + season,
-        "Loss of load": f"{number(headline['loss_of_load_days'], 3)} days a year{worst}",
-        "Unserved energy": f"{number(headline['unserved_mwh'], 3)} MWh a year{worst}",
+        "Loss of load": f"{number(round(headline['loss_of_load_days'], 9), 3)} days a year{worst}",
+        "Unserved energy": f"{number(round(headline['unserved_mwh'], 6), 3)} MWh a year{worst}",
     }
 
 
