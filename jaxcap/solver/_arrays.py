@@ -15,6 +15,11 @@ from jaxcap._precision import is_traced, require_float64
 Array = Any  # A NumPy array in a plain call, a JAX tracer under a transformation.
 
 
+def namespace(tree: Any) -> Any:
+    """Return `jax.numpy` for traced values and NumPy for the rest."""
+    return jnp if is_traced(tree) else np
+
+
 def as_array(name: str, value: Any, *, infinite: bool = False) -> Array:
     """Copy `value` to float64. Concrete NaN is refused, and so is infinity unless allowed."""
     if is_traced(value):

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtri
 
-from jaxcap.solver._factor import take
+from jaxcap.normal import ndtri
+from jaxcap.solver._kernels import take
 from jaxcap.solver._layout import Group, Layout, Shape
 from jaxcap.solver._program import Program
 
 # The limit given to the CDF in a row with no variance: certain, in float64.
-_CERTAIN = 30.0
+CERTAIN = 30.0
 
 
 class Curves(NamedTuple):
@@ -33,7 +33,7 @@ class Curves(NamedTuple):
 
 def limits(shape: Shape, program: Program, margins: jax.Array) -> list[jax.Array]:
     """Return the CDF's upper limits for each group, shape (blocks, size)."""
-    upper = jnp.where(program.std > 0, margins, _CERTAIN)
+    upper = jnp.where(program.std > 0, margins, CERTAIN)
     places = [(g.margins.start - shape.own, g.margins.stop - shape.own) for g in shape.groups]
     return [upper[a:b].reshape(-1, g.size) for g, (a, b) in zip(shape.groups, places, strict=True)]
 
@@ -56,7 +56,7 @@ def evaluate(layout: Layout, program: Program, prepared: tuple[Any, ...], x: jax
         target = program.index[group.blocks]
         slopes.append(-gradient.ravel())
         if group.shares_risk:
-            target = jnp.minimum(-ndtri(take(x, risk)), _CERTAIN - 5)
+            target = jnp.minimum(-ndtri(take(x, risk)), CERTAIN - 5)
             slopes.append(-1 / density(target))
         indices.append(index)
         targets.append(target)
@@ -70,6 +70,14 @@ def evaluate(layout: Layout, program: Program, prepared: tuple[Any, ...], x: jax
         slopes.append(-jax.jacrev(lambda v: _concave(shape, v))(chosen).ravel())
     index, target, slope = map(jnp.concatenate, (indices, targets, slopes))
     return Curves(index, target, concave, slope, tuple(bends), objective, gradient)
+
+
+def blank_curves(layout: Layout, program: Program) -> Curves:
+    shape, blocks = layout.shape, jnp.zeros(layout.shape.blocks)
+    slopes = jnp.zeros(len(layout.rows) - len(program.values))
+    bends = tuple(map(jnp.zeros_like, program.corr))
+    gradient = jnp.zeros(len(layout.nonlinear))
+    return Curves(blocks, blocks, jnp.zeros(shape.concave), slopes, bends, jnp.zeros(()), gradient)
 
 
 def row_values(curves: Curves, shift: jax.Array) -> jax.Array:

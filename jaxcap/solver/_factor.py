@@ -9,19 +9,11 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxcap.solver._kernels import add_at, set_at, take
 from jaxcap.solver._schedule import Schedule, Stage
 
-_TRUSTED = lax.GatherScatterMode.PROMISE_IN_BOUNDS
-
-
-def take(values: jax.Array, indices: jax.Array) -> jax.Array:
-    """Gather by indices that the set-up guarantees, without the cost of checking them."""
-    return values.at[indices].get(mode=_TRUSTED, wrap_negative_indices=False)
-
-
-def add_at(values: jax.Array, indices: jax.Array, terms: jax.Array) -> jax.Array:
-    """Scatter-add by indices that the set-up guarantees."""
-    return values.at[indices].add(terms, mode=_TRUSTED, wrap_negative_indices=False)
+# Stands in for a pivot that cancellation has wiped out; about the rounding error that did it.
+_LOST_PIVOT = 1e-7
 
 
 class _FrontFactors(NamedTuple):
@@ -36,15 +28,22 @@ class Factors(NamedTuple):
     fronts: tuple[_FrontFactors, ...]
 
 
-def factor(schedule: Schedule, entries: jax.Array) -> Factors:
+def factor(schedule: Schedule, entries: jax.Array, positive: int) -> Factors:
+    """Factor a matrix whose first `positive` pivots should be positive, and the rest negative."""
+
+    def guarded(pivot: jax.Array, node: jax.Array) -> jax.Array:
+        sign = jnp.where(node < positive, 1.0, -1.0)
+        return jnp.where(sign * pivot > 0, pivot, sign * _LOST_PIVOT)
+
     def eliminate(values: jax.Array, chunk: jax.Array) -> tuple[jax.Array, None]:
         target, left, right, pivot = chunk
-        change = -take(values, left) * take(values, right) / take(values, pivot)
+        change = -take(values, left) * take(values, right) / guarded(take(values, pivot), pivot)
         return add_at(values, target, change), None
 
     values = add_at(schedule.blank, schedule.entries, entries)
     values, _ = lax.scan(eliminate, values, schedule.updates)
-    inverse = jnp.where(schedule.single, 1 / values[: len(schedule.single)], 1.0)
+    nodes = jnp.arange(len(schedule.single))
+    inverse = jnp.where(schedule.single, 1 / guarded(values[: len(nodes)], nodes), 1.0)
     weights = take(values, schedule.link_slots) * take(inverse, schedule.links[:, 0])
     fronts = []
     for stage in schedule.stages:
@@ -55,11 +54,12 @@ def factor(schedule: Schedule, entries: jax.Array) -> Factors:
 
 def _factor_stage(stage: Stage, values: jax.Array) -> tuple[jax.Array, _FrontFactors]:
     lu, _, permutation = lax.linalg.lu(take(values, stage.block))
-    permuted = jnp.take_along_axis(stage.pivots, permutation, axis=1, mode=_TRUSTED)
+    lu = jnp.where((lu == 0) & jnp.eye(lu.shape[1], dtype=bool), _LOST_PIVOT, lu)
+    permuted = jax.vmap(take)(stage.pivots, permutation)
     coupling = take(values, stage.coupling)
     if coupling.size == 0:
         return values, _FrontFactors(lu, permuted, coupling)
-    rows = jnp.take_along_axis(coupling, permutation[:, :, None], axis=1, mode=_TRUSTED)
+    rows = jax.vmap(take)(coupling, permutation)
     solved = _lu_solve(lu, rows)
     schur = jnp.tril(jnp.einsum("fpi,fpj->fij", coupling, solved))
     return add_at(values, stage.update, -schur), _FrontFactors(lu, permuted, solved)
@@ -90,5 +90,5 @@ def substitute(schedule: Schedule, factors: Factors, rhs: jax.Array) -> jax.Arra
         part = _lu_solve(front.lu, take(x, front.permuted)[:, :, None])[:, :, 0]
         if front.solved.size:
             part -= (front.solved * take(x, stage.border)[:, None, :]).sum(2)
-        x = x.at[stage.pivots].set(part, mode=_TRUSTED, wrap_negative_indices=False)
+        x = set_at(x, stage.pivots, part)
     return sweep(x * factors.inverse_pivots, source=1)[:-1]

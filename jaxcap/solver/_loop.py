@@ -7,53 +7,57 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxcap.solver._curves import evaluate, prepare
+from jaxcap.solver._attempt import Aim, Attempt
+from jaxcap.solver._certificates import recession_cone
+from jaxcap.solver._curves import blank_curves, prepare
+from jaxcap.solver._diagnosis import Finding
 from jaxcap.solver._layout import Layout
+from jaxcap.solver._newton import PROXIMAL
 from jaxcap.solver._point import Point, Residuals, blend, cold_start, refit
 from jaxcap.solver._program import Numbers, standardise
 from jaxcap.solver._review import review
 from jaxcap.solver._state import LOG_COLUMNS, LOG_ROWS, Iterate, Round, Settings, Setup, State
 from jaxcap.solver._status import Code
-from jaxcap.solver._step import PROXIMAL, step
-from jaxcap.solver._termination import Errors
+from jaxcap.solver._step import step
 from jaxcap.solver._trust import FIRST_RADIUS
 from jaxcap.solver._units import find_units
 
 
-def start(layout: Layout, numbers: Numbers, warm: Point, cold_share: Any) -> tuple[Setup, State]:
-    """Scale the problem and place the first point. A `cold_share` of 1 ignores `warm`."""
+def start(
+    layout: Layout, numbers: Numbers, finding: Finding, warm: Point, cold_share: Any
+) -> tuple[Setup, State]:
+    """Scale the problem and place an attempt's first point. A `cold_share` of 1 ignores `warm`."""
     shape = layout.shape
     program = standardise(layout, numbers)
+    crossed = (program.lower > program.upper).any()
     units = find_units(layout, program)
+    program = recession_cone(layout, program, units, finding.attempt == Attempt.CONE)
     cold = cold_start(layout, program, units)
-    point = blend(refit(program, warm), cold, cold_share)
-    prepared = prepare(shape, program, point.x)
-    curves = jax.eval_shape(evaluate, layout, program, prepared, point.x)
+    share = jnp.where(finding.attempt == Attempt.FIRST, cold_share, 1.0)
+    point = blend(refit(program, warm), cold, share)
 
     zero, count = jnp.zeros(()), jnp.zeros((), int)
     rows, variables, blocks = (jnp.zeros(n) for n in (shape.rows, shape.variables, shape.blocks))
-    crossed = (program.lower > program.upper).any()
     iterate = Iterate(
         point=point,
-        curves=jax.tree.map(jnp.zeros_like, curves),
-        residual=Residuals(rows, variables, rows, variables, zero),
-        errors=Errors(zero + jnp.inf, zero + jnp.inf, zero + jnp.inf),
+        curves=blank_curves(layout, program),
+        residual=Residuals(
+            rows, variables, zero, zero, jnp.full(3, jnp.inf, float), *jnp.zeros((2, 2))
+        ),
         shift=blocks,
         fresh=jnp.array(True),
         radius=zero + FIRST_RADIUS,
-        proximal=zero + PROXIMAL,
-        best=zero + jnp.inf,
-        stalled=count,
-        steps=count,
+        proximal=jnp.full(2, PROXIMAL, float),
+        best=jnp.zeros(3),
+        improved_at=count,
+        steps=count + finding.steps,
         verdict=count + Code.RUNNING,
-        weights=rows,
-        ray=variables,
         log=jnp.zeros((LOG_ROWS, LOG_COLUMNS)),
     )
-    first = Round(prepared, blocks + jnp.nan, zero + 1, jnp.array(False), count)
+    first = Round(prepare(shape, program, point.x), blocks + jnp.nan, count)
     status = count + jnp.where(crossed, Code.INFEASIBLE, Code.RUNNING)
-    state = State(iterate, first, blocks + jnp.nan, blocks, variables, status)
-    return Setup(program, units, cold), state
+    setup = Setup(program, units, Aim.of(finding.attempt), cold)
+    return setup, State(iterate, first, blocks + jnp.nan, blocks, status)
 
 
 def advance(layout: Layout, setup: Setup, settings: Settings, state: State) -> State:

@@ -11,16 +11,18 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxcap.solver._curves import Curves, hessian_entries, second_order
-from jaxcap.solver._factor import Factors, factor, substitute, take
+from jaxcap.solver._curves import Curves, hessian_entries
+from jaxcap.solver._factor import Factors, factor, substitute
+from jaxcap.solver._kernels import reduce, take
 from jaxcap.solver._layout import Layout
-from jaxcap.solver._point import Point, Residuals, jacobian, thirds
-from jaxcap.solver._program import Program
-from jaxcap.solver._units import Units
+from jaxcap.solver._point import Point, jacobian, thirds
+from jaxcap.solver._state import Iterate, Setup
 
-_PASSES = 3
-_SOC = 0.0
-_FEAS = 0.0
+# Pivots keep their sign while the product of the two proximal weights exceeds rounding error.
+PROXIMAL = 2e-8
+_LEAST_PROXIMAL = 1e-14
+# The predictor, the corrector and up to three centring passes.
+_PASSES = 5
 
 
 class System(NamedTuple):
@@ -33,31 +35,24 @@ class System(NamedTuple):
 
 class Step(NamedTuple):
     direction: Point
-    primal: jax.Array  # the longest lengths that keep slacks and multipliers positive
-    dual: jax.Array
+    longest: jax.Array  # the length at which a slack or a multiplier reaches 0
     barrier: jax.Array
 
 
 def newton_system(
-    layout: Layout,
-    program: Program,
-    units: Units,
-    curves: Curves,
-    point: Point,
-    weight: jax.Array,
-    proximal: jax.Array,
+    layout: Layout, setup: Setup, curves: Curves, point: Point, proximal: jax.Array
 ) -> System:
+    program, units, aim, _ = setup
     variables = len(point.x)
     x_scale = units.x * program.movable
     y_scale = units.cost / units.row * program.kept
     below, above, _ = thirds(jnp.where(program.paired, point.dual / point.slack, 0.0), variables)
     _, _, softness = thirds(jnp.where(program.paired, point.slack / point.dual, 0.0), variables)
-    curved = point.y[layout.shape.linear :]
-    hessian = hessian_entries(layout, curves, point.x, curved, weight)
+    hessian = hessian_entries(layout, curves, point.x, point.y[layout.shape.linear :], aim.weight)
     entries = jnp.concatenate(
         [
-            (below + above) * x_scale**2 / units.cost + proximal,
-            -softness * y_scale**2 / units.cost - proximal,
+            (below + above) * x_scale**2 / units.cost + (proximal[0] + aim.tether),
+            -softness * y_scale**2 / units.cost - (proximal[1] + aim.elasticity),
             jacobian(program, curves)
             * (take(y_scale, layout.rows) * take(x_scale, layout.columns) / units.cost),
             hessian
@@ -65,77 +60,78 @@ def newton_system(
             / units.cost,
         ]
     )
-    return System(entries, jnp.concatenate([x_scale, y_scale]), factor(layout.schedule, entries))
+    return System(
+        entries, jnp.concatenate([x_scale, y_scale]), factor(layout.schedule, entries, variables)
+    )
 
 
-def _longest(values: jax.Array, change: jax.Array, paired: jax.Array) -> jax.Array:
-    return 1 / jnp.max(jnp.where(paired, -change / values, 0.0), initial=1e-3)
+def next_proximal(setup: Setup, it: Iterate, step: Step, spoilt: jax.Array) -> jax.Array:
+    """Lower a proximal weight while it is what holds its residual up, and raise it otherwise.
+
+    Low weights risk a direction `spoilt` by rounding, which raises both at once.
+    """
+    units, direction = setup.units, step.direction
+    (dx,) = reduce(peaks=(jnp.abs(direction.x) / units.x,))
+    (dy,) = reduce(peaks=(jnp.abs(direction.y) * units.row / units.cost,))
+    holding = it.proximal * jnp.stack([dx, dy]) > jnp.maximum(0.1 * it.residual.norms, 1e-13)
+    lowered = jnp.maximum(it.proximal / 10, _LEAST_PROXIMAL)
+    proximal = jnp.where(holding, lowered, jnp.minimum(3 * it.proximal, PROXIMAL))
+    return jnp.where(spoilt, jnp.maximum(10 * it.proximal, PROXIMAL), proximal)
 
 
-def newton_step(
-    layout: Layout,
-    program: Program,
-    units: Units,
-    curves: Curves,
-    point: Point,
-    residual: Residuals,
-    system: System,
-    least_barrier: jax.Array,
-) -> Step:
+class _Pass(NamedTuple):
+    number: jax.Array
+    best: Step
+    change: jax.Array  # wanted in each product of slack and multiplier
+    again: jax.Array
+
+
+def newton_step(layout: Layout, setup: Setup, it: Iterate, system: System) -> Step:
     """Take Mehrotra's predictor and corrector, then Gondzio's centring while it lengthens the step.
 
     All passes share one loop body, which keeps compilation short.
     """
-    shape, paired = layout.shape, program.paired
+    paired, point, residual = setup.program.paired, it.point, it.residual
     variables = len(point.x)
-    products = jnp.where(paired, point.slack * point.dual, 0.0)
-    pairs = jnp.maximum(paired.sum(), 1)
-    gap = products.sum() / pairs
+    # Closing the gap while a curved row is still off would pin the point to the wrong bounds.
+    (off,) = reduce(sums=(jnp.abs(point.y * residual.primal)[layout.shape.linear :],))
+    least_gap = jnp.minimum(off / 10, residual.products / 2)
 
-    def solve(change: jax.Array, bend: jax.Array) -> Point:
-        """Find the direction that changes the products by `change`, to first order."""
+    def solve(change: jax.Array) -> Point:
         below, above, _ = thirds(change / point.slack, variables)
         _, _, room = thirds(jnp.where(paired, change / point.dual, 0.0), variables)
-        primal = residual.primal.at[shape.chance_rows].add(bend)
-        rhs = jnp.concatenate([below - above - residual.dual, -primal - room])
-        move = substitute(layout.schedule, system.factors, rhs * system.scale / units.cost)
+        rhs = jnp.concatenate([below - above - residual.dual, -residual.primal - room])
+        move = substitute(layout.schedule, system.factors, rhs * system.scale / setup.units.cost)
         dx, dy = jnp.split(move * system.scale, [variables])
-        ratio = point.dual / point.slack
-        lower, upper, row = thirds(ratio, variables)
+        lower, upper, row = thirds(point.dual / point.slack, variables)
         slack = jnp.where(paired, jnp.concatenate([dx, -dx, room - dy / row]), 0.0)
         return Point(dx, slack, jnp.concatenate([below - lower * dx, above + upper * dx, dy]))
 
-    def improve(carry: tuple) -> tuple:
-        number, best, change, bend, _ = carry
-        direction = solve(change, bend)
-        primal = _longest(point.slack, direction.slack, paired)
-        dual = _longest(point.dual, direction.dual, paired)
-        reach = jnp.minimum(primal, 1.0), jnp.minimum(dual, 1.0)
-        better = (number < 2) | (
-            reach[0] * reach[1] > 1.01 * jnp.minimum(best.primal, 1) * jnp.minimum(best.dual, 1)
+    def improve(last: _Pass) -> _Pass:
+        direction, predicting = solve(last.change), last.number == 0
+        cross = jnp.where(paired, direction.slack * direction.dual, 0.0)
+        fall = jnp.maximum(-direction.slack / point.slack, -direction.dual / point.dual)
+        crosses, pairs, fall = reduce(
+            sums=(cross, paired.astype(float)), peaks=(jnp.where(paired, fall, 0.0),)
         )
-        predicting = number == 0
-        lengths = [jnp.where(predicting, a, jnp.minimum(1.5 * a + 0.1, 1.0)) for a in reach]
-        ahead = (point.slack + lengths[0] * direction.slack) * (
-            point.dual + lengths[1] * direction.dual
-        )
-        shrink = jnp.where(paired, ahead, 0.0).sum() / jnp.maximum(products.sum(), 1e-300)
-        barrier = jnp.clip(shrink, 0.0, 1.0) ** 3 * gap
-        barrier = jnp.where(predicting, jnp.maximum(barrier, least_barrier / pairs), best.barrier)
-        # After a short predictor its second-order term is mostly noise.
-        trust = jnp.minimum(1.0, 10 * reach[0] * reach[1])
-        corrector = barrier - trust * direction.slack * direction.dual
-        centring = jnp.maximum(jnp.clip(ahead, barrier / 10, 10 * barrier) - ahead, -10 * barrier)
-        change += jnp.where(paired, jnp.where(predicting, corrector, centring), 0.0)
-        bend = jnp.where(
-            predicting, _SOC * second_order(layout, curves, reach[0] * direction.x), bend
-        )
-        step = Step(direction, primal, dual, barrier)
-        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), step, best)
-        again = predicting | (better & (number + 1 < _PASSES) & (jnp.minimum(*reach) < 0.9))
-        return number + 1, best, change, bend, again
+        longest = 1 / jnp.maximum(fall, 0.5)
+        reach = jnp.minimum(longest, 1.0)
+        better = (last.number < 2) | (reach > 1.005 * last.best.longest)
 
-    zero = jnp.zeros(())
-    blank = Step(jax.tree.map(jnp.zeros_like, point), zero, zero, zero)
-    first = (0, blank, -products, jnp.zeros(shape.blocks), True)
-    return lax.while_loop(lambda carry: carry[-1], improve, first)[1]
+        shrink = jnp.clip(1 - reach + reach**2 * crosses / (residual.products + 1e-300), 0.0, 1.0)
+        barrier = jnp.maximum(shrink**3 * residual.products, least_gap) / jnp.maximum(pairs, 1.0)
+        barrier = jnp.where(predicting, barrier, last.best.barrier)
+        # After a short predictor its second-order term is mostly noise.
+        corrector = barrier - jnp.minimum(1.0, 10 * reach**2) * cross
+        further = jnp.minimum(1.5 * reach + 0.1, 1.0)
+        ahead = (point.slack + further * direction.slack) * (point.dual + further * direction.dual)
+        centring = jnp.maximum(jnp.clip(ahead, barrier / 10, 10 * barrier) - ahead, -10 * barrier)
+        change = last.change + jnp.where(paired, jnp.where(predicting, corrector, centring), 0.0)
+        best = lax.cond(better, lambda: Step(direction, longest, barrier), lambda: last.best)
+        again = predicting | (better & (last.number + 1 < _PASSES) & (reach < 0.9))
+        return _Pass(last.number + 1, best, change, again)
+
+    affine = jnp.where(paired, -point.slack * point.dual, 0.0)
+    blank = Step(point, jnp.zeros(()), jnp.zeros(()))
+    first = _Pass(jnp.array(0), blank, affine, jnp.array(True))
+    return lax.while_loop(lambda last: last.again, improve, first).best

@@ -1,97 +1,111 @@
-"""Read the answer off the loop's last state, in the user's units. Pure JAX."""
+"""Read the answer off the loop's last state, in the user's units.
 
-from typing import NamedTuple
+These are a few passes over vectors. They run in NumPy after a plain call, which saves compiling
+them, and in JAX under a transformation.
+"""
 
-import jax
-import jax.numpy as jnp
+from typing import Any, NamedTuple
 
-from jaxcap.solver._factor import add_at
-from jaxcap.solver._layout import Layout
+import numpy as np
+
+from jaxcap.solver._arrays import Array, namespace
+from jaxcap.solver._diagnosis import Finding
+from jaxcap.solver._layout import Layout, Shape
 from jaxcap.solver._point import Point, thirds
-from jaxcap.solver._program import Numbers, standardise
+from jaxcap.solver._program import Numbers
 from jaxcap.solver._state import Setup, State
 from jaxcap.solver._status import Code
-
-
-class Slopes(NamedTuple):
-    """Derivatives with respect to the like-named fields of `Numbers`."""
-
-    rhs: jax.Array
-    bounds: jax.Array
-    mean: jax.Array
-    alpha: jax.Array
 
 
 class Outcome(NamedTuple):
     """Chance constraints are in the order of the layout's groups."""
 
-    code: jax.Array
-    x: jax.Array
-    objective: jax.Array
-    risk: jax.Array
-    risk_error: jax.Array
-    wanted_risk: jax.Array
-    steps: jax.Array
-    kkt_residual: jax.Array
-    slopes: Slopes  # of the objective; if infeasible, of the certificate
-    concave: jax.Array
-    ray: jax.Array
+    code: Array
+    x: Array
+    objective: Array
+    risk: Array
+    risk_error: Array
+    target: Array  # the reliability index asked for
+    steps: Array
+    kkt_residual: Array
+    # Derivatives of the objective, or if infeasible the weights of the certificate.
+    rows: Array
+    lower: Array
+    upper: Array
+    alpha: Array
+    ray: Array
     point: Point
 
 
-def outcome(layout: Layout, numbers: Numbers, setup: Setup, state: State) -> Outcome:
+def outcome(
+    layout: Layout, numbers: Numbers, setup: Setup, state: State, finding: Finding
+) -> Outcome:
     shape, program, it = layout.shape, setup.program, state.iterate
-    infeasible, unbounded = state.status == Code.INFEASIBLE, state.status == Code.UNBOUNDED
-    y = jnp.where(infeasible, it.weights, it.point.y)
-    below, above = bound_multipliers(setup, state)
+    xp = namespace(it.point)
+    infeasible, unbounded = finding.status == Code.INFEASIBLE, finding.status == Code.UNBOUNDED
+    # Bounds that cross are their own certificate, and no step was taken.
     crossed = program.lower > program.upper
-    below = jnp.where(infeasible, jnp.maximum(state.reduced, 0.0) + crossed, below)
-    above = jnp.where(infeasible, jnp.maximum(-state.reduced, 0.0) + crossed, above)
+    below, above = (xp.where(crossed.any(), crossed, z) for z in bound_multipliers(setup, state))
+    y = xp.where(crossed.any(), 0.0, it.point.y)
+    lower, upper, alpha = _by_level(layout, numbers, setup, y, below, above)
 
-    def lagrangian(slopes: Slopes) -> tuple[jax.Array, ...]:
-        moved = standardise(layout, numbers._replace(**slopes._asdict()))
-        return moved.rhs, moved.lower, moved.upper, moved.index
-
-    fixed_level = [jnp.full(len(g.members), not g.shares_risk) for g in shape.groups]
-    level = y[shape.chance_rows] * jnp.concatenate([jnp.zeros(0), *fixed_level])
-    _, pull = jax.vjp(lagrangian, Slopes(numbers.rhs, numbers.bounds, numbers.mean, numbers.alpha))
-    (slopes,) = pull((-y, below, -above, level))
-
-    x = jnp.clip(it.point.x, program.lower, program.upper)[: shape.own]
+    x = xp.clip(it.point.x, program.lower, program.upper)[: shape.own]
     objective = (numbers.c * x).sum() + it.curves.objective
+    risk = xp.where(_broken(shape, setup, state) & (state.status != Code.OPTIMAL), 1.0, state.risk)
     return Outcome(
-        code=state.status,
-        x=jnp.where(infeasible, jnp.nan, x),
-        objective=jnp.select([infeasible, unbounded], [jnp.inf, -jnp.inf], objective),
-        risk=jnp.where(
-            infeasible, jnp.nan, jnp.where(_broken(layout, state, setup), 1, state.risk)
-        ),
-        risk_error=jnp.where(infeasible, jnp.nan, state.risk_error),
-        wanted_risk=jax.scipy.special.erfc(it.curves.target / 2**0.5) / 2,
+        code=finding.status,
+        x=xp.where(infeasible, np.nan, x),
+        objective=xp.where(infeasible, np.inf, xp.where(unbounded, -np.inf, objective)),
+        risk=xp.where(infeasible, np.nan, risk),
+        risk_error=xp.where(infeasible, np.nan, state.risk_error),
+        target=it.curves.target,
         steps=it.steps,
-        kkt_residual=it.errors.worst,
-        slopes=slopes,
-        concave=y[shape.chance_rows.stop :],
-        ray=it.ray[: shape.own],
+        kkt_residual=xp.where(infeasible | unbounded, np.nan, it.residual.errors.max()),
+        rows=y,
+        lower=lower,
+        upper=upper,
+        alpha=alpha,
+        ray=finding.ray[: shape.own],
         point=it.point,
     )
 
 
-def bound_multipliers(setup: Setup, state: State) -> tuple[jax.Array, jax.Array]:
+def bound_multipliers(setup: Setup, state: State) -> tuple[Array, Array]:
     """Return those of the lower and upper bounds. A fixed variable's is its reduced cost."""
     it = state.iterate
+    xp = namespace(it.point)
     below, above, _ = thirds(it.point.dual, len(it.point.x))
-    reduced = jnp.where(setup.program.movable, 0.0, it.residual.dual)
-    return below + jnp.maximum(reduced, 0.0), above + jnp.maximum(-reduced, 0.0)
+    reduced = xp.where(setup.program.movable, 0.0, it.residual.dual)
+    return below + xp.maximum(reduced, 0.0), above + xp.maximum(-reduced, 0.0)
 
 
-def _broken(layout: Layout, state: State, setup: Setup) -> jax.Array:
+def _by_level(
+    layout: Layout, numbers: Numbers, setup: Setup, y: Array, below: Array, above: Array
+) -> tuple[Array, Array, Array]:
+    """Split multipliers between the user's bounds and the levels, which imply bounds of their own."""
+    shape, program = layout.shape, setup.program
+    xp = namespace(y)
+    floors = xp.concatenate([np.zeros(shape.own), below[shape.own :] * (program.std > 0)])
+    implied = program.upper[: shape.own] < numbers.bounds[:, 1]
+    slopes: list[Any] = [np.zeros(0)]
+    for group, risk in zip(shape.groups, layout.risk_variables, strict=True):
+        slope = floors[group.margins].reshape(-1, group.size).sum(1)
+        if not group.shares_risk:
+            slope += y[shape.chance_rows][group.blocks]
+        slope *= np.sqrt(2 * np.pi) * xp.exp(program.index[group.blocks] ** 2 / 2)
+        if group.shares_risk:
+            capping = implied[risk] & (program.upper[risk] == 1 - numbers.alpha[group.blocks])
+            slope += above[risk] * capping
+        slopes.append(slope)
+    lower = xp.where(program.lower[: shape.own] > numbers.bounds[:, 0], 0.0, below[: shape.own])
+    return lower, xp.where(implied, 0.0, -above[: shape.own]), xp.concatenate(slopes)
+
+
+def _broken(shape: Shape, setup: Setup, state: State) -> Array:
     """Mark the blocks in which a row with no variance fails, as it can short of the optimum."""
-    shape, it = layout.shape, state.iterate
+    it, xp = state.iterate, namespace(state.iterate.point)
     excess = it.residual.primal - thirds(it.point.slack, shape.variables)[2]
-    failed = excess > 1e-7 * (it.residual.primal_size + setup.units.row)
-    failed = failed[shape.margin_rows] & (setup.program.std == 0) & (state.status != Code.OPTIMAL)
-    owners = [jnp.arange(shape.blocks)[g.blocks].repeat(g.size) for g in shape.groups]
-    return (
-        add_at(jnp.zeros(shape.blocks), jnp.concatenate([jnp.zeros(0, int), *owners]), failed) > 0
-    )
+    failed = (excess > 1e-7 * setup.units.row)[shape.margin_rows] & (setup.program.std == 0)
+    failed = xp.concatenate([np.zeros(shape.own, bool), failed])
+    marks = [failed[group.margins].reshape(-1, group.size).any(1) for group in shape.groups]
+    return xp.concatenate([np.zeros(0, bool), *marks])

@@ -5,15 +5,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxcap.solver._attempt import Aim
 from jaxcap.solver._curves import Curves, row_values
-from jaxcap.solver._factor import add_at, take
+from jaxcap.solver._kernels import add_at, reduce, take
 from jaxcap.solver._layout import Layout
 from jaxcap.solver._program import Program
 from jaxcap.solver._units import Units
-
-# The start lies this many units inside its bounds, with this complementarity in cost units.
-_START_DEPTH = 1.0
-_START_GAP = 3.0
 
 
 class Point(NamedTuple):
@@ -35,9 +32,11 @@ class Point(NamedTuple):
 class Residuals(NamedTuple):
     primal: jax.Array  # rows(x) + slack - rhs
     dual: jax.Array  # the gradient of the Lagrangian; at a fixed variable, its reduced cost
-    primal_size: jax.Array  # the sum of the magnitudes of the terms of each
-    dual_size: jax.Array
     objective: jax.Array
+    products: jax.Array  # the sum of slack times multiplier
+    errors: jax.Array  # relative: primal, dual, gap
+    norms: jax.Array  # the largest dual and primal residual, in natural units
+    extents: jax.Array  # the largest variable and the largest multiplier, in natural units
 
 
 def thirds(vector: jax.Array, variables: int) -> tuple[jax.Array, jax.Array, jax.Array]:
@@ -45,17 +44,20 @@ def thirds(vector: jax.Array, variables: int) -> tuple[jax.Array, jax.Array, jax
     return vector[:variables], vector[variables : 2 * variables], vector[2 * variables :]
 
 
+def inside(program: Program, units: Units) -> jax.Array:
+    """Return the point nearest the origin that lies a unit inside its bounds, or midway."""
+    depth = jnp.minimum(units.x, (program.upper - program.lower) / 2)
+    return jnp.clip(0.0, program.lower + depth, program.upper - depth)
+
+
 def cold_start(layout: Layout, program: Program, units: Units) -> Point:
-    """Return a point well inside its bounds and perfectly centred. No row need hold at it."""
-    depth = jnp.minimum(_START_DEPTH * units.x, (program.upper - program.lower) / 2)
-    x = jnp.clip(0.0, program.lower + depth, program.upper - depth)
-    count = len(program.values)
+    """Return a perfectly centred point, at which no row need hold."""
+    x, count = inside(program, units), len(program.values)
     terms = program.values * take(x, layout.columns[:count])
-    room = jnp.abs(add_at(-program.rhs, layout.rows[:count], terms))
-    room = jnp.maximum(room, _START_DEPTH * units.row)
+    room = jnp.maximum(jnp.abs(add_at(-program.rhs, layout.rows[:count], terms)), units.row)
     slack = jnp.concatenate([x - program.lower, program.upper - x, room])
     slack = jnp.where(program.paired, slack, 1.0)
-    return Point(x, slack, jnp.where(program.paired, _START_GAP * units.cost / slack, 0.0))
+    return Point(x, slack, jnp.where(program.paired, units.cost / slack, 0.0))
 
 
 def refit(program: Program, point: Point) -> Point:
@@ -80,31 +82,97 @@ def cost_gradient(layout: Layout, program: Program, curves: Curves) -> jax.Array
     return add_at(program.cost, layout.nonlinear, curves.gradient)
 
 
-def residuals(
+def conditions(
     layout: Layout,
     program: Program,
     curves: Curves,
     point: Point,
     shift: jax.Array,
     weight: jax.Array,
-) -> Residuals:
-    """Evaluate the optimality conditions, with the objective multiplied by `weight`."""
+) -> tuple[jax.Array, jax.Array, jax.Array, jax.Array]:
+    """Return the primal and dual residuals, then the summed magnitudes of the terms of each."""
     variables, count = len(point.x), len(program.values)
     slack = thirds(jnp.where(program.paired, point.slack, 0.0), variables)[2]
     below, above, y = thirds(point.dual, variables)
     entries = jacobian(program, curves)
-
-    terms = entries * take(point.x, layout.columns)
+    by_row, by_column = entries * take(point.x, layout.columns), entries * take(y, layout.rows)
     curved = jnp.concatenate([jnp.zeros(layout.shape.linear), row_values(curves, shift)])
-    primal = add_at(curved + slack - program.rhs, layout.rows[:count], terms[:count])
-    primal_size = add_at(slack + jnp.abs(program.rhs), layout.rows, jnp.abs(terms))
-
-    terms = entries * take(y, layout.rows)
     gradient = weight * cost_gradient(layout, program, curves)
-    return Residuals(
-        primal=jnp.where(program.kept, primal, 0.0),
-        dual=add_at(gradient - below + above, layout.columns, terms),
-        primal_size=primal_size,
-        dual_size=add_at(jnp.abs(gradient) + below + above, layout.columns, jnp.abs(terms)),
-        objective=weight * ((program.cost * point.x).sum() + curves.objective),
+    # One scatter serves all four, as two columns over the rows and then the variables.
+    rows = len(y)
+    start = jnp.stack(
+        [
+            jnp.concatenate([curved + slack - program.rhs, gradient - below + above]),
+            jnp.concatenate([slack + jnp.abs(program.rhs), jnp.abs(gradient) + below + above]),
+        ],
+        axis=1,
     )
+    linear = jnp.where(jnp.arange(len(entries)) < count, by_row, 0.0)
+    terms = jnp.stack(
+        [jnp.concatenate([linear, by_column]), jnp.abs(jnp.concatenate([by_row, by_column]))],
+        axis=1,
+    )
+    total = add_at(start, jnp.concatenate([layout.rows, rows + layout.columns]), terms)
+    primal = jnp.where(program.kept, total[:rows, 0], 0.0)
+    return primal, total[rows:, 0], total[:rows, 1], total[rows:, 1]
+
+
+def residuals(
+    layout: Layout,
+    program: Program,
+    units: Units,
+    aim: Aim,
+    curves: Curves,
+    point: Point,
+    shift: jax.Array,
+) -> Residuals:
+    """Evaluate the optimality conditions of the unscaled problem.
+
+    Each row and each variable is held against the size of its own terms. A share of its natural
+    unit is added, for those whose terms all vanish at the optimum.
+    """
+    shape, x, y = layout.shape, point.x, point.y
+    primal, dual, primal_size, dual_size = conditions(
+        layout, program, curves, point, shift, aim.weight
+    )
+    give = aim.elasticity * y * units.row**2 / units.cost
+    pull = aim.tether * x * units.cost / units.x**2
+    primal, dual = primal - give, dual + pull
+
+    moving = jnp.where(program.movable, dual, 0.0)
+    linear, dual_gap, terms, dual_error, dual_norm, x_extent, own_extent = reduce(
+        sums=(x * (aim.weight * program.cost + pull / 2), x * moving, jnp.abs(x) * dual_size),
+        peaks=(
+            jnp.abs(moving) / (dual_size + 0.1 * units.cost / units.x),
+            jnp.abs(moving) * units.x / units.cost,
+            jnp.abs(x) / units.x * (jnp.arange(len(x)) < shape.own) * program.movable,
+            jnp.abs(x) / units.x * (jnp.arange(len(x)) < shape.own),
+        ),
+    )
+    size = primal_size + 0.1 * jnp.clip(own_extent, 1e-4, 1.0) * units.row
+    # A margin must be right in deviations, however small they are beside the mean.
+    margin = size[shape.margin_rows]
+    margin = jnp.where(program.std > 0, jnp.clip(100 * program.std, 1e-5 * margin, margin), margin)
+    size = jnp.concatenate(
+        [
+            size[: shape.margin_rows.start],
+            margin,
+            jnp.ones(shape.blocks),
+            size[shape.chance_rows.stop :],
+        ]
+    )
+    penalty, primal_gap, primal_error, primal_norm, y_extent = reduce(
+        sums=(y * give / 2, y * primal),
+        peaks=(
+            jnp.abs(primal) / size,
+            jnp.abs(primal) / units.row,
+            jnp.abs(y) * units.row / units.cost,
+        ),
+    )
+    (products,) = reduce(sums=(jnp.where(program.paired, point.slack * point.dual, 0.0),))
+    objective = linear + penalty + aim.weight * curves.objective
+    gap = products + jnp.abs(primal_gap) + jnp.abs(dual_gap)
+    gap /= jnp.abs(objective) + 1e-5 * (terms + units.cost)
+    errors = jnp.stack([primal_error, dual_error, gap])
+    norms, extents = jnp.stack([dual_norm, primal_norm]), jnp.stack([x_extent, y_extent])
+    return Residuals(primal, dual, objective, products, errors, norms, extents)

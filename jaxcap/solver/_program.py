@@ -6,15 +6,14 @@ An inequality has a slack of at least 0 and an equality has none. The row -T x +
 defines a margin a. Where std is 0, a is fixed and the row is an inequality instead.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtri
 
-from jaxcap._precision import is_traced
-from jaxcap.solver._arrays import Array
+from jaxcap.normal import ndtri
+from jaxcap.solver._arrays import Array, namespace
 from jaxcap.solver._layout import Group, Layout, Shape
 from jaxcap.solver._problem import Problem
 
@@ -52,7 +51,7 @@ class Program(NamedTuple):
 
 
 def pack(problem: Problem, shape: Shape) -> Numbers:
-    xp: Any = jnp if is_traced(problem) else np
+    xp = namespace(problem)
 
     def padded(array: Array, size: int, value: float) -> Array:
         missing = size - len(array)
@@ -112,6 +111,16 @@ def standardise(layout: Layout, numbers: Numbers) -> Program:
         corr=tuple(corrs),
         index=index,
     )
+
+
+def valid(numbers: Numbers, program: Program) -> jax.Array:
+    """Do for traced numbers what `Problem` does for concrete ones."""
+    faults = [jnp.isnan(leaf).any() for leaf in jax.tree.leaves(numbers)]
+    faults.append(((numbers.alpha <= 0) | (numbers.alpha >= 1)).any())
+    for cov, corr in zip(numbers.cov, program.corr, strict=True):
+        faults.append((jnp.diagonal(cov, axis1=1, axis2=2) < 0).any())
+        faults.append(jnp.isnan(jnp.linalg.cholesky(corr + 1e-7 * jnp.eye(corr.shape[1]))).any())
+    return ~jnp.array(faults).any()
 
 
 def _split(cov: jax.Array) -> tuple[jax.Array, jax.Array]:

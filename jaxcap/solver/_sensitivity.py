@@ -12,15 +12,15 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxcap.solver._curves import evaluate, hessian_entries, prepare
-from jaxcap.solver._factor import add_at, substitute, take
+from jaxcap.solver._factor import substitute
+from jaxcap.solver._kernels import add_at, take
 from jaxcap.solver._layout import Layout
-from jaxcap.solver._newton import newton_system
+from jaxcap.solver._newton import PROXIMAL, newton_system
 from jaxcap.solver._outcome import Outcome, bound_multipliers
-from jaxcap.solver._point import jacobian, residuals, thirds
+from jaxcap.solver._point import conditions, jacobian, thirds
 from jaxcap.solver._program import Numbers, standardise
 from jaxcap.solver._state import Setup, State
 from jaxcap.solver._status import Code
-from jaxcap.solver._step import PROXIMAL
 
 # Each pass removes most of what the proximal terms add to the Newton matrix.
 _REFINEMENTS = 4
@@ -33,10 +33,10 @@ def differentiable(
     it = state.iterate
     program = standardise(layout, numbers)
     curves = evaluate(layout, program, prepare(layout.shape, program, it.point.x), it.point.x)
-    residual = residuals(layout, program, curves, it.point, it.shift, jnp.ones(()))
+    primal, dual, _, _ = conditions(layout, program, curves, it.point, it.shift, jnp.ones(()))
     lower, upper = (jnp.where(jnp.isfinite(b), b, 0.0) for b in (program.lower, program.upper))
-    moving = (residual.objective, residual.dual, residual.primal, lower, upper)
-    objective, x = _zero((layout, setup, state), moving)
+    moving = (program.cost @ it.point.x, dual, primal, lower, upper)
+    objective, x = _zero((layout, setup, state._replace(status=found.code)), moving)
     return found._replace(objective=found.objective + objective, x=found.x + x)
 
 
@@ -79,9 +79,9 @@ def _shifted(
     upper: jax.Array,
 ) -> jax.Array:
     """Return the change of x that answers these changes of the residuals and the bounds."""
-    (program, units, _), (point, curves) = setup, state.iterate[:2]
+    (program, units, _, _), (point, curves) = setup, state.iterate[:2]
     one, variables = jnp.ones(()), len(point.x)
-    system = newton_system(layout, program, units, curves, point, one, PROXIMAL * one)
+    system = newton_system(layout, setup, curves, point, jnp.full(2, PROXIMAL))
     size = len(system.scale)
 
     # A fixed variable is outside the Newton matrix: it follows the bound that holds it.

@@ -1,13 +1,14 @@
 """What a solve returns."""
 
 import dataclasses
+import math
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxcap._precision import is_traced
-from jaxcap.solver._arrays import Array
+from jaxcap.solver._arrays import Array, namespace
 from jaxcap.solver._layout import Shape
 from jaxcap.solver._outcome import Outcome
 from jaxcap.solver._problem import Problem
@@ -65,7 +66,7 @@ class Solution:
     _code: Any
     _slopes: Multipliers
     _ray: Array
-    _wanted_risk: Array
+    _target: Array
     _point: Any
 
     @property
@@ -88,7 +89,7 @@ class Solution:
     def multipliers(self) -> Multipliers:
         """Shadow prices; NaN where the problem is infeasible or unbounded."""
         priced = (self._code != Code.INFEASIBLE) & (self._code != Code.UNBOUNDED)
-        xp = jax.numpy if is_traced(priced) else np
+        xp = namespace(priced)
         return jax.tree.map(
             lambda a: xp.where(xp.asarray(priced)[..., None], a, np.nan), self._slopes
         )
@@ -109,12 +110,13 @@ class Solution:
         status = self.status
         if not isinstance(status, Status):
             return f"{np.sum(self.success)} of {status.size} problems are solved to optimality."
-        excess = np.asarray(self.risk - self.reliability_error - 1.001 * self._wanted_risk)
+        wanted = np.array([math.erfc(index / math.sqrt(2)) / 2 for index in self._target])
+        excess = np.asarray(self.risk - self.reliability_error - 1.001 * wanted)
         if status == Status.OPTIMAL and (excess > 0).any():
             k = excess.argmax()
             return (
                 "Optimal for the named rule only, which overrates reliability here: the true one "
-                f"is {self.reliability[k]:.6g} where {1 - self._wanted_risk[k]:.6g} was asked for."
+                f"is {self.reliability[k]:.6g} where {1 - wanted[k]:.6g} was asked for."
             )
         return _MESSAGES[status]
 
@@ -126,13 +128,14 @@ class Solution:
 def solution_of(problem: Problem, shape: Shape, found: Outcome) -> Solution:
     """Put an outcome back into the order of the problem's own rows and chance constraints."""
     places = np.argsort([k for group in shape.groups for k in group.members]).astype(int)
-    starts = [start - shape.own for g in shape.groups for start in np.r_[g.margins][:: g.size]]
-    rhs, bounds, mean, alpha = found.slopes
+    first = shape.margin_rows.start - shape.own
+    starts = [first + start for g in shape.groups for start in np.r_[g.margins][:: g.size]]
     means = tuple(
-        mean[starts[place] : starts[place] + len(block.mean)]
+        found.rows[starts[place] : starts[place] + len(block.mean)]
         for place, block in zip(places, problem.chance, strict=True)
     )
-    ub, eq, lower, upper = rhs[: shape.ub], rhs[shape.ub :], bounds[:, 0], bounds[:, 1]
+    ub, eq = -found.rows[: shape.ub], -found.rows[shape.ub : shape.ub + shape.eq]
+    concave = found.rows[shape.chance_rows.stop :]
     return Solution(
         x=found.x,
         objective=found.objective,
@@ -141,8 +144,8 @@ def solution_of(problem: Problem, shape: Shape, found: Outcome) -> Solution:
         iterations=found.steps,
         kkt_residual=found.kkt_residual,
         _code=found.code,
-        _slopes=Multipliers(ub, eq, lower, upper, alpha[places], means, found.concave),
+        _slopes=Multipliers(ub, eq, found.lower, found.upper, found.alpha[places], means, concave),
         _ray=found.ray,
-        _wanted_risk=found.wanted_risk[places],
+        _target=found.target[places],
         _point=found.point,
     )

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import jax
 
 from jaxcap.solver._arrays import Array
+from jaxcap.solver._attempt import Aim
 from jaxcap.solver._curves import Curves
 from jaxcap.solver._point import Point, Residuals
 from jaxcap.solver._program import Program
-from jaxcap.solver._termination import Errors
 from jaxcap.solver._units import Units
 
 # The log is a ring of this many steps, which the host empties between calls.
@@ -25,10 +25,11 @@ class Settings(NamedTuple):
 
 
 class Setup(NamedTuple):
-    """What is derived once from the numbers."""
+    """What an attempt derives once from the numbers."""
 
     program: Program
     units: Units
+    aim: Aim
     cold: Point
 
 
@@ -36,17 +37,14 @@ class Iterate(NamedTuple):
     point: Point
     curves: Curves
     residual: Residuals
-    errors: Errors
     shift: jax.Array  # added to the rule's index to make it the true one
     fresh: jax.Array  # the point or the rule has changed, so the next pass only evaluates
     radius: jax.Array
-    proximal: jax.Array
-    best: jax.Array  # the least KKT error so far
-    stalled: jax.Array  # steps since it last fell
+    proximal: jax.Array  # the weights on the change of x and of y
+    best: jax.Array  # each KKT error when it last fell clearly
+    improved_at: jax.Array  # the last step at which one did
     steps: jax.Array
     verdict: jax.Array  # a Code, still to be reviewed
-    weights: jax.Array  # the last candidates for a proof of infeasibility
-    ray: jax.Array
     log: jax.Array
 
 
@@ -55,8 +53,6 @@ class Round(NamedTuple):
 
     prepared: tuple[Any, ...]
     anchor: jax.Array  # the true index at the point where the round starts; NaN if unknown
-    weight: jax.Array  # of the objective: 0 while only a feasible point is sought
-    has_ray: jax.Array
     checks: jax.Array
 
 
@@ -65,5 +61,4 @@ class State(NamedTuple):
     round: Round
     risk: jax.Array  # the true 1 - F at the last review
     risk_error: jax.Array
-    reduced: jax.Array  # the coefficients of the last proof of infeasibility
     status: jax.Array

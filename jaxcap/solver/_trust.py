@@ -1,53 +1,47 @@
 """The trust region, which keeps a step where the quadratic model of the curved rows holds."""
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 
 from jaxcap.solver._curves import Curves, density, hessian_entries, second_order
-from jaxcap.solver._factor import add_at, take
+from jaxcap.solver._kernels import add_at, reduce, take
 from jaxcap.solver._layout import Layout
 from jaxcap.solver._newton import Step
-from jaxcap.solver._point import Point, Residuals, cost_gradient, thirds
-from jaxcap.solver._program import Program
-from jaxcap.solver._units import Units
+from jaxcap.solver._point import Point, Residuals
+from jaxcap.solver._state import Iterate, Setup
 
 FIRST_RADIUS = 2.0
 _LARGEST_RADIUS = 1e6
 # A shorter step is always taken: there a rule's own error outweighs the model's.
 _SMALLEST_RADIUS = 0.01
-_FLOOR = 0.1
+_TO_BOUNDARY = 0.999
 
 
-class Judgement(NamedTuple):
-    ratio: jax.Array
-    accepted: jax.Array
-    radius: jax.Array
+def step_length(
+    layout: Layout, setup: Setup, it: Iterate, step: Step
+) -> tuple[jax.Array, jax.Array]:
+    """Cut a step to the bounds and the radius; return the share that is left, and its norm.
 
-
-def step_norm(
-    layout: Layout, units: Units, curves: Curves, x: jax.Array, dx: jax.Array
-) -> jax.Array:
-    """Measure a step in standard deviations of the margins; linear variables move freely.
-
-    A margin far above its target barely affects F, so it may move in proportion to that distance.
+    The norm counts standard deviations of the margins, and linear variables move freely. A margin
+    far above its target barely affects F, so it may move in proportion to that distance.
     """
-    norms = [jnp.abs(take(dx / (units.x + jnp.abs(x)), layout.nonlinear))]
+    x, dx = it.point.x, step.direction.x
+    moves = [take(dx / (setup.units.x + jnp.abs(x)), layout.nonlinear)]
     for group, risk in zip(layout.shape.groups, layout.risk_variables, strict=True):
-        target = curves.target[group.blocks]
+        target = it.curves.target[group.blocks]
         spare = x[group.margins] - jnp.repeat(target, group.size)
-        norms.append(jnp.abs(dx[group.margins]) / jnp.maximum(spare, 1.0))
+        moves.append(dx[group.margins] / jnp.maximum(spare, 1.0))
         if group.shares_risk:
-            norms.append(jnp.abs(take(dx, risk)) / density(target))
-    return jnp.max(jnp.concatenate(norms), initial=0.0)
+            moves.append(take(dx, risk) / density(target))
+    (norm,) = reduce(peaks=(jnp.abs(jnp.concatenate(moves)),))
+    norm *= setup.aim.tether == 0  # the recession cone has no curved rows
+    length = jnp.minimum(jnp.minimum(1.0, it.radius / norm), _TO_BOUNDARY * step.longest)
+    return length, length * norm
 
 
 def reduction_ratio(
     layout: Layout,
-    program: Program,
-    units: Units,
-    weight: jax.Array,
+    setup: Setup,
     barrier: jax.Array,
     before: tuple[Point, Curves, Residuals],
     after: tuple[Point, Curves, Residuals],
@@ -55,58 +49,56 @@ def reduction_ratio(
     """Divide the fall of the augmented Lagrangian by the fall that the model predicted.
 
     The function is objective - barrier * sum(log slack) + y @ r + penalty / 2 * |r|^2, with r the
-    rows' residuals in natural units and y the new multipliers.
+    rows' residuals in natural units and y the new multipliers. Only the curved parts can miss.
     """
-    shape = layout.shape
+    shape, (program, units, aim, _) = layout.shape, setup
     (point, curves, residual), (trial, trial_curves, trial_residual) = before, after
     dx, y = trial.x - point.x, trial.y
-    count = len(program.values)
-    curved = slice(shape.linear, None)
+    count, curved = len(program.values), slice(shape.linear, None)
 
-    terms = curves.slopes * take(dx, layout.columns[count:])
-    slack = thirds(trial.slack - point.slack, len(dx))[2]
-    model = add_at(residual.primal + slack, layout.rows[count:], terms)
-    model = model.at[shape.chance_rows].add(second_order(layout, curves, dx))
-    model = trial_residual.primal.at[curved].set(model[curved])
-    rise = weight * (cost_gradient(layout, program, curves) * dx).sum()
-    miss = weight * (trial_curves.objective - curves.objective)
-    miss -= weight * (curves.gradient * take(dx, layout.nonlinear)).sum()
+    # How far each curved row lies from its model.
+    rows = jnp.concatenate([trial_curves.target - trial_curves.index, -trial_curves.concave])
+    rows -= jnp.concatenate([curves.target - curves.index, -curves.concave])
+    tangent = curves.slopes * take(dx, layout.columns[count:])
+    off = add_at(rows, layout.rows[count:] - shape.linear, -tangent)
+    off -= jnp.pad(second_order(layout, curves, dx), (0, shape.concave))
+    off = jnp.pad(off, (shape.linear, 0)) * program.kept
+    miss = jnp.zeros(())
     if len(layout.nonlinear):
         own = y[curved].at[: shape.blocks].set(0.0)
         i, j = layout.hessian_rows, layout.hessian_columns
-        bend = hessian_entries(layout, curves, point.x, own, weight) * take(dx, i) * take(dx, j)
-        bend = jnp.where(i == j, bend / 2, bend).sum()
-        rise, miss = rise + bend, miss - bend
+        bend = hessian_entries(layout, curves, point.x, own, aim.weight) * take(dx, i) * take(dx, j)
+        rise = (
+            trial_curves.objective - curves.objective - curves.gradient @ take(dx, layout.nonlinear)
+        )
+        miss = aim.weight * rise - jnp.where(i == j, bend / 2, bend).sum()
 
-    penalty = jnp.max(jnp.abs(y * units.row)[curved], initial=0.0)
+    (penalty,) = reduce(peaks=(jnp.abs(y * units.row)[curved],))
 
     def augmented(r: jax.Array) -> jax.Array:
-        return (r * (y + penalty / 2 * r / units.row**2)).sum()
+        return r * (y + penalty / 2 * r / units.row**2)
 
-    predicted = augmented(residual.primal) - augmented(model) - rise
-    predicted += barrier * jnp.log(trial.slack / point.slack).sum()
-    miss += augmented(trial_residual.primal) - augmented(model)
-    # A step that mostly recentres predicts no fall; its error is held against the duality gap.
-    gap = jnp.where(program.paired, point.slack * point.dual, 0.0).sum()
-    return 1 - miss / jnp.maximum(jnp.maximum(predicted, _FLOOR * gap), 1e-300)
+    reached = augmented(trial_residual.primal)
+    fall, rows_miss = reduce(
+        sums=(
+            augmented(residual.primal) - reached,
+            reached - augmented(trial_residual.primal - off),
+        )
+    )
+    (logs,) = reduce(sums=(jnp.log(trial.slack / point.slack),))
+    miss += rows_miss
+    predicted = fall + residual.objective - trial_residual.objective + barrier * logs + miss
+    # A step that mostly recentres predicts no fall; its miss is held against the duality gap.
+    return 1 - miss / jnp.maximum(predicted, 0.1 * residual.products + 1e-300)
 
 
-def judge(radius: jax.Array, norm: jax.Array, ratio: jax.Array, finite: jax.Array) -> Judgement:
-    """Apply the usual thresholds (Nocedal and Wright, algorithm 4.1) to a step of size `norm`."""
+def judge(
+    radius: jax.Array, norm: jax.Array, ratio: jax.Array, finite: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """Say whether to take a step, and give the next radius (Nocedal and Wright, algorithm 4.1)."""
     small = norm <= _SMALLEST_RADIUS * 1.001
-    grown = jnp.where((ratio > 0.75) | small, jnp.maximum(radius, 3 * norm), radius)
+    grown = jnp.where((jnp.abs(ratio - 1) < 0.25) | small, jnp.maximum(radius, 2 * norm), radius)
     shrunk = jnp.maximum(norm / 3, _SMALLEST_RADIUS)
     radius = jnp.where((ratio > 0.25) | small, jnp.minimum(grown, _LARGEST_RADIUS), shrunk)
     # Outside the domain of a user's function even a short step has to shrink.
-    radius = jnp.where(finite, radius, jnp.where(norm > 0, norm / 3, radius))
-    return Judgement(ratio, finite & ((ratio > 0.0) | small), radius)
-
-
-def step_lengths(step: Step, norm: jax.Array, radius: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """Cut the primal and dual lengths to the bounds and the radius; `norm` is the full step's."""
-    most = jnp.minimum(1.0, radius / jnp.maximum(norm, 1e-300))
-    fraction = _FRACTION
-    return jnp.minimum(fraction * step.primal, most), jnp.minimum(fraction * step.dual, most)
-
-
-_FRACTION = 0.995
+    return finite & ((ratio > 0.0) | small), jnp.where(finite, radius, norm / 3)

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxcap.solver._factor import add_at, take
+from jaxcap.solver._kernels import add_at, reduce, take
 from jaxcap.solver._layout import Layout
 from jaxcap.solver._program import Program
 
@@ -33,7 +33,8 @@ def _logs(values: jax.Array) -> tuple[jax.Array, jax.Array]:
 
 
 def _mean(values: jax.Array, weights: jax.Array) -> jax.Array:
-    return (values * weights).sum() / jnp.maximum(weights.sum(), 1e-30)
+    total, weight = reduce(sums=(values * weights, weights))
+    return total / jnp.maximum(weight, 1e-30)
 
 
 def find_units(layout: Layout, program: Program) -> Units:
@@ -78,5 +79,5 @@ def find_units(layout: Layout, program: Program) -> Units:
     row = jnp.zeros_like(rhs).at[layout.rows[:count]].max(terms)
     row = jnp.where(row > 0, row, jnp.where(given > 0, given, 1.0))
     costs = jnp.abs(program.cost) * unit * program.movable
-    typical = jnp.sqrt(_mean(costs**2, costs > 0))
+    typical = jnp.sqrt(_mean(costs**2, (costs > 0).astype(float)))
     return Units(unit, row, jnp.where(typical > 0, typical, 1.0))

@@ -1,0 +1,83 @@
+"""Proofs of infeasibility and unboundedness, checked on the user's own numbers."""
+
+import jax
+import jax.numpy as jnp
+
+from jaxcap.solver._curves import CERTAIN, Curves, row_values
+from jaxcap.solver._kernels import add_at, reduce, take
+from jaxcap.solver._layout import Layout
+from jaxcap.solver._point import Point, inside, jacobian, thirds
+from jaxcap.solver._program import Program
+from jaxcap.solver._units import Units
+
+# A proof must hold for every point up to this many natural units from the origin.
+_REACH = 1e7
+# What it proves must exceed this share of its terms, or rounding could have made it.
+_SIGNIFICANT = 1e-10
+
+
+def proves_infeasible(
+    layout: Layout, program: Program, units: Units, curves: Curves, point: Point, shift: jax.Array
+) -> jax.Array:
+    """Say whether the rows, weighted by the point's multipliers, fail everywhere in the bounds.
+
+    A curved row enters by its tangent, which by convexity every feasible point meets too.
+    """
+    shape, x, count = layout.shape, point.x, len(program.values)
+    # Read as a <= (T x - mean) / std, a margin's row lets it stop where F no longer grows.
+    y = point.y.at[shape.margin_rows].max(0.0)
+    upper = program.upper.at[shape.own :].min(CERTAIN)
+    terms = jacobian(program, curves) * take(y, layout.rows)
+    slope = add_at(jnp.zeros_like(x), layout.columns, terms)
+    corner = jnp.where(slope > 0, program.lower, upper)
+    far = -jnp.sign(slope) * (jnp.abs(x) + _REACH * units.x)
+    parts = jnp.concatenate(
+        [
+            -y * program.rhs,
+            y[shape.linear :] * row_values(curves, shift),
+            -terms[count:] * take(x, layout.columns[count:]),
+            slope * jnp.where(jnp.isfinite(corner), corner, far),
+        ]
+    )
+    least, size = reduce(sums=(parts, jnp.abs(parts)))
+    return least > _SIGNIFICANT * size
+
+
+def recession_cone(layout: Layout, program: Program, units: Units, wanted: jax.Array) -> Program:
+    """If `wanted`, keep of the program only the directions that stay feasible for ever.
+
+    Margins have lower bounds, so no reliability falls along them. The user's functions could turn
+    anywhere, so their variables stay put, inside their bounds and out of the rows.
+    """
+    lower = jnp.where(jnp.isfinite(program.lower), 0.0, -jnp.inf)
+    upper = jnp.where(jnp.isfinite(program.upper), 0.0, jnp.inf)
+    values = program.values
+    if len(layout.nonlinear):
+        pinned = _pinned(layout)
+        lower, upper = (jnp.where(pinned, inside(program, units), side) for side in (lower, upper))
+        values *= ~take(pinned, layout.columns[: len(values)])
+    kept = program.kept & (jnp.arange(len(program.kept)) < layout.shape.linear)
+    paired = program.paired & jnp.concatenate([lower < upper, lower < upper, kept])
+    cone = (values, jnp.zeros_like(program.rhs), lower, upper, kept, paired)
+    names = ("values", "rhs", "lower", "upper", "kept", "paired")
+    return program._replace(
+        **{k: jnp.where(wanted, v, getattr(program, k)) for k, v in zip(names, cone, strict=True)}
+    )
+
+
+def descent_ray(
+    layout: Layout, cone: Program, units: Units, x: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """Return a point of the recession cone as a ray, and whether the cost falls along it."""
+    ray = jnp.where(_pinned(layout), 0.0, jnp.clip(x, cone.lower, cone.upper))
+    count = len(cone.values)
+    terms = cone.values * take(ray, layout.columns[:count])
+    drift = add_at(jnp.zeros_like(cone.rhs), layout.rows[:count], terms)
+    drift = jnp.where(thirds(cone.paired, len(x))[2], jnp.maximum(drift, 0.0), jnp.abs(drift))
+    (drift,) = reduce(sums=(drift * cone.kept / units.row,))
+    rise, size = reduce(sums=(cone.cost * ray, jnp.abs(cone.cost * ray)))
+    return ray, -rise > _SIGNIFICANT * size + _REACH * drift * units.cost
+
+
+def _pinned(layout: Layout) -> jax.Array:
+    return jnp.zeros(layout.shape.variables, bool).at[layout.nonlinear].set(True)
