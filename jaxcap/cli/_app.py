@@ -1,8 +1,6 @@
 """The list of commands, and what ends them. Each imports JAX only when it runs."""
 
 import gc
-import os
-import sys
 from typing import Annotated, Any
 
 import typer
@@ -11,7 +9,8 @@ from typer.core import TyperGroup
 from jaxcap._errors import InputError
 from jaxcap._version import __version__
 from jaxcap.cli import _backtest, _case, _compare, _fit, _solve
-from jaxcap.cli._console import complain, note, print_json, say
+from jaxcap.cli._console import complain, print_json, say
+from jaxcap.cli._interrupt import INTERRUPTED, leave, watch_for_interrupt
 
 COMMANDS = (
     _case.init,
@@ -22,7 +21,7 @@ COMMANDS = (
     _backtest.backtest,
 )
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT = 2
 
 
 class _Commands(TyperGroup):
@@ -36,7 +35,6 @@ class _Commands(TyperGroup):
                 print_json({"status": "input_error", "message": str(error)})
             raise typer.Exit(BAD_INPUT) from None
         except KeyboardInterrupt:
-            note("Interrupted.")
             raise typer.Exit(INTERRUPTED) from None
 
 
@@ -71,12 +69,11 @@ def _options(
 def main() -> None:
     # Importing JAX and tracing make many objects and little garbage.
     gc.set_threshold(200_000, 10, 10)
+    watch_for_interrupt()
     try:
         app(prog_name="jaxcap")
     except SystemExit as end:
-        if end.code != INTERRUPTED:
-            gc.freeze()  # spares a last collection of everything
-            raise
-        # Shutting Python down would wait for, or crash in, a compilation that is under way.
-        sys.stdout.flush()
-        os._exit(INTERRUPTED)
+        if end.code == INTERRUPTED:
+            leave()
+        gc.freeze()  # spares a last collection of everything
+        raise

@@ -1,9 +1,11 @@
 """Keep compiled code between runs, in a folder that only its user can write."""
 
 import os
+import re
 import sys
+import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -16,6 +18,8 @@ NoCacheFlag = Annotated[
     ),
 ]
 
+_DAMAGED = re.compile(r"Error reading persistent compilation cache entry for '(\w+)'")
+
 
 def use_cache(enabled: bool = True) -> None:
     """Point JAX at the cache. Call it before anything is compiled."""
@@ -27,6 +31,21 @@ def use_cache(enabled: bool = True) -> None:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         # The default stores nothing that compiles in under a second, and those add up.
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+        _drop_damaged_entries(folder)
+
+
+def _drop_damaged_entries(folder: Path) -> None:
+    """JAX warns of an entry that a kill or a full disk cut short, but never replaces it."""
+    show = warnings.showwarning
+
+    def drop_or_show(message: Warning | str, *details: Any) -> None:
+        if damaged := _DAMAGED.match(str(message)):
+            for entry in folder.glob(f"{damaged[1]}-*-cache"):
+                entry.unlink(missing_ok=True)
+        else:
+            show(message, *details)
+
+    warnings.showwarning = drop_or_show  # type: ignore[assignment]
 
 
 def _private_folder() -> Path | None:

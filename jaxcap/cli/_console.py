@@ -52,6 +52,10 @@ def complain(text: str) -> None:
     note(f"Error: {text}", "red")
 
 
+def show_cursor() -> None:
+    _console(stderr=True).show_cursor()
+
+
 def print_json(document: Any) -> None:
     print(json.dumps(_jsonable(document), indent=2))
 
@@ -71,12 +75,24 @@ def print_table(title: str, columns: Mapping[str, Sequence[str]], labels: int = 
     from rich.table import Table
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    console = _console()
+    narrow = (
+        sum(max(map(len, (header, *cells))) + 2 for header, cells in columns.items())
+        > console.width
+    )
     for position, header in enumerate(columns):
-        table.add_column(header, justify="left" if position < labels else "right", overflow="fold")
+        if position < labels:
+            table.add_column(header, overflow="fold")
+        else:
+            # In a narrow terminal, headers and names wrap but figures stay whole.
+            width = max(map(len, (*header.split(), *columns[header])), default=0)
+            table.add_column(
+                header, justify="right", min_width=width, max_width=width if narrow else None
+            )
     for row in zip(*columns.values(), strict=True):
         table.add_row(*map(_plain, row))
     say(f"\n{title}", "bold")
-    _console().print(table)
+    console.print(table, crop=False)
 
 
 @contextlib.contextmanager

@@ -7,7 +7,8 @@ from jaxcap.io._atomic import write_files
 from jaxcap.io._case import read_case
 from jaxcap.io._examples import write_example
 from jaxcap.io._fitted_case import read_outline, write_fit
-from jaxcap.io._results import Results, check_destination, read_results, summarise, write_results
+from jaxcap.io._results import Results, check_destination, read_results, write_results
+from jaxcap.io._summary import summarise
 from jaxcap.io._write import csv_bytes
 
 if TYPE_CHECKING:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxcap._errors import InputError
 from jaxcap.io._case_calendar import lay_out, read_calendar, read_levels
 from jaxcap.io._case_correlation import read_correlation
 from jaxcap.io._case_labels import Axis
@@ -21,6 +22,7 @@ from jaxcap.io._case_settings import read_settings
 from jaxcap.io._case_source import Source, open_case
 from jaxcap.io._case_table import CaseTable
 from jaxcap.io._faults import Faults
+from jaxcap.normal import choose_rule
 from jaxcap.planning import Case, Demand
 
 
@@ -47,6 +49,10 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     targets = {"demand": grid.slots, "seasons": grid.blocks, "periods": grid.periods}
     rows = {name: tables[name].resolve(**codes) for name, codes in targets.items()}
     calendar = read_calendar(tables, rows, grid, settings)
+    try:
+        choose_rule(settings.rule, max(np.diff(calendar.starts).tolist()))
+    except InputError as error:
+        faults.errors.append(f"{settings.file}, key rule: {error}")
     mean, forecast, std = (
         tables["demand"].at(rows["demand"], name) for name in ("mean_mw", "forecast_mw", "std_mw")
     )

@@ -132,7 +132,7 @@ def _technologies(tables: Tables, grid: Grid, burns: np.ndarray) -> tuple[str, .
         names[_listed(tables[home], grid.axes) & ~burns.any(axis=1)] = name
     table = tables["plants"]
     given = Axis(table.cells("technology"), table.name, complete=True)
-    for row in np.flatnonzero(table.given("technology") & table.placed):
+    for row in np.flatnonzero(table.given("technology") & table.placed).tolist():
         names[table.codes["plant"][row]] = given.names[
             given.code(table.cells("technology")[row]) or 0
         ]

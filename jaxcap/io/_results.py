@@ -2,20 +2,17 @@
 
 import dataclasses
 import json
-import math
 import os
-import platform
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap._version import __version__
 from jaxcap.io._atomic import recover, write_files
 from jaxcap.io._case_source import ATTACHMENTS
+from jaxcap.io._summary import RESULT_FORMAT, summarise
 from jaxcap.io._table import Table, read_bytes, read_sheets, read_table
 from jaxcap.io._write import csv_bytes, workbook_bytes
 from jaxcap.planning import TABLES, Plan
@@ -23,7 +20,6 @@ from jaxcap.planning import TABLES, Plan
 if TYPE_CHECKING:
     import pandas as pd
 
-RESULT_FORMAT = 1
 _SUMMARY, _REPORT, _VERIFICATION = "summary.json", "report.html", "verification"
 _TABLES = (*TABLES, _VERIFICATION)
 _BACKTEST = ("backtest.csv", "backtest.html")  # they judge the plan that is being replaced
@@ -37,48 +33,6 @@ class Results:
     summary: dict[str, Any]
     tables: "dict[str, pd.DataFrame]"
     attachments: dict[str, bytes]
-
-
-def summarise(plan: Plan, verification: "pd.DataFrame | None" = None) -> dict[str, Any]:
-    """Return the content of summary.json. A figure that does not exist is None."""
-    case, optimal = plan.case, plan.status == "optimal"
-    levels = set(case.reliability.tolist())
-    summary = {
-        "format": RESULT_FORMAT,
-        "name": case.name,
-        "status": str(plan.status),
-        "message": plan.message,
-        "currency": case.currency,
-        "total_cost": plan.total_cost,
-        "cost_by_kind": None,
-        "reliability": levels.pop() if len(levels) == 1 and not case.loss_of_load_days else None,
-        "target_loss_of_load_days": case.loss_of_load_days,
-        "built_mw": None,
-        "achieved_reliability": None,
-        "best_reliability": plan.best_reliability,
-        "loss_of_load_days": None,
-        "unserved_mwh": None,
-        "marginal_cost": None,
-        "verified": None if verification is None else bool(verification["agrees"].all()),
-        "rule": case.rule,
-        "iterations": plan.iterations,
-        "kkt_residual": plan.kkt_residual,
-        "seconds": plan.seconds,
-        "versions": {
-            "jaxcap": __version__,
-            "jax": jax.__version__,
-            "numpy": np.__version__,
-            "python": platform.python_version(),
-        },
-        "device": jax.default_backend(),
-        "warnings": list(case.warnings),
-    }
-    if optimal:
-        summary |= plan.headline()
-    return {
-        name: None if isinstance(value, float) and not math.isfinite(value) else value
-        for name, value in summary.items()
-    }
 
 
 def check_destination(path: Path) -> bool:

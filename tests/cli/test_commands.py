@@ -140,7 +140,14 @@ def test_compiled_code_is_kept_in_private_and_ctrl_c_exits_cleanly(tmp_path, roo
     assert "Traceback" not in errors
     assert not out.exists()
     assert cache.stat().st_mode & 0o777 == 0o700
-    assert any(cache.iterdir())
+
+    # An entry that was cut short is dropped, and the run goes on.
+    entry = max(cache.iterdir(), key=lambda path: path.stat().st_size)
+    entry.write_bytes(b"cut short")
+    process = start(root, *command[:4], "--json", JAXCAP_CACHE_DIR=cache)
+    document, errors = process.communicate()
+    assert (json.loads(document)["status"], errors) == ("optimal", "")
+    assert entry.stat().st_size > 100
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX modes")

@@ -1,5 +1,6 @@
 """Plans from the compiled solver, against closed forms, HiGHS and the reference optima."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -152,6 +153,13 @@ def test_bad_targets_are_refused(rich, target):
 def test_a_path_in_place_of_a_case_is_refused(tmp_path):
     with pytest.raises(jaxcap.InputError, match="read_case"):
         jaxcap.plan(write(tmp_path))
+
+
+def test_the_papers_baseline_is_its_independent_case_at_one_sixteenth(root):
+    case = jaxcap.read_case(root / "configs" / "paper")
+    apart = dataclasses.replace(case.demand, correlation=(np.eye(4),) * 4)
+    plan = jaxcap.plan(dataclasses.replace(case, demand=apart), 0.5**4)
+    assert plan.total_cost == pytest.approx(by_highs(case, 0)[0], rel=1e-6)
 
 
 def true_risk(plan, folder):

@@ -1,0 +1,58 @@
+"""The headline of a result: what summary.json holds and `solve --json` prints."""
+
+import math
+import platform
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from jaxcap._version import __version__
+from jaxcap.planning import Plan
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RESULT_FORMAT = 1
+
+
+def summarise(plan: Plan, verification: "pd.DataFrame | None" = None) -> dict[str, Any]:
+    """Return the content of summary.json. A figure that does not exist is None."""
+    case, optimal = plan.case, plan.status == "optimal"
+    levels = set(case.reliability.tolist())
+    summary = {
+        "format": RESULT_FORMAT,
+        "name": case.name,
+        "status": str(plan.status),
+        "message": plan.message,
+        "currency": case.currency,
+        "total_cost": plan.total_cost,
+        "cost_by_kind": None,
+        "reliability": levels.pop() if len(levels) == 1 and not case.loss_of_load_days else None,
+        "target_loss_of_load_days": case.loss_of_load_days,
+        "built_mw": None,
+        "achieved_reliability": None,
+        "best_reliability": plan.best_reliability,
+        "loss_of_load_days": None,
+        "unserved_mwh": None,
+        "marginal_cost": None,
+        "verified": None if verification is None else bool(verification["agrees"].all()),
+        "rule": case.rule,
+        "iterations": plan.iterations,
+        "kkt_residual": plan.kkt_residual,
+        "seconds": plan.seconds,
+        "versions": {
+            "jaxcap": __version__,
+            "jax": jax.__version__,
+            "numpy": np.__version__,
+            "python": platform.python_version(),
+        },
+        "device": jax.default_backend(),
+        "warnings": list(case.warnings),
+    }
+    if optimal:
+        summary |= plan.headline()
+    return {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in summary.items()
+    }
