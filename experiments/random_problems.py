@@ -238,10 +238,9 @@ def main():
     for expected, rows in sorted(results.items()):
         verdicts, steps = zip(*rows, strict=True)
         right, undecided = verdicts.count("right"), verdicts.count("undecided")
-        cells = (len(rows), right, undecided, len(rows) - right - undecided)
-        print(
-            f"| {expected} | {' | '.join(map(str, cells))} | {np.median(steps):.0f} | {max(steps)} |"
-        )
+        wrong = len(rows) - right - undecided
+        print("", expected, len(rows), right, undecided, wrong, sep=" | ", end=" | ")
+        print(f"{np.median(steps):.0f} | {max(steps)} |")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxcap._compiled import stored_jit
 from jaxcap.solver._attempt import Attempt
 from jaxcap.solver._diagnosis import Finding, diagnose
 from jaxcap.solver._layout import Layout
@@ -24,7 +25,8 @@ from jaxcap.solver._status import Code
 # Below this many indexed operations a step, a full log of steps passes in a blink.
 _QUICK_STEP = 1_000_000
 
-_start, _advance, _diagnose = map(jax.jit, (start, advance, diagnose))
+_JITTED = tuple(map(jax.jit, (start, advance, diagnose)))
+_STORED = tuple(map(stored_jit, (start, advance, diagnose)))
 
 
 def _nothing_found(layout: Layout) -> Finding:
@@ -39,9 +41,10 @@ def run_traced(
     # Under the caller's jit the layout is constant, and folding it would take longer than a solve.
     layout = lax.optimization_barrier(layout)
     fixed, settings, warm = lax.stop_gradient((given, settings, warm))
+    begin = _JITTED[0]  # jitted, so that it is traced once for its shapes and its work
 
     def attempt(last: tuple[Setup, State, Finding]) -> tuple[Setup, State, Finding]:
-        setup, state = _start(layout, fixed, last[2], warm, share)
+        setup, state = begin(layout, fixed, last[2], warm, share)
         usable = valid(fixed, setup.program)
         status = jnp.where(usable, state.status, Code.NUMERICAL_ERROR)
         state = advance(layout, setup, settings, state._replace(status=status))
@@ -49,7 +52,7 @@ def run_traced(
         return setup, state, finding._replace(status=jnp.where(usable, finding.status, status))
 
     first = _nothing_found(layout)
-    blank = jax.tree.map(jnp.zeros_like, _start.eval_shape(layout, fixed, first, warm, share))
+    blank = jax.tree.map(jnp.zeros_like, begin.eval_shape(layout, fixed, first, warm, share))
     setup, state, finding = lax.while_loop(
         lambda last: last[2].status == Code.RUNNING, attempt, (*blank, first)
     )
@@ -70,13 +73,15 @@ def run_plain(
     cells = sum(stage.block.size + stage.coupling.size for stage in layout.schedule.stages)
     quick = layout.schedule.updates.size + cells < _QUICK_STEP and not layout.shape.sampled
     stretch = LOG_ROWS - 1 if quick and time_limit is None else 1
+    # The key of stored code cannot cover a user's function.
+    begin, go_on, conclude = _JITTED if len(layout.nonlinear) else _STORED
     finding, steps, limit, deadline = _nothing_found(layout), 0, int(max_iterations), None
     while finding.status == Code.RUNNING:
-        setup, state = _start(layout, given, finding, *warm)
+        setup, state = begin(layout, given, finding, *warm)
         status = Code.RUNNING
         while status == Code.RUNNING:
             settings = Settings(np.float64(tol), np.int64(limit), np.int64(steps + stretch))
-            state = _advance(layout, setup, settings, state)
+            state = go_on(layout, setup, settings, state)
             # The clock starts once the loop is compiled.
             deadline = deadline or time.monotonic() + (
                 math.inf if time_limit is None else time_limit
@@ -90,7 +95,7 @@ def run_plain(
         if status == Code.OPTIMAL and finding.attempt == Attempt.FIRST:
             finding = finding._replace(status=status)  # spares compiling the diagnosis
         else:
-            finding = jax.tree.map(np.asarray, _diagnose(layout, setup, state, finding))
+            finding = jax.tree.map(np.asarray, conclude(layout, setup, state, finding))
     if finding.status == Code.ITERATION_LIMIT and limit < max_iterations:
         finding = finding._replace(status=Code.TIME_LIMIT)
     with np.errstate(invalid="ignore", over="ignore"):

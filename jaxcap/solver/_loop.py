@@ -57,7 +57,7 @@ def start(
     first = Round(prepare(shape, program, point.x), blocks + jnp.nan, count)
     status = count + jnp.where(crossed, Code.INFEASIBLE, Code.RUNNING)
     setup = Setup(program, units, Aim.of(finding.attempt), cold)
-    return setup, State(iterate, first, blocks + jnp.nan, blocks, status)
+    return _firm((setup, State(iterate, first, blocks + jnp.nan, blocks, status)))
 
 
 def advance(layout: Layout, setup: Setup, settings: Settings, state: State) -> State:
@@ -82,4 +82,9 @@ def advance(layout: Layout, setup: Setup, settings: Settings, state: State) -> S
             state._replace(iterate=it),
         )
 
-    return lax.while_loop(unfinished, one_round, state)
+    return _firm(lax.while_loop(unfinished, one_round, state))
+
+
+def _firm(tree: Any) -> Any:
+    """Drop weak types, or the state would be traced and compiled once more as they settle."""
+    return jax.tree.map(lambda leaf: lax.convert_element_type(leaf, leaf.dtype), tree)

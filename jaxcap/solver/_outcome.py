@@ -82,7 +82,7 @@ def bound_multipliers(setup: Setup, state: State) -> tuple[Array, Array]:
 def _by_level(
     layout: Layout, numbers: Numbers, setup: Setup, y: Array, below: Array, above: Array
 ) -> tuple[Array, Array, Array]:
-    """Split multipliers between the user's bounds and the levels, which imply bounds of their own."""
+    """Split multipliers between the user's bounds and the levels, which imply bounds too."""
     shape, program = layout.shape, setup.program
     xp = namespace(y)
     floors = xp.concatenate([np.zeros(shape.own), below[shape.own :] * (program.std > 0)])

@@ -65,7 +65,7 @@ def _first_order_only(size: int, moving: Any) -> tuple[jax.Array, jax.Array]:
 @_first_order_only.defjvp
 def _refuse_second_order(size: int, primals: Any, tangents: Any) -> Any:
     raise NotImplementedError(
-        "jaxcap.solve has first derivatives only. The objective's Hessian in c is the Jacobian of x."
+        "jaxcap.solve has first derivatives only. The Hessian in c is the Jacobian of x."
     )
 
 
