@@ -10,10 +10,11 @@ from jaxcap._errors import InputError
 from jaxcap._version import __version__
 
 if TYPE_CHECKING:
-    from jaxcap.io import read_case, read_history
+    from jaxcap.io import SweepFolder, read_case, read_history
     from jaxcap.normal import mvn_cdf, mvn_estimate, mvn_exceedance, mvn_logcdf
     from jaxcap.planning import compare, plan, verify
     from jaxcap.solver import ChanceConstraint, Problem, Solution, Status, solve
+    from jaxcap.studies import sweep
 
 # Loaded on first use: the CDF alone needs no pandas, and `jaxcap --help` needs no JAX.
 _PACKAGES = {
@@ -21,6 +22,7 @@ _PACKAGES = {
     "Problem": "solver",
     "Solution": "solver",
     "Status": "solver",
+    "SweepFolder": "io",
     "compare": "planning",
     "mvn_cdf": "normal",
     "mvn_estimate": "normal",
@@ -30,6 +32,7 @@ _PACKAGES = {
     "read_case": "io",
     "read_history": "io",
     "solve": "solver",
+    "sweep": "studies",
     "verify": "planning",
 }
 
@@ -39,6 +42,7 @@ __all__ = [
     "Problem",
     "Solution",
     "Status",
+    "SweepFolder",
     "__version__",
     "compare",
     "mvn_cdf",
@@ -49,6 +53,7 @@ __all__ = [
     "read_case",
     "read_history",
     "solve",
+    "sweep",
     "verify",
 ]
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from jaxcap.solver._kernels import add_at, set_at, take
@@ -14,6 +15,10 @@ from jaxcap.solver._schedule import Schedule, Stage
 
 # Stands in for a pivot that cancellation has wiped out; about the rounding error that did it.
 _LOST_PIVOT = 1e-7
+# From this many entries OpenBLAS wakes its threads for each front. On a busy machine that waiting
+# takes a hundred times as long as the work, so fronts of middling size go through a loop instead.
+_BLAS_THREADS_FROM = 1024
+_LARGEST_LOOPED = 256
 
 
 class _FrontFactors(NamedTuple):
@@ -66,8 +71,24 @@ def _factor_stage(stage: Stage, values: jax.Array) -> tuple[jax.Array, _FrontFac
 
 
 def _lu_solve(lu: jax.Array, rows: jax.Array) -> jax.Array:
+    _, size, columns = rows.shape
+    if size <= _LARGEST_LOOPED and size * columns >= _BLAS_THREADS_FROM:
+        return _looped_lu_solve(lu, rows)
     rows = lax.linalg.triangular_solve(lu, rows, left_side=True, lower=True, unit_diagonal=True)
     return lax.linalg.triangular_solve(lu, rows, left_side=True, lower=False)
+
+
+def _looped_lu_solve(lu: jax.Array, rows: jax.Array) -> jax.Array:
+    diagonal = jnp.diagonal(lu, axis1=1, axis2=2)
+    lower, upper = jnp.tril(lu, -1), jnp.triu(lu, 1) / diagonal[:, None, :]
+    columns = jnp.moveaxis(jnp.concatenate([lower, upper[:, :, ::-1]], axis=2), 2, 0)
+    down = np.arange(lu.shape[1])
+
+    def eliminate(rows: jax.Array, step: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, None]:
+        k, column = step
+        return rows - column[:, :, None] * lax.dynamic_index_in_dim(rows, k, axis=1), None
+
+    return lax.scan(eliminate, rows, (np.r_[down, down[::-1]], columns))[0] / diagonal[:, :, None]
 
 
 def substitute(schedule: Schedule, factors: Factors, rhs: jax.Array) -> jax.Array:

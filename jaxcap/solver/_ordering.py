@@ -86,10 +86,12 @@ def _levels(graph: scipy.sparse.csr_array) -> Iterator[list[Front]]:
     reach = {
         v: set(row.tolist()) for v, row in enumerate(np.split(graph.indices, graph.indptr[1:-1]))
     }
+    flops = 0
     while reach:
         by_degree = sorted(reach, key=lambda v: len(reach[v]))
         least = len(reach[by_degree[0]])
-        if len(reach) <= max(_ROOT, 2 * least):
+        # Each level has to be compiled, so a root that costs no more than the rest ends them.
+        if len(reach) <= max(_ROOT, 2 * least) or len(reach) ** 3 <= 3 * flops:
             yield [Front(np.array(sorted(reach)), np.array([], int))]
             return
         taken: set[int] = set()
@@ -102,6 +104,7 @@ def _levels(graph: scipy.sparse.csr_array) -> Iterator[list[Front]]:
                 taken |= members
                 found.append((pivots, members - pivots))
         for pivots, border in found:
+            flops += len(pivots) * (len(pivots) + len(border)) ** 2
             for v in pivots:
                 del reach[v]
             for v in border:
