@@ -1,6 +1,7 @@
 """The caller's arguments as float64 arrays of matching shapes, or the reason they are not."""
 
 import math
+import reprlib
 from typing import Any, NamedTuple
 
 import jax
@@ -52,7 +53,7 @@ def _real(name: str, value: Any) -> Any:
     try:
         array = jnp.asarray(value) if is_traced(value) else np.asarray(value)
         if value is None or array.dtype.kind in "cSUMm":
-            raise TypeError(f"it holds {array.dtype.name if value is not None else None}")
+            raise TypeError(f"got {reprlib.repr(value)}")
         return array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}") from None

@@ -25,16 +25,24 @@ def _draw_below_jvp(
     return (mass, z), (pdf(limit) * tangents[0], drag * tangents[0])
 
 
-def plain_weights(factor: Factor, upper: Array, u: Array, steps: Array | int) -> Array:
-    """Return samples of P(X <= upper) for a factor of full rank, twice as fast as `log_weights`."""
+def plain_weights(
+    factor: Factor, upper: Array, u: Array, steps: Array | int, tilt: Array | None = None
+) -> Array:
+    """Return samples of P(X <= upper), twice as fast as `log_weights`.
+
+    The factor must have full rank, and the probability must not underflow.
+    """
     limits = upper[factor.order] / factor.scale
+    if tilt is not None:
+        limits -= tilt + factor.rows @ tilt
 
     def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         z, weight = state
         mass, drawn = _draw_below(limits[i] - factor.rows[i] @ z, u[i])
         return lax.dynamic_update_index_in_dim(z, drawn, i, 0), weight * mass
 
-    return lax.fori_loop(0, steps, step, (jnp.zeros_like(u), jnp.ones_like(u[0])))[1]
+    z, weights = lax.fori_loop(0, steps, step, (jnp.zeros_like(u), jnp.ones_like(u[0])))
+    return weights if tilt is None else weights * jnp.exp(-tilt @ z - tilt @ tilt / 2)
 
 
 def scaled_limits(factor: Factor, lower: Array, upper: Array) -> tuple[Array, Array, Array]:

@@ -8,7 +8,7 @@ from jax import Array
 SLACK = 1e-9
 
 
-def is_covariance(cov: Array, slack: float) -> Array:
+def is_covariance(cov: Array, slack: Array) -> Array:
     """Make the tests of `covariance_fault` in compiled code."""
     variance = jnp.diagonal(cov)
     # A variable without variance gets a tiny one, so that any covariance of it is too large.
@@ -35,7 +35,8 @@ def covariance_fault(cov: np.ndarray, slack: float = SLACK) -> str | None:
     corr = cov / std / std[:, None]
     if (skew := np.abs(corr - corr.T)).max(initial=0.0) > slack:
         i, j = np.unravel_index(skew.argmax(), skew.shape)
-        return f"it is not symmetric: entry [{i}, {j}] is {cov[i, j]:.10g} but [{j}, {i}] is {cov[j, i]:.10g}"
+        entries = f"entry [{i}, {j}] is {cov[i, j]:.10g} but [{j}, {i}] is {cov[j, i]:.10g}"
+        return f"it is not symmetric: {entries}"
     if (least := np.linalg.eigvalsh((corr + corr.T) / 2).min(initial=0.0)) < -slack:
-        return f"it is not positive semi-definite: its correlation matrix has the eigenvalue {least:.3g}"
+        return f"it is not positive semi-definite: its correlations have the eigenvalue {least:.3g}"
     return None

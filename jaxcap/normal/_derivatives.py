@@ -25,17 +25,9 @@ def _moves(tangent: Box) -> Array:
     return jnp.concatenate([_dense(tangent.lower), _dense(tangent.upper)])
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _gradient(slopes: Slopes, box: Box, log_value: Array) -> Array:
-    return slopes(box, log_value)[0]
-
-
-@functools.partial(_gradient.defjvp, symbolic_zeros=True)
-def _gradient_jvp(slopes: Slopes, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    if not isinstance(tangents[0].corr, SymbolicZero):
-        return jax.jvp(lambda *args: slopes(*args)[0], primals, jax.tree.map(_dense, tangents))
-    gradient, hessian = slopes(*primals)
-    return gradient, hessian @ _moves(tangents[0]) - gradient * _dense(tangents[1])
+def _tangent(found: Probability, change: Array) -> Probability:
+    """Return the change in every field, given that in log P."""
+    return Probability(change, -jnp.exp(found.log_value) * change, jnp.zeros(()))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
@@ -45,17 +37,39 @@ def differentiable(integral: Integral, slopes: Slopes, box: Box, rtol: Array) ->
 
 
 @functools.partial(differentiable.defjvp, symbolic_zeros=True)
-def _differentiable_jvp(
+def _first_order(
     integral: Integral, slopes: Slopes, primals: tuple[Box, Array], tangents: tuple[Box, Array]
 ) -> tuple[Probability, Probability]:
     box, tangent = primals[0], tangents[0]
-    found = differentiable(integral, slopes, *primals)
     if isinstance(tangent.corr, SymbolicZero):
-        change = _gradient(slopes, box, found.log_value) @ _moves(tangent)
-    else:
-        gradient, hessian = slopes(box, found.log_value)
-        # Plackett's identity: dP/dR_ij is the second derivative for moving intervals i and j.
-        size = len(box.upper)
-        by_corr = jnp.where(np.eye(size), 0.0, hessian.reshape(2, size, 2, size).sum((0, 2)))
-        change = gradient @ _moves(tangent) + (by_corr * tangent.corr).sum() / 2
-    return found, Probability(change, -jnp.exp(found.log_value) * change, jnp.zeros(()))
+        found, gradient = _with_gradient(integral, slopes, *primals)
+        return found, _tangent(found, gradient @ _moves(tangent))
+    found = differentiable(integral, slopes, *primals)
+    gradient, hessian = slopes(box, found.log_value)
+    # Plackett's identity: dP/dR_ij is the second derivative for moving intervals i and j.
+    size = len(box.upper)
+    by_corr = jnp.where(np.eye(size), 0.0, hessian.reshape(2, size, 2, size).sum((0, 2)))
+    return found, _tangent(found, gradient @ _moves(tangent) + (by_corr * tangent.corr).sum() / 2)
+
+
+def _value_and_gradient(
+    integral: Integral, slopes: Slopes, box: Box, rtol: Array
+) -> tuple[Probability, Array]:
+    found = differentiable(integral, slopes, box, rtol)
+    return found, slopes(box, found.log_value)[0]
+
+
+_with_gradient = jax.custom_jvp(_value_and_gradient, nondiff_argnums=(0, 1))
+
+
+@functools.partial(_with_gradient.defjvp, symbolic_zeros=True)
+def _second_order(
+    integral: Integral, slopes: Slopes, primals: tuple[Box, Array], tangents: tuple[Box, Array]
+) -> tuple[Any, Any]:
+    if not isinstance(tangents[0].corr, SymbolicZero):
+        plain = functools.partial(_value_and_gradient, integral, slopes)
+        return jax.jvp(plain, primals, jax.tree.map(_dense, tangents))
+    found = differentiable(integral, slopes, *primals)
+    (gradient, hessian), moves = slopes(primals[0], found.log_value), _moves(tangents[0])
+    change = gradient @ moves
+    return (found, gradient), (_tangent(found, change), hessian @ moves - gradient * change)

@@ -23,8 +23,8 @@ def _chunk(method: Method) -> int:
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _packed(method: Method, numbers: Numbers, rtol: Array) -> Array:
-    found, needed = estimate_batch(method, numbers, rtol)
+def _packed(method: Method, numbers: Numbers, rtol: Array, slack: Array) -> Array:
+    found, needed = estimate_batch(method, numbers, rtol, slack)
     return jnp.stack([*found, needed])
 
 
@@ -34,7 +34,7 @@ def _run(method: Method, batch: Batch, problems: np.ndarray, rtol: float, size: 
     results = [np.zeros((len(Estimate._fields) + 1, 0))]
     for chosen in chunks:
         numbers = take(batch.numbers, batch.shape, chosen)
-        results.append(np.asarray(_packed(method, numbers, np.float64(rtol))))
+        results.append(np.asarray(_packed(method, numbers, rtol, batch.slack)))
         if (refused := np.isnan(results[-1][0])).any():
             raise InputError(fault(batch, chosen[refused.argmax()], method.rule.name))
     return np.concatenate(results, axis=1)[:, : len(problems)]
@@ -47,6 +47,12 @@ def _first_pass(method: Method, batch: Batch, rtol: float) -> np.ndarray:
 
 def run_plain(method: Method, batch: Batch, rtol: float) -> Estimate:
     """Return NumPy arrays. The lattice is compiled only when a problem needs it."""
+    if method.rule.sampled:
+        # One compilation serves all calls: only derivatives need `digits`.
+        method = method._replace(digits=0.0)
+        if batch.numbers.lower is None:
+            lower = np.full(batch.dimension, -np.inf)
+            batch = batch._replace(numbers=batch.numbers._replace(lower=lower))
     found = _first_pass(method, batch, rtol)
     if method.rescues and (needed := np.flatnonzero(found[-1])).size:
         found[:, needed] = _run(method, batch, needed, rtol, 1)
@@ -55,9 +61,11 @@ def run_plain(method: Method, batch: Batch, rtol: float) -> Estimate:
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
-def _traced(method: Method, shape: tuple[int, ...], numbers: Numbers, rtol: Array) -> Estimate:
+def _traced(
+    method: Method, shape: tuple[int, ...], numbers: Numbers, rtol: Array, slack: Array
+) -> Estimate:
     def chunk(chosen: Array | np.ndarray) -> Estimate:
-        return estimate_batch(method, take(numbers, shape, chosen), rtol)[0]
+        return estimate_batch(method, take(numbers, shape, chosen), rtol, slack)[0]
 
     count = math.prod(shape)
     chunks = math.ceil(count / _chunk(method))
@@ -80,4 +88,4 @@ def run_traced(method: Method, batch: Batch, rtol: Array | float) -> Estimate:
         except InputError:
             needed = True
         method = method._replace(rescues=needed)
-    return _traced(method, batch.shape, batch.numbers, jnp.asarray(rtol, float))
+    return _traced(method, batch.shape, batch.numbers, jnp.asarray(rtol, float), batch.slack)

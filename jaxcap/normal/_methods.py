@@ -1,7 +1,6 @@
 """One problem from the caller's numbers to its estimate, by a named rule."""
 
 import functools
-import math
 from typing import NamedTuple
 
 import jax
@@ -53,7 +52,6 @@ class Method(NamedTuple):
     rule: Rule
     rescues: bool  # whether the lattice takes over where Plackett's sum cancels
     digits: float  # of the tolerance, for the parts that are not adaptive
-    slack: float  # the rounding to allow in the covariance
 
 
 def _plackett(box: Box, rtol: Array) -> Probability:
@@ -92,8 +90,7 @@ def _integrate(method: Method, box: Box, rtol: Array) -> Probability:
         case "plackett":
             return _plackett(box, rtol)
         case "sobol":
-            count = 2 ** min(max(round(method.digits * math.log2(10)) - 1, 8), 14)
-            return _sampled(sobol, count, box, rtol)
+            return _sampled(sobol, round(4 ** (max(method.digits, 2) + 2)), box, rtol)
         case "gauss-hermite":
             counts = (19, 16) if method.digits <= 3 else (80, 64)
             model = functools.partial(hermite_model, counts=counts)
@@ -117,15 +114,15 @@ def _rescue(box: Box, found: Probability, rtol: Array, needed: Array) -> Probabi
     return lax.cond(anywhere(needed), resample, lambda: found)
 
 
-def _admit(method: Method, numbers: Numbers) -> tuple[Numbers, Array]:
+def _admit(rule: Rule, numbers: Numbers, slack: Array) -> tuple[Numbers, Array]:
     """Replace bad numbers by harmless ones; the second result is then NaN, as are its slopes."""
     lower, upper, mean, cov = lax.stop_gradient(numbers)
     eye = np.eye(len(cov))
-    sound = is_covariance(cov, method.slack)
+    sound = is_covariance(cov, slack)
     valid = sound & jnp.isfinite(mean).all() & ~jnp.isnan(upper).any()
     if lower is not None:
         valid &= ~jnp.isnan(lower).any()
-    if method.rule.needs_independence:
+    if rule.needs_independence:
         valid &= ((cov == 0) | eye.astype(bool)).all()
     total = sum(jnp.where(jnp.isinf(x), 0.0, x).sum() for x in jax.tree.leaves(numbers))
     lower, upper, mean = jax.tree.map(lambda x: jnp.where(valid, x, 0.0), numbers[:3])
@@ -134,14 +131,16 @@ def _admit(method: Method, numbers: Numbers) -> tuple[Numbers, Array]:
     return harmless, jnp.where(valid, 0.0, total) * jnp.where(valid, 0.0, jnp.nan)
 
 
-def estimate_batch(method: Method, numbers: Numbers, rtol: Array) -> tuple[Estimate, Array]:
+def estimate_batch(
+    method: Method, numbers: Numbers, rtol: Array, slack: Array
+) -> tuple[Estimate, Array]:
     """Estimate a stack of problems, and mark those that the lattice should redo.
 
     The covariance is stacked too, or is one matrix for all.
     """
 
     def first(numbers: Numbers) -> tuple:
-        numbers, poison = _admit(method, numbers)
+        numbers, poison = _admit(method.rule, numbers, slack)
         box, gain, empty = standardise(*numbers)
         return box, _integrate(method, box, rtol), gain, empty, poison
 
@@ -159,7 +158,7 @@ def estimate_batch(method: Method, numbers: Numbers, rtol: Array) -> tuple[Estim
     exceedance = jnp.where(empty | (gain != 0), 1 - value, found.exceedance) + poison
 
     # Far below 1e-300, the rounding of log P itself is the error of P.
-    rounding = jnp.where(log_value > -jnp.inf, -1e-14 * log_value, 0.0)
+    rounding = jnp.where(log_value > -jnp.inf, 1e-14 * (1 - log_value), 0.0)
     relative = jnp.where(empty, 0.0, found.error)
     smaller = jnp.minimum(value, exceedance)
     marginal = cdf(box.upper).min(1)  # bounds P, when nothing else does

@@ -15,8 +15,9 @@ BITS = 18  # a sequence has 2**BITS points
 # (dimension, replicates * points) in the unit cube, and the logs of their weights.
 Points = Callable[[Array, int, Array | int, Array | int], tuple[Array, Array]]
 
-# The start of Cools, Kuo and Nuyens's generating vector, good for every power of 2 to 2**20.
-_LATTICE = np.array([1, 182667, 469891, 498753], np.uint32)
+# From a beam search, bit by bit, for the least fourth-order error at every size from 2**6 to
+# 2**18. The last variable is integrated exactly, so its coordinate does not matter.
+_LATTICE = np.array([1, 133407, 10633, 1], np.uint32)
 
 
 @functools.cache
@@ -53,7 +54,7 @@ def _fraction(x: Array) -> Array:
 
 
 def keys(stream: Array, dimension: int, replicates: int) -> Array:
-    """Return what randomises each coordinate of each replicate, shape (dimension, replicates, 1)."""
+    """Return what randomises each coordinate of each replicate: (dimension, replicates, 1)."""
     counter = np.arange(dimension * replicates, dtype=np.uint32)
     return mix(mix(stream + 1) + counter).reshape(dimension, replicates, 1)
 

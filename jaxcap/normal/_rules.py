@@ -123,6 +123,6 @@ def choose_rule(name: str | None, dimension: int) -> Rule:
     if dimension > _REACHES[name]:
         advice = f" The sobol rule reaches {MOST}." if dimension <= MOST else ""
         raise InputError(
-            f"The {name} rule reaches {_REACHES[name]} dimensions, and here are {dimension}.{advice}"
+            f"The {name} rule reaches {_REACHES[name]} dimensions, not {dimension}.{advice}"
         )
     return Rule(name, dimension)

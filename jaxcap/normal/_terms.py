@@ -11,14 +11,15 @@ from jax import Array, lax
 from jaxcap.normal._box import Box
 from jaxcap.normal._conditioning import log_weights, plain_weights
 from jaxcap.normal._factor import Factor, bounded, factorise
-from jaxcap.normal._points import BITS, Points, keys
+from jaxcap.normal._points import BITS, Points, keys, lattice, sobol
 from jaxcap.normal._tilt import minimax_tilt
 from jaxcap.normal._univariate import FAR, NEVER
 
 # Error falls about as 1 / points but only as 1 / sqrt(replicates), so replicates are few.
 _REPLICATES = 4
 _POINTS = 64  # of each replicate in one block
-_FASTEST_FALL = 10.0  # of a variance when its points double; a greater fall is luck
+# Of a variance when its points double; a greater fall is luck.
+_FASTEST_FALL: dict[Points, float] = {sobol: 10.0, lattice: 300.0}
 
 
 class Total(NamedTuple):
@@ -77,7 +78,7 @@ class Sampler:
                 weights = plain_weights(factor, box.upper, u, steps)
                 return totals[0], weights * jnp.exp(logs - totals[0])
 
-            unit, weights = lax.cond(plain, fast, general)
+            unit, weights = lax.cond(plain, fast, general) if self.points is sobol else general()
             sums = totals[1] * jnp.exp(totals[0] - unit) + weights.reshape(_REPLICATES, -1).sum(1)
             return unit, sums
 
@@ -108,7 +109,7 @@ class Sampler:
                 if not self.tilts:
                     return factor, tilt
                 return factor, lax.cond(
-                    lone, lambda: minimax_tilt(factor, *box[:2], steps, lone), lambda: tilt
+                    lone, lambda: minimax_tilt(factor, *box[:2], steps), lambda: tilt
                 )
 
             factor, tilt = lax.cond(
@@ -120,7 +121,11 @@ class Sampler:
             earlier = state.variances[slot] * jnp.exp(2 * (total.unit - unit))
             variance = (sums / (blocks * _POINTS)).var(ddof=1) / _REPLICATES
             row = _State(
-                factor, sums, blocks, jnp.maximum(variance, earlier / _FASTEST_FALL), steps
+                factor,
+                sums,
+                blocks,
+                jnp.maximum(variance, earlier / _FASTEST_FALL[self.points]),
+                steps,
             )
             state = jax.tree.map(lambda rows, new: rows.at[slot].set(new), state, row)
 

@@ -9,11 +9,12 @@ from jaxcap.normal._truncated import moments
 from jaxcap.normal._univariate import FAR
 
 _MOST_STEPS = 60
+_SETTLED = 0.03
 _BLUR = 0.03  # a dependent row counts as having this much noise of its own
 
 
-def minimax_tilt(factor: Factor, lower: Array, upper: Array, steps: Array, wanted: Array) -> Array:
-    """Return a mean for each column, or zeros unless `wanted`. Any tilt gives the right integral.
+def minimax_tilt(factor: Factor, lower: Array, upper: Array, steps: Array) -> Array:
+    """Return a mean for each column. Any tilt gives the right integral.
 
     With A the factor scaled to a unit diagonal, the saddle point is where each row's truncated
     mean m satisfies m = mean(limits - (A A' - I) m). A damped Newton method finds it.
@@ -34,7 +35,7 @@ def minimax_tilt(factor: Factor, lower: Array, upper: Array, steps: Array, wante
         count, best, misfit, move = state
         trial = best + move
         shift = coupling @ trial
-        _, mean, variance = moments(low - shift, high - shift, jnp.where(live, width, FAR))
+        mean, variance = moments(low - shift, high - shift, jnp.where(live, width, FAR))
         jacobian = jnp.eye(size) + (1 - variance)[:, None] * coupling
         found = jnp.abs(trial - mean).sum()
         better = found < misfit
@@ -42,7 +43,7 @@ def minimax_tilt(factor: Factor, lower: Array, upper: Array, steps: Array, wante
         return count + 1, jnp.where(better, trial, best), jnp.where(better, found, misfit), move
 
     def unsettled(state: tuple[Array, ...]) -> Array:
-        return wanted & (state[0] < _MOST_STEPS) & (state[2] > 1e-4)
+        return (state[0] < _MOST_STEPS) & (state[2] > _SETTLED)
 
     zero = jnp.zeros(size)
     return lax.while_loop(unsettled, step, (0, zero, jnp.inf, zero))[1] @ earlier

@@ -41,7 +41,7 @@ def truncate(lower: Array, upper: Array, width: Array, u: Array) -> tuple[Array,
     return jnp.where(empty, NEVER, log(mass) - peak * peak / 2), jnp.where(flip, -x, x)
 
 
-def edge_densities(lower: Array, upper: Array, log_mass: Array) -> tuple[Array, Array]:
+def _edge_densities(lower: Array, upper: Array, log_mass: Array) -> tuple[Array, Array]:
     """Return the truncated density at both ends; zero for an empty interval."""
     log_mass = jnp.where(log_mass > NEVER, log_mass, -NEVER)
     low, high = (
@@ -57,25 +57,22 @@ def _truncate_jvp(
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     (lower, upper, _, u), (d_lower, d_upper, _, _) = primals, tangents
     log_mass, x = truncate(*primals)
-    low, high = edge_densities(lower, upper, log_mass)
-    drag_low, drag_high = edge_densities(
+    low, high = _edge_densities(lower, upper, log_mass)
+    drag_low, drag_high = _edge_densities(
         lower, upper, jnp.where(log_mass > NEVER, log_pdf(x), NEVER)
     )
     dx = (1 - u) * drag_low * d_lower + u * drag_high * d_upper
     return (log_mass, x), (high * d_upper - low * d_lower, dx)
 
 
-def moments(lower: Array, upper: Array, width: Array) -> tuple[Array, Array, Array]:
-    """Return the log mass, mean and variance of X on an interval."""
+def moments(lower: Array, upper: Array, width: Array) -> tuple[Array, Array]:
+    """Return the mean and variance of X on an interval, well enough to choose a tilt."""
     lower, upper = jnp.clip(lower, -FAR, FAR), jnp.clip(upper, -FAR, FAR)
-    log_mass, median = truncate(lower, upper, width, jnp.full_like(lower, 0.5))
-    low, high = edge_densities(lower, upper, log_mass)
+    low, high = _edge_densities(lower, upper, truncate(lower, upper, width, width)[0])
     mean = low - high
-    variance = 1 + (lower - mean) * low - (upper - mean) * high
-    # The formulas cancel where the mass is packed this tightly.
-    packed = (width < _THIN) | (jnp.abs(median) > 300)
-    return (
-        log_mass,
-        jnp.where(packed, median, mean),
-        jnp.where(packed, 0.0, jnp.clip(variance, 0, 1)),
-    )
+    variance = jnp.clip(1 + (lower - mean) * low - (upper - mean) * high, 0.0, 1.0)
+    # The formulas cancel where the mass is packed against one end.
+    end = jnp.clip(0.0, lower, upper)
+    packed = (width < _THIN) | (jnp.abs(end) > 300)
+    inside = jnp.clip(end * (1 + 1 / (end * end + 1)), lower, upper)
+    return jnp.where(packed, inside, mean), jnp.where(packed, 0.0, variance)
