@@ -27,8 +27,8 @@ def use_cache(enabled: bool = True) -> None:
 
     folder = _private_folder() if enabled else None
     jax.config.update("jax_enable_compilation_cache", folder is not None)
+    jax.config.update("jax_compilation_cache_dir", folder and str(folder))
     if folder is not None:
-        jax.config.update("jax_compilation_cache_dir", str(folder))
         # The default stores nothing that compiles in under a second, and those add up.
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
         _drop_damaged_entries(folder)

@@ -51,6 +51,11 @@ class Calendar:
         return np.array(self.seasons * len(self.periods), dtype=object)
 
     @cached_property
+    def year_days(self) -> np.ndarray:
+        """The days of the whole year that each block is part of."""
+        return np.bincount(self.block_period, self.days)[self.block_period]
+
+    @cached_property
     def slot_period(self) -> np.ndarray:
         return self.block_period[self.slot_block]
 

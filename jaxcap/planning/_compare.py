@@ -77,8 +77,7 @@ def _models(case: Case, reserve_margin: float) -> Iterator[tuple[str, Model]]:
 
     risk = np.where(case.constrained, 1 - case.reliability, 0.5)
     if case.loss_of_load_days is not None:
-        year = np.bincount(calendar.block_period, calendar.days)[calendar.block_period]
-        risk = np.minimum(risk, np.minimum(case.loss_of_load_days / year, 0.5))
+        risk = np.minimum(risk, np.minimum(case.loss_of_load_days / calendar.year_days, 0.5))
     uncertain = np.bincount(calendar.slot_block, demand.std_mw > 0).clip(1)
     for method, share in ("bonferroni", risk / uncertain), ("each_zone", risk):
         reserve = -special.ndtri(share)[calendar.slot_block] * demand.std_mw

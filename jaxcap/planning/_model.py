@@ -18,6 +18,9 @@ _PIECES = (add_capacity, add_generators, add_storage, add_balance, add_fuels, ad
 
 # Below one half, the risk of a block is no longer convex in its reliability index.
 _LEAST_SHARED_LEVEL = 0.5
+# A season far from any shortage would chase a risk of 0, an infinite index, and stall the solver.
+# So each is charged at least this part of an equal share of the yearly target.
+_LEAST_SHARE = 1e-5
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -78,7 +81,8 @@ def _share_yearly_target(system: System, chance: bool) -> tuple[Linear, np.ndarr
     """Give each block a risk of its own choosing, within the loss-of-load days of its year."""
     calendar, target = system.case.calendar, system.case.loss_of_load_days
     wanted = chance and target is not None
-    risk = system.program.variables(np.full(len(calendar.days), wanted))
+    equal = np.minimum((target or 0.0) / calendar.year_days, 1 - system.case.reliability)
+    risk = system.program.variables(np.full(len(calendar.days), wanted), _LEAST_SHARE * equal)
     rows = system.program.ub.new(np.full(len(calendar.periods), wanted), side=target or 0.0)
     system.program.ub.add(rows[calendar.block_period], risk * calendar.days)
     return risk, rows

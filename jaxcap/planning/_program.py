@@ -95,9 +95,11 @@ class Program:
         self.size = 0
         self.ub, self.eq = Rows(), Rows()
         self._uppers: list[tuple[np.ndarray, np.ndarray]] = []
+        self._lowers = [np.zeros(0)]
 
-    def variables(self, mask: np.ndarray) -> Linear:
+    def variables(self, mask: np.ndarray, lower: Numbers = 0.0) -> Linear:
         index, self.size = _number(mask, self.size)
+        self._lowers.append(_select(lower, mask))
         return Linear(((index, 1.0),))
 
     def bound(self, index: np.ndarray, upper: Numbers) -> None:
@@ -105,7 +107,7 @@ class Program:
         self._uppers.append((index[exists], _select(upper, exists)))
 
     def bounds(self) -> np.ndarray:
-        bounds = np.tile([0.0, np.inf], (self.size, 1))
+        bounds = np.column_stack([np.concatenate(self._lowers), np.full(self.size, np.inf)])
         for index, upper in self._uppers:
             bounds[index, 1] = np.minimum(bounds[index, 1], upper)
         return bounds

@@ -52,7 +52,7 @@ def test_the_example_goes_from_init_to_a_verified_plan(tmp_path):
     assert len(result.stderr.splitlines()) > summary["iterations"]
     for name, columns in COLUMNS.items():
         assert set(pd.read_csv(out / f"{name}.csv")) >= set(columns.split())
-    assert "synthetic" in (out / "report.html").read_text(encoding="utf-8")
+    assert "Monte Carlo check" in (out / "report.html").read_text(encoding="utf-8")
 
 
 def test_init_replaces_nothing(tmp_path):

@@ -70,7 +70,10 @@ RICH = {
         wind,10:00,0.27,0.06
         wind,18:00,0.33,0.08""",
     "hydro": "plant,energy_mwh_per_day,stress_mwh_per_day\ndam,900,700",
-    "storage": "plant,energy_mwh,efficiency,investment_cost_per_mwh\nbattery,500,0.85,3000",
+    "storage": """
+        plant,period,energy_mwh,efficiency,investment_cost_per_mwh
+        battery,2030,430,0.85,3000
+        battery,2035,500,0.85,3000""",
 }
 
 

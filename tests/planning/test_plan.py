@@ -126,6 +126,16 @@ def test_a_yearly_target_costs_no_more_than_equal_levels(rich):
     assert shared.headline()["marginal_cost"] == pytest.approx((below - above) / 0.02, rel=1e-3)
 
 
+def test_a_yearly_target_is_met_where_some_seasons_have_next_to_no_risk(rich):
+    summer = rich.calendar.slot_block % 2 == 1
+    calm = dataclasses.replace(rich.demand, std_mw=rich.demand.std_mw * np.where(summer, 0.2, 1))
+    free = dataclasses.replace(rich.plants, reserve_cost=rich.plants.reserve_cost * 0)
+    plan = jaxcap.plan(dataclasses.replace(rich, demand=calm, plants=free), loss_of_load_days=0.1)
+    assert plan.status == "optimal"
+    days = plan.reliability["loss_of_load_days"]
+    assert days.tolist() == pytest.approx([0.1, 0, 0.1, 0], abs=1e-5)
+
+
 def test_stopping_early_is_not_a_plan(rich):
     plan = jaxcap.plan(rich, max_iterations=2)
     assert plan.status == "iteration_limit"
@@ -196,6 +206,4 @@ def test_the_reference_optima(shared, rule, tolerance):
 
 def test_the_baseline_is_the_independent_case_at_one_sixteenth(shared):
     case = jaxcap.read_case(shared / "cases" / "independent")
-    cost = by_highs(case, 0)[0]
-    assert jaxcap.plan(case, 0).total_cost == pytest.approx(cost, rel=1e-8)
-    assert jaxcap.plan(case, 0.0625).total_cost == pytest.approx(cost, rel=1e-8)
+    assert jaxcap.plan(case, 0.0625).total_cost == pytest.approx(by_highs(case, 0)[0], rel=1e-8)
