@@ -47,7 +47,7 @@ def _estimate(
     known = _default_rtol(rule) if is_traced(wanted) else wanted
     # The exact rules adapt to any tolerance as they run, so one compilation serves for all.
     digits = 0.0 if rule.exact else min(round(-2 * math.log10(known)) / 2, 5.0)
-    method = Method(rule, name is None and rule.name == "plackett", digits, batch.slack)
+    method = Method(rule, name is None and rule.name == "plackett", digits)
     if traced:
         found = run_traced(method, batch, wanted)
         return found if field is None else getattr(found, field)
