@@ -9,14 +9,18 @@ from jaxcap.io._examples import write_example
 from jaxcap.io._fitted_case import read_outline, write_fit
 from jaxcap.io._results import Results, check_destination, read_results, write_results
 from jaxcap.io._summary import summarise
+from jaxcap.io._sweep_file import read_sweep_file
+from jaxcap.io._sweep_folder import SWEEP_FORMAT, SweepFolder, write_sweep_results
 from jaxcap.io._write import csv_bytes
 
 if TYPE_CHECKING:
     from jaxcap.io._history import HistoryOptions, load_history, read_history
 
 __all__ = [
+    "SWEEP_FORMAT",
     "HistoryOptions",
     "Results",
+    "SweepFolder",
     "check_destination",
     "csv_bytes",
     "load_history",
@@ -24,11 +28,13 @@ __all__ = [
     "read_history",
     "read_outline",
     "read_results",
+    "read_sweep_file",
     "summarise",
     "write_example",
     "write_files",
     "write_fit",
     "write_results",
+    "write_sweep_results",
 ]
 
 

@@ -4,9 +4,12 @@ from jaxcap.report._backtest import backtest_grid, backtest_page, backtest_verdi
 from jaxcap.report._fit import fit_grid
 from jaxcap.report._grids import brief_grids, comparison_grid
 from jaxcap.report._plan import plan_page
+from jaxcap.report._sweep import sweep_page
+from jaxcap.report._sweep_view import SweepView
 from jaxcap.report._words import caveat, describe_case, plan_facts, solver_line
 
 __all__ = [
+    "SweepView",
     "backtest_grid",
     "backtest_page",
     "backtest_verdict",
@@ -18,4 +21,5 @@ __all__ = [
     "plan_facts",
     "plan_page",
     "solver_line",
+    "sweep_page",
 ]

@@ -1,4 +1,4 @@
-"""Studies around a plan: fitting demand to a history, and backtests."""
+"""Studies around a plan: sweeps, fitting demand to a history, and backtests."""
 
 from jaxcap.studies._backtest import Backtest, BacktestOptions, backtest
 from jaxcap.studies._fit import Fit, fit_demand
@@ -6,10 +6,14 @@ from jaxcap.studies._fit_options import FitOptions
 from jaxcap.studies._record import FIRST_YEAR, RECORD_FILE, FitRecord
 from jaxcap.studies._seasons import Season, divide_the_year, seasons_named, standard_seasons
 from jaxcap.studies._suspects import Suspect, find_suspects
+from jaxcap.studies._sweep import BUILT, LEVEL, YEARLY, layout_of_table, sweep
 
 __all__ = [
+    "BUILT",
     "FIRST_YEAR",
+    "LEVEL",
     "RECORD_FILE",
+    "YEARLY",
     "Backtest",
     "BacktestOptions",
     "Fit",
@@ -21,6 +25,8 @@ __all__ = [
     "divide_the_year",
     "find_suspects",
     "fit_demand",
+    "layout_of_table",
     "seasons_named",
     "standard_seasons",
+    "sweep",
 ]

@@ -1,0 +1,54 @@
+"""The TOML file that describes a sweep."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from jaxcap._errors import InputError
+from jaxcap.io._case_source import _read_toml
+from jaxcap.io._faults import Faults, suggest
+from jaxcap.io._sweep_folder import SWEEP_FORMAT
+from jaxcap.io._table import key
+
+_ARGUMENTS = (
+    "reliability",
+    "loss_of_load_days",
+    "draws",
+    "seed",
+    "value_of_lost_load",
+    "scenarios",
+)
+
+
+def read_sweep_file(path: Path) -> dict[str, Any]:
+    """Return arguments for `sweep`, which checks their values."""
+    arguments: dict[str, Any] = {}
+    for label, value in _read_toml(path, Faults()).items():
+        name = key(label)
+        if name == "format" and (value != SWEEP_FORMAT or isinstance(value, bool)):
+            raise InputError(
+                f"{path} has format {value!r}, and this jaxcap reads format {SWEEP_FORMAT}."
+            )
+        if name in _ARGUMENTS:
+            arguments[name] = value
+        elif name not in ("format", "notes"):
+            raise InputError(
+                f"{path}, key {label}: no such key. {suggest(name, _ARGUMENTS)} "
+                "An input to vary belongs below [scenarios]."
+            )
+    scenarios = arguments.get("scenarios", {})
+    if not isinstance(scenarios, Mapping):
+        raise InputError(f"{path}, key scenarios: must be a table, headed [scenarios].")
+    for label in scenarios:
+        if key(label) in _ARGUMENTS:
+            raise InputError(f"{path}, key scenarios.{label}: it belongs above [scenarios].")
+    return arguments | {"scenarios": dict(_flatten(scenarios))}
+
+
+def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Undo the nesting that TOML makes of a dotted key."""
+    for name, values in table.items():
+        if isinstance(values, Mapping):
+            yield from _flatten(values, f"{prefix}{name}.")
+        else:
+            yield prefix + name, values

@@ -1,0 +1,125 @@
+"""The page that reports a sweep."""
+
+import numpy as np
+
+from jaxcap.report import _sweep_figures as figures
+from jaxcap.report._page import Fold, Legend, Part, Section, render_page
+from jaxcap.report._style import ALERT, GREY, PALETTE, colours_for, styled
+from jaxcap.report._sweep_view import SweepView
+from jaxcap.report._words import describe_case, number
+
+_MOST_ROWS = 400
+
+
+def sweep_page(view: SweepView, value_of_lost_load: float | None) -> str:
+    """Return a sweep as one HTML page."""
+    sections = []
+    if view.optimal.any():
+        with styled():
+            sections.append(_frontier(view))
+            if value_of_lost_load is not None:
+                sections.append(_lost_load(view, value_of_lost_load))
+            sections += [_builds(view), _margins(view)]
+            if view.scenarios > 1:
+                sections.append(_inputs(view))
+    money = f"Money is in {view.case.currency}. " * bool(view.case.currency)
+    text = f"{money}sweep.csv has every point, with all its digits."
+    sections.append(Section("Table", text, [view.grid(_MOST_ROWS)]))
+    about = describe_case(view.case)
+    subtitle = f"The cost of reliability for {about['Time']}; {about['Plants']}."
+    return render_page(
+        view.case.name, " ".join([subtitle, *view.caveats()]), view.facts(), sections
+    )
+
+
+def _legend(view: SweepView) -> Legend:
+    marks = {"least cost with lost load": ALERT} if view.priced else {}
+    if view.scenarios > figures.MOST_LINES:
+        band = {"5% to 95% of the scenarios with a plan": figures.BAND}
+        return Legend(band | marks, {"their median": f"2px solid {PALETTE[0]}"})
+    names = view.scenario_names() if view.scenarios > 1 else []
+    return Legend(marks, {name: f"3px solid {PALETTE[k]}" for k, name in enumerate(names)})
+
+
+def _frontier(view: SweepView) -> Section:
+    risk = "the days short" if view.yearly else "1 - level"
+    return Section(
+        "Frontier",
+        "The baseline is the same scenario without chance constraints. On the right, cost and "
+        f"{risk} are logarithmic, so each tenfold cut in risk is one equal step.",
+        [_legend(view), figures.frontier(view)],
+    )
+
+
+def _lost_load(view: SweepView, value: float) -> Section:
+    price = f"{number(value)} {view.case.currency}".rstrip()
+    text = f"Each MWh of expected unserved energy adds {price} to the total, discounted alike."
+    if view.best is not None:
+        mean = "mean over the scenarios" if view.scenarios > 1 else "sum"
+        text += f" The {mean} is least at {view.target_words(view.best)}."
+    return Section("Choosing a target", text, [_legend(view), figures.lost_load(view)])
+
+
+def _builds(view: SweepView) -> Section:
+    groups = _groups(view)
+    if not groups:
+        return Section("Builds", "No plan builds anything.", [])
+    colours = colours_for(list(groups)[: len(PALETTE)]) | dict.fromkeys(
+        list(groups)[len(PALETTE) :], GREY
+    )
+    legend = Legend(
+        colours, {"least cost with lost load": f"2px dashed {ALERT}"} if view.priced else {}
+    )
+    built, solved = np.array(list(groups.values())), view.optimal.any(axis=1)
+    text = "New capacity, summed over the periods."
+
+    def mix(values: np.ndarray, best: int | None) -> Part:
+        return figures.build_mix(view, values, list(colours.values()), best)
+
+    parts: list[Part] = [legend, mix(built[:, solved].mean(axis=1), view.best)]
+    if view.scenarios > 1:
+        text += " This is the mean of the scenarios, at the targets that all of them can meet."
+    if 1 < view.scenarios <= figures.MOST_LINES:
+        names = view.scenario_names()
+        for k in np.flatnonzero(solved):
+            best = int(view["least_cost"][k].argmax()) if view.priced else None
+            parts.append(Fold(names[k], [legend, mix(built[:, k], best)]))
+    return Section("Builds", text, parts)
+
+
+def _groups(view: SweepView) -> dict[str, np.ndarray]:
+    """Return the MW of what is ever built: by plant, or by technology if plants are too many."""
+    from jaxcap.studies import BUILT
+
+    plants = view.case.plants
+    built = {k: view[BUILT + plants.names[k]] for k in np.flatnonzero(plants.new)}
+    dust = 1e-5 * np.nanmax(view["built_mw"])
+    built = {k: values for k, values in built.items() if np.nanmax(values) > dust}
+    labels = plants.names if len(built) <= len(PALETTE) else plants.technologies
+    groups: dict[str, np.ndarray] = {}
+    for k, values in built.items():
+        groups[labels[k]] = groups.get(labels[k], 0) + values
+    names = sorted(groups, key=lambda name: -np.nanmean(groups[name]))
+    rest = [groups[name] for name in names[len(PALETTE) :]]
+    # What the target moves least goes to the bottom of the stack.
+    steady = sorted(names[: len(PALETTE)], key=lambda name: np.nanstd(groups[name]))
+    others = {f"{len(rest)} others": np.sum(rest, axis=0)} if rest else {}
+    return {name: groups[name] for name in steady} | others
+
+
+def _margins(view: SweepView) -> Section:
+    step = "one day fewer in every year" if view.yearly else "the level of all seasons at once"
+    return Section(
+        "At the margin",
+        f"Marginal cost is the slope of total cost in {step}. Unserved energy is that of the "
+        "worst period.",
+        [_legend(view), figures.margins(view)],
+    )
+
+
+def _inputs(view: SweepView) -> Section:
+    counts = view.optimal.sum(axis=0)
+    fullest = np.flatnonzero(counts == counts.max())
+    place = int(fullest[len(fullest) // 2]) if view.best is None else view.best
+    text = f"Each dot is a scenario, at {view.target_words(place)}."
+    return Section("What moves the cost", text, [figures.sensitivity(view, place)])

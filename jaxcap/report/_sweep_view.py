@@ -1,0 +1,156 @@
+"""A sweep's table as arrays by scenario and target, and as text."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxcap.planning import Case
+from jaxcap.report._page import Grid
+from jaxcap.report._words import number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLUMNS = {
+    "total_cost": ("total cost", 6),
+    "cost_ratio": ("ratio to baseline", 5),
+    "cost_with_lost_load": ("with lost load", 6),
+    "marginal_cost": ("marginal cost", 4),
+    "built_mw": ("built MW", 4),
+    "loss_of_load_days": ("days short", 3),
+    "unserved_mwh": ("unserved MWh", 3),
+}
+
+
+class SweepView:
+    """Targets run from the least reliable to the most. A point without a plan is NaN."""
+
+    def __init__(self, case: Case, table: "pd.DataFrame") -> None:
+        from jaxcap.studies import YEARLY, layout_of_table
+
+        self.case, self.table = case, table
+        self.inputs, self.target = layout_of_table(table)
+        self.yearly, self.priced = self.target == YEARLY, "least_cost" in table
+        self._rows = table.drop_duplicates(["scenario", self.target]).sort_values(
+            ["scenario", self.target], ascending=[True, not self.yearly]
+        )
+        self.scenarios = int(table["scenario"].max()) + 1
+        self.targets = self[self.target][0]
+        self.optimal = self["status"] == "optimal"
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return np.asarray(self._rows[column]).reshape(self.scenarios, -1)
+
+    @property
+    def risks(self) -> np.ndarray:
+        """What falls towards 0 as the target tightens."""
+        return self.targets if self.yearly else 1 - self.targets
+
+    def mean(self, column: str) -> np.ndarray:
+        """Average over the scenarios that have any plan; NaN at a target where one has none."""
+        solved = self.optimal.any(axis=1)
+        return self[column][solved if solved.any() else slice(None)].mean(axis=0)
+
+    @property
+    def best(self) -> int | None:
+        """The target of least mean cost with lost load."""
+        costs = self.mean("cost_with_lost_load") if self.priced else np.array([np.nan])
+        return None if np.isnan(costs).all() else int(np.nanargmin(costs))
+
+    def target_text(self, target: float) -> str:
+        if self.yearly:
+            return f"{target:.4g}"
+        return f"{1 - float(f'{1 - target:.4g}'):.12g}"
+
+    def target_words(self, place: int) -> str:
+        text = self.target_text(self.targets[place])
+        return f"{text} loss-of-load days a year" if self.yearly else f"reliability {text}"
+
+    def scenario_names(self) -> list[str]:
+        """Name each scenario by the inputs in which they differ."""
+        values = {name: self[name][:, 0] for name in self.inputs}
+        varied = {name: column for name, column in values.items() if (column != column[0]).any()}
+        names = [
+            ", ".join(f"{name} {_input_text(column[scenario])}" for name, column in varied.items())
+            for scenario in range(self.scenarios)
+        ]
+        return (
+            names if len(set(names)) == len(names) else [f"{k}: {n}" for k, n in enumerate(names)]
+        )
+
+    def facts(self) -> dict[str, str]:
+        counts, ratios = self.table["status"].value_counts(), self["cost_ratio"]
+        ends = dict.fromkeys(map(self.target_text, self.targets[[0, -1]]))
+        facts = {
+            "Points": ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in counts.items()),
+            "Days short a year" if self.yearly else "Reliability": " to ".join(ends),
+            "Scenarios": f"{self.scenarios:,}"
+            + f", of {', '.join(self.inputs)}" * bool(self.inputs),
+        }
+        if not np.isnan(ratios).all():
+            span = dict.fromkeys(f"{end(ratios):.4f}" for end in (np.nanmin, np.nanmax))
+            facts["Cost over baseline"] = " to ".join(span) + " times"
+        if self.best is not None:
+            facts["Least total cost"] = f"at {self.target_words(self.best)}" + (
+                ", on average" * (self.scenarios > 1)
+            )
+        return facts
+
+    def caveats(self) -> list[str]:
+        said = []
+        if failed := np.count_nonzero(self.table["status"] != "optimal"):
+            said.append(
+                f"{failed:,} of {len(self.table):,} points have no optimal plan. `jaxcap solve` "
+                "tells why a case is infeasible."
+            )
+        if self.best is not None:
+            priced = np.flatnonzero(~np.isnan(self.mean("cost_with_lost_load")))
+            if self.best in priced[[0, -1]]:
+                said.append(
+                    "The least total cost is at an end of the targets that have a plan, so one "
+                    "beyond it may cost less."
+                )
+        risk = self["loss_of_load_days"] if self.yearly else 1 - self["achieved_reliability"]
+        if self.case.rule and (short := np.count_nonzero(risk > 1.01 * self.risks)):
+            said.append(
+                f"The {self.case.rule} rule overrates reliability: {short:,} plans miss their "
+                "target. The table has the true figures."
+            )
+        return said
+
+    def grid(self, most: int) -> Grid:
+        """Return at most `most` rows: the points, or else the means at some of the targets."""
+        columns = {"days target" if self.yearly else "level": self.targets}
+        if len(self.table) <= most:
+            caption, rows = "Points", self.table
+            text = {name: [_input_text(value) for value in rows[name]] for name in self.inputs}
+            columns = dict.fromkeys(columns, rows[self.target].to_numpy())
+            status, marked = rows["status"].tolist(), rows.get("least_cost", [False] * len(rows))
+            figures = {name: rows[name].to_numpy() for name in _COLUMNS if name in rows}
+        else:
+            some = np.linspace(0, len(self.targets) - 1, most - 1).round().astype(int)
+            places = np.union1d(some, [self.best or 0])
+            caption = "Points" if self.scenarios == 1 else f"Means of {self.scenarios:,} scenarios"
+            if len(places) < len(self.targets):
+                caption += f", at {len(places)} of {len(self.targets):,} targets"
+            text, columns = {}, dict.fromkeys(columns, self.targets[places])
+            status = [_summary(column) for column in self["status"][:, places].T]
+            marked = places == self.best
+            figures = {name: self.mean(name)[places] for name in _COLUMNS if name in self.table}
+        text |= {name: list(map(self.target_text, values)) for name, values in columns.items()}
+        text["status"] = [
+            "least cost" if least else word for word, least in zip(status, marked, strict=True)
+        ]
+        labels = len(text)
+        for name, values in figures.items():
+            text[_COLUMNS[name][0]] = [number(round(x, 9), _COLUMNS[name][1]) for x in values]
+        return Grid(caption, text, labels)
+
+
+def _summary(statuses: np.ndarray) -> str:
+    same = (statuses == statuses[0]).all()
+    return str(statuses[0]) if same else f"{np.count_nonzero(statuses == 'optimal'):,} optimal"
+
+
+def _input_text(value: float) -> str:
+    return number(value) or "none"

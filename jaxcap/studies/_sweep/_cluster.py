@@ -1,0 +1,112 @@
+"""The way past one machine: runs as tasks of a Dask cluster."""
+
+import contextlib
+import dataclasses
+import itertools
+import pickle
+from collections.abc import Iterable, Iterator
+from operator import methodcaller
+from typing import Any
+
+from jaxcap._errors import InputError
+from jaxcap._version import __version__
+from jaxcap.studies._sweep._batches import batch_size, solve_in_batches
+from jaxcap.studies._sweep._job import Job, Record, Run, Solving
+from jaxcap.studies._sweep._local import find_devices, suits_batches
+from jaxcap.studies._sweep._threads import solve_run
+
+_CONNECT_SECONDS = 10
+# Enough to keep any cluster busy, without handing the scheduler a whole large sweep.
+_MOST_TASKS = 4_096
+
+
+@dataclasses.dataclass(frozen=True)
+class _Remote:
+    """The part that runs on a worker."""
+
+    job: Job
+    version: str
+
+    def points_per_task(self) -> int:
+        devices = self._devices()
+        return batch_size(self.job, devices) if suits_batches(devices) else 1
+
+    def solve(self, runs: list[Run]) -> list[Record]:
+        devices = self._devices()
+        if suits_batches(devices):
+            return list(itertools.chain(*solve_in_batches(self.job, runs, devices)))
+        return [record for run in runs for record in solve_run(self.job, run, devices[0])]
+
+    def _devices(self) -> Any:
+        if self.version != __version__:
+            raise InputError(f"It has jaxcap {__version__}, and the sweep {self.version}.")
+        return find_devices(self.job.device)
+
+
+@contextlib.contextmanager
+def connect(client: Any) -> Iterator[Any]:
+    """Yield the caller's client, or one to an address that is closed afterwards."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('A cluster needs Dask: pip install "jaxcap[cluster]".') from None
+    if isinstance(client, Client):
+        yield client
+        return
+    if not (isinstance(client, str) and client.strip()):
+        raise InputError(f"Expected a Dask client or a scheduler's address, got {client!r}.")
+    try:
+        opened = Client(client.strip(), timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {client}: {error}") from None
+    with opened:
+        yield opened
+
+
+def solve_on_cluster(job: Job, runs: Iterable[Run], client: Any) -> Solving:
+    """Yield the records of each task as it ends. Dask repeats those of a worker that dies."""
+    from concurrent.futures import CancelledError
+
+    from distributed import KilledWorker, as_completed
+
+    # Unlike scattered data, the result of a task can be made again when its worker is lost.
+    remote = client.submit(pickle.loads, pickle.dumps(_Remote(job, __version__)), pure=False)
+    running, lost = as_completed(loop=client.loop), 0
+    try:
+        size = client.submit(methodcaller("points_per_task"), remote, pure=False).result()
+        tasks = (
+            client.submit(methodcaller("solve", task), remote, pure=False)
+            for task in _tasks(runs, size)
+        )
+        running.update(list(itertools.islice(tasks, _MOST_TASKS)))
+        for future in running:
+            running.update(list(itertools.islice(tasks, 1)))
+            try:
+                yield future.result()
+            except KilledWorker:
+                lost += 1
+            future.release()
+    except (InputError, ImportError, AttributeError) as error:
+        raise InputError(f"A worker cannot run this sweep: {error}") from error
+    except (CancelledError, KilledWorker, OSError) as error:
+        raise InputError(f"The cluster dropped the sweep: {error}") from error
+    finally:
+        if client.status == "running":
+            client.cancel([remote])  # and with it every task that is left
+    if lost:
+        raise InputError(
+            f"{lost} of the sweep's tasks ended every worker that tried them. Do the workers have "
+            "enough memory? All other points are solved."
+        )
+
+
+def _tasks(runs: Iterable[Run], size: int) -> Iterator[list[Run]]:
+    """Gather whole runs, as many as fit a worker's batch."""
+    task: list[Run] = []
+    for run in runs:
+        if task and sum(map(len, task)) + len(run) > size:
+            yield task
+            task = []
+        task.append(run)
+    if task:
+        yield task

@@ -1,0 +1,145 @@
+"""The inputs that a scenario can vary. None of them changes the pattern of a case's problem."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcap._errors import InputError
+from jaxcap.planning import Case
+from jaxcap.studies._sweep._values import Axis
+
+_LARGEST = 1e6  # of a factor
+
+
+def _scale_demand(case: Case, factor: Any, _: Any = None) -> Case:
+    old = case.demand
+    scaled = {name: getattr(old, name) * factor for name in ("mean_mw", "forecast_mw", "std_mw")}
+    return replace(case, demand=replace(old, **scaled))
+
+
+def _grow_demand(case: Case, rate: float, _: Any) -> Case:
+    # The first period has a year of growth too, or a case of one period would not change.
+    years = case.calendar.periods - case.calendar.periods.min() + 1
+    return _scale_demand(case, (1 + rate) ** years[case.calendar.slot_period])
+
+
+def _scale_deviation(case: Case, factor: float, _: Any) -> Case:
+    return replace(case, demand=replace(case.demand, std_mw=case.demand.std_mw * factor))
+
+
+def _correlate(case: Case, rho: float, chosen: np.ndarray) -> Case:
+    def matrix(size: int) -> np.ndarray:
+        apart = abs(np.arange(size)[:, None] - np.arange(size))
+        return rho ** (apart.clip(max=1) if chosen.all() else apart)
+
+    matrices = tuple(matrix(len(old)) for old in case.demand.correlation)
+    return replace(case, demand=replace(case.demand, correlation=matrices))
+
+
+def _scale_fuel_price(case: Case, factor: float, chosen: np.ndarray) -> Case:
+    prices = case.fuels.price_per_mj * np.where(chosen, factor, 1.0)[:, None]
+    return replace(case, fuels=replace(case.fuels, price_per_mj=prices))
+
+
+def _scale_investment(case: Case, factor: float, chosen: np.ndarray) -> Case:
+    factors = np.where(chosen, factor, 1.0)[:, None]
+    power, energy = (
+        replace(asset, investment_cost=asset.investment_cost * factors)
+        for asset in (case.plants.power, case.plants.energy)
+    )
+    return replace(case, plants=replace(case.plants, power=power, energy=energy))
+
+
+def _cap_co2(case: Case, tonnes: float, chosen: np.ndarray) -> Case:
+    return replace(case, co2_limit_t=np.where(chosen, tonnes, case.co2_limit_t))
+
+
+def _price_co2(case: Case, price: float, chosen: np.ndarray) -> Case:
+    return replace(case, co2_price=np.where(chosen, price, case.co2_price))
+
+
+def _candidates(case: Case) -> list[tuple[str, ...]]:
+    plants = case.plants
+    labels = zip(plants.names, plants.technologies, plants.new, strict=True)
+    return [(name, technology) if new else () for name, technology, new in labels]
+
+
+def _fuels(case: Case) -> list[tuple[str, ...]]:
+    return [(name,) for name in case.fuels.names]
+
+
+def _periods(case: Case) -> list[tuple[str, ...]]:
+    return [(str(period),) for period in case.calendar.periods]
+
+
+class _Kind(NamedTuple):
+    change: Callable[[Case, float, Any], Case]
+    allowed: str = "a factor of 0 or more, such as 1.2"
+    limits: tuple[float, float] = (0.0, _LARGEST)
+    # For each entry of the input, the names after a dot that choose it.
+    labels: Callable[[Case], Sequence[tuple[str, ...]]] = lambda _: [()]
+
+
+_KINDS = {
+    "demand": _Kind(_scale_demand),
+    "demand_growth": _Kind(_grow_demand, "a yearly rate from -0.5 to 0.5, such as 2%", (-0.5, 0.5)),
+    "deviation": _Kind(_scale_deviation),
+    "correlation": _Kind(_correlate, "from 0 to 1", (0.0, 1.0), lambda _: [(), ("ar1",)]),
+    "fuel_price": _Kind(_scale_fuel_price, labels=_fuels),
+    "investment_cost": _Kind(_scale_investment, labels=_candidates),
+    "co2_limit_t": _Kind(_cap_co2, "tonnes a year, or none", (0.0, math.inf), _periods),
+    "co2_price": _Kind(_price_co2, "a price of 0 or more", (0.0, 1e15), _periods),
+}
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Input:
+    """One input, or after a dot the part of it that belongs to one fuel, plant or period."""
+
+    kind: str
+    part: str
+    chosen: np.ndarray
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}.{self.part}" if self.part else self.kind
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return _KINDS[self.kind].limits
+
+    @property
+    def axis(self) -> Axis:
+        low, high = self.limits
+        none = high if math.isinf(high) else None
+        return Axis(self.name, lambda x: low <= x <= high, _KINDS[self.kind].allowed, none=none)
+
+    def apply(self, case: Case, value: float) -> Case:
+        return _KINDS[self.kind].change(case, value, self.chosen)
+
+
+def find_input(case: Case, name: str) -> Input:
+    word, _, part = (piece.strip() for piece in name.partition("."))
+    kind = word.lower().replace("-", "_").replace(" ", "_")
+    if kind not in _KINDS:
+        raise InputError(f"A scenario cannot vary {word!r}. It can vary {', '.join(_KINDS)}.")
+    labels = _KINDS[kind].labels(case)
+    known = {label.casefold(): label for entry in labels for label in entry}
+    if not known and kind in ("fuel_price", "investment_cost"):
+        raise InputError(f"{name}: the case has nothing to which it applies.")
+    if part and part.casefold() not in known:
+        choices = f"one of {', '.join(known.values())}" if known else "nothing"
+        raise InputError(f"{name}: {kind} takes {choices} after a dot.")
+    part = part and known[part.casefold()]
+    return Input(kind, part, np.array([not part or part in entry for entry in labels]))
+
+
+def in_order(inputs: Sequence[Input]) -> list[Input]:
+    """Sort inputs so that a part overrides the whole, and the order given changes nothing."""
+    if sum(found.kind == "correlation" for found in inputs) > 1:
+        raise InputError("Vary correlation in one way only.")
+    return sorted(inputs, key=lambda found: (list(_KINDS).index(found.kind), found.part))

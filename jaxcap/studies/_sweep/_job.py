@@ -1,0 +1,108 @@
+"""From a point to its problem, and from its solution to the record that is kept."""
+
+import copy
+import dataclasses
+import itertools
+from collections.abc import Container, Generator, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from jaxcap.planning import Case, Model, Outcome, Plan, build_model, plan
+from jaxcap.solver import Solution, Status
+from jaxcap.studies._sweep._design import BASELINE, Design, Point
+
+Record = dict[str, Any]  # as JSON holds it
+Run = list[Point]
+Solving = Generator[list[Record], None, None]  # nothing starts before the first `next`
+
+# A run is what one warm start leads through, what is stored at once and what a worker is sent.
+_LONGEST_RUN, _VARIABLES_IN_A_RUN = 32, 30_000
+# The batched solver takes 0.8 kB for each variable and row of the paper's model.
+_BYTES_PER_UNKNOWN, _BYTES_PER_COVARIANCE = 1_500, 4_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """All that a worker needs, so that it reads no file."""
+
+    design: Design
+    max_iterations: int
+    device: str | None
+
+    def sample(self) -> Model:
+        """Return a model with the pattern that the points share."""
+        return next(self.models([Point(0, BASELINE)]))
+
+    def bytes_per_point(self) -> int:
+        """Estimate generously what solving one point takes."""
+        problem = self.sample().problem
+        unknowns = len(problem.c) + len(problem.b_ub) + len(problem.b_eq)
+        covariances = sum(block.cov.size for block in problem.chance)
+        return _BYTES_PER_UNKNOWN * unknowns + _BYTES_PER_COVARIANCE * covariances
+
+    def runs(self, done: Container[Point]) -> Iterator[Run]:
+        """Cut the paths at places that depend on the sweep alone.
+
+        So each point has the same warm start, and the same answer, on any number of threads or
+        workers and after any interruption.
+        """
+        length = min(_VARIABLES_IN_A_RUN // len(self.sample().problem.c) or 1, _LONGEST_RUN)
+        for path in self.design.paths():
+            while run := list(itertools.islice(path, length)):
+                if left := [point for point in run if point not in done]:
+                    yield left
+
+    def models(self, points: Iterable[Point]) -> Iterator[Model]:
+        """Yield each point's model. The levels of one scenario share theirs."""
+        scenario, model = None, None
+        for point in points:
+            if point.target == BASELINE:
+                idle = _without_risk(self.design.case_of(point.scenario))
+                yield build_model(self.design.aimed(idle, 1.0 if self.design.yearly else 0.5))
+            elif model is None or point.scenario != scenario or self.design.yearly:
+                scenario, model = point.scenario, build_model(self.design.case_at(point))
+                yield model
+            else:
+                yield _at_level(model, self.design.targets[point.target])
+
+    def record(self, point: Point, model: Model, solution: Solution) -> Record:
+        """Return a point's status, and if that is optimal its figures."""
+        found = Plan(model, solution)
+        record = point._asdict() | {"status": str(found.status), "iterations": found.iterations}
+        if found.status == Status.NUMERICAL_ERROR and self._is_infeasible(point):
+            return record | {"status": str(Status.INFEASIBLE)}
+        if found.status != Status.OPTIMAL:
+            return record
+        record["total_cost"] = found.total_cost
+        if point.target == BASELINE:
+            return record
+        outcome, figures = Outcome(model, solution), found.headline()
+        del figures["cost_by_kind"]
+        unserved = outcome.by_period(outcome.by_block(outcome.unserved_mwh))
+        record["discounted_unserved_mwh"] = float(unserved @ model.case.calendar.weight)
+        record["builds"] = outcome.built_mw.sum(axis=1)[model.case.plants.new].tolist()
+        return record | figures
+
+    def _is_infeasible(self, point: Point) -> bool:
+        """Ask a single plan, which has a second proof for where the solver stalls."""
+        found = plan(self.design.case_at(point), max_iterations=self.max_iterations)
+        return found.status == Status.INFEASIBLE
+
+
+def _without_risk(case: Case) -> Case:
+    """Make every chance constraint idle. Dropping them would take a second compilation."""
+    nothing = np.zeros_like(case.demand.std_mw)
+    below = nothing - case.demand.mean_mw.max()
+    return dataclasses.replace(
+        case, demand=dataclasses.replace(case.demand, forecast_mw=below, std_mw=nothing)
+    )
+
+
+def _at_level(model: Model, level: float) -> Model:
+    """Change the level of the problem alone, as no recorded figure reads that of the case."""
+    problem = copy.copy(model.problem)
+    problem.chance = tuple(map(copy.copy, problem.chance))
+    for block in problem.chance:
+        block.alpha = np.array(level)
+    return dataclasses.replace(model, problem=problem)

@@ -1,0 +1,72 @@
+"""The way for a CPU: a thread for each core, and each point warm-started from the last."""
+
+import itertools
+import os
+import threading
+from collections.abc import Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import Any
+
+import jax
+
+from jaxcap._machine import memory_bytes
+from jaxcap.solver import Problem, Solution, Status, solve
+from jaxcap.studies._sweep._job import Job, Record, Run, Solving
+
+SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
+
+_compiling = threading.Lock()
+_compiled: set[Any] = set()
+
+
+def solve_in_threads(job: Job, runs: Iterable[Run], device: Any) -> Solving:
+    """Yield the records of each run as it ends. A slow point holds up one thread."""
+    count = max(min(_cores(), memory_bytes() // 2 // job.bytes_per_point()), 1)
+    runs, stop, pool = iter(runs), threading.Event(), ThreadPoolExecutor(count)
+    running: set[Future[list[Record]]] = set()
+    try:
+        while True:
+            for run in itertools.islice(runs, 2 * count - len(running)):
+                running.add(pool.submit(solve_run, job, run, device, stop))
+            if not running:
+                return
+            ended, running = wait(running, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in ended)
+    finally:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def solve_run(job: Job, run: Run, device: Any, stop: threading.Event | None = None) -> list[Record]:
+    records, last = [], None
+    with jax.default_device(device):
+        for point, model in zip(run, job.models(run), strict=True):
+            if stop is not None and stop.is_set():
+                break
+            solution = _solve(job, model.problem, last)
+            if last is not None and solution.status not in SETTLED:
+                solution = _solve(job, model.problem, None)  # never worse than a single solve
+            last = solution if solution.success else None
+            records.append(job.record(point, model, solution))
+    return records
+
+
+def _solve(job: Job, problem: Problem, last: Solution | None) -> Solution:
+    rule = job.design.case.rule
+
+    def solved() -> Solution:
+        return solve(problem, rule=rule, max_iterations=job.max_iterations, warm_start=last)
+
+    if last is None:
+        pattern = (jax.tree.structure(problem), rule)
+        # Threads that met a new pattern together would each compile it.
+        with _compiling:
+            if pattern not in _compiled:
+                solution = solved()
+                _compiled.add(pattern)
+                return solution
+    return solved()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
