@@ -99,10 +99,7 @@ class SweepView:
     def caveats(self) -> list[str]:
         said = []
         if failed := np.count_nonzero(self.table["status"] != "optimal"):
-            said.append(
-                f"{failed:,} of {len(self.table):,} points have no optimal plan. `jaxcap solve` "
-                "tells why a case is infeasible."
-            )
+            said.append(f"{failed:,} of {len(self.table):,} points have no optimal plan.")
         if self.best is not None:
             priced = np.flatnonzero(~np.isnan(self.mean("cost_with_lost_load")))
             if self.best in priced[[0, -1]]:
