@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jaxcap.solver._curves import CERTAIN, Curves, row_values
 from jaxcap.solver._kernels import add_at, reduce, take
 from jaxcap.solver._layout import Layout
-from jaxcap.solver._point import Point, inside, jacobian, thirds
-from jaxcap.solver._program import Program
+from jaxcap.solver._point import Point, jacobian, thirds
+from jaxcap.solver._program import Program, inside
 from jaxcap.solver._units import Units
 
 # A proof must hold for every point up to this many natural units from the origin.
@@ -54,7 +54,9 @@ def recession_cone(layout: Layout, program: Program, units: Units, wanted: jax.A
     values = program.values
     if len(layout.nonlinear):
         pinned = _pinned(layout)
-        lower, upper = (jnp.where(pinned, inside(program, units), side) for side in (lower, upper))
+        lower, upper = (
+            jnp.where(pinned, inside(program, units.x), side) for side in (lower, upper)
+        )
         values *= ~take(pinned, layout.columns[: len(values)])
     kept = program.kept & (jnp.arange(len(program.kept)) < layout.shape.linear)
     paired = program.paired & jnp.concatenate([lower < upper, lower < upper, kept])

@@ -119,6 +119,13 @@ def second_order(layout: Layout, curves: Curves, step: jax.Array) -> jax.Array:
     return jnp.concatenate(parts)
 
 
+def function_sizes(shape: Shape, x: jax.Array, unit: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Gauge the user's functions near x: the objective by variable, and each constraint."""
+    gradient, bend = jax.jvp(jax.grad(lambda v: _objective(shape, v)), (x,), (unit,))
+    slopes = jnp.abs(jax.jacrev(lambda v: _concave(shape, v))(x)) @ unit
+    return (jnp.abs(gradient) + jnp.abs(bend)) * unit, slopes + jnp.abs(_concave(shape, x))
+
+
 def density(index: jax.Array) -> jax.Array:
     return jnp.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
 

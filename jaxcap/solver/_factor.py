@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxcap.solver._kernels import add_at, set_at, take
+from jaxcap.solver._kernels import add_at, each_matrix, set_at, take
 from jaxcap.solver._schedule import Schedule, Stage
 
 # Stands in for a pivot that cancellation has wiped out; about the rounding error that did it.
@@ -58,7 +58,7 @@ def factor(schedule: Schedule, entries: jax.Array, positive: int) -> Factors:
 
 
 def _factor_stage(stage: Stage, values: jax.Array) -> tuple[jax.Array, _FrontFactors]:
-    lu, _, permutation = lax.linalg.lu(take(values, stage.block))
+    lu, _, permutation = each_matrix(lax.linalg.lu, take(values, stage.block))
     lu = jnp.where((lu == 0) & jnp.eye(lu.shape[1], dtype=bool), _LOST_PIVOT, lu)
     permuted = jax.vmap(take)(stage.pivots, permutation)
     coupling = take(values, stage.coupling)
@@ -74,6 +74,10 @@ def _lu_solve(lu: jax.Array, rows: jax.Array) -> jax.Array:
     _, size, columns = rows.shape
     if size <= _LARGEST_LOOPED and size * columns >= _BLAS_THREADS_FROM:
         return _looped_lu_solve(lu, rows)
+    return each_matrix(_lapack_lu_solve, lu, rows)
+
+
+def _lapack_lu_solve(lu: jax.Array, rows: jax.Array) -> jax.Array:
     rows = lax.linalg.triangular_solve(lu, rows, left_side=True, lower=True, unit_diagonal=True)
     return lax.linalg.triangular_solve(lu, rows, left_side=True, lower=False)
 

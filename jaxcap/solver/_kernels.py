@@ -1,11 +1,15 @@
-"""Gathers, scatters and reductions in the forms that XLA compiles and runs fastest."""
+"""Gathers, scatters, reductions and LAPACK calls in the forms that XLA compiles and runs fastest."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax import lax
 
 _TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+# Flops, safely below those from which JAX shares a batch of LAPACK calls among its threads.
+_UNSHARED_FLOPS = 50_000
 
 
 def take(values: jax.Array, indices: jax.Array) -> jax.Array:
@@ -38,3 +42,30 @@ def reduce(
         return tuple(op(a, b) for op, a, b in zip(operations, left, right, strict=True))
 
     return lax.reduce(vectors, (0.0,) * len(vectors), combine, (0,))
+
+
+def each_matrix(routine: Callable[..., Any], *stacks: jax.Array) -> Any:
+    """Apply a LAPACK routine to stacks of matrices; on a CPU, to large stacks one at a time.
+
+    JAX hands a large stack to its thread pool and waits. When several solves run at once, all the
+    threads can be the ones that wait, and the process hangs.
+    """
+
+    def in_turn(*stacks: jax.Array) -> Any:
+        return lax.map(lambda matrices: routine(*matrices), stacks)
+
+    @jax.custom_batching.custom_vmap
+    def apply(*stacks: jax.Array) -> Any:
+        count, size, _ = stacks[0].shape
+        if count == 1 or size * stacks[-1].size <= _UNSHARED_FLOPS:
+            return routine(*stacks)
+        return lax.platform_dependent(*stacks, cpu=in_turn, default=routine)
+
+    @apply.def_vmap
+    def merged(batch: int, batched: list[bool], *stacks: jax.Array) -> tuple[Any, Any]:
+        full = (jnp.broadcast_to(stack, (batch, *stack.shape[-3:])) for stack in stacks)
+        found = apply(*(lax.collapse(stack, 0, 2) for stack in full))
+        found = jax.tree.map(lambda leaf: leaf.reshape(batch, -1, *leaf.shape[1:]), found)
+        return found, jax.tree.map(lambda _: True, found)
+
+    return apply(*stacks)

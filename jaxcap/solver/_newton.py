@@ -29,6 +29,7 @@ class System(NamedTuple):
     """The Newton matrix in natural units."""
 
     entries: jax.Array  # diagonal, Jacobian, Hessian
+    proximal: jax.Array  # the part of the diagonal that the proximal terms add
     scale: jax.Array  # what a unit of each unknown is worth; 0 where it cannot move
     factors: Factors
 
@@ -44,25 +45,27 @@ def newton_system(
 ) -> System:
     program, units, aim, _ = setup
     variables = len(point.x)
-    x_scale = units.x * program.movable
-    y_scale = units.cost / units.row * program.kept
+    unit = jnp.concatenate([units.x * program.movable, units.cost / units.row * program.kept])
     below, above, _ = thirds(jnp.where(program.paired, point.dual / point.slack, 0.0), variables)
     _, _, softness = thirds(jnp.where(program.paired, point.slack / point.dual, 0.0), variables)
+    barrier = jnp.concatenate([below + above, -softness]) * unit**2 / units.cost
+    primal = jnp.arange(len(unit)) < variables
+    weights = jnp.where(primal, proximal[0] + aim.tether, -proximal[1] - aim.elasticity)
+    # A pivoted row with a huge diagonal would drown the others, so no diagonal exceeds 1.
+    shrink = 1 / jnp.maximum(jnp.abs(barrier), 1.0)
+    scale = unit * jnp.sqrt(shrink)
     hessian = hessian_entries(layout, curves, point.x, point.y[layout.shape.linear :], aim.weight)
-    entries = jnp.concatenate(
-        [
-            (below + above) * x_scale**2 / units.cost + (proximal[0] + aim.tether),
-            -softness * y_scale**2 / units.cost - (proximal[1] + aim.elasticity),
-            jacobian(program, curves)
-            * (take(y_scale, layout.rows) * take(x_scale, layout.columns) / units.cost),
-            hessian
-            * (take(x_scale, layout.hessian_rows) * take(x_scale, layout.hessian_columns))
-            / units.cost,
-        ]
-    )
-    return System(
-        entries, jnp.concatenate([x_scale, y_scale]), factor(layout.schedule, entries, variables)
-    )
+    i, j = off_diagonal(layout)
+    rest = jnp.concatenate([jacobian(program, curves), hessian])
+    rest *= take(scale, i) * take(scale, j) / units.cost
+    entries = jnp.concatenate([(barrier + weights) * shrink, rest])
+    return System(entries, weights * shrink, scale, factor(layout.schedule, entries, variables))
+
+
+def off_diagonal(layout: Layout) -> tuple[jax.Array, jax.Array]:
+    """Place the Jacobian's and the Hessian's entries in the Newton matrix."""
+    i = jnp.concatenate([layout.shape.variables + layout.rows, layout.hessian_rows])
+    return i, jnp.concatenate([layout.columns, layout.hessian_columns])
 
 
 def next_proximal(setup: Setup, it: Iterate, step: Step, spoilt: jax.Array) -> jax.Array:

@@ -9,7 +9,7 @@ from jaxcap.solver._attempt import Aim
 from jaxcap.solver._curves import Curves, row_values
 from jaxcap.solver._kernels import add_at, reduce, take
 from jaxcap.solver._layout import Layout
-from jaxcap.solver._program import Program
+from jaxcap.solver._program import Program, inside
 from jaxcap.solver._units import Units
 
 
@@ -44,15 +44,9 @@ def thirds(vector: jax.Array, variables: int) -> tuple[jax.Array, jax.Array, jax
     return vector[:variables], vector[variables : 2 * variables], vector[2 * variables :]
 
 
-def inside(program: Program, units: Units) -> jax.Array:
-    """Return the point nearest the origin that lies a unit inside its bounds, or midway."""
-    depth = jnp.minimum(units.x, (program.upper - program.lower) / 2)
-    return jnp.clip(0.0, program.lower + depth, program.upper - depth)
-
-
 def cold_start(layout: Layout, program: Program, units: Units) -> Point:
     """Return a perfectly centred point, at which no row need hold."""
-    x, count = inside(program, units), len(program.values)
+    x, count = inside(program, units.x), len(program.values)
     terms = program.values * take(x, layout.columns[:count])
     room = jnp.maximum(jnp.abs(add_at(-program.rhs, layout.rows[:count], terms)), units.row)
     slack = jnp.concatenate([x - program.lower, program.upper - x, room])
@@ -172,7 +166,7 @@ def residuals(
     (products,) = reduce(sums=(jnp.where(program.paired, point.slack * point.dual, 0.0),))
     objective = linear + penalty + aim.weight * curves.objective
     gap = products + jnp.abs(primal_gap) + jnp.abs(dual_gap)
-    gap /= jnp.abs(objective) + 1e-5 * (terms + units.cost)
+    gap /= jnp.abs(objective) + 1e-5 * terms + jnp.where(aim.diagnostic, 1e-5, 1e-11) * units.cost
     errors = jnp.stack([primal_error, dual_error, gap])
     norms, extents = jnp.stack([dual_norm, primal_norm]), jnp.stack([x_extent, y_extent])
     return Residuals(primal, dual, objective, products, errors, norms, extents)

@@ -11,9 +11,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from jaxcap.normal import ndtri
 from jaxcap.solver._arrays import Array, namespace
+from jaxcap.solver._kernels import each_matrix
 from jaxcap.solver._layout import Group, Layout, Shape
 from jaxcap.solver._problem import Problem
 
@@ -113,13 +115,21 @@ def standardise(layout: Layout, numbers: Numbers) -> Program:
     )
 
 
+def inside(program: Program, depth: jax.Array) -> jax.Array:
+    """Return the point nearest the origin that lies `depth` inside its bounds, or midway."""
+    depth = jnp.minimum(depth, (program.upper - program.lower) / 2)
+    return jnp.clip(0.0, program.lower + depth, program.upper - depth)
+
+
 def valid(numbers: Numbers, program: Program) -> jax.Array:
     """Do for traced numbers what `Problem` does for concrete ones."""
     faults = [jnp.isnan(leaf).any() for leaf in jax.tree.leaves(numbers)]
     faults.append(((numbers.alpha <= 0) | (numbers.alpha >= 1)).any())
     for cov, corr in zip(numbers.cov, program.corr, strict=True):
         faults.append((jnp.diagonal(cov, axis1=1, axis2=2) < 0).any())
-        faults.append(jnp.isnan(jnp.linalg.cholesky(corr + 1e-7 * jnp.eye(corr.shape[1]))).any())
+        faults.append(
+            jnp.isnan(each_matrix(lax.linalg.cholesky, corr + 1e-7 * jnp.eye(corr.shape[1]))).any()
+        )
     return ~jnp.array(faults).any()
 
 

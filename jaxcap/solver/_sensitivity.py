@@ -15,7 +15,7 @@ from jaxcap.solver._curves import evaluate, hessian_entries, prepare
 from jaxcap.solver._factor import substitute
 from jaxcap.solver._kernels import add_at, take
 from jaxcap.solver._layout import Layout
-from jaxcap.solver._newton import PROXIMAL, newton_system
+from jaxcap.solver._newton import PROXIMAL, newton_system, off_diagonal
 from jaxcap.solver._outcome import Outcome, bound_multipliers
 from jaxcap.solver._point import conditions, jacobian, thirds
 from jaxcap.solver._program import Numbers, standardise
@@ -92,8 +92,7 @@ def _shifted(
     below, above, _ = thirds(jnp.where(program.paired, point.dual / point.slack, 0.0), variables)
     rhs = jnp.concatenate([below * lower + above * upper - dual, -primal]) - pushed
 
-    signs = jnp.where(jnp.arange(size) < variables, 1.0, -1.0)
-    exact = system.entries.at[:size].add(-PROXIMAL * signs)
+    exact = system.entries.at[:size].add(-system.proximal)
 
     def refined(multiply: Any, b: jax.Array) -> jax.Array:
         def improve(_: int, v: jax.Array) -> jax.Array:
@@ -110,8 +109,7 @@ def _shifted(
 
 def _multiply(layout: Layout, entries: jax.Array, v: jax.Array) -> jax.Array:
     """Multiply by the symmetric matrix whose entries are laid out like `System.entries`."""
-    i = jnp.concatenate([layout.shape.variables + layout.rows, layout.hessian_rows])
-    j = jnp.concatenate([layout.columns, layout.hessian_columns])
+    i, j = off_diagonal(layout)
     diagonal, rest = jnp.split(entries, [len(v)])
     product = add_at(diagonal * v, i, rest * take(v, j))
     return add_at(product, j, jnp.where(i == j, 0.0, rest) * take(v, i))

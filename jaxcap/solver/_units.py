@@ -10,11 +10,13 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxcap.solver._curves import function_sizes
 from jaxcap.solver._kernels import add_at, reduce, take
 from jaxcap.solver._layout import Layout
-from jaxcap.solver._program import Program
+from jaxcap.solver._program import Program, inside
 
-_SWEEPS = 16
+_SWEEPS = 18
+_LOOSE = 4.0
 # Beside a matrix entry, how much a variable's cost and its bounds say about its size.
 _COST_WEIGHT = 0.05
 _BOUND_WEIGHT = 1e-3
@@ -56,15 +58,19 @@ def find_units(layout: Layout, program: Program) -> Units:
     row_weight = jnp.maximum(add_at(rhs_weight, rows, weight), 1e-30)
     x_weight = add_at(_COST_WEIGHT * cost_weight + bound_weight, columns, weight)
 
-    def sweep(_: int, sizes: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        x, _ = sizes
-        row = add_at(rhs, rows, weight * (entry + take(x, columns))) / row_weight
+    caps = program.paired[2 * shape.variables :] & (program.rhs > 0)
+
+    def sweep(number: jax.Array, sizes: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        x, row = sizes
+        # A cap far above its row's terms may be a big M, which says nothing of their size.
+        told = jnp.where(caps & (number >= _SWEEPS // 3), jnp.minimum(rhs, row + _LOOSE), rhs)
+        row = add_at(told, rows, weight * (entry + take(x, columns))) / row_weight
         pull = _COST_WEIGHT * cost_weight * (_mean(cost + x, cost_weight) - cost)
         pull = add_at(pull + bound_weight * bound, columns, weight * (take(row, rows) - entry))
         x = pull / jnp.maximum(x_weight, 1e-30)
         # The entries leave a common factor open. Bounds are often loose, so they fix it last.
         level = jnp.where(
-            rhs_weight.any(), _mean(rhs - row, rhs_weight), _mean(bound - x, bound_weight)
+            rhs_weight.any(), _mean(told - row, rhs_weight), _mean(bound - x, bound_weight)
         )
         return x + level, row + level
 
@@ -79,5 +85,10 @@ def find_units(layout: Layout, program: Program) -> Units:
     row = jnp.zeros_like(rhs).at[layout.rows[:count]].max(terms)
     row = jnp.where(row > 0, row, jnp.where(given > 0, given, 1.0))
     costs = jnp.abs(program.cost) * unit * program.movable
+    if len(layout.nonlinear):
+        probe = take(inside(program, unit), layout.nonlinear)
+        slopes, concave = function_sizes(shape, probe, take(unit, layout.nonlinear))
+        costs = add_at(costs, layout.nonlinear, slopes)
+        row = row.at[shape.chance_rows.stop :].set(jnp.where(concave > 0, concave, 1.0))
     typical = jnp.sqrt(_mean(costs**2, (costs > 0).astype(float)))
     return Units(unit, row, jnp.where(typical > 0, typical, 1.0))

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import jax
 import numpy as np
 import pytest
@@ -58,3 +61,24 @@ def test_memory_grows_linearly_with_the_blocks(make):
         return bytes_needed(order(rows.max() + 1, rows, columns, dense=np.array([], int)))
 
     assert needed(200) < 13 * needed(20)
+
+
+def test_many_threads_can_factor_stacks_of_matrices_at_once():
+    program = """
+import concurrent.futures, jax, numpy as np
+from jaxcap.solver._kernels import each_matrix
+
+@jax.jit
+def work(stacks, busy):
+    def again(_, carry):
+        busy = jax.numpy.sin(carry[1])
+        lu = jax.vmap(lambda stack: each_matrix(jax.lax.linalg.lu, stack + busy[0])[0])(carry[0])
+        return carry[0] + 1e-9 * lu, busy + 1e-9 * lu.max()
+    return jax.lax.fori_loop(0, 30, again, (stacks, busy))[0].sum()
+
+stacks = np.random.default_rng(0).random((4, 5, 51, 51))
+with concurrent.futures.ThreadPoolExecutor(4) as pool:
+    assert len(set(pool.map(lambda _: float(work(stacks, np.ones(100_000))), range(16)))) == 1
+"""
+    # Such a fault is a deadlock, which only another process can outlive.
+    subprocess.run([sys.executable, "-c", program], check=True, timeout=300)
