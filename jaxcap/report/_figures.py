@@ -51,6 +51,7 @@ def stacked_bars(
     height = len(periods) * (0.36 if len(periods) <= 10 else 0.2) + 0.1
     figure, width = _figure(height + 0.65), (WIDTH - _RIGHT) / len(panels)
     order = np.argsort(periods)
+    labels = [str(year) if year > 99 else f"period {year}" for year in periods[order]]
     for position, (title, values) in enumerate(panels.items()):
         axes = _axes(figure, position * width + _LEFT, 0.3, width - _LEFT - 0.1, height)
         for layer, left, colour in zip(
@@ -58,7 +59,7 @@ def stacked_bars(
         ):
             rows = np.flatnonzero(layer)
             axes.barh(rows, layer[rows], 0.72, left[rows], color=colour)
-        axes.set_yticks(range(len(periods)), periods[order].astype(str))
+        axes.set_yticks(range(len(periods)), labels)
         axes.set_ylim(len(periods) - 0.5, -0.5)
         ends = values.clip(max=0).sum(axis=0).min(), values.clip(min=0).sum(axis=0).max()
         axes.set_xlim(1.03 * ends[0], 1.03 * ends[1] or 1)

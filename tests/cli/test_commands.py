@@ -140,14 +140,16 @@ def test_compiled_code_is_kept_in_private_and_ctrl_c_exits_cleanly(tmp_path, roo
     assert "Traceback" not in errors
     assert not out.exists()
     assert cache.stat().st_mode & 0o777 == 0o700
+    assert any(cache.iterdir())
 
-    # An entry that was cut short is dropped, and the run goes on.
-    entry = max(cache.iterdir(), key=lambda path: path.stat().st_size)
+
+def test_a_cache_entry_that_was_cut_short_is_replaced(tmp_path, root):
+    code = "import jax; from jaxcap.cli._cache import use_cache; use_cache(); jax.jit(abs)(-1.0)"
+    start(root, "-c", code, JAXCAP_CACHE_DIR=tmp_path).communicate()
+    (entry,) = tmp_path.iterdir()
     entry.write_bytes(b"cut short")
-    process = start(root, *command[:4], "--json", JAXCAP_CACHE_DIR=cache)
-    document, errors = process.communicate()
-    assert (json.loads(document)["status"], errors) == ("optimal", "")
-    assert entry.stat().st_size > 100
+    assert start(root, "-c", code, JAXCAP_CACHE_DIR=tmp_path).communicate() == ("", "")
+    assert entry.read_bytes() != b"cut short"
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX modes")
