@@ -22,8 +22,7 @@ def sweep_page(view: SweepView, value_of_lost_load: float | None) -> str:
             sections += [_builds(view), _margins(view)]
             if view.scenarios > 1:
                 sections.append(_inputs(view))
-    money = f"Money is in {view.case.currency}. " * bool(view.case.currency)
-    text = f"{money}sweep.csv has every point, with all its digits."
+    text = "sweep.csv has every point, with all its digits."
     sections.append(Section("Table", text, [view.grid(_MOST_ROWS)]))
     about = describe_case(view.case)
     subtitle = f"The cost of reliability for {about['Time']}; {about['Plants']}."
@@ -36,7 +35,7 @@ def _legend(view: SweepView) -> Legend:
     marks = {"least cost with lost load": ALERT} if view.priced else {}
     if view.scenarios > figures.MOST_LINES:
         band = {"5% to 95% of the scenarios with a plan": figures.BAND}
-        return Legend(band | marks, {"their median": f"2px solid {PALETTE[0]}"})
+        return Legend(band | marks, {"median": f"2px solid {PALETTE[0]}"})
     names = view.scenario_names() if view.scenarios > 1 else []
     return Legend(marks, {name: f"3px solid {PALETTE[k]}" for k, name in enumerate(names)})
 
@@ -101,10 +100,12 @@ def _groups(view: SweepView) -> dict[str, np.ndarray]:
         groups[labels[k]] = groups.get(labels[k], 0) + values
     names = sorted(groups, key=lambda name: -np.nanmean(groups[name]))
     rest = [groups[name] for name in names[len(PALETTE) :]]
-    # What the target moves least goes to the bottom of the stack.
-    steady = sorted(names[: len(PALETTE)], key=lambda name: np.nanstd(groups[name]))
+    # What is built first goes to the bottom of the stack.
+    early = sorted(
+        names[: len(PALETTE)], key=lambda n: np.nanmax(groups[n]) / np.nanmean(groups[n])
+    )
     others = {f"{len(rest)} others": np.sum(rest, axis=0)} if rest else {}
-    return {name: groups[name] for name in steady} | others
+    return {name: groups[name] for name in early} | others
 
 
 def _margins(view: SweepView) -> Section:

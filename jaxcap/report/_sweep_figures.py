@@ -9,8 +9,8 @@ import numpy as np
 from markupsafe import Markup
 
 from jaxcap.report._style import ALERT, INK, PALETTE, new_figure, plain, to_svg
-from jaxcap.report._sweep_view import SweepView
-from jaxcap.report._words import number, scale_of
+from jaxcap.report._sweep_view import SweepView, thinned
+from jaxcap.report._words import number
 
 # Up to this many scenarios have a line each. More are drawn as a band.
 MOST_LINES = 8
@@ -42,16 +42,12 @@ def _log_ticks(axis: Any, low: float, high: float) -> None:
     """Put round ticks on a logarithmic axis, however narrow its range."""
     from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-    if high > 8 * low:
+    if high > 12 * low:
         locator: Any = LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5))
     else:
-        locator = MaxNLocator(6, steps=[1, 2, 5, 10])
+        locator = MaxNLocator(7, steps=[1, 2, 5, 10])
     axis.set_ticks([tick for tick in locator.tick_values(low, high) if low <= tick <= high])
     axis.set_minor_locator(NullLocator())
-
-
-def _thinned(count: int, most: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
 def _lines(axes: Any, view: SweepView, x: np.ndarray, values: np.ndarray) -> None:
@@ -88,8 +84,8 @@ def _plain_numbers(axis: Any) -> None:
 
 
 def _money(view: SweepView, values: np.ndarray) -> tuple[np.ndarray, str]:
-    size, word = scale_of(np.nan_to_num(values).max())
-    return values / size, plain(f"{word} {view.case.currency}".strip() or "money", 30)
+    size, unit = view.money(values)
+    return values / size, plain(unit or "money", 30)
 
 
 def _costs(view: SweepView) -> tuple[np.ndarray, str]:
@@ -148,7 +144,7 @@ def lost_load(view: SweepView) -> Markup:
 def build_mix(view: SweepView, built: np.ndarray, colours: Sequence[str], best: Any) -> Markup:
     """Stack (groups, targets) MW along the targets, with a line at the place `best`."""
     figure, axes = new_figure(height=3.2)
-    x, kept = _targets_axis(axes, view), _thinned(built.shape[1], _MOST_VERTICES)
+    x, kept = _targets_axis(axes, view), thinned(built.shape[1], _MOST_VERTICES)
     if np.count_nonzero(solved := ~np.isnan(built[0])) == 1:
         axes.stackplot(x[solved] * [1.06, 1 / 1.06], built[:, solved].repeat(2, 1), colors=colours)
     else:
@@ -166,17 +162,22 @@ def sensitivity(view: SweepView, place: int) -> Markup:
     rows = -(-len(view.inputs) // columns)
     figure, grid = new_figure(rows, columns, height=2.7 * rows, sharey=True, squeeze=False)
     costs, unit = _money(view, view["total_cost"][:, place])
-    kept = _thinned(view.scenarios, _MOST_DOTS)
+    kept = thinned(view.scenarios, _MOST_DOTS)
     for axes in grid.flat[len(view.inputs) :]:
         axes.remove()
     for axes, name in zip(grid.flat, view.inputs, strict=False):
         values = view[name][kept, 0]
         limited = np.isfinite(values)
         axes.plot(values[limited], costs[kept][limited], "o", color=PALETTE[0], ms=4, alpha=0.6)
-        # No limit has no place on the axis, so it stands at its right end.
-        edge = {"transform": axes.get_yaxis_transform(), "color": INK, "clip_on": False}
-        axes.plot(np.ones(np.count_nonzero(~limited)), costs[kept][~limited], ">", **edge)
-        axes.set_xlabel(plain(name, 32) + " (\u25b6 none)" * (not limited.all()))
+        axes.set_xlabel(plain(name, 32))
+        if (unlimited := costs[kept][~limited]).size:
+            # No limit has no place on the axis, so it stands at the right end.
+            edge = axes.get_yaxis_transform()
+            axes.plot(np.full(unlimited.size, 0.97), unlimited, ">", color=INK, transform=edge)
+            axes.set_xlabel(f"{plain(name, 32)} (\u25b6 none)")
+            axes.margins(x=0.15)
+        axes.locator_params("x", nbins=4)
+        _plain_numbers(axes.xaxis)
         axes.grid(True)
         _plain_numbers(axes.yaxis)
     figure.supylabel(f"Total cost ({unit})", fontsize="medium")

@@ -6,20 +6,21 @@ import numpy as np
 
 from jaxcap.planning import Case
 from jaxcap.report._page import Grid
-from jaxcap.report._words import number
+from jaxcap.report._words import number, scale_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _COLUMNS = {
-    "total_cost": ("total cost", 6),
-    "cost_ratio": ("ratio to baseline", 5),
-    "cost_with_lost_load": ("with lost load", 6),
-    "marginal_cost": ("marginal cost", 4),
-    "built_mw": ("built MW", 4),
-    "loss_of_load_days": ("days short", 3),
-    "unserved_mwh": ("unserved MWh", 3),
+    "total_cost": "total cost",
+    "cost_ratio": "ratio to baseline",
+    "cost_with_lost_load": "with lost load",
+    "marginal_cost": "marginal cost",
+    "built_mw": "built MW",
+    "loss_of_load_days": "days short",
+    "unserved_mwh": "unserved MWh",
 }
+_MONEY = ("total_cost", "cost_with_lost_load", "marginal_cost")
 
 
 class SweepView:
@@ -117,31 +118,46 @@ class SweepView:
 
     def grid(self, most: int) -> Grid:
         """Return at most `most` rows: the points, or else the means at some of the targets."""
-        columns = {"days target" if self.yearly else "level": self.targets}
+        shown = [name for name in _COLUMNS if name in self.table]
         if len(self.table) <= most:
             caption, rows = "Points", self.table
             text = {name: [_input_text(value) for value in rows[name]] for name in self.inputs}
-            columns = dict.fromkeys(columns, rows[self.target].to_numpy())
-            status, marked = rows["status"].tolist(), rows.get("least_cost", [False] * len(rows))
-            figures = {name: rows[name].to_numpy() for name in _COLUMNS if name in rows}
+            targets, status = rows[self.target], rows["status"].tolist()
+            marked = rows.get("least_cost", [False] * len(rows))
+            figures = {name: rows[name].to_numpy() for name in shown}
         else:
-            some = np.linspace(0, len(self.targets) - 1, most - 1).round().astype(int)
-            places = np.union1d(some, [self.best or 0])
+            places = np.union1d(thinned(len(self.targets), most - 1), [self.best or 0])
             caption = "Points" if self.scenarios == 1 else f"Means of {self.scenarios:,} scenarios"
             if len(places) < len(self.targets):
                 caption += f", at {len(places)} of {len(self.targets):,} targets"
-            text, columns = {}, dict.fromkeys(columns, self.targets[places])
+            text, targets, marked = {}, self.targets[places], places == self.best
             status = [_summary(column) for column in self["status"][:, places].T]
-            marked = places == self.best
-            figures = {name: self.mean(name)[places] for name in _COLUMNS if name in self.table}
-        text |= {name: list(map(self.target_text, values)) for name, values in columns.items()}
+            figures = {name: self.mean(name)[places] for name in shown}
+        text["days target" if self.yearly else "level"] = list(map(self.target_text, targets))
         text["status"] = [
             "least cost" if least else word for word, least in zip(status, marked, strict=True)
         ]
-        labels = len(text)
-        for name, values in figures.items():
-            text[_COLUMNS[name][0]] = [number(round(x, 9), _COLUMNS[name][1]) for x in values]
-        return Grid(caption, text, labels)
+        size, unit = self.money(figures["total_cost"])
+        cells = {_COLUMNS[name]: [_cell(name, x, size) for x in figures[name]] for name in shown}
+        return Grid(caption + f" (costs in {unit})" * bool(unit), text | cells, len(text) - 1)
+
+    def money(self, values: np.ndarray) -> tuple[float, str]:
+        """Return a unit that suits the values, and its name."""
+        size, word = scale_of(np.nan_to_num(values).max())
+        return size, f"{word} {self.case.currency}".strip()
+
+
+def thinned(count: int, most: int) -> np.ndarray:
+    """Return at most `most` of `count` places, evenly spread."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def _cell(column: str, value: float, money: float) -> str:
+    if np.isnan(value):
+        return ""
+    if column in _MONEY:
+        return f"{value / money:z,.3f}"
+    return f"{value:.4f}" if column == "cost_ratio" else number(round(value, 6), 3)
 
 
 def _summary(statuses: np.ndarray) -> str:
