@@ -4,7 +4,6 @@ import math
 import warnings
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -50,16 +49,12 @@ def _estimate(
     method = Method(rule, name is None and rule.name == "plackett", digits)
     if traced:
         found = run_traced(method, batch, wanted)
-        return found if field is None else getattr(found, field)
-    with plain_call():
-        found = run_plain(method, batch, wanted)
-    if field is not None and not found.converged.all():
-        warnings.warn(_shortfall(found, wanted), RuntimeWarning, stacklevel=3)
-    result = found if field is None else getattr(found, field)
-    if not jax.config.read("jax_enable_x64"):
-        return result  # a JAX array would be rounded to float32 at its first use
-    with plain_call():
-        return jax.device_put(result)
+    else:
+        with plain_call():
+            found = run_plain(method, batch, wanted)
+        if field is not None and not found.converged.all():
+            warnings.warn(_shortfall(found, wanted), RuntimeWarning, stacklevel=3)
+    return found if field is None else getattr(found, field)
 
 
 def _shortfall(found: Estimate, rtol: float) -> str:
@@ -97,7 +92,8 @@ def mvn_cdf(
             "sobol". The default picks by dimension.
 
     Returns:
-        An array over the broadcast leading axes: JAX's if float64 is on, or else NumPy's.
+        An array over the broadcast leading axes. A plain call gives NumPy's, which stays float64
+        whatever JAX's setting.
 
     Raises:
         InputError: For a NaN, or a matrix that is no covariance. Traced, the result is NaN.

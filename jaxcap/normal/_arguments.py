@@ -22,7 +22,7 @@ class Batch(NamedTuple):
     slack: float
 
     @property
-    def count(self) -> int:
+    def problems(self) -> int:
         return math.prod(self.shape)
 
     @property
@@ -111,7 +111,7 @@ def fault(batch: Batch, problem: int, rule: str) -> str:
     stacked = take(batch.numbers, batch.shape, np.array([problem]))
     size = batch.dimension
     place = tuple(int(i) for i in np.unravel_index(problem, batch.shape))
-    within = f" in problem {list(place)} of the batch" if batch.count > 1 else ""
+    within = f" in problem {list(place)} of the batch" if batch.problems > 1 else ""
     for name, x in zip(
         ("lower", "upper", "mean"), jax.tree.map(np.ravel, stacked[:3]), strict=True
     ):

@@ -25,6 +25,7 @@ def _largest_batched(size: int, batched: list[bool], x: Array) -> tuple[Array, b
 
 
 def anywhere(flag: Array) -> Array:
+    """Say whether any flag is set, here or elsewhere in an enclosing vmap."""
     return largest(flag)
 
 
@@ -33,8 +34,6 @@ def in_chunks(function: Callable[..., Any], arguments: Any, most: int) -> Any:
     count = len(jax.tree.leaves(arguments)[0])
     if count <= most:
         return jax.vmap(function)(arguments)
-    if most == 1:
-        return lax.map(jax.checkpoint(function), arguments)
     chunks = -(-count // most)
     size = -(-count // chunks)
     index = jnp.minimum(jnp.arange(chunks * size), count - 1).reshape(chunks, size)

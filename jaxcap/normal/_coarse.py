@@ -51,7 +51,9 @@ def coarse_plan(upper: Array, corr: Array) -> Plan:
         term = Box(box.lower, _term_limits(upper, place, k), signed)
         chosen = jax.tree.map(lambda a, b: jnp.where(t < 0, a, b), term, face(box, t, upper[t])[0])
         left = jnp.where((t >= 0) | own, 1.0, spread(corr[jnp.argmax(own)]) ** -2 + 1e-6)
-        return factorise(*chosen, size, lax.stop_gradient(_LEAST_VARIANCE * left))
+        return factorise(
+            chosen.lower, chosen.upper, chosen.corr, size, lax.stop_gradient(_LEAST_VARIANCE * left)
+        )
 
     factors = in_chunks(factor, jnp.arange(2 * size + 1), _chunk(size))
     terms = jax.tree.map(lambda x: x[: size + 1], factors)

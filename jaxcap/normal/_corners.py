@@ -34,7 +34,7 @@ def _add_corners(box: Box, term: Callable[[Array, Array, Array], Any], zero: Any
 
         return lax.cond(anywhere(counts), more, lambda: total), None
 
-    corners = np.array(list(itertools.product([False, True], repeat=len(box.upper))))
+    corners = jnp.array(list(itertools.product([False, True], repeat=len(box.upper))))
     return lax.scan(add, zero, corners)[0]
 
 

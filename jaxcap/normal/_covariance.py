@@ -3,9 +3,12 @@
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.custom_batching import sequential_vmap
 
 # On the correlation scale, this much asymmetry or negative eigenvalue is the caller's rounding.
 SLACK = 1e-9
+# One matrix at a time: batched LAPACK calls can deadlock the thread pool on a CPU.
+_cholesky = sequential_vmap(lambda matrix: jnp.linalg.cholesky(matrix))
 
 
 def is_covariance(cov: Array, slack: Array) -> Array:
@@ -15,7 +18,7 @@ def is_covariance(cov: Array, slack: Array) -> Array:
     scale = 1 / jnp.sqrt(jnp.where(variance == 0, 1e-300, variance))
     corr = jnp.where(np.eye(len(cov), dtype=bool), 1 + slack, cov * scale * scale[:, None])
     symmetric = (jnp.abs(corr - corr.T) <= slack).all()
-    return symmetric & (scale > 0).all() & jnp.isfinite(jnp.linalg.cholesky(corr)).all()
+    return symmetric & (scale > 0).all() & jnp.isfinite(_cholesky(corr)).all()
 
 
 def covariance_fault(cov: np.ndarray, slack: float = SLACK) -> str | None:

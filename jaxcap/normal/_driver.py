@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcap._errors import InputError
-from jaxcap._precision import is_traced
+from jaxcap._precision import is_traced, plain_call
 from jaxcap.normal._arguments import Batch, fault, take
 from jaxcap.normal._methods import Estimate, Method, Numbers, estimate_batch
 
@@ -41,8 +41,8 @@ def _run(method: Method, batch: Batch, problems: np.ndarray, rtol: float, size: 
 
 
 def _first_pass(method: Method, batch: Batch, rtol: float) -> np.ndarray:
-    size = _chunk(method) if batch.count > 8 else 1
-    return _run(method._replace(rescues=False), batch, np.arange(batch.count), rtol, size)
+    size = _chunk(method) if batch.problems > 8 else 1
+    return _run(method._replace(rescues=False), batch, np.arange(batch.problems), rtol, size)
 
 
 def run_plain(method: Method, batch: Batch, rtol: float) -> Estimate:
@@ -78,13 +78,14 @@ def _traced(
 
 
 def run_traced(method: Method, batch: Batch, rtol: Array | float) -> Estimate:
-    if batch.count == 0:
+    if batch.problems == 0:
         return Estimate._make(jnp.zeros(batch.shape, kind) for kind in (*[float] * 4, bool))
     # Under `grad` without `jit` the numbers are known, and can spare compiling the lattice.
     if method.rescues and not is_traced(known := lax.stop_gradient((batch.numbers, rtol))):
         plain = batch._replace(numbers=jax.tree.map(np.asarray, known[0]))
         try:
-            needed = bool(_first_pass(method, plain, float(known[1]))[-1].any())
+            with plain_call():
+                needed = bool(_first_pass(method, plain, float(known[1]))[-1].any())
         except InputError:
             needed = True
         method = method._replace(rescues=needed)

@@ -11,7 +11,7 @@ traced and compiled once.
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -46,7 +46,7 @@ def _nodes(count: int, width: float, centre: float) -> tuple[np.ndarray, np.ndar
 
 
 @functools.cache
-def _table(size: int, count: int, direct: bool) -> _Row:
+def _table(size: int, count: int, direct: bool) -> Any:
     """Return the rows as one _Row of arrays. `direct` gives F as the value instead of 1 - F."""
     rows = []
 
@@ -64,10 +64,10 @@ def _table(size: int, count: int, direct: bool) -> _Row:
     for output, fixed in enumerate([*((t,) for t in range(size)), *pairs(size)], 1):
         variables = padded(*fixed, *(k for k in range(size) if k not in fixed))
         rows.append(_Row(variables, (1, 1), (True, len(fixed) == 2), 0.5, 1.0, output))
-    return _Row(*map(np.array, zip(*rows, strict=True)))
+    return _Row._make(map(np.array, zip(*rows, strict=True)))
 
 
-def _draw(limit: Array, u: Array, pinned: Array) -> tuple[Array, Array]:
+def _draw(limit: Array, u: np.ndarray, pinned: np.ndarray) -> tuple[Array, Array]:
     """Return a variable's value and weight: at the u-quantile below its limit, or at the limit."""
     mass = cdf(limit)
     x = quantile(u * mass, 1 - u * mass)

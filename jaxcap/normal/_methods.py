@@ -1,7 +1,7 @@
 """One problem from the caller's numbers to its estimate, by a named rule."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from jaxcap.normal._batching import anywhere
 from jaxcap.normal._box import Box, Probability, standardise
-from jaxcap.normal._corners import model_probability, model_slopes, plackett_probability
+from jaxcap.normal._corners import Modeller, model_probability, model_slopes, plackett_probability
 from jaxcap.normal._covariance import is_covariance
 from jaxcap.normal._derivatives import differentiable
 from jaxcap.normal._drezner import drezner_model, drezner_nodes
@@ -40,10 +40,12 @@ class Estimate(NamedTuple):
 
 
 class Numbers(NamedTuple):
-    lower: Array | None
-    upper: Array
-    mean: Array
-    cov: Array
+    """The caller's arrays, NumPy's or JAX's. `lower` may be None."""
+
+    lower: Any
+    upper: Any
+    mean: Any
+    cov: Any
 
 
 class Method(NamedTuple):
@@ -82,6 +84,7 @@ def _against(found: Probability, truth: Probability) -> Probability:
 
 
 def _integrate(method: Method, box: Box, rtol: Array) -> Probability:
+    model: Modeller
     match method.rule.name:
         case "independent":
             return independent_probability(box)
@@ -144,7 +147,7 @@ def estimate_batch(
         box, gain, empty = standardise(*numbers)
         return box, _integrate(method, box, rtol), gain, empty, poison
 
-    axes = Numbers(0, 0, 0, 0 if numbers.cov.ndim == 3 else None)  # type: ignore[arg-type]
+    axes = Numbers(0, 0, 0, 0 if numbers.cov.ndim == 3 else None)
     box, found, gain, empty, poison = jax.vmap(first, (axes,))(numbers)
     needed = ~(found.error <= jnp.maximum(rtol, _GOOD))
     if method.rescues:
@@ -165,6 +168,7 @@ def estimate_batch(
     error = jnp.where(
         relative < jnp.inf, (relative + rounding) * smaller, jnp.maximum(value, marginal)
     )
-    converged = (relative <= jnp.maximum(rtol, 2 * rounding)) & (poison == 0)
+    allowed = jnp.where(value > 0, rtol - rounding, jnp.maximum(rtol, 2 * rounding))
+    converged = (relative <= allowed) & (poison == 0)
     error = lax.stop_gradient(error + poison)
     return Estimate(value, log_value, exceedance, error, converged), needed

@@ -37,7 +37,7 @@ def nearness(corr: Array) -> tuple[Array, Array]:
     last = (1 - r[1, 2] ** 2) * (1 - r[1, 3] ** 2) - (r[2, 3] - r[1, 2] * r[1, 3]) ** 2
     determinant = c * corner + ac * (2 * ab * bc - b * ac) - a * bc * bc
     minors = corner + a * c - ac * ac + b * c - bc * bc + last
-    gap = jnp.maximum(1 - functools.reduce(jnp.maximum, map(abs, r.values())), 1e-16)
+    gap = jnp.maximum(1 - functools.reduce(jnp.maximum, map(jnp.abs, r.values())), 1e-16)
     least = 2 * (determinant - 1e-15 * a * b * c) / (jnp.abs(minors) + 1e-15 * gap)
     return jnp.clip(least, 1e-7 * gap, gap), gap
 

@@ -85,7 +85,7 @@ def lattice(key: Array, size: int, block: Array | int, used: Array | int) -> tup
     That makes the integrand periodic, and the error falls as about the fourth power of the count.
     """
     counter = _reverse(jnp.asarray(block * size + np.arange(size), jnp.uint32))
-    t = _fraction(_LATTICE[: len(key), None, None] * counter + key).reshape(len(key), -1)
+    t = _fraction(key + counter * _LATTICE[: len(key), None, None]).reshape(len(key), -1)
     u = t**4 * (35 - t * (84 - t * (70 - 20 * t)))
     weights = jnp.where(np.arange(len(key))[:, None] < used, 140 * (t * (1 - t)) ** 3, 1.0)
     return jnp.minimum(u, 1 - 2.0**-53), log(weights.prod(0))

@@ -72,31 +72,34 @@ class Rule:
             return corr, drezner_nodes(jnp.minimum(upper, _HIGHEST), corr)
         return corr
 
-    def _model(self, prepared: Any, upper: Array) -> tuple[Model, float]:
-        """Return the model, and the least F that its rounding leaves meaningful."""
+    def _model(self, prepared: Any, upper: Array) -> Model:
         match self.name:
             case "plackett":
-                return plackett_model(upper, prepared, 31), 1e-13
+                return plackett_model(upper, prepared, 31)
             case "gauss-hermite":
-                return hermite_model(upper, prepared), 1e-13
+                return hermite_model(upper, prepared)
             case "drezner":
-                return drezner_model(upper, *prepared), 1e-13
+                return drezner_model(upper, *prepared)
             case "independent":
-                return product_model(log_cdf, upper), 1e-280
+                return product_model(log_cdf, upper)
             case "williams-yamauchi":
-                return product_model(log_williams_yamauchi, upper), 1e-280
-        return coarse_model(prepared, upper), 1e-280
+                return product_model(log_williams_yamauchi, upper)
+        return coarse_model(prepared, upper)
 
     def index_model(self, prepared: Any, upper: Array) -> tuple[Array, Array, Array]:
         """Return the reliability index ndtri(F), with its gradient and Hessian."""
         upper = jnp.minimum(upper, _HIGHEST)
-        model, least = self._model(prepared, upper)
-        index = quantile(jnp.maximum(model.below, least), model.above)
+        model, least = self._model(prepared, upper), jnp.asarray(1e-280)
+        if not (self.sampled or self.needs_independence):
+            # The quadratures subtract terms of about the independent F, and this much is noise.
+            least = 1e-13 + 1e-6 * jnp.exp(-(jnp.minimum(upper, 0.0) ** 2).sum() / 2)
+        lost = (model.below < least) | ((model.gradient.sum() <= 0) & (model.below < 0.5))
+        index = quantile(jnp.where(lost, lax.stop_gradient(least), model.below), model.above)
         scale = 1 / pdf(index)
         gradient = model.gradient * scale
         hessian = model.hessian * scale + index * gradient * gradient[:, None]
         # Where F is lost, a concave function below the floor points the way back.
-        lost, pull = model.below < least, jnp.exp(-upper / 2)
+        pull = jnp.exp(-upper / 2)
         return (
             jnp.where(lost, index - pull.sum(), index),
             jnp.where(lost, pull / 2, gradient),

@@ -82,7 +82,7 @@ class Sampler:
             sums = totals[1] * jnp.exp(totals[0] - unit) + weights.reshape(_REPLICATES, -1).sum(1)
             return unit, sums
 
-        return lax.fori_loop(*blocks, add, start)
+        return lax.fori_loop(blocks[0], blocks[1], add, start)
 
     def total(
         self,

@@ -2,6 +2,7 @@
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import sequential_vmap
 
 from jaxcap.normal._conditioning import scaled_limits
 from jaxcap.normal._factor import Factor
@@ -11,6 +12,8 @@ from jaxcap.normal._univariate import FAR
 _MOST_STEPS = 60
 _SETTLED = 0.03
 _BLUR = 0.03  # a dependent row counts as having this much noise of its own
+# One matrix at a time: batched LAPACK calls can deadlock the thread pool on a CPU.
+_solve = sequential_vmap(jnp.linalg.solve)
 
 
 def minimax_tilt(factor: Factor, lower: Array, upper: Array, steps: Array) -> Array:
@@ -39,11 +42,12 @@ def minimax_tilt(factor: Factor, lower: Array, upper: Array, steps: Array) -> Ar
         jacobian = jnp.eye(size) + (1 - variance)[:, None] * coupling
         found = jnp.abs(trial - mean).sum()
         better = found < misfit
-        move = jnp.where(better, jnp.linalg.solve(jacobian, mean - trial), move / 3)
+        move = jnp.where(better, _solve(jacobian, mean - trial), move / 3)
         return count + 1, jnp.where(better, trial, best), jnp.where(better, found, misfit), move
 
     def unsettled(state: tuple[Array, ...]) -> Array:
         return (state[0] < _MOST_STEPS) & (state[2] > _SETTLED)
 
     zero = jnp.zeros(size)
-    return lax.while_loop(unsettled, step, (0, zero, jnp.inf, zero))[1] @ earlier
+    start: tuple[Array, ...] = (jnp.zeros((), int), zero, jnp.full((), jnp.inf), zero)
+    return lax.while_loop(unsettled, step, start)[1] @ earlier

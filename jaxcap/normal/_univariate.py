@@ -110,7 +110,9 @@ def quantile(p: Array, q: Array) -> Array:
 
 
 @quantile.defjvp
-def _quantile_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, ...]:
+def _quantile_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
     x = quantile(*primals)
     return x, jnp.where(x < 0, tangents[0], -tangents[1]) / pdf(x)
 
