@@ -41,14 +41,19 @@ class Step(NamedTuple):
 
 
 def newton_system(
-    layout: Layout, setup: Setup, curves: Curves, point: Point, proximal: jax.Array
+    layout: Layout,
+    setup: Setup,
+    curves: Curves,
+    point: Point,
+    proximal: jax.Array,
+    damping: jax.Array | float = 0.0,
 ) -> System:
     program, units, aim, _ = setup
     variables = len(point.x)
     unit = jnp.concatenate([units.x * program.movable, units.cost / units.row * program.kept])
     below, above, _ = thirds(jnp.where(program.paired, point.dual / point.slack, 0.0), variables)
     _, _, softness = thirds(jnp.where(program.paired, point.slack / point.dual, 0.0), variables)
-    barrier = jnp.concatenate([below + above, -softness]) * unit**2 / units.cost
+    barrier = jnp.concatenate([below + above + damping, -softness]) * unit**2 / units.cost
     primal = jnp.arange(len(unit)) < variables
     weights = jnp.where(primal, proximal[0] + aim.tether, -proximal[1] - aim.elasticity)
     # A pivoted row with a huge diagonal would drown the others, so no diagonal exceeds 1.
@@ -98,7 +103,7 @@ def newton_step(layout: Layout, setup: Setup, it: Iterate, system: System) -> St
     variables = len(point.x)
     # Closing the gap while a curved row is still off would pin the point to the wrong bounds.
     (off,) = reduce(sums=(jnp.abs(point.y * residual.primal)[layout.shape.linear :],))
-    least_gap = jnp.minimum(off / 10, residual.products / 2)
+    least_gap = jnp.minimum(off, residual.products / 2)
 
     def solve(change: jax.Array) -> Point:
         below, above, _ = thirds(change / point.slack, variables)

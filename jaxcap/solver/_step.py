@@ -11,7 +11,7 @@ from jaxcap.solver._newton import PROXIMAL, newton_step, newton_system, next_pro
 from jaxcap.solver._point import residuals
 from jaxcap.solver._state import LOG_ROWS, Iterate, Round, Settings, Setup
 from jaxcap.solver._status import Code
-from jaxcap.solver._trust import judge, reduction_ratio, step_length
+from jaxcap.solver._trust import damping, judge, reduction_ratio, step_length
 
 # The KKT error at which an inexact rule is first held against the accurate one.
 _REFINE_AT = 1e-3
@@ -24,7 +24,9 @@ _PATIENCE = 15
 
 def step(layout: Layout, setup: Setup, settings: Settings, now: Round, it: Iterate) -> Iterate:
     program, units, aim, _ = setup
-    system = newton_system(layout, setup, it.curves, it.point, it.proximal)
+    system = newton_system(
+        layout, setup, it.curves, it.point, it.proximal, damping(layout, setup, it)
+    )
     newton = newton_step(layout, setup, it, system)
     length, norm = step_length(layout, setup, it, newton)
     # A fresh point goes through the same evaluation, so that the CDF is compiled only once.

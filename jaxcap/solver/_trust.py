@@ -17,6 +17,19 @@ _SMALLEST_RADIUS = 0.01
 _TO_BOUNDARY = 0.999
 
 
+def damping(layout: Layout, setup: Setup, it: Iterate) -> jax.Array:
+    """Return curvature for each variable that keeps the margins within the radius (Levenberg).
+
+    Where a zone's slope of F has all but vanished, its price pulls its margin far down, and cutting
+    the step for that one margin would hold up all the rest. The pull is 0 at the optimum.
+    """
+    variables = len(it.point.x)
+    pull = jnp.maximum(it.point.dual[:variables] + it.residual.dual, 0.0)
+    reach = jnp.minimum(it.radius, 1.0) * jnp.maximum(it.point.slack[:variables], 1.0)
+    margin = (jnp.arange(variables) >= layout.shape.own) & (setup.aim.tether == 0)
+    return jnp.where(margin, 1.5 * pull / reach, 0.0)
+
+
 def step_length(
     layout: Layout, setup: Setup, it: Iterate, step: Step
 ) -> tuple[jax.Array, jax.Array]:
