@@ -28,7 +28,9 @@ def stored_jit(function: Callable[..., Any]) -> Callable[..., Any]:
     loaded: dict[Any, Any] = {}
 
     def call(*arguments: Any) -> Any:
-        if (folder := _folder()) is None:
+        config: Any = jax.config
+        named = config.jax_enable_compilation_cache and config.jax_compilation_cache_dir
+        if not named or (folder := _folder(named)) is None:
             return jitted(*arguments)
         leaves, tree = jax.tree.flatten(arguments)
         key = (tree, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
@@ -41,13 +43,11 @@ def stored_jit(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def _folder() -> Path | None:
-    config: Any = jax.config
-    if not (config.jax_enable_compilation_cache and config.jax_compilation_cache_dir):
-        return None
+@functools.cache
+def _folder(name: str) -> Path | None:
     # Stored code is tied to its device, and only the CPU's identity is in the key.
     alone = jax.default_backend() == "cpu" and jax.device_count() == 1
-    folder = Path(config.jax_compilation_cache_dir)
+    folder = Path(name)
     return folder if alone and folder.is_dir() else None
 
 
@@ -98,4 +98,6 @@ def _store(path: Path, function: Callable[..., Any], arguments: tuple[Any, ...])
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
             file.write(hashlib.sha256(content).digest() + content)
         Path(file.name).replace(path)
+        for unreachable in path.parent.glob(f"jit_{renamed.__name__}-*"):
+            unreachable.unlink()
     return compiled

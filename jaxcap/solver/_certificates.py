@@ -60,11 +60,10 @@ def recession_cone(layout: Layout, program: Program, units: Units, wanted: jax.A
         values *= ~take(pinned, layout.columns[: len(values)])
     kept = program.kept & (jnp.arange(len(program.kept)) < layout.shape.linear)
     paired = program.paired & jnp.concatenate([lower < upper, lower < upper, kept])
-    cone = (values, jnp.zeros_like(program.rhs), lower, upper, kept, paired)
-    names = ("values", "rhs", "lower", "upper", "kept", "paired")
-    return program._replace(
-        **{k: jnp.where(wanted, v, getattr(program, k)) for k, v in zip(names, cone, strict=True)}
+    cone = program._replace(
+        values=values, rhs=0 * program.rhs, lower=lower, upper=upper, kept=kept, paired=paired
     )
+    return jax.tree.map(lambda a, b: a if a is b else jnp.where(wanted, a, b), cone, program)
 
 
 def descent_ray(

@@ -22,7 +22,7 @@ CERTAIN = 30.0
 class Curves(NamedTuple):
     """The model of the problem at one point."""
 
-    index: jax.Array  # ndtri(F) of each block, by its rule
+    beta: jax.Array  # the reliability index ndtri(F) of each block, by its rule
     target: jax.Array  # the index that each block must reach
     concave: jax.Array  # the user's constraints
     slopes: jax.Array  # the curved entries of the Jacobian
@@ -53,7 +53,7 @@ def evaluate(layout: Layout, program: Program, prepared: tuple[Any, ...], x: jax
         shape.groups, prepared, uppers, layout.risk_variables, strict=True
     ):
         index, gradient, hessian = jax.vmap(group.rule.index_model)(ready, upper)
-        target = program.index[group.blocks]
+        target = program.level[group.blocks]
         slopes.append(-gradient.ravel())
         if group.shares_risk:
             target = jnp.minimum(-ndtri(take(x, risk)), CERTAIN - 5)
@@ -82,7 +82,7 @@ def blank_curves(layout: Layout, program: Program) -> Curves:
 
 def row_values(curves: Curves, shift: jax.Array) -> jax.Array:
     """Return the curved rows, each at most 0 where it holds. `shift` corrects the rule's index."""
-    return jnp.concatenate([curves.target - curves.index - shift, -curves.concave])
+    return jnp.concatenate([curves.target - curves.beta - shift, -curves.concave])
 
 
 def hessian_entries(

@@ -31,7 +31,7 @@ def diagnose(layout: Layout, setup: Setup, state: State, before: Finding) -> Fin
     ray = jnp.where((attempt == Attempt.CONE) & falls, ray, before.ray)
     # The proof must survive the most favourable reading of the CDF's error.
     index, noise = checked_index(state.risk, state.risk_error)
-    shift = jnp.where(enforced(layout, program), index + noise - it.curves.index, 0.0)
+    shift = jnp.where(enforced(layout, program), index + noise - it.curves.beta, 0.0)
     infeasible = proves_infeasible(layout, program, units, it.curves, it.point, shift)
     x_extent, y_extent = it.residual.extents
     feasible = it.residual.errors[0] + aim.elasticity * y_extent <= _FEASIBLE

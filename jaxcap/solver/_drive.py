@@ -25,8 +25,8 @@ from jaxcap.solver._status import Code
 # Below this many indexed operations a step, a full log of steps passes in a blink.
 _QUICK_STEP = 1_000_000
 
-_JITTED = tuple(map(jax.jit, (start, advance, diagnose)))
-_STORED = tuple(map(stored_jit, (start, advance, diagnose)))
+_JITTED = jax.jit(start), jax.jit(advance), jax.jit(diagnose)
+_STORED = stored_jit(start), stored_jit(advance), stored_jit(diagnose)
 
 
 def _nothing_found(layout: Layout) -> Finding:
@@ -54,7 +54,7 @@ def run_traced(
     first = _nothing_found(layout)
     blank = jax.tree.map(jnp.zeros_like, begin.eval_shape(layout, fixed, first, warm, share))
     setup, state, finding = lax.while_loop(
-        lambda last: last[2].status == Code.RUNNING, attempt, (*blank, first)
+        lambda last: last[2].status == Code.RUNNING, attempt, (blank[0], blank[1], first)
     )
     found = outcome(layout, fixed, setup, state, finding)
     return differentiable(layout, given, setup, state, found)

@@ -1,4 +1,4 @@
-"""Gathers, scatters, reductions and LAPACK calls in the forms that XLA compiles and runs fastest."""
+"""Gathers, scatters, reductions and LAPACK calls, in the forms that suit XLA."""
 
 from collections.abc import Callable
 from typing import Any

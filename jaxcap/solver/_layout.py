@@ -7,7 +7,7 @@ chance constraint, and the user's concave constraints. The last two kinds are th
 
 import dataclasses
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -146,10 +146,10 @@ def _layout(
     curved = np.r_[own:variables, nonlinear, variables + shape.linear : len(nodes)]
     ordering = order(len(nodes), i, j, dense=curved)
     _require_memory(shape, bytes_needed(ordering))
-    indices: Any = jax.tree.map(
-        lambda array: array.astype(np.int32), (rows, columns, *hessian, tuple(risks), nonlinear)
-    )
-    return jax.device_put(Layout(shape, *indices, schedule(len(nodes), i, j, ordering)))
+    plan = schedule(len(nodes), i, j, ordering)
+    layout = Layout(shape, rows, columns, hessian[0], hessian[1], tuple(risks), nonlinear, plan)
+    narrowed = jax.tree.map(lambda a: a.astype(np.int32) if a.dtype == int else a, layout)
+    return jax.device_put(narrowed)
 
 
 def _outputs(name: str, function: Function, count: int) -> int:

@@ -92,7 +92,7 @@ def _by_level(
         slope = floors[group.margins].reshape(-1, group.size).sum(1)
         if not group.shares_risk:
             slope += y[shape.chance_rows][group.blocks]
-        slope *= np.sqrt(2 * np.pi) * xp.exp(program.index[group.blocks] ** 2 / 2)
+        slope *= np.sqrt(2 * np.pi) * xp.exp(program.level[group.blocks] ** 2 / 2)
         if group.shares_risk:
             capping = implied[risk] & (program.upper[risk] == 1 - numbers.alpha[group.blocks])
             slope += above[risk] * capping

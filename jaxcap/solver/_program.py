@@ -6,7 +6,7 @@ An inequality has a slack of at least 0 and an equality has none. The row -T x +
 defines a margin a. Where std is 0, a is fixed and the row is an inequality instead.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 
 from jaxcap.normal import ndtri
-from jaxcap.solver._arrays import Array, namespace
+from jaxcap.solver._arrays import Array
 from jaxcap.solver._kernels import each_matrix
 from jaxcap.solver._layout import Group, Layout, Shape
 from jaxcap.solver._problem import Problem
@@ -45,15 +45,15 @@ class Program(NamedTuple):
     paired: jax.Array  # lower bounds, upper bounds and rows that have a slack, in this order
     std: jax.Array  # of each margin
     corr: tuple[jax.Array, ...]
-    index: jax.Array  # ndtri(alpha)
+    level: jax.Array  # ndtri(alpha)
 
     @property
     def movable(self) -> jax.Array:
         return self.lower < self.upper
 
 
-def pack(problem: Problem, shape: Shape) -> Numbers:
-    xp = namespace(problem)
+def pack(problem: Problem, shape: Shape, xp: Any) -> Numbers:
+    """Stack the numbers with `xp`, which is NumPy, or `jax.numpy` if some are traced."""
 
     def padded(array: Array, size: int, value: float) -> Array:
         missing = size - len(array)
@@ -62,12 +62,12 @@ def pack(problem: Problem, shape: Shape) -> Numbers:
     groups = [[(problem.chance[k], group.size) for k in group.members] for group in shape.groups]
     blocks = [block for group in groups for block in group]
     return Numbers(
-        c=problem.c,
+        c=xp.asarray(problem.c),
         values=xp.concatenate(
             [problem._ub.values, problem._eq.values, *(-b._T.values for b, _ in blocks)]
         ),
         rhs=xp.concatenate([problem.b_ub, problem.b_eq]),
-        bounds=problem.bounds,
+        bounds=xp.asarray(problem.bounds),
         mean=xp.concatenate([np.zeros(0), *(padded(b.mean, size, -np.inf) for b, size in blocks)]),
         cov=tuple(xp.stack([padded(b.cov, size, 0.0) for b, size in group]) for group in groups),
         alpha=xp.asarray([b.alpha for b, _ in blocks], dtype=float),
@@ -111,7 +111,7 @@ def standardise(layout: Layout, numbers: Numbers) -> Program:
         ),
         std=std,
         corr=tuple(corrs),
-        index=index,
+        level=index,
     )
 
 

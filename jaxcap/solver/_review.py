@@ -65,7 +65,7 @@ def review(layout: Layout, setup: Setup, settings: Settings, state: State) -> St
     index, noise = checked_index(risk, error)
     allowed = noise + 10 * settings.tol + _RISK_SLACK / (1 + jnp.abs(index))
     held = enforced(layout, program) & program.kept[shape.chance_rows]
-    modelled = it.curves.index + it.shift
+    modelled = it.curves.beta + it.shift
     # An elastic row may stay below its target, but then the model must know it.
     needed = jnp.where(aim.diagnostic, jnp.minimum(it.curves.target, modelled), it.curves.target)
     short = ~(index >= needed - allowed)

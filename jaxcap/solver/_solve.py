@@ -3,7 +3,7 @@
 import numbers
 from typing import Any
 
-import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcap._errors import InputError
@@ -56,10 +56,10 @@ def solve(
         if time_limit is not None or progress:
             raise InputError("time_limit and progress need the host: drop them under jit or grad.")
         settings = Settings(tol, max_iterations, max_iterations + 1)
-        found = run_traced(layout, pack(problem, layout.shape), settings, *warm)
+        found = run_traced(layout, pack(problem, layout.shape, jnp), settings, *warm)
     else:
         with plain_call():
-            given = pack(jax.tree.map(np.asarray, problem), layout.shape)
+            given = pack(problem, layout.shape, np)
             found = run_plain(
                 layout, given, warm, tol, max_iterations, time_limit, watcher(progress)
             )
@@ -88,11 +88,11 @@ def _warm(shape: Shape, solution: Solution | None) -> tuple[Point, Any]:
     """Return the point to start from, and the share of a cold start to mix into it."""
     pairs = np.zeros(2 * shape.variables + shape.rows)
     if solution is None:
-        return Point(np.zeros(shape.variables), pairs, pairs), np.float64(1.0)
+        return Point._make((np.zeros(shape.variables), pairs, pairs)), np.float64(1.0)
     point = solution._point
     if (point.x.shape, point.slack.shape) != ((shape.variables,), pairs.shape):
         raise InputError("warm_start must come from a problem with as many variables and rows.")
     # A diverged point is a worse start than none.
-    code, xp = solution._code, namespace(solution)
+    code, xp = solution._code, namespace(solution._code)
     usable = (code == Code.OPTIMAL) | (code == Code.ITERATION_LIMIT) | (code == Code.TIME_LIMIT)
     return point, xp.where(usable, _WARM_BLEND, 1.0)

@@ -36,7 +36,7 @@ def step(layout: Layout, setup: Setup, settings: Settings, now: Round, it: Itera
         newton.direction,
     )
     curves = evaluate(layout, program, now.prepared, trial.x)
-    shift = jnp.clip(now.anchor - curves.index, -_LARGEST_SHIFT, _LARGEST_SHIFT)
+    shift = jnp.clip(now.anchor - curves.beta, -_LARGEST_SHIFT, _LARGEST_SHIFT)
     shift = jnp.where(it.fresh, jnp.where(jnp.isnan(shift), 0.0, shift), it.shift)
     # A curved row that turns out roomier than its model keeps that room as slack.
     room = jnp.where(aim.diagnostic, 0.0, -row_values(curves, shift))

@@ -70,8 +70,8 @@ def reduction_ratio(
     count, curved = len(program.values), slice(shape.linear, None)
 
     # How far each curved row lies from its model.
-    rows = jnp.concatenate([trial_curves.target - trial_curves.index, -trial_curves.concave])
-    rows -= jnp.concatenate([curves.target - curves.index, -curves.concave])
+    rows = jnp.concatenate([trial_curves.target - trial_curves.beta, -trial_curves.concave])
+    rows -= jnp.concatenate([curves.target - curves.beta, -curves.concave])
     tangent = curves.slopes * take(dx, layout.columns[count:])
     off = add_at(rows, layout.rows[count:] - shape.linear, -tangent)
     off -= jnp.pad(second_order(layout, curves, dx), (0, shape.concave))
