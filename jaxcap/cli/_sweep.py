@@ -1,6 +1,7 @@
 """`jaxcap sweep`."""
 
 import dataclasses
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -78,6 +79,8 @@ def sweep(
     loaded = load_case(case)
     loaded = loaded if rule is None else dataclasses.replace(loaded, rule=rule)
     use_cache(not no_cache)
+    if scheduler is not None:
+        logging.disable(logging.ERROR)  # Dask logs a traceback for what the sweep says in a line
     with counting("Compiling" if scheduler is None else "Waiting for the workers") as progress:
         table = studies.sweep(
             loaded,

@@ -75,8 +75,12 @@ def client(table):
             yield client
 
 
-def test_a_cluster_gives_the_same_table(case, table, client):
-    found = jaxcap.sweep(case, **STUDY, client=client.scheduler.address)
+def test_a_cluster_gives_the_same_table(root, folder, table, client):
+    command = ("sweep", folder, *FLAGS, "--scheduler", client.scheduler.address, "--json")
+    with started(root, "-m", "jaxcap.cli", *command) as process:
+        printed, errors = process.communicate(timeout=300)
+    assert process.returncode == 0, errors
+    found = pd.DataFrame(json.loads(printed)["points"])
     pd.testing.assert_frame_equal(found, table, check_exact=True)
 
 

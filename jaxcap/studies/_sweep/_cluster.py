@@ -4,7 +4,9 @@ import contextlib
 import dataclasses
 import itertools
 import pickle
+import uuid
 from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
 from operator import methodcaller
 from typing import Any
 
@@ -65,19 +67,17 @@ def connect(client: Any) -> Iterator[Any]:
 
 def solve_on_cluster(job: Job, runs: Iterable[Run], client: Any) -> Solving:
     """Yield the records of each task as it ends. Dask repeats those of a worker that dies."""
-    from concurrent.futures import CancelledError
-
     from distributed import KilledWorker, as_completed
 
+    def submit(function: Any, argument: Any) -> Any:
+        return client.submit(function, argument, key=f"jaxcap-{uuid.uuid4().hex}")
+
     # Unlike scattered data, the result of a task can be made again when its worker is lost.
-    remote = client.submit(pickle.loads, pickle.dumps(_Remote(job, __version__)), pure=False)
+    remote = submit(pickle.loads, pickle.dumps(_Remote(job, __version__)))
     running, lost = as_completed(loop=client.loop), 0
     try:
-        size = client.submit(methodcaller("points_per_task"), remote, pure=False).result()
-        tasks = (
-            client.submit(methodcaller("solve", task), remote, pure=False)
-            for task in _tasks(runs, size)
-        )
+        size = submit(methodcaller("points_per_task"), remote).result()
+        tasks = (submit(methodcaller("solve", task), remote) for task in _tasks(runs, size))
         running.update(list(itertools.islice(tasks, _MOST_TASKS)))
         for future in running:
             running.update(list(itertools.islice(tasks, 1)))

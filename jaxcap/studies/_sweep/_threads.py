@@ -39,7 +39,8 @@ def solve_in_threads(job: Job, runs: Iterable[Run], device: Any) -> Solving:
 
 def solve_run(job: Job, run: Run, device: Any, stop: threading.Event | None = None) -> list[Record]:
     records, last = [], None
-    with jax.default_device(device):
+    # Naming the device that is the default anyway would compile a plan's code a second time.
+    with jax.default_device(None if device == jax.local_devices()[0] else device):
         for point, model in zip(run, job.models(run), strict=True):
             if stop is not None and stop.is_set():
                 break

@@ -17,7 +17,7 @@ MOST_POINTS = 10_000_000
 Spacing = Callable[[float, float, int], np.ndarray]
 
 _CALL = re.compile(r"\s*([a-z]+)\s*\((.*)\)\s*", re.IGNORECASE)
-_FORMS = {
+_FORMS: dict[str, tuple[str, Callable[..., bool]]] = {
     "uniform": ("uniform(low, high), with low below high", lambda low, high: low < high),
     "normal": ("normal(mean, deviation), with a deviation above 0", lambda _, spread: spread > 0),
     "lognormal": (
@@ -64,7 +64,7 @@ class Axis:
         if isinstance(given, str):
             parts = [part for part in re.split(r"[,;]", given) if part.strip()]
         elif isinstance(given, Iterable) and not isinstance(given, Mapping):
-            parts = np.ravel(given).tolist() if hasattr(given, "shape") else list(given)
+            parts = np.asarray(given).ravel().tolist() if hasattr(given, "shape") else list(given)
         if not parts:
             raise InputError(f"{self.name} has no values.")
         return np.concatenate([self._part(part) for part in parts])
