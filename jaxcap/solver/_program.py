@@ -21,6 +21,8 @@ from jaxcap.solver._problem import Problem
 
 # Other solvers' files write infinity as a number at least this large.
 _INFINITE = 1e20
+# A block whose reliability costs nothing would chase a risk of 0, which is an infinite index.
+_LEAST_RISK = 1e-10
 
 
 class Numbers(NamedTuple):
@@ -86,7 +88,7 @@ def standardise(layout: Layout, numbers: Numbers) -> Program:
         corrs.append(corr)
         floors.append(jnp.repeat(index[group.blocks] - _floor_gap(group), group.size))
         if group.shares_risk:
-            lower = lower.at[risk].max(0.0)
+            lower = lower.at[risk].max(_LEAST_RISK)
             upper = upper.at[risk].min(1 - numbers.alpha[group.blocks])
     std = jnp.concatenate(stds)
     lower = jnp.concatenate([lower, jnp.where(std > 0, jnp.concatenate(floors), 0.0)])

@@ -61,8 +61,8 @@ def reduction_ratio(
 ) -> jax.Array:
     """Divide the fall of the augmented Lagrangian by the fall that the model predicted.
 
-    The function is objective - barrier * sum(log slack) + y @ r + penalty / 2 * |r|^2, with r the
-    rows' residuals in natural units and y the new multipliers. Only the curved parts can miss.
+    The function is objective - barrier * sum(log slack) + y @ r + penalty @ r**2 / 2, with r the
+    rows' residuals and y the new multipliers. Only the curved parts can miss.
     """
     shape, (program, units, aim, _) = layout.shape, setup
     (point, curves, residual), (trial, trial_curves, trial_residual) = before, after
@@ -86,10 +86,11 @@ def reduction_ratio(
         )
         miss = aim.weight * rise - jnp.where(i == j, bend / 2, bend).sum()
 
-    (penalty,) = reduce(peaks=(jnp.abs(y * units.row)[curved],))
+    # Each row has its own penalty: a season that costs little must not be held to a dear one's.
+    penalty = jnp.maximum(jnp.abs(y), jnp.abs(point.y)) / units.row
 
     def augmented(r: jax.Array) -> jax.Array:
-        return r * (y + penalty / 2 * r / units.row**2)
+        return r * (y + penalty / 2 * r)
 
     reached = augmented(trial_residual.primal)
     fall, rows_miss = reduce(

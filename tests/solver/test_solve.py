@@ -214,3 +214,16 @@ with pytest.raises(RuntimeError, match="jax_enable_x64"):
     jax.grad(cost)(jax.numpy.ones(1))
 """
     subprocess.run([sys.executable, "-c", program], check=True, env={"JAX_ENABLE_X64": "0"})
+
+
+def test_a_block_that_costs_a_millionth_of_another_still_converges():
+    rng = np.random.default_rng(0)
+    cov = (0.95 + 0.05 * np.eye(3)) * np.outer(STD, STD)
+    chance = [ChanceConstraint(rows, MEAN, cov, 0.999) for rows in np.eye(6).reshape(2, 3, 6)]
+    for _ in range(10):
+        c = rng.lognormal(size=6)
+        apart = jaxcap.solve(Problem(c, chance=chance))
+        solution = jaxcap.solve(Problem(c * np.repeat([1, 1e-6], 3), chance=chance))
+        assert solution.status == apart.status == "optimal"
+        assert solution.iterations <= 40
+        np.testing.assert_allclose(solution.x, apart.x, rtol=1e-3)
