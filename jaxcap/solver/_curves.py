@@ -11,12 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcap.normal import ndtri
+from jaxcap.solver._arrays import Array
 from jaxcap.solver._kernels import take
 from jaxcap.solver._layout import Group, Layout, Shape
 from jaxcap.solver._program import Program
 
 # The limit given to the CDF in a row with no variance: certain, in float64.
 CERTAIN = 30.0
+_STRAIGHT = 15.0
 
 
 class Curves(NamedTuple):
@@ -31,11 +33,16 @@ class Curves(NamedTuple):
     gradient: jax.Array  # of f, in the nonlinear variables
 
 
+def by_block(shape: Shape, group: Group, values: Array) -> Array:
+    """Cut a group's part from a vector over all margins, shape (blocks, size)."""
+    first = group.first_margin - shape.own
+    return values[first : first + len(group.members) * group.size].reshape(-1, group.size)
+
+
 def limits(shape: Shape, program: Program, margins: jax.Array) -> list[jax.Array]:
-    """Return the CDF's upper limits for each group, shape (blocks, size)."""
+    """Return the CDF's upper limits for each group."""
     upper = jnp.where(program.std > 0, margins, CERTAIN)
-    places = [(g.margins.start - shape.own, g.margins.stop - shape.own) for g in shape.groups]
-    return [upper[a:b].reshape(-1, g.size) for g, (a, b) in zip(shape.groups, places, strict=True)]
+    return [by_block(shape, group, upper) for group in shape.groups]
 
 
 def prepare(shape: Shape, program: Program, x: jax.Array) -> tuple[Any, ...]:
@@ -52,13 +59,18 @@ def evaluate(layout: Layout, program: Program, prepared: tuple[Any, ...], x: jax
     for group, ready, upper, risk in zip(
         shape.groups, prepared, uppers, layout.risk_variables, strict=True
     ):
+        # Far out the index rises one for one with the margins, while a rule would saturate.
+        random = by_block(shape, group, program.std > 0)
+        lowest = jnp.min(upper, axis=1, where=random, initial=jnp.inf)
+        beyond = jnp.where(random.any(1), jnp.maximum(lowest - _STRAIGHT, 0.0), 0.0)
+        upper -= random * beyond[:, None]
         index, gradient, hessian = jax.vmap(group.rule.index_model)(ready, upper)
         target = program.level[group.blocks]
         slopes.append(-gradient.ravel())
         if group.shares_risk:
             target = jnp.minimum(-ndtri(take(x, risk)), CERTAIN - 5)
             slopes.append(-1 / density(target))
-        indices.append(index)
+        indices.append(index + beyond)
         targets.append(target)
         bends.append(-(hessian + hessian.mT) / 2)
     chosen = take(x, layout.nonlinear)

@@ -32,6 +32,7 @@ def diagnose(layout: Layout, setup: Setup, state: State, before: Finding) -> Fin
     # The proof must survive the most favourable reading of the CDF's error.
     index, noise = checked_index(state.risk, state.risk_error)
     shift = jnp.where(enforced(layout, program), index + noise - it.curves.beta, 0.0)
+    shift = jnp.maximum(shift, it.shift)
     infeasible = proves_infeasible(layout, program, units, it.curves, it.point, shift)
     x_extent, y_extent = it.residual.extents
     feasible = it.residual.errors[0] + aim.elasticity * y_extent <= _FEASIBLE

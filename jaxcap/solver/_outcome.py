@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcap.solver._arrays import Array, namespace
+from jaxcap.solver._curves import by_block
 from jaxcap.solver._diagnosis import Finding
 from jaxcap.solver._layout import Layout, Shape
 from jaxcap.solver._point import Point, thirds
@@ -85,11 +86,11 @@ def _by_level(
     """Split multipliers between the user's bounds and the levels, which imply bounds too."""
     shape, program = layout.shape, setup.program
     xp = namespace(y)
-    floors = xp.concatenate([np.zeros(shape.own), below[shape.own :] * (program.std > 0)])
+    floors = below[shape.own :] * (program.std > 0)
     implied = program.upper[: shape.own] < numbers.bounds[:, 1]
     slopes: list[Any] = [np.zeros(0)]
     for group, risk in zip(shape.groups, layout.risk_variables, strict=True):
-        slope = floors[group.margins].reshape(-1, group.size).sum(1)
+        slope = by_block(shape, group, floors).sum(1)
         if not group.shares_risk:
             slope += y[shape.chance_rows][group.blocks]
         slope *= np.sqrt(2 * np.pi) * xp.exp(program.level[group.blocks] ** 2 / 2)
@@ -106,6 +107,5 @@ def _broken(shape: Shape, setup: Setup, state: State) -> Array:
     it, xp = state.iterate, namespace(state.iterate.point)
     excess = it.residual.primal - thirds(it.point.slack, shape.variables)[2]
     failed = (excess > 1e-7 * setup.units.row)[shape.margin_rows] & (setup.program.std == 0)
-    failed = xp.concatenate([np.zeros(shape.own, bool), failed])
-    marks = [failed[group.margins].reshape(-1, group.size).any(1) for group in shape.groups]
+    marks = [by_block(shape, group, failed).any(1) for group in shape.groups]
     return xp.concatenate([np.zeros(0, bool), *marks])

@@ -38,10 +38,10 @@ def step(layout: Layout, setup: Setup, settings: Settings, now: Round, it: Itera
     curves = evaluate(layout, program, now.prepared, trial.x)
     shift = jnp.clip(now.anchor - curves.beta, -_LARGEST_SHIFT, _LARGEST_SHIFT)
     shift = jnp.where(it.fresh, jnp.where(jnp.isnan(shift), 0.0, shift), it.shift)
-    # A curved row that turns out roomier than its model keeps that room as slack.
+    # A curved row that holds with room to spare takes that room as its slack, not the model's.
     room = jnp.where(aim.diagnostic, 0.0, -row_values(curves, shift))
     room = jnp.pad(room, (len(trial.slack) - len(room), 0))
-    trial = trial._replace(slack=jnp.maximum(trial.slack, room))
+    trial = trial._replace(slack=jnp.where(room > trial.slack / 2, room, trial.slack))
     after = trial, curves, residuals(layout, program, units, aim, curves, trial, shift)
 
     ratio = reduction_ratio(layout, setup, newton.barrier, it[:3], after)
