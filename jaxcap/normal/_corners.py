@@ -14,8 +14,8 @@ from jaxcap.normal._box import Box, Probability
 from jaxcap.normal._orthant import REACH, Model
 from jaxcap.normal._plackett import plackett
 
-_NODES = 20
-_MOST_PANELS = 16
+_NODES = 28  # enough for 1e-8 in one piece at correlations to 0.995
+_MOST_PANELS = 8
 _LEAST = 1e-290  # below this, terms of the sums have underflowed
 
 Modeller = Callable[[Array, Array], Model]

@@ -56,8 +56,14 @@ def test_leading_axes_broadcast_over_several_chunks():
     upper = np.array([[[0, 0]], [[0, np.inf]]])
     expected = [0.25 + np.arcsin(rho) / (2 * np.pi), np.full(150, 0.5)]
     np.testing.assert_allclose(mvn_cdf(upper, cov), expected, rtol=1e-8)
-    traced = quick_jit(lambda upper, cov: mvn_cdf(upper, cov, rule="plackett"))(upper, cov)
+
+    def total(cov):
+        values = mvn_cdf(upper, cov, rule="plackett")
+        return values.sum(), values
+
+    slopes, traced = quick_jit(jax.grad(total, has_aux=True))(cov)
     np.testing.assert_allclose(traced, expected, rtol=1e-8)
+    np.testing.assert_allclose(slopes[:, 0, 1], 1 / (4 * np.pi * np.sqrt(1 - rho**2)), rtol=1e-7)
     assert mvn_cdf(np.zeros((0, 2)), HALF).shape == (0,)
 
 

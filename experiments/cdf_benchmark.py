@@ -1,0 +1,211 @@
+"""Error against time for the normal CDF, beside SciPy and, if it is installed, R's mvtnorm.
+
+    taskset -c 0 python experiments/cdf_benchmark.py
+
+The problems have two common factors, so a two-dimensional integral gives their exact values.
+Times are CPU times. The peers use one core, so pin the run to one: idle threads count otherwise.
+"""
+
+import argparse
+import resource
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from scipy import optimize, special, stats
+
+import jaxcap
+
+PEER_POINTS = (3_000, 30_000, 300_000)
+R_PROGRAM = """
+suppressMessages(library(mvtnorm)); set.seed(1)
+upper <- as.matrix(read.table("upper")); corr <- unname(as.matrix(read.table("corr")))
+start <- sum(proc.time()[1:2])
+p <- apply(upper, 1, function(a) pmvnorm(upper = a, corr = corr, algorithm = {algorithm})[1])
+cat(sprintf("%.17g", c(sum(proc.time()[1:2]) - start, 1 - p)))
+"""
+
+
+class Run(NamedTuple):
+    seconds: float  # for one value
+    error: float  # root mean square, relative to 1 - F
+
+
+class Day:
+    """Synthetic forecast errors, correlated from about 0.85 to 0.99 between zones."""
+
+    def __init__(self, size: int) -> None:
+        self.rng = np.random.default_rng(size)
+        angle = np.linspace(0, 0.45, size)
+        length = self.rng.uniform(0.96, 0.995, size) if size > 4 else np.full(size, 0.999)
+        self.loadings = length[:, None] * np.stack([np.cos(angle), np.sin(angle)], axis=1)
+        self.noise = np.sqrt(1 - length**2)[:, None]
+        self.corr = self.loadings @ self.loadings.T + np.diag(self.noise[:, 0] ** 2)
+        steps = 0.7 / np.sqrt(1 + ((self.loadings / self.noise) ** 2).sum(0))
+        factors = np.reshape(np.meshgrid(*[np.arange(-8, 8, h) for h in steps]), (2, -1))
+        self.weights = special.softmax(-(factors**2).sum(0) / 2)
+        self.centres = self.loadings @ factors
+
+    def risk(self, upper: np.ndarray) -> float:
+        logs = special.log_ndtr((upper[:, None] - self.centres) / self.noise).sum(0)
+        return float(-np.expm1(logs) @ self.weights)
+
+    def derivatives(self, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the gradient and Hessian of log F."""
+        z = (upper[:, None] - self.centres) / self.noise
+        logs = special.log_ndtr(z)
+        hazard = np.exp(stats.norm.logpdf(z) - logs) / self.noise
+        weights = self.weights * np.exp(logs.sum(0))
+        weights /= weights.sum()
+        gradient = hazard @ weights
+        own = np.diag(hazard * (hazard + z / self.noise) @ weights)
+        return gradient, (hazard * weights) @ hazard.T - own - np.outer(gradient, gradient)
+
+    def limits(self, level: float, count: int) -> np.ndarray:
+        """Return `count` sets of limits at which F is about `level`."""
+        flat = np.ones(len(self.corr))
+        common = optimize.brentq(lambda a: self.risk(a * flat) - (1 - level), 1, 6, xtol=1e-2)
+        return common + self.rng.normal(0, 0.1, (count, len(flat)))
+
+
+def timed(function: Callable[..., Any], *args: Any) -> tuple[float, Any]:
+    start = time.process_time()
+    result = jax.block_until_ready(function(*args))
+    return time.process_time() - start, result
+
+
+def warm(function: Callable[..., Any], *args: Any, repeats: int = 3) -> tuple[float, Any]:
+    function(*args)
+    return min((timed(function, *args) for _ in range(repeats)), key=lambda run: run[0])
+
+
+def score(seconds: float, found: np.ndarray, risks: np.ndarray) -> Run:
+    errors = np.asarray(found)[: len(risks)] / risks - 1
+    return Run(seconds / len(found), float(np.sqrt(np.mean(errors**2))))
+
+
+def scipy_risks(upper: np.ndarray, corr: np.ndarray, **options: float) -> np.ndarray:
+    return 1 - stats.multivariate_normal(cov=corr, seed=1, **options).cdf(upper)
+
+
+def mvtnorm(upper: np.ndarray, corr: np.ndarray, algorithm: str) -> tuple[float, np.ndarray]:
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(Path(folder, "upper"), upper)
+        np.savetxt(Path(folder, "corr"), corr)
+        Path(folder, "run.R").write_text(R_PROGRAM.replace("{algorithm}", algorithm))
+        output = subprocess.check_output(["Rscript", "run.R"], cwd=folder, text=True)
+    seconds, *risks = map(float, output.split())
+    return seconds, np.array(risks)
+
+
+def has_mvtnorm() -> bool:
+    command = ["Rscript", "-e", "library(mvtnorm)"]
+    found = shutil.which("Rscript") is not None
+    return found and subprocess.run(command, capture_output=True, check=False).returncode == 0
+
+
+def time_at(error: float, runs: list[Run]) -> tuple[float, bool]:
+    """Return a peer's time for this error, and whether one of its runs got there.
+
+    If none did, its error is taken to go on falling as 1 / time, which favours the peer.
+    """
+    if good := [run for run in runs if run.error <= error]:
+        return good[0].seconds * good[0].error / error, True
+    return runs[-1].seconds * runs[-1].error / error, False
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells: str) -> None:
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def show(run: Run) -> str:
+    return f"{run.error:.0e} in {run.seconds * 1e3:,.1f} ms"
+
+
+def four_dimensions(with_r: bool) -> None:
+    day = Day(4)
+    upper = np.concatenate([day.limits(level, 2048) for level in (0.9, 0.99, 0.999, 0.9999)])
+    day.rng.shuffle(upper)
+    risks = np.array([day.risk(a) for a in upper[:24]])
+    ours = partial(jaxcap.mvn_exceedance, cov=day.corr)
+    hermite = partial(ours, rule="gauss-hermite")
+    runs = {
+        "jaxcap, a batch of 8,192": score(*warm(ours, upper), risks),
+        "jaxcap, one call each": score(*warm(lambda: [ours(a) for a in upper[:24]]), risks),
+        "jaxcap, `gauss-hermite`, a batch": score(*warm(hermite, upper[:512]), risks),
+        "SciPy, default": score(*timed(scipy_risks, upper[:24], day.corr), risks),
+    }
+    if with_r:
+        runs["mvtnorm, Miwa"] = score(*mvtnorm(upper[:2000], day.corr, "Miwa()"), risks)
+    header("4 dimensions, F from 0.9 to 0.9999", "error", "µs a value", "times the first")
+    first = next(iter(runs.values()))
+    for name, run in runs.items():
+        ratio = run.seconds / first.seconds
+        row(name, f"{run.error:.0e}", f"{run.seconds * 1e6:,.1f}", f"{ratio:,.0f}")
+
+
+def many_dimensions(count: int, with_r: bool) -> None:
+    names = [f"{points:,} points" for points in PEER_POINTS]
+    header("dimension", "F", "jaxcap, default", "peer", *names, "peer's time at equal error")
+    for size, level in ((24, 0.9), (24, 0.99), (24, 0.9999), (96, 0.999)):
+        day = Day(size)
+        upper = day.limits(level, 4 * count if size < 50 else 2 * count)
+        risks = np.array([day.risk(a) for a in upper])
+        ours = score(*warm(jaxcap.mvn_exceedance, upper, day.corr, repeats=2), risks)
+        few = upper[: count if size < 50 else count // 2], day.corr
+        calls = (partial(scipy_risks, maxpts=n, abseps=0, releps=0) for n in PEER_POINTS)
+        peers = {"SciPy": [timed(call, *few) for call in calls]}
+        if with_r:
+            peers["mvtnorm"] = [mvtnorm(*few, f"GenzBretz({n}, 0, 0)") for n in PEER_POINTS]
+        for name, results in peers.items():
+            runs = [score(*result, risks[: len(few[0])]) for result in results]
+            seconds, reached = time_at(ours.error, runs)
+            ratio = f"{seconds / ours.seconds:,.0f} times" + ("" if reached else " (extrapolated)")
+            row(size, level, show(ours), name, *map(show, runs), ratio)
+
+
+def derivatives() -> None:
+    def gradient(upper: jax.Array, corr: jax.Array) -> tuple[jax.Array, Any]:
+        value, slope = jax.value_and_grad(jaxcap.mvn_logcdf)(upper, corr)
+        return slope, (value, slope)
+
+    header("dimension", "gradient error", "Hessian error", "all three, ms", "in values")
+    together = jax.jit(jax.jacfwd(gradient, has_aux=True))
+    for size in (24, 96):
+        day = Day(size)
+        upper = day.limits(0.999, 1)[0]
+        alone, _ = warm(jaxcap.mvn_logcdf, upper, day.corr)
+        seconds, (hessian, (_, slope)) = warm(together, upper, day.corr)
+        pairs = zip((slope, hessian), day.derivatives(upper), strict=True)
+        errors = (f"{np.linalg.norm(a - b) / np.linalg.norm(b):.0e}" for a, b in pairs)
+        row(size, *errors, f"{seconds * 1e3:,.0f}", f"{seconds / alone:.1f}")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    print(f"\nPeak memory of the whole run: {peak:.1f} GB.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", type=int, default=4, help="for each peer and setting")
+    count = max(parser.parse_args().problems, 2)
+    jax.config.update("jax_enable_x64", True)
+    with_r = has_mvtnorm()
+    four_dimensions(with_r)
+    many_dimensions(count, with_r)
+    derivatives()
+
+
+if __name__ == "__main__":
+    main()
