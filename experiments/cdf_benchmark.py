@@ -193,7 +193,7 @@ def derivatives() -> None:
         errors = (f"{np.linalg.norm(a - b) / np.linalg.norm(b):.0e}" for a, b in pairs)
         row(size, *errors, f"{seconds * 1e3:,.0f}", f"{seconds / alone:.1f}")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    print(f"\nPeak memory of the whole run: {peak:.1f} GB.")
+    print(f"\nPeak memory, compilation included: {peak:.1f} GB.")
 
 
 def main() -> None:
@@ -202,9 +202,9 @@ def main() -> None:
     count = max(parser.parse_args().problems, 2)
     jax.config.update("jax_enable_x64", True)
     with_r = has_mvtnorm()
+    derivatives()  # first, so that the peak memory is not a peer's
     four_dimensions(with_r)
     many_dimensions(count, with_r)
-    derivatives()
 
 
 if __name__ == "__main__":
