@@ -28,6 +28,7 @@ def read_sweep_file(path: Path) -> dict[str, Any]:
         if name == "format" and (value != SWEEP_FORMAT or isinstance(value, bool)):
             raise InputError(
                 f"{path} has format {value!r}, and this jaxcap reads format {SWEEP_FORMAT}."
+                + " Write numbers without quotes." * isinstance(value, str)
             )
         if name in _ARGUMENTS:
             arguments[name] = value
