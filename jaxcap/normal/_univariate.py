@@ -53,7 +53,8 @@ def log(x: Array) -> Array:
     """Return log(x) for positive finite x. XLA's float64 log is not vectorised on a CPU."""
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - _BITS_OF_ROOT_HALF) >> 52
-    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    # A product, not a change of bits: nested derivatives of a loop can bypass the rule below.
+    mantissa = x * lax.bitcast_convert_type((1023 - exponent) << 52, jnp.float64)
     s = (mantissa - 1) / (mantissa + 1)
     return exponent.astype(jnp.int32).astype(float) * math.log(2) + s * polynomial(_ATANH, s * s)
 

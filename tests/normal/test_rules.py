@@ -92,15 +92,23 @@ def test_the_model_is_finite_and_rising_everywhere(name):
         assert index <= low + 0.02 or not choose_rule(name, 4).faithful
 
 
-def test_the_index_is_differentiable_in_the_correlations():
-    rule, corr = choose_rule("plackett", 2), np.array([[1, 0.6], [0.6, 1]])
+@pytest.mark.parametrize(("name", "size"), [("plackett", 2), ("sobol", 4)])
+def test_the_index_and_its_gradient_are_differentiable_in_the_correlation(name, size):
+    rule, upper = choose_rule(name, size), UPPER[:size]
 
-    def index(corr):
-        return rule.index_model(rule.prepare(np.zeros(2), corr), np.zeros(2))[0]
+    def model(rho):
+        index, gradient, _ = rule.index_model(
+            rule.prepare(upper, rho + (1 - rho) * np.eye(size)), upper
+        )
+        return index, gradient.sum()
 
-    height = np.exp(-(special.ndtri(0.25 + np.arcsin(0.6) / (2 * np.pi)) ** 2) / 2)
-    slopes = quick_jit(jax.grad(index))(corr)
-    assert slopes[0, 1] + slopes[1, 0] == pytest.approx(1 / (0.8 * np.sqrt(2 * np.pi) * height))
+    def index(x):
+        loadings = np.full(size, np.sqrt(x[0]))
+        return -special.ndtri(exact.factor_model(-np.inf, upper + x[1], loadings).exceedance)
+
+    gradient, hessian = exact.differences(index, np.array([0.8, 0.0]))
+    found = quick_jit(jax.jacfwd(model))(0.8)
+    np.testing.assert_allclose(found, [gradient[0], hessian[0, 1]], atol=ERRORS[name][1])
 
 
 @pytest.mark.parametrize("size", [4, 9])
