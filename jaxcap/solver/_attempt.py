@@ -23,7 +23,7 @@ class Attempt(enum.IntEnum):
     FIRST = 0
     CONE = 1
     ELASTIC = 2
-    PATIENT = 3  # the user's problem again, no longer given up when it seems to diverge
+    PATIENT = 3  # the user's problem again, in cautious steps, and not given up if it diverges
 
 
 class Aim(NamedTuple):
@@ -46,6 +46,10 @@ class Aim(NamedTuple):
     @property
     def diagnostic(self) -> jax.Array:
         return self.tether + self.elasticity > 0
+
+    @property
+    def cautious(self) -> jax.Array:
+        return self.attempt == Attempt.PATIENT
 
     def tolerances(self, tol: jax.Array) -> jax.Array:
         """Return the primal, dual and gap errors to stop at. Certificates ignore the user's."""

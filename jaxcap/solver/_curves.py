@@ -92,7 +92,7 @@ def blank_curves(layout: Layout, program: Program) -> Curves:
     return Curves(blocks, blocks, jnp.zeros(shape.concave), slopes, bends, jnp.zeros(()), gradient)
 
 
-def row_values(curves: Curves, shift: jax.Array) -> jax.Array:
+def row_values(curves: Curves, shift: jax.Array | float) -> jax.Array:
     """Return the curved rows, each at most 0 where it holds. `shift` corrects the rule's index."""
     return jnp.concatenate([curves.target - curves.beta - shift, -curves.concave])
 

@@ -127,7 +127,8 @@ def newton_step(layout: Layout, setup: Setup, it: Iterate, system: System) -> St
         better = (last.number < 2) | (reach > 1.005 * last.best.longest)
 
         shrink = jnp.clip(1 - reach + reach**2 * crosses / (residual.products + 1e-300), 0.0, 1.0)
-        barrier = jnp.maximum(shrink**3 * residual.products, least_gap) / jnp.maximum(pairs, 1.0)
+        shrink = jnp.maximum(shrink**3, 0.2 * setup.aim.cautious)
+        barrier = jnp.maximum(shrink * residual.products, least_gap) / jnp.maximum(pairs, 1.0)
         barrier = jnp.where(predicting, barrier, last.best.barrier)
         # After a short predictor its second-order term is mostly noise.
         corrector = barrier - jnp.minimum(1.0, 10 * reach**2) * cross

@@ -36,7 +36,9 @@ def differentiable(
     primal, dual, _, _ = conditions(layout, program, curves, it.point, it.shift, jnp.ones(()))
     lower, upper = (jnp.where(jnp.isfinite(b), b, 0.0) for b in (program.lower, program.upper))
     moving = (program.cost @ it.point.x, dual, primal, lower, upper)
-    objective, x = _zero((layout, setup, state._replace(status=found.code)), moving)
+    # The loop's last Hessian of a sampled rule is a secant update, not the rule's own.
+    it = it._replace(curves=lax.stop_gradient(curves))
+    objective, x = _zero((layout, setup, state._replace(iterate=it, status=found.code)), moving)
     return found._replace(objective=found.objective + objective, x=found.x + x)
 
 

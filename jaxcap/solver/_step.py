@@ -9,6 +9,7 @@ from jaxcap.solver._curves import evaluate, row_values
 from jaxcap.solver._layout import Layout
 from jaxcap.solver._newton import PROXIMAL, newton_step, newton_system, next_proximal
 from jaxcap.solver._point import residuals
+from jaxcap.solver._secant import mended
 from jaxcap.solver._state import LOG_ROWS, Iterate, Round, Settings, Setup
 from jaxcap.solver._status import Code
 from jaxcap.solver._trust import damping, judge, reduction_ratio, step_length
@@ -36,6 +37,7 @@ def step(layout: Layout, setup: Setup, settings: Settings, now: Round, it: Itera
         newton.direction,
     )
     curves = evaluate(layout, program, now.prepared, trial.x)
+    curves = mended(layout.shape, it.curves, curves, trial.x, trial.x - it.point.x, it.fresh)
     shift = jnp.clip(now.anchor - curves.beta, -_LARGEST_SHIFT, _LARGEST_SHIFT)
     shift = jnp.where(it.fresh, jnp.where(jnp.isnan(shift), 0.0, shift), it.shift)
     # A curved row that holds with room to spare takes that room as its slack, not the model's.
@@ -56,7 +58,7 @@ def step(layout: Layout, setup: Setup, settings: Settings, now: Round, it: Itera
     steps, error = it.steps + ~it.fresh, residual.errors.max()
     improved = it.fresh | ((residual.errors < 0.7 * it.best) & (it.best > tol))
     improved_at = jnp.where(improved.any(), steps, it.improved_at)
-    patience = jnp.where(aim.attempt == Attempt.PATIENT, 3 * _PATIENCE, _PATIENCE)
+    patience = jnp.where(aim.cautious, 3 * _PATIENCE, _PATIENCE)
     diverged = (aim.attempt == Attempt.FIRST) & (residual.extents.max() > _DIVERGED)
     failed = ~jnp.isfinite(error) | diverged | (steps - improved_at >= patience)
     inexact = any(group.rule.faithful and not group.rule.exact for group in layout.shape.groups)

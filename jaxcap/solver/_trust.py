@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from jaxcap.solver._curves import Curves, density, hessian_entries, second_order
+from jaxcap.solver._curves import Curves, density, hessian_entries, row_values, second_order
 from jaxcap.solver._kernels import add_at, reduce, take
 from jaxcap.solver._layout import Layout
 from jaxcap.solver._newton import Step
@@ -14,7 +14,6 @@ FIRST_RADIUS = 2.0
 _LARGEST_RADIUS = 1e6
 # A shorter step is always taken: there a rule's own error outweighs the model's.
 _SMALLEST_RADIUS = 0.01
-_TO_BOUNDARY = 0.999
 
 
 def damping(layout: Layout, setup: Setup, it: Iterate) -> jax.Array:
@@ -48,7 +47,9 @@ def step_length(
             moves.append(take(dx, risk) / density(target))
     (norm,) = reduce(peaks=(jnp.abs(jnp.concatenate(moves)),))
     norm *= setup.aim.tether == 0  # the recession cone has no curved rows
-    length = jnp.minimum(jnp.minimum(1.0, it.radius / norm), _TO_BOUNDARY * step.longest)
+    length = jnp.minimum(
+        jnp.minimum(1.0, it.radius / norm), jnp.where(setup.aim.cautious, 0.9, 0.999) * step.longest
+    )
     return length, length * norm
 
 
@@ -70,10 +71,13 @@ def reduction_ratio(
     count, curved = len(program.values), slice(shape.linear, None)
 
     # How far each curved row lies from its model.
-    rows = jnp.concatenate([trial_curves.target - trial_curves.beta, -trial_curves.concave])
-    rows -= jnp.concatenate([curves.target - curves.beta, -curves.concave])
-    tangent = curves.slopes * take(dx, layout.columns[count:])
-    off = add_at(rows, layout.rows[count:] - shape.linear, -tangent)
+    rise = row_values(trial_curves, 0.0) - row_values(curves, 0.0)
+    slopes = -curves.slopes
+    if shape.sampled:
+        # Sampled values and slopes disagree to first order, so the slopes alone judge the model.
+        rise, slopes = jnp.zeros_like(rise), (trial_curves.slopes - curves.slopes) / 2
+    tangent = slopes * take(dx, layout.columns[count:])
+    off = add_at(rise, layout.rows[count:] - shape.linear, tangent)
     off -= jnp.pad(second_order(layout, curves, dx), (0, shape.concave))
     off = jnp.pad(off, (shape.linear, 0)) * program.kept
     miss = jnp.zeros(())
