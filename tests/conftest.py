@@ -26,5 +26,10 @@ def shared(root):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _private_compilation_cache(tmp_path_factory):
-    os.environ["JAXCAP_CACHE_DIR"] = str(tmp_path_factory.mktemp("compiled"))
+def _compile_each_shape_once(tmp_path_factory):
+    """Share compiled code among this run's workers and commands, and leave the user's alone."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    os.environ["JAXCAP_CACHE_DIR"] = str(folder)
+    jax.config.update("jax_compilation_cache_dir", str(folder))

@@ -32,7 +32,8 @@ def test_the_examples_run(page, tmp_path):
     done = subprocess.run(
         [sys.executable, "examples.py"],
         cwd=tmp_path,
-        env={**os.environ, "PATH": path},
+        env=os.environ
+        | {"PATH": path, "JAX_COMPILATION_CACHE_DIR": os.environ["JAXCAP_CACHE_DIR"]},
         capture_output=True,
         text=True,
     )

@@ -18,8 +18,8 @@ def imported(path):
 
 def test_a_package_imports_only_the_exports_of_packages_above_it(root):
     faults = []
-    for path in (root / "jaxcap").glob("*/*.py"):
-        own = path.parent.name
+    for path in (root / "jaxcap").glob("*/**/*.py"):
+        own = path.relative_to(root).parts[1]
         for top, *rest in imported(path):
             if top != "jaxcap" or (rest and (rest[0] == own or rest[0].startswith("_"))):
                 continue

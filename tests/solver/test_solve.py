@@ -1,6 +1,7 @@
 """Most tests share the shape of `demand`, so the loop compiles for it once."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -213,7 +214,9 @@ assert abs(cost([3.0]) - 1) < 1e-9 and not jax.config.jax_enable_x64
 with pytest.raises(RuntimeError, match="jax_enable_x64"):
     jax.grad(cost)(jax.numpy.ones(1))
 """
-    subprocess.run([sys.executable, "-c", program], check=True, env={"JAX_ENABLE_X64": "0"})
+    subprocess.run(
+        [sys.executable, "-c", program], check=True, env=os.environ | {"JAX_ENABLE_X64": "0"}
+    )
 
 
 def test_a_block_that_costs_a_millionth_of_another_still_converges():
