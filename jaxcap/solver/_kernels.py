@@ -45,20 +45,23 @@ def reduce(
 
 
 def each_matrix(routine: Callable[..., Any], *stacks: jax.Array) -> Any:
-    """Apply a LAPACK routine to stacks of matrices; on a CPU, to large stacks one at a time.
+    """Apply a LAPACK routine to stacks of matrices; on a CPU, to a large stack piece by piece.
 
     JAX hands a large stack to its thread pool and waits. When several solves run at once, all the
     threads can be the ones that wait, and the process hangs.
     """
 
-    def in_turn(*stacks: jax.Array) -> Any:
-        return lax.map(lambda matrices: routine(*matrices), stacks)
-
     @jax.custom_batching.custom_vmap
     def apply(*stacks: jax.Array) -> Any:
-        count, size, _ = stacks[0].shape
-        if count == 1 or size * stacks[-1].size <= _UNSHARED_FLOPS:
+        count, size, columns = stacks[-1].shape
+        most = max(1, _UNSHARED_FLOPS // (size * size * columns))
+        if count <= most:
             return routine(*stacks)
+        piece = max(k for k in range(1, most + 1) if count % k == 0)
+
+        def in_turn(*stacks: jax.Array) -> Any:
+            return lax.map(lambda matrices: routine(*matrices), stacks, batch_size=piece)
+
         return lax.platform_dependent(*stacks, cpu=in_turn, default=routine)
 
     @apply.def_vmap

@@ -51,7 +51,9 @@ def order(size: int, rows: np.ndarray, columns: np.ndarray, dense: np.ndarray) -
         chosen = _independent(graph, degrees, candidates)
         updates = (degrees[chosen] ** 2).sum() / 2
         clustered = least > 12 and 8 * chosen.sum() < candidates.sum()
-        if clustered or updates > min(budget, len(nodes) ** 3 / _FLOPS_PER_UPDATE):
+        # What is left may link the blocks that wait, and would join them into one dense matrix.
+        linking = not free.all() and least > 3 * degrees[~free].max() + 12
+        if clustered or linking or updates > min(budget, len(nodes) ** 3 / _FLOPS_PER_UPDATE):
             break
         budget -= updates
         rest = ~chosen

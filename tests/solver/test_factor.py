@@ -82,3 +82,11 @@ with concurrent.futures.ThreadPoolExecutor(4) as pool:
 """
     # Such a fault is a deadlock, which only another process can outlive.
     subprocess.run([sys.executable, "-c", program], check=True, timeout=300)
+
+
+def test_a_few_linking_variables_wait_for_the_many_dense_blocks():
+    pattern = sp.block_array(
+        [[sp.block_diag([np.ones((5, 5))] * 100), np.ones((500, 3))], [None, sp.eye_array(3)]]
+    )
+    ordering = order(503, *triangle(pattern), dense=np.arange(500))
+    assert max(len(front.pivots) for level in ordering.levels for front in level) < 50
