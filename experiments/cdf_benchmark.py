@@ -184,15 +184,19 @@ def derivatives() -> None:
 
     header("dimension", "gradient error", "Hessian error", "all three, ms", "in values")
     together = jax.jit(jax.jacfwd(gradient, has_aux=True))
+    runs = []
     for size in (24, 96):
         day = Day(size)
         upper = day.limits(0.999, 1)[0]
         alone, _ = warm(jaxcap.mvn_logcdf, upper, day.corr)
         seconds, (hessian, (_, slope)) = warm(together, upper, day.corr)
+        runs.append((size, day, upper, slope, hessian, seconds, alone))
+    # Before the exact derivatives, which take memory of their own.
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    for size, day, upper, slope, hessian, seconds, alone in runs:
         pairs = zip((slope, hessian), day.derivatives(upper), strict=True)
         errors = (f"{np.linalg.norm(a - b) / np.linalg.norm(b):.0e}" for a, b in pairs)
         row(size, *errors, f"{seconds * 1e3:,.0f}", f"{seconds / alone:.1f}")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     print(f"\nPeak memory, compilation included: {peak:.1f} GB.")
 
 

@@ -239,7 +239,7 @@ def main():
         verdicts, steps = zip(*rows, strict=True)
         right, undecided = verdicts.count("right"), verdicts.count("undecided")
         wrong = len(rows) - right - undecided
-        print("", expected, len(rows), right, undecided, wrong, sep=" | ", end=" | ")
+        print(f"| {expected}", len(rows), right, undecided, wrong, sep=" | ", end=" | ")
         print(f"{np.median(steps):.0f} | {max(steps)} |")
 
 

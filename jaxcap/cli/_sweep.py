@@ -75,8 +75,12 @@ def sweep(
         "seed": seed,
         "value_of_lost_load": value_of_lost_load,
     }
-    described = _merged(io.read_sweep_file(file) if file else {}, flags, vary or [])
+    stored = io.read_sweep_file(file) if file else {}
+    described = _merged(stored, flags, vary or [])
     loaded = load_case(case)
+    fault = studies.sweep_fault(loaded, described) if file else None
+    if fault and fault == studies.sweep_fault(loaded, stored):  # not one that a flag brought
+        raise InputError(f"{file}: {fault}")
     loaded = loaded if rule is None else dataclasses.replace(loaded, rule=rule)
     use_cache(not no_cache)
     if scheduler is not None:

@@ -6,7 +6,7 @@ from jaxcap.studies._fit_options import FitOptions
 from jaxcap.studies._record import FIRST_YEAR, RECORD_FILE, FitRecord
 from jaxcap.studies._seasons import Season, divide_the_year, seasons_named, standard_seasons
 from jaxcap.studies._suspects import Suspect, find_suspects
-from jaxcap.studies._sweep import BUILT, LEVEL, YEARLY, layout_of_table, sweep
+from jaxcap.studies._sweep import BUILT, LEVEL, YEARLY, layout_of_table, sweep, sweep_fault
 
 __all__ = [
     "BUILT",
@@ -29,4 +29,5 @@ __all__ = [
     "seasons_named",
     "standard_seasons",
     "sweep",
+    "sweep_fault",
 ]

@@ -112,3 +112,14 @@ def test_sparse_sweeps_have_a_report_too(case, arguments):
     page = report.sweep_page(view, arguments.get("value_of_lost_load"))
     assert "Log-log axes" in page
     assert "nan" not in page
+
+
+def test_a_bad_value_is_blamed_on_the_file_only_if_it_stands_there(folder, tmp_path):
+    path = tmp_path / "study.toml"
+    path.write_text("reliability = [0.9, 7]")
+    refused = run("sweep", folder, "--file", path)
+    assert refused.exit_code == 2
+    assert "study.toml: " in refused.stderr.replace("\n", "")
+    refused = run("sweep", folder, "--file", path, "--reliability", "8")
+    assert refused.exit_code == 2
+    assert "study.toml" not in refused.stderr.replace("\n", "")

@@ -93,6 +93,18 @@ def sweep(
     return results.table(value_of_lost_load)
 
 
+def sweep_fault(case: Case, arguments: Mapping[str, Any]) -> str | None:
+    """Say what `sweep` would refuse in these targets and scenarios, without solving."""
+    names = ("reliability", "loss_of_load_days", "scenarios", "draws")
+    reliability, days, scenarios, draws = map(arguments.get, names)
+    try:
+        _checked(case, None, arguments.get("value_of_lost_load"), None, None)
+        design(case, reliability, days, scenarios, draws, arguments.get("seed", 0))
+    except InputError as error:
+        return str(error)
+    return None
+
+
 def _stands(record: Record, max_iterations: int) -> bool:
     """A point that ran out of steps is tried again where it now has more."""
     return bool(
