@@ -4,7 +4,7 @@ from jaxcap.normal._api import mvn_cdf, mvn_estimate, mvn_exceedance, mvn_logcdf
 from jaxcap.normal._covariance import covariance_fault
 from jaxcap.normal._rules import RULE_NAMES, Rule, choose_rule
 from jaxcap.normal._univariate import cdf as ndtr
-from jaxcap.normal._univariate import ndtri
+from jaxcap.normal._univariate import ndtri, pdf
 
 __all__ = [
     "RULE_NAMES",
@@ -17,4 +17,5 @@ __all__ = [
     "mvn_logcdf",
     "ndtr",
     "ndtri",
+    "pdf",
 ]
