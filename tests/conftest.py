@@ -1,9 +1,38 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import jax
 import pytest
 from hypothesis import settings
+
+from tests.reference.load import write_cases
+
+# Most of the tests' time is compilation, of programs that then run only a few times.
+QUICK_COMPILATION = [
+    "--xla_backend_optimization_level=0",
+    "--xla_llvm_disable_expensive_passes=true",
+    "--xla_cpu_use_fusion_emitters=false",
+    "--xla_cpu_parallel_codegen_split_count=1",
+]
+
+
+def known_to_xla(flags):
+    """Return the flags that this XLA has. Any other would abort the process, so a child tries."""
+    trial = subprocess.run(
+        [sys.executable, "-c", "import jax; jax.jit(abs)(1.0)"],
+        env=os.environ | {"XLA_FLAGS": " ".join(flags)},
+        capture_output=True,
+    )
+    if trial.returncode == 0:
+        return flags
+    return [flag for flag in flags if len(flags) > 1 and known_to_xla([flag])]
+
+
+# Workers and commands inherit the choice. `XLA_FLAGS= pytest` compiles as users do.
+if "XLA_FLAGS" not in os.environ:
+    os.environ["XLA_FLAGS"] = " ".join(known_to_xla(QUICK_COMPILATION))
 
 jax.config.update("jax_enable_x64", True)
 
@@ -17,8 +46,14 @@ def root():
 
 
 @pytest.fixture(scope="session")
+def reference_cases(tmp_path_factory):
+    """A folder that holds each case of tests/reference under its name."""
+    return write_cases(tmp_path_factory.mktemp("reference"))
+
+
+@pytest.fixture(scope="session")
 def shared(root):
-    """The folder of reference cases and real data that may lie beside the checkout."""
+    """The folder of real data and further cases that may lie beside the checkout."""
     folder = root.parent / "shared"
     if not (folder / "cases").is_dir():
         pytest.skip("the reference folder ../shared is absent")

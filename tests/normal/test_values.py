@@ -1,15 +1,14 @@
-import json
-
 import numpy as np
 import pytest
 from scipy import special
 
 from tests.normal import exact
 from tests.normal.thrift import estimate
+from tests.reference.load import cdf_cases
 
 
-def test_the_cases_that_peers_once_got_wrong(shared):
-    for case in json.loads((shared / "cdf_cases.json").read_text()):
+def test_the_cases_that_peers_once_got_wrong():
+    for case in cdf_cases():
         smaller = min(case["expected"], 1 - case["expected"])
         rtol = min(case["tolerance"] / smaller, 1e-2) if smaller else None
         found = estimate(case["upper"], case["cov"], case["lower"], case["mean"], rtol=rtol)

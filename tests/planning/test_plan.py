@@ -10,6 +10,7 @@ from scipy import integrate, special, stats
 import jaxcap
 from jaxcap.planning import TABLES
 from tests.planning.cases import ONE_ZONE, by_highs, make, write
+from tests.reference.load import OPTIMA
 
 
 def test_one_normal_zone_builds_its_quantile(tmp_path):
@@ -190,20 +191,19 @@ def true_risk(plan, folder):
 
 
 @pytest.mark.parametrize(("rule", "tolerance"), [(None, 1e-6), ("gauss-hermite", 1e-5)])
-def test_the_reference_optima(shared, rule, tolerance):
-    optima = json.loads((shared / "cases" / "optima.json").read_text())
+def test_the_reference_optima(reference_cases, rule, tolerance):
     for name in ("four_zones", "independent"):
-        case = jaxcap.read_case(shared / "cases" / name)
-        for level, cost in optima[name].items():
+        case = jaxcap.read_case(reference_cases / name)
+        for level, cost in OPTIMA[name].items():
             plan = jaxcap.plan(case, float(level), rule=rule)
             assert plan.status == "optimal"
             assert plan.total_cost == pytest.approx(cost, rel=tolerance)
             assert plan.kkt_residual < 1e-8
             assert plan.iterations <= 30
-            risk = true_risk(plan, shared / "cases" / name)
+            risk = true_risk(plan, reference_cases / name)
             assert risk == pytest.approx([1 - float(level)] * 4, rel=1e-3)
 
 
-def test_the_baseline_is_the_independent_case_at_one_sixteenth(shared):
-    case = jaxcap.read_case(shared / "cases" / "independent")
+def test_the_baseline_is_the_independent_case_at_one_sixteenth(reference_cases):
+    case = jaxcap.read_case(reference_cases / "independent")
     assert jaxcap.plan(case, 0.0625).total_cost == pytest.approx(by_highs(case, 0)[0], rel=1e-8)

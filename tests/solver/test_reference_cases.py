@@ -8,6 +8,7 @@ import pytest
 import jaxcap
 from jaxcap.planning import build_model
 from tests.normal import exact
+from tests.reference.load import OPTIMA
 
 
 def true_risks(folder, case, plan):
@@ -32,19 +33,18 @@ def true_risks(folder, case, plan):
         pytest.param("large", 0.99, 1e-4, 100, marks=pytest.mark.slow),
     ],
 )
-def test_cost_and_true_risk(shared, name, level, rtol, steps):
-    folder = shared / "cases" / name
+def test_cost_and_true_risk(reference_cases, name, level, rtol, steps):
+    folder = reference_cases / name
     case = jaxcap.read_case(folder)
     plan = jaxcap.plan(case, level)
     assert plan.status == "optimal"
-    optimum = json.loads((shared / "cases/optima.json").read_text())[name][str(level)]
-    assert plan.total_cost == pytest.approx(optimum, rel=rtol)
+    assert plan.total_cost == pytest.approx(OPTIMA[name][str(level)], rel=rtol)
     assert plan.iterations <= steps
     assert max(true_risks(folder, case, plan)) <= 1.005 * (1 - level)
 
 
-def test_an_unreachable_co2_cap_has_a_certificate(shared):
-    problem = build_model(jaxcap.read_case(shared / "cases/infeasible_co2")).problem
+def test_an_unreachable_co2_cap_has_a_certificate(reference_cases):
+    problem = build_model(jaxcap.read_case(reference_cases / "infeasible_co2")).problem
     solution = jaxcap.solve(problem)
     assert solution.status == "infeasible"
     assert solution.iterations <= 60

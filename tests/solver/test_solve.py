@@ -1,6 +1,5 @@
 """Most tests share the shape of `demand`, so the loop compiles for it once."""
 
-import json
 import os
 import subprocess
 import sys
@@ -15,6 +14,7 @@ from scipy.stats import norm
 import jaxcap
 from experiments.random_problems import Block
 from jaxcap import ChanceConstraint, Problem
+from tests.reference.load import CASH_MATCHING
 
 MEAN, STD = np.array([100.0, 60.0, 80.0]), np.array([10.0, 5.0, 20.0])
 TOTAL = sp.csr_array(np.ones((1, 3)))
@@ -193,8 +193,8 @@ def test_convex_objective_and_concave_constraints_agree_with_slsqp():
     assert solution.multipliers.constraints[0] > 1e-6
 
 
-def test_cash_matching_reaches_its_joint_optimum(shared):
-    case = json.loads((shared / "cash_matching.json").read_text())
+def test_cash_matching_reaches_its_joint_optimum():
+    case = CASH_MATCHING
     T = np.cumsum(case["yields"], axis=1).T - case["price"]
     mean = np.cumsum(case["payment_mean"]) - case["K"]
     variance = np.cumsum(np.square(case["payment_sd"]))

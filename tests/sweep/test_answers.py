@@ -1,12 +1,11 @@
 """What a sweep's table says, against single plans, HiGHS and closed forms."""
 
-import json
-
 import numpy as np
 import pytest
 
 import jaxcap
 from tests.planning.cases import RICH, by_highs, make
+from tests.reference.load import OPTIMA
 from tests.sweep.study import CASE
 
 
@@ -101,9 +100,9 @@ def test_a_value_of_lost_load_marks_the_least_total_cost(case):
     assert 0 < np.argmin(totals) < 8
 
 
-def test_four_zones_meets_its_optima_and_single_plans(shared):
-    case = jaxcap.read_case(shared / "cases" / "four_zones")
-    optima = json.loads((shared / "cases" / "optima.json").read_text())["four_zones"]
+def test_four_zones_meets_its_optima_and_single_plans(reference_cases):
+    case = jaxcap.read_case(reference_cases / "four_zones")
+    optima = OPTIMA["four_zones"]
     found = jaxcap.sweep(case, [*optima, "0.55:0.99995:60"])
     assert set(found["status"]) == {"optimal"}
     np.testing.assert_allclose(found["total_cost"][: len(optima)], list(optima.values()), rtol=1e-7)

@@ -22,7 +22,7 @@ from tests.sweep.study import FLAGS, STUDY, assert_same, started
 @pytest.fixture(scope="module")
 def on_four_devices(root, folder, tmp_path_factory):
     file = tmp_path_factory.mktemp("four") / "found.pickle"
-    flags = "--xla_force_host_platform_device_count=4 --xla_backend_optimization_level=0"
+    flags = "--xla_force_host_platform_device_count=4 " + os.environ["XLA_FLAGS"]
     variables = {"XLA_FLAGS": flags, "JAX_PLATFORMS": "cpu", "JAX_ENABLE_X64": "0"}
     with started(root, "-m", "tests.sweep.four_devices", folder, file, **variables) as process:
         errors = process.communicate(timeout=600)[1]
