@@ -12,9 +12,9 @@ from scipy import signal
 import jaxcap
 from jaxcap.io import write_fit
 from jaxcap.studies import FitOptions, find_suspects, fit_demand, standard_seasons
-from jaxcap.studies._days import Days, cut_into_days
-from jaxcap.studies._growth import decimal_years, fit_growth
-from jaxcap.studies._suspects import without
+from jaxcap.studies._fit._growth import decimal_years, fit_growth
+from jaxcap.studies._history._days import Days, cut_into_days
+from jaxcap.studies._history._suspects import without
 
 FLEET = Path(__file__).resolve().parent.parent / "configs" / "ercot"
 

@@ -4,14 +4,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from jaxcap.io._atomic import write_files
-from jaxcap.io._case import read_case
+from jaxcap.io._case._read import read_case
 from jaxcap.io._examples import write_example
-from jaxcap.io._fitted_case import read_outline, write_fit
-from jaxcap.io._results import Results, check_destination, read_results, write_results
-from jaxcap.io._summary import summarise
+from jaxcap.io._stored._fitted_case import read_outline, write_fit
+from jaxcap.io._stored._results import Results, check_destination, read_results, write_results
+from jaxcap.io._stored._summary import summarise
+from jaxcap.io._stored._sweep_folder import SWEEP_FORMAT, SweepFolder, write_sweep_results
 from jaxcap.io._sweep_file import read_sweep_file
-from jaxcap.io._sweep_folder import SWEEP_FORMAT, SweepFolder, write_sweep_results
-from jaxcap.io._write import csv_bytes
+from jaxcap.io._tables._write import csv_bytes
 
 if TYPE_CHECKING:
     from jaxcap.io._history import HistoryOptions, load_history, read_history

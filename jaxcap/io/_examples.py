@@ -6,10 +6,10 @@ from pathlib import Path
 
 from jaxcap._errors import InputError
 from jaxcap.io._atomic import write_files
-from jaxcap.io._case_schema import SCHEMAS
-from jaxcap.io._faults import suggest
-from jaxcap.io._table import read_table
-from jaxcap.io._write import workbook_bytes
+from jaxcap.io._case._faults import suggest
+from jaxcap.io._case._schema import SCHEMAS
+from jaxcap.io._tables._read import read_table
+from jaxcap.io._tables._write import workbook_bytes
 
 
 def examples() -> dict[str, Path]:

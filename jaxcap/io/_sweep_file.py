@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from jaxcap._errors import InputError
-from jaxcap.io._case_source import _read_toml
-from jaxcap.io._faults import Faults, suggest
-from jaxcap.io._sweep_folder import SWEEP_FORMAT
-from jaxcap.io._table import key
+from jaxcap.io._case._faults import Faults, suggest
+from jaxcap.io._case._source import _read_toml
+from jaxcap.io._stored._sweep_folder import SWEEP_FORMAT
+from jaxcap.io._tables._read import key
 
 _ARGUMENTS = (
     "reliability",

@@ -1,7 +1,6 @@
 """A planning case as dense arrays, whatever file it came from.
 
-Shapes use P plants, M fuels, K periods, B blocks and N slots. A block is one season of one
-period, and a slot is one zone of one block. Both run period by period. No limit is `inf`.
+Shapes use P plants, M fuels, and the calendar's K periods, B blocks and N slots. No limit is `inf`.
 """
 
 import dataclasses
@@ -14,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from jaxcap._errors import InputError
+from jaxcap.planning._calendar import Calendar
 
 # The range of levels over which the solver and the integration rules are tested.
 MIN_LEVEL, MAX_LEVEL = 0.01, 1 - 1e-7
@@ -21,60 +21,9 @@ LEVEL_RANGE = "0 (no chance constraint) or a probability from 0.01 to 0.9999999"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Calendar:
-    """Periods, seasons and zones. Seasons may differ in their zones."""
-
-    periods: np.ndarray  # (K,) first years
-    years: np.ndarray  # (K,)
-    discount_rate: float
-    seasons: tuple[str, ...]
-    days: np.ndarray  # (B,)
-    zones: np.ndarray  # (N,) labels
-    hours: np.ndarray  # (N,)
-    slot_block: np.ndarray  # (N,) ascending
-
-    @cached_property
-    def weight(self) -> np.ndarray:
-        """The discounted number of years in each period."""
-        factor = 1 / (1 + self.discount_rate)
-        start = self.periods - self.periods.min()
-        years = zip(start, self.years, strict=True)
-        return np.array([(factor ** (first + np.arange(count))).sum() for first, count in years])
-
-    @cached_property
-    def block_period(self) -> np.ndarray:
-        return np.arange(len(self.days)) // len(self.seasons)
-
-    @cached_property
-    def block_season(self) -> np.ndarray:
-        """The label of each block's season."""
-        return np.array(self.seasons * len(self.periods), dtype=object)
-
-    @cached_property
-    def year_days(self) -> np.ndarray:
-        """The days of the whole year that each block is part of."""
-        return np.bincount(self.block_period, self.days)[self.block_period]
-
-    @cached_property
-    def slot_period(self) -> np.ndarray:
-        return self.block_period[self.slot_block]
-
-    @cached_property
-    def yearly_hours(self) -> np.ndarray:
-        """The hours of a year that each slot stands for."""
-        return self.hours * self.days[self.slot_block]
-
-    @cached_property
-    def starts(self) -> np.ndarray:
-        """Each block's first slot, and then N."""
-        return np.searchsorted(self.slot_block, np.arange(len(self.days) + 1))
-
-    def slots(self, block: int) -> slice:
-        return slice(self.starts[block], self.starts[block + 1])
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Demand:
+    """The load in each slot. Only `_risk` reads its errors."""
+
     mean_mw: np.ndarray  # (N,)
     forecast_mw: np.ndarray  # (N,)
     std_mw: np.ndarray  # (N,)
@@ -166,7 +115,7 @@ class Case:
         calendar = self.calendar
         return (
             f"<Case {self.name!r}: {len(self.plants.names)} plants, {len(calendar.periods)} "
-            f"periods, {len(calendar.seasons)} seasons, {np.diff(calendar.starts).max()} zones>"
+            f"periods, {len(calendar.seasons)} seasons, {calendar.most_zones} zones>"
         )
 
 

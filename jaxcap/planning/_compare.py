@@ -1,19 +1,17 @@
 """The joint plan beside the plans that simpler reliability rules give."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
 from jaxcap._errors import InputError
 from jaxcap.planning._case import Case, is_number
-from jaxcap.planning._model import Model, build_model, build_system, discounted_costs, finish
+from jaxcap.planning._model._build import Model, build_model, build_system, discounted_costs, finish
 from jaxcap.planning._outcome import Outcome
 from jaxcap.planning._plan import retarget
-from jaxcap.planning._risk import block_risk
+from jaxcap.planning._risk import risk_of
 from jaxcap.solver import Iteration, Status, solve
 
 if TYPE_CHECKING:
@@ -69,26 +67,12 @@ _COLUMNS = (
 
 
 def _models(case: Case, reserve_margin: float) -> Iterator[tuple[str, Model]]:
-    calendar, demand = case.calendar, case.demand
     yield "joint", build_model(case)
-    apart = tuple(np.eye(len(matrix)) for matrix in demand.correlation)
-    uncorrelated = dataclasses.replace(demand, correlation=apart)
-    yield "independent", build_model(dataclasses.replace(case, demand=uncorrelated))
-
-    risk = np.where(case.constrained, 1 - case.reliability, 0.5)
-    if case.loss_of_load_days is not None:
-        risk = np.minimum(risk, np.minimum(case.loss_of_load_days / calendar.year_days, 0.5))
-    uncertain = np.bincount(calendar.slot_block, demand.std_mw > 0).clip(1)
-    for method, share in ("bonferroni", risk / uncertain), ("each_zone", risk):
-        reserve = -special.ndtri(share)[calendar.slot_block] * demand.std_mw
-        yield method, _with_floor(case, demand.forecast_mw + reserve)
-    yield "fixed_margin", _with_floor(case, demand.forecast_mw * (1 + reserve_margin))
-
-
-def _with_floor(case: Case, floor_mw: np.ndarray) -> Model:
-    system = build_system(case)
-    system.program.ub.new(system.stressed, system.workable * -1.0, -floor_mw)
-    return finish(system, discounted_costs(system), chance=False)
+    risk = risk_of(case)
+    for method, simpler in risk.simpler_cases():
+        yield method, build_model(simpler)
+    for method, system in risk.margin_rules(build_system, reserve_margin):
+        yield method, finish(system, discounted_costs(system), chance=False)
 
 
 def _judge(
@@ -98,21 +82,17 @@ def _judge(
     if solution.status != Status.OPTIMAL:
         return {"status": str(solution.status), "total_cost": math.nan, "meets_target": False}
     outcome, held = Outcome(model, solution), case.constrained
-    if model.case is case:
-        risk, error = outcome.risk
-    else:
-        risk, error = block_risk(case, outcome.workable_mw, np.ones_like(held))
+    adequacy = outcome.adequacy if model.case is case else risk_of(case).judge(outcome.supply)
+    (risk, error), calendar = adequacy.risk, case.calendar
     least = (risk - error) / _RISK_SLACK
     meets = (least <= 1 - case.reliability).all()
-    meets &= outcome.by_period(case.calendar.days * least).max() <= (
-        case.loss_of_load_days or np.inf
-    )
+    meets &= calendar.by_period(calendar.days * least).max() <= (case.loss_of_load_days or np.inf)
     return {
         "status": str(solution.status),
         "total_cost": float(solution.objective) + model.constant,
         "built_mw": outcome.built_mw.sum(),
         "reliability": 1 - risk[held].max(),
-        "loss_of_load_days": outcome.by_period(case.calendar.days * risk).max(),
-        "unserved_mwh": outcome.by_period(outcome.by_block(outcome.unserved_mwh)).max(),
+        "loss_of_load_days": calendar.by_period(calendar.days * risk).max(),
+        "unserved_mwh": calendar.by_period(calendar.by_block(adequacy.unserved_mwh)).max(),
         "meets_target": bool(meets),
     }

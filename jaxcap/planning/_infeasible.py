@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcap.planning._case import MAX_LEVEL, MIN_LEVEL, Case
-from jaxcap.planning._model import build_system, finish
+from jaxcap.planning._model._build import build_system, finish
 from jaxcap.planning._outcome import Outcome
-from jaxcap.planning._risk import block_risk
+from jaxcap.planning._risk import risk_of
 from jaxcap.solver import Status, solve
 
 # The least help, as a share of the peak, and the least relief from one more MW, that count.
@@ -42,7 +42,7 @@ def diagnose(case: Case) -> Diagnosis | None:
     lines, risk = _unmet_demand(relaxed), relaxed.risk
     best = None
     if case.loss_of_load_days is not None and relaxed.borrows.any():
-        yearly = relaxed.outcome.by_period(case.calendar.days * risk)
+        yearly = case.calendar.by_period(case.calendar.days * risk)
         lines += _unmet_target(relaxed, yearly, case.loss_of_load_days)
     elif relaxed.borrows.any():
         risk = _refine(case, relaxed)
@@ -60,22 +60,19 @@ def diagnose(case: Case) -> Diagnosis | None:
 
 
 def _relax(case: Case) -> _Relaxed | None:
-    system, calendar, demand = build_system(case), case.calendar, case.demand
-    peak = _peak(case)
+    system, calendar, peak = build_system(case), case.calendar, risk_of(case).peak_mw
     shed = system.program.variables(np.ones_like(system.stressed))
     system.program.eq.add(system.balance, shed)
     loan = system.program.variables(case.constrained)
-    # In proportion to the deviations, a loan raises all the margins of a day alike.
-    shape = np.maximum(demand.std_mw / max(demand.std_mw.max(), 1e-3 * peak), 1e-3)
-    objective = [shed * (calendar.hours / 24 / peak), loan * (1 / peak)]
-    model = finish(system, objective, help_mw=loan[calendar.slot_block] * shape)
+    objective = [shed * (calendar.day_hours / 24 / peak), loan * (1 / peak)]
+    model = finish(system, objective, loan=loan)
     solution = solve(model.problem)
     if solution.status != Status.OPTIMAL:
         return None
     outcome = Outcome(model, solution)
     shed_mw = shed.value(outcome.x)
-    shed_mwh = outcome.by_block(shed_mw * (shed_mw > _HELP_NEEDED * peak) * calendar.yearly_hours)
-    risk, _ = block_risk(case, outcome.workable_mw, case.constrained)
+    shed_mwh = calendar.by_block(shed_mw * (shed_mw > _HELP_NEEDED * peak) * calendar.yearly_hours)
+    risk, _ = risk_of(case).judge(outcome.supply).risk
     return _Relaxed(outcome, shed_mwh, loan.value(outcome.x) > _HELP_NEEDED * peak, risk)
 
 
@@ -120,7 +117,7 @@ def _blame(relaxed: _Relaxed, *blocks: int) -> str:
     period, named = calendar.block_period[blocks[0]], []
     for column, limit in outcome.system.limits.items():
         # Scaled to a bound's or a row's own units, which are all about as large as a MW.
-        saving = limit.saving(outcome.multipliers) * limit.unit * _peak(outcome.case)
+        saving = limit.saving(outcome.multipliers) * limit.unit * risk_of(outcome.case).peak_mw
         where = [period] if limit.by == "period" else list(blocks)
         if column == "max_build_mw":
             where = np.flatnonzero(calendar.periods <= calendar.periods[period]).tolist()
@@ -132,11 +129,6 @@ def _blame(relaxed: _Relaxed, *blocks: int) -> str:
     if named:
         return f"Held back by {'; '.join(named)}."
     return "The plants that stand give all they can, and none that would help may be built."
-
-
-def _peak(case: Case) -> float:
-    demand = case.demand
-    return float(max(demand.mean_mw.max(), (demand.forecast_mw + demand.std_mw).max()) or 1.0)
 
 
 def _name(case: Case, *blocks: int) -> str:

@@ -11,9 +11,9 @@ from jaxcap._errors import InputError
 from jaxcap.planning import _tables
 from jaxcap.planning._case import Case
 from jaxcap.planning._infeasible import Diagnosis, diagnose
-from jaxcap.planning._model import Model, build_model
+from jaxcap.planning._model._build import Model, build_model
+from jaxcap.planning._model._system import COST_KINDS
 from jaxcap.planning._outcome import Outcome
-from jaxcap.planning._system import COST_KINDS
 from jaxcap.solver import Iteration, Solution, Status, solve
 
 if TYPE_CHECKING:
@@ -74,9 +74,9 @@ class Plan:
         return {
             "cost_by_kind": dict(zip(COST_KINDS, costs.tolist(), strict=True)),
             "built_mw": float(outcome.built_mw.sum()),
-            "achieved_reliability": float(1 - outcome.risk[0][held | ~held.any()].max()),
+            "achieved_reliability": float(1 - outcome.adequacy.risk[0][held | ~held.any()].max()),
             "loss_of_load_days": float(outcome.loss_of_load_days.max()),
-            "unserved_mwh": float(outcome.by_period(outcome.by_block(outcome.unserved_mwh)).max()),
+            "unserved_mwh": float(outcome.unserved_mwh.max()),
             "marginal_cost": outcome.marginal_cost,
         }
 

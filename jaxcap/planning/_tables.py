@@ -3,10 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
 
+from jaxcap.planning._model._system import COST_KINDS
 from jaxcap.planning._outcome import Outcome
-from jaxcap.planning._system import COST_KINDS
 
 Columns = dict[str, np.ndarray]
 
@@ -43,7 +42,7 @@ def _builds(outcome: Outcome) -> Columns:
         capacity_mw=outcome.capacity_mw,
         built_mwh=outcome.amount(energy.built, plants.in_service),
         capacity_mwh=outcome.amount(energy.size, plants.in_service),
-        capacity_credit=outcome.capacity_credit,
+        capacity_credit=outcome.adequacy.capacity_credit,
     )
 
 
@@ -70,44 +69,44 @@ def _zones(outcome: Outcome) -> Columns:
         "hours": outcome.calendar.hours,
         "mean_mw": demand.mean_mw,
         "forecast_mw": demand.forecast_mw,
-        "std_mw": demand.std_mw,
+        "std_mw": outcome.adequacy.std_mw,
         "workable_mw": outcome.workable_mw,
         "reserve_mw": reserve,
-        "risk": special.ndtr(-outcome.margin),
-        "unserved_mwh": outcome.unserved_mwh,
+        "risk": outcome.adequacy.zone_risk,
+        "unserved_mwh": outcome.adequacy.unserved_mwh,
         "energy_price": outcome.energy_price,
         "reserve_price": outcome.reserve_price,
     }
 
 
 def _reliability(outcome: Outcome) -> Columns:
-    (risk, error), calendar = outcome.risk, outcome.calendar
+    (risk, error), calendar = outcome.adequacy.risk, outcome.calendar
     return _blocks(outcome) | {
         "days": calendar.days,
         "target": outcome.target,
         "achieved": 1 - risk,
         "error": error,
         "loss_of_load_days": calendar.days * risk,
-        "unserved_mwh": outcome.by_block(outcome.unserved_mwh),
-        "reserve_margin": outcome.reserve_margin(calendar.starts),
+        "unserved_mwh": calendar.by_block(outcome.adequacy.unserved_mwh),
+        "reserve_margin": outcome.adequacy.reserve_margin(1),
         "marginal_cost_per_day": outcome.day_price,
     }
 
 
 def _yearly(outcome: Outcome) -> Columns:
     calendar = outcome.calendar
-    demand = outcome.by_block(outcome.case.demand.mean_mw * calendar.yearly_hours)
+    demand = calendar.by_block(outcome.case.demand.mean_mw * calendar.yearly_hours)
     emitted = outcome.system.emissions_t.value(outcome.x).sum(axis=0)
     return _periods(outcome) | {
         "years": calendar.years,
         "weight": calendar.weight,
         "yearly_cost": outcome.yearly_costs.sum(axis=0),
-        "demand_mwh": outcome.by_period(demand),
-        "co2_t": outcome.by_period(emitted),
+        "demand_mwh": calendar.by_period(demand),
+        "co2_t": calendar.by_period(emitted),
         "co2_limit_price": outcome.limit_price("co2_limit_t")[0],
         "loss_of_load_days": outcome.loss_of_load_days,
-        "unserved_mwh": outcome.by_period(outcome.by_block(outcome.unserved_mwh)),
-        "reserve_margin": outcome.reserve_margin(calendar.starts[:: len(calendar.seasons)]),
+        "unserved_mwh": outcome.unserved_mwh,
+        "reserve_margin": outcome.adequacy.reserve_margin(len(calendar.seasons)),
     }
 
 

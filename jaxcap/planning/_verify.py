@@ -7,7 +7,7 @@ from scipy import special
 
 from jaxcap._errors import InputError
 from jaxcap.planning._plan import Plan
-from jaxcap.planning._risk import MET_WITHIN
+from jaxcap.planning._risk import MET_WITHIN, risk_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,9 +39,7 @@ def verify(plan: Plan, *, days: int | None = None, seed: int = 0) -> "pd.DataFra
 
     rng, covered = np.random.default_rng(seed), np.zeros(len(drawn), int)
     for block, count in enumerate(drawn):
-        slots = calendar.slots(block)
-        values, vectors = np.linalg.eigh(demand.correlation[block])
-        mixing = (vectors * np.sqrt(values.clip(0))).T * demand.std_mw[slots]
+        slots, mixing = calendar.slots(block), risk_of(plan.case).mixing(block)
         batch = _NUMBERS_AT_ONCE // len(mixing)
         for done in range(0, count, batch):
             errors = rng.standard_normal((min(batch, count - done), len(mixing))) @ mixing

@@ -132,7 +132,9 @@ def day_map(calendar: Calendar, values: np.ndarray, title: str, colours: str) ->
     count, periods = len(calendar.days), len(calendar.periods)
     edges = [_edges(calendar, block) for block in range(count)]
     middles = (np.arange(_DAY_STEPS) + 0.5) / _DAY_STEPS
-    slots = calendar.starts[:-1, None] + np.array([np.searchsorted(e, middles) - 1 for e in edges])
+    slots = calendar.block_starts[:-1, None] + np.array(
+        [np.searchsorted(e, middles) - 1 for e in edges]
+    )
     bottom, top = min(values.min(), 0), max(values.max(), 1e-9)
     shades = (values - bottom) / (top - bottom)
     height = min(0.26 * count, 5.6)

@@ -42,7 +42,7 @@ def _span(low: str, high: str) -> str:
 
 def describe_case(case: Case) -> dict[str, str]:
     calendar, plants = case.calendar, case.plants
-    zones, levels = np.diff(calendar.starts), case.reliability
+    zones, levels = np.diff(calendar.cycles.starts), case.reliability
     target = f"reliability {_span(f'{levels.min():.9g}', f'{levels.max():.9g}')} a day"
     if case.loss_of_load_days is not None:
         target = f"{case.loss_of_load_days:g} loss-of-load days a year"

@@ -1,11 +1,16 @@
 """Studies around a plan: sweeps, fitting demand to a history, and backtests."""
 
-from jaxcap.studies._backtest import Backtest, BacktestOptions, backtest
-from jaxcap.studies._fit import Fit, fit_demand
-from jaxcap.studies._fit_options import FitOptions
-from jaxcap.studies._record import FIRST_YEAR, RECORD_FILE, FitRecord
-from jaxcap.studies._seasons import Season, divide_the_year, seasons_named, standard_seasons
-from jaxcap.studies._suspects import Suspect, find_suspects
+from jaxcap.studies._backtest._coverage import Backtest, BacktestOptions, backtest
+from jaxcap.studies._fit._demand import Fit, fit_demand
+from jaxcap.studies._fit._options import FitOptions
+from jaxcap.studies._fit._record import FIRST_YEAR, RECORD_FILE, FitRecord
+from jaxcap.studies._history._seasons import (
+    Season,
+    divide_the_year,
+    seasons_named,
+    standard_seasons,
+)
+from jaxcap.studies._history._suspects import Suspect, find_suspects
 from jaxcap.studies._sweep import BUILT, LEVEL, YEARLY, layout_of_table, sweep, sweep_fault
 
 __all__ = [

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxcap import InputError
-from jaxcap.io._table import MAX_BYTES, key, parse_sheets, read_table
-from jaxcap.io._write import csv_bytes, workbook_bytes
+from jaxcap.io._tables._read import MAX_BYTES, key, parse_sheets, read_table
+from jaxcap.io._tables._write import csv_bytes, workbook_bytes
 
 KNOWN = {"plant", "capacity_mw", "cost"}
 

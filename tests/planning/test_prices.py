@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxcap
-from jaxcap.planning._system import COST_KINDS
+from jaxcap.planning._model._system import COST_KINDS
 
 
 def changed(record, path, change):

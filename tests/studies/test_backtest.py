@@ -5,7 +5,7 @@ from scipy.stats import binomtest, multivariate_normal
 
 from jaxcap import InputError
 from jaxcap.studies import BacktestOptions, FitOptions, backtest, fit_demand
-from jaxcap.studies._backtest import interval
+from jaxcap.studies._backtest._coverage import interval
 from tests.studies.demand import MEANS, ar1, history
 
 

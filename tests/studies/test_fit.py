@@ -7,9 +7,9 @@ from scipy.optimize import minimize
 
 from jaxcap import InputError
 from jaxcap.studies import FitOptions, FitRecord, fit_demand, seasons_named, standard_seasons
-from jaxcap.studies._covariance import shrink
-from jaxcap.studies._days import curve_edges, cut_into_days
-from jaxcap.studies._factors import factor_correlations
+from jaxcap.studies._fit._covariance import shrink
+from jaxcap.studies._fit._factors import factor_correlations
+from jaxcap.studies._history._days import curve_edges, cut_into_days
 from tests.io.histories import synthetic_load
 from tests.studies.demand import MEANS, ar1, history
 

@@ -12,7 +12,7 @@ from jaxcap.io._history import _zones
 from jaxcap.io._history._dates import DAY
 from jaxcap.io._history._options import HistoryOptions, Remarks, option
 from jaxcap.io._history._stamps import Stamps
-from jaxcap.io._table import Table
+from jaxcap.io._tables._read import Table
 
 HOUR = 3600
 

@@ -10,7 +10,7 @@ from jaxcap._errors import InputError
 from jaxcap.io._history import _dates
 from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._history._dates import DAY
-from jaxcap.io._table import Table, key
+from jaxcap.io._tables._read import Table, key
 
 _PERIODS_A_DAY = (24, 48, 72, 96, 144, 288)
 _NUMBERED = re.compile(r"(?:[^\W\d]+[ .]?)?(\d{1,4})(?:[.,]0+)? ?(?:[^\W\d]{0,3}|\*)")

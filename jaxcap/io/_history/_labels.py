@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcap.io._history._stamps import Stamps
-from jaxcap.io._table import Table
+from jaxcap.io._tables._read import Table
 
 _MOST_LABELS = 200
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from jaxcap.io._history import _dates
 from jaxcap.io._history import _vocabulary as words
-from jaxcap.io._table import HEADER_SEARCH_ROWS, Sheet, Table
+from jaxcap.io._tables._read import HEADER_SEARCH_ROWS, Sheet, Table
 
 _RUN = 5
 _TIME_COLUMNS = 12

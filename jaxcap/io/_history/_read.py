@@ -16,7 +16,7 @@ from jaxcap.io._history._layout import dated_table
 from jaxcap.io._history._options import HistoryOptions, Remarks, option
 from jaxcap.io._history._sources import PathLike
 from jaxcap.io._history._stamps import read_stamps
-from jaxcap.io._table import Table, key
+from jaxcap.io._tables._read import Table, key
 from jaxcap.studies import find_suspects
 
 _WARNINGS_SHOWN = 10

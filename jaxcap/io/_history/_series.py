@@ -11,7 +11,7 @@ import pandas as pd
 from jaxcap._errors import InputError
 from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._history._options import HistoryOptions, Remarks, option
-from jaxcap.io._table import Table, key
+from jaxcap.io._tables._read import Table, key
 
 _SAMPLE = 400
 _NO_FORECAST = "none"

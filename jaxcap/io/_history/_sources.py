@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from jaxcap._errors import InputError
-from jaxcap.io._table import MAX_BYTES, Sheet, parse_sheets, read_bytes
-from jaxcap.io._workbook import is_workbook_data
+from jaxcap.io._tables._read import MAX_BYTES, Sheet, parse_sheets, read_bytes
+from jaxcap.io._tables._workbook import is_workbook_data
 
 PathLike = str | os.PathLike[str]
 _SUFFIXES = {

@@ -12,7 +12,7 @@ from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._history._dates import DAY
 from jaxcap.io._history._hours import hour_columns, mostly, times_of_day
 from jaxcap.io._history._options import HistoryOptions, Remarks, option
-from jaxcap.io._table import Table, key
+from jaxcap.io._tables._read import Table, key
 
 _ZONE_COLUMNS = ("time_zone", "timezone", "tz", "zeitzone", "utc_offset")
 

@@ -9,7 +9,7 @@ from jaxcap._errors import InputError
 from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._history._options import HistoryOptions, Remarks, option
 from jaxcap.io._history._series import Series, listing
-from jaxcap.io._table import Table
+from jaxcap.io._tables._read import Table
 
 _SENTINELS = [-99, -999, -9999, -99999, -999999, -999.9, -9999.9, -999.99, -9999.99]
 

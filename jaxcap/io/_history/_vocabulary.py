@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from jaxcap.io._table import key
+from jaxcap.io._tables._read import key
 
 
 def fold(text: str) -> str:

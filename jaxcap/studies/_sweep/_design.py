@@ -14,7 +14,7 @@ from jaxcap.planning import LEVEL_RANGE, Case, is_level, is_yearly_target
 from jaxcap.studies._sweep._inputs import Input, find_input, in_order
 from jaxcap.studies._sweep._values import (
     MOST_POINTS,
-    Axis,
+    ValueAxis,
     by_ratio,
     by_risk,
     draw,
@@ -23,8 +23,8 @@ from jaxcap.studies._sweep._values import (
 
 BASELINE = -1
 
-_LEVELS = Axis("reliability", is_level, LEVEL_RANGE, by_risk, none=0.0)
-_DAYS = Axis("loss_of_load_days", is_yearly_target, "from 0.0001 to 365", by_ratio)
+_LEVELS = ValueAxis("reliability", is_level, LEVEL_RANGE, by_risk, none=0.0)
+_DAYS = ValueAxis("loss_of_load_days", is_yearly_target, "from 0.0001 to 365", by_ratio)
 
 
 class Point(NamedTuple):

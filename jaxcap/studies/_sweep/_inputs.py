@@ -9,35 +9,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.planning import Case
-from jaxcap.studies._sweep._values import Axis
+from jaxcap.planning import Case, risk_of
+from jaxcap.studies._sweep._values import ValueAxis
 
 _LARGEST = 1e6  # of a factor
 
 
-def _scale_demand(case: Case, factor: Any, _: Any = None) -> Case:
-    old = case.demand
-    scaled = {name: getattr(old, name) * factor for name in ("mean_mw", "forecast_mw", "std_mw")}
-    return replace(case, demand=replace(old, **scaled))
+def _scale_demand(case: Case, factor: float, _: Any) -> Case:
+    return risk_of(case).with_demand(np.full(len(case.calendar.periods), factor))
 
 
 def _grow_demand(case: Case, rate: float, _: Any) -> Case:
     # The first period has a year of growth too, or a case of one period would not change.
     years = case.calendar.periods - case.calendar.periods.min() + 1
-    return _scale_demand(case, (1 + rate) ** years[case.calendar.slot_period])
+    return risk_of(case).with_demand((1 + rate) ** years)
 
 
 def _scale_deviation(case: Case, factor: float, _: Any) -> Case:
-    return replace(case, demand=replace(case.demand, std_mw=case.demand.std_mw * factor))
+    return risk_of(case).with_deviation(factor)
 
 
 def _correlate(case: Case, rho: float, chosen: np.ndarray) -> Case:
-    def matrix(size: int) -> np.ndarray:
-        apart = abs(np.arange(size)[:, None] - np.arange(size))
-        return rho ** (apart.clip(max=1) if chosen.all() else apart)
-
-    matrices = tuple(matrix(len(old)) for old in case.demand.correlation)
-    return replace(case, demand=replace(case.demand, correlation=matrices))
+    return risk_of(case).with_correlation(rho, equal=bool(chosen.all()))
 
 
 def _scale_fuel_price(case: Case, factor: float, chosen: np.ndarray) -> Case:
@@ -113,10 +106,12 @@ class Input:
         return _KINDS[self.kind].limits
 
     @property
-    def axis(self) -> Axis:
+    def axis(self) -> ValueAxis:
         low, high = self.limits
         none = high if math.isinf(high) else None
-        return Axis(self.name, lambda x: low <= x <= high, _KINDS[self.kind].allowed, none=none)
+        return ValueAxis(
+            self.name, lambda x: low <= x <= high, _KINDS[self.kind].allowed, none=none
+        )
 
     def apply(self, case: Case, value: float) -> Case:
         return _KINDS[self.kind].change(case, value, self.chosen)

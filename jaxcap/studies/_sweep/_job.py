@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcap.planning import Case, Model, Outcome, Plan, build_model, plan
+from jaxcap.planning import Model, Outcome, Plan, build_model, plan, risk_of
 from jaxcap.solver import Solution, Status
 from jaxcap.studies._sweep._design import BASELINE, Design, Point
 
@@ -58,7 +58,7 @@ class Job:
         scenario, model = None, None
         for point in points:
             if point.target == BASELINE:
-                idle = _without_risk(self.design.case_of(point.scenario))
+                idle = risk_of(self.design.case_of(point.scenario)).idle()
                 yield build_model(self.design.aimed(idle, 1.0 if self.design.yearly else 0.5))
             elif model is None or point.scenario != scenario or self.design.yearly:
                 scenario, model = point.scenario, build_model(self.design.case_at(point))
@@ -79,8 +79,7 @@ class Job:
             return record
         outcome, figures = Outcome(model, solution), found.headline()
         del figures["cost_by_kind"]
-        unserved = outcome.by_period(outcome.by_block(outcome.unserved_mwh))
-        record["discounted_unserved_mwh"] = float(unserved @ model.case.calendar.weight)
+        record["discounted_unserved_mwh"] = float(outcome.unserved_mwh @ model.case.calendar.weight)
         record["builds"] = outcome.built_mw.sum(axis=1)[model.case.plants.new].tolist()
         return record | figures
 
@@ -88,15 +87,6 @@ class Job:
         """Ask a single plan, which has a second proof for where the solver stalls."""
         found = plan(self.design.case_at(point), max_iterations=self.max_iterations)
         return found.status == Status.INFEASIBLE
-
-
-def _without_risk(case: Case) -> Case:
-    """Make every chance constraint idle. Dropping them would take a second compilation."""
-    nothing = np.zeros_like(case.demand.std_mw)
-    below = nothing - case.demand.mean_mw.max()
-    return dataclasses.replace(
-        case, demand=dataclasses.replace(case.demand, forecast_mw=below, std_mw=nothing)
-    )
 
 
 def _at_level(model: Model, level: float) -> Model:

@@ -5,8 +5,6 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
-import numpy as np
-
 from jaxcap._errors import InputError
 from jaxcap.normal import choose_rule
 from jaxcap.planning import Case, is_number
@@ -15,7 +13,7 @@ from jaxcap.studies._sweep._cluster import connect, solve_on_cluster
 from jaxcap.studies._sweep._design import design, whole_number
 from jaxcap.studies._sweep._job import Job, Record
 from jaxcap.studies._sweep._local import find_devices, solve_here
-from jaxcap.studies._sweep._table import Results
+from jaxcap.studies._sweep._table import SweepTable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,7 +70,7 @@ def sweep(
     case = _checked(case, rule, value_of_lost_load, store, progress)
     points = design(case, reliability, loss_of_load_days, scenarios, draws, seed)
     job = Job(points, whole_number("max_iterations", max_iterations, 0), device)
-    results = Results(points)
+    results = SweepTable(points)
     with contextlib.ExitStack() as stack:
         # All that can be refused comes before the store is touched.
         if client is None:
@@ -122,5 +120,5 @@ def _checked(case: Any, rule: str | None, value: Any, store: Any, progress: Any)
     if progress is not None and not callable(progress):
         raise InputError(f"progress takes a function of two counts, got {progress!r}.")
     case = case if rule is None else dataclasses.replace(case, rule=rule)
-    choose_rule(case.rule, int(np.diff(case.calendar.starts).max()))
+    choose_rule(case.rule, case.calendar.most_zones)
     return case

@@ -25,7 +25,7 @@ _FIGURES = (
 )
 
 
-class Results:
+class SweepTable:
     """Records as arrays by scenario and target, with the baseline last. `in` finds a point."""
 
     def __init__(self, design: Design) -> None:

@@ -49,7 +49,7 @@ def by_risk(first: float, last: float, count: int) -> np.ndarray:
 
 
 @dataclasses.dataclass(frozen=True)
-class Axis:
+class ValueAxis:
     """What may be given for one input."""
 
     name: str

@@ -1,0 +1,1 @@
+"""The case reader: from files to checked cells, to rows by label, to a `Case`."""

@@ -1,0 +1,139 @@
+"""Periods, seasons and zones from a case's tables, and the targets set on them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from jaxcap.io._case._labels import Axis
+from jaxcap.io._case._rows import BLANK, CaseGrid, CaseTable
+from jaxcap.io._case._schema import MAX_PLANT_ZONES, MAX_ZONES
+from jaxcap.io._case._settings import Settings
+from jaxcap.planning import LEVEL_RANGE, Calendar, is_level
+
+# Lets 72 zones of 0.333 hours pass for a day.
+_HOURS_SLACK = 0.1
+
+
+def lay_out(demand: CaseTable, axes: Mapping[str, Axis]) -> CaseGrid | None:
+    """Return the blocks and slots that the demand table spans, or None if there are too many."""
+    listed = defaultdict(list)
+    keys = (demand.codes[column][demand.placed].tolist() for column in ("period", "season", "zone"))
+    for row, (period, season, zone) in enumerate(zip(*keys, strict=True)):
+        listed[period, season].append((row, zone))
+    periods, seasons = len(axes["period"]), len(axes["season"])
+    block_period, block_season = np.divmod(np.arange(periods * seasons), seasons)
+    blocks = {"period": block_period, "season": block_season}
+    orders: dict[frozenset[int], list[int]] = {}
+    zones = []
+    for period, season in zip(block_period.tolist(), block_season.tolist(), strict=True):
+        rows = sorted(listed[BLANK, season] + listed[period, season])
+        order = list(dict.fromkeys(zone for _, zone in rows))
+        if len(order) > MAX_ZONES:
+            demand.faults.errors.append(
+                f"{demand.name}: season {axes['season'].names[season]} has {len(order):,} zones; "
+                f"the limit is {MAX_ZONES}."
+            )
+            return None
+        zones.append(orders.setdefault(frozenset(order), order))
+    counts = np.array([len(order) for order in zones])
+    if (size := counts.sum() * len(axes["plant"])) > MAX_PLANT_ZONES:
+        demand.faults.errors.append(
+            f"The case has {len(axes['plant']):,} plants in {counts.sum():,} zones over all "
+            f"periods and seasons, {size:,} pairs; the limit is {MAX_PLANT_ZONES:,}."
+        )
+        return None
+    slots = {kind: np.repeat(codes, counts) for kind, codes in blocks.items()}
+    slots["zone"] = np.array([zone for order in zones for zone in order], int)
+    grid = CaseGrid({"period": np.arange(periods)}, blocks, slots, axes)
+    demand.faults.each(
+        np.flatnonzero((counts == 0) & demand.intact).tolist(),
+        lambda block: f"{demand.name} has no rows for {grid.describe(blocks, block)}.",
+    )
+    return grid
+
+
+def read_calendar(
+    tables: Mapping[str, CaseTable],
+    rows: Mapping[str, np.ndarray],
+    grid: CaseGrid,
+    settings: Settings,
+) -> Calendar:
+    periods = np.array([int(name) for name in grid.axes["period"].names])
+    calendar = Calendar(
+        periods=periods,
+        years=_years(tables["periods"], rows["periods"], periods),
+        discount_rate=float(settings.discount_rate),
+        seasons=grid.axes["season"].names,
+        days=_days(tables["seasons"], rows["seasons"], grid),
+        zones=np.array(grid.axes["zone"].names, dtype=object)[grid.slots["zone"]],
+        hours=tables["demand"].at(rows["demand"], "hours"),
+        slot_block=grid.slots["period"] * len(grid.axes["season"]) + grid.slots["season"],
+    )
+    if tables["demand"].intact:
+        _check_hours(tables["demand"], rows["demand"], calendar, grid)
+    return calendar
+
+
+def _years(table: CaseTable, rows: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    gaps = np.diff(np.sort(periods))
+    rank = np.argsort(np.argsort(periods))
+    years = table.at(rows, "years")
+    overlaps = years > np.append(gaps, np.inf)[rank]
+    table.flag(table.mask(rows[overlaps]), "years", "runs into the next period.")
+    default = np.append(gaps, gaps[-1] if len(gaps) else 1)[rank]
+    return np.where(np.isnan(years), default, years).astype(int)
+
+
+def _days(table: CaseTable, rows: np.ndarray, grid: CaseGrid) -> np.ndarray:
+    count = len(grid.axes["season"])
+    days = table.at(rows, "days")
+    days = np.where(np.isnan(days), 365 / count, days)
+    totals = days.reshape(-1, count).sum(axis=1)
+    if len(odd := totals[abs(totals - 365) > 1.5]):
+        table.faults.warnings.append(
+            f"{table.name}, column days: the seasons add up to {odd[0]:g} days, not a year."
+        )
+    return days
+
+
+def _check_hours(demand: CaseTable, rows: np.ndarray, calendar: Calendar, grid: CaseGrid) -> None:
+    """Days of different lengths mean a lost row or a slip; one length for all may be meant."""
+    totals = np.bincount(calendar.slot_block, calendar.hours, len(calendar.days))
+    totals[totals == 0] = np.nan
+    lengths = Counter(totals[~np.isnan(totals)].round(2).tolist())
+    if not lengths:
+        return
+    usual = 24 if (abs(totals - 24) <= _HOURS_SLACK).any() else lengths.most_common(1)[0][0]
+
+    def describe(block: int) -> str:
+        row = demand.rows[rows[calendar.block_starts[block]]]
+        return (
+            f"{demand.name}, row {row}, column hours: the "
+            f"zones of {grid.describe(grid.blocks, block)} add up to {totals[block]:g} hours, "
+            f"not {usual:g}."
+        )
+
+    demand.faults.each(np.flatnonzero(abs(totals - usual) > _HOURS_SLACK).tolist(), describe)
+    if usual != 24:
+        demand.faults.warnings.append(
+            f"{demand.name}, column hours: a day's zones add up to {usual:g} hours, not 24."
+        )
+
+
+def read_levels(table: CaseTable, rows: np.ndarray, settings: Settings) -> np.ndarray:
+    """Return each block's level: its season's, or else the case's."""
+    given = table["reliability"]
+    table.flag(
+        np.array([not (np.isnan(level) or is_level(level)) for level in given], bool),
+        "reliability",
+        lambda row: f"must be {LEVEL_RANGE}, got {given[row]}.",
+    )
+    unset = ~np.append(table.given("reliability"), False)[rows]
+    no_default = settings.reliability is None and settings.loss_of_load_days is None
+    if unset.any() and no_default and settings.intact and table.intact:
+        table.faults.errors.append(
+            f"{settings.file}: the key reliability is missing. Add reliability = 0.95, say, or "
+            "loss_of_load_days = 0.1."
+        )
+    return np.where(unset, settings.reliability or 0.0, table.at(rows, "reliability"))

@@ -1,0 +1,150 @@
+"""Which row of a table holds for each plant, period, season and zone."""
+
+import dataclasses
+import itertools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from jaxcap.io._case._cells import Cells
+from jaxcap.io._case._faults import suggest
+from jaxcap.io._case._labels import Axis
+
+BLANK, UNKNOWN = -1, -2
+
+
+class CaseTable(Cells):
+    """A table whose labels are codes on the case's axes, once `link` has run."""
+
+    codes: dict[str, np.ndarray]
+    placed: np.ndarray  # the rows whose labels are all known, and that repeat no other
+
+    def link(self, axes: Mapping[str, Axis]) -> None:
+        """Code the labels by the axes, and report those that are unknown and rows that repeat."""
+        columns = (*self.schema.labels, *self.schema.keys)
+        self.codes = {name: self._code(name, axes[name.partition("_")[0]]) for name in columns}
+        if "zone_a" in self.codes:
+            pair = np.sort([self.codes["zone_a"], self.codes["zone_b"]], axis=0)
+            self.codes["zone_a"], self.codes["zone_b"] = pair
+        keys = np.array(list(self.codes.values())).T
+        self.placed = (keys != UNKNOWN).all(axis=1)
+        self.intact &= bool(self.placed.all())
+        _, first, inverse = np.unique(
+            _combine(list(keys.T + 2), keys.max(axis=0, initial=0) + 3),
+            return_index=True,
+            return_inverse=True,
+        )
+        repeated = self.placed & (first[inverse] < np.arange(len(self)))
+        self.placed &= ~repeated
+
+        def describe(row: int) -> str:
+            named = ", ".join(filter(None, (self.cells(column)[row] for column in self.codes)))
+            return f"({named}) is already given in row {self.rows[first[inverse[row]]]}."
+
+        self.flag(repeated, next(iter(self.codes)), describe)
+
+    def _code(self, column: str, axis: Axis) -> np.ndarray:
+        cells, needed = self.cells(column), column in self.schema.labels
+        if column == "period":
+            cells = [
+                f"{year:.0f}" if cell else "" for cell, year in zip(cells, self.years, strict=True)
+            ]
+        found = {cell: axis.code(cell) if cell else BLANK for cell in set(cells)}
+        codes = np.array([UNKNOWN if found[cell] is None else found[cell] for cell in cells], int)
+        unknown = codes == UNKNOWN
+        if column == "period":
+            unknown &= ~np.isnan(self.years)
+        self.flag(
+            unknown & axis.complete,
+            column,
+            lambda row: (
+                f"{cells[row]!r} is not in {axis.source}. {suggest(cells[row], axis.names)}"
+            ),
+        )
+        self.flag((codes == BLANK) & needed, column, "a label is needed.")
+        return np.where((codes == BLANK) & needed, UNKNOWN, codes)
+
+    def resolve(self, **targets: np.ndarray) -> np.ndarray:
+        """Return the most specific row for each target, or -1. The targets' codes broadcast."""
+        shape = np.broadcast_shapes(*(target.shape for target in targets.values()))
+        best, rank = np.full(shape, -1), np.full(shape, -1)
+        rival = best.copy()
+        idle = self.placed.copy()
+        for count in range(len(self.schema.keys) + 1):
+            for keys in itertools.combinations(self.schema.keys, count):
+                if (found := self._match(keys, targets)) is None:
+                    continue
+                found = np.broadcast_to(found, shape)
+                hit = found >= 0
+                idle[found[hit]] = False
+                self._warn_of_lost_cells(found[hit & (best >= 0)], best[hit & (best >= 0)])
+                tied = hit & (rank == count)
+                tied[tied] = self._differ(found[tied], best[tied])
+                rival = np.where(tied, best, np.where(hit & (rank < count), -1, rival))
+                best, rank = np.where(hit, found, best), np.where(hit, count, rank)
+        rivals = np.full(len(self), -1)
+        rivals[best[rival >= 0]] = rival[rival >= 0]
+        self.flag(
+            rivals >= 0,
+            next(iter(self.schema.numbers)),
+            lambda row: (
+                f"overlaps row {self.rows[rivals[row]]}, and neither is the more specific. "
+                "Add a row for where they overlap."
+            ),
+        )
+        self.flag(idle, next(iter(self.codes)), "its season has no such zone.", warn=True)
+        return best
+
+    def _match(self, keys: tuple[str, ...], targets: Mapping[str, np.ndarray]) -> np.ndarray | None:
+        """Look the targets up among the rows that fill in just these keys."""
+        chosen = self.placed.copy()
+        for key in self.schema.keys:
+            chosen &= (self.codes[key] >= 0) == (key in keys)
+        rows, columns = np.flatnonzero(chosen), (*self.schema.labels, *keys)
+        if not len(rows):
+            return None
+        if not columns:
+            return rows[0]
+        sizes = [max(self.codes[c].max(), targets[c].max(initial=0)) + 1 for c in columns]
+        have = _combine([self.codes[column][rows] for column in columns], sizes)
+        want = _combine([targets[column] for column in columns], sizes)
+        order = np.argsort(have)
+        near = order[np.searchsorted(have, want, sorter=order).clip(max=len(rows) - 1)]
+        return np.where(have[near] == want, rows[near], -1)
+
+    def _differ(self, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+        values = np.nan_to_num(np.array(list(self._numbers.values())), nan=-np.inf)
+        return (values[:, rows] != values[:, others]).any(axis=0)
+
+    def _warn_of_lost_cells(self, rows: np.ndarray, overridden: np.ndarray) -> None:
+        """A row overrides another whole, which surprises whoever left cells blank to keep them."""
+        for column in (*self.schema.texts, *self.schema.numbers) if len(rows) else ():
+            given, lost = self.given(column), np.zeros(len(self), bool)
+            lost[rows[~given[rows] & given[overridden]]] = True
+            text = "is blank, so it takes the default, not the value of the row that it overrides."
+            self.flag(lost, column, text, warn=True)
+
+
+def _combine(codes: Sequence[np.ndarray], sizes: Sequence[int]) -> np.ndarray:
+    combined = codes[0]
+    for code, size in zip(codes[1:], sizes[1:], strict=True):
+        combined = combined * size + code
+    return combined
+
+
+@dataclasses.dataclass(frozen=True)
+class CaseGrid:
+    """The codes of every period, block and slot, as targets for `CaseTable.resolve`."""
+
+    periods: dict[str, np.ndarray]
+    blocks: dict[str, np.ndarray]
+    slots: dict[str, np.ndarray]
+    axes: Mapping[str, Axis]
+
+    def describe(self, targets: Mapping[str, np.ndarray], position: int) -> str:
+        """Name one target, leaving out a period that is the only one."""
+        return ", ".join(
+            f"{kind} {self.axes[kind].names[codes[position]]}"
+            for kind, codes in targets.items()
+            if kind != "period" or len(self.axes[kind]) > 1
+        )

@@ -1,0 +1,106 @@
+"""The keys of case.toml."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from jaxcap._errors import InputError
+from jaxcap.io._case._faults import Faults, suggest
+from jaxcap.io._case._schema import FORMAT
+from jaxcap.io._case._source import Source
+from jaxcap.io._tables._read import key
+from jaxcap.normal import RULE_NAMES
+from jaxcap.planning import LEVEL_RANGE, is_level, is_number, is_yearly_target
+
+Check = tuple[Callable[[Any], bool], str]
+
+_TEXT: Check = (lambda value: isinstance(value, str), "text in quotes")
+_KEYS: dict[str, Check] = {
+    "format": (lambda value: is_number(value) and value == FORMAT, str(FORMAT)),
+    "name": _TEXT,
+    "currency": _TEXT,
+    "notes": _TEXT,
+    "reliability": (lambda value: value == "none" or is_level(value), LEVEL_RANGE),
+    "loss_of_load_days": (is_yearly_target, "from 0.0001 to 365"),
+    "discount_rate": (lambda value: is_number(value) and 0 <= value < 1, "a share, such as 0.04"),
+    "rule": (lambda value: value in RULE_NAMES, f"one of {', '.join(RULE_NAMES)}"),
+    "decimal": (lambda value: value in (".", ","), '"." or ","'),
+    "encoding": _TEXT,
+    "correlation": (lambda value: isinstance(value, dict), "a table with kind and rho"),
+}
+_CORRELATION_KEYS: dict[str, Check] = {
+    "kind": (lambda value: value in ("independent", "equal", "ar1"), "independent, equal or ar1"),
+    "rho": (lambda value: is_number(value) and -1 <= value <= 1, "from -1 to 1"),
+    "notes": _TEXT,
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """A key that is at fault keeps its default, and `intact` is False."""
+
+    file: str
+    name: str
+    intact: bool = False
+    currency: str = ""
+    reliability: float | None = None
+    loss_of_load_days: float | None = None
+    discount_rate: float = 0.0
+    rule: str | None = None
+    decimal: str | None = None
+    kind: str | None = None
+    rho: float = 0.0
+
+
+def read_settings(source: Source, faults: Faults) -> Settings:
+    file, given, known = source.settings_name, source.settings, len(faults.errors)
+    if given is None:
+        return Settings(file, source.title)
+    version = given.get("format")
+    if isinstance(version, int | float) and version > FORMAT:
+        raise InputError(
+            f"{file} has format {version:g}, and this jaxcap reads up to {FORMAT}. Upgrade jaxcap."
+        )
+    if "format" not in map(key, given):
+        faults.errors.append(f"{file}: the key format is missing. Add format = {FORMAT}.")
+    values = _checked(given, _KEYS, f"{file}, key ", faults)
+    if "correlation" in values:
+        table, where = values.pop("correlation"), f"{file}, key correlation."
+        values |= _checked(table, _CORRELATION_KEYS, where, faults)
+        needed = ["kind", "rho"] if values.get("kind") in ("equal", "ar1") else ["kind"]
+        faults.errors += [
+            f"{where}{name}: is missing." for name in needed if name not in map(key, table)
+        ]
+        if values.get("kind") == "independent" and values.pop("rho", 0):
+            faults.warnings.append(f"{where}rho: is ignored, as the kind is independent.")
+    if values.get("reliability") == "none":
+        values["reliability"] = 0.0
+    if {"reliability", "loss_of_load_days"} <= values.keys():
+        faults.errors.append(f"{file}: give reliability or loss_of_load_days, not both.")
+    for name in ("format", "encoding", "notes"):
+        values.pop(name, None)
+    values.setdefault("name", source.title)
+    return Settings(file, intact=len(faults.errors) == known, **values)
+
+
+def _checked(
+    given: Mapping[str, Any], checks: Mapping[str, Check], where: str, faults: Faults
+) -> dict[str, Any]:
+    values = {}
+    for label, value in given.items():
+        name = key(label)
+        if name not in checks:
+            below = checks is not _KEYS and name in _KEYS
+            hint = "It belongs above [correlation]." if below else suggest(name, checks)
+            faults.errors.append(f"{where}{label}: no such key. {hint}")
+            continue
+        holds, wanted = checks[name]
+        if isinstance(value, str) and checks[name] is not _TEXT:
+            value = value.strip().lower()
+        if holds(value):
+            values[name] = value
+        else:
+            quoted = isinstance(value, str) and value.replace(".", "").isdigit()
+            hint = " Write numbers without quotes." if quoted else ""
+            faults.errors.append(f"{where}{label}: must be {wanted}, got {value!r}.{hint}")
+    return values

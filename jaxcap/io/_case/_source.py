@@ -1,0 +1,158 @@
+"""Where a case lies: a folder with case.toml and CSV files, or one workbook."""
+
+import dataclasses
+import difflib
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from jaxcap._errors import InputError
+from jaxcap.io._case._faults import Faults
+from jaxcap.io._case._schema import REQUIRED_TABLES, SCHEMAS
+from jaxcap.io._tables._numbers import parse_number
+from jaxcap.io._tables._read import Sheet, Table, key, read_bytes, read_sheets, read_table
+from jaxcap.io._tables._text import decode
+
+# Not part of the model, but results keep a copy: a backtest needs to know how demand was fitted.
+ATTACHMENTS = ("fit.json",)
+_TEXT_SETTINGS = ("name", "currency", "notes")
+
+
+@dataclasses.dataclass
+class Source:
+    """The raw parts of a case. A part that is there but could not be read is None."""
+
+    title: str
+    settings_name: str
+    table_name: str  # a pattern for the name of a table in messages
+    settings: dict[str, Any] | None = None
+    tables: dict[str, Table | None] = dataclasses.field(default_factory=dict)
+    attachments: dict[str, bytes] = dataclasses.field(default_factory=dict)
+
+
+def open_case(path: Path, faults: Faults) -> Source:
+    if path.is_dir():
+        source = _open_folder(path, None, faults)
+    elif not path.exists():
+        raise InputError(f"There is no case at {path}. `jaxcap init paper` writes an example.")
+    elif path.suffix.lower() == ".toml":
+        source = _open_folder(path.parent, path, faults)
+    else:
+        source = _open_workbook(path, faults)
+    for name in REQUIRED_TABLES:
+        if name not in source.tables:
+            faults.errors.append(f"{source.table_name.format(name)} is missing.")
+    return source
+
+
+def _open_folder(folder: Path, toml: Path | None, faults: Faults) -> Source:
+    try:
+        files = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
+    toml = toml or next((file for file in files if file.name.lower() == "case.toml"), None)
+    sheets = {file.name: file for file in files if file.suffix.lower() == ".csv"}
+    chosen = _choose({name: file.stem for name, file in sheets.items()}, faults)
+    if toml is None and not chosen:
+        raise InputError(f"{folder} holds no case: it has no case.toml, demand.csv or plants.csv.")
+    source = Source(folder.resolve().name, toml.name if toml else "case.toml", "{}.csv")
+    try:
+        source.settings = _read_toml(toml, faults)
+    except InputError as error:
+        faults.errors.append(str(error))
+    given = {key(name): value for name, value in (source.settings or {}).items()}
+    encoding = str(given.get("encoding", "")) or None
+    for name, file in chosen.items():
+        source.tables[name] = _read(sheets[file], name, faults, encoding)
+    source.attachments = {f.name: read_bytes(f) for f in files if f.name in ATTACHMENTS}
+    return source
+
+
+def _read_toml(path: Path | None, faults: Faults) -> dict[str, Any]:
+    if path is None:
+        raise InputError("case.toml is missing.")
+    text, code_page = decode(read_bytes(path), path.name)
+    if code_page:
+        faults.warnings.append(f"{path.name} is not Unicode, and was read as {code_page}.")
+    try:
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text).replace("\u00a0", " "))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path.name}: {error}. Text needs straight quotes, and numbers a decimal point."
+        ) from None
+
+
+def _open_workbook(path: Path, faults: Faults) -> Source:
+    sheets = {sheet.title: sheet for sheet in read_sheets(path)}
+    if any(sheet.separator for sheet in sheets.values()):
+        raise InputError(f"{path} is no case. Give the case's folder, its case.toml or a workbook.")
+    pattern = path.name.replace("{", "{{").replace("}", "}}") + ", sheet {}"
+    source = Source(path.stem, pattern.format("case"), pattern)
+    stems = {title: key(title).removesuffix("_csv").removesuffix("_toml") for title in sheets}
+    settings = next((sheets[title] for title in sheets if stems[title] == "case"), None)
+    if settings is None:
+        faults.errors.append(f"{source.settings_name} is missing. It holds the keys of case.toml.")
+    else:
+        source.settings = _sheet_settings(settings, faults)
+    for name, title in _choose(stems, faults).items():
+        source.tables[name] = _read(sheets[title], name, faults)
+    return source
+
+
+def _sheet_settings(sheet: Sheet, faults: Faults) -> dict[str, Any]:
+    """Read rows of key and value. The keys of [correlation] are written correlation.kind."""
+    settings: dict[str, Any] = {}
+    for cells, row in zip(sheet.cells, sheet.rows, strict=True):
+        label, *values = filter(None, cells)
+        name = key(label)
+        if not values or name in ("key", "setting"):
+            continue
+        value: Any = values[0]
+        if name not in _TEXT_SETTINGS:
+            numbers = (parse_number(value, mark, percent=True) for mark in ".,")
+            value = next((number for number in numbers if number is not None), value)
+        group, _, inner = name.partition("_")
+        table = settings
+        if group == "correlation" and inner and isinstance(settings.setdefault(group, {}), dict):
+            table, name = settings[group], inner
+        if name in table:
+            faults.errors.append(f"{sheet.name}, row {row}: {label} appears twice.")
+        table[name] = value
+    return settings
+
+
+def _choose(stems: dict[str, str], faults: Faults) -> dict[str, str]:
+    """Return the file or sheet for each table that has one."""
+    chosen: dict[str, str] = {}
+    for title, stem in stems.items():
+        name = stem.strip().lower()
+        if name in SCHEMAS and chosen.setdefault(name, title) != title:
+            faults.errors.append(f"{chosen[name]} and {title} are the same table. Keep one.")
+    for title, stem in stems.items():
+        near = difflib.get_close_matches(stem.lower(), SCHEMAS.keys() - chosen, 1, 0.85)
+        if near:
+            faults.warnings.append(f"{title} is ignored. Should it be named {near[0]}?")
+    return chosen
+
+
+def _read(
+    part: Path | Sheet, name: str, faults: Faults, encoding: str | None = None
+) -> Table | None:
+    columns = SCHEMAS[name].columns
+    try:
+        if isinstance(part, Sheet):
+            table = part.table(columns)
+        else:
+            table = read_table(part, columns, encoding=encoding)
+    except InputError as error:
+        faults.errors.append(str(error))
+        return None
+    if table.code_page:
+        faults.warnings.append(
+            f"{table.name} is not Unicode, and was read as {table.code_page}. If names look "
+            'wrong, name its encoding in case.toml: encoding = "cp1250", say.'
+        )
+    if table.footers:
+        faults.warnings.append(f"{table.name}: left out the footer {table.footers[0][:60]!r}.")
+    return table

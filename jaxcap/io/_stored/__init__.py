@@ -1,0 +1,1 @@
+"""What jaxcap keeps on disk: results, sweeps and fitted cases."""

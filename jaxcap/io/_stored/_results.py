@@ -1,0 +1,191 @@
+"""Stored results, format 1: a folder of summary.json and CSV tables, or one workbook."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxcap._errors import InputError
+from jaxcap.io._atomic import recover, write_files
+from jaxcap.io._case._source import ATTACHMENTS
+from jaxcap.io._stored._summary import RESULT_FORMAT, summarise
+from jaxcap.io._tables._read import Table, read_bytes, read_sheets, read_table
+from jaxcap.io._tables._write import csv_bytes, workbook_bytes
+from jaxcap.planning import TABLES, Plan
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SUMMARY, _REPORT, _VERIFICATION = "summary.json", "report.html", "verification"
+_TABLES = (*TABLES, _VERIFICATION)
+_BACKTEST = ("backtest.csv", "backtest.html")  # they judge the plan that is being replaced
+_ALWAYS = ("builds", "dispatch", "zones", "reliability")
+_LABELS = ("season", "zone", "plant", "fuel", "kind", "limit", "name")
+_CELL_CHARACTERS = 30_000  # a spreadsheet's cell holds 32,767
+
+
+@dataclasses.dataclass(frozen=True)
+class Results:
+    summary: dict[str, Any]
+    tables: "dict[str, pd.DataFrame]"
+    attachments: dict[str, bytes]
+
+
+def check_destination(path: Path) -> bool:
+    """Refuse a place where results would replace other files. Say whether it holds a plan."""
+    if _is_workbook(path):
+        ours = [path, path.with_suffix(".html")]
+    elif path.exists() and not path.is_dir():
+        raise InputError(f"{path} is a file. Name a folder, or a workbook ending in .xlsx.")
+    else:
+        recover(path)
+        ours = [path / name for name in (_SUMMARY, _REPORT, *(f"{t}.csv" for t in _TABLES))]
+    nearest = next(parent for parent in ours[0].absolute().parents if parent.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"Cannot write to {path}: {nearest} is not a writable folder.")
+    if not (present := [file for file in ours if file.exists()]):
+        return False
+    try:
+        return bool(_read_summary(path)["status"] == "optimal")
+    except InputError:
+        raise InputError(
+            f"{present[0]} is not from a result that this jaxcap wrote, and would be replaced. "
+            "Move it, or write somewhere else."
+        ) from None
+
+
+def write_results(
+    path: Path, plan: Plan, report: str | None, verification: "pd.DataFrame | None" = None
+) -> None:
+    """Write a folder; or, if the path ends in .xlsx, a workbook with the report beside it."""
+    import pandas as pd
+
+    summary, optimal = summarise(plan, verification), plan.status == "optimal"
+    tables = {name: getattr(plan, name) for name in TABLES if optimal}
+    if verification is not None:
+        tables[_VERIFICATION] = verification
+    page = None if report is None else report.encode()
+    document = json.dumps(summary, indent=2).encode() + b"\n"
+    attachments = dict(plan.case.attachments) if optimal else {}
+    if _is_workbook(path):
+        facts = pd.DataFrame(_flatten(summary), columns=["key", "value"], dtype=object)
+        files = pd.DataFrame(_pieces(attachments | {_SUMMARY: document}), columns=["file", "text"])
+        book = workbook_bytes({"summary": facts, **tables, "files": files})
+        write_files(path.parent, {path.with_suffix(".html").name: page, path.name: book})
+        return
+    sheets = {
+        f"{name}.csv": csv_bytes(tables[name]) if name in tables else None for name in _TABLES
+    }
+    # Results may be written into a case's folder, whose own attachments must stay.
+    earlier = _BACKTEST if (path / "case.toml").exists() else (*_BACKTEST, *ATTACHMENTS)
+    stale = dict.fromkeys(earlier if (path / _SUMMARY).exists() else ())
+    write_files(path, {**stale, **attachments, **sheets, _REPORT: page, _SUMMARY: document})
+
+
+def read_results(path: str | os.PathLike[str]) -> Results:
+    """Read the plan that `write_results` stored, in this or any earlier release."""
+    path = Path(path)
+    path = path.parent if path.name == _SUMMARY else path
+    if path.is_dir():
+        recover(path)
+    summary = _read_summary(path)
+    if summary["status"] != "optimal":
+        raise InputError(f"{path} holds no plan: its status is {summary['status']}.")
+    if path.is_dir():
+        files = {name: path / f"{name}.csv" for name in _TABLES}
+        tables = {
+            name: read_table(file, ("period",)) for name, file in files.items() if file.exists()
+        }
+        attachments = {
+            name: read_bytes(path / name) for name in ATTACHMENTS if (path / name).exists()
+        }
+    else:
+        sheets = {sheet.title: sheet for sheet in read_sheets(path)}
+        tables = {name: sheets[name].table(("period",)) for name in _TABLES if name in sheets}
+        attachments = _join(sheets["files"].cells)
+        del attachments[_SUMMARY]
+    if missing := [name for name in _ALWAYS if name not in tables]:
+        raise InputError(f"The results in {path} lack the table {missing[0]}.")
+    return Results(summary, {name: _frame(table) for name, table in tables.items()}, attachments)
+
+
+def _read_summary(path: Path) -> dict[str, Any]:
+    document = b""
+    if path.is_file():
+        stored = next((sheet.cells for sheet in read_sheets(path) if sheet.title == "files"), [])
+        document = _join(stored).get(_SUMMARY, b"")
+    elif (path / _SUMMARY).exists():
+        document = read_bytes(path / _SUMMARY)
+    try:
+        summary = json.loads(document)
+        newer = summary["format"] > RESULT_FORMAT
+        if not summary.keys() >= {"status", "total_cost"}:
+            raise KeyError
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path} holds no results. `jaxcap solve CASE --out` writes them."
+        ) from None
+    if newer:
+        raise InputError(
+            f"{path} has format {summary['format']}, and this jaxcap reads up to {RESULT_FORMAT}. "
+            "Upgrade jaxcap."
+        )
+    return dict(summary)
+
+
+def _frame(table: Table) -> "pd.DataFrame":
+    import pandas as pd
+
+    columns: dict[str, Any] = {}
+    for position, (name, cells) in enumerate(zip(table.keys, table.columns, strict=True)):
+        if name in _LABELS:
+            columns[name] = [str(cell) or None for cell in cells]
+        elif name == "agrees":
+            columns[name] = [cell.lower() == "true" for cell in cells]
+        else:
+            values, faults = table.numbers(
+                position, decimal="." if table.separator == "," else None
+            )
+            for row, fault in faults.items():
+                raise InputError(f"{table.where(row, position)}: {fault}.")
+            whole = name in ("period", "years", "days_drawn") and np.isfinite(values).all()
+            columns[name] = values.astype(int) if whole else values
+    return pd.DataFrame(columns)
+
+
+def _is_workbook(path: Path) -> bool:
+    return path.suffix.lower() == ".xlsx"
+
+
+def _flatten(document: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    rows = []
+    for name, value in document.items():
+        if isinstance(value, dict):
+            rows += [(f"{name}.{inner}", item) for inner, item in value.items()]
+        else:
+            rows += [(name, item) for item in (value if isinstance(value, list) else [value])]
+    return rows
+
+
+def _pieces(files: Mapping[str, bytes]) -> list[tuple[str, str]]:
+    """Cut files into cells. Each is a JSON string, so that a spreadsheet keeps every character."""
+    size = _CELL_CHARACTERS // 6
+    return [
+        (name, json.dumps(data[start : start + size].decode("latin-1")))
+        for name, data in files.items()
+        for start in range(0, len(data), size)
+    ]
+
+
+def _join(rows: list[list[str]]) -> dict[str, bytes]:
+    files: dict[str, bytes] = {}
+    try:
+        for name, piece, *_ in rows[1:]:
+            files[name] = files.get(name, b"") + json.loads(piece).encode("latin-1")
+    except (ValueError, AttributeError):
+        return {}
+    return files

@@ -1,0 +1,180 @@
+"""A stored sweep, format 1: sweep.json says what it is, and points.log grows as points finish."""
+
+import contextlib
+import dataclasses
+import hashlib
+import json
+import os
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxcap._errors import InputError
+from jaxcap._version import __version__
+from jaxcap.io._atomic import recover, write_files
+from jaxcap.io._tables._write import csv_bytes
+from jaxcap.planning import Case
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SWEEP_FORMAT = 1
+
+_TABLE, _REPORT = "sweep.csv", "report.html"
+_MANIFEST, _POINTS, _LOCK = "sweep.json", "points.log", ".sweep.lock"
+# They are labels, or the sweep replaces them.
+_IGNORED = {
+    "name",
+    "currency",
+    "warnings",
+    "attachments",
+    "reliability",
+    "loss_of_load_days",
+    "plants.technologies",
+}
+_ELSEWHERE = "Choose another folder, or delete this one to start again."
+
+
+class SweepFolder:
+    """A folder in which `sweep` keeps finished points, so that the same call can go on later."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._path = Path(path)
+
+    def __repr__(self) -> str:
+        return f"SweepFolder({str(self._path)!r})"
+
+    @contextlib.contextmanager
+    def _open(self, case: Case, description: Mapping[str, Any]) -> Iterator[Iterator[Any]]:
+        from filelock import FileLock, Timeout
+
+        folder, digests = self._path, dict(_digests(case))
+        manifest = {"format": SWEEP_FORMAT, "jaxcap": __version__, "name": case.name}
+        lock = FileLock(folder / _LOCK, timeout=0)
+        self._holds(digests, description)  # so that a refused folder does not even get a lock file
+        with self._explained():
+            folder.mkdir(parents=True, exist_ok=True)
+            try:
+                lock.acquire()
+            except Timeout:
+                raise InputError(
+                    f"Another sweep is running in {folder}. Wait for it, or choose another folder."
+                ) from None
+        try:
+            if not self._holds(digests, description):
+                text = json.dumps(manifest | {"case": digests, "sweep": description}, indent=1)
+                write_files(folder, {_MANIFEST: text.encode() + b"\n"})
+            yield self._records()
+        finally:
+            lock.release()
+
+    def _holds(self, digests: Mapping[str, str], description: Mapping[str, Any]) -> bool:
+        """Say whether the folder has begun this sweep, and refuse one that holds anything else."""
+        folder = self._path
+        with self._explained():
+            if folder.exists() and not folder.is_dir():
+                raise InputError(f"{folder} is a file. A sweep is stored in a folder.")
+            recover(folder)
+            if (folder / "summary.json").exists():
+                raise InputError(f"{folder} holds the results of a plan. Choose another folder.")
+            # Listed first: a run that starts just now writes its manifest before the others.
+            present = [n for n in (_POINTS, _TABLE, _REPORT) if (folder / n).exists()]
+            if not (folder / _MANIFEST).exists():
+                if present:
+                    raise InputError(
+                        f"{folder / present[0]} would be replaced, and there is no {_MANIFEST} to "
+                        "show that it is from this sweep. Move it, or choose another folder."
+                    )
+                return False
+            stored = _read_manifest(folder / _MANIFEST)
+        # Only the stored parts count, so that a release whose cases have more still goes on.
+        if parts := [
+            name for name, digest in stored["case"].items() if digests.get(name) != digest
+        ]:
+            raise InputError(
+                f"{folder} holds a sweep of a different case: {', '.join(parts[:3])}"
+                f"{' and more' * (len(parts) > 3)} changed. {_ELSEWHERE}"
+            )
+        if parts := [
+            name for name in description if stored["sweep"].get(name) != description[name]
+        ]:
+            raise InputError(
+                f"{folder} holds a different sweep: it differs in {' and '.join(parts)}. "
+                + _ELSEWHERE
+            )
+        return True
+
+    def _records(self) -> Iterator[Any]:
+        """Read every whole line. The points of one that is cut or damaged are solved again."""
+        if not (self._path / _POINTS).exists():
+            return
+        with self._explained(), (self._path / _POINTS).open("rb") as lines:
+            for line in lines:
+                checksum, _, content = line.strip().partition(b" ")
+                if content and checksum == _checksum(content):
+                    yield from json.loads(content)
+
+    def _add(self, records: list[Any]) -> None:
+        content = json.dumps(records, separators=(",", ":")).encode()
+        # The line break comes first, which also closes a line that a kill cut short.
+        with self._explained(), (self._path / _POINTS).open("ab") as file:
+            file.write(b"\n" + _checksum(content) + b" " + content)
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"Cannot keep a sweep in {self._path}: {error.strerror or error}."
+            ) from None
+
+
+def write_sweep_results(folder: Path, table: "pd.DataFrame", page: str) -> None:
+    write_files(folder, {_REPORT: page.encode(), _TABLE: csv_bytes(table)})
+
+
+def _checksum(content: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(content)
+
+
+def _read_manifest(path: Path) -> dict[str, Any]:
+    try:
+        stored = json.loads(path.read_bytes())
+        newer = stored["format"] > SWEEP_FORMAT
+        if not (newer or (isinstance(stored["case"], dict) and isinstance(stored["sweep"], dict))):
+            raise TypeError
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or not from jaxcap. {_ELSEWHERE}") from None
+    if newer:
+        raise InputError(
+            f"{path} has format {stored['format']}, and this jaxcap reads up to {SWEEP_FORMAT}. "
+            "Upgrade jaxcap."
+        )
+    return dict(stored)
+
+
+def _digests(part: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Name and digest each part of a case. Its numbers count, not how its files were saved."""
+    for field in dataclasses.fields(part):
+        name, value = prefix + field.name, getattr(part, field.name)
+        if dataclasses.is_dataclass(value):
+            yield from _digests(value, f"{name}.")
+        elif name not in _IGNORED:
+            digest = hashlib.sha256()
+            for piece in value if isinstance(value, tuple) else (value,):
+                digest.update(_canonical(np.asarray(piece)))
+            yield name, digest.hexdigest()[:16]
+
+
+def _canonical(array: np.ndarray) -> bytes:
+    if array.dtype.kind not in "biuf":
+        return json.dumps(array.tolist()).encode()
+    # To 11 digits, as the last bits of a computed number differ between machines.
+    mantissa, exponent = np.frexp(array.astype(float))
+    with np.errstate(over="ignore"):
+        numbers = np.ldexp(np.rint(mantissa * 2**36), exponent - 36) + 0.0
+    return str(array.shape).encode() + np.where(np.isnan(numbers), np.nan, numbers).tobytes()

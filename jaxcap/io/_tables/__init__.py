@@ -1,0 +1,1 @@
+"""Users' tables, in and out: text files and workbooks, and the numbers in them."""

@@ -1,0 +1,203 @@
+"""The one reader of users' tables: a file or a sheet, to a header and columns of text."""
+
+import dataclasses
+import functools
+import itertools
+import math
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from jaxcap._errors import InputError
+from jaxcap.io._tables import _numbers, _text, _workbook
+
+MAX_BYTES = 200_000_000
+HEADER_SEARCH_ROWS = 100
+_VOTERS = 2000  # cells enough to settle a decimal mark
+_TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|合計", re.IGNORECASE)
+_REMARK = re.compile(r"[#*©(]|//|.*:|\S+ \S+ \S+ ")
+
+
+@functools.lru_cache(maxsize=4096)
+def key(text: str) -> str:
+    """Fold case, width, spaces and punctuation: ' Mean (MW)' and 'mean_mw' have one key."""
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", text).casefold()).strip("_")
+
+
+@dataclasses.dataclass(frozen=True)
+class Table:
+    """Columns of stripped text under a header. Columns are addressed by position."""
+
+    name: str
+    header: list[str]
+    columns: list[Sequence[str]]
+    rows: list[int]  # as an editor or a spreadsheet numbers them
+    titles: list[str]  # the lines above the header
+    footers: list[str]
+    separator: str | None  # None in a workbook
+    code_page: str | None  # set where the encoding had to be inferred
+
+    @functools.cached_property
+    def keys(self) -> list[str]:
+        return [key(name) for name in self.header]
+
+    @functools.cached_property
+    def decimal(self) -> str | None:
+        """The decimal mark, if the table's numbers prove one and only one."""
+        cells = itertools.chain.from_iterable(column[:_VOTERS] for column in self.columns)
+        marks = _numbers.decimal_marks(cells)
+        return next(iter(marks)) if len(marks) == 1 else None
+
+    def where(self, position: int, column: int) -> str:
+        """Name a cell for a message."""
+        return f"{self.name}, row {self.rows[position]}, column {self.header[column] or column + 1}"
+
+    def numbers(
+        self, column: int, *, decimal: str | None = None, percent: bool = False
+    ) -> tuple[np.ndarray, dict[int, str]]:
+        """Return a column's values, NaN where blank or faulty, and the faults by position.
+
+        `decimal` settles cells like 1,234 where the column itself does not. With `percent`,
+        95% is 0.95.
+        """
+        cells = self.columns[column]
+        plain = _numbers.plain_numbers(cells)
+        if plain is not None:
+            return plain, {}
+        mark = self.decimal_of(column, decimal)
+        values, faults = np.full(len(cells), math.nan), {}
+        for position, cell in enumerate(cells):
+            if not cell:
+                continue
+            value = _numbers.parse_number(cell, mark or ".", percent=percent)
+            if mark is None and _numbers.is_ambiguous(cell):
+                faults[position] = (
+                    f"{cell!r} is ambiguous: its mark may set off decimals or thousands"
+                )
+            elif value is not None:
+                values[position] = value
+            elif _numbers.decimal_marks([cell]) and "%" not in cell:
+                faults[position] = f"{cell!r} does not use the column's decimal mark {mark!r}"
+            else:
+                faults[position] = f"{cell!r} is not a number"
+        return values, faults
+
+    def decimal_of(self, column: int, given: str | None = None) -> str | None:
+        """Return a column's decimal mark, or None if nothing settles it."""
+        cells = self.columns[column]
+        if votes := _numbers.decimal_marks(cells[:_VOTERS]) or _numbers.decimal_marks(cells):
+            return max(votes, key=votes.__getitem__)
+        if given or not any(map(_numbers.is_ambiguous, cells)):
+            return given or "."
+        # Programs that separate with commas write decimal points.
+        return self.decimal or ("." if self.separator == "," else None)
+
+
+@dataclasses.dataclass(frozen=True)
+class Sheet:
+    """The rows of a text file or of one sheet that hold something, as stripped text."""
+
+    name: str  # for messages
+    title: str  # the sheet's own name, or the file's without its suffix
+    cells: list[list[str]]
+    rows: list[int]
+    separator: str | None = None
+    code_page: str | None = None
+
+    def table(self, known: Collection[str] = ()) -> Table:
+        """Take as header the first row with the most `known` keys, or else the first wide one."""
+        if not self.cells:
+            raise InputError(f"{self.name} is empty.")
+        top = self.cells[:HEADER_SEARCH_ROWS]
+        scores = [_count_known(row, known) for row in top]
+        if not any(scores):
+            filled = [sum(map(bool, row)) for row in top]
+            scores = [2 * count > max(filled) for count in filled]
+        start = scores.index(max(scores))
+        return self.table_from(start + 1, top[start], titles=start)
+
+    def table_from(self, start: int, header: list[str], *, titles: int) -> Table:
+        """Return the rows from `start` on, less footers, repeated headers and empty columns."""
+        end = self._end(start, header)
+        kept = [
+            index
+            for index, row in enumerate(self.cells[start:end], start)
+            if row != header and not (row[0].startswith("#") and not any(row[1:]))
+        ]
+        body = [self.cells[index] for index in kept]
+        if max(map(len, body), default=0) * len(body) > _workbook.MAX_CELLS:
+            raise InputError(f"{self.name} has more than {_workbook.MAX_CELLS:,} cells.")
+        columns = [
+            column for column in itertools.zip_longest(header, *body, fillvalue="") if any(column)
+        ]
+        return Table(
+            name=self.name,
+            header=[column[0] for column in columns],
+            columns=[column[1:] for column in columns],
+            rows=[self.rows[index] for index in kept],
+            titles=[" ".join(filter(None, row)) for row in self.cells[:titles]],
+            footers=[" ".join(filter(None, row)) for row in self.cells[end:]],
+            separator=self.separator,
+            code_page=self.code_page,
+        )
+
+    def _end(self, start: int, header: list[str]) -> int:
+        """Find where the footers begin. A row that may be unfinished data is not one."""
+        end = len(self.cells)
+        if sum(map(bool, header)) < 2:
+            return end
+        for index in range(end - 1, start, -1):
+            first, *others = filter(None, self.cells[index])
+            if others and (not _TOTAL.fullmatch(first) or any(c[0].isalpha() for c in others)):
+                break
+            set_apart = self.rows[index] > self.rows[index - 1] + 1
+            if others or _REMARK.match(first) or (set_apart and " " in first):
+                end = index
+        return end
+
+
+def _count_known(row: list[str], known: Collection[str]) -> int:
+    return len({key(cell) for cell in row[:200]}.intersection(known)) if known else 0
+
+
+def read_bytes(path: Path) -> bytes:
+    """Return a file's content, or say why not."""
+    try:
+        size = path.stat().st_size  # 0 for a pipe, whose length shows only on reading
+        with path.open("rb") as file:
+            data = file.read(size or MAX_BYTES + 1) if size <= MAX_BYTES else b""
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if max(size, len(data)) > MAX_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB.")
+    return data
+
+
+def parse_sheets(
+    data: bytes, name: str, known: Collection[str] = (), *, encoding: str | None = None
+) -> list[Sheet]:
+    """Return every sheet of a workbook, or the one sheet that a text file is."""
+    if _workbook.is_workbook_data(data):
+        return [
+            Sheet(f"{name}, sheet {title}", title, list(rows.values()), list(rows))
+            for title, rows in _workbook.workbook_rows(data, name).items()
+        ]
+    text, code_page = _text.decode(data, name, encoding)
+    cells, rows, separator = _text.split(text, name, lambda row: _count_known(row, known))
+    return [Sheet(name, Path(name).stem, cells, rows, separator, code_page)]
+
+
+def read_sheets(
+    path: Path, known: Collection[str] = (), *, encoding: str | None = None
+) -> list[Sheet]:
+    """Return the sheets of a file, which is told by its content and not by its suffix."""
+    return parse_sheets(read_bytes(path), path.name, known, encoding=encoding)
+
+
+def read_table(path: Path, known: Collection[str] = (), *, encoding: str | None = None) -> Table:
+    """Return the table in a text file, or in the first sheet of a workbook that is not empty."""
+    sheets = read_sheets(path, known, encoding=encoding)
+    return next((sheet for sheet in sheets if sheet.cells), sheets[0]).table(known)

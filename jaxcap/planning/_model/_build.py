@@ -1,0 +1,70 @@
+"""From a case to the solver's problem."""
+
+import dataclasses
+
+import numpy as np
+
+from jaxcap.planning._case import Case
+from jaxcap.planning._model._capacity import add_capacity
+from jaxcap.planning._model._fuel import add_emissions, add_fuels
+from jaxcap.planning._model._operation import add_balance, add_generators, add_storage
+from jaxcap.planning._model._program import Linear
+from jaxcap.planning._model._system import System
+from jaxcap.planning._risk import Cover, risk_of
+from jaxcap.solver import Problem
+
+# A new kind of constraint is one more function here. Each may use what those before it made.
+_PIECES = (add_capacity, add_generators, add_storage, add_balance, add_fuels, add_emissions)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A problem whose objective plus `constant` is the total cost, and where its parts lie."""
+
+    system: System
+    problem: Problem
+    constant: float
+    cover: Cover | None  # None where the problem has no chance constraints of the case's
+
+    @property
+    def case(self) -> Case:
+        return self.system.case
+
+
+def build_model(
+    case: Case, reliability: float | None = None, *, loss_of_load_days: float | None = None
+) -> Model:
+    """Translate a case. Prices, demand, caps and (non-zero) targets leave the pattern as it is."""
+    system = build_system(case.with_target(reliability, loss_of_load_days))
+    return finish(system, discounted_costs(system))
+
+
+def build_system(case: Case) -> System:
+    system = System(case)
+    for piece in _PIECES:
+        piece(system)
+    return system
+
+
+def discounted_costs(system: System) -> list[Linear]:
+    weight = system.case.calendar.weight
+    return [cost.yearly * weight[cost.period] for cost in system.costs]
+
+
+def finish(
+    system: System, objective: list[Linear], *, loan: Linear | None = None, chance: bool = True
+) -> Model:
+    """Add the objective, and the chance constraints, in which `loan` (B,) counts as workable."""
+    program = system.program
+    if not program.size:  # nothing stands, but the solver needs a variable to say so
+        program.bound(program.variables(np.ones(1, bool)).index, 0.0)
+    cover = risk_of(system.case).cover(system, loan or Linear()) if chance else None
+    c, constant = program.total(objective)
+    problem = Problem(
+        c,
+        *program.ub.assemble(program.size),
+        *program.eq.assemble(program.size),
+        program.bounds(),
+        cover.constraints() if cover else (),
+    )
+    return Model(system, problem, constant, cover)

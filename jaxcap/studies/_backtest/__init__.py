@@ -1,0 +1,1 @@
+"""Trying a plan on the days of a history."""

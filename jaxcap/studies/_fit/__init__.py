@@ -1,0 +1,1 @@
+"""Fitting a case's demand to a history."""

@@ -1,0 +1,209 @@
+"""Fit a case's demand, seasons and correlations to a history."""
+
+import dataclasses
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from jaxcap._errors import InputError
+from jaxcap.studies._fit import _covariance, _tables
+from jaxcap.studies._fit._growth import Growth, decimal_years, fit_growth
+from jaxcap.studies._fit._options import FitOptions
+from jaxcap.studies._fit._record import FitRecord
+from jaxcap.studies._fit._tables import Moments
+from jaxcap.studies._fit._tails import LEVELS, Tails, compare_tails, level_bounds
+from jaxcap.studies._history import _days
+from jaxcap.studies._history._days import Days
+from jaxcap.studies._history._seasons import Season
+from jaxcap.studies._history._suspects import Suspect, find_suspects, without
+
+_LEAST_DAYS = 5
+# The Japan Electric Power Survey Committee's rule: probability 0.99 at 6% of the peak.
+_RULE_SHARE = 0.06 / NormalDist().inv_cdf(0.99)
+
+
+@dataclasses.dataclass(frozen=True)
+class Fit:
+    """The tables of a case, by name, and how they came about."""
+
+    tables: dict[str, pd.DataFrame]  # demand, seasons and correlation
+    record: FitRecord
+    suspects: list[Suspect]
+    notes: list[str]
+    warnings: list[str]
+
+
+def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
+    """Fit to all of a history, as `read_history` gives it, on the clock of its index."""
+    if options.errors != "forecast":
+        history = history[["actual_mw"]]
+    suspects = find_suspects(history)
+    days = _days.cut_into_days(without(history, [] if options.keep_suspects else suspects))
+    notes: list[str] = []
+    warnings: list[str] = []
+    growth = _growth(days, options, notes, warnings)
+    level = growth.level(decimal_years(days.dates))[:, None]
+    forecast = None if days.forecast is None else days.forecast / level
+    days = Days(days.dates, days.actual / level, forecast)
+
+    seasons, members = _seasons_seen(days, options, warnings)
+    if options.follow_curve:
+        curves = [
+            days.actual[m].mean(axis=0) * s.days**0.5 for s, m in zip(seasons, members, strict=True)
+        ]
+        edges = _days.curve_edges(options.zones, np.array(curves))
+    else:
+        edges = _days.equal_edges(options.zones, days.step)
+    equal = len(set(np.diff(edges))) == 1
+    labels = list(options.zone_labels if equal else ()) or list(map(_days.clock_label, edges[:-1]))
+    peaks, means = days.peaks(edges), days.means(edges)
+    peak_mw = np.array([peaks[member].mean(axis=0) for member in members])
+    mean_mw = np.array([means[member].mean(axis=0) for member in members])
+    if mean_mw.min() < 0:
+        raise InputError("The load is negative on average in some zone. Is it the right column?")
+
+    values = days.errors(edges) if options.errors == "forecast" else peaks
+    known = np.isfinite(values).all(axis=1)
+    if known.sum() < _LEAST_DAYS:
+        raise InputError(
+            f"A fit needs at least {_LEAST_DAYS} complete days"
+            f"{' with a forecast' if options.errors == 'forecast' else ''}, and the history has "
+            f"{known.sum()}."
+        )
+    notes.insert(
+        0,
+        f"Fitted to {known.sum():,} complete days, from {days.dates[0]:%Y-%m-%d} to "
+        f"{days.dates[-1]:%Y-%m-%d}.",
+    )
+    scatters = [_covariance.scatter_of(s, days.dates[known], values[known]) for s in seasons]
+    std, corr = _covariance.split(
+        _covariance.predictive_covariances(scatters, np.maximum(peak_mw, 1e-9))
+    )
+    corr, method = _steadied(corr, scatters, options, notes)
+    if options.errors == "rule":
+        std = np.broadcast_to(_RULE_SHARE * peak_mw.max(axis=1, keepdims=True), std.shape)
+    else:
+        widening = _widening(_tails(scatters, corr), options, notes, warnings)
+        std, method = std * widening, method | {"widening": round(widening, 4)}
+
+    record = FitRecord(
+        errors=options.errors,
+        timezone=None if history.index.tz is None else str(history.index.tz),
+        first_day=f"{days.dates[0]:%Y-%m-%d}",
+        last_day=f"{days.dates[-1]:%Y-%m-%d}",
+        zones=labels,
+        edges=edges,
+        seasons=seasons,
+        growth=growth,
+        bias={
+            season.label: scatter.centre.round(6).tolist()
+            for season, scatter in zip(seasons, scatters, strict=True)
+            if options.errors == "forecast"
+        },
+        levels=list(LEVELS),
+        bounds={s.label: row for s, row in zip(seasons, level_bounds(corr), strict=True)},
+        method=method | {"days": int(known.sum())},
+    )
+    tables = _tables.tables(record, Moments(mean_mw, peak_mw, std, corr), options.periods)
+    return Fit(tables, record, suspects, notes, warnings)
+
+
+def _growth(days: Days, options: FitOptions, notes: list[str], warnings: list[str]) -> Growth:
+    growth, fitted = fit_growth(days.dates, days.actual.mean(axis=1), options.growth)
+    if fitted:
+        error = f" (standard error {growth.error:.1%})" if options.growth is None else ""
+        notes.append(f"Growth in the history: {growth.fitted:.1%} a year{error}.")
+    else:
+        warnings.append(
+            "The history is too short to show growth or how years differ, which takes a year and a "
+            "half. The plan may cover less than it is asked to."
+            + (" Demand is held level unless you give --growth." if options.growth is None else "")
+        )
+    if options.growth is not None:
+        notes.append(f"Growth after the history: {options.growth:.1%} a year, as given.")
+    if fitted and not options.periods:
+        notes.append(
+            f"Demand is at its level of {int(growth.middle)}, the middle of the history. To "
+            "project it, give --periods."
+        )
+    reach = max(options.periods, default=0) + 0.5
+    if options.periods and options.errors == "spread" and growth.uncertainty(reach) > 0.05:
+        warnings.append(
+            f"By {max(options.periods)} the fitted growth is uncertain by "
+            f"{growth.uncertainty(reach):.0%} of demand, and the deviations include that. "
+            "A rate given with --growth is taken as certain."
+        )
+    return growth
+
+
+def _seasons_seen(
+    days: Days, options: FitOptions, warnings: list[str]
+) -> tuple[list[Season], list[np.ndarray]]:
+    """Return the seasons that the history reaches, and which days belong to each."""
+    members = {season: season.distance(days.dates) == 0 for season in options.seasons}
+    if unseen := [season.label for season, member in members.items() if not member.any()]:
+        warnings.append(
+            f"The history has no complete day of {', '.join(unseen[:6])}"
+            f"{' and others' if len(unseen) > 6 else ''}. The other seasons stand for the whole "
+            "year, so the case may miss its peak."
+        )
+    seen = {season: member for season, member in members.items() if member.any()}
+    return list(seen), list(seen.values())
+
+
+def _steadied(
+    corr: np.ndarray, scatters: list[_covariance.Scatter], options: FitOptions, notes: list[str]
+) -> tuple[np.ndarray, dict[str, object]]:
+    """Return correlations that a few days can support, and the name of the method."""
+    fewest = min(len(scatter.residuals) for scatter in scatters)
+    ample = fewest >= _covariance.AMPLE_DAYS_A_ZONE * options.zones
+    if (
+        options.zones == 1
+        or options.correlation == "sample"
+        or (options.correlation == "auto" and ample)
+    ):
+        return corr, {"correlation": "sample"}
+    if options.correlation == "factor":
+        from jaxcap.studies._fit._factors import factor_correlations
+
+        factors = min(options.factors, options.zones - 1)
+        notes.append(f"Correlations: a model of {factors} factor(s), by maximum likelihood.")
+        return factor_correlations(corr, factors), {"correlation": "factor", "factors": factors}
+    counts = [_covariance.independent_days(scatter.residuals.mean(axis=1)) for scatter in scatters]
+    corr, weights = _covariance.shrink(corr, np.array(counts))
+    notes.append(
+        f"Correlations: shrunk by {weights.mean():.0%} on average, with as few as {fewest} days "
+        f"for {options.zones} zones."
+    )
+    return corr, {"correlation": "shrink"}
+
+
+def _tails(scatters: list[_covariance.Scatter], corr: np.ndarray) -> Tails | None:
+    # Against the sample's own deviations: the allowance for a new year is no allowance for tails.
+    scores = [
+        s.residuals[s.own] / np.maximum(s.residuals.std(axis=0, ddof=1), 1e-9) for s in scatters
+    ]
+    return compare_tails(scores, corr)
+
+
+def _widening(
+    tails: Tails | None, options: FitOptions, notes: list[str], warnings: list[str]
+) -> float:
+    if tails is None:
+        (warnings if options.widen else notes).append("Tails: too few days to check them.")
+        return 1.0
+    if options.widen:
+        notes.append(
+            f"Deviations widened by {tails.widening - 1:.0%}, to match the tails at {tails.level}."
+        )
+        return tails.widening
+    if tails.heavy:
+        warnings.append(
+            f"The tails are heavier than normal: a bound that should hold on {tails.level:.0%} of "
+            f"days held on {tails.covered:.1%}. --widen adds {tails.widening - 1:.0%} to the "
+            "deviations to match them."
+        )
+    elif tails.widening > 1.02:
+        notes.append(f"Tails: --widen would add {tails.widening - 1:.0%} to match the worst days.")
+    return 1.0

@@ -1,0 +1,97 @@
+"""What a case's demand stands for in the calendar: the content of fit.json."""
+
+import dataclasses
+import json
+import math
+from typing import Any
+
+from jaxcap._errors import InputError
+from jaxcap.studies._fit._growth import Growth
+from jaxcap.studies._history._seasons import Season, day_named, month_and_day
+
+RECORD_FILE = "fit.json"
+FIRST_YEAR = 1900  # a period below this is a number and not a year
+_ERROR_KINDS = ("spread", "forecast", "rule")
+_FORMAT = 1
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class FitRecord:
+    """What a backtest must know to set real days beside a plan."""
+
+    errors: str
+    timezone: str | None
+    first_day: str
+    last_day: str
+    zones: list[str]
+    edges: list[int]  # minutes of the day, one more than zones
+    seasons: list[Season]
+    growth: Growth
+    bias: dict[str, list[float]]  # the forecast's mean error by season and zone, in MW at level 1
+    levels: list[float]
+    bounds: dict[str, list[float]]  # by season, the standardised margin that reaches each level
+    method: dict[str, Any]  # for the reader only
+
+    def to_json(self) -> str:
+        document = {"format": _FORMAT} | dataclasses.asdict(self)
+        document["seasons"] = [
+            {
+                "label": s.label,
+                "from": month_and_day(s.first),
+                "to": month_and_day(s.last),
+                "days": s.kind,
+            }
+            for s in self.seasons
+        ]
+        # One line a key, so that 96 zones in 104 seasons stay legible.
+        lines = (f' "{k}": {json.dumps(v, ensure_ascii=False)}' for k, v in document.items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "FitRecord":
+        try:
+            document = json.loads(text)
+            if document["format"] > _FORMAT:
+                raise ValueError(f"format {document['format']} needs a newer jaxcap")
+            record = cls._from_document(document)
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise InputError(
+                f"{RECORD_FILE} cannot be used: {cause}. Fit the case again."
+            ) from None
+        return record
+
+    @classmethod
+    def _from_document(cls, document: dict[str, Any]) -> "FitRecord":
+        zones = [str(zone) for zone in document["zones"]]
+        growth = Growth(**{name: float(value) for name, value in document["growth"].items()})
+        levels = [float(level) for level in document["levels"]]
+        if document["errors"] not in _ERROR_KINDS:
+            raise ValueError(f"errors is {document['errors']!r}")
+        if min(growth.fitted, growth.projected) <= -1 or not math.isfinite(
+            sum(dataclasses.astuple(growth))
+        ):
+            raise ValueError("its growth is not a rate")
+        return cls(
+            errors=document["errors"],
+            timezone=document["timezone"] and str(document["timezone"]),
+            first_day=str(document["first_day"]),
+            last_day=str(document["last_day"]),
+            zones=zones,
+            edges=[int(edge) for edge in document["edges"]],
+            seasons=[
+                Season(s["label"], day_named(s["from"]), day_named(s["to"]), s["days"])
+                for s in document["seasons"]
+            ],
+            growth=growth,
+            bias=_by_season(document["bias"], len(zones)),
+            levels=levels,
+            bounds=_by_season(document["bounds"], len(levels)),
+            method=document["method"],
+        )
+
+
+def _by_season(rows: dict[str, list[Any]], length: int) -> dict[str, list[float]]:
+    if any(len(row) != length for row in rows.values()):
+        raise ValueError(f"a season's list should have {length} numbers")
+    return {season: [float(value) for value in row] for season, row in rows.items()}

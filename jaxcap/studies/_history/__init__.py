@@ -1,0 +1,1 @@
+"""A history as days and seasons, which fits and backtests share."""
