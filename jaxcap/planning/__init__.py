@@ -3,25 +3,32 @@
 from jaxcap.planning._calendar import Calendar
 from jaxcap.planning._case import (
     LEVEL_RANGE,
+    YEARLY_TARGETS,
     Asset,
     Case,
     Demand,
     Fuels,
     Plants,
+    Units,
+    WeatherRecord,
     is_level,
     is_number,
     is_yearly_target,
+    yearly_range,
 )
 from jaxcap.planning._compare import compare
 from jaxcap.planning._model._build import Model, build_model
 from jaxcap.planning._outcome import Outcome
 from jaxcap.planning._plan import TABLES, Plan, plan
 from jaxcap.planning._risk import risk_of
+from jaxcap.planning._typical_days import ORDINARY_DAYS, with_typical_days
 from jaxcap.planning._verify import verify
 
 __all__ = [
     "LEVEL_RANGE",
+    "ORDINARY_DAYS",
     "TABLES",
+    "YEARLY_TARGETS",
     "Asset",
     "Calendar",
     "Case",
@@ -31,6 +38,8 @@ __all__ = [
     "Outcome",
     "Plan",
     "Plants",
+    "Units",
+    "WeatherRecord",
     "build_model",
     "compare",
     "is_level",
@@ -39,4 +48,6 @@ __all__ = [
     "plan",
     "risk_of",
     "verify",
+    "with_typical_days",
+    "yearly_range",
 ]

@@ -36,6 +36,7 @@ class Calendar:
     zones: np.ndarray  # (N,) labels
     hours: np.ndarray  # (N,)
     slot_block: np.ndarray  # (N,) ascending
+    typical_days: Cycles | None = None  # of a record; otherwise each block is one cycle
 
     @cached_property
     def weight(self) -> np.ndarray:
@@ -78,7 +79,8 @@ class Calendar:
 
     @cached_property
     def cycles(self) -> Cycles:
-        return Cycles(block=np.arange(len(self.days)), days=self.days, starts=self.block_starts)
+        blocks = np.arange(len(self.days))
+        return self.typical_days or Cycles(block=blocks, days=self.days, starts=self.block_starts)
 
     @cached_property
     def day_hours(self) -> np.ndarray:

@@ -8,7 +8,7 @@ import math
 import numbers
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,6 +18,12 @@ from jaxcap.planning._calendar import Calendar
 # The range of levels over which the solver and the integration rules are tested.
 MIN_LEVEL, MAX_LEVEL = 0.01, 1 - 1e-7
 LEVEL_RANGE = "0 (no chance constraint) or a probability from 0.01 to 0.9999999"
+# The yearly targets, and the least and the most of each.
+YEARLY_TARGETS = {
+    "loss_of_load_days": (1e-4, 365),
+    "loss_of_load_hours": (1e-4, 8760),
+    "unserved_share": (1e-9, 0.1),
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -72,6 +78,37 @@ class Fuels:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Units:
+    """How plants fail. All (P, B). The plants' shares already hold the mean of the outages."""
+
+    size_mw: np.ndarray  # NaN where an outage only lowers capacity by its mean
+    outage_rate: np.ndarray
+    repair_hours: np.ndarray  # NaN where outages are drawn afresh each day
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class WeatherRecord:
+    """Load and R profiles on D whole days of T equal steps. It stands for D / 365 years."""
+
+    dates: np.ndarray  # (D,) days since 1970, ascending
+    season: np.ndarray  # (D,) a place in the calendar's seasons
+    load_mw: np.ndarray  # (D, T)
+    profiles: np.ndarray  # (R, D, T)
+    plant_profile: np.ndarray  # (P, K) a place in `profiles`, or -1
+    share: np.ndarray  # (P, B, T) of capacity, after mean outages and maintenance, before profile
+    load_scale: np.ndarray  # (K,)
+    load_error: np.ndarray  # (K,) a standard deviation, as a share of the load
+
+    @property
+    def years(self) -> float:
+        return len(self.dates) / 365
+
+    @property
+    def step_hours(self) -> float:
+        return 24 / self.load_mw.shape[1]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Case:
     """Everything that a plan depends on. Vary it with `dataclasses.replace`."""
 
@@ -84,32 +121,51 @@ class Case:
     co2_limit_t: np.ndarray  # (K,)
     co2_price: np.ndarray  # (K,)
     reliability: np.ndarray  # (B,) 0 is no level; only a floor under a yearly target
-    loss_of_load_days: float | None = None
+    loss_of_load_days: float | None = None  # at most one of the three yearly targets
+    loss_of_load_hours: float | None = None
+    unserved_share: float | None = None
+    units: Units | None = None  # None unless some plant has a unit size
+    record: WeatherRecord | None = None
+    typical_day: np.ndarray | None = None  # (D,) the cycle of a period that stands for each day
     rule: str | None = None
     warnings: tuple[str, ...] = ()
     attachments: Mapping[str, bytes] = dataclasses.field(default_factory=dict)  # kept with results
 
     def with_target(
-        self, reliability: float | None = None, loss_of_load_days: float | None = None
+        self,
+        reliability: float | None = None,
+        loss_of_load_days: float | None = None,
+        loss_of_load_hours: float | None = None,
+        unserved_share: float | None = None,
     ) -> Self:
-        """Replace all the case's targets by one level or one yearly target, if either is given."""
-        if reliability is None and loss_of_load_days is None:
+        """Replace all the case's targets by one level or one yearly target, if any is given."""
+        values = loss_of_load_days, loss_of_load_hours, unserved_share
+        yearly: dict[str, Any] = dict(zip(YEARLY_TARGETS, values, strict=True))
+        given = {name: value for name, value in yearly.items() if value is not None}
+        if reliability is None and not given:
             return self
-        if reliability is not None and loss_of_load_days is not None:
+        if reliability is not None and given:
             raise InputError("Give a reliability level or a loss-of-load target, not both.")
+        if len(given) > 1:
+            raise InputError(f"Give one yearly target, not {' and '.join(given)}.")
         if reliability is not None and not is_level(reliability):
             raise InputError(f"reliability must be {LEVEL_RANGE}, got {reliability!r}.")
-        if loss_of_load_days is not None and not is_yearly_target(loss_of_load_days):
-            raise InputError(
-                f"loss_of_load_days must be from 0.0001 to 365, got {loss_of_load_days!r}."
-            )
+        for name, value in given.items():
+            if not is_yearly_target(value, name):
+                raise InputError(f"{name} must be {yearly_range(name)}, got {value!r}.")
         levels = np.full(len(self.reliability), float(reliability or 0))
-        return dataclasses.replace(self, reliability=levels, loss_of_load_days=loss_of_load_days)
+        return dataclasses.replace(self, reliability=levels, **yearly)
+
+    @property
+    def yearly_target(self) -> tuple[str, float] | None:
+        """The name and the value of the yearly target, if there is one."""
+        given = ((name, getattr(self, name)) for name in YEARLY_TARGETS)
+        return next(((name, value) for name, value in given if value is not None), None)
 
     @cached_property
     def constrained(self) -> np.ndarray:
         """Which blocks have a chance constraint."""
-        return (self.reliability > 0) | (self.loss_of_load_days is not None)
+        return (self.reliability > 0) | (self.yearly_target is not None)
 
     def __repr__(self) -> str:
         calendar = self.calendar
@@ -127,5 +183,11 @@ def is_level(value: float) -> bool:
     return is_number(value) and (value == 0 or MIN_LEVEL <= value <= MAX_LEVEL)
 
 
-def is_yearly_target(value: float) -> bool:
-    return is_number(value) and 1e-4 <= value <= 365
+def is_yearly_target(value: float, name: str = "loss_of_load_days") -> bool:
+    low, high = YEARLY_TARGETS[name]
+    return is_number(value) and low <= value <= high
+
+
+def yearly_range(name: str) -> str:
+    low, high = YEARLY_TARGETS[name]
+    return f"from {np.format_float_positional(low)} to {high:g}"

@@ -16,7 +16,7 @@ from jaxcap._errors import InputError
 from jaxcap._version import __version__
 from jaxcap.io._atomic import recover, write_files
 from jaxcap.io._tables._write import csv_bytes
-from jaxcap.planning import Case
+from jaxcap.planning import YEARLY_TARGETS, Case
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +32,7 @@ _IGNORED = {
     "warnings",
     "attachments",
     "reliability",
-    "loss_of_load_days",
+    *YEARLY_TARGETS,
     "plants.technologies",
 }
 _ELSEWHERE = "Choose another folder, or delete this one to start again."
@@ -90,9 +90,10 @@ class SweepFolder:
                     )
                 return False
             stored = _read_manifest(folder / _MANIFEST)
-        # Only the stored parts count, so that a release whose cases have more still goes on.
         if parts := [
-            name for name, digest in stored["case"].items() if digests.get(name) != digest
+            name
+            for name in {**digests, **stored["case"]}
+            if digests.get(name) != stored["case"].get(name)
         ]:
             raise InputError(
                 f"{folder} holds a sweep of a different case: {', '.join(parts[:3])}"
@@ -163,7 +164,8 @@ def _digests(part: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
         name, value = prefix + field.name, getattr(part, field.name)
         if dataclasses.is_dataclass(value):
             yield from _digests(value, f"{name}.")
-        elif name not in _IGNORED:
+        # An optional part that a case lacks has no digest, so older sweeps keep theirs.
+        elif name not in _IGNORED and (value is not None or name == "rule"):
             digest = hashlib.sha256()
             for piece in value if isinstance(value, tuple) else (value,):
                 digest.update(_canonical(np.asarray(piece)))
