@@ -56,7 +56,7 @@ def _setting() -> str:
     """Describe all that decides the machine code, apart from the arguments."""
     package = Path(__file__).parent
     sources = hashlib.sha256()
-    for path in sorted([*package.glob("normal/*.py"), *package.glob("solver/*.py")]):
+    for path in sorted([*package.glob("normal/**/*.py"), *package.glob("solver/**/*.py")]):
         sources.update(path.read_bytes())
     processor = platform.node()
     with contextlib.suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
