@@ -1,7 +1,7 @@
 """Periods, seasons and zones from a case's tables, and the targets set on them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -21,12 +21,9 @@ def lay_out(demand: CaseTable, axes: Mapping[str, Axis]) -> CaseGrid | None:
     keys = (demand.codes[column][demand.placed].tolist() for column in ("period", "season", "zone"))
     for row, (period, season, zone) in enumerate(zip(*keys, strict=True)):
         listed[period, season].append((row, zone))
-    periods, seasons = len(axes["period"]), len(axes["season"])
-    block_period, block_season = np.divmod(np.arange(periods * seasons), seasons)
-    blocks = {"period": block_period, "season": block_season}
     orders: dict[frozenset[int], list[int]] = {}
     zones = []
-    for period, season in zip(block_period.tolist(), block_season.tolist(), strict=True):
+    for period, season in np.ndindex(len(axes["period"]), len(axes["season"])):
         rows = sorted(listed[BLANK, season] + listed[period, season])
         order = list(dict.fromkeys(zone for _, zone in rows))
         if len(order) > MAX_ZONES:
@@ -43,36 +40,38 @@ def lay_out(demand: CaseTable, axes: Mapping[str, Axis]) -> CaseGrid | None:
             f"periods and seasons, {size:,} pairs; the limit is {MAX_PLANT_ZONES:,}."
         )
         return None
-    slots = {kind: np.repeat(codes, counts) for kind, codes in blocks.items()}
-    slots["zone"] = np.array([zone for order in zones for zone in order], int)
-    grid = CaseGrid({"period": np.arange(periods)}, blocks, slots, axes)
+    grid = grid_of(zones, axes)
     demand.faults.each(
         np.flatnonzero((counts == 0) & demand.intact).tolist(),
-        lambda block: f"{demand.name} has no rows for {grid.describe(blocks, block)}.",
+        lambda block: f"{demand.name} has no rows for {grid.describe(grid.blocks, block)}.",
     )
     return grid
 
 
+def grid_of(zones: Sequence[Sequence[int]], axes: Mapping[str, Axis]) -> CaseGrid:
+    """Return the grid in which each block has the given zones."""
+    block_period, block_season = np.divmod(np.arange(len(zones)), len(axes["season"]))
+    blocks = {"period": block_period, "season": block_season}
+    slots = {kind: np.repeat(codes, list(map(len, zones))) for kind, codes in blocks.items()}
+    slots["zone"] = np.array([zone for order in zones for zone in order], int)
+    return CaseGrid({"period": np.arange(len(axes["period"]))}, blocks, slots, axes)
+
+
 def read_calendar(
-    tables: Mapping[str, CaseTable],
-    rows: Mapping[str, np.ndarray],
-    grid: CaseGrid,
-    settings: Settings,
+    table: CaseTable, grid: CaseGrid, settings: Settings, days: np.ndarray, hours: np.ndarray
 ) -> Calendar:
+    """Join the periods' table to the days of each block and the hours of each slot."""
     periods = np.array([int(name) for name in grid.axes["period"].names])
-    calendar = Calendar(
+    return Calendar(
         periods=periods,
-        years=_years(tables["periods"], rows["periods"], periods),
+        years=_years(table, table.resolve(**grid.periods), periods),
         discount_rate=float(settings.discount_rate),
         seasons=grid.axes["season"].names,
-        days=_days(tables["seasons"], rows["seasons"], grid),
+        days=days,
         zones=np.array(grid.axes["zone"].names, dtype=object)[grid.slots["zone"]],
-        hours=tables["demand"].at(rows["demand"], "hours"),
+        hours=hours,
         slot_block=grid.slots["period"] * len(grid.axes["season"]) + grid.slots["season"],
     )
-    if tables["demand"].intact:
-        _check_hours(tables["demand"], rows["demand"], calendar, grid)
-    return calendar
 
 
 def _years(table: CaseTable, rows: np.ndarray, periods: np.ndarray) -> np.ndarray:
@@ -85,9 +84,9 @@ def _years(table: CaseTable, rows: np.ndarray, periods: np.ndarray) -> np.ndarra
     return np.where(np.isnan(years), default, years).astype(int)
 
 
-def _days(table: CaseTable, rows: np.ndarray, grid: CaseGrid) -> np.ndarray:
+def read_days(table: CaseTable, grid: CaseGrid) -> np.ndarray:
     count = len(grid.axes["season"])
-    days = table.at(rows, "days")
+    days = table.at(table.resolve(**grid.blocks), "days")
     days = np.where(np.isnan(days), 365 / count, days)
     totals = days.reshape(-1, count).sum(axis=1)
     if len(odd := totals[abs(totals - 365) > 1.5]):
@@ -97,7 +96,7 @@ def _days(table: CaseTable, rows: np.ndarray, grid: CaseGrid) -> np.ndarray:
     return days
 
 
-def _check_hours(demand: CaseTable, rows: np.ndarray, calendar: Calendar, grid: CaseGrid) -> None:
+def check_hours(demand: CaseTable, rows: np.ndarray, calendar: Calendar, grid: CaseGrid) -> None:
     """Days of different lengths mean a lost row or a slip; one length for all may be meant."""
     totals = np.bincount(calendar.slot_block, calendar.hours, len(calendar.days))
     totals[totals == 0] = np.nan
@@ -130,7 +129,7 @@ def read_levels(table: CaseTable, rows: np.ndarray, settings: Settings) -> np.nd
         lambda row: f"must be {LEVEL_RANGE}, got {given[row]}.",
     )
     unset = ~np.append(table.given("reliability"), False)[rows]
-    no_default = settings.reliability is None and settings.loss_of_load_days is None
+    no_default = settings.reliability is None and not settings.yearly
     if unset.any() and no_default and settings.intact and table.intact:
         table.faults.errors.append(
             f"{settings.file}: the key reliability is missing. Add reliability = 0.95, say, or "

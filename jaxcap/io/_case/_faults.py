@@ -17,10 +17,14 @@ class Faults:
         self.warnings: list[str] = []
 
     def each(
-        self, items: Sequence[Any], describe: Callable[[Any], str], warn: bool = False
+        self,
+        items: Sequence[Any],
+        describe: Callable[[Any], str],
+        warn: bool = False,
+        most: int = _MOST_ALIKE,
     ) -> None:
         """Add one line for each item, but only count those of a fault that fills a column."""
-        lines, most = (self.warnings, 3) if warn else (self.errors, _MOST_ALIKE)
+        lines, most = (self.warnings, 3) if warn else (self.errors, most)
         lines.extend(describe(item) for item in items[:most])
         if len(items) > most:
             lines[-1] += f" ({len(items) - most:,} more like this.)"

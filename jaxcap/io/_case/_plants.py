@@ -43,6 +43,8 @@ def check_plant_rows(tables: Tables, axes: Mapping[str, Axis]) -> tuple[np.ndarr
     table.flag(~fuelled & (table[heat] > 0), "fuels", "is blank, so fuel is free.", warn=True)
     stores = np.append(_listed(tables["storage"], axes), [False, False])
     table.flag(fuelled & stores[table.codes["plant"]], "fuels", "storage burns no fuel.")
+    following = table.given("profile") & stores[table.codes["plant"]]
+    table.flag(following, "profile", "storage follows no profile.")
     for other in tables["profiles"], tables["hydro"]:
         other.flag(stores[other.codes["plant"]], "plant", f"is also in {tables['storage'].name}.")
     return new, _fuel_choices(table, axes["fuel"])
@@ -52,6 +54,11 @@ def _listed(
     table: CaseTable, axes: Mapping[str, Axis], rows: np.ndarray | bool = True
 ) -> np.ndarray:
     return np.isin(np.arange(len(axes["plant"])), table.codes["plant"][table.placed & rows])
+
+
+def _variable(tables: Tables, axes: Mapping[str, Axis]) -> np.ndarray:
+    plants = tables["plants"]
+    return _listed(tables["profiles"], axes) | _listed(plants, axes, plants.given("profile"))
 
 
 def _fuel_choices(table: CaseTable, fuels: Axis) -> np.ndarray:
@@ -79,7 +86,7 @@ def read_plants(
     tables: Tables, grid: CaseGrid, calendar: Calendar, new: np.ndarray, burns: np.ndarray
 ) -> Plants:
     table, hydro = tables["plants"], tables["hydro"]
-    rows = _resolve(table, "plant", grid, grid.periods, complete=True)
+    rows = grid.rows_of(table, "plant", grid.periods, complete=True)
     in_service = ~(calendar.periods < table.at(rows, "first_year"))
     in_service &= ~(calendar.periods >= table.at(rows, "retirement_year"))
     lifetime, rate = table.at(rows, "lifetime_years"), table.at(rows, "interest_rate")
@@ -91,21 +98,21 @@ def read_plants(
         fixed_cost=table.at(rows, "fixed_cost"),
     )
     storage = tables["storage"]
-    stores = _resolve(storage, "plant", grid, grid.periods, complete=True)
+    stores = grid.rows_of(storage, "plant", grid.periods, complete=True)
     energy = _energy(storage, stores, power, annuity, new)
     free = new[:, None] & np.isinf(power.size) & np.isinf(power.max_build) & (stores < 0)
     free &= power.investment_cost + power.fixed_cost == 0
     text = "this plant is free and unlimited, so the size that is built is arbitrary."
     table.flag(table.mask(rows[free]), "investment_cost", text, warn=True)
 
-    water = _resolve(hydro, "plant", grid, grid.blocks)
+    water = grid.rows_of(hydro, "plant", grid.blocks)
     daily, stress = hydro.at(water, "energy_mwh_per_day"), hydro.at(water, "stress_mwh_per_day")
     output_share, firm_share = _shares(tables, grid, calendar)
     return Plants(
         names=grid.axes["plant"].names,
         technologies=_technologies(tables, grid, burns[rows[:, 0]]),
         new=new,
-        variable=_listed(tables["profiles"], grid.axes),
+        variable=_variable(tables, grid.axes),
         storage=_listed(storage, grid.axes),
         power=power,
         energy=energy,
@@ -128,8 +135,13 @@ def _technologies(tables: Tables, grid: CaseGrid, burns: np.ndarray) -> tuple[st
     """Return each plant's `technology`, or else what it burns or what kind it is."""
     fuels = np.array(grid.axes["fuel"].names, dtype=object)
     names = np.array([" or ".join(fuels[row]) or "no fuel" for row in burns], dtype=object)
-    for home, name in ("hydro", "hydro"), ("profiles", "wind and solar"), ("storage", "storage"):
-        names[_listed(tables[home], grid.axes) & ~burns.any(axis=1)] = name
+    kinds = {
+        "hydro": _listed(tables["hydro"], grid.axes),
+        "wind and solar": _variable(tables, grid.axes),
+        "storage": _listed(tables["storage"], grid.axes),
+    }
+    for name, plants in kinds.items():
+        names[plants & ~burns.any(axis=1)] = name
     table = tables["plants"]
     given = Axis(table.cells("technology"), table.name, complete=True)
     for row in np.flatnonzero(table.given("technology") & table.placed).tolist():
@@ -177,11 +189,11 @@ def _energy(
 def _shares(tables: Tables, grid: CaseGrid, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
     """Return the shares of capacity that can give output, and that can be workable."""
     outages, profiles, availability = tables["outages"], tables["profiles"], tables["availability"]
-    rows = _resolve(outages, "plant", grid, grid.blocks)
+    rows = grid.rows_of(outages, "plant", grid.blocks)
     up = (1 - outages.at(rows, "forced_outage_rate")) * (1 - outages.at(rows, "maintenance_share"))
-    rows = _resolve(availability, "plant", grid, grid.slots)
+    rows = grid.rows_of(availability, "plant", grid.slots)
     share = availability.at(rows, "availability") * up[:, calendar.slot_block]
-    rows = _resolve(profiles, "plant", grid, grid.slots, complete=True)
+    rows = grid.rows_of(profiles, "plant", grid.slots, complete=True)
     profile = np.where(rows >= 0, profiles.at(rows, "profile"), 1.0)
     firm = np.where(rows >= 0, np.minimum(profiles.at(rows, "firm_share"), profile), 1.0)
     return share * profile, share * firm
@@ -189,28 +201,6 @@ def _shares(tables: Tables, grid: CaseGrid, calendar: Calendar) -> tuple[np.ndar
 
 def read_fuels(table: CaseTable, grid: CaseGrid) -> Fuels:
     table.flag(~table.given("price_per_mj"), "price_per_mj", "is blank, so it is 0.", warn=True)
-    rows = _resolve(table, "fuel", grid, grid.blocks, complete=True)
+    rows = grid.rows_of(table, "fuel", grid.blocks, complete=True)
     columns = {column: table.at(rows, column) for column in table.schema.numbers}
     return Fuels(names=grid.axes["fuel"].names, **columns)
-
-
-def _resolve(
-    table: CaseTable,
-    kind: str,
-    grid: CaseGrid,
-    targets: dict[str, np.ndarray],
-    complete: bool = False,
-) -> np.ndarray:
-    """Find the row of each plant or fuel at each target. If `complete`, a row needs the rest."""
-    names = grid.axes[kind].names
-    rows = table.resolve(**{kind: np.arange(len(names))[:, None]}, **targets)
-    gaps = (rows >= 0).any(axis=1) & (rows < 0).any(axis=1) & (complete and table.intact)
-    table.faults.each(
-        np.flatnonzero(gaps).tolist(),
-        lambda code: (
-            f"{table.name}, row {table.rows[rows[code].max()]}, column {kind}: {names[code]} has "
-            f"no row for {grid.describe(targets, int(rows[code].argmin()))}. A row with blank "
-            f"{' and '.join(targets)} holds for all."
-        ),
-    )
-    return rows

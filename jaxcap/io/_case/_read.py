@@ -1,13 +1,13 @@
 """Read a case, and report all its faults at once."""
 
+import dataclasses
 import os
 from pathlib import Path
 
 import numpy as np
 
-from jaxcap._errors import InputError
-from jaxcap.io._case._calendar import lay_out, read_calendar, read_levels
-from jaxcap.io._case._correlation import read_correlation
+from jaxcap.io._case._calendar import read_levels
+from jaxcap.io._case._demand import NormalLoad
 from jaxcap.io._case._faults import Faults
 from jaxcap.io._case._labels import Axis
 from jaxcap.io._case._plants import check_plant_rows, read_fuels, read_plants
@@ -17,13 +17,13 @@ from jaxcap.io._case._schema import (
     MAX_FUELS,
     MAX_PERIODS,
     MAX_PLANTS,
-    REQUIRED_TABLES,
     SCHEMAS,
+    WEATHER,
 )
 from jaxcap.io._case._settings import read_settings
 from jaxcap.io._case._source import Source, open_case
-from jaxcap.normal import choose_rule
-from jaxcap.planning import Case, Demand
+from jaxcap.io._case._units import read_units
+from jaxcap.planning import Case
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:
@@ -38,48 +38,43 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     source = open_case(Path(path), faults)
     settings = read_settings(source, faults)
     tables = _tables(source, settings.decimal, faults)
-    axes = _axes(tables, faults)
+    if WEATHER in source.tables:
+        # It loads pandas and the studies, which other cases do without.
+        from jaxcap.io._case._record import RecordedLoad
+
+        load: RecordedLoad | NormalLoad = RecordedLoad(source, tables, settings, faults)
+    else:
+        load = NormalLoad(tables, settings)
+    axes = _axes(tables, load.axes, faults)
     for table in tables.values():
         table.link(axes)
     new, burns = check_plant_rows(tables, axes)
-    grid = lay_out(tables["demand"], axes) if tables["demand"].placed.any() else None
-    if grid is None:
+    if (grid := load.lay_out(axes)) is None:
         raise faults.error()
 
-    targets = {"demand": grid.slots, "seasons": grid.blocks, "periods": grid.periods}
-    rows = {name: tables[name].resolve(**codes) for name, codes in targets.items()}
-    calendar = read_calendar(tables, rows, grid, settings)
-    try:
-        choose_rule(settings.rule, calendar.most_zones)
-    except InputError as error:
-        faults.errors.append(f"{settings.file}, key rule: {error}")
-    mean, forecast, std = (
-        tables["demand"].at(rows["demand"], name) for name in ("mean_mw", "forecast_mw", "std_mw")
-    )
-    demand = Demand(
-        mean_mw=mean,
-        forecast_mw=np.where(np.isnan(forecast), mean, forecast),
-        std_mw=std,
-        correlation=read_correlation(tables["correlation"], grid, calendar, settings, std),
-    )
+    calendar, demand = load.read(grid)
+    plants = read_plants(tables, grid, calendar, new, burns)
+    periods, seasons = tables["periods"], tables["seasons"]
+    rows = periods.resolve(**grid.periods)
     case = Case(
         name=settings.name,
         currency=settings.currency,
         calendar=calendar,
         demand=demand,
-        plants=read_plants(tables, grid, calendar, new, burns),
+        plants=plants,
         fuels=read_fuels(tables["fuels"], grid),
-        co2_limit_t=tables["periods"].at(rows["periods"], "co2_limit_t"),
-        co2_price=tables["periods"].at(rows["periods"], "co2_price"),
-        reliability=read_levels(tables["seasons"], rows["seasons"], settings),
-        loss_of_load_days=settings.loss_of_load_days,
+        co2_limit_t=periods.at(rows, "co2_limit_t"),
+        co2_price=periods.at(rows, "co2_price"),
+        reliability=read_levels(seasons, seasons.resolve(**grid.blocks), settings),
+        units=read_units(tables["outages"], grid, plants),
         rule=settings.rule,
-        warnings=tuple(dict.fromkeys(faults.warnings)),
         attachments=source.attachments,
+        **settings.yearly,
     )
+    case = load.complete(case, grid)
     if faults.errors:
         raise faults.error()
-    return case
+    return dataclasses.replace(case, warnings=tuple(dict.fromkeys(faults.warnings)))
 
 
 def _tables(source: Source, given_mark: str | None, faults: Faults) -> dict[str, CaseTable]:
@@ -96,24 +91,24 @@ def _tables(source: Source, given_mark: str | None, faults: Faults) -> dict[str,
         title = table.name if table else source.table_name.format(name)
         tables[name] = CaseTable(title, schema, table, faults, decimal)
         if table is None:
-            tables[name].intact = name not in source.tables and name not in REQUIRED_TABLES
-        elif name in REQUIRED_TABLES and not table.rows:
+            tables[name].intact = name not in source.tables and name not in source.required
+        elif name in source.required and not table.rows:
             tables[name].intact = False
             faults.errors.append(f"{title} has no rows.")
     return tables
 
 
-def _axes(tables: dict[str, CaseTable], faults: Faults) -> dict[str, Axis]:
+def _axes(tables: dict[str, CaseTable], times: dict[str, Axis], faults: Faults) -> dict[str, Axis]:
     """Collect the labels of each kind, and stop at once if there are too many."""
     demand, periods = tables["demand"], tables["periods"]
-    homes = {"season": demand, "zone": demand, "plant": tables["plants"], "fuel": tables["fuels"]}
-    axes = {
+    homes = {"plant": tables["plants"], "fuel": tables["fuels"]}
+    axes = times | {
         kind: Axis(table.cells(kind), table.name, complete=table.intact)
         for kind, table in homes.items()
     }
     years = np.concatenate([demand.years, periods.years])
     names = [f"{year:.0f}" for year in years[~np.isnan(years)]]
-    source = f"{demand.name} or {periods.name}"
+    source = f"{demand.name} or {periods.name}" if len(demand) else periods.name
     axes["period"] = Axis(names or ["1"], source, complete=demand.intact, implied=not names)
 
     blocks = len(axes["period"]) * len(axes["season"])
@@ -123,7 +118,7 @@ def _axes(tables: dict[str, CaseTable], faults: Faults) -> dict[str, Axis]:
             (tables["plants"].name, len(axes["plant"]), "plants", MAX_PLANTS),
             (tables["fuels"].name, len(axes["fuel"]), "fuels", MAX_FUELS),
             ("The case", len(axes["period"]), "periods", MAX_PERIODS),
-            (demand.name, blocks, "blocks (periods times seasons)", MAX_BLOCKS),
+            (axes["season"].source, blocks, "blocks (periods times seasons)", MAX_BLOCKS),
         ]
         if count > limit
     ]

@@ -148,3 +148,20 @@ class CaseGrid:
             for kind, codes in targets.items()
             if kind != "period" or len(self.axes[kind]) > 1
         )
+
+    def rows_of(
+        self, table: CaseTable, kind: str, targets: dict[str, np.ndarray], complete: bool = False
+    ) -> np.ndarray:
+        """Find each plant's or fuel's row at each target. If `complete`, a row needs the rest."""
+        names = self.axes[kind].names
+        rows = table.resolve(**{kind: np.arange(len(names))[:, None]}, **targets)
+        gaps = (rows >= 0).any(axis=1) & (rows < 0).any(axis=1) & (complete and table.intact)
+        table.faults.each(
+            np.flatnonzero(gaps).tolist(),
+            lambda code: (
+                f"{table.name}, row {table.rows[rows[code].max()]}, column {kind}: {names[code]} "
+                f"has no row for {self.describe(targets, int(rows[code].argmin()))}. A row with "
+                f"blank {' and '.join(targets)} holds for all."
+            ),
+        )
+        return rows

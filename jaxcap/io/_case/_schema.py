@@ -11,7 +11,9 @@ MAX_PLANTS = 2_000
 MAX_FUELS = 50
 MAX_PERIODS = 50
 MAX_BLOCKS = 2_000  # periods times seasons
-MAX_PLANT_ZONES = 2_000_000  # plants times the zones of all blocks
+MAX_PLANT_ZONES = 2_000_000  # plants times the zones of all blocks, or of all typical days
+MAX_UNITS = 100_000  # in one existing plant
+MAX_SCHEDULED = 30  # stores and energy-limited plants, with a weather record
 
 _HUGE = 1e30
 
@@ -94,7 +96,7 @@ SCHEMAS = {
             "first_year": YEAR,
             "retirement_year": YEAR,
         },
-        texts=("status", "fuels", "technology"),
+        texts=("status", "fuels", "technology", "profile"),
         must_have=("status", "capacity_mw"),
     ),
     "fuels": Schema(
@@ -115,6 +117,8 @@ SCHEMAS = {
             "years": Number(math.nan, low=1, high=1000, whole=True),
             "co2_limit_t": Number(math.inf, low=-_HUGE),
             "co2_price": _COST,
+            "load_scale": Number(1.0, above=True),
+            "load_error": _SHARE,
         },
         must_have=("period",),
     ),
@@ -127,7 +131,12 @@ SCHEMAS = {
     "outages": Schema(
         ("plant",),
         ("period", "season"),
-        {"forced_outage_rate": _SHARE, "maintenance_share": _SHARE},
+        {
+            "forced_outage_rate": _SHARE,
+            "maintenance_share": _SHARE,
+            "unit_mw": Number(math.nan, above=True),
+            "repair_hours": Number(math.nan, above=True),
+        },
     ),
     "profiles": Schema(("plant",), _BY_SLOT, {"profile": Number(high=1), "firm_share": _SHARE}),
     "hydro": Schema(
@@ -149,4 +158,7 @@ SCHEMAS = {
         },
     ),
 }
-REQUIRED_TABLES = ("demand", "plants")
+
+# The record has no schema, as the user names its profiles.
+WEATHER, WEATHER_COLUMNS = "weather", ("time", "load_mw")
+REPLACED_BY_WEATHER = ("demand", "profiles", "correlation")

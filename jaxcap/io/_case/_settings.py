@@ -1,6 +1,7 @@
 """The keys of case.toml."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,7 +11,14 @@ from jaxcap.io._case._schema import FORMAT
 from jaxcap.io._case._source import Source
 from jaxcap.io._tables._read import key
 from jaxcap.normal import RULE_NAMES
-from jaxcap.planning import LEVEL_RANGE, is_level, is_number, is_yearly_target
+from jaxcap.planning import (
+    LEVEL_RANGE,
+    YEARLY_TARGETS,
+    is_level,
+    is_number,
+    is_yearly_target,
+    yearly_range,
+)
 
 Check = tuple[Callable[[Any], bool], str]
 
@@ -21,7 +29,14 @@ _KEYS: dict[str, Check] = {
     "currency": _TEXT,
     "notes": _TEXT,
     "reliability": (lambda value: value == "none" or is_level(value), LEVEL_RANGE),
-    "loss_of_load_days": (is_yearly_target, "from 0.0001 to 365"),
+    **{
+        name: (functools.partial(is_yearly_target, name=name), yearly_range(name))
+        for name in YEARLY_TARGETS
+    },
+    "ordinary_days": (
+        lambda value: is_number(value) and value >= 1 and value % 1 == 0,
+        "a whole number, 1 or more",
+    ),
     "discount_rate": (lambda value: is_number(value) and 0 <= value < 1, "a share, such as 0.04"),
     "rule": (lambda value: value in RULE_NAMES, f"one of {', '.join(RULE_NAMES)}"),
     "decimal": (lambda value: value in (".", ","), '"." or ","'),
@@ -44,7 +59,8 @@ class Settings:
     intact: bool = False
     currency: str = ""
     reliability: float | None = None
-    loss_of_load_days: float | None = None
+    yearly: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the target, by its name
+    ordinary_days: int | None = None
     discount_rate: float = 0.0
     rule: str | None = None
     decimal: str | None = None
@@ -75,8 +91,11 @@ def read_settings(source: Source, faults: Faults) -> Settings:
             faults.warnings.append(f"{where}rho: is ignored, as the kind is independent.")
     if values.get("reliability") == "none":
         values["reliability"] = 0.0
-    if {"reliability", "loss_of_load_days"} <= values.keys():
-        faults.errors.append(f"{file}: give reliability or loss_of_load_days, not both.")
+    targets = [name for name in ("reliability", *YEARLY_TARGETS) if name in values]
+    if len(targets) > 1:
+        excess = "not both" if len(targets) == 2 else "and only one"
+        faults.errors.append(f"{file}: give {' or '.join(targets)}, {excess}.")
+    values["yearly"] = {name: values.pop(name) for name in YEARLY_TARGETS if name in values}
     for name in ("format", "encoding", "notes"):
         values.pop(name, None)
     values.setdefault("name", source.title)

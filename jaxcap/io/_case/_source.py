@@ -9,13 +9,14 @@ from typing import Any
 
 from jaxcap._errors import InputError
 from jaxcap.io._case._faults import Faults
-from jaxcap.io._case._schema import REQUIRED_TABLES, SCHEMAS
+from jaxcap.io._case._schema import SCHEMAS, WEATHER, WEATHER_COLUMNS
 from jaxcap.io._tables._numbers import parse_number
 from jaxcap.io._tables._read import Sheet, Table, key, read_bytes, read_sheets, read_table
 from jaxcap.io._tables._text import decode
 
 # Not part of the model, but results keep a copy: a backtest needs to know how demand was fitted.
 ATTACHMENTS = ("fit.json",)
+_COLUMNS = {name: schema.columns for name, schema in SCHEMAS.items()} | {WEATHER: WEATHER_COLUMNS}
 _TEXT_SETTINGS = ("name", "currency", "notes")
 
 
@@ -30,6 +31,10 @@ class Source:
     tables: dict[str, Table | None] = dataclasses.field(default_factory=dict)
     attachments: dict[str, bytes] = dataclasses.field(default_factory=dict)
 
+    @property
+    def required(self) -> tuple[str, ...]:
+        return WEATHER if WEATHER in self.tables else "demand", "plants"
+
 
 def open_case(path: Path, faults: Faults) -> Source:
     if path.is_dir():
@@ -40,7 +45,7 @@ def open_case(path: Path, faults: Faults) -> Source:
         source = _open_folder(path.parent, path, faults)
     else:
         source = _open_workbook(path, faults)
-    for name in REQUIRED_TABLES:
+    for name in source.required:
         if name not in source.tables:
             faults.errors.append(f"{source.table_name.format(name)} is missing.")
     return source
@@ -127,10 +132,10 @@ def _choose(stems: dict[str, str], faults: Faults) -> dict[str, str]:
     chosen: dict[str, str] = {}
     for title, stem in stems.items():
         name = stem.strip().lower()
-        if name in SCHEMAS and chosen.setdefault(name, title) != title:
+        if name in _COLUMNS and chosen.setdefault(name, title) != title:
             faults.errors.append(f"{chosen[name]} and {title} are the same table. Keep one.")
     for title, stem in stems.items():
-        near = difflib.get_close_matches(stem.lower(), SCHEMAS.keys() - chosen, 1, 0.85)
+        near = difflib.get_close_matches(stem.lower(), _COLUMNS.keys() - chosen, 1, 0.85)
         if near:
             faults.warnings.append(f"{title} is ignored. Should it be named {near[0]}?")
     return chosen
@@ -139,7 +144,7 @@ def _choose(stems: dict[str, str], faults: Faults) -> dict[str, str]:
 def _read(
     part: Path | Sheet, name: str, faults: Faults, encoding: str | None = None
 ) -> Table | None:
-    columns = SCHEMAS[name].columns
+    columns = _COLUMNS[name]
     try:
         if isinstance(part, Sheet):
             table = part.table(columns)

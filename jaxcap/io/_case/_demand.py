@@ -1,0 +1,71 @@
+"""Load as means and normal errors, from demand.csv."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from jaxcap._errors import InputError
+from jaxcap.io._case._calendar import check_hours, lay_out, read_calendar, read_days
+from jaxcap.io._case._correlation import read_correlation
+from jaxcap.io._case._labels import Axis
+from jaxcap.io._case._rows import CaseGrid, CaseTable
+from jaxcap.io._case._settings import Settings
+from jaxcap.normal import choose_rule
+from jaxcap.planning import Calendar, Case, Demand
+
+
+class NormalLoad:
+    """The steps of reading a case that depend on its kind of load. `RecordedLoad` has the same."""
+
+    def __init__(self, tables: Mapping[str, CaseTable], settings: Settings) -> None:
+        self._tables, self._settings = tables, settings
+        self._table = table = tables["demand"]
+        self.axes = {
+            kind: Axis(table.cells(kind), table.name, complete=table.intact)
+            for kind in ("season", "zone")
+        }
+        self._refuse_what_needs_a_record()
+
+    def lay_out(self, axes: Mapping[str, Axis]) -> CaseGrid | None:
+        """Return the blocks and slots, or None if faults leave none."""
+        return lay_out(self._table, axes) if self._table.placed.any() else None
+
+    def read(self, grid: CaseGrid) -> tuple[Calendar, Demand]:
+        table, tables, settings = self._table, self._tables, self._settings
+        rows = table.resolve(**grid.slots)
+        days, hours = read_days(tables["seasons"], grid), table.at(rows, "hours")
+        calendar = read_calendar(tables["periods"], grid, settings, days, hours)
+        if table.intact:
+            check_hours(table, rows, calendar, grid)
+        try:
+            choose_rule(settings.rule, calendar.most_zones)
+        except InputError as error:
+            table.faults.errors.append(f"{settings.file}, key rule: {error}")
+        mean, forecast, std = (
+            table.at(rows, name) for name in ("mean_mw", "forecast_mw", "std_mw")
+        )
+        return calendar, Demand(
+            mean_mw=mean,
+            forecast_mw=np.where(np.isnan(forecast), mean, forecast),
+            std_mw=std,
+            correlation=read_correlation(tables["correlation"], grid, calendar, settings, std),
+        )
+
+    def complete(self, case: Case, grid: CaseGrid) -> Case:
+        """Add what depends on the fleet, which here is nothing."""
+        return case
+
+    def _refuse_what_needs_a_record(self) -> None:
+        if not len(self._table):
+            return  # it may be the record that is missing
+        for name, column, instead in [
+            ("periods", "load_scale", f"Give each period's mean_mw in {self._table.name}."),
+            ("periods", "load_error", f"The error is std_mw in {self._table.name}."),
+            ("plants", "profile", f"Give the profile in {self._tables['profiles'].name}."),
+        ]:
+            table = self._tables[name]
+            table.flag(table.given(column), column, f"needs a weather record. {instead}")
+        if self._settings.ordinary_days:
+            self._table.faults.warnings.append(
+                f"{self._settings.file}, key ordinary_days: is ignored without a weather record."
+            )

@@ -1,0 +1,93 @@
+"""Load as a weather record, and the case that is laid out over its typical days."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from jaxcap.io._case._calendar import grid_of, read_calendar
+from jaxcap.io._case._faults import Faults
+from jaxcap.io._case._labels import Axis
+from jaxcap.io._case._rows import CaseGrid, CaseTable
+from jaxcap.io._case._schema import MAX_PLANT_ZONES, MAX_SCHEDULED, WEATHER
+from jaxcap.io._case._seasons import read_seasons
+from jaxcap.io._case._settings import Settings
+from jaxcap.io._case._source import Source
+from jaxcap.io._case._weather import read_weather
+from jaxcap.planning import ORDINARY_DAYS, Calendar, Case, Demand, WeatherRecord, with_typical_days
+
+
+class RecordedLoad:
+    """The steps of `NormalLoad`, for a case with weather.csv."""
+
+    def __init__(
+        self, source: Source, tables: Mapping[str, CaseTable], settings: Settings, faults: Faults
+    ) -> None:
+        self._tables, self._settings, self._faults = tables, settings, faults
+        self._ordinary_days = int(settings.ordinary_days or ORDINARY_DAYS)
+        table = source.tables[WEATHER]
+        self._name = table.name if table else source.table_name.format(WEATHER)
+        if settings.kind:
+            faults.errors.append(
+                f"{settings.file} has [correlation], but {self._name} takes its place. Remove it."
+            )
+        seasons = tables["seasons"]
+        text = f"is ignored, as {self._name} says how many days a season has."
+        seasons.flag(seasons.given("days"), "days", text, warn=True)
+        weather = read_weather(table, tables["plants"], settings.decimal) if table else None
+        self._weather, dates = weather, weather.dates if weather else None
+        season_axis, self._season = read_seasons(tables, dates, self._name, faults)
+        zones = weather.zones if weather else ()
+        self.axes = {"season": season_axis, "zone": Axis(zones, self._name, complete=bool(zones))}
+
+    def lay_out(self, axes: Mapping[str, Axis]) -> CaseGrid | None:
+        """Give each block one day of the record's steps, or return None if faults forbid it."""
+        if self._weather is None or not axes["season"].complete:
+            return None
+        plants, periods, seasons, steps = (
+            len(axes[kind]) for kind in ("plant", "period", "season", "zone")
+        )
+        days = max(min(self._ordinary_days, len(self._weather.dates)), seasons)
+        if (size := plants * periods * days * steps) > MAX_PLANT_ZONES:
+            self._faults.errors.append(
+                f"The case has {plants:,} plants in {periods * days * steps:,} steps of typical "
+                f"days over all periods, {size:,} pairs; the limit is {MAX_PLANT_ZONES:,}. Lower "
+                f"ordinary_days in {self._settings.file}, or merge plants."
+            )
+            return None
+        return grid_of([range(steps)] * (periods * seasons), axes)
+
+    def read(self, grid: CaseGrid) -> tuple[Calendar, Demand]:
+        """Return the calendar of that grid, and a demand that the typical days will replace."""
+        days = (365 * np.bincount(self._season) / len(self._season))[grid.blocks["season"]]
+        hours = np.full(len(grid.slots["zone"]), 24 / len(grid.axes["zone"]))
+        calendar = read_calendar(self._tables["periods"], grid, self._settings, days, hours)
+        zero = np.zeros_like(hours)
+        return calendar, Demand(mean_mw=zero, forecast_mw=zero, std_mw=zero, correlation=())
+
+    def complete(self, case: Case, grid: CaseGrid) -> Case:
+        """Add the record, and lay the case out over its typical days."""
+        weather, plants, periods = self._weather, case.plants, self._tables["periods"]
+        limited = np.isfinite([plants.daily_mwh, plants.stress_mwh]).any(axis=(0, 2))
+        if (count := np.count_nonzero(plants.storage | limited)) > MAX_SCHEDULED:
+            self._faults.errors.append(
+                f"{self._tables['storage'].name} and {self._tables['hydro'].name} have {count:,} "
+                f"plants; with a weather record the limit is {MAX_SCHEDULED}. Merge similar ones."
+            )
+        if weather is None or self._faults.errors:
+            return case
+        rows = periods.resolve(**grid.periods)
+        record = WeatherRecord(
+            dates=weather.dates,
+            season=self._season,
+            load_mw=weather.load_mw,
+            profiles=weather.profiles,
+            plant_profile=weather.followed[
+                grid.rows_of(self._tables["plants"], "plant", grid.periods)
+            ],
+            share=plants.output_share.reshape(len(plants.names), -1, len(weather.zones)),
+            load_scale=periods.at(rows, "load_scale"),
+            load_error=periods.at(rows, "load_error"),
+        )
+        case = dataclasses.replace(case, record=record)
+        return with_typical_days(case, self._ordinary_days)

@@ -1,0 +1,158 @@
+"""The columns of weather.csv: its load, and the profiles that plants follow."""
+
+import dataclasses
+
+import numpy as np
+
+from jaxcap.io._case._days import read_whole_days
+from jaxcap.io._case._faults import Faults, suggest
+from jaxcap.io._case._labels import Axis
+from jaxcap.io._case._rows import CaseTable
+from jaxcap.io._case._schema import WEATHER_COLUMNS
+from jaxcap.io._tables._numbers import is_ambiguous
+from jaxcap.io._tables._read import Table
+
+_HUGE = 1e30
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class WeatherDays:
+    """D whole days of T steps, with the R profiles that some plant follows."""
+
+    dates: np.ndarray  # (D,) days since 1970, ascending
+    zones: tuple[str, ...]  # each step's start, as HH:MM
+    load_mw: np.ndarray  # (D, T)
+    profiles: np.ndarray  # (R, D, T)
+    followed: np.ndarray  # for each row of plants.csv, a place in `profiles` or -1
+
+
+def read_weather(table: Table, plants: CaseTable, decimal: str | None) -> WeatherDays | None:
+    """Return the record, or None if it has no days. Cells that are at fault are NaN."""
+    faults = plants.faults
+    if not _has_header(table, faults):
+        return None
+    if not len(table.rows):
+        faults.errors.append(f"{table.name} has no rows.")
+        return None
+    time, load = map(table.keys.index, WEATHER_COLUMNS)
+    followed = _followed_columns(table, plants)
+    used = np.unique(followed[followed >= 0])
+    days = read_whole_days(table, time, faults)
+    # A cell counts only in a whole day. Where the days are not known, any may.
+    rows = np.arange(len(table.rows)) if days is None else days.rows
+    load_mw = _values(table, load, rows, decimal, faults, share=False)
+    profiles = np.empty((len(used), *rows.shape))
+    for profile, column in zip(profiles, used.tolist(), strict=True):
+        profile[...] = _values(table, column, rows, decimal, faults, share=True)
+    if days is None:
+        return None
+    if (load_mw == 0).all():
+        faults.errors.append(f"{table.name}, column {table.header[load]}: is 0 in every row.")
+    return WeatherDays(
+        dates=days.dates,
+        zones=days.zones,
+        load_mw=load_mw,
+        profiles=profiles,
+        followed=np.where(followed >= 0, np.searchsorted(used, followed), -1),
+    )
+
+
+def _has_header(table: Table, faults: Faults) -> bool:
+    known = len(faults.errors)
+    regional = [name for name in table.header if name.lower().startswith("load_mw.")]
+    if regional:
+        faults.errors.append(
+            f"{table.name}, column {regional[0]}: regions are not supported yet. Give their sum "
+            "as load_mw."
+        )
+    for name in WEATHER_COLUMNS:
+        if table.keys.count(name) > 1:
+            faults.errors.append(f"{table.name}, column {name}: appears twice.")
+        elif name not in table.keys and not (regional and name == "load_mw"):
+            found = ", ".join(name[:40] or "(no name)" for name in table.header[:8])
+            more = ", ..." if len(table.header) > 8 else ""
+            faults.errors.append(
+                f"{table.name}: the column {name} is missing. It has: {found}{more}."
+            )
+    for column in (column for column, name in enumerate(table.header) if not name):
+        cells = table.columns[column]
+        # A first column without a name is the index that pandas and R write.
+        if column and (first := next((row for row, c in enumerate(cells) if c), None)) is not None:
+            faults.errors.append(
+                f"{table.where(first, column)}: {cells[first]!r} stands under no column name. "
+                "Does a cell hold the separator without quotes?"
+            )
+    return len(faults.errors) == known
+
+
+def _followed_columns(table: Table, plants: CaseTable) -> np.ndarray:
+    """Return the column that each row of plants.csv follows, or -1, and tell of idle columns."""
+    others = {
+        column: name
+        for column, name in enumerate(table.header)
+        if name and table.keys[column] not in WEATHER_COLUMNS
+    }
+    axis = Axis(others.values(), table.name, complete=True)
+    columns: dict[int | None, list[int]] = {}
+    for column, name in others.items():
+        columns.setdefault(axis.code(name), []).append(column)
+    cells = plants.cells("profile")
+    found = {cell: columns.get(axis.code(cell), [-1]) for cell in dict.fromkeys(cells)}
+    followed = np.array([found[cell][0] for cell in cells], int)
+    plants.flag(
+        plants.given("profile") & (followed < 0),
+        "profile",
+        lambda row: (
+            f"{cells[row]!r} is not a profile in {table.name}. {suggest(cells[row], axis.names)}"
+        ),
+    )
+    plants.faults.each(
+        [others[twins[1]] for twins in found.values() if len(twins) > 1],
+        lambda name: f"{table.name}, column {name}: appears twice.",
+    )
+    plants.faults.each(
+        [name for c, name in others.items() if c not in followed and table.keys[c] != "notes"],
+        lambda name: (
+            f"{table.name}, column {name}: is ignored, as no plant has it as its profile in "
+            f"{plants.name}."
+        ),
+        warn=True,
+    )
+    return followed
+
+
+def _values(
+    table: Table, column: int, rows: np.ndarray, decimal: str | None, faults: Faults, share: bool
+) -> np.ndarray:
+    """Return a load or a `share` of capacity at `rows`, and report the cells that are at fault."""
+    values, unread = table.numbers(column, decimal=decimal, percent=share)
+    cells, taken = table.columns[column], values[rows]
+    wrong = ~((taken >= 0) & (taken <= (1 if share else _HUGE)))
+    if not wrong.any():
+        return taken
+    hint = _unit_hint(taken) if share else ""
+
+    def describe(row: int) -> str:
+        if row in unread:
+            fix = ' Set decimal = "." or "," in case.toml.' * is_ambiguous(cells[row])
+            fault = f"{unread[row]}.{fix}"
+        elif np.isnan(values[row]):
+            fault = "a number is needed. Fill it in, or delete the row to leave its day out."
+        elif share:
+            fault = f"must be from 0 to 1, got {cells[row]}.{hint * bool(values[row] > 1)}"
+        else:
+            fault = f"must be 0 or more, and below {_HUGE:g}, got {cells[row]}."
+        return f"{table.where(row, column)}: {fault}"
+
+    # One slip may fill a hundred columns of a million rows.
+    faults.each(np.sort(rows[wrong]).tolist(), describe, most=3)
+    return np.where(wrong, np.nan, taken)
+
+
+def _unit_hint(values: np.ndarray) -> str:
+    """Guess the unit of a profile in which many values are above 1."""
+    if np.count_nonzero(values > 1.5) <= np.count_nonzero(values > 0) / 10:
+        return ""
+    if np.nanmax(values) <= 100:
+        return " The column looks like percent: divide it by 100, or by the capacity if it is MW."
+    return " The column looks like MW: divide it by the capacity."
