@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+# Compiled code writes the log into a ring of this shape, which the host empties between calls.
+LOG_ROWS, LOG_COLUMNS = 64, 8
 LOG_HEADER = (
     f"{'step':>4} {'objective':>16} {'primal':>8} {'dual':>8} {'gap':>8} {'radius':>8} "
     f"{'ratio':>7} {'length':>6}"

@@ -11,15 +11,15 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxcap.solver._curves import evaluate, hessian_entries, prepare
-from jaxcap.solver._factor import substitute
-from jaxcap.solver._kernels import add_at, take
-from jaxcap.solver._layout import Layout
-from jaxcap.solver._newton import PROXIMAL, newton_system, off_diagonal
-from jaxcap.solver._outcome import Outcome, bound_multipliers
-from jaxcap.solver._point import conditions, jacobian, thirds
-from jaxcap.solver._program import Numbers, standardise
-from jaxcap.solver._state import Setup, State
+from jaxcap.solver._answer import Answer, bound_multipliers
+from jaxcap.solver._form._layout import Layout
+from jaxcap.solver._form._model import evaluate, hessian_entries, prepare
+from jaxcap.solver._form._standard import ProblemData, standardise
+from jaxcap.solver._linalg._factor import substitute
+from jaxcap.solver._linalg._kernels import add_at, take
+from jaxcap.solver._method._newton import PROXIMAL, newton_system, off_diagonal
+from jaxcap.solver._method._point import conditions, jacobian, split_slacks
+from jaxcap.solver._method._state import Proximal, Setup, State
 from jaxcap.solver._status import Code
 
 # Each pass removes most of what the proximal terms add to the Newton matrix.
@@ -27,17 +27,17 @@ _REFINEMENTS = 4
 
 
 def differentiable(
-    layout: Layout, numbers: Numbers, setup: Setup, state: State, found: Outcome
-) -> Outcome:
+    layout: Layout, data: ProblemData, setup: Setup, state: State, found: Answer
+) -> Answer:
     """Give `found.x` and `found.objective` their first derivatives; values do not change."""
     it = state.iterate
-    program = standardise(layout, numbers)
-    curves = evaluate(layout, program, prepare(layout.shape, program, it.point.x), it.point.x)
-    primal, dual, _, _ = conditions(layout, program, curves, it.point, it.shift, jnp.ones(()))
-    lower, upper = (jnp.where(jnp.isfinite(b), b, 0.0) for b in (program.lower, program.upper))
-    moving = (program.cost @ it.point.x, dual, primal, lower, upper)
+    form = standardise(layout, data)
+    model = evaluate(layout, form, prepare(layout.shape, form, it.point.x), it.point.x)
+    primal, dual, _, _ = conditions(layout, form, model, it.point, it.shift, jnp.ones(()))
+    lower, upper = (jnp.where(jnp.isfinite(b), b, 0.0) for b in (form.lower, form.upper))
+    moving = (form.cost @ it.point.x, dual, primal, lower, upper)
     # The loop's last Hessian of a sampled rule is a secant update, not the rule's own.
-    it = it._replace(curves=lax.stop_gradient(curves))
+    it = it._replace(model=lax.stop_gradient(model))
     objective, x = _zero((layout, setup, state._replace(iterate=it, status=found.code)), moving)
     return found._replace(objective=found.objective + objective, x=found.x + x)
 
@@ -45,18 +45,19 @@ def differentiable(
 @jax.custom_jvp
 def _zero(fixed: tuple[Layout, Setup, State], moving: Any) -> tuple[jax.Array, jax.Array]:
     """Zero, with the derivative that keeps the optimality conditions as `moving` changes."""
-    return _first_order_only(fixed[0].shape.own, moving)
+    layout, *_ = fixed
+    return _first_order_only(layout.shape.original, moving)
 
 
 @_zero.defjvp
 def _zero_jvp(primals: Any, tangents: Any) -> Any:
     (layout, setup, state), moving = primals
-    objective, dual, primal, lower, upper = tangents[1]
+    _, (objective, dual, primal, lower, upper) = tangents
     below, above = bound_multipliers(setup, state)
     objective += state.iterate.point.y @ primal + below @ lower - above @ upper
-    x = _shifted(layout, setup, state, dual, primal, lower, upper)[: layout.shape.own]
+    x = _shifted(layout, setup, state, dual, primal, lower, upper)[: layout.shape.original]
     known = jnp.where(state.status == Code.OPTIMAL, 1.0, jnp.nan)
-    return _first_order_only(layout.shape.own, moving), (known * objective, known * x)
+    return _first_order_only(layout.shape.original, moving), (known * objective, known * x)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -81,17 +82,19 @@ def _shifted(
     upper: jax.Array,
 ) -> jax.Array:
     """Return the change of x that answers these changes of the residuals and the bounds."""
-    (program, units, _, _), (point, curves) = setup, state.iterate[:2]
+    (form, units, _, _), (point, model, residual, _) = setup, state.iterate
     one, variables = jnp.ones(()), len(point.x)
-    system = newton_system(layout, setup, curves, point, jnp.full(2, PROXIMAL))
+    system = newton_system(layout, setup, state.iterate, Proximal(PROXIMAL, PROXIMAL))
     size = len(system.scale)
 
     # A fixed variable is outside the Newton matrix: it follows the bound that holds it.
-    follow = ~program.movable * jnp.where(state.iterate.residual.dual >= 0, lower, upper)
-    hessian = hessian_entries(layout, curves, point.x, point.y[layout.shape.linear :], one)
-    coupling = jnp.concatenate([jnp.zeros(size), jacobian(program, curves), hessian])
+    follow = ~form.movable * jnp.where(residual.dual >= 0, lower, upper)
+    hessian = hessian_entries(layout, model, point.x, point.y[layout.shape.linear :], one)
+    coupling = jnp.concatenate([jnp.zeros(size), jacobian(form, model), hessian])
     pushed = _multiply(layout, coupling, jnp.zeros(size).at[:variables].set(follow))
-    below, above, _ = thirds(jnp.where(program.paired, point.dual / point.slack, 0.0), variables)
+    below, above, _ = split_slacks(
+        jnp.where(form.has_slack, point.dual / point.slack, 0.0), variables
+    )
     rhs = jnp.concatenate([below * lower + above * upper - dual, -primal]) - pushed
 
     exact = system.entries.at[:size].add(-system.proximal)
@@ -110,7 +113,7 @@ def _shifted(
 
 
 def _multiply(layout: Layout, entries: jax.Array, v: jax.Array) -> jax.Array:
-    """Multiply by the symmetric matrix whose entries are laid out like `System.entries`."""
+    """Multiply by the symmetric matrix whose entries are laid out like `NewtonSystem.entries`."""
     i, j = off_diagonal(layout)
     diagonal, rest = jnp.split(entries, [len(v)])
     product = add_at(diagonal * v, i, rest * take(v, j))

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 
 from jaxcap._precision import is_traced
+from jaxcap.solver._answer import Answer
 from jaxcap.solver._arrays import Array, namespace
-from jaxcap.solver._layout import Shape
-from jaxcap.solver._outcome import Outcome
+from jaxcap.solver._form._layout import Shape
 from jaxcap.solver._problem import Problem
 from jaxcap.solver._status import Code, Status
 
@@ -125,10 +125,10 @@ class Solution:
         return f"<Solution {status}: objective {self.objective} after {self.iterations} steps>"
 
 
-def solution_of(problem: Problem, shape: Shape, found: Outcome) -> Solution:
+def solution_of(problem: Problem, shape: Shape, found: Answer) -> Solution:
     """Put an outcome back into the order of the problem's own rows and chance constraints."""
     places = np.argsort([k for group in shape.groups for k in group.members]).astype(int)
-    first = shape.margin_rows.start - shape.own
+    first = shape.margin_rows.start - shape.original
     starts = [first + start for g in shape.groups for start in np.r_[g.margins][:: g.size]]
     means = tuple(
         found.rows[starts[place] : starts[place] + len(block.mean)]

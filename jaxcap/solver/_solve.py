@@ -10,16 +10,16 @@ from jaxcap._errors import InputError
 from jaxcap._precision import is_traced, plain_call, require_float64
 from jaxcap.solver._arrays import namespace
 from jaxcap.solver._drive import run_plain, run_traced
-from jaxcap.solver._layout import Shape, layout_of
+from jaxcap.solver._form._layout import Shape, layout_of
+from jaxcap.solver._form._standard import pack
 from jaxcap.solver._log import Watcher, watcher
-from jaxcap.solver._point import Point
+from jaxcap.solver._method._point import PrimalDual
+from jaxcap.solver._method._state import Termination
 from jaxcap.solver._problem import Problem
-from jaxcap.solver._program import pack
 from jaxcap.solver._solution import Solution, solution_of
-from jaxcap.solver._state import Settings
 from jaxcap.solver._status import Code
 
-# How much of a cold start is mixed into a warm one.
+# How much of a cold start is mixed into a warm one: enough to let its active bounds change.
 _WARM_BLEND = 0.003
 
 
@@ -55,8 +55,8 @@ def solve(
         require_float64()
         if time_limit is not None or progress:
             raise InputError("time_limit and progress need the host: drop them under jit or grad.")
-        settings = Settings(tol, max_iterations, max_iterations + 1)
-        found = run_traced(layout, pack(problem, layout.shape, jnp), settings, *warm)
+        stop = Termination(tol, max_iterations, max_iterations + 1)
+        found = run_traced(layout, pack(problem, layout.shape, jnp), stop, *warm)
     else:
         with plain_call():
             given = pack(problem, layout.shape, np)
@@ -84,11 +84,11 @@ def _check(problem: Any, tol: Any, max_iterations: Any, time_limit: Any, warm_st
         raise InputError(f"warm_start takes a Solution, got {type(warm_start).__name__}.")
 
 
-def _warm(shape: Shape, solution: Solution | None) -> tuple[Point, Any]:
+def _warm(shape: Shape, solution: Solution | None) -> tuple[PrimalDual, Any]:
     """Return the point to start from, and the share of a cold start to mix into it."""
     pairs = np.zeros(2 * shape.variables + shape.rows)
     if solution is None:
-        return Point._make((np.zeros(shape.variables), pairs, pairs)), np.float64(1.0)
+        return PrimalDual._make((np.zeros(shape.variables), pairs, pairs)), np.float64(1.0)
     point = solution._point
     if (point.x.shape, point.slack.shape) != ((shape.variables,), pairs.shape):
         raise InputError("warm_start must come from a problem with as many variables and rows.")

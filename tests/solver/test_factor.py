@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from jaxcap.solver._factor import factor, substitute
-from jaxcap.solver._ordering import order
-from jaxcap.solver._schedule import bytes_needed, schedule
+from jaxcap.solver._linalg._factor import factor, substitute
+from jaxcap.solver._linalg._ordering import order
+from jaxcap.solver._linalg._schedule import bytes_needed, schedule
 
 
 def grid(side):
@@ -66,7 +66,7 @@ def test_memory_grows_linearly_with_the_blocks(make):
 def test_many_threads_can_factor_stacks_of_matrices_at_once():
     program = """
 import concurrent.futures, jax, numpy as np
-from jaxcap.solver._kernels import each_matrix
+from jaxcap.solver._linalg._kernels import each_matrix
 
 @jax.jit
 def work(stacks, busy):

@@ -17,12 +17,14 @@ from jaxcap._errors import InputError
 from jaxcap._machine import memory_bytes
 from jaxcap.normal import Rule, choose_rule
 from jaxcap.solver._arrays import Array, Pattern
-from jaxcap.solver._ordering import order
+from jaxcap.solver._linalg._ordering import order
+from jaxcap.solver._linalg._schedule import Schedule, bytes_needed, schedule
 from jaxcap.solver._problem import Function, Problem
-from jaxcap.solver._schedule import Schedule, bytes_needed, schedule
 
 # What setting up takes for each entry of the Newton matrix, before any fill.
 _BYTES_PER_ENTRY = 120
+# A block is padded to at most twice its size and so many rows, which cost next to nothing.
+_FREE_PADDING = 4
 
 
 class Group(NamedTuple):
@@ -49,7 +51,7 @@ class Group(NamedTuple):
 class Shape(NamedTuple):
     """The static part of a layout, on which compiled code depends."""
 
-    own: int  # the user's variables
+    original: int  # the user's variables
     variables: int
     ub: int
     eq: int
@@ -61,7 +63,7 @@ class Shape(NamedTuple):
 
     @property
     def linear(self) -> int:
-        return self.ub + self.eq + self.variables - self.own
+        return self.ub + self.eq + self.variables - self.original
 
     @property
     def rows(self) -> int:
@@ -115,39 +117,30 @@ def _layout(
     constraints: Function | None,
     rule: str | None,
 ) -> Layout:
-    own, count = ub.shape[1], len(nonlinear_variables)
+    original, count = ub.shape[1], len(nonlinear_variables)
     if rule is not None:
         choose_rule(rule, 1)  # a misspelt name is an error with no chance constraint too
     if objective is not None and _outputs("objective", objective, count) != 1:
         raise InputError("objective must return a single number.")
     concave = 0 if constraints is None else _outputs("constraints", constraints, count)
-    groups = _groups(chance, own, rule)
-    variables = groups[-1].margins.stop if groups else own
-    shape = Shape(
-        own,
-        variables,
-        ub.shape[0],
-        eq.shape[0],
-        len(chance),
-        concave,
-        groups,
-        objective,
-        constraints,
-    )
+    groups = _groups(chance, original, rule)
+    variables = groups[-1].margins.stop if groups else original
+    counts = original, variables, ub.shape[0], eq.shape[0], len(chance), concave
+    shape = Shape(*counts, groups, objective, constraints)
     dense = count * (count // 2 + concave) + sum(len(g.members) * g.size**2 // 2 for g in groups)
     _require_memory(shape, _BYTES_PER_ENTRY * (len(ub.rows) + len(eq.rows) + dense))
 
     nonlinear = np.array(nonlinear_variables, int)
     risks = [np.array([chance[k][1] for k in g.members if g.shares_risk], int) for g in groups]
     rows, columns = _jacobian(shape, ub, eq, [pattern for pattern, _ in chance], risks, nonlinear)
-    hessian = _hessian(shape, risks, nonlinear)
+    left, right = _hessian(shape, risks, nonlinear)
     nodes = np.arange(variables + shape.rows)
-    i, j = np.hstack([[nodes, nodes], [variables + rows, columns], hessian])
-    curved = np.r_[own:variables, nonlinear, variables + shape.linear : len(nodes)]
+    i, j = np.hstack([[nodes, nodes], [variables + rows, columns], [left, right]])
+    curved = np.r_[original:variables, nonlinear, variables + shape.linear : len(nodes)]
     ordering = order(len(nodes), i, j, dense=curved)
     _require_memory(shape, bytes_needed(ordering))
     plan = schedule(len(nodes), i, j, ordering)
-    layout = Layout(shape, rows, columns, hessian[0], hessian[1], tuple(risks), nonlinear, plan)
+    layout = Layout(shape, rows, columns, left, right, tuple(risks), nonlinear, plan)
     narrowed = jax.tree.map(lambda a: a.astype(np.int32) if a.dtype == int else a, layout)
     return jax.device_put(narrowed)
 
@@ -163,32 +156,31 @@ def _outputs(name: str, function: Function, count: int) -> int:
 def _require_memory(shape: Shape, needed: int) -> None:
     if needed > (available := memory_bytes()):
         raise InputError(
-            f"This problem of {shape.own:,} variables and {shape.ub + shape.eq:,} rows needs about "
-            f"{needed / 1e9:,.1f} GB for its Newton matrix, and this machine has "
+            f"This problem of {shape.original:,} variables and {shape.ub + shape.eq:,} rows needs "
+            f"about {needed / 1e9:,.1f} GB for its Newton matrix, and this machine has "
             f"{available / 1e9:,.1f} GB. Make it smaller or sparser."
         )
 
 
 def _groups(
-    chance: tuple[tuple[Pattern, int | None], ...], own: int, rule: str | None
+    chance: tuple[tuple[Pattern, int | None], ...], original: int, rule: str | None
 ) -> tuple[Group, ...]:
     """Gather blocks of like size: each group costs a compilation, and padding costs run time."""
     gathered: list[tuple[bool, int, list[int]]] = []
     kinds = [(risk is not None, pattern.shape[0]) for pattern, risk in chance]
     for k in sorted(range(len(kinds)), key=kinds.__getitem__, reverse=True):
         shares, size = kinds[k]
-        if gathered and gathered[-1][0] == shares:
-            largest = gathered[-1][1]
+        if gathered:
+            shared, largest, members = gathered[-1]
             # Padding must not push a block from an exact rule to a sampled one.
-            if choose_rule(rule, size).name == choose_rule(rule, largest).name and (
-                2 * size + 4 > largest
-            ):
-                gathered[-1][2].append(k)
+            same_rule = choose_rule(rule, size).name == choose_rule(rule, largest).name
+            if shared == shares and same_rule and 2 * size + _FREE_PADDING > largest:
+                members.append(k)
                 continue
         gathered.append((shares, size, [k]))
     groups: list[Group] = []
     for shares, size, members in gathered:
-        first = (groups[-1].margins.stop, groups[-1].blocks.stop) if groups else (own, 0)
+        first = (groups[-1].margins.stop, groups[-1].blocks.stop) if groups else (original, 0)
         groups.append(Group(choose_rule(rule, size), tuple(members), size, shares, *first))
     return tuple(groups)
 
@@ -201,14 +193,14 @@ def _jacobian(
     risks: list[np.ndarray],
     nonlinear: np.ndarray,
 ) -> np.ndarray:
-    """List the entries in the order in which `Program.values` and `Curves.slopes` hold them."""
+    """List the entries in the order of `StandardForm.values` and then `LocalModel.jacobian`."""
     parts = [(ub.rows, ub.columns), (shape.ub + eq.rows, eq.columns)]
-    to_row = shape.margin_rows.start - shape.own
+    to_row = shape.margin_rows.start - shape.original
     for group in shape.groups:
         for place, k in enumerate(group.members):
             first = to_row + group.first_margin + place * group.size
             parts.append((first + chance[k].rows, chance[k].columns))
-    margins = np.arange(shape.own, shape.variables)
+    margins = np.arange(shape.original, shape.variables)
     parts.append((to_row + margins, margins))
     for group, risk in zip(shape.groups, risks, strict=True):
         rows = shape.linear + np.r_[group.blocks]

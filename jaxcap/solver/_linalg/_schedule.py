@@ -10,10 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcap.solver._arrays import Array
-from jaxcap.solver._ordering import Front, Ordering, Round
+from jaxcap.solver._linalg._ordering import Front, Ordering, Round
 
 # Indexed updates that take as long as one pass of a compiled loop.
 _PASS_COST = 200
+# Measured peak bytes for each indexed update, and for each cell of a front.
+_UPDATE_BYTES, _CELL_BYTES = 60, 70
+# Padding may multiply a stage's cells by this and add so many, before a new stage is cheaper.
+_PADDING, _FREE_CELLS = 3, 20_000
 
 
 class Stage(NamedTuple):
@@ -42,7 +46,7 @@ def bytes_needed(ordering: Ordering) -> int:
     """Estimate the peak memory of building the schedule and factoring with it."""
     updates = sum(int((r.degrees * (r.degrees + 3)).sum()) // 2 for r in ordering.rounds)
     cells = sum((len(f.pivots) + len(f.border)) ** 2 for level in ordering.levels for f in level)
-    return 60 * updates + 70 * cells
+    return _UPDATE_BYTES * updates + _CELL_BYTES * cells
 
 
 class _Slots:
@@ -121,13 +125,13 @@ def _alike(level: list[Front]) -> Iterator[list[Front]]:
     group: list[Front] = []
     p = q = cells = 0
     for front in sorted(level, key=lambda f: -len(f.pivots) - len(f.border)):
-        own = (len(front.pivots) + len(front.border)) ** 2
+        size = (len(front.pivots) + len(front.border)) ** 2
         p, q = max(p, len(front.pivots)), max(q, len(front.border))
-        if group and (len(group) + 1) * (p + q) ** 2 > 3 * (cells + own) + 20_000:
+        if group and (len(group) + 1) * (p + q) ** 2 > _PADDING * (cells + size) + _FREE_CELLS:
             yield group
             group, p, q, cells = [], len(front.pivots), len(front.border), 0
         group.append(front)
-        cells += own
+        cells += size
     yield group
 
 

@@ -1,4 +1,4 @@
-"""Gathers, scatters, reductions and LAPACK calls, in the forms that suit XLA."""
+"""Gathers, scatters, reductions, branches and LAPACK calls, in the forms that suit XLA."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+# Keeps a divisor or the argument of a quantile off 0, and changes no other value.
+TINY = 1e-300
 _TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 # Flops, safely below those from which JAX shares a batch of LAPACK calls among its threads.
 _UNSHARED_FLOPS = 50_000
@@ -42,6 +44,16 @@ def reduce(
         return tuple(op(a, b) for op, a, b in zip(operations, left, right, strict=True))
 
     return lax.reduce(vectors, (0.0,) * len(vectors), combine, (0,))
+
+
+def only_if(wanted: jax.Array, function: Callable[[Any], Any], value: Any) -> Any:
+    """Return `function(value)` if it is wanted, and `value` otherwise.
+
+    This is a loop of one pass or none. Under `vmap`, `lax.cond` would run the function even if no
+    member wants it, and on a copy for each member of every array that it closes over.
+    """
+    carry = wanted, value
+    return lax.while_loop(lambda c: c[0], lambda c: (jnp.array(False), function(c[1])), carry)[1]
 
 
 def each_matrix(routine: Callable[..., Any], *stacks: jax.Array) -> Any:

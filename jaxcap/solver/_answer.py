@@ -9,16 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcap.solver._arrays import Array, namespace
-from jaxcap.solver._curves import by_block
-from jaxcap.solver._diagnosis import Finding
-from jaxcap.solver._layout import Layout, Shape
-from jaxcap.solver._point import Point, thirds
-from jaxcap.solver._program import Numbers
-from jaxcap.solver._state import Setup, State
+from jaxcap.solver._form._layout import Layout, Shape
+from jaxcap.solver._form._model import by_block
+from jaxcap.solver._form._standard import ProblemData
+from jaxcap.solver._method._diagnosis import Finding
+from jaxcap.solver._method._point import PrimalDual, split_slacks
+from jaxcap.solver._method._state import Setup, State
 from jaxcap.solver._status import Code
 
+# A row with no variance fails if it is off by this many natural units: more than rounding.
+_VIOLATED = 1e-7
 
-class Outcome(NamedTuple):
+
+class Answer(NamedTuple):
     """Chance constraints are in the order of the layout's groups."""
 
     code: Array
@@ -35,38 +38,38 @@ class Outcome(NamedTuple):
     upper: Array
     alpha: Array
     ray: Array
-    point: Point
+    point: PrimalDual
 
 
-def outcome(
-    layout: Layout, numbers: Numbers, setup: Setup, state: State, finding: Finding
-) -> Outcome:
-    shape, program, it = layout.shape, setup.program, state.iterate
+def read_answer(
+    layout: Layout, data: ProblemData, setup: Setup, state: State, finding: Finding
+) -> Answer:
+    shape, form, it = layout.shape, setup.form, state.iterate
     xp = namespace(it.point)
     infeasible, unbounded = finding.status == Code.INFEASIBLE, finding.status == Code.UNBOUNDED
     # Bounds that cross are their own certificate, and no step was taken.
-    crossed = program.lower > program.upper
+    crossed = form.lower > form.upper
     below, above = (xp.where(crossed.any(), crossed, z) for z in bound_multipliers(setup, state))
     y = xp.where(crossed.any(), 0.0, it.point.y)
-    lower, upper, alpha = _by_level(layout, numbers, setup, y, below, above)
+    lower, upper, alpha = _by_level(layout, data, setup, y, below, above)
 
-    x = xp.clip(it.point.x, program.lower, program.upper)[: shape.own]
-    objective = (numbers.c * x).sum() + it.curves.objective
+    x = xp.clip(it.point.x, form.lower, form.upper)[: shape.original]
+    objective = (data.c * x).sum() + it.model.objective
     risk = xp.where(_broken(shape, setup, state) & (state.status != Code.OPTIMAL), 1.0, state.risk)
-    return Outcome(
+    return Answer(
         code=finding.status,
         x=xp.where(infeasible, np.nan, x),
         objective=xp.where(infeasible, np.inf, xp.where(unbounded, -np.inf, objective)),
         risk=xp.where(infeasible, np.nan, risk),
         risk_error=xp.where(infeasible, np.nan, state.risk_error),
-        target=it.curves.target,
-        steps=it.steps,
+        target=it.model.target,
+        steps=state.steps,
         kkt_residual=xp.where(infeasible | unbounded, np.nan, it.residual.errors.max()),
         rows=y,
         lower=lower,
         upper=upper,
         alpha=alpha,
-        ray=finding.ray[: shape.own],
+        ray=finding.ray[: shape.original],
         point=it.point,
     )
 
@@ -75,37 +78,37 @@ def bound_multipliers(setup: Setup, state: State) -> tuple[Array, Array]:
     """Return those of the lower and upper bounds. A fixed variable's is its reduced cost."""
     it = state.iterate
     xp = namespace(it.point)
-    below, above, _ = thirds(it.point.dual, len(it.point.x))
-    reduced = xp.where(setup.program.movable, 0.0, it.residual.dual)
+    below, above, _ = split_slacks(it.point.dual, len(it.point.x))
+    reduced = xp.where(setup.form.movable, 0.0, it.residual.dual)
     return below + xp.maximum(reduced, 0.0), above + xp.maximum(-reduced, 0.0)
 
 
 def _by_level(
-    layout: Layout, numbers: Numbers, setup: Setup, y: Array, below: Array, above: Array
+    layout: Layout, data: ProblemData, setup: Setup, y: Array, below: Array, above: Array
 ) -> tuple[Array, Array, Array]:
     """Split multipliers between the user's bounds and the levels, which imply bounds too."""
-    shape, program = layout.shape, setup.program
+    shape, form = layout.shape, setup.form
     xp = namespace(y)
-    floors = below[shape.own :] * (program.std > 0)
-    implied = program.upper[: shape.own] < numbers.bounds[:, 1]
+    floors = below[shape.original :] * (form.std > 0)
+    implied = form.upper[: shape.original] < data.bounds[:, 1]
     slopes: list[Any] = [np.zeros(0)]
     for group, risk in zip(shape.groups, layout.risk_variables, strict=True):
         slope = by_block(shape, group, floors).sum(1)
         if not group.shares_risk:
             slope += y[shape.chance_rows][group.blocks]
-        slope *= np.sqrt(2 * np.pi) * xp.exp(program.level[group.blocks] ** 2 / 2)
+        slope *= np.sqrt(2 * np.pi) * xp.exp(form.level[group.blocks] ** 2 / 2)
         if group.shares_risk:
-            capping = implied[risk] & (program.upper[risk] == 1 - numbers.alpha[group.blocks])
+            capping = implied[risk] & (form.upper[risk] == 1 - data.alpha[group.blocks])
             slope += above[risk] * capping
         slopes.append(slope)
-    lower = xp.where(program.lower[: shape.own] > numbers.bounds[:, 0], 0.0, below[: shape.own])
-    return lower, xp.where(implied, 0.0, -above[: shape.own]), xp.concatenate(slopes)
+    lower = xp.where(form.lower[: shape.original] > data.bounds[:, 0], 0.0, below[: shape.original])
+    return lower, xp.where(implied, 0.0, -above[: shape.original]), xp.concatenate(slopes)
 
 
 def _broken(shape: Shape, setup: Setup, state: State) -> Array:
     """Mark the blocks in which a row with no variance fails, as it can short of the optimum."""
     it, xp = state.iterate, namespace(state.iterate.point)
-    excess = it.residual.primal - thirds(it.point.slack, shape.variables)[2]
-    failed = (excess > 1e-7 * setup.units.row)[shape.margin_rows] & (setup.program.std == 0)
+    excess = it.residual.primal - split_slacks(it.point.slack, shape.variables)[2]
+    failed = (excess > _VIOLATED * setup.units.row)[shape.margin_rows] & (setup.form.std == 0)
     marks = [by_block(shape, group, failed).any(1) for group in shape.groups]
     return xp.concatenate([np.zeros(0, bool), *marks])

@@ -10,69 +10,73 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcap.normal import ndtri
+from jaxcap.normal import ndtri, pdf
 from jaxcap.solver._arrays import Array
-from jaxcap.solver._kernels import take
-from jaxcap.solver._layout import Group, Layout, Shape
-from jaxcap.solver._program import Program
+from jaxcap.solver._form._layout import Group, Layout, Shape
+from jaxcap.solver._form._standard import StandardForm
+from jaxcap.solver._linalg._kernels import take
 
 # The limit given to the CDF in a row with no variance: certain, in float64.
 CERTAIN = 30.0
+# Beyond this margin a rule saturates, so the index is continued as a straight line.
 _STRAIGHT = 15.0
+# The highest index that a risk variable can ask for: below CERTAIN, so that it can be met.
+_HIGHEST_TARGET = 25.0
 
 
-class Curves(NamedTuple):
-    """The model of the problem at one point."""
+class LocalModel(NamedTuple):
+    """The values and derivatives of all that is not linear, at one point."""
 
     beta: jax.Array  # the reliability index ndtri(F) of each block, by its rule
     target: jax.Array  # the index that each block must reach
     concave: jax.Array  # the user's constraints
-    slopes: jax.Array  # the curved entries of the Jacobian
-    bends: tuple[jax.Array, ...]  # for each group, the Hessians of -index
+    jacobian: jax.Array  # the entries of the curved rows
+    hessians: tuple[jax.Array, ...]  # for each group, the Hessians of -index
     objective: jax.Array  # f(x)
     gradient: jax.Array  # of f, in the nonlinear variables
 
 
 def by_block(shape: Shape, group: Group, values: Array) -> Array:
     """Cut a group's part from a vector over all margins, shape (blocks, size)."""
-    first = group.first_margin - shape.own
+    first = group.first_margin - shape.original
     return values[first : first + len(group.members) * group.size].reshape(-1, group.size)
 
 
-def limits(shape: Shape, program: Program, margins: jax.Array) -> list[jax.Array]:
+def limits(shape: Shape, form: StandardForm, margins: jax.Array) -> list[jax.Array]:
     """Return the CDF's upper limits for each group."""
-    upper = jnp.where(program.std > 0, margins, CERTAIN)
+    upper = jnp.where(form.std > 0, margins, CERTAIN)
     return [by_block(shape, group, upper) for group in shape.groups]
 
 
-def prepare(shape: Shape, program: Program, x: jax.Array) -> tuple[Any, ...]:
+def prepare(shape: Shape, form: StandardForm, x: jax.Array) -> tuple[Any, ...]:
     """Fix each rule's order of variables at x, so that Newton sees a smooth function near it."""
-    uppers = limits(shape, program, x[shape.own :])
-    groups = zip(shape.groups, uppers, program.corr, strict=True)
+    uppers = limits(shape, form, x[shape.original :])
+    groups = zip(shape.groups, uppers, form.corr, strict=True)
     return tuple(jax.vmap(group.rule.prepare)(upper, corr) for group, upper, corr in groups)
 
 
-def evaluate(layout: Layout, program: Program, prepared: tuple[Any, ...], x: jax.Array) -> Curves:
+def evaluate(
+    layout: Layout, form: StandardForm, prepared: tuple[Any, ...], x: jax.Array
+) -> LocalModel:
     shape, none = layout.shape, jnp.zeros(0)
-    indices, targets, slopes, bends = [none], [none], [none], []
-    uppers = limits(shape, program, x[shape.own :])
+    indices, targets, slopes, hessians = [none], [none], [none], []
+    uppers = limits(shape, form, x[shape.original :])
     for group, ready, upper, risk in zip(
         shape.groups, prepared, uppers, layout.risk_variables, strict=True
     ):
-        # Far out the index rises one for one with the margins, while a rule would saturate.
-        random = by_block(shape, group, program.std > 0)
+        random = by_block(shape, group, form.std > 0)
         lowest = jnp.min(upper, axis=1, where=random, initial=jnp.inf)
         beyond = jnp.where(random.any(1), jnp.maximum(lowest - _STRAIGHT, 0.0), 0.0)
         upper -= random * beyond[:, None]
         index, gradient, hessian = jax.vmap(group.rule.index_model)(ready, upper)
-        target = program.level[group.blocks]
+        target = form.level[group.blocks]
         slopes.append(-gradient.ravel())
         if group.shares_risk:
-            target = jnp.minimum(-ndtri(take(x, risk)), CERTAIN - 5)
-            slopes.append(-1 / density(target))
+            target = jnp.minimum(-ndtri(take(x, risk)), _HIGHEST_TARGET)
+            slopes.append(-1 / pdf(target))
         indices.append(index + beyond)
         targets.append(target)
-        bends.append(-(hessian + hessian.mT) / 2)
+        hessians.append(-(hessian + hessian.mT) / 2)
     chosen = take(x, layout.nonlinear)
     objective, gradient, concave = jnp.zeros(()), jnp.zeros_like(chosen), none
     if shape.objective is not None:
@@ -81,33 +85,44 @@ def evaluate(layout: Layout, program: Program, prepared: tuple[Any, ...], x: jax
         concave = _concave(shape, chosen)
         slopes.append(-jax.jacrev(lambda v: _concave(shape, v))(chosen).ravel())
     index, target, slope = map(jnp.concatenate, (indices, targets, slopes))
-    return Curves(index, target, concave, slope, tuple(bends), objective, gradient)
+    return LocalModel(index, target, concave, slope, tuple(hessians), objective, gradient)
 
 
-def blank_curves(layout: Layout, program: Program) -> Curves:
+def blank_model(layout: Layout, form: StandardForm) -> LocalModel:
     shape, blocks = layout.shape, jnp.zeros(layout.shape.blocks)
-    slopes = jnp.zeros(len(layout.rows) - len(program.values))
-    bends = tuple(map(jnp.zeros_like, program.corr))
+    slopes = jnp.zeros(len(layout.rows) - len(form.values))
+    hessians = tuple(map(jnp.zeros_like, form.corr))
     gradient = jnp.zeros(len(layout.nonlinear))
-    return Curves(blocks, blocks, jnp.zeros(shape.concave), slopes, bends, jnp.zeros(()), gradient)
+    return LocalModel(
+        blocks, blocks, jnp.zeros(shape.concave), slopes, hessians, jnp.zeros(()), gradient
+    )
 
 
-def row_values(curves: Curves, shift: jax.Array | float) -> jax.Array:
+def row_values(model: LocalModel, shift: jax.Array | float) -> jax.Array:
     """Return the curved rows, each at most 0 where it holds. `shift` corrects the rule's index."""
-    return jnp.concatenate([curves.target - curves.beta - shift, -curves.concave])
+    return jnp.concatenate([model.target - model.beta - shift, -model.concave])
+
+
+def margin_moves(group: Group, model: LocalModel, x: jax.Array, dx: jax.Array) -> jax.Array:
+    """Measure a group's moves in deviations, shape (blocks, size).
+
+    A margin far above its target barely affects F, so its move counts relative to that distance.
+    """
+    spare = x[group.margins].reshape(-1, group.size) - model.target[group.blocks, None]
+    return dx[group.margins].reshape(spare.shape) / jnp.maximum(spare, 1.0)
 
 
 def hessian_entries(
-    layout: Layout, curves: Curves, x: jax.Array, y: jax.Array, weight: jax.Array
+    layout: Layout, model: LocalModel, x: jax.Array, y: jax.Array, weight: jax.Array
 ) -> jax.Array:
     """Return the Hessian of weight * f + y @ curved rows, in the order of the layout."""
     shape = layout.shape
     parts = [jnp.zeros(0)]
-    for group, bend in zip(shape.groups, curves.bends, strict=True):
-        lower = np.ravel_multi_index(np.tril_indices(group.size), bend.shape[1:])
-        parts.append((y[group.blocks, None] * bend.reshape(len(bend), -1)[:, lower]).ravel())
+    for group, hessian in zip(shape.groups, model.hessians, strict=True):
+        lower = np.ravel_multi_index(np.tril_indices(group.size), hessian.shape[1:])
+        parts.append((y[group.blocks, None] * hessian.reshape(len(hessian), -1)[:, lower]).ravel())
         if group.shares_risk:
-            parts.append(y[group.blocks] * _target_bend(group, curves))
+            parts.append(y[group.blocks] * _target_curvature(group, model))
     if count := len(layout.nonlinear):
 
         def lagrangian(v: jax.Array) -> jax.Array:
@@ -117,34 +132,31 @@ def hessian_entries(
     return jnp.concatenate(parts)
 
 
-def second_order(layout: Layout, curves: Curves, step: jax.Array) -> jax.Array:
+def second_order(layout: Layout, model: LocalModel, step: jax.Array) -> jax.Array:
     """Return what each reliability row gains along `step` beyond its tangent."""
     parts = [jnp.zeros(0)]
-    for group, bend, risk in zip(
-        layout.shape.groups, curves.bends, layout.risk_variables, strict=True
+    for group, hessian, risk in zip(
+        layout.shape.groups, model.hessians, layout.risk_variables, strict=True
     ):
         move = step[group.margins].reshape(-1, group.size)
-        gain = (bend * move[:, :, None] * move[:, None, :]).sum((1, 2))
+        gain = (hessian * move[:, :, None] * move[:, None, :]).sum((1, 2))
         if group.shares_risk:
-            gain += _target_bend(group, curves) * take(step, risk) ** 2
+            gain += _target_curvature(group, model) * take(step, risk) ** 2
         parts.append(gain / 2)
     return jnp.concatenate(parts)
 
 
 def function_sizes(shape: Shape, x: jax.Array, unit: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Gauge the user's functions near x: the objective by variable, and each constraint."""
-    gradient, bend = jax.jvp(jax.grad(lambda v: _objective(shape, v)), (x,), (unit,))
+    gradient, hessian = jax.jvp(jax.grad(lambda v: _objective(shape, v)), (x,), (unit,))
     slopes = jnp.abs(jax.jacrev(lambda v: _concave(shape, v))(x)) @ unit
-    return (jnp.abs(gradient) + jnp.abs(bend)) * unit, slopes + jnp.abs(_concave(shape, x))
+    return (jnp.abs(gradient) + jnp.abs(hessian)) * unit, slopes + jnp.abs(_concave(shape, x))
 
 
-def density(index: jax.Array) -> jax.Array:
-    return jnp.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
-
-
-def _target_bend(group: Group, curves: Curves) -> jax.Array:
-    target = curves.target[group.blocks]
-    return target / density(target) ** 2
+def _target_curvature(group: Group, model: LocalModel) -> jax.Array:
+    """Return the second derivative of the target -ndtri(risk) by its risk variable."""
+    target = model.target[group.blocks]
+    return target / pdf(target) ** 2
 
 
 def _objective(shape: Shape, chosen: jax.Array) -> jax.Array:

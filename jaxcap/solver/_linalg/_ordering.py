@@ -16,6 +16,16 @@ _ROOT = 80
 _FLOPS_PER_UPDATE = 100
 # Each update stores four indices; past this many, fronts take over.
 _MOST_UPDATES = 60_000_000
+# A round takes nodes up to this multiple of the least degree, or this many above it. Fronts are
+# compiled level by level, so they take more. Fewer rounds are worth a little more fill.
+_ROUND_FACTOR, _ROUND_EXTRA, _LEVEL_FACTOR, _LEVEL_EXTRA = 1.5, 2, 2, 8
+# Above this degree, a round that takes under one candidate in so many has met cliques.
+_LOW_DEGREE, _FEW_CHOSEN = 12, 8
+# A node of so many times the degree of all dense ones probably links their blocks.
+_LINKING = 3
+# A front grows to a multiple of its first size and a few nodes more. Each new pivot may add one
+# node in so many, and a few.
+_GROWTH, _GROWTH_EXTRA, _ONE_IN, _PIVOT_EXTRA = 3, 24, 8, 4
 
 
 class Round(NamedTuple):
@@ -47,12 +57,12 @@ def order(size: int, rows: np.ndarray, columns: np.ndarray, dense: np.ndarray) -
     while len(nodes) > _ROOT and free.any():
         degrees = np.diff(graph.indptr).astype(np.int64) - 1
         least = degrees[free].min()
-        candidates = free & (degrees <= max(least + 2, 1.5 * least))
+        candidates = free & (degrees <= max(least + _ROUND_EXTRA, _ROUND_FACTOR * least))
         chosen = _independent(graph, degrees, candidates)
         updates = (degrees[chosen] ** 2).sum() / 2
-        clustered = least > 12 and 8 * chosen.sum() < candidates.sum()
-        # What is left may link the blocks that wait, and would join them into one dense matrix.
-        linking = not free.all() and least > 3 * degrees[~free].max() + 12
+        clustered = least > _LOW_DEGREE and _FEW_CHOSEN * chosen.sum() < candidates.sum()
+        # Eliminating a linking node now would join the waiting blocks into one dense matrix.
+        linking = not free.all() and least > _LINKING * degrees[~free].max() + _LOW_DEGREE
         if clustered or linking or updates > min(budget, len(nodes) ** 3 / _FLOPS_PER_UPDATE):
             break
         budget -= updates
@@ -99,7 +109,7 @@ def _levels(graph: scipy.sparse.csr_array) -> Iterator[list[Front]]:
         taken: set[int] = set()
         found = []
         for seed in by_degree:
-            if len(reach[seed]) > 2 * least + 8:
+            if len(reach[seed]) > _LEVEL_FACTOR * least + _LEVEL_EXTRA:
                 break
             if seed not in taken:
                 pivots, members = _grow(seed, reach, taken)
@@ -118,11 +128,11 @@ def _levels(graph: scipy.sparse.csr_array) -> Iterator[list[Front]]:
 def _grow(seed: int, reach: dict[int, set[int]], taken: set[int]) -> tuple[set[int], set[int]]:
     """Return a front's pivots and members: neighbours join as pivots while they add few nodes."""
     pivots, members = {seed}, set(reach[seed])
-    most = 3 * len(members) + 24
+    most = _GROWTH * len(members) + _GROWTH_EXTRA
     while True:
         count = len(pivots)
         for v in sorted(members - pivots - taken, key=lambda v: (len(reach[v]), v)):
-            room = min(most - len(members), len(members) // 8 + 4)
+            room = min(most - len(members), len(members) // _ONE_IN + _PIVOT_EXTRA)
             if len(reach[v]) > len(members) + room:
                 break
             if len(extra := reach[v] - members) <= room:

@@ -17,41 +17,47 @@ import jax.numpy as jnp
 
 # The softness of the rows in natural units. It leaves multipliers of a cold start's size.
 _ELASTICITY = 1e-2
+# A ray rests on its primal residual and Farkas weights on their dual one, so that one is tight.
+_TIGHT, _LOOSE = 1e-11, 1e-8
 
 
 class Attempt(enum.IntEnum):
     FIRST = 0
     CONE = 1
     ELASTIC = 2
-    PATIENT = 3  # the user's problem again, in cautious steps, and not given up if it diverges
+    CAUTIOUS = 3  # the user's problem again, in shorter steps, and not given up if it diverges
 
 
-class Aim(NamedTuple):
+class Subproblem(NamedTuple):
     """What an attempt minimises, in natural units.
 
-    weight * objective + tether / 2 * |x|^2 + |violation|^2 / (2 * elasticity)
+    weight * objective + tikhonov / 2 * |x|^2 + |violation|^2 / (2 * elasticity)
     """
 
     attempt: jax.Array
     weight: jax.Array
-    tether: jax.Array
+    tikhonov: jax.Array
     elasticity: jax.Array
 
     @classmethod
-    def of(cls, attempt: jax.Array) -> "Aim":
-        elastic = attempt == Attempt.ELASTIC
-        tether = jnp.where(attempt == Attempt.CONE, 1.0, 0.0)
-        return cls(attempt, jnp.where(elastic, 0.0, 1.0), tether, elastic * _ELASTICITY)
+    def of(cls, attempt: jax.Array) -> "Subproblem":
+        cone, elastic = attempt == Attempt.CONE, attempt == Attempt.ELASTIC
+        return cls(attempt, 1.0 - elastic, 1.0 * cone, _ELASTICITY * elastic)
 
     @property
     def diagnostic(self) -> jax.Array:
-        return self.tether + self.elasticity > 0
+        return self.tikhonov + self.elasticity > 0
+
+    @property
+    def curved(self) -> jax.Array:
+        """Whether the curved rows take part. The recession cone has none."""
+        return self.attempt != Attempt.CONE
 
     @property
     def cautious(self) -> jax.Array:
-        return self.attempt == Attempt.PATIENT
+        return self.attempt == Attempt.CAUTIOUS
 
     def tolerances(self, tol: jax.Array) -> jax.Array:
         """Return the primal, dual and gap errors to stop at. Certificates ignore the user's."""
-        ray, weights = jnp.array([1e-11, 1e-8, 1e-8]), jnp.array([1e-8, 1e-11, 1e-8])
-        return jnp.where(self.tether > 0, ray, jnp.where(self.elasticity > 0, weights, tol))
+        ray, weights = jnp.array([_TIGHT, _LOOSE, _LOOSE]), jnp.array([_LOOSE, _TIGHT, _LOOSE])
+        return jnp.where(self.diagnostic, jnp.where(self.curved, weights, ray), tol)

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxcap.solver._kernels import add_at, each_matrix, set_at, take
-from jaxcap.solver._schedule import Schedule, Stage
+from jaxcap.solver._linalg._kernels import add_at, each_matrix, set_at, take
+from jaxcap.solver._linalg._schedule import Schedule, Stage
 
 # Stands in for a pivot that cancellation has wiped out; about the rounding error that did it.
 _LOST_PIVOT = 1e-7

@@ -1,0 +1,163 @@
+"""The Newton step of the primal-dual augmented Lagrangian.
+
+A proximal method of multipliers carries every row, linear or curved, and is centred afresh at each
+step (Pougkakiotis and Gondzio 2021). Its two proximal terms make the Newton matrix quasi-definite,
+whatever rows are redundant or variables free. A barrier keeps the slacks positive.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxcap.solver._form._layout import Layout
+from jaxcap.solver._form._model import hessian_entries
+from jaxcap.solver._linalg._factor import Factors, factor, substitute
+from jaxcap.solver._linalg._kernels import TINY, reduce, take
+from jaxcap.solver._method._point import PrimalDual, jacobian, split_slacks
+from jaxcap.solver._method._state import Iterate, Proximal, Setup, State
+
+# Pivots keep their sign while the product of the two proximal weights exceeds rounding error.
+PROXIMAL, _LEAST_PROXIMAL = 2e-8, 1e-14
+# A weight is to blame if its term is this share of its residual, and more than rounding.
+_TO_BLAME, _ROUNDING = 0.1, 1e-13
+# Weights fall fast and recover slowly, or they would swing between two values.
+_LOWERING, _RECOVERY = 10, 3
+# The predictor, the corrector, and up to three centring passes while the step is shorter than this
+# and the last pass lengthened it by this factor.
+_PASSES, _LONG_ENOUGH, _LEAST_GAIN = 5, 0.9, 1.005
+# Centring aims at a step of 1.5 * length + 0.1, with all products within a factor of the barrier.
+_STRETCH, _EXTRA, _CENTRED = 1.5, 0.1, 10
+# A step goes this share of the way to the boundary. A cautious one goes less far, and keeps at
+# least a share of the barrier.
+_TO_BOUNDARY, _CAUTIOUS_TO_BOUNDARY, _CAUTIOUS_BARRIER = 0.999, 0.9, 0.2
+# The corrector fades out below a predictor of length 1 / sqrt(this), where it is mostly noise.
+_FADE = 10
+
+
+class NewtonSystem(NamedTuple):
+    """The Newton matrix in natural units."""
+
+    entries: jax.Array  # diagonal, Jacobian, Hessian
+    proximal: jax.Array  # the part of the diagonal that the proximal terms add
+    scale: jax.Array  # what a unit of each unknown is worth; 0 where it cannot move
+    factors: Factors
+
+
+class Step(NamedTuple):
+    direction: PrimalDual
+    length: jax.Array  # the share of the direction to take
+    barrier: jax.Array  # the product of slack and multiplier that it aims at
+    norm: jax.Array  # the trust region's measure of it
+
+    @classmethod
+    def zero(cls, point: PrimalDual) -> "Step":
+        return cls(jax.tree.map(jnp.zeros_like, point), *jnp.zeros(3))
+
+
+def newton_system(
+    layout: Layout, setup: Setup, it: Iterate, proximal: Proximal, damping: jax.Array | float = 0.0
+) -> NewtonSystem:
+    """Build and factor the matrix, with slacks and bound multipliers eliminated."""
+    (form, units, subproblem, _), point, variables = setup, it.point, layout.shape.variables
+    unit = jnp.concatenate([units.x * form.movable, units.cost / units.row * form.limited])
+    below, above, _ = split_slacks(form.has_slack * point.dual / point.slack, variables)
+    *_, softness = split_slacks(jnp.where(form.has_slack, point.slack / point.dual, 0.0), variables)
+    barrier = jnp.concatenate([below + above + damping, -softness]) * unit**2 / units.cost
+    on_x, on_y = proximal.x + subproblem.tikhonov, proximal.y + subproblem.elasticity
+    weights = jnp.where(jnp.arange(len(unit)) < variables, on_x, -on_y)
+    # A pivot row with a huge diagonal would drown the others, so no diagonal exceeds 1.
+    shrink = 1 / jnp.maximum(jnp.abs(barrier), 1.0)
+    scale, y = unit * jnp.sqrt(shrink), point.y[layout.shape.linear :]
+    hessian = hessian_entries(layout, it.model, point.x, y, subproblem.weight)
+    i, j = off_diagonal(layout)
+    rest = jnp.concatenate([jacobian(form, it.model), hessian])
+    rest *= take(scale, i) * take(scale, j) / units.cost
+    entries = jnp.concatenate([(barrier + weights) * shrink, rest])
+    factors = factor(layout.schedule, entries, variables)
+    return NewtonSystem(entries, weights * shrink, scale, factors)
+
+
+def off_diagonal(layout: Layout) -> tuple[jax.Array, jax.Array]:
+    """Place the Jacobian's and the Hessian's entries in the Newton matrix."""
+    i = jnp.concatenate([layout.shape.variables + layout.rows, layout.hessian_rows])
+    return i, jnp.concatenate([layout.columns, layout.hessian_columns])
+
+
+def next_proximal(setup: Setup, state: State, step: Step, inaccurate: jax.Array) -> Proximal:
+    """Lower a proximal weight while it is what holds its residual up, and raise it otherwise.
+
+    Low weights risk a direction that rounding makes `inaccurate`, which raises both at once.
+    """
+    units, residual, weights = setup.units, state.iterate.residual, jnp.stack(state.proximal)
+    (dx,) = reduce(peaks=(jnp.abs(step.direction.x) / units.x,))
+    (dy,) = reduce(peaks=(jnp.abs(step.direction.y) * units.row / units.cost,))
+    norms = jnp.stack([residual.dual_norm, residual.primal_norm])
+    to_blame = weights * jnp.stack([dx, dy]) > jnp.maximum(_TO_BLAME * norms, _ROUNDING)
+    lowered = jnp.maximum(weights / _LOWERING, _LEAST_PROXIMAL)
+    adapted = jnp.where(to_blame, lowered, jnp.minimum(_RECOVERY * weights, PROXIMAL))
+    return Proximal(*jnp.where(inaccurate, jnp.maximum(_LOWERING * weights, PROXIMAL), adapted))
+
+
+class _Pass(NamedTuple):
+    number: jax.Array
+    best: Step  # its length is that at which a slack or a multiplier reaches 0
+    change: jax.Array  # wanted in each product of slack and multiplier
+    again: jax.Array
+
+
+def newton_step(layout: Layout, setup: Setup, state: State, damping: jax.Array) -> Step:
+    """Take Mehrotra's predictor and corrector, then Gondzio's centring while it lengthens the step.
+
+    All passes share one loop body, which keeps compilation short.
+    """
+    system = newton_system(layout, setup, state.iterate, state.proximal, damping)
+    has_slack, cautious = setup.form.has_slack, setup.subproblem.cautious
+    point, residual, variables = state.iterate.point, state.iterate.residual, layout.shape.variables
+    gap = residual.complementarity
+    # Closing the gap while a curved row is still violated would pin the point to the wrong bounds.
+    (violation,) = reduce(sums=(jnp.abs(point.y * residual.primal)[layout.shape.linear :],))
+    least_gap = jnp.minimum(violation, gap / 2)
+
+    def solve(change: jax.Array) -> PrimalDual:
+        below, above, _ = split_slacks(change / point.slack, variables)
+        *_, room = split_slacks(jnp.where(has_slack, change / point.dual, 0.0), variables)
+        rhs = jnp.concatenate([below - above - residual.dual, -residual.primal - room])
+        move = substitute(layout.schedule, system.factors, rhs * system.scale / setup.units.cost)
+        dx, dy = jnp.split(move * system.scale, [variables])
+        lower, upper, row = split_slacks(point.dual / point.slack, variables)
+        slack = jnp.where(has_slack, jnp.concatenate([dx, -dx, room - dy / row]), 0.0)
+        return PrimalDual(dx, slack, jnp.concatenate([below - lower * dx, above + upper * dx, dy]))
+
+    def improve(last: _Pass) -> _Pass:
+        direction, predicting = solve(last.change), last.number == 0
+        cross = jnp.where(has_slack, direction.slack * direction.dual, 0.0)
+        fall = jnp.maximum(-direction.slack / point.slack, -direction.dual / point.dual)
+        crosses, pairs, fall = reduce(
+            sums=(cross, has_slack.astype(float)), peaks=(jnp.where(has_slack, fall, 0.0),)
+        )
+        longest = 1 / jnp.maximum(fall, 0.5)  # no step is longer than 1, so 2 stands for no limit
+        reach = jnp.minimum(longest, 1.0)
+        better = (last.number < 2) | (reach > _LEAST_GAIN * last.best.length)
+
+        # Mehrotra's barrier: the cube of the share of the gap that the predictor would leave.
+        left = jnp.clip(1 - reach + reach**2 * crosses / (gap + TINY), 0.0, 1.0)
+        aimed = jnp.maximum(jnp.maximum(left**3, _CAUTIOUS_BARRIER * cautious) * gap, least_gap)
+        barrier = jnp.where(predicting, aimed / jnp.maximum(pairs, 1.0), last.best.barrier)
+        corrector = barrier - jnp.minimum(1.0, _FADE * reach**2) * cross
+        further = jnp.minimum(_STRETCH * reach + _EXTRA, 1.0)
+        ahead = (point.slack + further * direction.slack) * (point.dual + further * direction.dual)
+        centred = jnp.clip(ahead, barrier / _CENTRED, _CENTRED * barrier)
+        centring = jnp.maximum(centred - ahead, -_CENTRED * barrier)
+        change = last.change + jnp.where(has_slack, jnp.where(predicting, corrector, centring), 0.0)
+        found = Step(direction, longest, barrier, last.best.norm)
+        best = lax.cond(better, lambda: found, lambda: last.best)
+        again = predicting | (better & (last.number + 1 < _PASSES) & (reach < _LONG_ENOUGH))
+        return _Pass(last.number + 1, best, change, again)
+
+    affine = jnp.where(has_slack, -point.slack * point.dual, 0.0)
+    first = _Pass(jnp.array(0), Step.zero(point), affine, jnp.array(True))
+    best = lax.while_loop(lambda last: last.again, improve, first).best
+    share = jnp.where(cautious, _CAUTIOUS_TO_BOUNDARY, _TO_BOUNDARY)
+    return best._replace(length=jnp.minimum(share * best.length, 1.0))

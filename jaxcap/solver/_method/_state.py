@@ -1,0 +1,64 @@
+"""What the loop is told, and what it carries from step to step."""
+
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxcap.solver._arrays import Array
+from jaxcap.solver._form._attempt import Subproblem
+from jaxcap.solver._form._model import LocalModel
+from jaxcap.solver._form._standard import StandardForm
+from jaxcap.solver._form._units import NaturalUnits
+from jaxcap.solver._method._point import PrimalDual, Residuals
+
+
+class Termination(NamedTuple):
+    """When to stop. It is traced, so that changing a field never recompiles."""
+
+    tol: Array
+    max_iterations: Array
+    pause_at: Array  # the step count at which to hand control back to the host
+
+
+class Setup(NamedTuple):
+    """What an attempt derives once from the problem's numbers."""
+
+    form: StandardForm
+    units: NaturalUnits
+    subproblem: Subproblem
+    cold: PrimalDual  # the cold start
+
+
+class Iterate(NamedTuple):
+    """A point, with all that is evaluated there."""
+
+    point: PrimalDual
+    model: LocalModel
+    residual: Residuals
+    shift: jax.Array  # added to each rule's reliability index to make it the true one
+
+
+class Proximal(NamedTuple):
+    """The weights of the proximal terms, in natural units."""
+
+    x: Array  # on the change of the variables
+    y: Array  # on the change of the multipliers
+
+
+class State(NamedTuple):
+    iterate: Iterate
+    stale: Array  # the point or the rules have changed since `iterate` was evaluated
+    radius: jax.Array
+    proximal: Proximal
+    record: jax.Array  # each KKT error when it last fell clearly
+    improved_at: jax.Array  # the last step at which one did
+    steps: jax.Array
+    log: jax.Array
+    verdict: jax.Array  # the Code that the last step proposes
+    # Only `verify` changes the rest.
+    status: jax.Array  # the Code that stands
+    checks: jax.Array  # verifications so far
+    prepared: tuple[Any, ...]  # what each group's rule holds fixed until the next one
+    anchor: jax.Array  # the true reliability index that the last one found; NaN if unknown
+    risk: jax.Array  # the true 1 - F there
+    risk_error: jax.Array

@@ -1,0 +1,105 @@
+"""One pass of the loop: propose a Newton step, evaluate it, judge it, and test for an end."""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxcap.solver._form._attempt import Attempt
+from jaxcap.solver._form._layout import Layout
+from jaxcap.solver._form._model import evaluate, row_values
+from jaxcap.solver._form._secant import quasi_newton
+from jaxcap.solver._linalg._kernels import only_if
+from jaxcap.solver._log import LOG_ROWS
+from jaxcap.solver._method._newton import PROXIMAL, Step, newton_step, next_proximal
+from jaxcap.solver._method._point import residuals
+from jaxcap.solver._method._state import Iterate, Setup, State, Termination
+from jaxcap.solver._method._trust import cut_to_radius, damping, judge, reduction_ratio
+from jaxcap.solver._status import Code
+
+# The KKT error at which an inexact rule is first corrected by the accurate one.
+_REFINE_AT = 1e-3
+# The most that a rule's index is corrected; a larger difference comes from saturation.
+_LARGEST_SHIFT = 0.25
+# Linear residuals cannot rise along an accurate direction, so this growth betrays rounding.
+_LEAP = 1e3
+# The first attempt has diverged once a variable or a multiplier has this many natural units.
+_DIVERGED = 1e5
+# An attempt has stalled if no error falls to this share within so many steps; the cautious
+# attempt takes shorter ones, and gets more.
+_CLEAR_FALL, _PATIENCE, _CAUTIOUS_PATIENCE = 0.7, 15, 45
+
+
+def step(layout: Layout, setup: Setup, stop: Termination, state: State) -> State:
+    """Take one Newton step, or only evaluate a stale iterate.
+
+    Both go through the one evaluation below, so that the CDF is compiled once.
+    """
+
+    def propose(_: Step) -> Step:
+        newton = newton_step(layout, setup, state, damping(layout, setup, state))
+        return cut_to_radius(layout, setup, state, newton)
+
+    move = only_if(~state.stale, propose, Step.zero(state.iterate.point))
+    trial = _evaluate(layout, setup, state, move)
+    judged = _judge(layout, setup, state, move, trial)
+    errors = trial.residual.errors
+    restarted = state._replace(iterate=trial, stale=False, record=errors, improved_at=state.steps)
+    state = lax.cond(state.stale, lambda: restarted, lambda: judged)
+    return _conclude(layout, setup, stop, state)
+
+
+def _evaluate(layout: Layout, setup: Setup, state: State, move: Step) -> Iterate:
+    """Return the iterate at the end of a step."""
+    old = state.iterate
+    point = jax.tree.map(lambda at, change: at + move.length * change, old.point, move.direction)
+    model = evaluate(layout, setup.form, state.prepared, point.x)
+    dx = point.x - old.point.x
+    model = quasi_newton(layout.shape, old.model, model, point.x, dx, restart=state.stale)
+    shift = jnp.nan_to_num(jnp.clip(state.anchor - model.beta, -_LARGEST_SHIFT, _LARGEST_SHIFT))
+    shift = jnp.where(state.stale, shift, old.shift)
+    # Slack reset: a curved row that holds with room to spare takes that room as its slack.
+    room = jnp.where(setup.subproblem.diagnostic, 0.0, -row_values(model, shift))
+    room = jnp.pad(room, (len(point.slack) - len(room), 0))
+    point = point._replace(slack=jnp.where(room > point.slack / 2, room, point.slack))
+    found = residuals(layout, setup.form, setup.units, setup.subproblem, model, point, shift)
+    return Iterate(point, model, found, shift)
+
+
+def _judge(layout: Layout, setup: Setup, state: State, move: Step, trial: Iterate) -> State:
+    """Accept or reject the trial, adapt the radius and the proximal weights, and log the step."""
+    old, errors = state.iterate, trial.residual.errors
+    ratio = reduction_ratio(layout, setup, move.barrier, old, trial)
+    accepted, radius = judge(state.radius, move.norm, ratio, jnp.isfinite(errors).all())
+    lowered = jnp.minimum(*state.proximal) < PROXIMAL
+    leapt = lowered & (errors.max() > _LEAP * old.residual.errors.max())
+    inaccurate = leapt | jnp.isnan(move.length)
+    accepted &= ~inaccurate
+    it = lax.cond(accepted, lambda: trial, lambda: old)
+    row = [it.residual.objective, *it.residual.errors, state.radius, ratio, move.length, accepted]
+    return state._replace(
+        iterate=it,
+        radius=jnp.where(inaccurate, state.radius, radius),
+        proximal=next_proximal(setup, state, move, inaccurate),
+        steps=state.steps + 1,
+        log=lax.dynamic_update_index_in_dim(state.log, jnp.stack(row), state.steps % LOG_ROWS, 0),
+    )
+
+
+def _conclude(layout: Layout, setup: Setup, stop: Termination, state: State) -> State:
+    """Note any progress, and give the verdict: converged, due for a correction, stuck or none."""
+    subproblem, residual = setup.subproblem, state.iterate.residual
+    errors, tol = residual.errors, subproblem.tolerances(stop.tol)
+    improved = (errors < _CLEAR_FALL * state.record) & (state.record > tol)
+    improved_at = jnp.where(improved.any(), state.steps, state.improved_at)
+    patience = jnp.where(subproblem.cautious, _CAUTIOUS_PATIENCE, _PATIENCE)
+    size = jnp.maximum(residual.x_norm, residual.y_norm)
+    diverged = (subproblem.attempt == Attempt.FIRST) & (size > _DIVERGED)
+    stuck = ~jnp.isfinite(errors.max()) | diverged | (state.steps - improved_at >= patience)
+    inexact = any(group.rule.faithful and not group.rule.exact for group in layout.shape.groups)
+    refine = inexact & (state.checks == 0) & (errors.max() <= jnp.maximum(_REFINE_AT, stop.tol))
+    verdict = jnp.where(stuck, Code.NUMERICAL_ERROR, Code.RUNNING)
+    verdict = jnp.where(
+        refine, Code.REFINE, jnp.where((errors <= tol).all(), Code.OPTIMAL, verdict)
+    )
+    record = jnp.where(improved, errors, state.record)
+    return state._replace(record=record, improved_at=improved_at, verdict=verdict)
