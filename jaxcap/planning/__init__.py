@@ -19,8 +19,9 @@ from jaxcap.planning._case import (
 from jaxcap.planning._compare import compare
 from jaxcap.planning._model._build import Model, build_model
 from jaxcap.planning._outcome import Outcome
-from jaxcap.planning._plan import TABLES, Plan, plan
-from jaxcap.planning._risk import risk_of
+from jaxcap.planning._plan import TABLES, Plan, fleet_of, plan
+from jaxcap.planning._risk import Adequacy, Fleet, existing_fleet, judge_fleet, risk_of
+from jaxcap.planning._rounds import Answer
 from jaxcap.planning._typical_days import ORDINARY_DAYS, with_typical_days
 from jaxcap.planning._verify import verify
 
@@ -29,10 +30,13 @@ __all__ = [
     "ORDINARY_DAYS",
     "TABLES",
     "YEARLY_TARGETS",
+    "Adequacy",
+    "Answer",
     "Asset",
     "Calendar",
     "Case",
     "Demand",
+    "Fleet",
     "Fuels",
     "Model",
     "Outcome",
@@ -42,9 +46,12 @@ __all__ = [
     "WeatherRecord",
     "build_model",
     "compare",
+    "existing_fleet",
+    "fleet_of",
     "is_level",
     "is_number",
     "is_yearly_target",
+    "judge_fleet",
     "plan",
     "risk_of",
     "verify",

@@ -14,12 +14,17 @@ import numpy as np
 from jaxcap.planning._case import MAX_LEVEL, MIN_LEVEL, Case
 from jaxcap.planning._model._build import build_system, finish
 from jaxcap.planning._outcome import Outcome
-from jaxcap.planning._risk import risk_of
+from jaxcap.planning._risk import Risk, peak_mw, risk_of
 from jaxcap.solver import Status, solve
 
 # The least help, as a share of the peak, and the least relief from one more MW, that count.
 _HELP_NEEDED, _TO_BLAME = 1e-7, 1e-5
 _MOST_LINES, _MOST_NAMES = 12, 4
+_OUT_OF_REACH = {
+    "loss_of_load_days": "{:g} loss-of-load days are",
+    "loss_of_load_hours": "{:g} loss-of-load hours are",
+    "unserved_share": "an unserved share of {:g} is",
+}
 
 
 class Diagnosis(NamedTuple):
@@ -27,23 +32,20 @@ class Diagnosis(NamedTuple):
     best_reliability: float | None = None
 
 
-class _Relaxed(NamedTuple):
+class Relaxed(NamedTuple):
     outcome: Outcome
     shed_mwh: np.ndarray  # (B,) a year
     borrows: np.ndarray  # (B,) bool
     risk: np.ndarray  # (B,) without the loan
 
 
-def diagnose(case: Case) -> Diagnosis | None:
+def diagnose(relaxed: Relaxed | None) -> Diagnosis | None:
     """Return None unless the case is shown to need help."""
-    relaxed = _relax(case)
     if relaxed is None or not (relaxed.shed_mwh.any() or relaxed.borrows.any()):
         return None
-    lines, risk = _unmet_demand(relaxed), relaxed.risk
-    best = None
-    if case.loss_of_load_days is not None and relaxed.borrows.any():
-        yearly = case.calendar.by_period(case.calendar.days * risk)
-        lines += _unmet_target(relaxed, yearly, case.loss_of_load_days)
+    case, lines, best = relaxed.outcome.case, _unmet_demand(relaxed), None
+    if case.yearly_target is not None and relaxed.borrows.any():
+        lines += _unmet_target(relaxed, *case.yearly_target)
     elif relaxed.borrows.any():
         risk = _refine(case, relaxed)
         lines += [
@@ -59,34 +61,40 @@ def diagnose(case: Case) -> Diagnosis | None:
     return Diagnosis(text, None if relaxed.shed_mwh.any() else best)
 
 
-def _relax(case: Case) -> _Relaxed | None:
-    system, calendar, peak = build_system(case), case.calendar, risk_of(case).peak_mw
+def relax(risk: Risk) -> Relaxed | None:
+    case = risk.case
+    system, calendar, peak = build_system(case), case.calendar, peak_mw(case)
     shed = system.program.variables(np.ones_like(system.stressed))
     system.program.eq.add(system.balance, shed)
     loan = system.program.variables(case.constrained)
     objective = [shed * (calendar.day_hours / 24 / peak), loan * (1 / peak)]
-    model = finish(system, objective, loan=loan)
+    model = finish(system, objective, risk.started(), loan)
     solution = solve(model.problem)
     if solution.status != Status.OPTIMAL:
         return None
     outcome = Outcome(model, solution)
     shed_mw = shed.value(outcome.x)
     shed_mwh = calendar.by_block(shed_mw * (shed_mw > _HELP_NEEDED * peak) * calendar.yearly_hours)
-    risk, _ = risk_of(case).judge(outcome.supply).risk
-    return _Relaxed(outcome, shed_mwh, loan.value(outcome.x) > _HELP_NEEDED * peak, risk)
+    outcome.adequacy = risk.judge(outcome.supply).thorough()
+    return Relaxed(
+        outcome, shed_mwh, loan.value(outcome.x) > _HELP_NEEDED * peak, outcome.adequacy.risk[0]
+    )
 
 
-def _refine(case: Case, relaxed: _Relaxed) -> np.ndarray:
+def _refine(case: Case, relaxed: Relaxed) -> np.ndarray:
     """Ask for just above what was reached, as the best use of a store depends on the level."""
-    if not (case.plants.storage.any() or np.isfinite(case.plants.stress_mwh).any()):
+    limited = case.plants.storage.any() or np.isfinite(case.plants.stress_mwh).any()
+    if not (limited and relaxed.outcome.model.risk.exact):
         return relaxed.risk
     above = (1 - 0.9 * relaxed.risk).clip(MIN_LEVEL, MAX_LEVEL)
-    again = _relax(dataclasses.replace(case, reliability=np.minimum(case.reliability, above)))
+    again = relax(
+        risk_of(dataclasses.replace(case, reliability=np.minimum(case.reliability, above)))
+    )
     worst = relaxed.risk[relaxed.borrows].max()
     return again.risk if again and again.risk[relaxed.borrows].max() < worst else relaxed.risk
 
 
-def _unmet_demand(relaxed: _Relaxed) -> list[str]:
+def _unmet_demand(relaxed: Relaxed) -> list[str]:
     case, calendar, lines = relaxed.outcome.case, relaxed.outcome.calendar, []
     for period in np.unique(calendar.block_period[relaxed.shed_mwh > 0]):
         blocks = np.flatnonzero((calendar.block_period == period) & (relaxed.shed_mwh > 0))
@@ -98,12 +106,15 @@ def _unmet_demand(relaxed: _Relaxed) -> list[str]:
     return lines
 
 
-def _unmet_target(relaxed: _Relaxed, yearly: np.ndarray, target: float) -> list[str]:
+def _unmet_target(relaxed: Relaxed, name: str, target: float) -> list[str]:
     case, calendar, lines = relaxed.outcome.case, relaxed.outcome.calendar, []
+    yearly = relaxed.outcome.reached(name)
     for period in np.unique(calendar.block_period[relaxed.borrows]):
         blocks = np.flatnonzero((calendar.block_period == period) & relaxed.borrows)
         blocks = blocks[np.argsort(-relaxed.risk[blocks])]
-        fault = f"{target:g} loss-of-load days are out of reach; the least is {yearly[period]:.4g}"
+        fault = (
+            f"{_OUT_OF_REACH[name].format(target)} out of reach; the least is {yearly[period]:.4g}"
+        )
         if yearly[period] <= target:
             best = _rounded_down(1 - relaxed.risk[blocks[0]])
             fault = f"the level that a season must keep is out of reach; the best is {best}"
@@ -111,13 +122,13 @@ def _unmet_target(relaxed: _Relaxed, yearly: np.ndarray, target: float) -> list[
     return lines
 
 
-def _blame(relaxed: _Relaxed, *blocks: int) -> str:
+def _blame(relaxed: Relaxed, *blocks: int) -> str:
     """Name the limits on these blocks of one period whose easing would lessen the help."""
     outcome, calendar = relaxed.outcome, relaxed.outcome.calendar
     period, named = calendar.block_period[blocks[0]], []
     for column, limit in outcome.system.limits.items():
         # Scaled to a bound's or a row's own units, which are all about as large as a MW.
-        saving = limit.saving(outcome.multipliers) * limit.unit * risk_of(outcome.case).peak_mw
+        saving = limit.saving(outcome.multipliers) * limit.unit * peak_mw(outcome.case)
         where = [period] if limit.by == "period" else list(blocks)
         if column == "max_build_mw":
             where = np.flatnonzero(calendar.periods <= calendar.periods[period]).tolist()

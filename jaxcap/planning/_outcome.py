@@ -8,7 +8,7 @@ import numpy as np
 from jaxcap.planning._model._build import Model
 from jaxcap.planning._model._program import Linear, gather
 from jaxcap.planning._model._system import COST_KINDS
-from jaxcap.planning._risk import Adequacy, Cover, RiskPrices, Supply, risk_of
+from jaxcap.planning._risk import Adequacy, Fleet, NoCover, RiskPrices, Supply, supply_of
 from jaxcap.solver import Multipliers, Solution
 
 # An interior point leaves dust where the exact optimum has zeros. This share of the peak is dust.
@@ -27,6 +27,7 @@ class Outcome:
         blank = Outcome(self.model, self.solution)
         blank.x = np.zeros(len(self.solution.x))
         blank.multipliers = jax.tree.map(np.zeros_like, self.solution.multipliers)
+        blank.risk_prices = NoCover(self.case).prices(blank.multipliers)
         blank.adequacy.risk = (np.zeros(len(self.calendar.days)),) * 2
         return blank
 
@@ -70,20 +71,42 @@ class Outcome:
             )
         return costs
 
+    @property
+    def total_cost(self) -> float:
+        return float(self.solution.objective) + self.model.constant
+
     @cached_property
-    def adequacy(self) -> Adequacy:
-        """The plan's true risk."""
-        solved = self.solution if self.model.cover else None
-        return risk_of(self.case).judge(self.supply, solved)
+    def fleet(self) -> Fleet:
+        capacity_mwh = self.amount(self.system.energy.size, self.case.plants.in_service)
+        return Fleet(self.capacity_mw, capacity_mwh)
 
     @cached_property
     def supply(self) -> Supply:
-        return Supply(self.capacity_mw, self.system.workable.value(self.x))
+        system, zeros = self.system, np.zeros(self.case.plants.firm_share.shape)
+        workable, exposed = (
+            zeros + part.value(self.x) for part in (system.workable, system.exposed)
+        )
+        return supply_of(self.case, self.fleet, workable, exposed)
+
+    @cached_property
+    def adequacy(self) -> Adequacy:
+        """The plan's true risk."""
+        solved = self.solution if self.model.problem.chance else None
+        return self.model.risk.judge(self.supply, solved)
 
     @cached_property
     def target(self) -> np.ndarray:
-        """Each block's level. Under a yearly target it is the one that the solver chose."""
-        return self._cover.levels(self.x)
+        """Each block's level. Under a yearly target it is the one that the plan chose."""
+        if self.case.yearly_target is None:
+            return self.case.reliability
+        levels = self.model.cover.levels(self.x)
+        return 1 - self.adequacy.risk[0] if levels is None else levels
+
+    @cached_property
+    def loss_of_load_hours(self) -> np.ndarray:
+        """(K,) expected in a year."""
+        hours = self.adequacy.zone_risk * self.calendar.yearly_hours
+        return self.calendar.by_period(self.calendar.by_block(hours))
 
     @cached_property
     def loss_of_load_days(self) -> np.ndarray:
@@ -96,12 +119,26 @@ class Outcome:
         return self.calendar.by_period(self.calendar.by_block(self.adequacy.unserved_mwh))
 
     @cached_property
+    def demand_mwh(self) -> np.ndarray:
+        """(K,) in a year."""
+        calendar = self.calendar
+        return calendar.by_period(
+            calendar.by_block(self.case.demand.mean_mw * calendar.yearly_hours)
+        )
+
+    def reached(self, target: str) -> np.ndarray:
+        """(K,) the figure that a yearly target of this name limits."""
+        if target == "unserved_share":
+            return self.unserved_mwh / self.demand_mwh.clip(1e-300)
+        return self.loss_of_load_days if target == "loss_of_load_days" else self.loss_of_load_hours
+
+    @cached_property
     def energy_price(self) -> np.ndarray:
         return gather(np.asarray(self.multipliers.eq), self.system.balance) / self._weighted_hours
 
     @cached_property
     def reserve_price(self) -> np.ndarray:
-        return self._risk_prices.forecast / self._weighted_hours
+        return self.risk_prices.forecast / self._weighted_hours
 
     @property
     def _weighted_hours(self) -> np.ndarray:
@@ -110,20 +147,15 @@ class Outcome:
     @cached_property
     def day_price(self) -> np.ndarray:
         """(B,) what one expected loss-of-load day fewer in the block would cost."""
-        return self._risk_prices.day / self.calendar.weight[self.calendar.block_period]
+        return self.risk_prices.day / self.calendar.weight[self.calendar.block_period]
 
     @property
     def marginal_cost(self) -> float:
-        return self._risk_prices.marginal_cost
+        return self.risk_prices.marginal_cost
 
     @cached_property
-    def _risk_prices(self) -> RiskPrices:
-        return self._cover.prices(self.multipliers)
-
-    @property
-    def _cover(self) -> Cover:
-        assert self.model.cover is not None
-        return self.model.cover
+    def risk_prices(self) -> RiskPrices:
+        return self.model.cover.prices(self.multipliers)
 
     def limit_price(self, column: str) -> np.ndarray:
         """Return what one more unit of each limit would save in a year."""

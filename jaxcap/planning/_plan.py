@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 from jaxcap._errors import InputError
 from jaxcap.planning import _tables
 from jaxcap.planning._case import Case
-from jaxcap.planning._infeasible import Diagnosis, diagnose
-from jaxcap.planning._model._build import Model, build_model
+from jaxcap.planning._infeasible import Diagnosis, diagnose, relax
 from jaxcap.planning._model._system import COST_KINDS
 from jaxcap.planning._outcome import Outcome
-from jaxcap.solver import Iteration, Solution, Status, solve
+from jaxcap.planning._risk import Fleet, risk_of
+from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Answer, Rounds
+from jaxcap.solver import Iteration, Status
 
 if TYPE_CHECKING:
     import pandas as pd
 
 TABLES = tuple(_tables.BUILDERS)
-_MAY_BE_INFEASIBLE = (Status.INFEASIBLE, Status.NUMERICAL_ERROR)
 # The solver's own words for these speak of x, rays and warm starts.
 _MESSAGES = {
     Status.INFEASIBLE: "No plan meets all the limits, and no one season could be singled out.",
@@ -33,13 +33,12 @@ _MESSAGES = {
 class Plan:
     """The cheapest plan for a case. Tables are made on first use; only an optimal plan has rows."""
 
-    def __init__(self, model: Model, solution: Solution, seconds: float = math.nan) -> None:
-        self._outcome = Outcome(model, solution)
-        self.case = model.case
-        self.status: Status = solution.status
-        self.total_cost = float(solution.objective) + model.constant if self._optimal else math.nan
-        self.iterations = int(solution.iterations)
-        self.kkt_residual = float(solution.kkt_residual)
+    def __init__(self, answer: Answer, seconds: float = math.nan) -> None:
+        self._outcome, self._relaxed = answer.outcome, answer.relaxed
+        self.case, self.status = answer.outcome.case, answer.status
+        self.total_cost = answer.outcome.total_cost if self._optimal else math.nan
+        self.iterations, self.rounds = answer.iterations, answer.rounds
+        self.kkt_residual = float(answer.outcome.solution.kkt_residual)
         self.seconds = seconds
 
     @property
@@ -51,6 +50,8 @@ class Plan:
         """The status in words. For an infeasible case it takes another solve, and says why."""
         if self._diagnosis is not None:
             return self._diagnosis.text
+        if self._optimal and not self._outcome.model.risk.exact:
+            return _checked(self._outcome)
         return _MESSAGES.get(self.status) or self._outcome.solution.message
 
     @cached_property
@@ -60,7 +61,9 @@ class Plan:
 
     @cached_property
     def _diagnosis(self) -> Diagnosis | None:
-        return diagnose(self.case) if self.status in _MAY_BE_INFEASIBLE else None
+        if self.status not in MAY_BE_INFEASIBLE:
+            return None
+        return diagnose(self._relaxed or relax(self._outcome.model.risk))
 
     def headline(self) -> dict[str, Any]:
         """Return an optimal plan's main figures, without making a table.
@@ -76,6 +79,7 @@ class Plan:
             "built_mw": float(outcome.built_mw.sum()),
             "achieved_reliability": float(1 - outcome.adequacy.risk[0][held | ~held.any()].max()),
             "loss_of_load_days": float(outcome.loss_of_load_days.max()),
+            "loss_of_load_hours": float(outcome.loss_of_load_hours.max()),
             "unserved_mwh": float(outcome.unserved_mwh.max()),
             "marginal_cost": outcome.marginal_cost,
         }
@@ -137,6 +141,8 @@ def plan(
     reliability: float | None = None,
     *,
     loss_of_load_days: float | None = None,
+    loss_of_load_hours: float | None = None,
+    unserved_share: float | None = None,
     rule: str | None = None,
     max_iterations: int = 200,
     time_limit: float | None = None,
@@ -149,30 +155,37 @@ def plan(
         reliability: One level for every season, in place of the case's targets. 0 drops the chance
             constraints.
         loss_of_load_days: A target for each year in their place, shared out at least cost.
+        loss_of_load_hours, unserved_share: The same in hours short, or in unserved energy.
         rule: An integration rule in place of the case's.
-        max_iterations, time_limit, progress: As for `solve`.
+        max_iterations, time_limit, progress: As for `solve`. Where a plan takes several rounds, the
+            iterations are those of each, and the time is that of all.
     """
     start = time.perf_counter()
-    case = retarget(case, reliability, loss_of_load_days, rule)
-    model = build_model(case)
-    solution = solve(
-        model.problem,
-        rule=case.rule,
-        max_iterations=max_iterations,
-        time_limit=time_limit,
-        progress=progress,
-    )
-    found = Plan(model, solution, time.perf_counter() - start)
+    case = retarget(case, rule, reliability, loss_of_load_days, loss_of_load_hours, unserved_share)
+    answer = Rounds(max_iterations, time_limit, progress).run(risk_of(case))
+    found = Plan(answer, time.perf_counter() - start)
     # Where the solver stalls short of a certificate, a least help above zero is as good a proof.
     if found.status == Status.NUMERICAL_ERROR and found._diagnosis is not None:
         found.status = Status.INFEASIBLE
     return found
 
 
-def retarget(
-    case: Case, reliability: float | None, loss_of_load_days: float | None, rule: str | None
-) -> Case:
+def retarget(case: Case, rule: str | None, *targets: float | None) -> Case:
     if not isinstance(case, Case):
         raise InputError(f"Expected a case from read_case, got {type(case).__name__}.")
-    case = case.with_target(reliability, loss_of_load_days)
+    case = case.with_target(*targets)
     return case if rule is None else dataclasses.replace(case, rule=rule)
+
+
+def fleet_of(plan: Plan) -> Fleet:
+    return plan._outcome.fleet
+
+
+def _checked(outcome: Outcome) -> str:
+    """Say how close the true risk is to the target that is nearest to binding."""
+    record, truth = outcome.case.record, outcome.adequacy
+    scope = f"on all {len(record.dates):,} days of the record" if record else "by the exact law"
+    used = max(
+        loss / max(t.limit, 1e-300) for loss, t in zip(truth.losses, truth.targets, strict=True)
+    )
+    return f"Optimal. Checked {scope}, the risk is {used:.1%} of what the target allows."

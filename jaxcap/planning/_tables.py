@@ -22,6 +22,10 @@ def _blocks(outcome: Outcome) -> Columns:
 def _slots(outcome: Outcome) -> Columns:
     calendar = outcome.calendar
     keys = {name: labels[calendar.slot_block] for name, labels in _blocks(outcome).items()}
+    if calendar.typical_days is not None:
+        keys["day"] = (
+            calendar.cycles.of_slot % (len(calendar.cycles.days) // len(calendar.periods)) + 1
+        )
     return keys | {"zone": calendar.zones}
 
 
@@ -41,7 +45,7 @@ def _builds(outcome: Outcome) -> Columns:
         built_mw=outcome.built_mw,
         capacity_mw=outcome.capacity_mw,
         built_mwh=outcome.amount(energy.built, plants.in_service),
-        capacity_mwh=outcome.amount(energy.size, plants.in_service),
+        capacity_mwh=outcome.fleet.capacity_mwh,
         capacity_credit=outcome.adequacy.capacity_credit,
     )
 
@@ -65,7 +69,9 @@ def _dispatch(outcome: Outcome) -> Columns:
 def _zones(outcome: Outcome) -> Columns:
     demand = outcome.case.demand
     reserve = outcome.workable_mw - demand.mean_mw
+    cycles = outcome.calendar.typical_days
     return _slots(outcome) | {
+        **({} if cycles is None else {"days": cycles.days[cycles.of_slot]}),
         "hours": outcome.calendar.hours,
         "mean_mw": demand.mean_mw,
         "forecast_mw": demand.forecast_mw,
@@ -95,18 +101,18 @@ def _reliability(outcome: Outcome) -> Columns:
 
 def _yearly(outcome: Outcome) -> Columns:
     calendar = outcome.calendar
-    demand = calendar.by_block(outcome.case.demand.mean_mw * calendar.yearly_hours)
     emitted = outcome.system.emissions_t.value(outcome.x).sum(axis=0)
     return _periods(outcome) | {
         "years": calendar.years,
         "weight": calendar.weight,
         "yearly_cost": outcome.yearly_costs.sum(axis=0),
-        "demand_mwh": calendar.by_period(demand),
+        "demand_mwh": outcome.demand_mwh,
         "co2_t": calendar.by_period(emitted),
         "co2_limit_price": outcome.limit_price("co2_limit_t")[0],
         "loss_of_load_days": outcome.loss_of_load_days,
         "unserved_mwh": outcome.unserved_mwh,
         "reserve_margin": outcome.adequacy.reserve_margin(len(calendar.seasons)),
+        "loss_of_load_hours": outcome.loss_of_load_hours,
     }
 
 

@@ -62,9 +62,9 @@ def _features(case: Case, record: WeatherRecord) -> np.ndarray:
     follows = record.plant_profile[:, :, None] == np.arange(len(record.profiles))
     sizes = np.where(follows & plants.in_service[:, :, None], plants.power.size[:, :, None], 0.0)
     standing, allowed = (sizes[rows].sum(axis=0).max(axis=0) for rows in (~plants.new, plants.new))
-    # Nobody knows yet what will be built. Say each candidate gives an equal part of the energy.
+    # Nobody knows yet what will be built. A lone candidate might give all the energy.
     means = record.profiles.mean(axis=(1, 2)).clip(0.05)
-    likely = load.mean() / means / np.sqrt(max(np.count_nonzero(allowed), 1))
+    likely = load.mean() / means / max(int(np.count_nonzero(allowed)), 1) ** 0.5
     weights = standing + np.minimum(allowed, likely)
     used = np.flatnonzero(weights)
     return np.hstack([load, *(weights[r] * record.profiles[r] for r in used)])

@@ -10,7 +10,7 @@ from jaxcap.planning._model._fuel import add_emissions, add_fuels
 from jaxcap.planning._model._operation import add_balance, add_generators, add_storage
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
-from jaxcap.planning._risk import Cover, risk_of
+from jaxcap.planning._risk import Cover, NoCover, Risk, risk_of
 from jaxcap.solver import Problem
 
 # A new kind of constraint is one more function here. Each may use what those before it made.
@@ -24,7 +24,8 @@ class Model:
     system: System
     problem: Problem
     constant: float
-    cover: Cover | None  # None where the problem has no chance constraints of the case's
+    risk: Risk
+    cover: Cover
 
     @property
     def case(self) -> Case:
@@ -32,11 +33,18 @@ class Model:
 
 
 def build_model(
-    case: Case, reliability: float | None = None, *, loss_of_load_days: float | None = None
+    case: Case,
+    reliability: float | None = None,
+    *,
+    loss_of_load_days: float | None = None,
+    risk: Risk | None = None,
 ) -> Model:
-    """Translate a case. Prices, demand, caps and (non-zero) targets leave the pattern as it is."""
+    """Translate a case. Prices, demand, caps and (non-zero) targets leave the pattern as it is.
+
+    So does the fit of its `risk`, which by default is a first guess.
+    """
     system = build_system(case.with_target(reliability, loss_of_load_days))
-    return finish(system, discounted_costs(system))
+    return finish(system, discounted_costs(system), risk or risk_of(system.case).started())
 
 
 def build_system(case: Case) -> System:
@@ -52,19 +60,12 @@ def discounted_costs(system: System) -> list[Linear]:
 
 
 def finish(
-    system: System, objective: list[Linear], *, loan: Linear | None = None, chance: bool = True
+    system: System, objective: list[Linear], risk: Risk | None, loan: Linear | None = None
 ) -> Model:
-    """Add the objective, and the chance constraints, in which `loan` (B,) counts as workable."""
+    """Add the objective and any risk's constraints, in which `loan` (B,) counts as workable."""
     program = system.program
     if not program.size:  # nothing stands, but the solver needs a variable to say so
         program.bound(program.variables(np.ones(1, bool)).index, 0.0)
-    cover = risk_of(system.case).cover(system, loan or Linear()) if chance else None
-    c, constant = program.total(objective)
-    problem = Problem(
-        c,
-        *program.ub.assemble(program.size),
-        *program.eq.assemble(program.size),
-        program.bounds(),
-        cover.constraints() if cover else (),
-    )
-    return Model(system, problem, constant, cover)
+    cover = risk.cover(system, loan or Linear()) if risk else NoCover(system.case)
+    problem, constant = program.problem(objective, cover.constraints())
+    return Model(system, problem, constant, risk or risk_of(system.case), cover)

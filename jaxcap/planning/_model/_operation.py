@@ -21,12 +21,14 @@ def add_generators(system: System) -> None:
 
     # Capacity that costs nothing to keep ready is all kept ready, and so needs no variable.
     chosen = runs & (system.by_slot(plants.reserve_cost) > 0) & ~plants.variable[:, None]
+    chosen &= not system.all_ready
     reserve = program.variables(chosen & system.stressed)
-    system.at_most(output + reserve, available)
+    system.program.at_most(output + reserve, available)
     ready = output.where(chosen) + reserve
     if (whole := runs & ~chosen).any():
         ready += system.by_slot(system.power.size).where(whole) * plants.firm_share
-    system.pay_hourly("reserve", ready, plants.reserve_cost)
+    system.pay_hourly("reserve", output if system.all_ready else ready, plants.reserve_cost)
+    system.exposed += ready
     system.workable += _within_energy_limits(system, output, ready)
 
 
@@ -42,7 +44,7 @@ def _within_energy_limits(system: System, output: Linear, ready: Linear) -> Line
     _limit_energy(system, "energy_mwh_per_day", output, plants.daily_mwh)
     limited = np.isfinite(plants.stress_mwh)[:, block] & (output.index >= 0)
     schedule = system.program.variables(limited & system.stressed)
-    system.at_most(schedule, ready)
+    system.program.at_most(schedule, ready)
     _limit_energy(system, "stress_mwh_per_day", schedule, plants.stress_mwh)
     return ready.where(~limited) + schedule + output.where(limited & ~system.stressed)
 
@@ -75,6 +77,10 @@ def add_storage(system: System) -> None:
     system.pay_hourly("variable", discharge, plants.variable_cost)
     system.output += discharge - charge
     system.workable += (discharge - charge).where(~system.stressed)
+    system.exposed += (system.by_slot(system.power.size) * plants.output_share).where(stands)
+    if system.all_ready:
+        system.pay_hourly("reserve", discharge, plants.reserve_cost)
+        return
 
     discharge, charge, _ = _schedule(system, stands & system.stressed)
     system.pay_hourly("reserve", discharge, plants.reserve_cost)
@@ -91,8 +97,10 @@ def _schedule(system: System, stands: np.ndarray) -> tuple[Linear, Linear, Linea
     runs = stands & (plants.output_share > 0)
     discharge, charge = program.variables(runs), program.variables(runs)
     stored = program.variables(stands)
-    system.at_most(discharge + charge, system.by_slot(system.power.size) * plants.output_share)
-    system.at_most(stored, system.by_slot(system.energy.size))
+    system.program.at_most(
+        discharge + charge, system.by_slot(system.power.size) * plants.output_share
+    )
+    system.program.at_most(stored, system.by_slot(system.energy.size))
 
     before = np.arange(len(calendar.hours)) - 1
     before[calendar.cycles.starts[:-1]] = calendar.cycles.starts[1:] - 1

@@ -5,10 +5,13 @@ alone, never on a coefficient, so the sparsity pattern survives any change of pr
 """
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse
+
+from jaxcap.solver import ChanceConstraint, Problem
 
 Numbers = np.ndarray | float
 
@@ -112,8 +115,27 @@ class Program:
             bounds[index, 1] = np.minimum(bounds[index, 1], upper)
         return bounds
 
-    def total(self, parts: list[Linear]) -> tuple[np.ndarray, float]:
-        """Sum all entries of all the expressions into one vector of factors and one constant."""
+    def at_most(self, amount: Linear, most: Linear) -> None:
+        """Keep a sum of variables within `most`, wherever its first variable exists.
+
+        Where that is one variable against a constant, a bound does it without a row.
+        """
+        (first, _), *others = amount.terms
+        needs_row = np.zeros(first.shape, bool)
+        for index, _ in (*others, *most.terms):
+            needs_row |= index >= 0
+        self.bound(np.where(needs_row, -1, first), most.constant)
+        self.ub.new(needs_row & (first >= 0), amount - most)
+
+    def problem(
+        self, objective: list[Linear], chance: Sequence[ChanceConstraint] = ()
+    ) -> tuple[Problem, float]:
+        """Return the problem of minimising the sum of all entries, and that sum's constant."""
+        costs, constant = self._total(objective)
+        rows = (*self.ub.assemble(self.size), *self.eq.assemble(self.size))
+        return Problem(costs, *rows, self.bounds(), chance), constant
+
+    def _total(self, parts: list[Linear]) -> tuple[np.ndarray, float]:
         factors = np.zeros(self.size)
         for part in parts:
             for index, factor in part.terms:
@@ -125,6 +147,14 @@ class Program:
 def gather(values: np.ndarray, index: np.ndarray) -> np.ndarray:
     """Return `values[index]`, and 0 where the index is -1."""
     return np.append(values, 0.0)[index]
+
+
+def row_range(matrix: scipy.sparse.csr_array, rows: slice) -> scipy.sparse.csr_array:
+    """Return `matrix[rows]`, in a third of the time."""
+    starts = matrix.indptr[rows.start : rows.stop + 1]
+    entries = slice(starts[0], starts[-1])
+    parts = (matrix.data[entries], matrix.indices[entries], starts - starts[0])
+    return scipy.sparse.csr_array(parts, shape=(len(starts) - 1, matrix.shape[1]))
 
 
 def _is_set(constant: Numbers) -> bool:

@@ -68,7 +68,11 @@ class System:
         self.output = Linear()  # net of charging
         self.workable = Linear()
         self.stored = Linear()
-        self.stressed = case.constrained[case.calendar.slot_block]  # (N,)
+        self.exposed = Linear()  # what is ready, and so can fail
+        # A record brings stress days of its own, on which everything that stands is ready.
+        self.all_ready = case.record is not None
+        # (N,) the slots that are dispatched a second time, as a stress day
+        self.stressed = case.constrained[case.calendar.slot_block] & (not self.all_ready)
 
     def by_slot(self, values: Any) -> Any:
         """Spread (P, K) numbers or expressions over the slots."""
@@ -79,15 +83,3 @@ class System:
         calendar = self.case.calendar
         yearly = amount * (self.by_slot(price) * calendar.yearly_hours)
         self.costs.append(Cost(kind, calendar.slot_period, yearly))
-
-    def at_most(self, amount: Linear, most: Linear) -> None:
-        """Keep a sum of variables within `most`, wherever its first variable exists.
-
-        Where that is one variable against a constant, a bound does it without a row.
-        """
-        (first, _), *others = amount.terms
-        needs_row = np.zeros(first.shape, bool)
-        for index, _ in (*others, *most.terms):
-            needs_row |= index >= 0
-        self.program.bound(np.where(needs_row, -1, first), most.constant)
-        self.program.ub.new(needs_row & (first >= 0), amount - most)

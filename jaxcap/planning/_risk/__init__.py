@@ -1,10 +1,42 @@
 """What can go wrong in a case. Nothing outside this folder asks what kind of risk a case has."""
 
 from jaxcap.planning._case import Case
-from jaxcap.planning._risk._normal import MET_WITHIN, Adequacy, Cover, Risk, RiskPrices, Supply
+from jaxcap.planning._risk._adequacy import (
+    MET_WITHIN,
+    Adequacy,
+    Fleet,
+    Supply,
+    existing_fleet,
+    peak_mw,
+    supply_of,
+)
+from jaxcap.planning._risk._interface import Cover, NoCover, Risk, RiskPrices
+from jaxcap.planning._risk._normal._risk import NormalRisk
+from jaxcap.planning._risk._record._risk import RecordRisk
+from jaxcap.planning._risk._targets import Target
 
-__all__ = ["MET_WITHIN", "Adequacy", "Cover", "Risk", "RiskPrices", "Supply", "risk_of"]
+__all__ = [
+    "MET_WITHIN",
+    "Adequacy",
+    "Cover",
+    "Fleet",
+    "NoCover",
+    "Risk",
+    "RiskPrices",
+    "Supply",
+    "Target",
+    "existing_fleet",
+    "judge_fleet",
+    "peak_mw",
+    "risk_of",
+    "supply_of",
+]
 
 
 def risk_of(case: Case) -> Risk:
-    return Risk(case)
+    return NormalRisk(case) if case.record is None else RecordRisk(case)
+
+
+def judge_fleet(case: Case, fleet: Fleet) -> Adequacy:
+    """Return the exact risk of a case with the whole of a fleet ready."""
+    return risk_of(case).judge_fleet(fleet)

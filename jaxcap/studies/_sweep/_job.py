@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcap.planning import Model, Outcome, Plan, build_model, plan, risk_of
+from jaxcap.planning import Answer, Model, Plan, build_model, plan, risk_of
 from jaxcap.solver import Solution, Status
 from jaxcap.studies._sweep._design import BASELINE, Design, Point
 
@@ -68,7 +68,7 @@ class Job:
 
     def record(self, point: Point, model: Model, solution: Solution) -> Record:
         """Return a point's status, and if that is optimal its figures."""
-        found = Plan(model, solution)
+        found = Plan(answer := Answer.of(model, solution))
         record = point._asdict() | {"status": str(found.status), "iterations": found.iterations}
         if found.status == Status.NUMERICAL_ERROR and self._is_infeasible(point):
             return record | {"status": str(Status.INFEASIBLE)}
@@ -77,7 +77,7 @@ class Job:
         record["total_cost"] = found.total_cost
         if point.target == BASELINE:
             return record
-        outcome, figures = Outcome(model, solution), found.headline()
+        outcome, figures = answer.outcome, found.headline()
         del figures["cost_by_kind"]
         record["discounted_unserved_mwh"] = float(outcome.unserved_mwh @ model.case.calendar.weight)
         record["builds"] = outcome.built_mw.sum(axis=1)[model.case.plants.new].tolist()

@@ -1,0 +1,214 @@
+"""The true risk of a supply, and how far in firm MW it is from each target."""
+
+import abc
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from jaxcap.planning._case import Case
+from jaxcap.planning._risk._outages import OutageTable, outage_tables, running_share
+from jaxcap.planning._risk._targets import Measure, Target, targets_of
+
+# A zone without error is met or not. A solved plan may miss it by this share, its own tolerance.
+MET_WITHIN = 1e-7
+# Where the risk jumps, being on target means being within this share of the peak of the jump.
+_NEAR_A_JUMP = 1e-4
+# An outage table is a staircase. Slopes are taken after a normal blur of at least these shares of
+# the largest unit, which fills the gaps between steps, and of the peak.
+_BLUR_OF_UNIT, _BLUR_OF_PEAK = 0.25, 0.002
+# A first large unit may carry almost nothing. Counted so, it would be built without measure.
+_LEAST_CREDIT = 0.1
+_TINY = 1e-300
+
+
+class Fleet(NamedTuple):
+    """What stands. Both are (P, K)."""
+
+    capacity_mw: np.ndarray
+    capacity_mwh: np.ndarray
+
+
+class Supply(NamedTuple):
+    """What a plan offers against its risk."""
+
+    fleet: Fleet
+    workable_mw: np.ndarray  # (P, N), with outages at their mean
+    exposed_mw: np.ndarray  # (P, N) the same for capacity that is ready, and so can fail
+    ready_mw: np.ndarray  # (P, B) the nameplate of that, in the block's busiest zone
+
+
+def existing_fleet(case: Case) -> Fleet:
+    plants = case.plants
+    stands = plants.in_service & ~plants.new[:, None]
+    return Fleet(*(np.where(stands, asset.size, 0.0) for asset in (plants.power, plants.energy)))
+
+
+def supply_of(case: Case, fleet: Fleet, workable_mw: np.ndarray, exposed_mw: np.ndarray) -> Supply:
+    calendar, share = case.calendar, case.plants.output_share
+    nameplate = exposed_mw / np.where(share > 0, share, np.inf)
+    ready = np.maximum.reduceat(nameplate, calendar.block_starts[:-1], axis=1)
+    whole = fleet.capacity_mw[:, calendar.block_period]
+    # The solver stops a hair short of a bound, which must not split a last unit off.
+    return Supply(
+        fleet, workable_mw, exposed_mw, np.where(ready > whole * (1 - 1e-6), whole, ready)
+    )
+
+
+def peak_mw(case: Case) -> float:
+    """Return the size of a case's load, by which tolerances are scaled."""
+    demand = case.demand
+    return float(max(demand.mean_mw.max(), (demand.forecast_mw + demand.std_mw).max()) or 1.0)
+
+
+class Adequacy(abc.ABC):
+    """Figures are computed on first use. A `shift` adds so many MW of perfectly firm capacity."""
+
+    # A plan is on target if its risk is no higher, and no more than this share lower.
+    TOLERANCE: ClassVar[float]
+
+    def __init__(self, case: Case, supply: Supply) -> None:
+        self.case, self.supply, self.std_mw = case, supply, case.demand.std_mw
+
+    @cached_property
+    @abc.abstractmethod
+    def risk(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each block, the probability that some zone of a day is short, and its error."""
+
+    @cached_property
+    @abc.abstractmethod
+    def zone_risk(self) -> np.ndarray:
+        """(N,) the probability that the slot is short."""
+
+    @cached_property
+    @abc.abstractmethod
+    def unserved_mwh(self) -> np.ndarray:
+        """(N,) expected in a year."""
+
+    @cached_property
+    @abc.abstractmethod
+    def capacity_credit(self) -> np.ndarray:
+        """(P, K) the perfectly firm MW that do as much against the risk as one MW of the plant."""
+
+    @abc.abstractmethod
+    def reserve_margin(self, blocks: int) -> np.ndarray:
+        """Return capacity over the peak, less 1, for each run of so many blocks."""
+
+    @abc.abstractmethod
+    def worst_days(self, count: int) -> dict[str, np.ndarray]:
+        """Return the columns of a table of each period's riskiest days."""
+
+    @abc.abstractmethod
+    def loss(self, measure: Measure, blocks: range, shift: float, blurred: bool = False) -> float:
+        """Return what some blocks of one period are expected to lose in a year."""
+
+    def thorough(self) -> "Adequacy":
+        """Return the final figures, where these are quicker ones on the safe side."""
+        return self
+
+    @cached_property
+    def peak_mw(self) -> float:
+        return peak_mw(self.case)
+
+    @cached_property
+    def tables(self) -> list[OutageTable]:
+        return outage_tables(self.case, self.supply.ready_mw)
+
+    def blur(self, block: int) -> float:
+        return max(_BLUR_OF_UNIT * self.tables[block].largest_unit, _BLUR_OF_PEAK * self.peak_mw)
+
+    @cached_property
+    def targets(self) -> list[Target]:
+        return targets_of(self.case)
+
+    @cached_property
+    def losses(self) -> np.ndarray:
+        """What is lost, in the terms of each target."""
+        return np.array([self.loss(t.measure, t.blocks, 0.0) for t in self.targets])
+
+    @cached_property
+    def on_target(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most shift that put the supply on each target."""
+        least, most = (
+            np.array([self._shift_to(target, share * target.limit) for target in self.targets])
+            for share in (1.0, 1 - self.TOLERANCE)
+        )
+        return least, np.maximum(most, least + _NEAR_A_JUMP * self.peak_mw)
+
+    @cached_property
+    def gaps(self) -> np.ndarray:
+        """The shift to aim at for each target."""
+        return np.mean(self.on_target, axis=0)
+
+    def _shift_to(self, target: Target, limit: float) -> float:
+        from scipy.optimize import brentq
+
+        def excess(shift: float) -> float:
+            # A hair above the limit, so that a step of just that height has one end.
+            loss = self.loss(target.measure, target.blocks, shift)
+            return float(np.log(max(loss, _TINY) / max(limit * (1 + 1e-12), 2 * _TINY)))
+
+        short, near, far = excess(0.0) > 0, 0.0, 0.01 * self.peak_mw
+        sign, precision = (1 if short else -1), 0.01 * _NEAR_A_JUMP * self.peak_mw
+        most = 2 * (self.peak_mw + self.supply.fleet.capacity_mw.sum(axis=0).max())
+        while (excess(sign * far) > 0) == short:
+            if far > most:
+                return sign * far
+            near, far = far, 4 * far
+        found = brentq(excess, sign * near, sign * far, xtol=precision, maxiter=200)
+        # Whatever the rounding, the sign says whether the target is met.
+        return max(found, precision) if short else min(found, 0.0)
+
+    def slope(self, measure: Measure, blocks: range, shift: float) -> float:
+        """Return how fast the blurred loss falls with firm capacity."""
+        step = min(map(self.blur, blocks)) / 4
+        less, more = (self.loss(measure, blocks, shift + h, blurred=True) for h in (-step, step))
+        return max((less - more) / (2 * step), _TINY)
+
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        """The slope of each target's loss, where it is on target."""
+        pairs = zip(self.targets, self.gaps, strict=True)
+        return np.array([self.slope(target.measure, target.blocks, gap) for target, gap in pairs])
+
+    @cached_property
+    def tightest(self) -> np.ndarray:
+        """(B,) the place in `targets` of the one that needs most of each block; -1 for none."""
+        tightest = np.full(len(self.tables), -1)
+        for place in np.argsort(self.gaps, kind="stable").tolist():
+            tightest[self.targets[place].blocks] = place
+        return tightest
+
+    @cached_property
+    def unit_credit(self) -> np.ndarray:
+        """(P, B) what a whole unit more carries on target, over its size less the mean outage."""
+        credit = np.ones(self.supply.ready_mw.shape)
+        for place in np.unique(self.tightest[self.tightest >= 0]).tolist():
+            target, blocks = self.targets[place], self.tightest == place
+            credit[:, blocks] = self.carried(target.measure, target.blocks, self.gaps[place])[
+                :, blocks[target.blocks]
+            ]
+        return credit
+
+    def carried(self, measure: Measure, blocks: range, shift: float) -> np.ndarray:
+        """Return the credit of each plant's unit in these blocks, at this shift.
+
+        A unit of u MW carries the L at which q loss(-L) + (1 - q) loss(u - L) = loss(0).
+        """
+        from scipy.interpolate import PchipInterpolator
+
+        case, share = self.case, running_share(self.case)[:, blocks]
+        if case.units is None or not share.any():
+            return np.ones(share.shape)
+        most = case.plants.power.size[:, case.calendar.block_period[blocks]]
+        size = np.where(share > 0, np.minimum(case.units.size_mw[:, blocks], most) * share, 0.0)
+        rate, nodes = case.units.outage_rate[:, blocks], np.linspace(-1, 1, 13) * (size.max() or 1)
+        losses = [max(self.loss(measure, blocks, shift + h, blurred=True), _TINY) for h in nodes]
+        log_loss = PchipInterpolator(nodes, np.log(losses) - np.log(losses[len(nodes) // 2]))
+        low, high = np.zeros_like(size), size
+        for _ in range(30):
+            load = (low + high) / 2
+            worse = rate * np.exp(log_loss(-load)) + (1 - rate) * np.exp(log_loss(size - load)) > 1
+            low, high = np.where(worse, low, load), np.where(worse, load, high)
+        mean = np.where(size > 0, size * (1 - rate), 1.0)
+        return np.where(size > 0, (high / mean).clip(_LEAST_CREDIT, 1), 1.0)

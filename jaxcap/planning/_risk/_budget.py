@@ -1,0 +1,155 @@
+"""Targets as budgets of risk, shared among events with one chance constraint each.
+
+P(margin[e] + excess[e] >= mean[e] + std[e] * Z) >= 1 - risk[e],  risk[e] <= 1/2
+sum over e of weight[e] * (risk[e] + excess[e] * density(0) / std[e]) <= budget
+
+The normal of each event has the probability and the density of its true law at the present margin
+(Rackwitz and Fiessler). A tail is convex only down to one half, and the excess continues it from
+there as a straight line. The budget is what the events lose where the basis is truly on target,
+so the fit need only be right in its slopes.
+"""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+from scipy import special
+
+from jaxcap.planning._model._program import Linear, Program, gather, row_range
+from jaxcap.planning._risk._adequacy import Adequacy
+from jaxcap.planning._risk._events import Events
+from jaxcap.planning._risk._interface import RiskPrices
+from jaxcap.planning._risk._outages import DENSITY, TAIL, density
+from jaxcap.planning._risk._targets import Measure
+from jaxcap.solver import ChanceConstraint
+
+# Below one half, a risk is no longer convex in its reliability index.
+LEAST_SHARED_LEVEL = 0.5
+# An event far from any shortage would chase a risk of 0, an infinite index, and stall the solver.
+# So each is charged at least this part of an equal share of its target.
+LEAST_SHARE = 1e-5
+# An event that costs nothing would leave its margin free to fall without end.
+_LEAST_WEIGHT = 1e-4
+# Far out, a law is fitted where it would begin to matter: past outages this rare and such an error.
+_FAR_OUTAGE, _FAR_SIGMAS = 1e-7, 4.0
+_SLOPE_AT_HALF = float(density(0.0))
+
+
+def fitting_margins(events: Events, shift: np.ndarray) -> np.ndarray:
+    """Return each event's shifted margin, but none that is too wide to fit a law at."""
+    adequacy, (blocks, place) = events.adequacy, np.unique(events.block, return_inverse=True)
+    outage, blur = np.array(
+        [(adequacy.tables[b].reach(_FAR_OUTAGE), adequacy.blur(b)) for b in blocks]
+    ).T
+    far = outage[place] + _FAR_SIGMAS * events.std[:, 0].clip(blur[place])
+    return np.minimum(events.margin[:, 0] + shift, far)
+
+
+def equivalent_normals(
+    events: Events, shift: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return, for events of one term, the margin fitted at, its normal score, and the deviation."""
+    margin = fitting_margins(events, shift).clip(0)
+    at = margin - events.margin[:, 0]
+    tail, height = (events.values(what, at, True)[:, 0].clip(1e-200) for what in (TAIL, DENSITY))
+    score = -special.ndtri(tail)
+    return margin, score, density(score) / height
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class BudgetFit:
+    """E events of one period, and G targets that they share."""
+
+    targets: list[int]  # places in the basis's targets
+    gaps: np.ndarray  # (G,)
+    margin: np.ndarray  # (E,) at the basis
+    mean: np.ndarray  # (E,)
+    std: np.ndarray  # (E,)
+    weights: np.ndarray  # (G, E)
+
+    def budgets(self, offsets: np.ndarray | float) -> np.ndarray:
+        score = (self.margin + (self.gaps + offsets)[:, None] - self.mean) / self.std
+        risk = special.ndtr(-score.clip(0)) - _SLOPE_AT_HALF * score.clip(max=0)
+        return (self.weights * risk).sum(axis=1).clip(1e-100)
+
+
+def fit_budget(
+    events: Events, targets: list[int], losses: Callable[[Measure], Events], give_up: bool
+) -> BudgetFit:
+    """Fit `events`, of one term each. `losses` gives what the same events lose in any measure.
+
+    With `give_up`, an event that is likely short counts by the slope of its true loss, so that a
+    hopeless one is let go. That makes the optimum local, and so waits for a sound basis.
+    """
+    basis, present = events.adequacy, events.margin[:, 0]
+    tightest = basis.tightest[events.block]
+    margin, score, std = equivalent_normals(events, basis.gaps[tightest] * (tightest >= 0))
+    mean, weights = margin - score * std, []
+    for place in targets:
+        target, gap = basis.targets[place], np.full(len(present), basis.gaps[place])
+        lost, member = losses(target.measure), np.isin(events.block, target.blocks)
+        at = fitting_margins(events, gap)
+        at = at if give_up or target.measure == "mwh" else at.clip(0)
+        weight = member * lost.slopes(at - present) * std / density(((at - mean) / std).clip(0, 30))
+        weight = member * (weight.clip(_LEAST_WEIGHT * weight.max()) if weight.any() else 1.0)
+        # The events also answer for those that were left out, which keeps the target's price true.
+        held = (member * lost.slopes(gap)).sum()
+        weights.append(weight * np.clip(basis.slopes[place] / max(held, 1e-300), 0.5, 100))
+    return BudgetFit(targets, basis.gaps[targets], present, mean, std, np.array(weights))
+
+
+class Budget:
+    """The variables and rows of a fit. Its owner adds `excess` to the events' margins."""
+
+    def __init__(self, program: Program, fit: BudgetFit, offsets: np.ndarray) -> None:
+        self.fit, every = fit, np.ones(len(fit.margin), bool)
+        budgets = fit.budgets(offsets[fit.targets])
+        # Rows are in shares of their budget, whether that is days or MWh.
+        self._unit, shares = budgets, fit.weights / budgets[:, None]
+        self._risk = program.variables(every, LEAST_SHARE / max(shares.sum(axis=1).max(), 1.0))
+        self.excess = program.variables(every)
+        self._rows = program.ub.new(np.ones(len(budgets), bool), side=1.0)
+        lost = self._risk + self.excess * (_SLOPE_AT_HALF / fit.std)
+        program.ub.add(self._rows[:, None], lost * shares)
+
+    def constraints(
+        self, margins: scipy.sparse.csr_array, side: np.ndarray
+    ) -> list[ChanceConstraint]:
+        """Constrain the margins `margins @ x - side`."""
+        mean, variance = side + self.fit.mean, self.fit.std**2
+        return [
+            ChanceConstraint(
+                row_range(margins, slice(event, event + 1)),
+                mean[event : event + 1],
+                variance[event],
+                LEAST_SHARED_LEVEL,
+                risk_variable=risk,
+            )
+            for event, risk in enumerate(self._risk.index.tolist())
+        ]
+
+    def prices(self, ub: np.ndarray) -> np.ndarray:
+        """Return the cost of one unit less of each target's loss."""
+        return -gather(ub, self._rows) / self._unit
+
+
+def unit_penalty(
+    basis: Adequacy, exposed: Linear, exposed_mw: np.ndarray, block: np.ndarray
+) -> Linear:
+    """Return what a change in `exposed` (P, ...) capacity loses by coming in whole units."""
+    return (exposed - Linear(constant=exposed_mw)) * (1 - basis.unit_credit[:, block])
+
+
+def fitted_prices(basis: Adequacy, forecast: np.ndarray, by_target: np.ndarray) -> RiskPrices:
+    """Restate the cost of one unit less of each target's loss."""
+    case, firm = basis.case, by_target * basis.slopes
+    day, marginal = np.zeros(len(case.calendar.days)), 0.0
+    for target, price, per_mw, gap in zip(basis.targets, by_target, firm, basis.gaps, strict=True):
+        same = target.measure == "days"
+        day[target.blocks] += price if same else per_mw / basis.slope("days", target.blocks, gap)
+        if case.yearly_target is None:
+            marginal += price * case.calendar.days[target.blocks.start]
+        elif target.yearly:
+            marginal += price * target.limit / case.yearly_target[1]
+    return RiskPrices(forecast, day, float(marginal), firm)

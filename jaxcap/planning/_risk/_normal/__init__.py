@@ -1,0 +1,1 @@
+"""Normal errors of demand, correlated over the zones of a day, with or without units that fail."""

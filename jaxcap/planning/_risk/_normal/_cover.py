@@ -1,0 +1,89 @@
+"""The paper's constraint: workable capacity covers demand in all zones of a block's day at once.
+
+P(sum over p of workable[p, t] >= forecast[t] + error[t] for all t of b) >= level[b]
+under a yearly target of days, level[b] = 1 - risk[b], and sum of days[b] * risk[b] <= the target
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from jaxcap.planning._case import Case
+from jaxcap.planning._model._program import Linear, Rows, gather, row_range
+from jaxcap.planning._model._system import System
+from jaxcap.planning._risk._budget import LEAST_SHARE, LEAST_SHARED_LEVEL
+from jaxcap.planning._risk._interface import Cover, RiskPrices
+from jaxcap.solver import ChanceConstraint, Multipliers
+
+
+class JointRows(NamedTuple):
+    """The normal law of each block's errors, and the targets under it."""
+
+    mean: np.ndarray | float  # (N,) of the errors
+    covariance: list[np.ndarray]
+    levels: np.ndarray  # (B,) 0 is none
+    days: np.ndarray | None  # (K,) a yearly target
+
+
+def own_rows(case: Case) -> JointRows:
+    calendar, demand, days = case.calendar, case.demand, case.loss_of_load_days
+    stds = np.split(demand.std_mw, calendar.block_starts[1:-1])
+    covariance = [c * np.outer(std, std) for c, std in zip(demand.correlation, stds, strict=True)]
+    yearly = None if days is None else np.full(len(calendar.periods), days)
+    return JointRows(0.0, covariance, case.reliability, yearly)
+
+
+def margin_rows(system: System, *parts: Linear) -> tuple[scipy.sparse.csr_array, np.ndarray]:
+    """Return each slot's workable capacity, plus `parts`, less its forecast, as matrix and side."""
+    rows = Rows()
+    slots = rows.new(np.ones_like(system.stressed), side=system.case.demand.forecast_mw)
+    for part in (system.workable, *parts):
+        rows.add(slots, part)
+    return rows.assemble(system.program.size)
+
+
+class JointCover(Cover):
+    def __init__(self, system: System, rows: JointRows, *parts: Linear) -> None:
+        self._system, self._rows, self._parts = system, rows, parts
+        calendar, program = system.case.calendar, system.program
+        self._shared = rows.days is not None
+        self.held = (rows.levels > 0) | self._shared
+        days = np.zeros(len(calendar.periods)) if rows.days is None else rows.days
+        equal = np.minimum(days[calendar.block_period] / calendar.year_days, 1 - rows.levels)
+        self._risk = program.variables(np.full(len(equal), self._shared), LEAST_SHARE * equal)
+        self._yearly = program.ub.new(np.full(len(days), self._shared), side=days)
+        program.ub.add(self._yearly[calendar.block_period], self._risk * calendar.days)
+
+    def constraints(self) -> list[ChanceConstraint]:
+        rows, slots = self._rows, self._system.case.calendar.slots
+        matrix, side = margin_rows(self._system, *self._parts)
+        mean = side + rows.mean
+        return [
+            ChanceConstraint(
+                row_range(matrix, slots(block)),
+                mean[slots(block)],
+                rows.covariance[block],
+                max(rows.levels[block], LEAST_SHARED_LEVEL * self._shared),
+                risk_variable=self._risk.index[block] if self._shared else None,
+            )
+            for block in np.flatnonzero(self.held).tolist()
+        ]
+
+    def levels(self, x: np.ndarray) -> np.ndarray | None:
+        return 1 - self._risk.value(x) if self._shared else None
+
+    def slopes(self, multipliers: Multipliers) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the cost's slopes by forecast, by level, and for a day off each yearly target."""
+        calendar, count = self._system.case.calendar, np.count_nonzero(self.held)
+        forecast, level = np.zeros(len(calendar.hours)), np.zeros(len(calendar.days))
+        forecast[self.held[calendar.slot_block]] = np.concatenate([[], *multipliers.mean[:count]])
+        level[self.held] = multipliers.alpha[:count]
+        return forecast, level, -gather(np.asarray(multipliers.ub), self._yearly)
+
+    def prices(self, multipliers: Multipliers) -> RiskPrices:
+        calendar, (forecast, level, yearly) = self._system.case.calendar, self.slopes(multipliers)
+        day = level / calendar.days + yearly[calendar.block_period]
+        return RiskPrices(
+            forecast, day, float((yearly if self._shared else level).sum()), np.zeros(0)
+        )

@@ -1,0 +1,161 @@
+"""Normal errors of demand, as a kind of risk."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import special
+
+from jaxcap.planning._case import MAX_LEVEL, MIN_LEVEL, Case
+from jaxcap.planning._model._capacity import add_fleet
+from jaxcap.planning._model._operation import add_generators, add_storage
+from jaxcap.planning._model._program import Linear
+from jaxcap.planning._model._system import System
+from jaxcap.planning._risk._adequacy import (
+    Adequacy,
+    Fleet,
+    Supply,
+    existing_fleet,
+    peak_mw,
+    supply_of,
+)
+from jaxcap.planning._risk._interface import Cover, Risk
+from jaxcap.planning._risk._normal._adequacy import NormalAdequacy
+from jaxcap.planning._risk._normal._cover import JointCover, own_rows
+from jaxcap.planning._risk._normal._fitted import FittedCover, NormalFit, fit_normals
+from jaxcap.planning._risk._outages import TAIL, OutageTable
+from jaxcap.planning._risk._targets import yearly_measure
+from jaxcap.solver import Solution, solve
+
+_FIRST_LEVEL = 0.99  # at which stores are scheduled before the fleet's own level is known
+
+
+class NormalRisk(Risk):
+    @property
+    def exact(self) -> bool:
+        joint = self.case.units is None and yearly_measure(self.case) in (None, "days")
+        return joint or not self.case.constrained.any()
+
+    def cover(self, system: System, loan: Linear) -> Cover:
+        if self.exact:
+            return JointCover(system, own_rows(self.case), self._by_slot(loan))
+        offsets = self.offsets + np.zeros(len(self.fitted.basis.targets))
+        return FittedCover(system, loan[self.case.calendar.slot_block], self.fitted, offsets)
+
+    def _by_slot(self, loan: Linear) -> Linear:
+        # In proportion to the deviations, a loan raises all the margins of a day alike.
+        std = self.case.demand.std_mw
+        shape = np.maximum(std / max(std.max(), 1e-3 * peak_mw(self.case)), 1e-3)
+        return loan[self.case.calendar.slot_block] * shape
+
+    def judge(self, supply: Supply, solved: Solution | None = None) -> Adequacy:
+        return NormalAdequacy(self.case, supply, solved if self.exact else None)
+
+    def judge_fleet(self, fleet: Fleet) -> Adequacy:
+        case, plants = self.case, self.case.plants
+        found = self._unscheduled(fleet)
+        limited = plants.storage | np.isfinite(plants.stress_mwh).any(axis=1)
+        if not fleet.capacity_mw[limited].any():
+            return found
+        # The best schedule depends a little on the level, which is known only from a schedule.
+        levels = np.full(len(case.reliability), _FIRST_LEVEL)
+        for _ in range(2):
+            workable = self._best_schedule(fleet, found.tables, levels)
+            found = NormalAdequacy(case, found.supply._replace(workable_mw=workable))
+            levels = (1 - found.risk[0]).clip(MIN_LEVEL, MAX_LEVEL)
+        return found
+
+    def _unscheduled(self, fleet: Fleet) -> NormalAdequacy:
+        """Judge a fleet as if stores and hydro could run all day."""
+        ready = fleet.capacity_mw[:, self.case.calendar.slot_period] * self.case.plants.firm_share
+        return NormalAdequacy(self.case, supply_of(self.case, fleet, ready, ready))
+
+    def _best_schedule(
+        self, fleet: Fleet, tables: list[OutageTable], levels: np.ndarray
+    ) -> np.ndarray:
+        """Return the workable capacity with which each block needs least help to reach a level."""
+        plants = dataclasses.replace(
+            self.case.plants, reserve_cost=0 * self.case.plants.reserve_cost
+        )
+        case = dataclasses.replace(self.case.with_target(0), plants=plants, reliability=levels)
+        system, rows = System(case), own_rows(case)
+        add_fleet(system, *fleet)
+        add_generators(system)
+        add_storage(system)
+        for errors, table in zip(rows.covariance, tables, strict=True):
+            errors += table.std**2 * (0.99 + 0.01 * np.eye(len(errors)))
+        loan = system.program.variables(case.constrained, -np.inf)
+        cover = JointCover(system, rows, loan[case.calendar.slot_block])
+        solution = solve(system.program.problem([loan], cover.constraints())[0])
+        if not solution.success:
+            raise RuntimeError(f"The stores could not be scheduled. {solution.message}")
+        return system.workable.value(np.asarray(solution.x))
+
+    def _first_basis(self) -> Adequacy:
+        """Share what is lacking among the candidates, and keep every zone equally safe."""
+        case, calendar, demand = self.case, self.case.calendar, self.case.demand
+        wanted, fleet = demand.forecast_mw + 2 * demand.std_mw, existing_fleet(case)
+        lacking = (wanted - self._unscheduled(fleet).supply.workable_mw.sum(axis=0)).clip(0)
+        most = np.maximum.reduceat(lacking, calendar.block_starts[: -1 : len(calendar.seasons)])
+        new = case.plants.new[:, None] & case.plants.in_service
+        built = np.minimum(new * most / new.sum(axis=0).clip(1), case.plants.power.size)
+        supply = self._unscheduled(fleet._replace(capacity_mw=fleet.capacity_mw + built)).supply
+        return NormalAdequacy(case, supply._replace(workable_mw=wanted[None]))
+
+    def _fit(self, basis: Adequacy) -> NormalFit:
+        assert isinstance(basis, NormalAdequacy)
+        return fit_normals(basis, self.gives_up)
+
+    def mixing(self, block: int) -> np.ndarray:
+        demand, slots = self.case.demand, self.case.calendar.slots(block)
+        values, vectors = np.linalg.eigh(demand.correlation[block])
+        return (vectors * np.sqrt(values.clip(0))).T * demand.std_mw[slots]
+
+    def simpler_cases(self) -> Iterator[tuple[str, Case]]:
+        yield "independent", self.with_correlation(0.0, equal=True)
+
+    def margin_rules(
+        self, build: Callable[[Case], System], reserve_margin: float
+    ) -> Iterator[tuple[str, System]]:
+        case, calendar, demand = self.case, self.case.calendar, self.case.demand
+        reserves = {"fixed_margin": reserve_margin * demand.forecast_mw}
+        if yearly_measure(case) in (None, "days"):
+            risk = np.where(case.constrained, 1 - case.reliability, 0.5)
+            if case.loss_of_load_days is not None:
+                risk = np.minimum(risk, (case.loss_of_load_days / calendar.year_days).clip(max=0.5))
+            uncertain = (demand.std_mw > 0) | (case.units is not None)
+            zones = np.bincount(calendar.slot_block, uncertain).clip(1)
+            by_zone = {"bonferroni": self._reserve(risk / zones), "each_zone": self._reserve(risk)}
+            reserves = by_zone | reserves
+        for method, reserve in reserves.items():
+            system = build(case)
+            floor = demand.forecast_mw + reserve
+            system.program.ub.new(system.stressed, system.workable * -1.0, -floor)
+            yield method, system
+
+    def _reserve(self, risk: np.ndarray) -> np.ndarray:
+        """Return what leaves each zone alone its block's risk, under the basis's outages."""
+        block, std = self.case.calendar.slot_block, self.case.demand.std_mw
+        if self.basis is None:
+            return -special.ndtri(risk)[block] * std
+        assert isinstance(self.basis, NormalAdequacy)
+        zones = self.basis.zones("hours", np.zeros(len(std)))
+        high = np.array([np.ptp(table.mw) for table in self.basis.tables])[block] + 10 * std
+        low = -high
+        for _ in range(40):
+            middle = (low + high) / 2
+            short = zones.values(TAIL, middle, blurred=False)[:, 0] > risk[block]
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return high
+
+    def with_correlation(self, rho: float, equal: bool) -> Case:
+        places = (np.arange(len(old)) for old in self.case.demand.correlation)
+        lags = (abs(place[:, None] - place) for place in places)
+        return self._with(correlation=tuple(rho ** (lag > 0 if equal else lag) for lag in lags))
+
+    def idle(self) -> Case:
+        if not self.exact:
+            return super().idle()
+        # Slack constraints, since dropping them would take a second compilation.
+        nothing = np.zeros_like(self.case.demand.std_mw)
+        return self._with(forecast_mw=nothing - self.case.demand.mean_mw.max(), std_mw=nothing)

@@ -1,0 +1,158 @@
+"""The capacity outage table: the exact law of the MW that a fleet's failed units take away.
+
+Plants' shares already hold the mean outage, so a table holds the deviation from that mean.
+"""
+
+import functools
+from collections import Counter
+
+import numpy as np
+from scipy import special
+
+from jaxcap.planning._case import Case
+
+# The three things to know of a loss Y at a margin m. Each is minus the slope of the next in m.
+DENSITY, TAIL, SHORTFALL = range(3)  # the density at m, P(Y > m) and E[max(Y - m, 0)]
+
+_MOST_STATES = 2**16
+_NEGLIGIBLE = 1e-18  # a state's probability
+# With a normal error, a margin takes one term for each state. Beyond this many terms in all,
+# neighbouring states merge into a normal of their own mean and variance.
+_MOST_TERMS, _FEWEST_STATES = 500_000, 128
+# Among very many margins, those that carry less than this share of the tightest one's risk are 0.
+_MANY_MARGINS, _SLIGHT, _SLIGHT_SIGMAS = 200, 1e-8, 6.0
+
+
+class OutageTable:
+    """States `mw`, ascending and of mean zero, with their probabilities."""
+
+    def __init__(self, mw: np.ndarray, probability: np.ndarray, largest_unit: float) -> None:
+        self.mw, self.probability, self.largest_unit = mw, probability, largest_unit
+        self.std = float(np.sqrt(probability @ mw**2))
+        self._beyond = _sums_from(probability)
+        self._moment_beyond = _sums_from(probability * mw)
+        self._merged = functools.cache(self._merge)
+
+    def reach(self, probability: float) -> float:
+        """Return the least loss that is exceeded with no more than this probability."""
+        return float(self.mw[np.searchsorted(-self._beyond[1:], -probability)])
+
+    def evaluate(self, what: int, margin: np.ndarray, std: np.ndarray) -> np.ndarray:
+        """Return `what` of the outage plus a normal error of deviation `std`, at each margin."""
+        values, random = np.zeros(margin.shape), std > 0
+        if what != DENSITY:
+            certain = margin[~random]
+            first = np.searchsorted(self.mw, certain, side="right")
+            beyond = self._beyond[first]
+            values[~random] = (
+                beyond if what == TAIL else self._moment_beyond[first] - certain * beyond
+            )
+        if np.count_nonzero(random) > _MANY_MARGINS and len(self.mw) > 1:
+            tightest = self._beyond[np.searchsorted(self.mw, margin.min())]
+            random &= margin - _SLIGHT_SIGMAS * std <= self.reach(_SLIGHT * tightest)
+        if random.any():
+            values[random] = self._with_error(what, margin[random], std[random])
+        return values.clip(0)
+
+    def _with_error(self, what: int, margin: np.ndarray, std: np.ndarray) -> np.ndarray:
+        allowed = max(_MOST_TERMS // len(margin), _FEWEST_STATES)
+        mw, variance, probability = self._merged(2 ** int(np.log2(allowed)))
+        values, rows = np.empty(len(margin)), max(_MOST_TERMS // len(mw), 1)
+        for first in range(0, len(margin), rows):
+            part = slice(first, first + rows)
+            sigma = np.sqrt(std[part, None] ** 2 + variance)
+            values[part] = _normal(what, (margin[part, None] - mw) / sigma, sigma) @ probability
+        return values
+
+    def _merge(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the mean, variance and probability of at most `count` groups of states."""
+        if len(self.mw) <= count:
+            return self.mw, np.zeros_like(self.mw), self.probability
+        cell = ((self.mw - self.mw[0]) * ((count - 1) / np.ptp(self.mw))).astype(int)
+        group = np.unique(cell, return_inverse=True)[1]
+        probability = np.bincount(group, self.probability)
+        mean = np.bincount(group, self.probability * self.mw) / probability
+        spread = np.bincount(group, self.probability * (self.mw - mean[group]) ** 2)
+        return mean, spread / probability, probability
+
+
+def _normal(what: int, z: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    if what == TAIL:
+        return special.ndtr(-z)
+    return density(z) / sigma if what == DENSITY else sigma * (density(z) - z * special.ndtr(-z))
+
+
+def density(z: np.ndarray | float) -> np.ndarray:
+    return np.exp(-np.square(z) / 2) / np.sqrt(2 * np.pi)
+
+
+def _sums_from(values: np.ndarray) -> np.ndarray:
+    return np.append(values[::-1].cumsum()[::-1], 0.0)
+
+
+NO_OUTAGES = OutageTable(np.zeros(1), np.ones(1), 0.0)
+
+
+def running_share(case: Case) -> np.ndarray:
+    """(P, B) the share of its size that a unit gives while it runs; 0 where no table holds it.
+
+    What a unit with a profile gives changes by the hour, so such a plant counts by its mean.
+    """
+    plants, calendar, units = case.plants, case.calendar, case.units
+    if units is None:
+        return np.zeros((len(plants.names), len(calendar.days)))
+    fails = np.isfinite(units.size_mw) & (units.outage_rate > 0) & (units.outage_rate < 1)
+    fails &= ~plants.variable[:, None]
+    share = np.maximum.reduceat(plants.output_share, calendar.block_starts[:-1], axis=1)
+    return np.where(fails, share / np.where(fails, 1 - units.outage_rate, 1.0), 0.0)
+
+
+def outage_tables(case: Case, ready_mw: np.ndarray) -> list[OutageTable]:
+    """Return each block's table, where `ready_mw` (P, B) of each plant's capacity can fail."""
+    if case.units is None:
+        return [NO_OUTAGES] * len(case.calendar.days)
+    tables = []
+    columns = ready_mw, case.units.size_mw, case.units.outage_rate, running_share(case)
+    for block in np.stack(columns).T:
+        kinds: Counter[tuple[float, float]] = Counter()
+        for mw, size, rate, share in block[block[:, 3] > 0].tolist():
+            whole = int(mw / size + 1e-9)
+            kinds[size * share, rate] += whole
+            kinds[(mw - whole * size) * share, rate] += mw - whole * size > 1e-6 * size
+        tables.append(_convolve(tuple(sorted((+kinds).items()))))
+    return tables
+
+
+@functools.lru_cache(maxsize=64)
+def _convolve(kinds: tuple[tuple[tuple[float, float], int], ...]) -> OutageTable:
+    """Convolve the binomial laws of kinds of units, each given as ((MW, rate), count)."""
+    if not kinds:
+        return NO_OUTAGES
+    size, rate, count = np.array([(*kind, count) for kind, count in kinds]).T
+    mean, std = count @ (size * rate), np.sqrt(count @ (size**2 * rate * (1 - rate)))
+    widest = min(count @ size, mean + 10 * (std + size.max()))
+    # A round step holds round sizes exactly. Any other size is shared between two states.
+    decade = 10.0 ** np.floor(np.log10(widest / _MOST_STATES))
+    step = next(m * decade for m in (1, 2, 5, 10) if widest / (m * decade) <= _MOST_STATES)
+    table, most = np.ones(1), int(widest / step) + len(kinds) + 2
+    for unit, q, n in zip(size, rate, count, strict=True):
+        failed, chance = _binomial(int(n), q)
+        place = np.round(failed * unit / step, 6)
+        below, part = place.astype(int), place % 1
+        own = np.bincount(
+            np.append(below, below + 1), np.append(1 - part, part) * np.tile(chance, 2)
+        )
+        wider = np.zeros(len(table) + len(own))
+        for state in np.flatnonzero(own).tolist():
+            wider[state : state + len(table)] += own[state] * table
+        table = wider[:most]
+    states = np.flatnonzero(table > _NEGLIGIBLE)
+    return OutageTable(states * step - mean, table[states], float(size.max()))
+
+
+def _binomial(n: int, q: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the likely numbers of failed units, and their probabilities."""
+    width = 12 * (np.sqrt(n * q * (1 - q)) + 2)
+    k = np.arange(max(int(n * q - width), 0), min(int(n * q + width), n) + 1)
+    ways = -np.log1p(n) - special.betaln(n - k + 1, k + 1)
+    return k, np.exp(ways + k * np.log(q) + (n - k) * np.log1p(-q))

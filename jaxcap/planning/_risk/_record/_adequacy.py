@@ -1,0 +1,154 @@
+"""The true risk of a fleet over all days of a record."""
+
+from functools import cache, cached_property
+
+import numpy as np
+
+from jaxcap.planning._case import Case
+from jaxcap.planning._risk._adequacy import Adequacy, Supply
+from jaxcap.planning._risk._budget import fitting_margins
+from jaxcap.planning._risk._events import Events
+from jaxcap.planning._risk._record._days import DailyNeeds, PeriodDays
+from jaxcap.planning._risk._record._losses import DailyLosses
+from jaxcap.planning._risk._record._margin import counted_mw, median_peak
+from jaxcap.planning._risk._targets import Measure, yearly_measure
+
+# A capacity credit is a difference over this share of the peak, on the days that weigh most.
+_ONE_MORE, _CREDIT_DAYS = 1e-3, 256
+
+
+class RecordAdequacy(Adequacy):
+    TOLERANCE = 0.01
+
+    def __init__(self, case: Case, supply: Supply, best: bool = False) -> None:
+        super().__init__(case, supply)
+        assert case.record is not None
+        self._record, self._best = case.record, best
+        self.period, self._events = cache(self._period), cache(self._events_of)
+
+    def _period(self, period: int) -> DailyLosses:
+        sizes = (size[:, period] for size in self.supply.fleet)
+        return DailyLosses(self, DailyNeeds(PeriodDays(self.case, period), *sizes), self._best)
+
+    @property
+    def _periods(self) -> list[DailyLosses]:
+        return [self.period(period) for period in range(len(self.case.calendar.periods))]
+
+    def _events_of(self, measure: Measure, period: int) -> Events:
+        losses = self.period(period)
+        return losses.events(measure, losses.every if measure == "days" else losses.within_reach)
+
+    def thorough(self) -> Adequacy:
+        several = any(np.count_nonzero(losses.needs.stands) > 1 for losses in self._periods)
+        return RecordAdequacy(self.case, self.supply, True) if several and not self._best else self
+
+    def loss(self, measure: Measure, blocks: range, shift: float, blurred: bool = False) -> float:
+        events = self._events(measure, blocks.start // len(self.case.calendar.seasons))
+        return float(events.within(blocks).losses(shift, blurred).sum())
+
+    @cached_property
+    def _day_risk(self) -> np.ndarray:
+        """(K, D)"""
+        return np.array(
+            [self._events("days", k).chances()[:, 0] for k in range(len(self._periods))]
+        )
+
+    @cached_property
+    def _step_risk(self) -> np.ndarray:
+        """(K, D, T)"""
+        return self._by_step("hours")
+
+    @cached_property
+    def _step_unserved(self) -> np.ndarray:
+        return np.where(self._step_risk > 0, self._by_step("mwh"), 0.0)
+
+    def _by_step(self, measure: Measure) -> np.ndarray:
+        return np.array([p.by_step(self._events(measure, k)) for k, p in enumerate(self._periods)])
+
+    def _by_slot(self, values: np.ndarray) -> np.ndarray:
+        """Add a year's days up into the typical days that stand for them."""
+        assert self.case.typical_day is not None
+        sums = np.zeros((self.case.typical_day.max() + 1, len(values), values.shape[2]))
+        np.add.at(sums, self.case.typical_day, values.swapaxes(0, 1))
+        return sums.swapaxes(0, 1).ravel() / self._record.years
+
+    @cached_property
+    def risk(self) -> tuple[np.ndarray, np.ndarray]:
+        season = self._record.season
+        risk = np.ravel(
+            [np.bincount(season, days) / np.bincount(season) for days in self._day_risk]
+        )
+        return risk, np.zeros_like(risk)
+
+    @cached_property
+    def zone_risk(self) -> np.ndarray:
+        cycles = self.case.calendar.cycles
+        return self._by_slot(self._step_risk) / cycles.days[cycles.of_slot]
+
+    @cached_property
+    def unserved_mwh(self) -> np.ndarray:
+        return self._by_slot(self._step_unserved)
+
+    @cached_property
+    def capacity_credit(self) -> np.ndarray:
+        credits = np.array([self._credits(losses) for losses in self._periods]).T
+        return np.where(self.case.plants.in_service, credits, np.nan)
+
+    def _credits(self, losses: DailyLosses) -> np.ndarray:
+        """Average what one more MW adds to each day's margin, by what that margin is worth."""
+        case, period, needs = self.case, losses.days, losses.needs
+        measure = yearly_measure(case) or "days"
+        # A fleet with no risk to speak of is judged where its risk would begin.
+        events = self._events("days", period.period)
+        shift = float((fitting_margins(events, 0 * losses.margin) - losses.margin).max())
+        days = losses.every if measure == "days" else losses.within_reach
+        worth = self._events(measure, period.period).slopes(shift)
+        chosen = np.argsort(-worth, kind="stable")[:_CREDIT_DAYS]
+        days, worth = days[chosen], worth[chosen].clip(1e-300)
+        gain = self._record.share[:, period.block[days], 0]
+        step, error = _ONE_MORE * self.peak_mw, losses.error(days)
+        before = needs.of_days(days, error)
+        for plant in np.flatnonzero(~period.steady & case.plants.in_service[:, period.period]):
+            more = step * (np.arange(len(gain)) == plant)
+            hours = (
+                case.plants.duration_hours[plant, period.period]
+                if case.plants.storage[plant]
+                else 0
+            )
+            if needs.capacity_mw[plant] > 0:
+                hours = needs.capacity_mwh[plant] / needs.capacity_mw[plant]
+            larger = DailyNeeds(
+                period, needs.capacity_mw + more, needs.capacity_mwh + more * np.nan_to_num(hours)
+            )
+            larger.lead_days = needs.lead_days
+            gain[plant] = (
+                np.nan if np.isnan(hours) else (before - larger.of_days(days, error)).clip(0) / step
+            )
+        carried = self.carried(measure, period.blocks, shift)[:, self._record.season[days]]
+        return (gain * carried) @ worth / worth.sum()
+
+    def reserve_margin(self, blocks: int) -> np.ndarray:
+        margins = []
+        for losses in self._periods:
+            needs = losses.needs
+            for first in losses.days.blocks[::blocks]:
+                days = (first <= losses.days.block) & (losses.days.block < first + blocks)
+                counted = counted_mw(losses.days, days, needs.capacity_mw, needs.capacity_mwh)
+                margins.append(counted / (median_peak(losses.days, days) or np.nan) - 1)
+        return np.array(margins)
+
+    def worst_days(self, count: int) -> dict[str, np.ndarray]:
+        calendar, record, periods = self.case.calendar, self._record, self._periods
+        margin = np.array([losses.margin for losses in periods])
+        day = np.lexsort((margin, -self._day_risk))[:, :count]
+        period, day = np.arange(len(day)).repeat(day.shape[1]), day.ravel()
+        return {
+            "period": calendar.periods[period],
+            "date": record.dates[day].astype("datetime64[D]").astype(str).astype(object),
+            "season": calendar.block_season[record.season[day]],
+            "risk": self._day_risk[period, day],
+            "hours_short": self._step_risk[period, day].sum(axis=1) * record.step_hours,
+            "unserved_mwh": self._step_unserved[period, day].sum(axis=1),
+            "peak_mw": record.load_mw[day].max(axis=1) * record.load_scale[period],
+            "margin_mw": margin[period, day],
+        }

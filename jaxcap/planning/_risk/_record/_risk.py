@@ -1,0 +1,116 @@
+"""A weather record, as a kind of risk."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from jaxcap._errors import InputError
+from jaxcap.planning._case import Case, WeatherRecord
+from jaxcap.planning._model._program import Linear
+from jaxcap.planning._model._system import System
+from jaxcap.planning._risk._adequacy import (
+    Adequacy,
+    Fleet,
+    Supply,
+    existing_fleet,
+    peak_mw,
+    supply_of,
+)
+from jaxcap.planning._risk._interface import Cover, NoCover, Risk
+from jaxcap.planning._risk._record._adequacy import RecordAdequacy
+from jaxcap.planning._risk._record._cover import RecordCover, StressDays, choose_days, claims_of
+from jaxcap.planning._risk._record._days import PeriodDays
+from jaxcap.planning._risk._record._margin import add_reserve_margin
+from jaxcap.solver import Solution
+
+# The first guess of a fleet: candidates with a profile give a third of the energy, and stores
+# have a tenth of the peak for four hours.
+_GUESSED_ENERGY, _GUESSED_POWER, _GUESSED_HOURS = 1 / 3, 0.1, 4.0
+# The first stress days also include those of fleets with none of that, and with much more.
+_OTHER_GUESSES = (0.0, 3.0)
+
+
+class RecordRisk(Risk):
+    @property
+    def exact(self) -> bool:
+        return not self.case.constrained.any()
+
+    def cover(self, system: System, loan: Linear) -> Cover:
+        if self.exact:
+            return NoCover(self.case)
+        assert isinstance(self.basis, RecordAdequacy)
+        offsets = self.offsets + np.zeros(len(self.basis.targets))
+        return RecordCover(system, loan, self.basis, self.fitted, offsets)
+
+    def judge(self, supply: Supply, solved: Solution | None = None) -> RecordAdequacy:
+        return RecordAdequacy(self.case, supply)
+
+    def judge_fleet(self, fleet: Fleet) -> Adequacy:
+        return self._quickly(fleet).thorough()
+
+    def _quickly(self, fleet: Fleet) -> RecordAdequacy:
+        ready = fleet.capacity_mw[:, self.case.calendar.slot_period] * self.case.plants.output_share
+        return self.judge(supply_of(self.case, fleet, ready, ready))
+
+    def _first_basis(self, scale: float = 1.0) -> RecordAdequacy:
+        case, plants, peak = self.case, self.case.plants, peak_mw(self.case)
+        mw, mwh = existing_fleet(case)
+        for k in range(len(case.calendar.periods)):
+            days, slots = PeriodDays(case, k), case.calendar.slot_period == k
+            new, most = plants.new & plants.in_service[:, k], plants.power.size[:, k]
+            yields = plants.output_share[:, slots].mean(axis=1).clip(0.05)
+            for kind, total in (
+                (days.varying, scale * _GUESSED_ENERGY * days.load.mean() / yields),
+                (days.limited, scale * _GUESSED_POWER * peak),
+            ):
+                mw[:, k] += np.minimum(most, total * (new & kind) / max((new & kind).sum(), 1))
+            mwh[:, k] += new * plants.storage * _GUESSED_HOURS * mw[:, k]
+            lacking = (days.net_load(mw[:, k]).max(axis=1) - days.steady_mw(mw[:, k])).max().clip(0)
+            mw[:, k] += np.minimum(
+                most, lacking * (new & days.steady) / max((new & days.steady).sum(), 1)
+            )
+        return self._quickly(Fleet(mw, mwh))
+
+    def _fit(self, basis: Adequacy) -> list[StressDays]:
+        assert isinstance(basis, RecordAdequacy)
+        periods = sorted({target.period for target in basis.targets})
+        if self.fitted is None:
+            guesses = [self._first_basis(scale) for scale in _OTHER_GUESSES]
+            earlier = [np.max([claims_of(g, k, False) for g in guesses], axis=0) for k in periods]
+        else:
+            earlier = [stress.claims for stress in self.fitted]
+        pairs = zip(periods, earlier, strict=True)
+        return [choose_days(basis, k, claims, self.gives_up) for k, claims in pairs]
+
+    def mixing(self, block: int) -> np.ndarray:
+        return self.case.demand.std_mw[None, self.case.calendar.slots(block)]
+
+    def simpler_cases(self) -> Iterator[tuple[str, Case]]:
+        if self.case.units is not None:
+            yield "mean_outages", dataclasses.replace(self.case, units=None)
+
+    def margin_rules(
+        self, build: Callable[[Case], System], reserve_margin: float
+    ) -> Iterator[tuple[str, System]]:
+        system = build(self.case)
+        add_reserve_margin(system, reserve_margin)
+        yield "fixed_margin", system
+
+    def with_demand(self, factors: np.ndarray) -> Case:
+        record = dataclasses.replace(self._record, load_scale=self._record.load_scale * factors)
+        return dataclasses.replace(super().with_demand(factors), record=record)
+
+    def with_deviation(self, factor: float) -> Case:
+        if not self._record.load_error.any():
+            raise InputError("deviation scales load_error, and this case has none in periods.csv.")
+        record = dataclasses.replace(self._record, load_error=self._record.load_error * factor)
+        return dataclasses.replace(super().with_deviation(factor), record=record)
+
+    def with_correlation(self, rho: float, equal: bool) -> Case:
+        raise InputError("correlation cannot be varied: the weather record holds this case's own.")
+
+    @property
+    def _record(self) -> WeatherRecord:
+        assert self.case.record is not None
+        return self.case.record

@@ -1,0 +1,48 @@
+"""A case's levels and its yearly target, each as a limit on what its blocks lose in a year."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from jaxcap.planning._case import Case
+
+Measure = Literal["days", "hours", "mwh"]
+
+_MEASURES: dict[str, Measure] = {
+    "loss_of_load_days": "days",
+    "loss_of_load_hours": "hours",
+    "unserved_share": "mwh",
+}
+
+
+class Target(NamedTuple):
+    """The expected days short, hours short or MWh unserved of `blocks` are at most `limit`."""
+
+    measure: Measure
+    period: int
+    blocks: range
+    limit: float
+    yearly: bool  # or else a season's level
+
+
+def yearly_measure(case: Case) -> Measure | None:
+    return case.yearly_target and _MEASURES[case.yearly_target[0]]
+
+
+def targets_of(case: Case) -> list[Target]:
+    """Return the levels by block, and then the yearly target by period."""
+    calendar, seasons = case.calendar, len(case.calendar.seasons)
+    targets = [
+        Target("days", block // seasons, range(block, block + 1), days * (1 - level), False)
+        for block, (days, level) in enumerate(zip(calendar.days, case.reliability, strict=True))
+        if level > 0
+    ]
+    if case.yearly_target is not None:
+        name, value = case.yearly_target
+        energy = calendar.by_period(calendar.by_block(case.demand.mean_mw * calendar.yearly_hours))
+        limits = value * (energy if name == "unserved_share" else np.ones_like(energy))
+        targets += [
+            Target(_MEASURES[name], k, range(k * seasons, (k + 1) * seasons), limit, True)
+            for k, limit in enumerate(limits.tolist())
+        ]
+    return targets
