@@ -7,7 +7,7 @@ from pathlib import Path
 from jaxcap._errors import InputError
 from jaxcap.io._atomic import write_files
 from jaxcap.io._case._faults import suggest
-from jaxcap.io._case._schema import SCHEMAS
+from jaxcap.io._case._schema import SCHEMAS, WEATHER
 from jaxcap.io._tables._read import read_table
 from jaxcap.io._tables._write import workbook_bytes
 
@@ -42,13 +42,14 @@ def _as_workbook(folder: Path) -> bytes:
     settings = tomllib.loads((folder / "case.toml").read_text(encoding="utf-8"))
     settings |= {f"correlation.{k}": value for k, value in settings.pop("correlation", {}).items()}
     sheets = {"case": pd.DataFrame(settings.items(), columns=["key", "value"], dtype=object)}
-    for name, schema in SCHEMAS.items():
+    for name in (*SCHEMAS, WEATHER):
         if (file := folder / f"{name}.csv").exists():
-            table = read_table(file, schema.columns)
+            table = read_table(file)
+            numeric = (*SCHEMAS[name].numbers, "period") if name in SCHEMAS else table.keys[1:]
             sheets[name] = pd.DataFrame(
                 {
                     column: table.numbers(position)[0]
-                    if column in (*schema.numbers, "period")
+                    if column in numeric
                     else [cell or math.nan for cell in table.columns[position]]
                     for position, column in enumerate(table.keys)
                 }

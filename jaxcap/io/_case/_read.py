@@ -78,16 +78,10 @@ def read_case(path: str | os.PathLike[str]) -> Case:
 
 
 def _tables(source: Source, given_mark: str | None, faults: Faults) -> dict[str, CaseTable]:
-    # One program saved all the files that share a separator, so one can settle another's 1,234.
-    marks: dict[str | None, set[str]] = {}
-    for table in source.tables.values():
-        if table and table.separator != "," and table.decimal:
-            marks.setdefault(table.separator, set()).add(table.decimal)
     tables = {}
     for name, schema in SCHEMAS.items():
         table = source.tables.get(name)
-        votes = marks.get(table.separator, set()) if table else set()
-        decimal = given_mark or (next(iter(votes)) if len(votes) == 1 else None)
+        decimal = source.decimal_of(table, given_mark) if table else None
         title = table.name if table else source.table_name.format(name)
         tables[name] = CaseTable(title, schema, table, faults, decimal)
         if table is None:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxcap.io._case._calendar import grid_of, read_calendar
+from jaxcap.io._case._coverage import coverage_warnings
 from jaxcap.io._case._faults import Faults
 from jaxcap.io._case._labels import Axis
 from jaxcap.io._case._rows import CaseGrid, CaseTable
@@ -34,7 +35,11 @@ class RecordedLoad:
         seasons = tables["seasons"]
         text = f"is ignored, as {self._name} says how many days a season has."
         seasons.flag(seasons.given("days"), "days", text, warn=True)
-        weather = read_weather(table, tables["plants"], settings.decimal) if table else None
+        weather = (
+            read_weather(table, tables["plants"], source.decimal_of(table, settings.decimal))
+            if table
+            else None
+        )
         self._weather, dates = weather, weather.dates if weather else None
         season_axis, self._season = read_seasons(tables, dates, self._name, faults)
         zones = weather.zones if weather else ()
@@ -90,4 +95,8 @@ class RecordedLoad:
             load_error=periods.at(rows, "load_error"),
         )
         case = dataclasses.replace(case, record=record)
-        return with_typical_days(case, self._ordinary_days)
+        case = with_typical_days(case, self._ordinary_days)
+        self._faults.warnings += [
+            f"{self._name} {text}" for text in coverage_warnings(case, record)
+        ]
+        return case

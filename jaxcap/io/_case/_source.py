@@ -9,7 +9,8 @@ from typing import Any
 
 from jaxcap._errors import InputError
 from jaxcap.io._case._faults import Faults
-from jaxcap.io._case._schema import SCHEMAS, WEATHER, WEATHER_COLUMNS
+from jaxcap.io._case._schema import REPLACED_BY_WEATHER, SCHEMAS, WEATHER, WEATHER_COLUMNS
+from jaxcap.io._tables._large import read_long_table
 from jaxcap.io._tables._numbers import parse_number
 from jaxcap.io._tables._read import Sheet, Table, key, read_bytes, read_sheets, read_table
 from jaxcap.io._tables._text import decode
@@ -35,6 +36,15 @@ class Source:
     def required(self) -> tuple[str, ...]:
         return WEATHER if WEATHER in self.tables else "demand", "plants"
 
+    def decimal_of(self, table: Table, given: str | None) -> str | None:
+        """Return the decimal mark for those of a table's columns that do not settle their own."""
+        if given or table.separator == ",":
+            return given
+        # One program saved all the files that share a separator, so one settles another's 1,234.
+        alike = (t for t in self.tables.values() if t and t.separator == table.separator)
+        marks = {other.decimal for other in alike} - {None}
+        return marks.pop() if len(marks) == 1 else None
+
 
 def open_case(path: Path, faults: Faults) -> Source:
     if path.is_dir():
@@ -45,10 +55,28 @@ def open_case(path: Path, faults: Faults) -> Source:
         source = _open_folder(path.parent, path, faults)
     else:
         source = _open_workbook(path, faults)
+    if WEATHER in source.tables:
+        _keep_one_kind_of_load(source, faults)
     for name in source.required:
         if name not in source.tables:
-            faults.errors.append(f"{source.table_name.format(name)} is missing.")
+            other = f" A case needs it, or a record in {source.table_name.format(WEATHER)}."
+            hint = other if name == "demand" else ""
+            faults.errors.append(f"{source.table_name.format(name)} is missing.{hint}")
     return source
+
+
+def _keep_one_kind_of_load(source: Source, faults: Faults) -> None:
+    record = source.tables[WEATHER]
+    title = record.name if record else source.table_name.format(WEATHER)
+    if "demand" in source.tables and record and "load_mw" not in record.keys:
+        faults.warnings.append(f"{title} is ignored: without a column load_mw it is no record.")
+        del source.tables[WEATHER]
+    elif rivals := [name for name in REPLACED_BY_WEATHER if name in source.tables]:
+        names = " and ".join(map(source.table_name.format, rivals))
+        faults.errors.append(
+            f"{title} takes the place of {names}. A case has one or the other: remove one."
+        )
+        raise faults.error()
 
 
 def _open_folder(folder: Path, toml: Path | None, faults: Faults) -> Source:
@@ -68,8 +96,9 @@ def _open_folder(folder: Path, toml: Path | None, faults: Faults) -> Source:
         faults.errors.append(str(error))
     given = {key(name): value for name, value in (source.settings or {}).items()}
     encoding = str(given.get("encoding", "")) or None
+    decimal = given["decimal"] if given.get("decimal") in (".", ",") else None
     for name, file in chosen.items():
-        source.tables[name] = _read(sheets[file], name, faults, encoding)
+        source.tables[name] = _read(sheets[file], name, faults, encoding, decimal)
     source.attachments = {f.name: read_bytes(f) for f in files if f.name in ATTACHMENTS}
     return source
 
@@ -136,18 +165,24 @@ def _choose(stems: dict[str, str], faults: Faults) -> dict[str, str]:
             faults.errors.append(f"{chosen[name]} and {title} are the same table. Keep one.")
     for title, stem in stems.items():
         near = difflib.get_close_matches(stem.lower(), _COLUMNS.keys() - chosen, 1, 0.85)
-        if near:
+        if near and not (near == [WEATHER] and "demand" in chosen):
             faults.warnings.append(f"{title} is ignored. Should it be named {near[0]}?")
     return chosen
 
 
 def _read(
-    part: Path | Sheet, name: str, faults: Faults, encoding: str | None = None
+    part: Path | Sheet,
+    name: str,
+    faults: Faults,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> Table | None:
     columns = _COLUMNS[name]
     try:
         if isinstance(part, Sheet):
             table = part.table(columns)
+        elif name == WEATHER:
+            table = read_long_table(part, columns, encoding=encoding, decimal=decimal)
         else:
             table = read_table(part, columns, encoding=encoding)
     except InputError as error:

@@ -10,7 +10,7 @@ from jaxcap.io._case._labels import Axis
 from jaxcap.io._case._rows import CaseTable
 from jaxcap.io._case._schema import WEATHER_COLUMNS
 from jaxcap.io._tables._numbers import is_ambiguous
-from jaxcap.io._tables._read import Table
+from jaxcap.io._tables._read import Table, key
 
 _HUGE = 1e30
 
@@ -97,7 +97,13 @@ def _followed_columns(table: Table, plants: CaseTable) -> np.ndarray:
     for column, name in others.items():
         columns.setdefault(axis.code(name), []).append(column)
     cells = plants.cells("profile")
-    found = {cell: columns.get(axis.code(cell), [-1]) for cell in dict.fromkeys(cells)}
+    # As a header, "Wind (north)" is also wind_north.
+    found = {
+        cell: columns.get(axis.code(cell))
+        or [column for column in others if cell and table.keys[column] == key(cell)]
+        or [-1]
+        for cell in dict.fromkeys(cells)
+    }
     followed = np.array([found[cell][0] for cell in cells], int)
     plants.flag(
         plants.given("profile") & (followed < 0),

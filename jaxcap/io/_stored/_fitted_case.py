@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from jaxcap._errors import InputError
 from jaxcap.io._atomic import recover, write_files
 from jaxcap.io._case._labels import fold, tidy
-from jaxcap.io._case._schema import FORMAT, SCHEMAS
+from jaxcap.io._case._schema import FORMAT, SCHEMAS, WEATHER
 from jaxcap.io._tables._read import Table, key, read_bytes, read_table
 from jaxcap.io._tables._text import decode
 from jaxcap.io._tables._write import csv_bytes
@@ -39,6 +39,11 @@ def read_outline(folder: Path) -> Outline:
     if folder.suffix.lower() == ".xlsx" or (folder.exists() and not folder.is_dir()):
         raise InputError(f"{folder} is not a folder. A fit writes its tables into a case's folder.")
     recover(folder)
+    if (record := _file(folder, f"{WEATHER}.csv")).exists():
+        raise InputError(
+            f"{record} is a weather record, and a case cannot also have the demand.csv that this "
+            "fit writes. Choose another folder, or move the record away."
+        )
     demand, periods, seasons = (_table(folder, name) for name in ("demand", "periods", "seasons"))
     years = {fold(cell) for cell in _cells(periods, "period") + _cells(demand, "period")}
     names = [tidy(cell) for cell in _cells(demand, "season") or _cells(seasons, "season")]

@@ -63,7 +63,11 @@ class Table:
         `decimal` settles cells like 1,234 where the column itself does not. With `percent`,
         95% is 0.95.
         """
-        cells = self.columns[column]
+        return self._parse(self.columns[column], column, decimal, percent)
+
+    def _parse(
+        self, cells: Sequence[str], column: int, decimal: str | None, percent: bool
+    ) -> tuple[np.ndarray, dict[int, str]]:
         plain = _numbers.plain_numbers(cells)
         if plain is not None:
             return plain, {}

@@ -34,12 +34,17 @@ def _unguard(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
+def encoding_of(data: bytes, given: str | None = None) -> tuple[str, str | None]:
+    """Return the encoding, and the same again if it is a code page that had to be inferred."""
+    if encoding := given or _unicode_encoding(data):
+        return encoding, None
+    code_page = _code_page(data)
+    return code_page, code_page
+
+
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
     """Return the text and, where it had to be inferred, the name of its code page."""
-    inferred = None
-    encoding = encoding or _unicode_encoding(data)
-    if encoding is None:
-        encoding = inferred = _code_page(data)
+    encoding, inferred = encoding_of(data, encoding)
     try:
         text = data.decode(encoding)
     except LookupError:
