@@ -18,7 +18,7 @@ STORE = {
 
 
 def test_the_record_and_what_plants_make_of_it(tmp_path):
-    record = weather().assign(**{"Sun (south)": 0.25})
+    record = weather().assign(**{"Sun (south)": 0.25}).iloc[:, ::-1]
     case = read(
         tmp_path,
         record,

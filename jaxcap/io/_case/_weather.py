@@ -36,13 +36,14 @@ def read_weather(table: Table, plants: CaseTable, decimal: str | None) -> Weathe
         return None
     time, load = map(table.keys.index, WEATHER_COLUMNS)
     followed = _followed_columns(table, plants)
-    used = np.unique(followed[followed >= 0])
+    # In the plants' order, so that the order of the columns does not change the case.
+    used = list(dict.fromkeys(followed[followed >= 0].tolist()))
     days = read_whole_days(table, time, faults)
     # A cell counts only in a whole day. Where the days are not known, any may.
     rows = np.arange(len(table.rows)) if days is None else days.rows
     load_mw = _values(table, load, rows, decimal, faults, share=False)
     profiles = np.empty((len(used), *rows.shape))
-    for profile, column in zip(profiles, used.tolist(), strict=True):
+    for profile, column in zip(profiles, used, strict=True):
         profile[...] = _values(table, column, rows, decimal, faults, share=True)
     if days is None:
         return None
@@ -53,7 +54,7 @@ def read_weather(table: Table, plants: CaseTable, decimal: str | None) -> Weathe
         zones=days.zones,
         load_mw=load_mw,
         profiles=profiles,
-        followed=np.where(followed >= 0, np.searchsorted(used, followed), -1),
+        followed=np.array([used.index(c) if c >= 0 else -1 for c in followed.tolist()], int),
     )
 
 
