@@ -20,7 +20,7 @@ import jaxcap
 from experiments import paper_figures
 from experiments.pages import print_table, short
 from experiments.paper_tables import CASE, TABLE_6, TABLE_7, TABLE_8, TABLE_8_LEVELS, margins
-from jaxcap.normal import _drezner
+from jaxcap.normal._quadrature import _drezner
 from jaxcap.planning import Answer, Plan, build_model
 
 LEVELS = [level for level in TABLE_6 if level]
@@ -45,7 +45,7 @@ def ten_points():
     jax.config.update("jax_enable_compilation_cache", False)
     uncached = _drezner.half_range_rules.__wrapped__
     try:
-        with mock.patch.multiple(_drezner, MOST_NODES=10, half_range_rules=uncached):
+        with mock.patch.multiple(_drezner, MAX_NODES=10, half_range_rules=uncached):
             yield
     finally:
         jax.clear_caches()

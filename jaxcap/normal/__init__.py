@@ -2,9 +2,10 @@
 
 from jaxcap.normal._api import mvn_cdf, mvn_estimate, mvn_exceedance, mvn_logcdf
 from jaxcap.normal._covariance import covariance_fault
-from jaxcap.normal._rules import RULE_NAMES, Rule, choose_rule
-from jaxcap.normal._univariate import cdf as ndtr
-from jaxcap.normal._univariate import ndtri, pdf
+from jaxcap.normal._registry import RULE_NAMES, choose_rule
+from jaxcap.normal._rule import Rule
+from jaxcap.normal._special._univariate import cdf as ndtr
+from jaxcap.normal._special._univariate import ndtri, pdf
 
 __all__ = [
     "RULE_NAMES",

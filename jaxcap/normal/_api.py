@@ -1,6 +1,5 @@
 """The public functions: one computation, read in four ways."""
 
-import math
 import warnings
 from typing import Any
 
@@ -11,18 +10,10 @@ from jax.typing import ArrayLike
 from jaxcap._precision import is_traced, plain_call, require_float64
 from jaxcap.normal._arguments import gather, tolerance
 from jaxcap.normal._driver import run_plain, run_traced
-from jaxcap.normal._methods import Estimate, Method
-from jaxcap.normal._rules import Rule, choose_rule
+from jaxcap.normal._estimate import Estimate
+from jaxcap.normal._registry import choose_rule
 
 Values = ArrayLike | Any  # also nested lists and pandas objects
-
-
-def _default_rtol(rule: Rule) -> float:
-    if rule.exact:
-        return 1e-8
-    if rule.sampled:
-        return 1e-4 if rule.dimension <= 12 else 1e-3 if rule.dimension <= 48 else 3e-3
-    return 1e-3
 
 
 def _estimate(
@@ -39,19 +30,16 @@ def _estimate(
     if traced:
         require_float64()
     batch = gather(upper, cov, lower, mean)
-    rule = choose_rule(
-        "independent" if name is None and batch.dimension == 1 else name, batch.dimension
-    )
-    wanted = _default_rtol(rule) if rtol is None else tolerance(rtol)
-    known = _default_rtol(rule) if is_traced(wanted) else wanted
-    # The exact rules adapt to any tolerance as they run, so one compilation serves for all.
-    digits = 0.0 if rule.exact else min(round(-2 * math.log10(known)) / 2, 5.0)
-    method = Method(rule, name is None and rule.name == "plackett", digits)
+    default = "independent" if batch.dimension == 1 else None
+    rule = choose_rule(default if name is None else name, batch.dimension)
+    wanted = rule.default_rtol() if rtol is None else tolerance(rtol)
+    rule = rule.for_tolerance(rule.default_rtol() if is_traced(wanted) else wanted)
+    rule = rule.replace(fallback=name is None and rule.name == "plackett")
     if traced:
-        found = run_traced(method, batch, wanted)
+        found = run_traced(rule, batch, wanted)
     else:
         with plain_call():
-            found = run_plain(method, batch, wanted)
+            found = run_plain(rule, batch, wanted)
         if field is not None and not found.converged.all():
             warnings.warn(_shortfall(found, wanted), RuntimeWarning, stacklevel=3)
     return found if field is None else getattr(found, field)

@@ -11,15 +11,25 @@ import numpy as np
 from jaxcap._errors import InputError
 from jaxcap._precision import is_traced
 from jaxcap.normal._covariance import SLACK, covariance_fault
-from jaxcap.normal._methods import Numbers
+
+_FLOAT32_SLACK = 3e-7  # a few roundings of one entry; an eigenvalue gathers sqrt(d) of them
 
 
-class Batch(NamedTuple):
+class Arguments(NamedTuple):
+    """The caller's arrays, NumPy's or JAX's. `lower` may be None."""
+
+    lower: Any
+    upper: Any
+    mean: Any
+    cov: Any
+
+
+class BoxBatch(NamedTuple):
     """Problems over leading axes. No argument is copied to the broadcast shape."""
 
-    numbers: Numbers
+    arrays: Arguments
     shape: tuple[int, ...]
-    slack: float
+    slack: float  # the rounding that the covariance is allowed
 
     @property
     def problems(self) -> int:
@@ -27,12 +37,12 @@ class Batch(NamedTuple):
 
     @property
     def dimension(self) -> int:
-        return self.numbers.cov.shape[-1]
+        return self.arrays.cov.shape[-1]
 
 
-def take(numbers: Numbers, shape: tuple[int, ...], chosen: Any) -> Numbers:
+def take(arrays: Arguments, shape: tuple[int, ...], chosen: Any) -> Arguments:
     """Stack the problems with these flat indices. A covariance that all share stays one matrix."""
-    xp = jnp if is_traced(numbers, chosen) else np
+    xp = jnp if is_traced(arrays, chosen) else np
     index = xp.unravel_index(chosen, shape) if shape else ()
 
     def rows(x: Any, own: int) -> Any:
@@ -41,12 +51,10 @@ def take(numbers: Numbers, shape: tuple[int, ...], chosen: Any) -> Numbers:
             return xp.broadcast_to(x.reshape(x.shape[-own:]), (len(chosen), *x.shape[-own:]))
         return x[tuple(i * (n > 1) for i, n in zip(index[-len(lead) :], lead, strict=True))]
 
-    lower, upper, mean = (None if x is None else rows(x, 1) for x in numbers[:3])
-    size = numbers.cov.shape[-1]
-    shared = numbers.cov.size == size * size
-    return Numbers(
-        lower, upper, mean, numbers.cov.reshape(size, size) if shared else rows(numbers.cov, 2)
-    )
+    lower, upper, mean = (None if x is None else rows(x, 1) for x in arrays[:3])
+    size = arrays.cov.shape[-1]
+    cov = arrays.cov.reshape(size, size) if arrays.cov.size == size * size else rows(arrays.cov, 2)
+    return Arguments(lower, upper, mean, cov)
 
 
 def _real(name: str, value: Any) -> Any:
@@ -71,7 +79,7 @@ def _vector(name: str, value: Any, size: int) -> Any:
     return array
 
 
-def gather(upper: Any, cov: Any, lower: Any, mean: Any) -> Batch:
+def gather(upper: Any, cov: Any, lower: Any, mean: Any) -> BoxBatch:
     """Check the types and shapes. The numbers themselves are checked in compiled code."""
     single = getattr(cov, "dtype", None) == np.float32
     cov = _real("cov", cov)
@@ -81,20 +89,20 @@ def gather(upper: Any, cov: Any, lower: Any, mean: Any) -> Batch:
         advice = " For independent variables, pass numpy.diag(variances)." if cov.ndim == 1 else ""
         raise InputError(f"cov must be a square matrix, but has shape {cov.shape}.{advice}")
     size = cov.shape[-1]
-    numbers = Numbers(
+    arrays = Arguments(
         None if lower is None else _vector("lower", lower, size),
         _vector("upper", upper, size),
         _vector("mean", 0.0 if mean is None else mean, size),
         cov,
     )
-    given = {name: x for name, x in numbers._asdict().items() if x is not None}
+    given = {name: x for name, x in arrays._asdict().items() if x is not None}
     leading = {name: x.shape[: -2 if name == "cov" else -1] for name, x in given.items()}
     try:
         shape = np.broadcast_shapes(*leading.values())
     except ValueError:
         listed = ", ".join(f"{name} {axes}" for name, axes in leading.items() if axes)
         raise InputError(f"The leading axes do not broadcast: {listed}.") from None
-    return Batch(numbers, shape, 3e-7 * (1 + math.sqrt(size)) if single else SLACK)
+    return BoxBatch(arrays, shape, _FLOAT32_SLACK * (1 + math.sqrt(size)) if single else SLACK)
 
 
 def tolerance(rtol: Any) -> Any:
@@ -106,15 +114,14 @@ def tolerance(rtol: Any) -> Any:
     return float(array)
 
 
-def fault(batch: Batch, problem: int, rule: str) -> str:
+def fault(batch: BoxBatch, problem: int, rule: str) -> str:
     """Say why compiled code refused this problem."""
-    stacked = take(batch.numbers, batch.shape, np.array([problem]))
+    stacked = take(batch.arrays, batch.shape, np.array([problem]))
     size = batch.dimension
     place = tuple(int(i) for i in np.unravel_index(problem, batch.shape))
     within = f" in problem {list(place)} of the batch" if batch.problems > 1 else ""
-    for name, x in zip(
-        ("lower", "upper", "mean"), jax.tree.map(np.ravel, stacked[:3]), strict=True
-    ):
+    for name in ("lower", "upper", "mean"):
+        x = jax.tree.map(np.ravel, getattr(stacked, name))
         if x is not None and (bad := ~np.isfinite(x) if name == "mean" else np.isnan(x)).any():
             return f"{name}[{bad.argmax()}] is {x[bad.argmax()]}{within}."
     cov = np.reshape(stacked.cov, (size, size))

@@ -29,17 +29,17 @@ def anywhere(flag: Array) -> Array:
     return largest(flag)
 
 
-def in_chunks(function: Callable[..., Any], arguments: Any, most: int) -> Any:
+def in_chunks(function: Callable[..., Any], arguments: tuple[Any, ...], most: int) -> Any:
     """Map over the leading axis, at most `most` at a time, compiling `function` only once."""
     count = len(jax.tree.leaves(arguments)[0])
     if count <= most:
-        return jax.vmap(function)(arguments)
+        return jax.vmap(function)(*arguments)
     chunks = -(-count // most)
     size = -(-count // chunks)
     index = jnp.minimum(jnp.arange(chunks * size), count - 1).reshape(chunks, size)
 
     @jax.checkpoint
     def chunk(chosen: Array) -> Any:
-        return jax.vmap(function)(jax.tree.map(lambda x: x[chosen], arguments))
+        return jax.vmap(function)(*jax.tree.map(lambda x: x[chosen], arguments))
 
     return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], lax.map(chunk, index))

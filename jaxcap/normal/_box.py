@@ -1,4 +1,7 @@
-"""A caller's problem in standard form: unit variances, zero means, no repeated variable."""
+"""A problem in standard form, and the results that a rule gives for it.
+
+The standard form has unit variances, zero means and no repeated variable.
+"""
 
 from typing import NamedTuple
 
@@ -6,15 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcap.normal._univariate import FAR
+from jaxcap.normal._special._univariate import HUGE
 
 _PERFECT = 1 - 2e-15  # a correlation that is 1 but for rounding
-_THIN = 1e-6
-_THINNEST = 1e-12
+_THIN = 1e-6  # a narrower interval has a probability proportional to its width
+_THINNEST = 1e-12  # a narrower one is widened to this, so that its limits differ after rounding
 
 
 class Box(NamedTuple):
-    """Limits of standard normals, with FAR for infinity."""
+    """Limits of standard normals, with HUGE for infinity."""
 
     lower: Array
     upper: Array
@@ -27,11 +30,27 @@ class Probability(NamedTuple):
     error: Array  # relative to the smaller of P and 1 - P
 
 
+class Expansion(NamedTuple):
+    """F(a) = P(X <= a) to second order in the limits."""
+
+    value: Array
+    exceedance: Array  # 1 - F, without cancellation
+    gradient: Array
+    hessian: Array
+
+
+def complete_hessian(mixed: Array, gradient: Array, upper: Array, corr: Array) -> Array:
+    """Return the Hessian of F: its diagonal follows from the mixed derivatives and the gradient."""
+    eye = np.eye(len(upper), dtype=bool)
+    mixed = jnp.where(eye, 0.0, mixed)
+    return jnp.where(eye, -upper * gradient - (corr * mixed).sum(1), mixed)
+
+
 def _standard(limit: Array, mean: Array, std: Array) -> Array:
     # Masking only the result would still send 0 * inf into the gradient for std.
-    endless = jnp.abs(limit - mean) >= FAR * std
-    offset = jnp.where(endless, 0.0, limit - mean)
-    return jnp.where(endless, jnp.where(limit > mean, FAR, -FAR), offset / std)
+    infinite = jnp.abs(limit - mean) >= HUGE * std
+    offset = jnp.where(infinite, 0.0, limit - mean)
+    return jnp.where(infinite, jnp.where(limit > mean, HUGE, -HUGE), offset / std)
 
 
 def _merge(box: Box) -> Box:
@@ -39,8 +58,8 @@ def _merge(box: Box) -> Box:
     index = np.arange(len(box.corr))
     first = jnp.argmax(jnp.abs(box.corr) >= _PERFECT, axis=1)
     member, same = first == index[:, None], box.corr > 0
-    upper = jnp.where(member, jnp.where(same, box.upper, -box.lower), FAR).min(1)
-    lower = jnp.where(member, jnp.where(same, box.lower, -box.upper), -FAR).max(1)
+    upper = jnp.where(member, jnp.where(same, box.upper, -box.lower), HUGE).min(1)
+    lower = jnp.where(member, jnp.where(same, box.lower, -box.upper), -HUGE).max(1)
     kept = member.any(1)
     return Box(lower, upper, jnp.where(kept & kept[:, None], box.corr, np.eye(len(index))))
 
@@ -58,24 +77,23 @@ def standardise(
     std = jnp.sqrt(jnp.where(fixed, 1.0, variance))
     corr = jnp.clip((cov / 2 + cov.T / 2) / std / std[:, None], -1.0, 1.0)
     corr = jnp.where(np.eye(len(cov), dtype=bool), 1.0, corr)
-    high = jnp.where(fixed, jnp.where(upper >= mean, FAR, -FAR), _standard(upper, mean, std))
-    low, gain = jnp.full_like(high, -FAR), jnp.zeros(())
+    high = jnp.where(fixed, jnp.where(upper >= mean, HUGE, -HUGE), _standard(upper, mean, std))
+    low, log_factor = jnp.full_like(high, -HUGE), jnp.zeros(())
     if lower is not None:
-        low = jnp.where(fixed, jnp.where(lower <= mean, -FAR, FAR), _standard(lower, mean, std))
+        low = jnp.where(fixed, jnp.where(lower <= mean, -HUGE, HUGE), _standard(lower, mean, std))
         # Subtracting the mean rounds a thin interval's width, to which P is proportional.
-        finite = (jnp.abs(low) < FAR) & (jnp.abs(high) < FAR)
+        finite = (jnp.abs(low) < HUGE) & (jnp.abs(high) < HUGE)
         width = jnp.where(finite, upper - lower, 0.0) / std
         thin = (width > 0) & (width < _THIN)
         least = lax.stop_gradient(_THINNEST * jnp.maximum(jnp.abs(low), 1.0))
         high = jnp.where(thin & (width < least), low + least, high)
-        gain = (
-            jnp.log(jnp.where(thin, width, 1.0)) - jnp.log(jnp.where(thin, high - low, 1.0))
-        ).sum()
+        true, rounded = (jnp.log(jnp.where(thin, x, 1.0)) for x in (width, high - low))
+        log_factor = (true - rounded).sum()
     low, high, corr = _merge(Box(low, high, corr))
     empty = (low >= high).any()
-    low, high = jnp.where(empty, -FAR, low), jnp.where(empty, FAR, high)
+    low, high = jnp.where(empty, -HUGE, low), jnp.where(empty, HUGE, high)
     if lower is not None:
         flip = low + high > 0
         low, high = jnp.where(flip, -high, low), jnp.where(flip, -low, high)
         corr = jnp.where(flip == flip[:, None], corr, -corr)
-    return Box(low, high, corr), gain, empty
+    return Box(low, high, corr), log_factor, empty

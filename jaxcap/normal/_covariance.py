@@ -1,8 +1,8 @@
-"""What makes a matrix a covariance."""
+"""What makes a matrix a covariance, and how a singular one is regularised."""
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 
 # On the correlation scale, this much asymmetry or negative eigenvalue is the caller's rounding.
@@ -19,6 +19,12 @@ def is_covariance(cov: Array, slack: Array) -> Array:
     corr = jnp.where(np.eye(len(cov), dtype=bool), 1 + slack, cov * scale * scale[:, None])
     symmetric = (jnp.abs(corr - corr.T) <= slack).all()
     return symmetric & (scale > 0).all() & jnp.isfinite(_cholesky(corr)).all()
+
+
+def with_nugget(corr: Array, nugget: Array) -> Array:
+    """Give each variable independent noise of this variance, if it is positive."""
+    nugget = jnp.maximum(lax.stop_gradient(nugget), 0.0)
+    return (corr + nugget * np.eye(len(corr))) / (1 + nugget)
 
 
 def covariance_fault(cov: np.ndarray, slack: float = SLACK) -> str | None:

@@ -1,16 +1,17 @@
 """Independent variables: the exact product (3.15), and Williams and Yamauchi's (3.14), (3.16)."""
 
 import math
-from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcap.normal._box import Box, Probability
-from jaxcap.normal._orthant import Model
-from jaxcap.normal._truncated import truncate
-from jaxcap.normal._univariate import FAR, cdf, log_cdf
+from jaxcap.normal._box import Box, Expansion, Probability
+from jaxcap.normal._rule import Rule, with_true_error
+from jaxcap.normal._special._truncated import truncate
+from jaxcap.normal._special._univariate import HUGE, cdf, log_cdf
+
+_ROUNDING = 3e-13  # the relative error of the univariate CDF, far into its tail
 
 
 def log_williams_yamauchi(x: Array) -> Array:
@@ -20,47 +21,58 @@ def log_williams_yamauchi(x: Array) -> Array:
     near = y < 1e-4
     safe = jnp.where(near, 1.0, y)
     small = jnp.where(near, y, 0.0)
-    ratio = jnp.where(
-        near, 1 - small / 2 * (1 - small / 3 * (1 - small / 4)), -jnp.expm1(-safe) / safe
-    )
+    series = 1 - small / 2 * (1 - small / 3 * (1 - small / 4))
+    ratio = jnp.where(near, series, -jnp.expm1(-safe) / safe)
     root = jnp.where(x < 0, -x, x) * jnp.sqrt(2 / math.pi * ratio)
     log_tail = -y - jnp.log(2 * (1 + root))
     return jnp.where(x < 0, log_tail, jnp.log1p(-jnp.exp(log_tail)))
-
-
-def product_model(log_marginal: Callable[[Array], Array], upper: Array) -> Model:
-    def with_slope(x: Array) -> tuple[Array, Array]:
-        return jax.jvp(log_marginal, (x,), (jnp.ones_like(x),))
-
-    (logs, slope), (_, bend) = jax.jvp(with_slope, (upper,), (jnp.ones_like(upper),))
-    below = jnp.exp(logs.sum())
-    hessian = slope * slope[:, None] + jnp.diag(bend)
-    return Model(below, -jnp.expm1(logs.sum()), below * slope, below * hessian)
 
 
 def _total(logs: Array) -> Probability:
     total = logs.sum()
     # Not -expm1, whose derivative cancels where P is small.
     exceedance = jnp.where(total > -1, -jnp.expm1(total), 1 - jnp.exp(total))
-    return Probability(total, exceedance, jnp.full((), 3e-13))
+    return Probability(total, exceedance, jnp.full((), _ROUNDING))
 
 
-def _log_upper(log_marginal: Callable[[Array], Array], limit: Array) -> Array:
-    return jnp.where(limit < FAR, log_marginal(jnp.where(limit < FAR, limit, 0.0)), 0.0)
+class Independent(Rule):
+    name, chunk = "independent", 256
+    needs_independence = exact = True
+    log_marginal = staticmethod(log_cdf)
+
+    def prepare(self, upper: Array, corr: Array) -> Array:
+        return jnp.zeros(0)
+
+    def expand(self, prepared: Array, upper: Array) -> Expansion:
+        def with_slope(x: Array) -> tuple[Array, Array]:
+            return jax.jvp(self.log_marginal, (x,), (jnp.ones_like(x),))
+
+        (logs, slope), (_, curvature) = jax.jvp(with_slope, (upper,), (jnp.ones_like(upper),))
+        value = jnp.exp(logs.sum())
+        hessian = slope * slope[:, None] + jnp.diag(curvature)
+        return Expansion(value, -jnp.expm1(logs.sum()), value * slope, value * hessian)
+
+    def probability(self, box: Box, rtol: Array) -> Probability:
+        closed = box.lower > -HUGE
+        lower, upper = jnp.where(closed, box.lower, -1.0), jnp.where(closed, box.upper, 1.0)
+        outside = cdf(lower) + cdf(-upper)
+        wide = jnp.log1p(-jnp.where(outside < 0.5, outside, 0.0))
+        narrow = truncate(lower, upper, upper - lower, jnp.full_like(lower, 0.5))[0]
+        between = jnp.where(outside < 0.5, wide, narrow)
+        return _total(jnp.where(closed, between, self._log_below(box.upper)))
+
+    def _log_below(self, limit: Array) -> Array:
+        return jnp.where(limit < HUGE, self.log_marginal(jnp.where(limit < HUGE, limit, 0.0)), 0.0)
 
 
-def independent_probability(box: Box) -> Probability:
-    closed = box.lower > -FAR
-    lower, upper = jnp.where(closed, box.lower, -1.0), jnp.where(closed, box.upper, 1.0)
-    outside = cdf(lower) + cdf(-upper)
-    wide = jnp.log1p(-jnp.where(outside < 0.5, outside, 0.0))
-    narrow = truncate(lower, upper, upper - lower, jnp.full_like(lower, 0.5))[0]
-    between = jnp.where(outside < 0.5, wide, narrow)
-    return _total(jnp.where(closed, between, _log_upper(log_cdf, box.upper)))
+class WilliamsYamauchi(Independent):
+    name = "williams-yamauchi"
+    faithful = exact = False
+    log_marginal = staticmethod(log_williams_yamauchi)
 
-
-def williams_yamauchi_probability(box: Box) -> Probability:
-    closed = box.lower > -FAR
-    upper = _log_upper(log_williams_yamauchi, box.upper)
-    lower = log_williams_yamauchi(jnp.where(closed, box.lower, 0.0))
-    return _total(upper + closed * jnp.log1p(-jnp.exp(jnp.where(closed, lower - upper, -1.0))))
+    def probability(self, box: Box, rtol: Array) -> Probability:
+        closed = box.lower > -HUGE
+        upper = self._log_below(box.upper)
+        lower = self.log_marginal(jnp.where(closed, box.lower, 0.0))
+        logs = upper + closed * jnp.log1p(-jnp.exp(jnp.where(closed, lower - upper, -1.0)))
+        return with_true_error(_total(logs), Independent(self.dimension).probability(box, rtol))

@@ -6,7 +6,7 @@ from scipy import integrate, optimize, special
 import jaxcap
 from experiments import calibrate_paper, paper
 from experiments.paper_tables import CASE, TABLE_6, TABLE_8, TABLE_8_LEVELS, margins
-from jaxcap.normal import _drezner
+from jaxcap.normal._quadrature import _drezner
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from scipy import special
 
 from jaxcap import InputError, mvn_cdf, mvn_estimate, mvn_exceedance, mvn_logcdf
 from tests.normal import exact
-from tests.normal.thrift import estimate, quick_jit
+from tests.normal.thrift import estimate
 
 HALF = [[1, 0.5], [0.5, 1]]
 FAULTS = [
@@ -61,7 +61,7 @@ def test_leading_axes_broadcast_over_several_chunks():
         values = mvn_cdf(upper, cov, rule="plackett")
         return values.sum(), values
 
-    slopes, traced = quick_jit(jax.grad(total, has_aux=True))(cov)
+    slopes, traced = jax.jit(jax.grad(total, has_aux=True))(cov)
     np.testing.assert_allclose(traced, expected, rtol=1e-8)
     np.testing.assert_allclose(slopes[:, 0, 1], 1 / (4 * np.pi * np.sqrt(1 - rho**2)), rtol=1e-7)
     assert mvn_cdf(np.zeros((0, 2)), HALF).shape == (0,)
@@ -92,7 +92,7 @@ def test_bad_numbers_give_nan_and_nan_slopes_when_traced():
     upper = np.array([[0, 0], *(fault[0] for fault in FAULTS)], float)
     cov = np.array([HALF, *(fault[1] for fault in FAULTS)], float)
     both = jax.value_and_grad(lambda *args: mvn_cdf(*args, rule="plackett"))
-    values, slopes = quick_jit(jax.vmap(both))(upper, cov)
+    values, slopes = jax.jit(jax.vmap(both))(upper, cov)
     assert values[0] == pytest.approx(1 / 3)
     np.testing.assert_allclose(slopes[0], 0.5 / np.sqrt(2 * np.pi))
     assert np.isnan(values[1:]).all()

@@ -9,8 +9,8 @@ from scipy import special
 
 from jaxcap import mvn_cdf, mvn_exceedance, mvn_logcdf
 from tests.normal import exact
-from tests.normal.thrift import quick_jit
 
+pytestmark = pytest.mark.optimised
 INF = np.inf
 
 
@@ -21,7 +21,7 @@ def second_order(function):
         value, slope = jax.value_and_grad(function)(x, *rest)
         return slope, (value, slope)
 
-    compiled = quick_jit(jax.jacfwd(gradient, has_aux=True))
+    compiled = jax.jit(jax.jacfwd(gradient, has_aux=True))
 
     def run(*args):
         hessian, (value, slope) = compiled(*args)
@@ -116,7 +116,7 @@ def test_the_default_rule_under_vmap_in_and_out_of_the_far_tail():
         return exact.factor_model(-INF, -x[1], loadings, reach=30).log_value
 
     points = np.array([[0.6, 0.3], [-0.7, 9.0]])
-    found = np.transpose(quick_jit(jax.vmap(jax.grad(log_cdf, (0, 1))))(*points.T))
+    found = np.transpose(jax.jit(jax.vmap(jax.grad(log_cdf, (0, 1))))(*points.T))
     expected = [exact.differences(truth, x)[0] for x in points]
     np.testing.assert_allclose(found, expected, rtol=1e-6)
 

@@ -1,4 +1,4 @@
-"""The rules as the solver sees them."""
+"""The rules, mostly as the solver sees them."""
 
 import functools
 import itertools
@@ -9,11 +9,13 @@ import pytest
 from jax.test_util import check_grads
 from scipy import special
 
-from jaxcap import mvn_estimate
-from jaxcap.normal import RULE_NAMES, choose_rule
-from jaxcap.normal._drezner import drezner_model, half_range_rules
+from jaxcap import mvn_cdf, mvn_estimate
+from jaxcap.normal import RULE_NAMES, _registry, choose_rule, ndtr, pdf
+from jaxcap.normal._box import Box, Expansion
+from jaxcap.normal._quadrature._base import QuadratureRule
+from jaxcap.normal._quadrature._drezner import drezner_expansion, half_range_rules
+from jaxcap.normal._sampling._adaptive import first_exceedance
 from tests.normal import exact
-from tests.normal.thrift import quick_jit
 
 UPPER = np.array([1.4, 0.9, 0.8, 1.1])
 LOADINGS = np.array([0.7, 0.6, -0.4, 0.5])
@@ -32,7 +34,7 @@ CORRELATED = ["plackett", "gauss-hermite", "sobol"]
 @functools.cache
 def compiled(name):
     rule = choose_rule(name, 4)
-    return quick_jit(rule.prepare), quick_jit(rule.index_model)
+    return jax.jit(rule.prepare), jax.jit(rule.index_model)
 
 
 def index_model(name, upper, corr):
@@ -107,13 +109,13 @@ def test_the_index_and_its_gradient_are_differentiable_in_the_correlation(name, 
         return -special.ndtri(exact.factor_model(-np.inf, upper + x[1], loadings).exceedance)
 
     gradient, hessian = exact.differences(index, np.array([0.8, 0.0]))
-    found = quick_jit(jax.jacfwd(model))(0.8)
+    found = jax.jit(jax.jacfwd(model))(0.8)
     np.testing.assert_allclose(found, [gradient[0], hessian[0, 1]], atol=ERRORS[name][1])
 
 
 @pytest.mark.parametrize("size", [4, 9])
 def test_the_check_is_true_whatever_the_rule(size):
-    check = quick_jit(choose_rule("independent", size).check)
+    check = jax.jit(choose_rule("independent", size).check)
     upper, corr = np.linspace(1.5, 2.5, size), exact.chain_corr(size, 0.95)
     truth = exact.chain(-np.inf, upper, 0.95).exceedance
     (first, error), (second, _) = (check(upper, corr, 1e-3, seed) for seed in (1, 2))
@@ -121,8 +123,41 @@ def test_the_check_is_true_whatever_the_rule(size):
     assert (first != second) == (size > 4)
 
 
+def test_a_new_rule_needs_only_a_name_and_an_expansion(monkeypatch):
+    class Univariate(QuadratureRule):
+        name, max_dimension = "univariate", 1
+
+        def expand(self, corr, upper):
+            return Expansion(ndtr(upper[0]), ndtr(-upper[0]), pdf(upper), -upper * pdf(upper)[None])
+
+    monkeypatch.setattr(_registry, "_KINDS", [Univariate])
+    monkeypatch.setattr(_registry, "RULE_NAMES", ("univariate",))
+    found = mvn_estimate(2, 4, lower=-1, rule="univariate")
+    assert found.converged
+    assert found.value == pytest.approx(special.ndtr(1) - special.ndtr(-0.5), rel=1e-13)
+    slope = jax.grad(lambda x: mvn_cdf(x, 4, lower=-1, rule="univariate"))(2.0)
+    assert slope == pytest.approx(np.exp(-0.5) / np.sqrt(8 * np.pi), rel=1e-13)
+    # In one dimension the reliability index is the limit itself.
+    rule, upper = choose_rule("univariate", 1), np.array([1.5])
+    model = jax.jit(lambda a: rule.index_model(rule.prepare(a, np.eye(1)), a))(upper)
+    assert [x.item() for x in model] == pytest.approx([1.5, 1, 0], abs=1e-11)
+
+
+def test_the_first_exceedance_terms_add_up_to_the_complement_of_the_box():
+    box, rank = Box(-UPPER[::-1], UPPER, exact.factor_corr(LOADINGS)), np.array([3, 0, 6, 5])
+    values = []
+    for number in range(9):
+        term = first_exceedance(box, rank, np.array([1, 7, 2, 4]), number)
+        loadings = np.where(rank == number, -LOADINGS, LOADINGS)
+        np.testing.assert_array_equal(term.corr, exact.factor_corr(loadings))
+        lower, upper = np.clip([term.lower, term.upper], -99, 99)
+        values.append(np.exp(exact.factor_model(lower, upper, loadings).log_value))
+    truth = exact.factor_model(box.lower, box.upper, LOADINGS).exceedance
+    assert [sum(values[:8]), values[8]] == pytest.approx([truth, 1 - truth], rel=1e-9)
+
+
 def test_drezner_is_the_corrected_formula_and_fails_at_high_correlation():
-    rule = quick_jit(lambda corr: drezner_model(-UPPER[:3], corr, 5).below)
+    rule = jax.jit(lambda corr: drezner_expansion(-UPPER[:3], corr, 5).value)
     corr = exact.factor_corr(LOADINGS[:3])
     r = np.linalg.inv(corr)
     c = np.sqrt(np.diag(r) / 2)

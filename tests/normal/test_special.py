@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 from jaxcap.normal import ndtr, ndtri
-from jaxcap.normal._bivariate import BIVARIATE_ERROR, bivariate
-from jaxcap.normal._drezner import half_range_rules
-from jaxcap.normal._points import keys, sobol
-from jaxcap.normal._truncated import truncate
+from jaxcap.normal._quadrature._drezner import half_range_rules
+from jaxcap.normal._sampling._points import keys, sobol
+from jaxcap.normal._special._bivariate import BIVARIATE_ERROR, bivariate
+from jaxcap.normal._special._truncated import truncate
 from tests.normal.exact import plane
+
+pytestmark = pytest.mark.optimised
 
 
 def test_the_cdf_and_its_inverse_hold_their_digits_in_the_tail():

@@ -6,6 +6,8 @@ from tests.normal import exact
 from tests.normal.thrift import estimate
 from tests.reference.load import cdf_cases
 
+pytestmark = pytest.mark.optimised
+
 
 def test_the_cases_that_peers_once_got_wrong():
     for case in cdf_cases():

@@ -1,8 +1,5 @@
-"""Save compilation: pad problems with free variables to a few sizes, and optimise less."""
+"""Save compilation: pad problems with free variables to a few sizes."""
 
-import functools
-
-import jax
 import numpy as np
 
 from jaxcap import mvn_estimate
@@ -22,7 +19,3 @@ def estimate(upper, cov, lower=None, mean=None, size=None, **options):
     whole[:count, :count] = cov
     lower, upper, mean = padded(lower, -np.inf), padded(upper, np.inf), padded(mean, 0.0)
     return mvn_estimate(upper, whole, lower=lower, mean=mean, **options)
-
-
-# Most of these tests' time is compilation, of programs that then run only a few times.
-quick_jit = functools.partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})

@@ -1,4 +1,4 @@
-"""Plackett's rule: F(R) is F(I) plus the integral of dF/dt along the correlations t R."""
+"""Plackett's integral: F(R) is F(I) plus the integral of dF/dt along the correlations t R."""
 
 import functools
 import math
@@ -9,11 +9,14 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxcap.normal._bivariate import BIVARIATE_ERROR, spread
-from jaxcap.normal._orthant import Few, Model, complete_hessian, pair_place, pairs
-from jaxcap.normal._univariate import cdf, pdf
+from jaxcap.normal._box import Expansion, complete_hessian
+from jaxcap.normal._quadrature._orthant import Orthant, pair_index, pairs
+from jaxcap.normal._special._bivariate import BIVARIATE_ERROR, inverse_std
+from jaxcap.normal._special._univariate import TINY, cdf, pdf
 
-_EXTRAPOLATION = 0.85  # 1 would trust the decay all the way
+MAX_DIMENSION = 4  # given a pair of variables, at most two remain, and those have a closed form
+# Of the decay of the Legendre terms, in the error bound. 1 would assume that it stays geometric.
+_EXTRAPOLATION = 0.85
 
 
 @functools.cache
@@ -25,7 +28,7 @@ def _gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @jax.jit
-def nearness(corr: Array) -> tuple[Array, Array]:
+def least_eigenvalues(corr: Array) -> tuple[Array, Array]:
     """Return about the least eigenvalue of `corr`, and of its 2 x 2 blocks."""
     size = len(corr)
     corr = lax.stop_gradient(corr)
@@ -38,11 +41,12 @@ def nearness(corr: Array) -> tuple[Array, Array]:
     determinant = c * corner + ac * (2 * ab * bc - b * ac) - a * bc * bc
     minors = corner + a * c - ac * ac + b * c - bc * bc + last
     gap = jnp.maximum(1 - functools.reduce(jnp.maximum, map(jnp.abs, r.values())), 1e-16)
+    # The small terms stand for rounding, so that a singular matrix gives the lower bound.
     least = 2 * (determinant - 1e-15 * a * b * c) / (jnp.abs(minors) + 1e-15 * gap)
     return jnp.clip(least, 1e-7 * gap, gap), gap
 
 
-def _leading(size: int) -> np.ndarray:
+def _pair_first(size: int) -> np.ndarray:
     """Return an order of the variables for each pair, that pair first; shape (size, pairs)."""
     return np.array([[*p, *(k for k in range(size) if k not in p)] for p in pairs(size)]).T
 
@@ -50,56 +54,58 @@ def _leading(size: int) -> np.ndarray:
 def _integrand(limits: Array, corr: Array, nodes: ArrayLike) -> tuple[Array, Array, Array]:
     """Return each pair's density, the CDF of the rest given it, and dR/dnode; (pairs, nodes).
 
-    `limits` holds the variables in the orders of `_leading`.
+    `limits` holds the variables in the orders of `_pair_first`.
     """
-    size, near = len(corr), nearness(corr)[0]
-    # t R is singular at t = 1 / (1 - near) and at or below t = -1 / (size - 1). The variable
-    # log((1 + (size - 1) t) / (1 - (1 - near) t)) sends both points to infinity.
-    length = jnp.log(size / near)
+    size, least = len(corr), least_eigenvalues(corr)[0]
+    # t R is singular at t = 1 / (1 - least) and at or below t = -1 / (size - 1). The variable
+    # log((1 + (size - 1) t) / (1 - (1 - least) t)) sends both points to infinity.
+    length = jnp.log(size / least)
     grown = jnp.exp(length * nodes)
-    t = (grown - 1) / (size - 1 + (1 - near) * grown)
-    dt = length * (1 + (size - 1) * t) * (1 - (1 - near) * t) / (size - near)
-    order, (first, second) = _leading(size), np.transpose(pairs(size))
-    links = corr.ravel()[order[first] * size + order[second]][..., None]
-    both = Few(list(limits[..., None]), dict(zip(pairs(size), (r * t for r in links), strict=True)))
-    one = both.given(both.upper[0])
-    height = jnp.exp(-(both.upper[0] ** 2 + one.upper[0] ** 2) / 2)
-    density = height * spread(both.corr[0, 1]) / (2 * math.pi)
-    return density, one.given(one.upper[0]).closed_form(), links[0] * dt
+    t = (grown - 1) / (size - 1 + (1 - least) * grown)
+    dt = length * (1 + (size - 1) * t) * (1 - (1 - least) * t) / (size - least)
+    order, (first, second) = _pair_first(size), np.transpose(pairs(size))
+    entries = corr.ravel()[order[first] * size + order[second]][..., None]
+    by_pair = dict(zip(pairs(size), entries, strict=True))
+    orthant = Orthant(list(limits[..., None]), {p: r * t for p, r in by_pair.items()})
+    others = orthant.given(orthant.upper[0])
+    height = jnp.exp(-(orthant.upper[0] ** 2 + others.upper[0] ** 2) / 2)
+    density = height * inverse_std(orthant.corr[0, 1]) / (2 * math.pi)
+    return density, others.given(others.upper[0]).closed_form(), by_pair[0, 1] * dt
 
 
 def _independent(upper: Array) -> tuple[Array, Array, Array]:
     """Return the marginals, their product and its complement."""
     tail = cdf(-jnp.abs(upper))
     below, above = jnp.where(upper < 0, tail, 1 - tail), jnp.where(upper < 0, 1 - tail, tail)
-    product, either = below[0], above[0]
+    product, complement = below[0], above[0]
     for k in range(1, len(upper)):
-        product, either = product * below[k], either + product * above[k]
-    return below, product, either
+        product, complement = product * below[k], complement + product * above[k]
+    return below, product, complement
 
 
 def plackett(
     upper: Array, corr: Array, count: int, panels: Array | int = 1
 ) -> tuple[Array, Array, Array]:
-    """Return F, 1 - F and their absolute error, from `count` nodes on each piece of the path."""
+    """Return F, 1 - F and their absolute error, from `count` nodes on each panel of the path."""
     size = len(upper)
-    _, product, either = _independent(upper)
+    _, product, complement = _independent(upper)
     # exp(-a**2 / 2) magnifies the rounding of a**2.
-    rounding = 1e-15 * (1 + (upper * upper).min()) * jnp.minimum(product, either)
+    rounding = 1e-15 * (1 + (upper * upper).min()) * jnp.minimum(product, complement)
     if size == 1:
-        return product, either, rounding
+        return product, complement, rounding
     nodes, weights = _gauss(count)
     inner = BIVARIATE_ERROR if size == 4 else 0.0
-    blur = 2e-14 + 2e-16 * lax.rsqrt(nearness(corr)[1])
+    # The integrand's relative rounding grows as a correlation nears 1.
+    noise = 2e-14 + 2e-16 * lax.rsqrt(least_eigenvalues(corr)[1])
 
     def add_panel(panel: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-        density, rest, step = _integrand(upper[_leading(size)], corr, (panel + nodes) / panels)
+        density, rest, step = _integrand(upper[_pair_first(size)], corr, (panel + nodes) / panels)
         weight = density * step / panels
         integral, even, odd = weights @ (weight * rest).sum(0)
         scale, bound = ((weights[0] * jnp.abs(x)).sum() for x in (weight * rest, weight))
         # Legendre terms decay geometrically, and the rule's error is the term of twice the order.
         last = count * (jnp.abs(even) + jnp.abs(odd))
-        error = last * (last / (scale + 1e-305)) ** _EXTRAPOLATION + blur * scale + inner * bound
+        error = last * (last / (scale + TINY)) ** _EXTRAPOLATION + noise * scale + inner * bound
         return sums[0] + integral, sums[1] + error
 
     start = (jnp.zeros(()), rounding)
@@ -107,16 +113,16 @@ def plackett(
         integral, error = add_panel(start[0], start)
     else:
         integral, error = lax.fori_loop(0, panels, add_panel, start)
-    return product + integral, either - integral, error
+    return product + integral, complement - integral, error
 
 
-def plackett_model(upper: Array, corr: Array, count: int) -> Model:
+def path_expansion(upper: Array, corr: Array, count: int) -> Expansion:
     """Differentiate the path integral once. Its integrand at the end gives the Hessian."""
     size = len(upper)
-    marginals, product, either = _independent(upper)
-    gradient = product * pdf(upper) / jnp.maximum(marginals, 1e-305)
+    marginals, product, complement = _independent(upper)
+    gradient = product * pdf(upper) / jnp.maximum(marginals, TINY)
     if size == 1:
-        return Model(product, either, gradient, (-upper * gradient)[None])
+        return Expansion(product, complement, gradient, (-upper * gradient)[None])
     nodes, weights = _gauss(count)
 
     def path(limits: Array) -> tuple[Array, Array]:
@@ -124,9 +130,9 @@ def plackett_model(upper: Array, corr: Array, count: int) -> Model:
         mixed = density * rest
         return (mixed * step * np.append(weights[0], 0.0)).sum(), mixed[:, -1]
 
-    order = _leading(size)
+    order = _pair_first(size)
     (integral, mixed), slopes = jax.value_and_grad(path, has_aux=True)(upper[order])
     gradient += (slopes * (order == np.arange(size)[:, None, None])).sum((1, 2))
-    mixed = mixed[pair_place(size, *np.sort(np.indices((size, size)), 0))]
+    mixed = mixed[pair_index(size, *np.sort(np.indices((size, size)), 0))]
     hessian = complete_hessian(mixed, gradient, upper, corr)
-    return Model(product + integral, either - integral, gradient, hessian)
+    return Expansion(product + integral, complement - integral, gradient, hessian)

@@ -1,12 +1,16 @@
 """Genz's integrand: draw each variable inside its limits, given the ones before it."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcap.normal._factor import Factor
-from jaxcap.normal._truncated import truncate
-from jaxcap.normal._univariate import FAR, cdf, pdf, quantile
+from jaxcap.normal._box import Box
+from jaxcap.normal._sampling._cholesky import Cholesky
+from jaxcap.normal._sampling._points import sobol
+from jaxcap.normal._special._truncated import truncate
+from jaxcap.normal._special._univariate import HUGE, cdf, pdf, quantile
 
 
 @jax.custom_jvp
@@ -16,21 +20,25 @@ def _draw_below(limit: Array, u: Array) -> tuple[Array, Array]:
 
 
 @_draw_below.defjvp
-def _draw_below_jvp(
-    primals: tuple[Array, Array], tangents: tuple[Array, Array]
-) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+def _draw_below_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[tuple, tuple]:
     limit, u = primals
     mass, z = _draw_below(limit, u)
-    drag = u * jnp.exp((z - limit) * (z + limit) / 2)
-    return (mass, z), (pdf(limit) * tangents[0], drag * tangents[0])
+    slope = u * jnp.exp((z - limit) * (z + limit) / 2)
+    return (mass, z), (pdf(limit) * tangents[0], slope * tangents[0])
 
 
-def plain_weights(
-    factor: Factor, upper: Array, u: Array, steps: Array | int, tilt: Array | None = None
+def last_column(box: Box, factor: Cholesky, steps: Array) -> tuple[Array, Array]:
+    """Return the last column that the limits depend on, and whether `orthant_weights` applies."""
+    last = factor.column[jnp.maximum(steps - 1, 0)]
+    return last, (box.lower <= -HUGE).all() & (last == steps - 1)
+
+
+def orthant_weights(
+    factor: Cholesky, upper: Array, u: Array, steps: Array | int, tilt: Array | None = None
 ) -> Array:
-    """Return samples of P(X <= upper), twice as fast as `log_weights`.
+    """Return samples of P(X <= upper), twice as fast as `box_log_weights`.
 
-    The factor must have full rank, and the probability must not underflow.
+    The box must have no lower limits, the factor full rank, and the probability no underflow.
     """
     limits = upper[factor.order] / factor.scale
     if tilt is not None:
@@ -45,7 +53,14 @@ def plain_weights(
     return weights if tilt is None else weights * jnp.exp(-tilt @ z - tilt @ tilt / 2)
 
 
-def scaled_limits(factor: Factor, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
+def orthant_mean(
+    factor: Cholesky, upper: Array, key: Array, count: int, steps: Any, tilt: Array | None = None
+) -> Array:
+    """Estimate P(X <= upper) by the mean of `orthant_weights` over `count` Sobol points."""
+    return orthant_weights(factor, upper, sobol(key, count, 0, steps)[0], steps, tilt).mean()
+
+
+def scaled_limits(factor: Cholesky, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
     """Return each row's limits and their distance, in units of its own column."""
     lower, upper = lower[factor.order], upper[factor.order]
     rising, scale = factor.scale > 0, factor.scale
@@ -53,12 +68,12 @@ def scaled_limits(factor: Factor, lower: Array, upper: Array) -> tuple[Array, Ar
     return low, high, (upper - lower) / jnp.abs(scale)
 
 
-def log_weights(
-    factor: Factor, lower: Array, upper: Array, tilt: Array, u: Array, steps: Array | int
+def box_log_weights(
+    factor: Cholesky, lower: Array, upper: Array, tilt: Array, u: Array, steps: Array | int
 ) -> Array:
     """Return logs of samples of P(lower <= X <= upper), drawing z about the means `tilt`."""
     lows, highs, widths = scaled_limits(factor, lower, upper)
-    opens = jnp.diff(factor.column, prepend=-1) != 0
+    independent = jnp.diff(factor.column, prepend=-1) != 0
 
     def step(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         z, held_low, held_high, held_width, closed, pending = state
@@ -68,12 +83,12 @@ def log_weights(
         low, high = lows[i] - shift, highs[i] - shift
         # A dependent row narrows the interval of the row before it, and draws that column again.
         overlap = jnp.minimum(held_width, jnp.minimum(high - held_low, held_high - low))
-        width = jnp.minimum(widths[i], jnp.where(opens[i], FAR, overlap))
-        low = jnp.where(opens[i] | (low > held_low), low, held_low)
-        high = jnp.where(opens[i] | (high < held_high), high, held_high)
+        width = jnp.minimum(widths[i], jnp.where(independent[i], HUGE, overlap))
+        low = jnp.where(independent[i] | (low > held_low), low, held_low)
+        high = jnp.where(independent[i] | (high < held_high), high, held_high)
         log_mass, drawn = truncate(low, high, width, u[column])
         z = lax.dynamic_update_index_in_dim(z, drawn + centre, column, 0)
-        closed += jnp.where(opens[i], pending, 0.0)
+        closed += jnp.where(independent[i], pending, 0.0)
         return z, low, high, width, closed, log_mass - centre * (drawn + centre / 2)
 
     state = lax.fori_loop(0, steps, step, (jnp.zeros_like(u), *[jnp.zeros_like(u[0])] * 5))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcap.normal._univariate import log
+from jaxcap.normal._special._univariate import log
 
 BITS = 18  # a sequence has 2**BITS points
 

@@ -11,8 +11,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-FAR = 1e100  # stands for an infinite limit: its square is finite, and 0 * FAR is 0
-NEVER = -1e250  # stands for log(0): sums of it stay finite
+HUGE = 1e100  # stands for an infinite limit: its square is finite, and 0 * HUGE is 0
+LOG_ZERO = -1e250  # stands for log(0): sums of it stay finite
+TAIL_END = 40.0  # no float64 probability lies beyond this limit
+TINY = 1e-305  # guards a division by a probability that may have underflowed
+LOG_ROUNDING = 1e-14  # the relative error of a computed log probability
 LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 
 # Least-squares rational fits to 90-digit values, lowest power first; tests hold them to mpmath.
@@ -25,7 +28,7 @@ _MILLS = (  # relative error 5e-16 on [0, inf)
      0.2891081863167609, 0.07069336353885135, 0.012520532809324907, 0.0015504539145395544,
      0.00012273908001055083, 4.816530978412372e-06),
 )
-_DEPTH = (  # absolute error 2e-13 for results in [0, 40]
+_TAIL_QUANTILE = (  # absolute error 2e-13 for results in [0, 40]
     (0.0, 1.4756646266178908, 3.246848526882991, 2.857572788316259, 1.3446030891287457,
      0.3797192408279919, 0.06524699922328964, 0.006300392530500057, 0.00029771215938536645,
      5.691276153606939e-06, 3.0652742437786054e-08),
@@ -34,8 +37,8 @@ _DEPTH = (  # absolute error 2e-13 for results in [0, 40]
      3.065265626414945e-08),
 )
 # fmt: on
-_DEPTH_REACH = 1600.0
-_ATANH = tuple(2 / (2 * k + 1) for k in range(10))
+_SERIES_FROM = 1600.0  # about the end of that fit: -2 log P(X > 40)
+_ATANH = tuple(2 / (2 * k + 1) for k in range(10))  # the series of log((1 + s) / (1 - s)) / s
 _BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 
 
@@ -53,7 +56,8 @@ def log(x: Array) -> Array:
     """Return log(x) for positive finite x. XLA's float64 log is not vectorised on a CPU."""
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - _BITS_OF_ROOT_HALF) >> 52
-    # A product, not a change of bits: nested derivatives of a loop can bypass the rule below.
+    # Scale by a product, not by editing bits. In nested loops JAX may differentiate this body
+    # instead of using the custom rule, and a bit operation would then give a zero derivative.
     mantissa = x * lax.bitcast_convert_type((1023 - exponent) << 52, jnp.float64)
     s = (mantissa - 1) / (mantissa + 1)
     return exponent.astype(jnp.int32).astype(float) * math.log(2) + s * polynomial(_ATANH, s * s)
@@ -88,32 +92,31 @@ cdf.defjvps(lambda dx, _, x: dx * pdf(x))
 
 
 @jax.jit
-def depth(y: Array) -> Array:
+def _fitted_quantile(y: Array) -> Array:
     """Return the x in [0, 40] at which P(X > x) = exp(-y / 2)."""
     r = jnp.sqrt(y) - math.sqrt(2 * math.log(2))
-    return polynomial(_DEPTH[0], r) / polynomial(_DEPTH[1], r)
+    return polynomial(_TAIL_QUANTILE[0], r) / polynomial(_TAIL_QUANTILE[1], r)
 
 
-def any_depth(y: Array) -> Array:
-    """Return `depth`, continued to every y by its asymptotic series."""
-    far = jnp.maximum(y, _DEPTH_REACH)
-    lag, step = log(2 * math.pi * far), 1 / far
-    square = far - lag + step * (lag - 2 + step * (lag * (lag - 6) + 14) / 2)
-    return jnp.where(y < _DEPTH_REACH, depth(jnp.minimum(y, _DEPTH_REACH)), jnp.sqrt(square))
+def tail_quantile(y: Array) -> Array:
+    """Return `_fitted_quantile`, continued to every y by its asymptotic series."""
+    far = jnp.maximum(y, _SERIES_FROM)
+    logged, step = log(2 * math.pi * far), 1 / far
+    square = far - logged + step * (logged - 2 + step * (logged * (logged - 6) + 14) / 2)
+    fitted = _fitted_quantile(jnp.minimum(y, _SERIES_FROM))
+    return jnp.where(y < _SERIES_FROM, fitted, jnp.sqrt(square))
 
 
 @jax.custom_jvp
 @jax.jit
 def quantile(p: Array, q: Array) -> Array:
     """Return the x with cdf(x) = p, given also q = 1 - p. It saturates at 37."""
-    x = depth(-2 * log(jnp.maximum(jnp.minimum(p, q), 1e-300)))
+    x = _fitted_quantile(-2 * log(jnp.maximum(jnp.minimum(p, q), 1e-300)))
     return jnp.where(p < q, -x, x)
 
 
 @quantile.defjvp
-def _quantile_jvp(
-    primals: tuple[Array, Array], tangents: tuple[Array, Array]
-) -> tuple[Array, Array]:
+def _quantile_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     x = quantile(*primals)
     return x, jnp.where(x < 0, tangents[0], -tangents[1]) / pdf(x)
 

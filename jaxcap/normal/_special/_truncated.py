@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcap.normal._univariate import FAR, NEVER, any_depth, log, log_pdf, mills
+from jaxcap.normal._special._univariate import HUGE, LOG_ZERO, log, log_pdf, mills, tail_quantile
 
 _THIN = 1e-3  # below this width, in units of the density's own scale, a series replaces subtraction
+_FAR_OUT = 300.0  # beyond this limit, the formula for the variance has cancelled to noise
 
 
 @jax.custom_jvp
@@ -16,10 +17,10 @@ _THIN = 1e-3  # below this width, in units of the density's own scale, a series 
 def truncate(lower: Array, upper: Array, width: Array, u: Array) -> tuple[Array, Array]:
     """Return log P(lower < X < upper), and the u-quantile of X on that interval.
 
-    `width` is upper - lower as it was before rounding. An empty interval has mass NEVER.
+    `width` is upper - lower as it was before rounding. An empty interval has mass LOG_ZERO.
     """
     empty = width <= 0
-    lower, upper = jnp.clip(lower, -FAR, FAR), jnp.clip(upper, -FAR, FAR)
+    lower, upper = jnp.clip(lower, -HUGE, HUGE), jnp.clip(upper, -HUGE, HUGE)
     flip = lower + upper > 0
     b = jnp.where(flip, -lower, upper)
     a = jnp.minimum(jnp.where(flip, -upper, lower), b)
@@ -31,48 +32,45 @@ def truncate(lower: Array, upper: Array, width: Array, u: Array) -> tuple[Array,
     edge = mills(jnp.abs(b))
     after = jnp.exp(-b * b / 2) * edge
     before = jnp.exp((peak - a) * (peak + a) / 2) * mills(jnp.abs(a))
-    sliver = width * (1 + width * width * (middle * middle - 1) / 24) / math.sqrt(2 * math.pi)
-    mass = jnp.maximum(jnp.where(thin, sliver, jnp.where(b < 0, edge, 1 - after) - before), 1e-300)
+    series = width * (1 + width * width * (middle * middle - 1) / 24) / math.sqrt(2 * math.pi)
+    mass = jnp.maximum(jnp.where(thin, series, jnp.where(b < 0, edge, 1 - after) - before), 1e-300)
     p = before + u * mass
     high = (b > 0) & (p > 0.5)
-    x = any_depth(peak * peak - 2 * log(jnp.maximum(jnp.where(high, after + v * mass, p), 1e-300)))
+    tail = jnp.maximum(jnp.where(high, after + v * mass, p), 1e-300)
+    x = tail_quantile(peak * peak - 2 * log(tail))
     x = jnp.where(thin, a + width * u * (1 - v * width * middle / 2), jnp.where(high, x, -x))
     x = jnp.where(empty, 0.0, jnp.clip(x, a, b))
-    return jnp.where(empty, NEVER, log(mass) - peak * peak / 2), jnp.where(flip, -x, x)
+    return jnp.where(empty, LOG_ZERO, log(mass) - peak * peak / 2), jnp.where(flip, -x, x)
 
 
 def _edge_densities(lower: Array, upper: Array, log_mass: Array) -> tuple[Array, Array]:
     """Return the truncated density at both ends; zero for an empty interval."""
-    log_mass = jnp.where(log_mass > NEVER, log_mass, -NEVER)
-    low, high = (
-        jnp.exp(jnp.minimum(log_pdf(jnp.clip(end, -FAR, FAR)) - log_mass, 300.0))
-        for end in (lower, upper)
-    )
+    log_mass = jnp.where(log_mass > LOG_ZERO, log_mass, -LOG_ZERO)
+    logs = (log_pdf(jnp.clip(end, -HUGE, HUGE)) - log_mass for end in (lower, upper))
+    low, high = (jnp.exp(jnp.minimum(x, 300.0)) for x in logs)  # products of two stay finite
     return low, high
 
 
 @truncate.defjvp
-def _truncate_jvp(
-    primals: tuple[Array, ...], tangents: tuple[Array, ...]
-) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+def _truncate_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[tuple, tuple]:
     (lower, upper, _, u), (d_lower, d_upper, _, _) = primals, tangents
     log_mass, x = truncate(*primals)
+    nonempty = log_mass > LOG_ZERO
     low, high = _edge_densities(lower, upper, log_mass)
-    drag_low, drag_high = _edge_densities(
-        lower, upper, jnp.where(log_mass > NEVER, log_pdf(x), NEVER)
-    )
-    dx = (1 - u) * drag_low * d_lower + u * drag_high * d_upper
+    # dx/d(limit) is proportional to the density at that limit over the density at x.
+    by_low, by_high = _edge_densities(lower, upper, jnp.where(nonempty, log_pdf(x), LOG_ZERO))
+    dx = (1 - u) * by_low * d_lower + u * by_high * d_upper
     return (log_mass, x), (high * d_upper - low * d_lower, dx)
 
 
 def moments(lower: Array, upper: Array, width: Array) -> tuple[Array, Array]:
     """Return the mean and variance of X on an interval, well enough to choose a tilt."""
-    lower, upper = jnp.clip(lower, -FAR, FAR), jnp.clip(upper, -FAR, FAR)
+    lower, upper = jnp.clip(lower, -HUGE, HUGE), jnp.clip(upper, -HUGE, HUGE)
     low, high = _edge_densities(lower, upper, truncate(lower, upper, width, width)[0])
     mean = low - high
     variance = jnp.clip(1 + (lower - mean) * low - (upper - mean) * high, 0.0, 1.0)
     # The formulas cancel where the mass is packed against one end.
     end = jnp.clip(0.0, lower, upper)
-    packed = (width < _THIN) | (jnp.abs(end) > 300)
+    packed = (width < _THIN) | (jnp.abs(end) > _FAR_OUT)
     inside = jnp.clip(end * (1 + 1 / (end * end + 1)), lower, upper)
     return jnp.where(packed, inside, mean), jnp.where(packed, 0.0, variance)

@@ -18,10 +18,13 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcap.normal._batching import anywhere
-from jaxcap.normal._orthant import Model
+from jaxcap.normal._box import Expansion
+from jaxcap.normal._quadrature._base import QuadratureRule
+from jaxcap.normal._rule import MAX_LIMIT, Rule
 
-MOST_NODES = 20
-_SETTLED = 1e-4
+MAX_NODES = 20
+_TOLERANCE = 1e-4  # the paper's test for adding no more nodes
+_INVERTIBLE = 1e-9  # the least eigenvalue that (3.20) is given, since it needs the inverse of R
 
 
 @functools.cache
@@ -34,14 +37,14 @@ def half_range_rules() -> tuple[np.ndarray, np.ndarray]:
     grid = 7 * (grid + 1)
     mass = 7 * mass * np.exp(-(grid**2))
     basis = [np.sqrt(mass / mass.sum())]
-    for _ in range(MOST_NODES - 1):
+    for _ in range(MAX_NODES - 1):
         new = grid * basis[-1]
         for _ in range(2):
             new -= np.transpose(basis) @ (basis @ new)
         basis.append(new / np.linalg.norm(new))
     jacobi = np.triu(np.tril((basis * grid) @ np.transpose(basis), 1), -1)
-    nodes, weights = np.zeros((2, MOST_NODES + 1, MOST_NODES))
-    for k in range(1, MOST_NODES + 1):
+    nodes, weights = np.zeros((2, MAX_NODES + 1, MAX_NODES))
+    for k in range(1, MAX_NODES + 1):
         nodes[k, :k], vectors = np.linalg.eigh(jacobi[:k, :k])
         weights[k, :k] = mass.sum() * vectors[0] ** 2
     return nodes, weights
@@ -53,16 +56,16 @@ def _orthant(upper: Array, corr: Array, count: Array) -> tuple[Array, Array, Arr
     nodes, weights = (jnp.asarray(table)[count] for table in half_range_rules())
     inverse = jnp.linalg.inv(corr)
     step = jnp.sqrt(2 / jnp.diagonal(inverse))
-    others = np.indices((1, *[MOST_NODES] * (size - 1))).reshape(size, -1)
+    others = np.indices((1, *[MAX_NODES] * (size - 1))).reshape(size, -1)
     leading = np.arange(size)[:, None] == 0
 
     def layer(first: Array) -> Array:
         y = jnp.where(leading, nodes[first], nodes[others])
         weight = jnp.where(leading, weights[first], weights[others]).prod(0)
         x = upper[:, None] - step[:, None] * y
-        pull = -inverse @ x
-        terms = weight * jnp.exp((y * y + x * pull / 2).sum(0))
-        powers = jnp.concatenate([jnp.ones((1, len(terms))), pull])
+        score = -inverse @ x  # the gradient of the log density
+        terms = weight * jnp.exp((y * y + x * score / 2).sum(0))
+        powers = jnp.concatenate([jnp.ones((1, len(terms))), score])
         return (powers * terms) @ powers.T
 
     @jax.checkpoint
@@ -70,12 +73,12 @@ def _orthant(upper: Array, corr: Array, count: Array) -> tuple[Array, Array, Arr
         blank = jnp.zeros((size + 1, size + 1))
         return lax.cond(anywhere(first < count), layer, lambda _: blank, first)
 
-    moments = lax.map(layer_if_used, jnp.arange(MOST_NODES)).sum(0)
+    moments = lax.map(layer_if_used, jnp.arange(MAX_NODES)).sum(0)
     moments *= step.prod() / jnp.sqrt((2 * math.pi) ** size * jnp.linalg.det(corr))
     return moments[0, 0], moments[0, 1:], moments[1:, 1:] - moments[0, 0] * inverse
 
 
-def drezner_model(upper: Array, corr: Array, count: Array) -> Model:
+def drezner_expansion(upper: Array, corr: Array, count: Array) -> Expansion:
     """Apply (3.18) to every positive limit: its variable is either dropped or reflected."""
     size = len(upper)
     positive = upper > 0
@@ -91,7 +94,7 @@ def drezner_model(upper: Array, corr: Array, count: Array) -> Model:
     subsets = np.array(list(itertools.product([False, True], repeat=size)))[1:]
     value, gradient, hessian = (x.sum(0) for x in lax.map(term, subsets))
     whole = positive.all()  # the term with every variable dropped
-    return Model(whole + value, ~whole - value, gradient, hessian)
+    return Expansion(whole + value, ~whole - value, gradient, hessian)
 
 
 def drezner_nodes(upper: Array, corr: Array) -> Array:
@@ -99,8 +102,22 @@ def drezner_nodes(upper: Array, corr: Array) -> Array:
     upper, corr = lax.stop_gradient((upper, corr))
 
     def add_node(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        value = drezner_model(upper, corr, state[0] + 1).below
+        value = drezner_expansion(upper, corr, state[0] + 1).value
         return state[0] + 1, value, jnp.abs(value - state[1])
 
     start = (jnp.ones((), int), jnp.full((), jnp.inf), jnp.full((), jnp.inf))
-    return lax.while_loop(lambda s: (s[2] >= _SETTLED) & (s[0] < MOST_NODES), add_node, start)[0]
+    return lax.while_loop(lambda s: (s[2] >= _TOLERANCE) & (s[0] < MAX_NODES), add_node, start)[0]
+
+
+class Drezner(QuadratureRule):
+    name, faithful = "drezner", False
+
+    def for_tolerance(self, rtol: float) -> Rule:
+        return self.replace(least_eigenvalue=_INVERTIBLE)
+
+    def prepare(self, upper: Array, corr: Array) -> tuple[Array, Array]:
+        corr = super().prepare(upper, corr)
+        return corr, drezner_nodes(jnp.minimum(upper, MAX_LIMIT), corr)
+
+    def expand(self, prepared: tuple[Array, Array], upper: Array) -> Expansion:
+        return drezner_expansion(upper, *prepared)

@@ -1,0 +1,1 @@
+"""Deterministic rules for up to four correlated variables. Start at `_base.py`."""

@@ -1,0 +1,1 @@
+"""Quasi-Monte Carlo integration in any dimension. Start at `_sobol.py`."""

@@ -1,0 +1,109 @@
+"""A smooth, cheap estimate of F in many dimensions: few points, and a fixed order of variables."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcap.normal._batching import in_chunks, largest
+from jaxcap.normal._box import Box, Expansion, complete_hessian
+from jaxcap.normal._sampling._adaptive import first_exceedance
+from jaxcap.normal._sampling._cholesky import Cholesky, factorise
+from jaxcap.normal._sampling._faces import face, face_integral
+from jaxcap.normal._sampling._genz import orthant_mean
+from jaxcap.normal._sampling._points import keys
+from jaxcap.normal._special._bivariate import inverse_std
+from jaxcap.normal._special._univariate import HUGE, pdf
+
+_POINTS = 64  # enough for about 1%, which the solver corrects by `Rule.check`
+# Given the first variable, each other keeps this share of its variance: so few points cannot
+# resolve a sharper edge.
+_LEAST_VARIANCE = 3e-3
+_CHUNK_BYTES = 2**18  # of the points in use at one time, so that they stay in a CPU's cache
+# Between these values of F, the direct integral is blended into the first-exceedance sum.
+_BLEND_FROM, _BLEND_TO = 0.05, 0.3
+
+
+class Orderings(NamedTuple):
+    """The order of variables in every integral, with the Cholesky factor that goes with it."""
+
+    corr: Array
+    rank: Array  # of each upper limit, from the lowest
+    terms: Cholesky  # the first-exceedance terms, and then F itself
+    faces: Cholesky
+
+
+def _term(box: Box, rank: Array, number: Array) -> Box:
+    # There are no lower limits, so they rank after every term.
+    return first_exceedance(box, rank, len(rank) + 1, number)
+
+
+def _chunk(size: int) -> int:
+    return max(2, _CHUNK_BYTES // (8 * size * _POINTS))
+
+
+def fix_order(upper: Array, corr: Array) -> Orderings:
+    """Choose every order of variables for these limits, and factor."""
+    size = len(upper)
+    box, rank = Box(jnp.full(size, -HUGE), upper, corr), jnp.argsort(jnp.argsort(upper))
+
+    # Terms and faces share one loop, so that the factorisation is compiled once.
+    def factor(k: Array) -> Cholesky:
+        own, t = rank == k, k - size - 1
+        both = _term(box, rank, k), face(box, t, upper[t])[0]
+        chosen = jax.tree.map(lambda a, b: jnp.where(t < 0, a, b), *both)
+        variance = jnp.where((t >= 0) | own, 1.0, inverse_std(corr[jnp.argmax(own)]) ** -2 + 1e-6)
+        floor = lax.stop_gradient(_LEAST_VARIANCE * variance)
+        return factorise(chosen._replace(lower=box.lower), size, floor)
+
+    factors = in_chunks(factor, (jnp.arange(2 * size + 1),), _chunk(size))
+    terms = jax.tree.map(lambda x: x[: size + 1], factors)
+    return Orderings(corr, rank, terms, jax.tree.map(lambda x: x[size + 1 :], factors))
+
+
+def _value(fixed: Orderings, box: Box) -> tuple[Array, Array]:
+    """Return F and 1 - F."""
+    size = len(box.upper)
+
+    def term(number: Array, factor: Cholesky) -> Array:
+        limits, steps = _term(box, fixed.rank, number).upper, jnp.minimum(number + 1, size)
+        return orthant_mean(factor, limits, keys(number, size, 1), _POINTS, largest(steps))
+
+    terms = in_chunks(term, (jnp.arange(size + 1), fixed.terms), _chunk(size))
+    direct, above = terms[-1], terms[:-1].sum()
+    share = jnp.clip((direct - _BLEND_FROM) / (_BLEND_TO - _BLEND_FROM), 0.0, 1.0)
+    share = share * share * (3 - 2 * share)
+    return share * (1 - above) + (1 - share) * direct, share * above + (1 - share) * (1 - direct)
+
+
+def fixed_order_expansion(fixed: Orderings, upper: Array) -> Expansion:
+    """Estimate F and its derivatives separately, each to about 1%."""
+    size = len(upper)
+    box = Box(jnp.full(size, -HUGE), upper, fixed.corr)
+
+    def row(t: Array, factor: Cholesky) -> tuple[Array, Array]:
+        def integrate(given: Box, key: Array) -> tuple[Array, Array]:
+            return jax.value_and_grad(orthant_mean, 1)(factor, given.upper, key, _POINTS, size - 1)
+
+        return face_integral(integrate, box, t, upper[t])
+
+    values, slopes = in_chunks(row, (jnp.arange(size), fixed.faces), _chunk(size))
+    gradient, mixed = pdf(upper) * values, pdf(upper)[:, None] * slopes
+    mixed = (mixed + mixed.T) / 2
+    value, exceedance = _value(*lax.stop_gradient((fixed, box)))
+    change = _zero_with_derivatives(upper, fixed.corr, gradient, mixed)
+    hessian = complete_hessian(mixed, gradient, upper, fixed.corr)
+    return Expansion(value + change, exceedance - change, gradient, hessian)
+
+
+@jax.custom_jvp
+def _zero_with_derivatives(upper: Array, corr: Array, gradient: Array, mixed: Array) -> Array:
+    """Carry the value's derivatives, which the faces give better than its own sum would."""
+    return jnp.zeros(())
+
+
+@_zero_with_derivatives.defjvp
+def _zero_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    (_, _, gradient, mixed), (d_upper, d_corr, _, _) = primals, tangents
+    return _zero_with_derivatives(*primals), gradient @ d_upper + (mixed * d_corr).sum() / 2

@@ -1,0 +1,1 @@
+"""Special functions: the normal distribution in one and two dimensions, and on an interval."""
