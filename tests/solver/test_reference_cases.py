@@ -10,6 +10,8 @@ from jaxcap.planning import build_model
 from tests.normal import exact
 from tests.reference.load import OPTIMA
 
+pytestmark = pytest.mark.optimised
+
 
 def true_risks(folder, case, plan):
     errors = json.loads((folder / "errors.json").read_text())
