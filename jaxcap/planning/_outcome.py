@@ -73,7 +73,8 @@ class Outcome:
 
     @property
     def total_cost(self) -> float:
-        return float(self.solution.objective) + self.model.constant
+        penalty = self.model.cover.penalty.value(self.x).sum()
+        return float(self.solution.objective - penalty) + self.model.constant
 
     @cached_property
     def fleet(self) -> Fleet:

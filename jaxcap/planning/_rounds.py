@@ -19,10 +19,10 @@ from jaxcap.solver import Iteration, Solution, Status, solve
 
 MAY_BE_INFEASIBLE = (Status.INFEASIBLE, Status.NUMERICAL_ERROR)
 
-_FEWEST_FITS, _MOST_FITS, _MOST_TRIMS = 3, 12, 16
-# A fit has settled when its plan misses the targets by under this share of the peak, or when the
-# cost of a plan that met them has changed by under this share of itself.
-_SETTLED_GAP, _SETTLED_COST = 1e-3, 1e-5
+_MOST_FITS, _MOST_TRIMS = 12, 16
+# A fit has settled when the cost of its plan, put on target, changes by under this share. Ten times
+# as much will do for a plan that misses its targets by under this share of the peak.
+_SETTLED_COST, _SETTLED_GAP = 1e-5, 1e-3
 # A target binds if the whole peak, at its price, is worth more than this share of the cost.
 _BINDING = 1e-6
 # A plan that is safer than asked still counts, if that costs under this share more.
@@ -100,8 +100,9 @@ class Rounds:
                     return self._answer(outcome, status)
                 # A poor fit may be to blame. The proof is a fit at the safest fleet that fails too.
                 safest = relaxed.outcome.adequacy.thorough()
-                failures = failures + 1 if (safest.on_target[0] > 0).any() else 0
-                if relaxed.shed_mwh.any() or failures > 1:
+                fails = relaxed.shed_mwh.any() or (safest.on_target[0] > 0).any()
+                failures = failures + 1 if fails else 0
+                if failures > 1:
                     return self._answer(outcome, Status.INFEASIBLE, relaxed)
                 # If that fleet only just meets the targets, the fit must not ask for more.
                 least, _ = safest.on_target
@@ -111,10 +112,11 @@ class Rounds:
                 continue
             truth, failures = outcome.adequacy, 0
             matters = _binds(outcome) | (truth.gaps > 0)
-            cost = outcome.total_cost + outcome.risk_prices.firm @ truth.gaps
+            cost = float(outcome.solution.objective) + outcome.model.constant
+            cost += outcome.risk_prices.firm @ truth.gaps
             near = (abs(truth.gaps[matters]) <= _SETTLED_GAP * truth.peak_mw).all()
-            still = bool(plans) and abs(cost - plans[-1][0]) <= _SETTLED_COST * abs(cost)
-            if risk.refits + 1 >= _FEWEST_FITS and (near or still):
+            allowed = _SETTLED_COST * (10 if near else 1) * abs(cost)
+            if risk.gives_up and plans and abs(cost - plans[-1][0]) <= allowed:
                 return outcome
             plans.append((cost, outcome))
             risk = risk.refit(truth).with_offsets(0 * truth.gaps)

@@ -69,9 +69,7 @@ def _dispatch(outcome: Outcome) -> Columns:
 def _zones(outcome: Outcome) -> Columns:
     demand = outcome.case.demand
     reserve = outcome.workable_mw - demand.mean_mw
-    cycles = outcome.calendar.typical_days
-    return _slots(outcome) | {
-        **({} if cycles is None else {"days": cycles.days[cycles.of_slot]}),
+    columns = _slots(outcome) | {
         "hours": outcome.calendar.hours,
         "mean_mw": demand.mean_mw,
         "forecast_mw": demand.forecast_mw,
@@ -83,6 +81,10 @@ def _zones(outcome: Outcome) -> Columns:
         "energy_price": outcome.energy_price,
         "reserve_price": outcome.reserve_price,
     }
+    if (cycles := outcome.calendar.typical_days) is not None:
+        columns["days"] = cycles.days[cycles.of_slot]
+        columns["shed_mw"] = outcome.amount(outcome.model.cover.shed, demand.mean_mw)
+    return columns
 
 
 def _reliability(outcome: Outcome) -> Columns:

@@ -1,7 +1,8 @@
 """The few days that stand for a weather record in running costs.
 
-A season's mean day has steady wind, and so needs no gas. The means of clusters of days keep the
-calm days apart from the windy ones, and still give the record's energy exactly.
+A season's mean day has steady wind, and so needs no gas. Clusters of days keep the calm days
+apart from the windy ones. Their means still lack the extremes, so each series is then stretched to
+the duration curve of its season, which keeps its energy exactly.
 """
 
 import dataclasses
@@ -11,7 +12,6 @@ import numpy as np
 from jaxcap.planning._calendar import Cycles
 from jaxcap.planning._case import Case, Demand, WeatherRecord
 
-# On seven years of British weather, 48 days miss 1.4% of the cost, and 24 days 2.2%.
 ORDINARY_DAYS = 48
 _MOST_PASSES = 30
 
@@ -40,10 +40,10 @@ def with_typical_days(case: Case, count: int = ORDINARY_DAYS) -> Case:
         slot_block=np.repeat(block, steps),
         typical_days=cycles,
     )
-    load = np.outer(record.load_scale, _means(record.load_mw, member)).ravel()
+    load = np.outer(record.load_scale, _typical(record.load_mw, member, season)).ravel()
     std = load * record.load_error[calendar.slot_period]
     # The last is that of a plant without a profile.
-    profiles = [_means(profile, member).ravel() for profile in record.profiles]
+    profiles = [_typical(profile, member, season).ravel() for profile in record.profiles]
     followed = np.array([*profiles, np.ones(len(sizes) * steps)])[record.plant_profile]
     share = record.share[:, block].reshape(len(plants.names), -1)
     share = share * followed.reshape(share.shape)
@@ -62,10 +62,8 @@ def _features(case: Case, record: WeatherRecord) -> np.ndarray:
     follows = record.plant_profile[:, :, None] == np.arange(len(record.profiles))
     sizes = np.where(follows & plants.in_service[:, :, None], plants.power.size[:, :, None], 0.0)
     standing, allowed = (sizes[rows].sum(axis=0).max(axis=0) for rows in (~plants.new, plants.new))
-    # Nobody knows yet what will be built. A lone candidate might give all the energy.
-    means = record.profiles.mean(axis=(1, 2)).clip(0.05)
-    likely = load.mean() / means / max(int(np.count_nonzero(allowed)), 1) ** 0.5
-    weights = standing + np.minimum(allowed, likely)
+    # Nobody knows yet what will be built, so a candidate counts as large as the peak.
+    weights = standing + np.minimum(allowed, load.max())
     used = np.flatnonzero(weights)
     return np.hstack([load, *(weights[r] * record.profiles[r] for r in used)])
 
@@ -116,6 +114,20 @@ def _lloyd(features: np.ndarray, season: np.ndarray, member: np.ndarray) -> np.n
             break
         member = nearest
     return member
+
+
+def _typical(series: np.ndarray, member: np.ndarray, season: np.ndarray) -> np.ndarray:
+    """Give the clusters' means, in their order of size, the season's own values in theirs."""
+    typical, sizes = _means(series, member), np.bincount(member)
+    for label in np.unique(season):
+        clusters = season == label
+        # Means that differ by rounding alone, as at night, get one value.
+        ranks = np.unique(typical[clusters].round(10).ravel(), return_inverse=True)[1]
+        counts = np.bincount(ranks, sizes[clusters].repeat(series.shape[1])).astype(int)
+        curve = np.sort(series[clusters[member]].ravel())
+        values = np.add.reduceat(curve, counts.cumsum() - counts) / counts
+        typical[clusters] = values[ranks].reshape(-1, series.shape[1])
+    return typical
 
 
 def _means(days: np.ndarray, member: np.ndarray) -> np.ndarray:

@@ -67,5 +67,6 @@ def finish(
     if not program.size:  # nothing stands, but the solver needs a variable to say so
         program.bound(program.variables(np.ones(1, bool)).index, 0.0)
     cover = risk.cover(system, loan or Linear()) if risk else NoCover(system.case)
+    objective = objective if loan else [*objective, cover.penalty]
     problem, constant = program.problem(objective, cover.constraints())
     return Model(system, problem, constant, risk or risk_of(system.case), cover)

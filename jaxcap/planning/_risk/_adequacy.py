@@ -12,8 +12,6 @@ from jaxcap.planning._risk._targets import Measure, Target, targets_of
 
 # A zone without error is met or not. A solved plan may miss it by this share, its own tolerance.
 MET_WITHIN = 1e-7
-# Where the risk jumps, being on target means being within this share of the peak of the jump.
-_NEAR_A_JUMP = 1e-4
 # An outage table is a staircase. Slopes are taken after a normal blur of at least these shares of
 # the largest unit, which fills the gaps between steps, and of the peak.
 _BLUR_OF_UNIT, _BLUR_OF_PEAK = 0.25, 0.002
@@ -66,6 +64,8 @@ class Adequacy(abc.ABC):
 
     # A plan is on target if its risk is no higher, and no more than this share lower.
     TOLERANCE: ClassVar[float]
+    # Where the risk jumps past all that, the plan is within this share of the peak of the jump.
+    NEAR_A_JUMP: ClassVar[float]
 
     def __init__(self, case: Case, supply: Supply) -> None:
         self.case, self.supply, self.std_mw = case, supply, case.demand.std_mw
@@ -133,7 +133,7 @@ class Adequacy(abc.ABC):
             np.array([self._shift_to(target, share * target.limit) for target in self.targets])
             for share in (1.0, 1 - self.TOLERANCE)
         )
-        return least, np.maximum(most, least + _NEAR_A_JUMP * self.peak_mw)
+        return least, np.maximum(most, least + self.NEAR_A_JUMP * self.peak_mw)
 
     @cached_property
     def gaps(self) -> np.ndarray:
@@ -149,7 +149,7 @@ class Adequacy(abc.ABC):
             return float(np.log(max(loss, _TINY) / max(limit * (1 + 1e-12), 2 * _TINY)))
 
         short, near, far = excess(0.0) > 0, 0.0, 0.01 * self.peak_mw
-        sign, precision = (1 if short else -1), 0.01 * _NEAR_A_JUMP * self.peak_mw
+        sign, precision = (1 if short else -1), 0.01 * self.NEAR_A_JUMP * self.peak_mw
         most = 2 * (self.peak_mw + self.supply.fleet.capacity_mw.sum(axis=0).max())
         while (excess(sign * far) > 0) == short:
             if far > most:

@@ -26,6 +26,9 @@ class RiskPrices(NamedTuple):
 class Cover(abc.ABC):
     """The chance constraints of one system. Making it adds the variables and rows they need."""
 
+    shed = Linear()  # (N,) load that ordinary days leave unserved
+    penalty = Linear()  # on that: part of the objective, but no cost
+
     @abc.abstractmethod
     def constraints(self) -> list[ChanceConstraint]:
         """Call this once the system has all its variables."""

@@ -18,7 +18,7 @@ _CERTAIN = 1e6  # standard deviations
 
 
 class NormalAdequacy(Adequacy):
-    TOLERANCE = 0.002
+    TOLERANCE, NEAR_A_JUMP = 0.002, 1e-5
 
     def __init__(self, case: Case, supply: Supply, solved: Solution | None = None) -> None:
         super().__init__(case, supply)

@@ -18,7 +18,7 @@ _ONE_MORE, _CREDIT_DAYS = 1e-3, 256
 
 
 class RecordAdequacy(Adequacy):
-    TOLERANCE = 0.01
+    TOLERANCE, NEAR_A_JUMP = 0.01, 5e-5
 
     def __init__(self, case: Case, supply: Supply, best: bool = False) -> None:
         super().__init__(case, supply)

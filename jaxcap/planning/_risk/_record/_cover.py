@@ -16,6 +16,7 @@ from jaxcap.planning._risk._interface import Cover, RiskPrices
 from jaxcap.planning._risk._outages import running_share
 from jaxcap.planning._risk._record._adequacy import RecordAdequacy
 from jaxcap.planning._risk._record._losses import DailyLosses
+from jaxcap.planning._risk._record._shedding import add_shedding
 from jaxcap.planning._risk._record._stress import Windows, add_needs, stress_windows
 from jaxcap.solver import ChanceConstraint, Multipliers
 
@@ -86,6 +87,7 @@ class RecordCover(Cover):
     ) -> None:
         self._system, self._basis, self._periods = system, basis, periods
         self._margins, self._budgets, self._slots = [], [], []
+        self.shed, self.penalty = add_shedding(system, basis)
         for stress in periods:
             budget = Budget(system.program, stress.budget, offsets)
             margins, slots = self._add_margins(stress, loan, budget.excess)
