@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 30
 # What a terminal of 80 columns has no room for.
-_WIDE = ("marginal cost", "unserved MWh", "with lost load")
+_WIDE = ("marginal cost", "hours short", "unserved MWh", "with lost load")
 
 
 def _text(metavar: str, words: str) -> Any:
@@ -32,6 +32,12 @@ def sweep(
     ] = None,
     loss_of_load_days: Annotated[
         str | None, _text("DAYS", "Yearly targets in their place: 1,0.1 or 10:0.01:20.")
+    ] = None,
+    loss_of_load_hours: Annotated[
+        str | None, _text("HOURS", "Or yearly targets in hours short: 8,3,1.")
+    ] = None,
+    unserved_share: Annotated[
+        str | None, _text("SHARES", "Or in unserved energy over demand: 1e-4,2e-5.")
     ] = None,
     vary: Annotated[
         list[str] | None,
@@ -71,6 +77,8 @@ def sweep(
     flags = {
         "reliability": reliability,
         "loss_of_load_days": loss_of_load_days,
+        "loss_of_load_hours": loss_of_load_hours,
+        "unserved_share": unserved_share,
         "draws": draws,
         "seed": seed,
         "value_of_lost_load": value_of_lost_load,
@@ -115,9 +123,9 @@ def sweep(
 
 
 def _merged(stored: dict[str, Any], flags: dict[str, Any], vary: list[str]) -> dict[str, Any]:
-    """Lay the flags over the file. Targets of either kind replace the file's."""
+    """Lay the flags over the file. Targets of any kind replace the file's."""
     given = {name: value for name, value in flags.items() if value is not None}
-    targets = {"reliability", "loss_of_load_days"}
+    targets = {"reliability", "loss_of_load_days", "loss_of_load_hours", "unserved_share"}
     if targets & given.keys():
         stored = {name: value for name, value in stored.items() if name not in targets}
     varied: dict[str, str] = {}

@@ -9,10 +9,11 @@ from jaxcap.io._case._faults import Faults, suggest
 from jaxcap.io._case._source import _read_toml
 from jaxcap.io._stored._sweep_folder import SWEEP_FORMAT
 from jaxcap.io._tables._read import key
+from jaxcap.planning import YEARLY_TARGETS
 
 _ARGUMENTS = (
     "reliability",
-    "loss_of_load_days",
+    *YEARLY_TARGETS,
     "draws",
     "seed",
     "value_of_lost_load",

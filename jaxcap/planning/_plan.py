@@ -74,15 +74,17 @@ class Plan:
             raise InputError(f"Only an optimal plan has figures; this one is {self.status}.")
         outcome, held = self._outcome, self.case.constrained
         costs = outcome.yearly_costs @ self.case.calendar.weight
-        return {
+        figures = {
             "cost_by_kind": dict(zip(COST_KINDS, costs.tolist(), strict=True)),
             "built_mw": float(outcome.built_mw.sum()),
             "achieved_reliability": float(1 - outcome.adequacy.risk[0][held | ~held.any()].max()),
             "loss_of_load_days": float(outcome.loss_of_load_days.max()),
-            "loss_of_load_hours": float(outcome.loss_of_load_hours.max()),
             "unserved_mwh": float(outcome.unserved_mwh.max()),
             "marginal_cost": outcome.marginal_cost,
         }
+        if self.case.record is not None or not outcome.model.risk.exact:
+            figures["loss_of_load_hours"] = float(outcome.loss_of_load_hours.max())
+        return figures
 
     @cached_property
     def builds(self) -> "pd.DataFrame":

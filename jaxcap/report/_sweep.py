@@ -41,11 +41,10 @@ def _legend(view: SweepView) -> Legend:
 
 
 def _frontier(view: SweepView) -> Section:
-    risk = "the days short" if view.yearly else "1 - level"
     return Section(
         "Frontier",
         "The baseline is the same scenario without chance constraints. On the right, cost and "
-        f"{risk} are logarithmic, so each tenfold cut in risk is one equal step.",
+        f"{view.words.risk} are logarithmic, so each tenfold cut in risk is one equal step.",
         [_legend(view), figures.frontier(view)],
     )
 
@@ -109,11 +108,10 @@ def _groups(view: SweepView) -> dict[str, np.ndarray]:
 
 
 def _margins(view: SweepView) -> Section:
-    step = "one day fewer in every year" if view.yearly else "the level of all seasons at once"
     return Section(
         "At the margin",
-        f"Marginal cost is the slope of total cost in {step}. Unserved energy is that of the "
-        "worst period.",
+        f"Marginal cost is the slope of total cost in {view.words.step}. Unserved energy is "
+        "that of the worst period.",
         [_legend(view), figures.margins(view)],
     )
 

@@ -24,7 +24,7 @@ def _targets_axis(axes: Any, view: SweepView, log: bool = True) -> np.ndarray:
     from matplotlib.ticker import NullFormatter
 
     axes.grid(True)
-    axes.set_xlabel("Loss-of-load days a year" if view.yearly else "Reliability")
+    axes.set_xlabel(view.words.axis)
     if view.yearly or log:
         axes.xaxis.set_inverted(True)
     if not log:
@@ -110,9 +110,8 @@ def frontier(view: SweepView) -> Markup:
 def margins(view: SweepView) -> Markup:
     figure, (cost, energy) = new_figure(1, 2)
     marginal, unit = _money(view, view["marginal_cost"])
-    per = "day" if view.yearly else "unit of level"
     panels = [
-        (cost, marginal, f"Marginal cost ({unit} a {per})"),
+        (cost, marginal, f"Marginal cost ({unit} {view.words.unit})"),
         (energy, view["unserved_mwh"], "Unserved energy (MWh a year)"),
     ]
     for axes, values, title in panels:

@@ -1,6 +1,6 @@
 """A sweep's table as arrays by scenario and target, and as text."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,20 +18,53 @@ _COLUMNS = {
     "marginal_cost": "marginal cost",
     "built_mw": "built MW",
     "loss_of_load_days": "days short",
+    "loss_of_load_hours": "hours short",
     "unserved_mwh": "unserved MWh",
 }
 _MONEY = ("total_cost", "cost_with_lost_load", "marginal_cost")
+
+
+class TargetWords(NamedTuple):
+    """How a kind of target is named."""
+
+    axis: str
+    column: str
+    one: str  # a pattern for one value
+    risk: str  # what falls as it tightens
+    step: str  # by which the marginal cost is taken
+    unit: str
+
+
+_TARGETS = {
+    "reliability": TargetWords(
+        "Reliability", "level", "reliability {}", "1 - level",
+        "the level of all seasons at once", "a unit of level",
+    ),
+    "target_loss_of_load_days": TargetWords(
+        "Days short a year", "days target", "{} loss-of-load days a year", "the days short",
+        "one day fewer in every year", "a day",
+    ),
+    "target_loss_of_load_hours": TargetWords(
+        "Hours short a year", "hours target", "{} loss-of-load hours a year", "the hours short",
+        "one hour fewer in every year", "an hour",
+    ),
+    "target_unserved_share": TargetWords(
+        "Unserved share", "share target", "an unserved share of {}", "the unserved share",
+        "the unserved share of every year", "a unit of share",
+    ),
+}  # fmt: skip
 
 
 class SweepView:
     """Targets run from the least reliable to the most. A point without a plan is NaN."""
 
     def __init__(self, case: Case, table: "pd.DataFrame") -> None:
-        from jaxcap.studies import YEARLY, layout_of_table
+        from jaxcap.studies import LEVEL, layout_of_table
 
         self.case, self.table = case, table
         self.inputs, self.target = layout_of_table(table)
-        self.yearly, self.priced = self.target == YEARLY, "least_cost" in table
+        self.yearly, self.priced = self.target != LEVEL, "least_cost" in table
+        self.words = _TARGETS[self.target]
         self._rows = table.drop_duplicates(["scenario", self.target]).sort_values(
             ["scenario", self.target], ascending=[True, not self.yearly]
         )
@@ -64,8 +97,7 @@ class SweepView:
         return f"{1 - float(f'{1 - target:.4g}'):.12g}"
 
     def target_words(self, place: int) -> str:
-        text = self.target_text(self.targets[place])
-        return f"{text} loss-of-load days a year" if self.yearly else f"reliability {text}"
+        return self.words.one.format(self.target_text(self.targets[place]))
 
     def scenario_names(self) -> list[str]:
         """Name each scenario by the inputs in which they differ."""
@@ -84,7 +116,7 @@ class SweepView:
         ends = dict.fromkeys(map(self.target_text, self.targets[[0, -1]]))
         facts = {
             "Points": ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in counts.items()),
-            "Days short a year" if self.yearly else "Reliability": " to ".join(ends),
+            self.words.axis: " to ".join(ends),
             "Scenarios": f"{self.scenarios:,}"
             + f", of {', '.join(self.inputs)}" * bool(self.inputs),
         }
@@ -109,7 +141,9 @@ class SweepView:
                     "beyond it may cost less."
                 )
         risk = self["loss_of_load_days"] if self.yearly else 1 - self["achieved_reliability"]
-        if self.case.rule and (short := np.count_nonzero(risk > 1.01 * self.risks)):
+        # Only a plan of several rounds has its hours listed, and that was checked to be on target.
+        unchecked = self.case.rule and "loss_of_load_hours" not in self.table
+        if unchecked and (short := np.count_nonzero(risk > 1.01 * self.risks)):
             said.append(
                 f"The {self.case.rule} rule overrates reliability: {short:,} plans miss their "
                 "target. The table has the true figures."
@@ -133,7 +167,7 @@ class SweepView:
             text, targets, marked = {}, self.targets[places], places == self.best
             status = [_summary(column) for column in self["status"][:, places].T]
             figures = {name: self.mean(name)[places] for name in shown}
-        text["days target" if self.yearly else "level"] = list(map(self.target_text, targets))
+        text[self.words.column] = list(map(self.target_text, targets))
         text["status"] = [
             "least cost" if least else word for word, least in zip(status, marked, strict=True)
         ]

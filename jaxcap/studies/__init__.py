@@ -11,14 +11,13 @@ from jaxcap.studies._history._seasons import (
     standard_seasons,
 )
 from jaxcap.studies._history._suspects import Suspect, find_suspects
-from jaxcap.studies._sweep import BUILT, LEVEL, YEARLY, layout_of_table, sweep, sweep_fault
+from jaxcap.studies._sweep import BUILT, LEVEL, layout_of_table, sweep, sweep_fault
 
 __all__ = [
     "BUILT",
     "FIRST_YEAR",
     "LEVEL",
     "RECORD_FILE",
-    "YEARLY",
     "Backtest",
     "BacktestOptions",
     "Fit",

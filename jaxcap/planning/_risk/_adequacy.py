@@ -114,6 +114,12 @@ class Adequacy(abc.ABC):
     def tables(self) -> list[OutageTable]:
         return outage_tables(self.case, self.supply.ready_mw)
 
+    @cached_property
+    def first_alike(self) -> np.ndarray:
+        """(B,) the first block that has the same table."""
+        firsts: dict[OutageTable, int] = {}
+        return np.array([firsts.setdefault(table, b) for b, table in enumerate(self.tables)])
+
     def blur(self, block: int) -> float:
         return max(_BLUR_OF_UNIT * self.tables[block].largest_unit, _BLUR_OF_PEAK * self.peak_mw)
 

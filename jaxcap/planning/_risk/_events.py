@@ -34,8 +34,9 @@ class Events:
         """Return `what` for each term, unweighted. `shift` is one number, or one for each event."""
         margin = self.margin + np.asarray(shift)[..., None]
         values, adequacy = np.empty(margin.shape), self.adequacy
-        for block in np.unique(self.block).tolist():
-            rows = self.block == block
+        alike = adequacy.first_alike[self.block]
+        for block in set(alike.tolist()):
+            rows = alike == block
             std = self.std[rows].clip(adequacy.blur(block) if blurred else 0.0)
             met = margin[rows] + (std == 0) * (what != SHORTFALL) * MET_WITHIN * adequacy.peak_mw
             values[rows] = adequacy.tables[block].evaluate(what, met, std)

@@ -139,8 +139,9 @@ class Risk(abc.ABC):
         """Give all pairs of zones the correlation rho, or those n places apart rho ** n."""
 
     def idle(self) -> Case:
-        """Return the case at no risk, if possible with the pattern that it has at any target."""
-        return self.case.with_target(0)
+        """Make exact chance constraints slack. Dropping them would take a second compilation."""
+        nothing = np.zeros_like(self.case.demand.std_mw)
+        return self._with(forecast_mw=nothing - self.case.demand.mean_mw.max(), std_mw=nothing)
 
     def _with(self, **changes: Any) -> Case:
         demand = dataclasses.replace(self.case.demand, **changes)

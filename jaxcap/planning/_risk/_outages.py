@@ -21,6 +21,8 @@ _NEGLIGIBLE = 1e-18  # a state's probability
 _MOST_TERMS, _FEWEST_STATES = 500_000, 128
 # Among very many margins, those that carry less than this share of the tightest one's risk are 0.
 _MANY_MARGINS, _SLIGHT, _SLIGHT_SIGMAS = 200, 1e-8, 6.0
+# A grid this fine, in deviations and in their logarithm, interpolates the log to about 1e-5.
+_MARGIN_STEP, _LOG_STD_STEP = 0.25, 0.1
 
 
 class OutageTable:
@@ -51,8 +53,29 @@ class OutageTable:
             tightest = self._beyond[np.searchsorted(self.mw, margin.min())]
             random &= margin - _SLIGHT_SIGMAS * std <= self.reach(_SLIGHT * tightest)
         if random.any():
-            values[random] = self._with_error(what, margin[random], std[random])
+            values[random] = self._interpolated(what, margin[random], std[random])
         return values.clip(0)
+
+    def _interpolated(self, what: int, margin: np.ndarray, std: np.ndarray) -> np.ndarray:
+        """Take the values from a grid, where that has far fewer nodes than there are margins."""
+        low, high = std.min(), std.max()
+        across = int(np.ptp(margin) / (_MARGIN_STEP * low)) + 4
+        stds = 1 if high - low <= 1e-9 * high else int(np.log(high / low) / _LOG_STD_STEP) + 4
+        if len(self.mw) == 1 or 2 * across * stds > max(len(margin) - _MANY_MARGINS, 0):
+            return self._with_error(what, margin, std)
+        from scipy.interpolate import CubicSpline, RectBivariateSpline
+
+        nodes = (
+            np.linspace(margin.min(), margin.max() + _MARGIN_STEP * low, across),
+            np.geomspace(low, high, stds),
+        )
+        grid = self._with_error(
+            what, *(axis.ravel() for axis in np.meshgrid(*nodes, indexing="ij"))
+        )
+        logs = np.log(grid.clip(1e-300)).reshape(across, stds)
+        if stds == 1:
+            return np.exp(CubicSpline(nodes[0], logs[:, 0])(margin))
+        return np.exp(RectBivariateSpline(*nodes, logs).ev(margin, std))
 
     def _with_error(self, what: int, margin: np.ndarray, std: np.ndarray) -> np.ndarray:
         allowed = max(_MOST_TERMS // len(margin), _FEWEST_STATES)

@@ -69,7 +69,7 @@ def solve_in_batches(job: Job, runs: Iterable[Run], devices: Sequence[Any]) -> S
 
     def batched() -> Iterator[Point]:
         for run in runs:
-            if job.design.is_unconstrained(run[0]):
+            if job.design.in_rounds or job.design.is_unconstrained(run[0]):
                 apart.append(run)
             else:
                 yield from run

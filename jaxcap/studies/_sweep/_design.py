@@ -4,13 +4,21 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.planning import LEVEL_RANGE, Case, is_level, is_yearly_target
+from jaxcap.planning import (
+    LEVEL_RANGE,
+    YEARLY_TARGETS,
+    Case,
+    is_level,
+    is_yearly_target,
+    risk_of,
+    yearly_range,
+)
 from jaxcap.studies._sweep._inputs import Input, find_input, in_order
 from jaxcap.studies._sweep._values import (
     MOST_POINTS,
@@ -24,7 +32,10 @@ from jaxcap.studies._sweep._values import (
 BASELINE = -1
 
 _LEVELS = ValueAxis("reliability", is_level, LEVEL_RANGE, by_risk, none=0.0)
-_DAYS = ValueAxis("loss_of_load_days", is_yearly_target, "from 0.0001 to 365", by_ratio)
+_YEARLY = {
+    name: ValueAxis(name, partial(is_yearly_target, name=name), yearly_range(name), by_ratio)
+    for name in YEARLY_TARGETS
+}
 
 
 class Point(NamedTuple):
@@ -35,7 +46,7 @@ class Point(NamedTuple):
 @dataclasses.dataclass(frozen=True, eq=False)
 class Design:
     case: Case
-    yearly: bool
+    yearly: str | None  # the name of the yearly target; None for levels
     asked: np.ndarray  # the targets in the order given
     inputs: tuple[Input, ...]
     scenarios: np.ndarray  # (scenarios, inputs)
@@ -56,7 +67,17 @@ class Design:
         return case
 
     def aimed(self, case: Case, target: float) -> Case:
-        return case.with_target(None, target) if self.yearly else case.with_target(target)
+        return case.with_target(**{self.yearly or "reliability": target})
+
+    @property
+    def any_target(self) -> float:
+        """A target with the pattern that all share, but for a level of 0."""
+        return float(self.targets[-1]) or 0.5
+
+    @cached_property
+    def in_rounds(self) -> bool:
+        """Whether a plan takes several solves, so that points cannot run as one."""
+        return not risk_of(self.aimed(self.case, self.any_target)).exact
 
     def case_at(self, point: Point) -> Case:
         case = self.case_of(point.scenario)
@@ -82,7 +103,7 @@ class Design:
         """Return what tells this sweep from another of the same case, as JSON can hold it."""
         columns = zip(self.inputs, self.scenarios.T.tolist(), strict=True)
         return {
-            (_DAYS if self.yearly else _LEVELS).name: self.targets.tolist(),
+            self.yearly or "reliability": self.targets.tolist(),
             "scenarios": {
                 varied.name: [value if math.isfinite(value) else None for value in column]
                 for varied, column in columns
@@ -91,23 +112,29 @@ class Design:
 
 
 def design(
-    case: Case, reliability: Any, days: Any, scenarios: Any, draws: Any, seed: Any
+    case: Case, reliability: Any, days: Any, scenarios: Any, draws: Any, seed: Any, **others: Any
 ) -> Design:
-    """Check a sweep's description against its case, and spell out its points."""
+    """Check a sweep's description against its case, and spell out its points.
+
+    `others` are the yearly targets that are not in days.
+    """
     if not isinstance(scenarios, Mapping | None):
         raise InputError(f"scenarios must map inputs to their values, got {scenarios!r}.")
-    if reliability is not None and days is not None:
-        raise InputError("Give reliability levels or loss-of-load targets, not both.")
-    if reliability is None and days is None:
-        reliability, days = _own_target(case, bool(scenarios))
-    asked = _LEVELS.values(reliability) if days is None else _DAYS.values(days)
+    kinds = {"reliability": reliability, "loss_of_load_days": days, **others}
+    kinds = {name: values for name, values in kinds.items() if values is not None}
+    if len(kinds) > 1:
+        raise InputError("Give reliability levels or loss-of-load targets of one kind, not both.")
+    kind, wanted = kinds.popitem() if kinds else _own_target(case, bool(scenarios))
+    asked = _YEARLY.get(kind, _LEVELS).values(wanted)
     given = {find_input(case, str(name)): values for name, values in (scenarios or {}).items()}
     inputs = in_order(list(given))
     names = [varied.name for varied in inputs]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"{twice[0]} is varied twice.")
     table = _scenarios({varied: given[varied] for varied in inputs}, draws, seed, len(asked))
-    return Design(case, days is not None, asked, tuple(inputs), table)
+    found = Design(case, kind if kind in _YEARLY else None, asked, tuple(inputs), table)
+    found.case_of(0)  # refuses an input that this kind of case does not have
+    return found
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
@@ -116,11 +143,11 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
-def _own_target(case: Case, varied: bool) -> tuple[float | None, float | None]:
-    if varied and case.loss_of_load_days is not None and not case.reliability.any():
-        return None, case.loss_of_load_days
-    if varied and case.loss_of_load_days is None and np.ptp(case.reliability) == 0:
-        return float(case.reliability[0]), None
+def _own_target(case: Case, varied: bool) -> tuple[str, float]:
+    if varied and case.yearly_target is not None and not case.reliability.any():
+        return case.yearly_target
+    if varied and case.yearly_target is None and np.ptp(case.reliability) == 0:
+        return "reliability", float(case.reliability[0])
     raise InputError(
         "Give the reliability levels to sweep, such as 0.9,0.99 or the range 0.5:0.9999:20, or "
         "yearly loss-of-load targets."

@@ -32,6 +32,8 @@ class Job:
 
     def sample(self) -> Model:
         """Return a model with the pattern that the points share."""
+        if self.design.in_rounds:
+            return build_model(self.design.aimed(self.design.case, self.design.any_target))
         return next(self.models([Point(0, BASELINE)]))
 
     def bytes_per_point(self) -> int:
@@ -47,7 +49,9 @@ class Job:
         So each point has the same warm start, and the same answer, on any number of threads or
         workers and after any interruption.
         """
-        length = min(_VARIABLES_IN_A_RUN // len(self.sample().problem.c) or 1, _LONGEST_RUN)
+        length = 1
+        if not self.design.in_rounds:
+            length = min(_VARIABLES_IN_A_RUN // len(self.sample().problem.c) or 1, _LONGEST_RUN)
         for path in self.design.paths():
             while run := list(itertools.islice(path, length)):
                 if left := [point for point in run if point not in done]:
@@ -67,26 +71,34 @@ class Job:
                 yield _at_level(model, self.design.targets[point.target])
 
     def record(self, point: Point, model: Model, solution: Solution) -> Record:
-        """Return a point's status, and if that is optimal its figures."""
-        found = Plan(answer := Answer.of(model, solution))
-        record = point._asdict() | {"status": str(found.status), "iterations": found.iterations}
-        if found.status == Status.NUMERICAL_ERROR and self._is_infeasible(point):
-            return record | {"status": str(Status.INFEASIBLE)}
-        if found.status != Status.OPTIMAL:
-            return record
-        record["total_cost"] = found.total_cost
-        if point.target == BASELINE:
-            return record
-        outcome, figures = answer.outcome, found.headline()
-        del figures["cost_by_kind"]
-        record["discounted_unserved_mwh"] = float(outcome.unserved_mwh @ model.case.calendar.weight)
-        record["builds"] = outcome.built_mw.sum(axis=1)[model.case.plants.new].tolist()
-        return record | figures
+        """Return the record of a point that one solve settles."""
+        found = Plan(Answer.of(model, solution))
+        # A single plan has a second proof for where the solver stalls.
+        if found.status == Status.NUMERICAL_ERROR and self._plan(point).status == Status.INFEASIBLE:
+            found.status = Status.INFEASIBLE
+        return _record(point, found)
 
-    def _is_infeasible(self, point: Point) -> bool:
-        """Ask a single plan, which has a second proof for where the solver stalls."""
-        found = plan(self.design.case_at(point), max_iterations=self.max_iterations)
-        return found.status == Status.INFEASIBLE
+    def planned(self, point: Point) -> Record:
+        """Return the record of a point that takes rounds."""
+        return _record(point, self._plan(point))
+
+    def _plan(self, point: Point) -> Plan:
+        return plan(self.design.case_at(point), max_iterations=self.max_iterations)
+
+
+def _record(point: Point, found: Plan) -> Record:
+    """Return a point's status, and if that is optimal its figures."""
+    record = point._asdict() | {"status": str(found.status), "iterations": found.iterations}
+    if found.status != Status.OPTIMAL:
+        return record
+    record["total_cost"] = found.total_cost
+    if point.target == BASELINE:
+        return record
+    outcome, figures = found._outcome, found.headline()
+    del figures["cost_by_kind"]
+    record["discounted_unserved_mwh"] = float(outcome.unserved_mwh @ found.case.calendar.weight)
+    record["builds"] = outcome.built_mw.sum(axis=1)[found.case.plants.new].tolist()
+    return record | figures
 
 
 def _at_level(model: Model, level: float) -> Model:

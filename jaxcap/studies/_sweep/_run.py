@@ -38,6 +38,8 @@ def sweep(
     reliability: Values | None = None,
     *,
     loss_of_load_days: Values | None = None,
+    loss_of_load_hours: Values | None = None,
+    unserved_share: Values | None = None,
     scenarios: Mapping[str, Any] | None = None,
     draws: int | None = None,
     seed: int = 0,
@@ -56,7 +58,8 @@ def sweep(
     Args:
         case: From `read_case`.
         reliability: Levels, or a range such as "0.5:0.9999:20", which is log-spaced in 1 - level.
-        loss_of_load_days: Yearly targets in their place. With neither, the case's own target.
+        loss_of_load_days, loss_of_load_hours, unserved_share: Yearly targets of one kind in their
+            place. With none, the case's own target.
         scenarios: Values by input, such as `{"demand_growth": [0, 0.02], "fuel_price.gas":
             "lognormal(1, 0.3)"}`. Lists are crossed with each other and with the draws.
         draws, seed: How often to draw from the distributions, and from which seed.
@@ -68,7 +71,8 @@ def sweep(
         progress: Receives the number of solves done and of all, each scenario's baseline included.
     """
     case = _checked(case, rule, value_of_lost_load, store, progress)
-    points = design(case, reliability, loss_of_load_days, scenarios, draws, seed)
+    others = {"loss_of_load_hours": loss_of_load_hours, "unserved_share": unserved_share}
+    points = design(case, reliability, loss_of_load_days, scenarios, draws, seed, **others)
     job = Job(points, whole_number("max_iterations", max_iterations, 0), device)
     results = SweepTable(points)
     with contextlib.ExitStack() as stack:
@@ -95,9 +99,10 @@ def sweep_fault(case: Case, arguments: Mapping[str, Any]) -> str | None:
     """Say what `sweep` would refuse in these targets and scenarios, without solving."""
     names = ("reliability", "loss_of_load_days", "scenarios", "draws")
     reliability, days, scenarios, draws = map(arguments.get, names)
+    others = {name: arguments.get(name) for name in ("loss_of_load_hours", "unserved_share")}
     try:
         _checked(case, None, arguments.get("value_of_lost_load"), None, None)
-        design(case, reliability, days, scenarios, draws, arguments.get("seed", 0))
+        design(case, reliability, days, scenarios, draws, arguments.get("seed", 0), **others)
     except InputError as error:
         return str(error)
     return None

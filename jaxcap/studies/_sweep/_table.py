@@ -12,13 +12,14 @@ from jaxcap.studies._sweep._job import Record
 if TYPE_CHECKING:
     import pandas as pd
 
-LEVEL, YEARLY, BUILT = "reliability", "target_loss_of_load_days", "built_mw."
+LEVEL, BUILT = "reliability", "built_mw."
 
 _FIGURES = (
     "total_cost",
     "marginal_cost",
     "achieved_reliability",
     "loss_of_load_days",
+    "loss_of_load_hours",
     "unserved_mwh",
     "discounted_unserved_mwh",
     "built_mw",
@@ -55,12 +56,14 @@ class SweepTable:
         target = np.tile(np.searchsorted(design.targets, design.asked), len(design.scenarios))
         figures = dict(zip(_FIGURES, self._figures[scenario, target].T, strict=True))
         cost, unserved = figures.pop("total_cost"), figures.pop("discounted_unserved_mwh")
+        if not design.in_rounds:  # a stored sweep of such a case may lack it
+            del figures["loss_of_load_hours"]
         baseline = self._figures[scenario, BASELINE, 0]
         names = [varied.name for varied in design.inputs]
         columns = {
             "scenario": scenario,
             **dict(zip(names, design.scenarios[scenario].T, strict=True)),
-            YEARLY if design.yearly else LEVEL: design.targets[target],
+            f"target_{design.yearly}" if design.yearly else LEVEL: design.targets[target],
             "status": self._status[scenario, target].tolist(),
             "total_cost": cost,
             "baseline_cost": baseline,

@@ -3,17 +3,21 @@
 import itertools
 import os
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import jax
 
 from jaxcap._machine import memory_bytes
 from jaxcap.solver import Problem, Solution, Status, solve
+from jaxcap.studies._sweep._design import BASELINE
 from jaxcap.studies._sweep._job import Job, Record, Run, Solving
 
 SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
+
+_Result = TypeVar("_Result")
 
 _compiling = threading.Lock()
 _compiled: set[Any] = set()
@@ -41,6 +45,10 @@ def solve_run(job: Job, run: Run, device: Any, stop: threading.Event | None = No
     records, last = [], None
     # Naming the device that is the default anyway would compile a plan's code a second time.
     with jax.default_device(None if device == jax.local_devices()[0] else device):
+        if job.design.in_rounds:
+            return [
+                _first_alone((id(job), p.target == BASELINE), partial(job.planned, p)) for p in run
+            ]
         for point, model in zip(run, job.models(run), strict=True):
             if stop is not None and stop.is_set():
                 break
@@ -58,15 +66,17 @@ def _solve(job: Job, problem: Problem, last: Solution | None) -> Solution:
     def solved() -> Solution:
         return solve(problem, rule=rule, max_iterations=job.max_iterations, warm_start=last)
 
-    if last is None:
-        pattern = (jax.tree.structure(problem), rule)
-        # Threads that met a new pattern together would each compile it.
-        with _compiling:
-            if pattern not in _compiled:
-                solution = solved()
-                _compiled.add(pattern)
-                return solution
-    return solved()
+    return solved() if last else _first_alone((jax.tree.structure(problem), rule), solved)
+
+
+def _first_alone(pattern: Any, work: Callable[[], _Result]) -> _Result:
+    """Threads that met a new pattern together would each compile it."""
+    with _compiling:
+        if pattern not in _compiled:
+            result = work()
+            _compiled.add(pattern)
+            return result
+    return work()
 
 
 def _cores() -> int:

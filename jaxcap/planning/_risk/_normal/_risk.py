@@ -152,10 +152,3 @@ class NormalRisk(Risk):
         places = (np.arange(len(old)) for old in self.case.demand.correlation)
         lags = (abs(place[:, None] - place) for place in places)
         return self._with(correlation=tuple(rho ** (lag > 0 if equal else lag) for lag in lags))
-
-    def idle(self) -> Case:
-        if not self.exact:
-            return super().idle()
-        # Slack constraints, since dropping them would take a second compilation.
-        nothing = np.zeros_like(self.case.demand.std_mw)
-        return self._with(forecast_mw=nothing - self.case.demand.mean_mw.max(), std_mw=nothing)
