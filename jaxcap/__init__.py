@@ -12,9 +12,9 @@ from jaxcap._version import __version__
 if TYPE_CHECKING:
     from jaxcap.io import SweepFolder, read_case, read_history
     from jaxcap.normal import mvn_cdf, mvn_estimate, mvn_exceedance, mvn_logcdf
-    from jaxcap.planning import compare, plan, verify
+    from jaxcap.planning import compare, plan
     from jaxcap.solver import ChanceConstraint, Problem, Solution, Status, solve
-    from jaxcap.studies import sweep
+    from jaxcap.studies import assess, sweep, verify
 
 # Loaded on first use: the CDF alone needs no pandas, and `jaxcap --help` needs no JAX.
 _PACKAGES = {
@@ -23,6 +23,7 @@ _PACKAGES = {
     "Solution": "solver",
     "Status": "solver",
     "SweepFolder": "io",
+    "assess": "studies",
     "compare": "planning",
     "mvn_cdf": "normal",
     "mvn_estimate": "normal",
@@ -33,7 +34,7 @@ _PACKAGES = {
     "read_history": "io",
     "solve": "solver",
     "sweep": "studies",
-    "verify": "planning",
+    "verify": "studies",
 }
 
 __all__ = [
@@ -44,6 +45,7 @@ __all__ = [
     "Status",
     "SweepFolder",
     "__version__",
+    "assess",
     "compare",
     "mvn_cdf",
     "mvn_estimate",

@@ -8,7 +8,7 @@ from typer.core import TyperGroup
 
 from jaxcap._errors import InputError
 from jaxcap._version import __version__
-from jaxcap.cli import _backtest, _case, _compare, _fit, _solve, _sweep
+from jaxcap.cli import _assess, _backtest, _case, _compare, _fit, _solve, _sweep
 from jaxcap.cli._console import complain, print_json, say
 from jaxcap.cli._interrupt import INTERRUPTED, leave, watch_for_interrupt
 
@@ -16,6 +16,7 @@ COMMANDS = (
     _case.init,
     _case.check,
     _solve.solve,
+    _assess.assess,
     _compare.compare,
     _sweep.sweep,
     _fit.fit,

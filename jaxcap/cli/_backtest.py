@@ -55,6 +55,12 @@ def backtest(
     from jaxcap import io, report, studies
 
     stored = io.read_results(results)
+    if "day" in stored.tables["zones"] or stored.summary.get("units_fail"):
+        raise InputError(
+            f"A backtest tries errors of demand alone, and the plan in {results} was made for a "
+            "weather record or for units that fail. `jaxcap assess CASE --plan RESULTS` tries its "
+            "fleet on any case with the same plants and periods, such as one with other years."
+        )
     text = stored.attachments.get(studies.RECORD_FILE)
     record = None if text is None else studies.FitRecord.from_json(text)
     if record is not None and record.timezone is not None:

@@ -10,8 +10,10 @@ from jaxcap.cli._console import JsonFlag, activity, note, print_json, print_tabl
 from jaxcap.cli._options import (
     CaseArgument,
     DaysOption,
+    HoursOption,
     LevelOption,
     RuleOption,
+    UnservedOption,
     VerboseFlag,
     load_case,
     parse_level,
@@ -22,9 +24,14 @@ def compare(
     case: CaseArgument,
     reliability: LevelOption = None,
     loss_of_load_days: DaysOption = None,
+    loss_of_load_hours: HoursOption = None,
+    unserved_share: UnservedOption = None,
     reserve_margin: Annotated[
         float,
-        typer.Option(metavar="SHARE", help="The fixed margin above each zone's forecast."),
+        typer.Option(
+            metavar="SHARE",
+            help="The fixed margin above each zone's forecast, or a record's median yearly peak.",
+        ),
     ] = 0.15,
     out: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Write comparison.csv here.")
@@ -34,13 +41,15 @@ def compare(
     verbose: VerboseFlag = False,
     no_cache: NoCacheFlag = False,
 ) -> None:
-    """Set the joint plan beside four simpler rules, by cost and true reliability."""
+    """Set the joint plan beside simpler rules, by cost and true reliability."""
     from jaxcap import io, planning, report
 
     level = parse_level(reliability)
-    loaded = load_case(case).with_target(level, loss_of_load_days)
+    loaded = load_case(case).with_target(
+        level, loss_of_load_days, loss_of_load_hours, unserved_share
+    )
     use_cache(not no_cache)
-    with activity("Solving five plans", verbose) as progress:
+    with activity("Solving each plan", verbose) as progress:
         table = planning.compare(
             loaded, reserve_margin=reserve_margin, rule=rule, progress=progress
         )
@@ -51,7 +60,7 @@ def compare(
         print_json({"format": 1, "name": loaded.name, "currency": loaded.currency, "plans": plans})
     else:
         say(f"{loaded.name}: {report.describe_case(loaded)['Target']}", "bold")
-        grid = report.comparison_grid(table, loaded.currency, reserve_margin)
+        grid = report.comparison_grid(table, loaded, reserve_margin)
         print_table(grid.caption, grid.columns, grid.labels)
     if out is not None:
         note(f"Wrote {out / 'comparison.csv'}.")

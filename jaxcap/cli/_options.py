@@ -26,6 +26,16 @@ DaysOption = Annotated[
     float | None,
     typer.Option(metavar="DAYS", help="A yearly target in place of the case's, such as 0.1."),
 ]
+HoursOption = Annotated[
+    float | None,
+    typer.Option(metavar="HOURS", help="A yearly target in hours short, such as 3."),
+]
+UnservedOption = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SHARE", help="A yearly target in unserved energy over demand, such as 0.00002."
+    ),
+]
 RuleOption = Annotated[
     str | None,
     typer.Option(

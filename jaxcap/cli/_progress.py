@@ -8,10 +8,13 @@ from jaxcap.cli._console import _QUIET_SECONDS, _console, note
 
 
 @contextlib.contextmanager
-def counting(first: str) -> Iterator[Callable[[int, int], None]]:
+def counting(
+    first: str, things: str = "solves", quiet: bool = False
+) -> Iterator[Callable[[int, int], None]]:
     """Yield a function of (done, total). It draws a bar, or now and then adds a line to a log.
 
-    `first` is shown until the count moves. That wait is left out of the estimate.
+    `first` is shown until the count moves. That wait is left out of the estimate. If `quiet`,
+    a log does not get it.
     """
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
@@ -24,7 +27,7 @@ def counting(first: str) -> Iterator[Callable[[int, int], None]]:
 
     def show(done: int, total: int) -> None:
         nonlocal logged
-        now, text = console.get_time(), f"{done:,} of {total:,} solves"
+        now, text = console.get_time(), f"{done:,} of {total:,} {things}"
         if not marks and done:
             note(f"Going on: {text} are stored." if done < total else "All points are stored.")
         if len(marks) < 2:
@@ -35,10 +38,15 @@ def counting(first: str) -> Iterator[Callable[[int, int], None]]:
             left = (now - marks[1][0]) * (total - done) / (done - marks[1][1])
             text += f", about {datetime.timedelta(seconds=round(left))} left"
         bar.update(task, completed=done, total=total, description=text)
-        due = len(marks) == 1 or now - logged > _QUIET_SECONDS
+        due = (len(marks) == 1 and not quiet) or now - logged > _QUIET_SECONDS
         if due and done < total and not console.is_terminal:
             logged = now
             note(text)
 
     with bar if console.is_terminal else contextlib.nullcontext():
         yield show
+
+
+def sampling() -> contextlib.AbstractContextManager[Callable[[int, int], None]]:
+    """Count a simulation's samples."""
+    return counting("Simulating", "samples", quiet=True)

@@ -10,17 +10,21 @@ from jaxcap.cli._console import JsonFlag, activity, note, print_json, print_tabl
 from jaxcap.cli._options import (
     CaseArgument,
     DaysOption,
+    HoursOption,
     LevelOption,
     RuleOption,
+    UnservedOption,
     VerboseFlag,
     load_case,
     parse_level,
 )
+from jaxcap.cli._progress import sampling
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from jaxcap.planning import Plan
+    from jaxcap.report import Grid
 
 _MOST_ROWS = 24
 
@@ -29,6 +33,8 @@ def solve(
     case: CaseArgument,
     reliability: LevelOption = None,
     loss_of_load_days: DaysOption = None,
+    loss_of_load_hours: HoursOption = None,
+    unserved_share: UnservedOption = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -37,10 +43,12 @@ def solve(
         ),
     ] = None,
     verify: Annotated[
-        bool, typer.Option("--verify", help="Check the plan's reliability by plain Monte Carlo.")
+        bool, typer.Option("--verify", help="Check the plan's reliability by simulation.")
     ] = False,
     rule: RuleOption = None,
-    max_iterations: Annotated[int, typer.Option(metavar="N", help="The most Newton steps.")] = 200,
+    max_iterations: Annotated[
+        int, typer.Option(metavar="N", help="The most Newton steps of a round.")
+    ] = 200,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop solving after this long.")
     ] = None,
@@ -49,7 +57,7 @@ def solve(
     no_cache: NoCacheFlag = False,
 ) -> None:
     """Find the cheapest plan for a case."""
-    from jaxcap import io, planning, report
+    from jaxcap import io, planning, report, studies
 
     level = parse_level(reliability)
     loaded = load_case(case)
@@ -60,14 +68,19 @@ def solve(
             loaded,
             level,
             loss_of_load_days=loss_of_load_days,
+            loss_of_load_hours=loss_of_load_hours,
+            unserved_share=unserved_share,
             rule=rule,
             max_iterations=max_iterations,
             time_limit=time_limit,
             progress=progress,
         )
     optimal = plan.status == "optimal"
+    verification = None
+    if verify and optimal:
+        with sampling() as counted:
+            verification = studies.verify(plan, progress=counted)
     with activity("Checking the plan" if optimal else "Looking for the cause"):
-        verification = planning.verify(plan) if verify and optimal else None
         summary = io.summarise(plan, verification)
     written = out is not None and (optimal or not holds_plan)
     if out is not None and written:
@@ -99,7 +112,13 @@ def _show(plan: "Plan", verification: "pd.DataFrame | None") -> None:
     for label, text in report.plan_facts(plan).items():
         say(f"  {label:<19}{text}")
     say(f"  {'Solver':<19}{report.solver_line(plan)}")
-    for grid in report.brief_grids(plan, verification):
+    if checked := report.check_line(plan):
+        say(f"  {checked}")
+    show_grids(report.brief_grids(plan, verification))
+
+
+def show_grids(grids: "list[Grid]") -> None:
+    for grid in grids:
         count = len(next(iter(grid.columns.values())))
         if count:
             columns = {name: cells[:_MOST_ROWS] for name, cells in grid.columns.items()}

@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any
 from jaxcap.io._atomic import write_files
 from jaxcap.io._case._read import read_case
 from jaxcap.io._examples import write_example
+from jaxcap.io._stored._assessment import (
+    ASSESSMENT_PAGE,
+    check_assessment_folder,
+    summarise_assessment,
+    write_assessment,
+)
 from jaxcap.io._stored._fitted_case import read_outline, write_fit
+from jaxcap.io._stored._fleet import read_fleet
 from jaxcap.io._stored._results import Results, check_destination, read_results, write_results
 from jaxcap.io._stored._summary import summarise
 from jaxcap.io._stored._sweep_folder import SWEEP_FORMAT, SweepFolder, write_sweep_results
@@ -17,19 +24,24 @@ if TYPE_CHECKING:
     from jaxcap.io._history import HistoryOptions, load_history, read_history
 
 __all__ = [
+    "ASSESSMENT_PAGE",
     "SWEEP_FORMAT",
     "HistoryOptions",
     "Results",
     "SweepFolder",
+    "check_assessment_folder",
     "check_destination",
     "csv_bytes",
     "load_history",
     "read_case",
+    "read_fleet",
     "read_history",
     "read_outline",
     "read_results",
     "read_sweep_file",
     "summarise",
+    "summarise_assessment",
+    "write_assessment",
     "write_example",
     "write_files",
     "write_fit",

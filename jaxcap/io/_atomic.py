@@ -33,6 +33,13 @@ def write_files(folder: Path, files: Mapping[str, bytes | None]) -> None:
         ) from None
 
 
+def check_writable(place: Path, file: Path) -> None:
+    """Refuse, before any work is done, a `place` whose `file` could not be made."""
+    nearest = next(parent for parent in file.absolute().parents if parent.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"Cannot write to {place}: {nearest} is not a writable folder.")
+
+
 def recover(folder: Path) -> None:
     """Put back the files that a killed write had moved aside."""
     if (folder / _WORK).exists():

@@ -23,7 +23,6 @@ from jaxcap.planning._plan import TABLES, Plan, fleet_of, plan
 from jaxcap.planning._risk import Adequacy, Fleet, existing_fleet, judge_fleet, risk_of
 from jaxcap.planning._rounds import Answer
 from jaxcap.planning._typical_days import ORDINARY_DAYS, with_typical_days
-from jaxcap.planning._verify import verify
 
 __all__ = [
     "LEVEL_RANGE",
@@ -54,7 +53,6 @@ __all__ = [
     "judge_fleet",
     "plan",
     "risk_of",
-    "verify",
     "with_typical_days",
     "yearly_range",
 ]

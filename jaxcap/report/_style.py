@@ -30,6 +30,7 @@ PALETTE = (
 # What planners are used to, as places in the palette.
 _USUAL = {"wind": 2, "solar": 3, "hydro": 10, "nuclear": 6, "coal": 0, "battery": 5, "storage": 5}
 INK, GREY, ALERT = "#1d2733", "#b4bbc4", "#cc3311"
+SHORT = "#ef8a62"  # for bars of loss of load, between the ends of the maps' scale
 WIDTH = 10.0  # inches, shown at about 96 pixels each
 
 _SETTINGS: dict[Any, Any] = {

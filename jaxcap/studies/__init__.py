@@ -1,5 +1,18 @@
-"""Studies around a plan: sweeps, fitting demand to a history, and backtests."""
+"""Studies around a plan: adequacy, sweeps, fitting demand to a history, and backtests."""
 
+from jaxcap.studies._adequacy._assess import (
+    MEASURES,
+    Assessment,
+    assess,
+    assess_fleet,
+    one_day_a_season,
+)
+from jaxcap.studies._adequacy._verify import (
+    ALLOWANCE,
+    approximations,
+    is_approximate,
+    verify,
+)
 from jaxcap.studies._backtest._coverage import Backtest, BacktestOptions, backtest
 from jaxcap.studies._fit._demand import Fit, fit_demand
 from jaxcap.studies._fit._options import FitOptions
@@ -14,10 +27,13 @@ from jaxcap.studies._history._suspects import Suspect, find_suspects
 from jaxcap.studies._sweep import BUILT, LEVEL, layout_of_table, sweep, sweep_fault
 
 __all__ = [
+    "ALLOWANCE",
     "BUILT",
     "FIRST_YEAR",
     "LEVEL",
+    "MEASURES",
     "RECORD_FILE",
+    "Assessment",
     "Backtest",
     "BacktestOptions",
     "Fit",
@@ -25,13 +41,19 @@ __all__ = [
     "FitRecord",
     "Season",
     "Suspect",
+    "approximations",
+    "assess",
+    "assess_fleet",
     "backtest",
     "divide_the_year",
     "find_suspects",
     "fit_demand",
+    "is_approximate",
     "layout_of_table",
+    "one_day_a_season",
     "seasons_named",
     "standard_seasons",
     "sweep",
     "sweep_fault",
+    "verify",
 ]

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import jaxcap
-from jaxcap.planning import compare, verify
+from jaxcap import compare, verify
 from tests.planning.cases import RICH, by_highs, make
 
 

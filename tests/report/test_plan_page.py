@@ -7,7 +7,7 @@ import matplotlib as mpl
 import pytest
 
 import jaxcap
-from jaxcap.planning import verify
+from jaxcap import verify
 from jaxcap.report import plan_page
 from jaxcap.report._words import number, probability
 from tests.planning.cases import RICH, make

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.io._atomic import recover, write_files
+from jaxcap.io._atomic import check_writable, recover, write_files
 from jaxcap.io._case._source import ATTACHMENTS
+from jaxcap.io._stored._assessment import assessment_of_plan
 from jaxcap.io._stored._summary import RESULT_FORMAT, summarise
 from jaxcap.io._tables._read import Table, read_bytes, read_sheets, read_table
 from jaxcap.io._tables._write import csv_bytes, workbook_bytes
@@ -44,9 +45,7 @@ def check_destination(path: Path) -> bool:
     else:
         recover(path)
         ours = [path / name for name in (_SUMMARY, _REPORT, *(f"{t}.csv" for t in _TABLES))]
-    nearest = next(parent for parent in ours[0].absolute().parents if parent.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise InputError(f"Cannot write to {path}: {nearest} is not a writable folder.")
+    check_writable(path, ours[0])
     if not (present := [file for file in ours if file.exists()]):
         return False
     try:
@@ -81,7 +80,10 @@ def write_results(
         f"{name}.csv": csv_bytes(tables[name]) if name in tables else None for name in _TABLES
     }
     # Results may be written into a case's folder, whose own attachments must stay.
-    earlier = _BACKTEST if (path / "case.toml").exists() else (*_BACKTEST, *ATTACHMENTS)
+    earlier: tuple[str, ...] = (
+        _BACKTEST if (path / "case.toml").exists() else (*_BACKTEST, *ATTACHMENTS)
+    )
+    earlier += assessment_of_plan(path)
     stale = dict.fromkeys(earlier if (path / _SUMMARY).exists() else ())
     write_files(path, {**stale, **attachments, **sheets, _REPORT: page, _SUMMARY: document})
 
@@ -152,7 +154,7 @@ def _frame(table: Table) -> "pd.DataFrame":
             )
             for row, fault in faults.items():
                 raise InputError(f"{table.where(row, position)}: {fault}.")
-            whole = name in ("period", "years", "days_drawn") and np.isfinite(values).all()
+            whole = name in ("period", "day", "years", "days_drawn") and np.isfinite(values).all()
             columns[name] = values.astype(int) if whole else values
     return pd.DataFrame(columns)
 

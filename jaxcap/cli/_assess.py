@@ -1,0 +1,66 @@
+"""`jaxcap assess`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxcap.cli._cache import NoCacheFlag, use_cache
+from jaxcap.cli._console import JsonFlag, activity, note, print_json, say, warn
+from jaxcap.cli._options import CaseArgument, load_case
+from jaxcap.cli._progress import sampling
+from jaxcap.cli._solve import show_grids
+
+
+def assess(
+    case: CaseArgument,
+    plan: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="RESULTS", help="Assess the fleet of this plan, which `solve --out` wrote."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write the tables and adequacy.html here.")
+    ] = None,
+    samples: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Passes of the simulation through the record, or through a year. "
+            "Default: as many as take some seconds.",
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="For the random numbers.")] = 0,
+    as_json: JsonFlag = False,
+    no_cache: NoCacheFlag = False,
+) -> None:
+    """Find the days, hours and energy that the existing fleet, or a plan's, is short."""
+    from jaxcap import io, report, studies
+
+    loaded = load_case(case)
+    fleet, warnings = (None, []) if plan is None else io.read_fleet(plan, loaded)
+    for warning in warnings:
+        warn(warning)
+    if out is not None:
+        io.check_assessment_folder(out)
+    use_cache(not no_cache)
+    with sampling() as progress:
+        found = studies.assess_fleet(loaded, fleet, samples, seed, progress)
+    if out is not None:
+        with activity("Writing the results"):
+            io.write_assessment(out, found, report.assessment_page(found))
+
+    if as_json:
+        print_json(io.summarise_assessment(found))
+    else:
+        say(f"{loaded.name}: {report.fleet_name(found)}", "bold")
+        for label, text in report.assessment_facts(found).items():
+            say(f"  {label:<19}{text}")
+        show_grids(report.assessment_grids(found))
+        for text in report.assessment_remarks(found):
+            say(f"\n{text}")
+    if plan is None and loaded.plants.new.any() and not as_json:
+        note("\nNew plants do not count here. --plan RESULTS assesses what a plan builds.")
+    if out is not None:
+        note(f"Wrote {out / io.ASSESSMENT_PAGE} and the tables beside it.")

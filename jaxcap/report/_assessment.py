@@ -1,0 +1,165 @@
+"""An assessment as text, and as a page."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxcap.planning import Calendar, Case
+from jaxcap.report._day_figures import day_map, hour_bars, hour_map
+from jaxcap.report._grids import WORST_DAYS_KEY, keyed_grid, rounded, worst_days_grid
+from jaxcap.report._page import Fold, Grid, Legend, Part, Section, render_page
+from jaxcap.report._style import INK, SHORT, styled
+from jaxcap.report._words import describe_case, describe_risk, number
+from jaxcap.studies import MEASURES, Assessment, approximations, one_day_a_season
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TITLES = dict(zip(MEASURES, ("Days short", "Hours short", "Unserved MWh"), strict=True))
+_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
+_BRIEF_DAYS = 5
+_APPROXIMATIONS = {
+    "repairs": "The exact figures take an outage to last through its day. In the simulation units "
+    "also fail and return within a day, which makes more days short.",
+    "profiles": "The exact figures count the units of a plant with a profile by their mean. In the "
+    "simulation they fail like any other.",
+    "reservoirs": "The exact figures schedule stores and hydro ahead. The simulation runs them "
+    "against shortages as they come.",
+}
+
+
+def fleet_name(found: Assessment) -> str:
+    return "the plan's fleet" if found.planned else "the existing fleet"
+
+
+def assessment_facts(found: Assessment) -> dict[str, str]:
+    case, fleet, simulated = found.case, found.fleet, found.simulated
+    mw, mwh = (size[:, found.worst].sum() for size in (fleet.capacity_mw, fleet.capacity_mwh))
+    facts = {"Worst period": str(found.period)} if len(case.calendar.periods) > 1 else {}
+    share = found.unserved_mwh / (found.demand_mwh[found.worst] or 1)
+    passes = f" in {simulated.samples:,} passes of the record" * (case.record is not None)
+    runs = f"{simulated.years:,.0f} years{passes}, seed {found.seed}"
+    return facts | {
+        "Capacity": f"{number(mw)} MW" + f", with {number(mwh)} MWh of storage" * bool(mwh),
+        "Target": describe_case(case)["Target"],
+        "Loss of load": f"{rounded(found.loss_of_load_days)} days and "
+        f"{rounded(found.loss_of_load_hours)} hours a year",
+        "Unserved energy": f"{rounded(found.unserved_mwh)} MWh a year"
+        + f", {number(100 * share, 2)}% of demand" * bool(share > 1e-12),
+        "Simulated": runs if simulated.samples > 1 else "once, since nothing is random",
+    }
+
+
+def assessment_grids(found: Assessment) -> list[Grid]:
+    """Return the tables that a terminal has room for."""
+    case, grids = found.case, [_headline(found)]
+    if len(case.calendar.periods) > 1:
+        grids.append(_beside("A year of each period", case, found.yearly, [], brief=True))
+    if len(case.calendar.seasons) > 1:
+        seasons = found.seasons[found.seasons["period"] == found.period]
+        grids.append(_beside("Seasons", case, seasons, ["season"], brief=True))
+    if case.record is not None:
+        days = found.worst_days[found.worst_days["period"] == found.period]
+        grids.append(worst_days_grid(case, days[:_BRIEF_DAYS], brief=True))
+    return grids
+
+
+def assessment_remarks(found: Assessment) -> list[str]:
+    """Say why the two sets of figures may differ."""
+    remarks = [
+        _APPROXIMATIONS[kind] for kind in approximations(found.case, found.fleet.capacity_mw)
+    ]
+    if not found.simulated.loss_of_load_days and found.simulated.samples > 1:
+        remarks.append("No shortage was simulated, so the intervals give only upper limits.")
+    return remarks
+
+
+def _headline(found: Assessment) -> Grid:
+    simulated = found.simulated
+    intervals = (getattr(simulated, f"{name}_interval") for name in MEASURES)
+    columns = {
+        "In a year": list(_TITLES.values()),
+        "Exact": [rounded(getattr(found, name), 4) for name in MEASURES],
+        "Simulated": [rounded(getattr(simulated, name), 4) for name in MEASURES],
+        "99.9% interval": [f"{rounded(low)} to {rounded(high)}" for low, high in intervals],
+    }
+    several = len(found.case.calendar.periods) > 1
+    return Grid(f"Period {found.period}" if several else "Adequacy", columns)
+
+
+def _beside(
+    caption: str, case: Case, table: "pd.DataFrame", labels: list[str], brief: bool = False
+) -> Grid:
+    columns = {}
+    for name, title in _TITLES.items():
+        columns[title] = list(map(rounded, table[name]))
+        if not brief or name == MEASURES[0]:
+            unit = "MWh" if name == MEASURES[2] else title.split()[0].lower()
+            columns[f"Simulated {unit}"] = list(map(rounded, table[f"simulated_{name}"]))
+        if not brief and name == MEASURES[0]:
+            ends = table[[f"simulated_{name}_low", f"simulated_{name}_high"]].to_numpy()
+            columns["99.9% interval"] = [" to ".join(map(rounded, row)) for row in ends]
+    return keyed_grid(caption, case, table, labels, columns)
+
+
+def hours_short_figure(day: Calendar, hours: np.ndarray) -> Part:
+    """Draw the hours short in each zone of a calendar with one day a season."""
+    title = "Hours short in a year"
+    if len(day.days) == 1:
+        return hour_bars(day.hours, hours, None, title, SHORT)
+    return day_map(day, hours, title, "OrRd")
+
+
+def assessment_page(found: Assessment) -> str:
+    """Return an assessment as one HTML page."""
+    case, about = found.case, describe_case(found.case)
+    tables: list[Part] = [_headline(found), *assessment_remarks(found)]
+    if len(case.calendar.periods) > 1:
+        tables.append(_beside("A year of each period", case, found.yearly, []))
+    if len(case.calendar.seasons) > 1:
+        tables.append(_beside("Seasons", case, found.seasons, ["season"]))
+    text = "A day is short if, at some time in it, the whole fleet cannot meet the load."
+    with styled():
+        sections = [Section("Risk", text, tables), _when(found)]
+    if case.record is not None:
+        grid = worst_days_grid(case, found.worst_days, "")
+        sections.append(Section("Worst days", WORST_DAYS_KEY, [grid]))
+    warnings = [f"Warning: {text}" for text in case.warnings]
+    sections.append(Section("Notes", describe_risk(case), [_fleet(found), *warnings]))
+    subtitle = f"The adequacy of {fleet_name(found)}, for {about['Time']}; {about['Demand']}."
+    return render_page(case.name, subtitle, assessment_facts(found), sections)
+
+
+def _when(found: Assessment) -> Section:
+    day, table = one_day_a_season(found.case.calendar)[0], found.hourly
+    exact, simulated = (table[start + MEASURES[1]].to_numpy() for start in ("", "simulated_"))
+    worst = day.slot_period == found.worst
+    of_period = f" of period {found.period}" * (len(day.periods) > 1)
+    parts: list[Part] = []
+    hours = np.split(day.hours[worst], np.flatnonzero(np.diff(day.slot_block[worst])) + 1)
+    if all(np.array_equal(hours[0], other) for other in hours):
+        bars, dots = (row[worst].reshape(len(hours), -1).sum(axis=0) for row in (exact, simulated))
+        parts += [
+            Legend({"exact": SHORT}, {"simulated": f"4px dotted {INK}"}),
+            hour_bars(hours[0], bars, dots, f"Hours short in a year{of_period}", SHORT),
+        ]
+    if len(day.days) > 1:
+        parts.append(day_map(day, exact, "Hours short in a year, by season: exact", "OrRd"))
+    if found.case.record is not None and simulated[worst].any():
+        title = f"Hours short in a year{of_period}, by month: simulated"
+        ends = [np.append(0, hours[0].cumsum())] * 12
+        parts.append(hour_map(_MONTHS.split(), ends, found.hours_by_month().ravel(), title, "OrRd"))
+    return Section("Season and hour", "", parts)
+
+
+def _fleet(found: Assessment) -> Fold:
+    mw, mwh = (size[:, found.worst] for size in (found.fleet.capacity_mw, found.fleet.capacity_mwh))
+    rows = np.flatnonzero(mw)
+    columns = {
+        "Plant": [found.case.plants.names[p] for p in rows],
+        "MW": list(map(number, mw[rows])),
+    }
+    if mwh.any():
+        columns["MWh"] = [number(size) if size else "" for size in mwh[rows]]
+    several = len(found.case.calendar.periods) > 1
+    return Fold("The fleet", [Grid("Plants" + f" in period {found.period}" * several, columns)])
