@@ -21,7 +21,7 @@ from jaxcap.io._sweep_file import read_sweep_file
 from jaxcap.io._tables._write import csv_bytes
 
 if TYPE_CHECKING:
-    from jaxcap.io._history import HistoryOptions, load_history, read_history
+    from jaxcap.io._history import HistoryOptions, load_history, load_weather, read_history
 
 __all__ = [
     "ASSESSMENT_PAGE",
@@ -33,6 +33,7 @@ __all__ = [
     "check_destination",
     "csv_bytes",
     "load_history",
+    "load_weather",
     "read_case",
     "read_fleet",
     "read_history",

@@ -2,5 +2,6 @@
 
 from jaxcap.io._history._options import HistoryOptions
 from jaxcap.io._history._read import load_history, read_history
+from jaxcap.io._history._weather import load_weather
 
-__all__ = ["HistoryOptions", "load_history", "read_history"]
+__all__ = ["HistoryOptions", "load_history", "load_weather", "read_history"]

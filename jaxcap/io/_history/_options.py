@@ -7,6 +7,8 @@ from typing import Any
 
 from jaxcap._errors import InputError
 
+_STAMPS = r"(start|end)|(([^,=]+=)?(start|end),)*[^,=]+=(start|end)(,(start|end))?"
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class HistoryOptions:
@@ -25,7 +27,7 @@ class HistoryOptions:
     sheet: str | None = None
 
     def __post_init__(self) -> None:
-        if self.stamps not in (None, "start", "end"):
+        if self.stamps is not None and not re.fullmatch(_STAMPS, self.stamps):
             raise InputError(f"stamps must be start or end, got {self.stamps!r}.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be a point or a comma, got {self.decimal!r}.")
@@ -38,6 +40,10 @@ class Remarks:
     notes: list[str] = dataclasses.field(default_factory=list)
     doubts: list[str] = dataclasses.field(default_factory=list)
     inferred: dict[str, Any] = dataclasses.field(default_factory=dict)  # as options
+
+    def once(self) -> "Remarks":
+        """Return these without repeats, which files of one layout give."""
+        return Remarks(list(dict.fromkeys(self.notes)), list(dict.fromkeys(self.doubts)))
 
 
 def option(name: str, value: str) -> str:

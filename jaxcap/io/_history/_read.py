@@ -86,6 +86,18 @@ def load_history(
 ) -> tuple[pd.DataFrame, Remarks]:
     """Return a history and what there is to say of its reading."""
     remarks = Remarks()
+    if options.stamps not in (None, "start", "end"):
+        raise InputError(f"stamps must be start or end, got {options.stamps!r}.")
+    tables = dated_tables(source, options, remarks)
+    advice = f"Read one file, or one sheet with {option('sheet', 'NAME')}."
+    history = join(_read_alike(tables, options, remarks), tables, remarks, advice)
+    describe(history, options, remarks)
+    return history, remarks.once()
+
+
+def dated_tables(
+    source: PathLike | Sequence[PathLike], options: HistoryOptions, remarks: Remarks
+) -> list[Table]:
     files = {path: _tables(path, options) for path in _sources.files_of(source)}
     tables = [table for found in files.values() for table in found]
     undated = ", ".join(path.name for path, found in files.items() if not found)
@@ -96,9 +108,7 @@ def load_history(
         )
     if undated:
         remarks.doubts.append(f"Left out, since no rows hold a date and a load: {undated}.")
-    history = _join(_read_alike(tables, options, remarks), tables, remarks)
-    _describe(history, options, remarks)
-    return history, Remarks(list(dict.fromkeys(remarks.notes)), list(dict.fromkeys(remarks.doubts)))
+    return tables
 
 
 def _tables(path: Path, options: HistoryOptions) -> list[Table]:
@@ -143,11 +153,18 @@ def _read(table: Table, options: HistoryOptions, remarks: Remarks) -> pd.DataFra
     starts = _clock.interval_starts(table, stamps, steps, load, options, remarks)
     if lost := np.count_nonzero(starts.isna() & np.isfinite(load)):
         remarks.doubts.append(f"{table.name}: left out {lost} row(s) in an hour that clocks skip.")
+    return in_order(values, starts)
+
+
+def in_order(values: dict[str, np.ndarray], starts: pd.DatetimeIndex) -> pd.DataFrame:
+    """Return the rows that have a start, turned round if the newest come first."""
     frame = pd.DataFrame(values, index=starts.rename("start"))[starts.notna()]
     return frame[::-1] if np.mean(np.diff(frame.index.asi8) < 0) > 0.5 else frame
 
 
-def _join(frames: list[pd.DataFrame], tables: list[Table], remarks: Remarks) -> pd.DataFrame:
+def join(
+    frames: list[pd.DataFrame], tables: list[Table], remarks: Remarks, advice: str
+) -> pd.DataFrame:
     """Put the tables in one order of time. Of repeated rows the last with a value holds."""
     names = ", ".join(table.name for table in tables[:3]) + (", ..." if len(tables) > 3 else "")
     zones = [frame.index.tz for frame in frames]
@@ -171,8 +188,7 @@ def _join(frames: list[pd.DataFrame], tables: list[Table], remarks: Remarks) -> 
         if len(differing) > 24 and differing.median() > 0.05:
             raise InputError(
                 f"{names}: {len(differing):,} times, the first being {differing.index[0]}, come "
-                "more than once with quite different loads. Are these several regions? Read one "
-                f"file, or one sheet with {option('sheet', 'NAME')}."
+                f"more than once with quite different values. Are these several regions? {advice}"
             )
         remarks.notes.append(f"Repeated rows, counted once: {len(rows) - len(history):,}.")
         if len(differing):
@@ -194,7 +210,7 @@ def _turns(index: pd.DatetimeIndex) -> np.ndarray:
     return again & night & index.normalize().isin(hours.index[hours == 1])
 
 
-def _describe(history: pd.DataFrame, options: HistoryOptions, remarks: Remarks) -> None:
+def describe(history: pd.DataFrame, options: HistoryOptions, remarks: Remarks) -> None:
     load, index = history["actual_mw"], history.index
     if gaps := np.count_nonzero(index[1:] - index[:-1] > pd.Timedelta(hours=1)):
         remarks.notes.append(f"Gaps of more than an hour between rows: {gaps:,}.")

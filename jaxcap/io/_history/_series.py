@@ -27,7 +27,9 @@ class Series:
     sample: np.ndarray  # values at the same few intervals for every series
 
 
-def find_series(table: Table, taken: set[int], rows: dict[str, np.ndarray]) -> list[Series]:
+def find_series(
+    table: Table, taken: set[int], rows: dict[str, np.ndarray], percent: bool = False
+) -> list[Series]:
     """List the columns of numbers, once for each label in `rows`."""
     found: list[Series] = []
     for column, header in enumerate(table.header):
@@ -40,7 +42,7 @@ def find_series(table: Table, taken: set[int], rows: dict[str, np.ndarray]) -> l
                 for i in positions[:: -(-len(positions) // _SAMPLE) | 1]
             ]
             few = dataclasses.replace(table, header=[header], columns=[cells])
-            sample, faults = few.numbers(0, decimal=".")
+            sample, faults = few.numbers(0, decimal=".", percent=percent)
             if np.isfinite(sample).sum() <= sum(bool(re.search(r"\d", cells[i])) for i in faults):
                 continue
             name = f"{label} {header}".strip() or f"column {column + 1}"
@@ -67,10 +69,10 @@ def choose(
         forecast = [] if none else _named(table, found, options.forecast)
     if options.actual is not None:
         actual = _named(table, found, options.actual)
-        if total := _total_among(actual):
+        if total := total_among(actual):
             remarks.doubts.append(f"{total!r} is the sum of the other columns, and counts twice.")
     else:
-        actual = _actual(table, [s for s in found if all(s is not f for f in forecast or [])])
+        actual = find_actual(table, [s for s in found if all(s is not f for f in forecast or [])])
     if forecast is None:
         forecast = _forecast(table, found, actual, remarks)
     chosen = {"actual_mw": actual, "forecast_mw": forecast}
@@ -109,7 +111,7 @@ def _named(table: Table, found: list[Series], wanted: str | Sequence[str]) -> li
     )
 
 
-def _actual(table: Table, found: list[Series]) -> list[Series]:
+def find_actual(table: Table, found: list[Series]) -> list[Series]:
     measured = [s for s in found if not words.FORECAST(s.name)]
     if not measured:
         return []
@@ -125,7 +127,7 @@ def _actual(table: Table, found: list[Series]) -> list[Series]:
         return candidates
     cause = "several columns could be" if candidates else "no column is named like"
     candidates = candidates or measured
-    total = _total_among(candidates)
+    total = total_among(candidates)
     advice = (
         f"{total!r} is the sum of the others; choose it with {option('actual', total)}."
         if total
@@ -139,7 +141,7 @@ def _is_code(series: Series) -> bool:
     return np.nanmin(series.sample) == np.nanmax(series.sample) and not words.unit_of(series.name)
 
 
-def _total_among(found: list[Series]) -> str | None:
+def total_among(found: list[Series]) -> str | None:
     samples = np.nan_to_num([series.sample for series in found])
     largest = samples.sum(axis=1).argmax()
     agree = np.isclose(2 * samples[largest], samples.sum(axis=0), rtol=0.002)

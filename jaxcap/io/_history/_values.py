@@ -29,12 +29,32 @@ def megawatts(
             others = [other.name for other in chosen.get("actual_mw", [])]
             size, energy, name = _unit(table, series, others, options)
             totals[role] += (
-                _values(table, series, options, remarks) * size / (hours if energy else 1)
+                numbers(table, series, options, remarks) * size / (hours if energy else 1)
             )
             units.add(name + (" per interval" if energy else ""))
         what = ("the sum of " if len(parts) > 1 else "") + listing(parts)
         remarks.notes.append(f"{role[:-3].capitalize()}: {what}, in {' and '.join(sorted(units))}.")
     return totals
+
+
+def quantity(
+    table: Table,
+    series: Series,
+    hours: np.ndarray,
+    kind: str,
+    options: HistoryOptions,
+    remarks: Remarks,
+) -> tuple[np.ndarray, str]:
+    """Return a "power" or a "capacity" in MW, or a "share" of 1, and the unit that was taken."""
+    values = numbers(table, series, options, remarks, percent=kind == "share")
+    if kind == "share":
+        signed = any("%" in cell for cell in table.columns[series.column][:100])
+        named = re.search("%|percent|pct", series.name, re.IGNORECASE) and not signed
+        return (values / 100, "in percent") if named else (values, "as a share")
+    size, energy, name = _unit(table, series, [], options)
+    if energy and kind == "power":
+        return values * size / hours, f"in {name} per interval"
+    return values * size, f"in {name}"
 
 
 def _unit(
@@ -51,8 +71,10 @@ def _unit(
     return next(filter(None, map(words.unit_of, places)), assumed)
 
 
-def _values(table: Table, series: Series, options: HistoryOptions, remarks: Remarks) -> np.ndarray:
-    values, faults = table.numbers(series.column, decimal=options.decimal)
+def numbers(
+    table: Table, series: Series, options: HistoryOptions, remarks: Remarks, percent: bool = False
+) -> np.ndarray:
+    values, faults = table.numbers(series.column, decimal=options.decimal, percent=percent)
     cells = table.columns[series.column]
     faulty = sorted(faults.keys() & set(series.rows.tolist()))
     for position in faulty:

@@ -1,0 +1,150 @@
+"""Find named columns among files that hold different things, such as load here and wind there."""
+
+import dataclasses
+import fnmatch
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxcap._errors import InputError
+from jaxcap.io._history import _clock, _series
+from jaxcap.io._history import _vocabulary as words
+from jaxcap.io._history._labels import unstack
+from jaxcap.io._history._options import HistoryOptions, Remarks
+from jaxcap.io._history._series import Series
+from jaxcap.io._history._stamps import Stamps, read_stamps
+from jaxcap.io._tables._read import Table, key
+
+_BY_FILE = ("time", "clock", "stamps", "unit")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class DatedTable:
+    """A table with its times read, and its columns of numbers listed."""
+
+    table: Table
+    options: HistoryOptions
+    stamps: Stamps
+    steps: np.ndarray
+    series: list[Series]
+
+    def overlaps(self, other: "DatedTable") -> bool:
+        """Say whether the two share more than the day at which one ends and the other starts."""
+        return len(np.intersect1d(self.stamps.midnight, other.stamps.midnight)) > 1
+
+
+# One quantity along time: the series that add up to it in each of the tables that hold a stretch.
+Column = dict[DatedTable, list[Series]]
+
+
+def open_table(table: Table, options: HistoryOptions, remarks: Remarks) -> DatedTable:
+    own: dict[str, Any] = {name: _for_file(getattr(options, name), table) for name in _BY_FILE}
+    options = dataclasses.replace(options, **own)
+    stamps, rows = unstack(table, read_stamps(table, options, remarks))
+    series = _series.find_series(table, stamps.columns, rows, percent=True)
+    return DatedTable(table, options, stamps, _clock.steps_of(stamps, table.name), series)
+
+
+def check_files_named(options: HistoryOptions, tables: Sequence[Table]) -> None:
+    """Refuse an option for a file that is not there, which would else pass in silence."""
+    for name in _BY_FILE:
+        for file, value in re.findall(r"([^,=]+)=([^,]*)", getattr(options, name) or ""):
+            if not any(_is_file(file, table) for table in tables):
+                raise InputError(f"--{name} {file}={value}: no file has {file!r} in its name.")
+
+
+def _for_file(value: str | None, table: Table) -> str | None:
+    """Read `FILE=VALUE,FILE=VALUE,VALUE`, where the last is for the other files."""
+    if value is None or "=" not in value:
+        return value
+    parts = [part.rpartition("=") for part in value.split(",")]
+    own = [text for file, _, text in parts if file and _is_file(file, table)]
+    return next(map(str.strip, own + [text for file, _, text in parts if not file]), None)
+
+
+def _is_file(text: str, table: Table) -> bool:
+    name = re.split(r"[/\\]", text.strip())[-1]
+    return fnmatch.fnmatch(table.name.casefold(), f"*{name.casefold()}*")
+
+
+def find_columns(text: str, tables: Sequence[DatedTable]) -> list[Column]:
+    """Return the columns that `text` adds up, or none if a part of it names nothing.
+
+    A part is a name, some words of one or a pattern with *, after `FILE:` if need be.
+    """
+    text = text.strip()
+    parts = re.split("[+,]", text)
+    if len(parts) == 1 or is_a_name(text, tables):
+        return _term(text, tables)
+    terms = [_term(part.strip(), tables) for part in parts]
+    if not all(terms):
+        return []
+    # A column that two terms name counts once.
+    columns = (column for term in terms for column in term)
+    return list({tuple(id(s) for own in c.values() for s in own): c for c in columns}.values())
+
+
+def is_a_name(text: str, tables: Sequence[DatedTable]) -> bool:
+    """Say whether a column is called just this, whatever signs the name holds."""
+    names = {series.name.casefold() for dated in tables for series in dated.series}
+    return bool({text.casefold(), text.partition(":")[2].casefold()} & names)
+
+
+def _term(text: str, tables: Sequence[DatedTable]) -> list[Column]:
+    file, colon, rest = text.partition(":")
+    if colon and (chosen := [dated for dated in tables if _is_file(file, dated.table)]):
+        return _term(rest.strip(), chosen)
+    if "*" in text:
+        return _pattern(text, tables)
+    if not key(text):
+        return []
+    column: Column = {}
+    for exact in (True, False):
+        # A loose match serves only for the dates that no exact one has.
+        rest_of_time = [dated for dated in tables if not any(map(dated.overlaps, column))]
+        for dated in rest_of_time:
+            if dated not in column and (matches := _matches(text, dated.series, exact)):
+                if len(matches) > 1:
+                    raise InputError(
+                        f"{dated.table.name}: {text!r} names several columns. Choose from "
+                        f'{_series.listing(matches)}, or add them all with "*{text}*".'
+                    )
+                column[dated] = matches
+    return [column] if column else []
+
+
+def _matches(text: str, found: list[Series], exact: bool) -> list[Series]:
+    if exact:
+        return [s for s in found if s.name == text] or [
+            s for s in found if key(s.name) == key(text)
+        ]
+    matches = [s for s in found if f"_{words.fold(text)}_" in f"_{words.fold(s.name)}_"]
+    measured = [s for s in matches if not words.FORECAST(s.name)]
+    return matches if words.FORECAST(text) else measured or matches
+
+
+def _pattern(text: str, tables: Sequence[DatedTable]) -> list[Column]:
+    """Add the matches of each table. Tables of the same dates add too, unless they are copies."""
+    columns: list[Column] = []
+    for dated in tables:
+        matches = [s for s in dated.series if fnmatch.fnmatch(s.name.casefold(), text.casefold())]
+        if not matches:
+            continue
+        names = {key(series.name) for series in matches}
+        same = (c for c in columns if any(key(s.name) in names for own in c.values() for s in own))
+        apart = (c for c in columns if not any(map(dated.overlaps, c)))
+        if (column := next(same, None) or next(apart, None)) is None:
+            columns.append({dated: matches})
+        else:
+            column[dated] = matches
+    return columns
+
+
+def no_such_column(text: str, tables: Sequence[DatedTable]) -> InputError:
+    parts = [part.strip() for part in re.split("[+,]", text)]
+    missing = next((part for part in parts if not _term(part, tables)), text)
+    layouts = {_series.listing(dated.series): dated.table.name for dated in reversed(tables)}
+    offers = [f"{name} has {names}" for names, name in reversed(layouts.items())]
+    return InputError(f"{missing!r} names no column of numbers. {'; '.join(offers[:4])}.")
