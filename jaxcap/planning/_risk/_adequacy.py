@@ -139,7 +139,9 @@ class Adequacy(abc.ABC):
             np.array([self._shift_to(target, share * target.limit) for target in self.targets])
             for share in (1.0, 1 - self.TOLERANCE)
         )
-        return least, np.maximum(most, least + self.NEAR_A_JUMP * self.peak_mw)
+        # Nor may it lie far along a flat step, where more capacity buys nothing.
+        near = self.NEAR_A_JUMP * self.peak_mw
+        return least, most.clip(least + near, least + 4 * near)
 
     @cached_property
     def gaps(self) -> np.ndarray:
