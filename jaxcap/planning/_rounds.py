@@ -63,9 +63,10 @@ class Rounds:
         found = self._fit(risk.started())
         return self._trim(found) if isinstance(found, Outcome) else found
 
-    def _solve(self, risk: Risk) -> Outcome:
+    def _solve(self, risk: Risk, same_fit: bool = False) -> Outcome:
         model = build_model(risk.case, risk=risk)
-        for warm in (self._warm, None) if self._warm else (None,):
+        # After a new fit the days are others, and a warm start takes more steps than a cold one.
+        for warm in (self._warm, None) if self._warm and same_fit else (None,):
             left = None if self._deadline is None else max(self._deadline - time.monotonic(), 0)
             solution = solve(
                 model.problem,
@@ -137,7 +138,7 @@ class Rounds:
                     safe.append(outcome)
             elif outcome.solution.status not in MAY_BE_INFEASIBLE or not search.retreat():
                 return self._answer(outcome, outcome.solution.status)
-            outcome = self._solve(risk.with_offsets(search.offsets))
+            outcome = self._solve(risk.with_offsets(search.offsets), same_fit=True)
         for plan in sorted(safe, key=lambda plan: plan.total_cost)[:1]:
             spare = plan.risk_prices.firm @ -plan.adequacy.on_target[0]
             if spare <= _NEAR_ENOUGH * abs(plan.total_cost):

@@ -26,9 +26,9 @@ from jaxcap.solver import ChanceConstraint
 
 # Below one half, a risk is no longer convex in its reliability index.
 LEAST_SHARED_LEVEL = 0.5
-# An event far from any shortage would chase a risk of 0, an infinite index, and stall the solver.
-# So each is charged at least this part of an equal share of its target.
-LEAST_SHARE = 1e-5
+# Most events are far from any shortage, and chasing their risk towards 0 would stall the solver.
+# Each is charged at least this part of an equal share of its target, and more if that is slack.
+_LEAST_SHARE, _LEAST_SLACK_SHARE = 0.01, 0.3
 # An event that costs nothing would leave its margin free to fall without end.
 _LEAST_WEIGHT = 1e-4
 # Far out, a law is fitted where it would begin to matter: past outages this rare and such an error.
@@ -67,10 +67,11 @@ class BudgetFit:
     mean: np.ndarray  # (E,)
     std: np.ndarray  # (E,)
     weights: np.ndarray  # (G, E)
+    least_risk: np.ndarray | float = 0.0  # (E,)
 
     def budgets(self, offsets: np.ndarray | float) -> np.ndarray:
         score = (self.margin + (self.gaps + offsets)[:, None] - self.mean) / self.std
-        risk = special.ndtr(-score.clip(0)) - _SLOPE_AT_HALF * score.clip(max=0)
+        risk = special.ndtr(-score.clip(0)).clip(self.least_risk) - _SLOPE_AT_HALF * score.clip(max=0)
         return (self.weights * risk).sum(axis=1).clip(1e-100)
 
 
@@ -96,7 +97,11 @@ def fit_budget(
         # The events also answer for those that were left out, which keeps the target's price true.
         held = (member * lost.slopes(gap)).sum()
         weights.append(weight * np.clip(basis.slopes[place] / max(held, 1e-300), 0.5, 100))
-    return BudgetFit(targets, basis.gaps[targets], present, mean, std, np.array(weights))
+    fit = BudgetFit(targets, basis.gaps[targets], present, mean, std, np.array(weights))
+    slack = fit.gaps < -np.median(std) / 2
+    least = np.where(slack, _LEAST_SLACK_SHARE, _LEAST_SHARE) * fit.budgets(0.0) / fit.weights.sum(axis=1)
+    least = np.where(fit.weights > 0, least[:, None], np.inf).min(axis=0)
+    return dataclasses.replace(fit, least_risk=least.clip(max=_LEAST_SHARE))
 
 
 class Budget:
@@ -107,7 +112,7 @@ class Budget:
         budgets = fit.budgets(offsets[fit.targets])
         # Rows are in shares of their budget, whether that is days or MWh.
         self._unit, shares = budgets, fit.weights / budgets[:, None]
-        self._risk = program.variables(every, LEAST_SHARE / max(shares.sum(axis=1).max(), 1.0))
+        self._risk = program.variables(every, fit.least_risk)
         self.excess = program.variables(every)
         self._rows = program.ub.new(np.ones(len(budgets), bool), side=1.0)
         lost = self._risk + self.excess * (_SLOPE_AT_HALF / fit.std)

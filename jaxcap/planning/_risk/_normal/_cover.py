@@ -12,9 +12,13 @@ import scipy.sparse
 from jaxcap.planning._case import Case
 from jaxcap.planning._model._program import Linear, Rows, gather, row_range
 from jaxcap.planning._model._system import System
-from jaxcap.planning._risk._budget import LEAST_SHARE, LEAST_SHARED_LEVEL
+from jaxcap.planning._risk._budget import LEAST_SHARED_LEVEL
 from jaxcap.planning._risk._interface import Cover, RiskPrices
 from jaxcap.solver import ChanceConstraint, Multipliers
+
+# A season far from any shortage would chase a risk of 0, an infinite index, and stall the solver.
+# So each is charged at least this part of an equal share of the yearly target.
+_LEAST_SHARE = 1e-5
 
 
 class JointRows(NamedTuple):
@@ -51,7 +55,7 @@ class JointCover(Cover):
         self.held = (rows.levels > 0) | self._shared
         days = np.zeros(len(calendar.periods)) if rows.days is None else rows.days
         equal = np.minimum(days[calendar.block_period] / calendar.year_days, 1 - rows.levels)
-        self._risk = program.variables(np.full(len(equal), self._shared), LEAST_SHARE * equal)
+        self._risk = program.variables(np.full(len(equal), self._shared), _LEAST_SHARE * equal)
         self._yearly = program.ub.new(np.full(len(days), self._shared), side=days)
         program.ub.add(self._yearly[calendar.block_period], self._risk * calendar.days)
 
