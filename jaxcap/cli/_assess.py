@@ -36,17 +36,21 @@ def assess(
     no_cache: NoCacheFlag = False,
 ) -> None:
     """Find the days, hours and energy that the existing fleet, or a plan's, is short."""
-    from jaxcap import io, report, studies
+    from jaxcap import io, planning, report, studies
 
     loaded = load_case(case)
-    fleet, warnings = (None, []) if plan is None else io.read_fleet(plan, loaded)
+    fleet, warnings = (
+        (planning.existing_fleet(loaded), []) if plan is None else io.read_fleet(plan, loaded)
+    )
     for warning in warnings:
         warn(warning)
     if out is not None:
         io.check_assessment_folder(out)
     use_cache(not no_cache)
     with sampling() as progress:
-        found = studies.assess_fleet(loaded, fleet, samples, seed, progress)
+        runs = studies.simulate_fleet(loaded, fleet, samples, seed, progress)
+    with activity("Finding the exact figures"):
+        found = studies.Assessment(loaded, fleet, plan is not None, runs, seed)
     if out is not None:
         with activity("Writing the results"):
             io.write_assessment(out, found, report.assessment_page(found))

@@ -4,8 +4,8 @@ from jaxcap.studies._adequacy._assess import (
     MEASURES,
     Assessment,
     assess,
-    assess_fleet,
     one_day_a_season,
+    simulate_fleet,
 )
 from jaxcap.studies._adequacy._verify import (
     ALLOWANCE,
@@ -43,7 +43,6 @@ __all__ = [
     "Suspect",
     "approximations",
     "assess",
-    "assess_fleet",
     "backtest",
     "divide_the_year",
     "find_suspects",
@@ -52,6 +51,7 @@ __all__ = [
     "layout_of_table",
     "one_day_a_season",
     "seasons_named",
+    "simulate_fleet",
     "standard_seasons",
     "sweep",
     "sweep_fault",

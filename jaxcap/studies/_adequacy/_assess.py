@@ -178,22 +178,22 @@ def assess(
         progress: Called with the samples that are done and the most that there will be.
     """
     if isinstance(case_or_plan, Case):
-        return assess_fleet(case_or_plan, None, samples, seed, progress)
-    if not isinstance(case_or_plan, Plan):
+        case, fleet = case_or_plan, existing_fleet(case_or_plan)
+    elif not isinstance(case_or_plan, Plan):
         raise InputError(f"Expected a case or a plan, got {type(case_or_plan).__name__}.")
-    if case_or_plan.status != "optimal":
+    elif case_or_plan.status != "optimal":
         raise InputError(f"Only an optimal plan has a fleet; this one is {case_or_plan.status}.")
-    return assess_fleet(case_or_plan.case, fleet_of(case_or_plan), samples, seed, progress)
+    else:
+        case, fleet = case_or_plan.case, fleet_of(case_or_plan)
+    runs = simulate_fleet(case, fleet, samples, seed, progress)
+    return Assessment(case, fleet, isinstance(case_or_plan, Plan), runs, seed)
 
 
-def assess_fleet(
-    case: Case, planned: Fleet | None, samples: int | None, seed: int, progress: Progress | None
-) -> Assessment:
-    """Assess a planned fleet, or without one the existing fleet."""
-    fleet = existing_fleet(case) if planned is None else planned
+def simulate_fleet(
+    case: Case, fleet: Fleet, samples: int | None, seed: int, progress: Progress | None
+) -> list[Simulated]:
     chronicles = fleet_chronicles(case, fleet.capacity_mw, fleet.capacity_mwh)
-    runs = simulate(chronicles, samples, seed, progress)
-    return Assessment(case, fleet, planned is not None, runs, seed)
+    return simulate(chronicles, samples, seed, progress)
 
 
 def one_day_a_season(calendar: Calendar) -> tuple[Calendar, np.ndarray]:
