@@ -130,7 +130,7 @@ def hour_map(
         bar = figure.colorbar(image, placed_axes(figure, WIDTH - 1.05, 0.3, 0.14, height))
         bar.ax.yaxis.set_major_formatter(lambda value, _: number(value, 3))
         bar.minorticks_off()
-    return to_svg(figure, title)
+    return to_svg(figure, title, whole=not written)
 
 
 def hour_bars(
@@ -148,7 +148,7 @@ def hour_bars(
     axes.set_ylim(0, 1.08 * max(bars.max(), 0 if dots is None else dots.max()) or 1)
     number_axis(axes.yaxis, 4)
     _hour_axis(axes, hours.sum(), title)
-    return to_svg(figure, title)
+    return to_svg(figure, title, whole=True)
 
 
 def _hour_axis(axes: Any, hours: float, title: str) -> None:
