@@ -18,10 +18,10 @@ from jaxcap.planning._case import (
 )
 from jaxcap.planning._compare import compare
 from jaxcap.planning._model._build import Model, build_model
-from jaxcap.planning._outcome import Outcome
 from jaxcap.planning._plan import TABLES, Plan, fleet_of, plan
+from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk import Adequacy, Fleet, existing_fleet, judge_fleet, risk_of
-from jaxcap.planning._rounds import Answer
+from jaxcap.planning._rounds import Verdict
 from jaxcap.planning._typical_days import ORDINARY_DAYS, with_typical_days
 
 __all__ = [
@@ -30,7 +30,6 @@ __all__ = [
     "TABLES",
     "YEARLY_TARGETS",
     "Adequacy",
-    "Answer",
     "Asset",
     "Calendar",
     "Case",
@@ -42,6 +41,7 @@ __all__ = [
     "Plan",
     "Plants",
     "Units",
+    "Verdict",
     "WeatherRecord",
     "build_model",
     "compare",

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 from jaxcap._errors import InputError
 from jaxcap.planning._case import Case, is_number
 from jaxcap.planning._model._build import build_system, discounted_costs, finish
-from jaxcap.planning._outcome import Outcome
 from jaxcap.planning._plan import retarget
+from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk import risk_of
-from jaxcap.planning._rounds import Answer, Rounds
+from jaxcap.planning._rounds import Rounds, Verdict
 from jaxcap.solver import Iteration, Status, solve
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ _COLUMNS = (
 
 def _plans(
     case: Case, reserve_margin: float, progress: Callable[[Iteration], None] | None
-) -> Iterator[tuple[str, Answer]]:
+) -> Iterator[tuple[str, Verdict]]:
     joint = Rounds(progress=progress).run(risk_of(case))
     yield "joint", joint
     risk = joint.outcome.model.risk
@@ -80,10 +80,10 @@ def _plans(
         yield method, Rounds(progress=progress).run(risk_of(simpler))
     for method, system in risk.margin_rules(build_system, reserve_margin):
         model = finish(system, discounted_costs(system), None)
-        yield method, Answer.of(model, solve(model.problem, progress=progress))
+        yield method, Verdict.of(model, solve(model.problem, progress=progress))
 
 
-def _judge(case: Case, answer: Answer) -> dict[str, object]:
+def _judge(case: Case, answer: Verdict) -> dict[str, object]:
     if answer.status != Status.OPTIMAL:
         return {"status": str(answer.status), "total_cost": math.nan, "meets_target": False}
     outcome = answer.outcome

@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxcap.planning._case import MAX_LEVEL, MIN_LEVEL, Case
 from jaxcap.planning._model._build import build_system, finish
-from jaxcap.planning._outcome import Outcome
+from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk import Risk, peak_mw, risk_of
 from jaxcap.solver import Status, solve
 

@@ -7,14 +7,17 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from jaxcap._errors import InputError
-from jaxcap.planning import _tables
 from jaxcap.planning._case import Case
 from jaxcap.planning._infeasible import Diagnosis, diagnose, relax
 from jaxcap.planning._model._system import COST_KINDS
-from jaxcap.planning._outcome import Outcome
+from jaxcap.planning._results import _tables
+from jaxcap.planning._results._outcome import Outcome
+from jaxcap.planning._results._ties import break_ties, wasted_mw
 from jaxcap.planning._risk import Fleet, risk_of
-from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Answer, Rounds
+from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Rounds, Verdict
 from jaxcap.solver import Iteration, Status
 
 if TYPE_CHECKING:
@@ -33,7 +36,7 @@ _MESSAGES = {
 class Plan:
     """The cheapest plan for a case. Tables are made on first use; only an optimal plan has rows."""
 
-    def __init__(self, answer: Answer, seconds: float = math.nan) -> None:
+    def __init__(self, answer: Verdict, seconds: float = math.nan) -> None:
         self._outcome, self._relaxed = answer.outcome, answer.relaxed
         self.case, self.status = answer.outcome.case, answer.status
         self.total_cost = answer.outcome.total_cost if self._optimal else math.nan
@@ -126,6 +129,33 @@ class Plan:
         """Every limit of the case, how much of it is used, and what one more unit would save."""
         return self._table("limits")
 
+    @cached_property
+    def generation(self) -> "pd.DataFrame":
+        """A year of each plant: energy, curtailment, retirement, and revenue against cost."""
+        return self._table("generation")
+
+    @cached_property
+    def record_tables(self) -> "dict[str, pd.DataFrame]":
+        """For a weather record: `risk_by_year`, `risk_by_month` and `stress_days`."""
+        import pandas as pd
+
+        tables = self._outcome.adequacy.own_tables if self._optimal else {}
+        return {name: pd.DataFrame(columns) for name, columns in tables.items()}
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What to know about this plan, beyond the warnings of its case."""
+        if not self._optimal:
+            return ()
+        outcome, names = self._outcome, np.array(self.case.plants.names)
+        wasteful = (wasted_mw(outcome) * (outcome.energy_price < 0)).any(axis=1)
+        burning = [
+            f"{name} charges and discharges at once, to burn energy at negative prices. A real "
+            "store may not be able to."
+            for name in names[wasteful]
+        ]
+        return (*burning, *outcome.adequacy.cautions())
+
     def _table(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 
@@ -165,6 +195,8 @@ def plan(
     start = time.perf_counter()
     case = retarget(case, rule, reliability, loss_of_load_days, loss_of_load_hours, unserved_share)
     answer = Rounds(max_iterations, time_limit, progress).run(risk_of(case))
+    if answer.status == Status.OPTIMAL:
+        answer = answer._replace(outcome=break_ties(answer.outcome))
     found = Plan(answer, time.perf_counter() - start)
     # Where the solver stalls short of a certificate, a least help above zero is as good a proof.
     if found.status == Status.NUMERICAL_ERROR and found._diagnosis is not None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxcap.planning._infeasible import Relaxed, relax
 from jaxcap.planning._model._build import Model, build_model
-from jaxcap.planning._outcome import Outcome
+from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk import Adequacy, Risk
 from jaxcap.solver import Iteration, Solution, Status, solve
 
@@ -29,7 +29,7 @@ _BINDING = 1e-6
 _NEAR_ENOUGH = 1e-3
 
 
-class Answer(NamedTuple):
+class Verdict(NamedTuple):
     outcome: Outcome  # of the last solve, unless an earlier one is the plan
     status: Status
     rounds: int
@@ -37,7 +37,7 @@ class Answer(NamedTuple):
     relaxed: Relaxed | None = None  # the proof, where the rounds found the case infeasible
 
     @classmethod
-    def of(cls, model: Model, solution: Solution) -> "Answer":
+    def of(cls, model: Model, solution: Solution) -> "Verdict":
         """Return the answer of one solve, of a model that needs no other."""
         return cls(Outcome(model, solution), solution.status, 1, int(solution.iterations))
 
@@ -54,7 +54,7 @@ class Rounds:
     _deadline: float | None = None
     _warm: Solution | None = None
 
-    def run(self, risk: Risk) -> Answer:
+    def run(self, risk: Risk) -> Verdict:
         if risk.exact:
             outcome = self._solve(risk)
             if outcome.solution.success:
@@ -85,10 +85,10 @@ class Rounds:
         self._count, self._warm = self._count + 1, solution if solution.success else None
         return Outcome(model, solution)
 
-    def _answer(self, outcome: Outcome, status: Status, relaxed: Relaxed | None = None) -> Answer:
-        return Answer(outcome, status, self._count, self._steps, relaxed)
+    def _answer(self, outcome: Outcome, status: Status, relaxed: Relaxed | None = None) -> Verdict:
+        return Verdict(outcome, status, self._count, self._steps, relaxed)
 
-    def _fit(self, risk: Risk) -> Outcome | Answer:
+    def _fit(self, risk: Risk) -> Outcome | Verdict:
         """Return the plan that is cheapest once put on target, or why there is none."""
         plans: list[tuple[float, Outcome]] = []
         failures = 0
@@ -126,7 +126,7 @@ class Rounds:
         # A price says little about a plan that is far off target, so the earliest are passed over.
         return min(plans[len(plans) // 2 :], key=lambda plan: plan[0])[1]
 
-    def _trim(self, outcome: Outcome) -> Answer:
+    def _trim(self, outcome: Outcome) -> Verdict:
         risk, safe = outcome.model.risk, []
         search = _Offsets(risk.offsets + np.zeros(len(outcome.adequacy.gaps)))
         for _ in range(_MOST_TRIMS):

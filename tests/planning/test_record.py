@@ -189,9 +189,13 @@ def test_an_unreachable_target_is_explained_with_its_least_risk(tmp_path):
     assert plan.builds.empty
     assert jaxcap.plan(case, loss_of_load_days=1.002 * least).status == "optimal"
     # Where nothing is random, the three highest days are given up and the fourth is just served.
-    certain = jaxcap.plan(make(tmp_path, WINDY, plants=plants, storage=None, outages=None), None, loss_of_load_days=3)
+    certain = jaxcap.plan(
+        make(tmp_path, WINDY, plants=plants, storage=None, outages=None), None, loss_of_load_days=3
+    )
     assert certain.status == "optimal"
-    assert certain.builds["capacity_mw"].sum() == pytest.approx(np.sort(LOAD.max(axis=1))[-4], abs=0.2)
+    assert certain.builds["capacity_mw"].sum() == pytest.approx(
+        np.sort(LOAD.max(axis=1))[-4], abs=0.2
+    )
     assert certain.yearly["loss_of_load_days"][0] == pytest.approx(3)
 
 
@@ -257,7 +261,9 @@ def test_a_record_works_with_periods_seasons_fuels_hydro_and_limits(tmp_path):
     yearly, summers = plan.yearly, plan.reliability.query("season == 'Jun-Aug'")
     assert yearly["loss_of_load_days"].max() <= 0.5
     assert summers["achieved"].min() >= 0.999999
-    assert max(yearly["loss_of_load_days"][1] / 0.5, (1 - summers["achieved"].iloc[1]) / 1e-6) > 0.98
+    assert (
+        max(yearly["loss_of_load_days"][1] / 0.5, (1 - summers["achieved"].iloc[1]) / 1e-6) > 0.98
+    )
     assert yearly["co2_t"][1] == pytest.approx(1_100_000)
     assert yearly["demand_mwh"][1] == pytest.approx(1.1 * 4 * LOAD.sum())
     eased = dataclasses.replace(case, co2_limit_t=case.co2_limit_t * 1.02)
@@ -291,7 +297,10 @@ def test_britain_is_on_target_and_near_the_best_plan(shared):
     plan = jaxcap.plan(jaxcap.read_case(shared / "cases/britain"))
     assert plan.status == "optimal"
     gas, wind, solar, mw = plan.builds["capacity_mw"][3:]
-    mwh, table = plan.builds["capacity_mwh"].sum(), pd.read_csv(shared / "cases/britain/weather.csv")
+    mwh, table = (
+        plan.builds["capacity_mwh"].sum(),
+        pd.read_csv(shared / "cases/britain/weather.csv"),
+    )
     net = (table["load_mw"] - wind * table["wind"] - solar * table["solar"]).to_numpy()
     kinds = (4800, 1200, 0.1), (8000, 800, 0.08), (8000, 400, 0.08), (gas, 300, 0.06)
     fleet, years = [unit for kind in kinds for unit in truth.units(*kind)], len(net) / 8760

@@ -89,6 +89,7 @@ def read_plants(
     rows = grid.rows_of(table, "plant", grid.periods, complete=True)
     in_service = ~(calendar.periods < table.at(rows, "first_year"))
     in_service &= ~(calendar.periods >= table.at(rows, "retirement_year"))
+    _warn_of_late_retirements(table, rows, grid, calendar, in_service)
     lifetime, rate = table.at(rows, "lifetime_years"), table.at(rows, "interest_rate")
     annuity = _annuity(np.where(np.isnan(rate), calendar.discount_rate, rate), lifetime)
     power = Asset(
@@ -129,6 +130,27 @@ def read_plants(
         output_share=output_share,
         firm_share=firm_share,
     )
+
+
+def _warn_of_late_retirements(
+    table: CaseTable, rows: np.ndarray, grid: CaseGrid, calendar: Calendar, in_service: np.ndarray
+) -> None:
+    """A plant stands through a whole period or not at all."""
+    retires, last = table.at(rows, "retirement_year"), calendar.periods + calendar.years - 1
+    plants, periods = np.nonzero(in_service & (retires <= last))
+    found = dict(
+        zip(rows[plants, periods].tolist(), zip(plants, periods, strict=True), strict=True)
+    )
+
+    def describe(row: int) -> str:
+        plant, period = found[row]
+        return (
+            f"{grid.axes['plant'].names[plant]} retires in {retires[plant, period]:.0f}, but "
+            f"serves until {last[period]}, the end of period {calendar.periods[period]}. Start a "
+            "period in the year of its retirement, or retire it earlier."
+        )
+
+    table.flag(table.mask(list(found)), "retirement_year", describe, warn=True)
 
 
 def _technologies(tables: Tables, grid: CaseGrid, burns: np.ndarray) -> tuple[str, ...]:

@@ -28,15 +28,6 @@ def add_capacity(system: System) -> None:
     system.program.eq.new(tied, energy.built - power.built * np.nan_to_num(plants.duration_hours))
 
 
-def add_fleet(system: System, capacity_mw: np.ndarray, capacity_mwh: np.ndarray) -> None:
-    """In place of `add_capacity`: a fleet that stands as given, and costs nothing."""
-    none = np.full(capacity_mw.shape, -1)
-    system.power, system.energy = (
-        Stock(Linear(), Linear(((none, 1.0),), size), size > 0)
-        for size in (capacity_mw, capacity_mwh)
-    )
-
-
 def _stock(system: System, asset: Asset, new: np.ndarray, column: str) -> Stock:
     calendar, plants, program = system.case.calendar, system.case.plants, system.program
     possible = plants.in_service & (asset.size > 0)

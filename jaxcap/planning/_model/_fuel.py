@@ -32,7 +32,7 @@ def add_fuels(system: System) -> None:
         only = totals[burns.argmax(axis=1), np.arange(len(calendar.days))]
         needs = program.eq.new(choices > 1)
         program.eq.add(np.where(choices == 1, only, needs)[:, block], heat)
-        share = program.variables(burns & (choices > 1)[:, None, :])
+        share = system.fuel_choice = program.variables(burns & (choices > 1)[:, None, :])
         program.eq.add(needs[:, None, :], share * -1.0)
         program.eq.add(totals, share)
 

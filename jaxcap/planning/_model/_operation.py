@@ -74,6 +74,7 @@ def add_storage(system: System) -> None:
         return
     stands = system.by_slot(system.power.exists & system.energy.exists)
     discharge, charge, system.stored = _schedule(system, stands)
+    system.discharge, system.charge = discharge, charge
     system.pay_hourly("variable", discharge, plants.variable_cost)
     system.output += discharge - charge
     system.workable += (discharge - charge).where(~system.stressed)

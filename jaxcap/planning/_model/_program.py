@@ -131,11 +131,11 @@ class Program:
         self, objective: list[Linear], chance: Sequence[ChanceConstraint] = ()
     ) -> tuple[Problem, float]:
         """Return the problem of minimising the sum of all entries, and that sum's constant."""
-        costs, constant = self._total(objective)
+        costs, constant = self.total(objective)
         rows = (*self.ub.assemble(self.size), *self.eq.assemble(self.size))
         return Problem(costs, *rows, self.bounds(), chance), constant
 
-    def _total(self, parts: list[Linear]) -> tuple[np.ndarray, float]:
+    def total(self, parts: list[Linear]) -> tuple[np.ndarray, float]:
         factors = np.zeros(self.size)
         for part in parts:
             for index, factor in part.terms:

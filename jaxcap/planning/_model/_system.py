@@ -67,7 +67,8 @@ class System:
         self.generation = Linear()  # what burns fuel
         self.output = Linear()  # net of charging
         self.workable = Linear()
-        self.stored = Linear()
+        self.stored, self.charge, self.discharge = Linear(), Linear(), Linear()
+        self.fuel_choice = Linear()  # (P, M, B) the heat of plants that have a choice
         self.exposed = Linear()  # what is ready, and so can fail
         # A record brings stress days of its own, on which everything that stands is ready.
         self.all_ready = case.record is not None

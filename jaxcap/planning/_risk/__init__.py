@@ -10,7 +10,7 @@ from jaxcap.planning._risk._adequacy import (
     peak_mw,
     supply_of,
 )
-from jaxcap.planning._risk._interface import Cover, NoCover, Risk, RiskPrices
+from jaxcap.planning._risk._interface import Cover, NoCover, Risk, RiskPrices, Solved
 from jaxcap.planning._risk._normal._risk import NormalRisk
 from jaxcap.planning._risk._record._risk import RecordRisk
 from jaxcap.planning._risk._targets import Target
@@ -23,6 +23,7 @@ __all__ = [
     "NoCover",
     "Risk",
     "RiskPrices",
+    "Solved",
     "Supply",
     "Target",
     "existing_fleet",

@@ -1,7 +1,8 @@
 """The true risk of a supply, and how far in firm MW it is from each target."""
 
 import abc
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -102,6 +103,20 @@ class Adequacy(abc.ABC):
     def loss(self, measure: Measure, blocks: range, shift: float, blurred: bool = False) -> float:
         """Return what some blocks of one period are expected to lose in a year."""
 
+    @cached_property
+    def whole_fleet(self) -> "Adequacy":
+        """The risk with everything ready, and not only what the plan pays to keep so."""
+        return self
+
+    @cached_property
+    def own_tables(self) -> dict[str, dict[str, np.ndarray]]:
+        """The result tables that only this kind of risk has."""
+        return {}
+
+    def cautions(self) -> list[str]:
+        """Say what the figures rest on, where that is little."""
+        return []
+
     def thorough(self) -> "Adequacy":
         """Return the final figures, where these are quicker ones on the safe side."""
         return self
@@ -136,7 +151,12 @@ class Adequacy(abc.ABC):
     def on_target(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most shift that put the supply on each target."""
         least, most = (
-            np.array([self._shift_to(target, share * target.limit) for target in self.targets])
+            np.array(
+                [
+                    self.shift_to(partial(self.loss, t.measure, t.blocks), share * t.limit)
+                    for t in self.targets
+                ]
+            )
             for share in (1.0, 1 - self.TOLERANCE)
         )
         # Nor may it lie far along a flat step, where more capacity buys nothing.
@@ -148,13 +168,13 @@ class Adequacy(abc.ABC):
         """The shift to aim at for each target."""
         return np.mean(self.on_target, axis=0)
 
-    def _shift_to(self, target: Target, limit: float) -> float:
+    def shift_to(self, loss: Callable[[float], float], limit: float) -> float:
+        """Return the least shift at which a loss is within its limit."""
         from scipy.optimize import brentq
 
         def excess(shift: float) -> float:
             # A hair above the limit, so that a step of just that height has one end.
-            loss = self.loss(target.measure, target.blocks, shift)
-            return float(np.log(max(loss, _TINY) / max(limit * (1 + 1e-12), 2 * _TINY)))
+            return float(np.log(max(loss(shift), _TINY) / max(limit * (1 + 1e-12), 2 * _TINY)))
 
         short, near, far = excess(0.0) > 0, 0.0, 0.01 * self.peak_mw
         sign, precision = (1 if short else -1), 0.01 * self.NEAR_A_JUMP * self.peak_mw

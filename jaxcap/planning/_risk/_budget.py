@@ -71,7 +71,9 @@ class BudgetFit:
 
     def budgets(self, offsets: np.ndarray | float) -> np.ndarray:
         score = (self.margin + (self.gaps + offsets)[:, None] - self.mean) / self.std
-        risk = special.ndtr(-score.clip(0)).clip(self.least_risk) - _SLOPE_AT_HALF * score.clip(max=0)
+        risk = special.ndtr(-score.clip(0)).clip(self.least_risk) - _SLOPE_AT_HALF * score.clip(
+            max=0
+        )
         return (self.weights * risk).sum(axis=1).clip(1e-100)
 
 
@@ -99,7 +101,11 @@ def fit_budget(
         weights.append(weight * np.clip(basis.slopes[place] / max(held, 1e-300), 0.5, 100))
     fit = BudgetFit(targets, basis.gaps[targets], present, mean, std, np.array(weights))
     slack = fit.gaps < -np.median(std) / 2
-    least = np.where(slack, _LEAST_SLACK_SHARE, _LEAST_SHARE) * fit.budgets(0.0) / fit.weights.sum(axis=1)
+    least = (
+        np.where(slack, _LEAST_SLACK_SHARE, _LEAST_SHARE)
+        * fit.budgets(0.0)
+        / fit.weights.sum(axis=1)
+    )
     least = np.where(fit.weights > 0, least[:, None], np.inf).min(axis=0)
     return dataclasses.replace(fit, least_risk=least.clip(max=_LEAST_SHARE))
 

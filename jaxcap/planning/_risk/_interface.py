@@ -11,7 +11,7 @@ from jaxcap.planning._case import Case
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
 from jaxcap.planning._risk._adequacy import Adequacy, Fleet, Supply
-from jaxcap.solver import ChanceConstraint, Multipliers, Solution
+from jaxcap.solver import ChanceConstraint, Multipliers, Problem, Solution
 
 
 class RiskPrices(NamedTuple):
@@ -21,6 +21,14 @@ class RiskPrices(NamedTuple):
     day: np.ndarray  # (B,) for one expected loss-of-load day fewer in the block
     marginal_cost: float  # by all levels at once, or for each unit off a yearly target
     firm: np.ndarray  # by each target's offset; empty where the constraints are exact
+
+
+class Solved(NamedTuple):
+    """The solve that a supply came from."""
+
+    problem: Problem
+    solution: Solution
+    forecast_price: np.ndarray  # (N,)
 
 
 class Cover(abc.ABC):
@@ -79,8 +87,8 @@ class Risk(abc.ABC):
         """Constrain a system. `loan` (B,) counts as workable capacity."""
 
     @abc.abstractmethod
-    def judge(self, supply: Supply, solved: Solution | None = None) -> Adequacy:
-        """Return the true risk. A solution of exact chance constraints saves some work."""
+    def judge(self, supply: Supply, solved: Solved | None = None) -> Adequacy:
+        """Return the true risk. With its solve, a schedule that cost leaves open is mended."""
 
     @abc.abstractmethod
     def judge_fleet(self, fleet: Fleet) -> Adequacy:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcap.planning import Answer, Model, Plan, build_model, plan, risk_of
+from jaxcap.planning import Model, Plan, Verdict, build_model, plan, risk_of
 from jaxcap.solver import Solution, Status
 from jaxcap.studies._sweep._design import BASELINE, Design, Point
 
@@ -72,7 +72,7 @@ class Job:
 
     def record(self, point: Point, model: Model, solution: Solution) -> Record:
         """Return the record of a point that one solve settles."""
-        found = Plan(Answer.of(model, solution))
+        found = Plan(Verdict.of(model, solution))
         # A single plan has a second proof for where the solver stalls.
         if found.status == Status.NUMERICAL_ERROR and self._plan(point).status == Status.INFEASIBLE:
             found.status = Status.INFEASIBLE

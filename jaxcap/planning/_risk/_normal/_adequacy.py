@@ -1,18 +1,19 @@
 """The true risk of a supply under normal errors."""
 
+import copy
 from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy import special
 
 from jaxcap.planning._case import Case
-from jaxcap.planning._risk._adequacy import MET_WITHIN, Adequacy, Supply
+from jaxcap.planning._risk._adequacy import MET_WITHIN, Adequacy, Supply, supply_of
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._normal._curve import RiskCurve, exceedances
+from jaxcap.planning._risk._normal._fleet import capacity_credits, limited_plants, rescheduled
 from jaxcap.planning._risk._outages import SHORTFALL, TAIL
 from jaxcap.planning._risk._targets import Measure
-from jaxcap.solver import Solution
+from jaxcap.solver import ChanceConstraint, Problem, Solution, solve
 
 _CERTAIN = 1e6  # standard deviations
 
@@ -20,9 +21,11 @@ _CERTAIN = 1e6  # standard deviations
 class NormalAdequacy(Adequacy):
     TOLERANCE, NEAR_A_JUMP = 0.002, 1e-5
 
-    def __init__(self, case: Case, supply: Supply, solved: Solution | None = None) -> None:
+    def __init__(self, case: Case, supply: Supply, problem: Problem | None = None) -> None:
+        """`problem` has this case's exact chance constraints, and so their compiled CDF."""
         super().__init__(case, supply)
-        self._solved, self._workable = solved, supply.workable_mw.sum(axis=0)
+        self._problem, self._workable = problem, supply.workable_mw.sum(axis=0)
+        self.solution: Solution | None = None  # of that problem, if this is its supply
         self.spare_mw = self._workable - case.demand.forecast_mw
         self._curve = cache(self._curve_of)
 
@@ -51,10 +54,11 @@ class NormalAdequacy(Adequacy):
             curves = [self._curve(block) for block in range(len(self.tables))]
             risk = np.array([curve.risk(0.0) for curve in curves])
             return risk, risk * [curve.relative_error for curve in curves]
-        known = case.constrained & (self._solved is not None)
+        known = case.constrained & (self._problem is not None)
         (risk, error), margin = np.zeros((2, len(known))), self._standard_margin(self.spare_mw)
-        if self._solved is not None:
-            risk[known], error[known] = self._solved.risk, self._solved.reliability_error
+        if self._problem is not None:
+            found = self.solution or self._evaluated(self._problem)
+            risk[known], error[known] = found.risk, found.reliability_error
         blocks = np.flatnonzero(~known).tolist()
         risk[blocks], error[blocks] = exceedances(
             [margin[case.calendar.slots(block)] for block in blocks],
@@ -70,26 +74,49 @@ class NormalAdequacy(Adequacy):
     def unserved_mwh(self) -> np.ndarray:
         return np.where(self.zone_risk > 0, self.zones("mwh").losses()[:, 0], 0.0)
 
+    def _evaluated(self, problem: Problem) -> Solution:
+        """Have the solver's code judge this supply, which spares compiling the CDF again."""
+        case, fixed = self.case, copy.copy(problem)
+        met = self.spare_mw + (self.std_mw == 0) * MET_WITHIN * self.peak_mw
+        fixed.chance = tuple(
+            ChanceConstraint(
+                c.T * 0.0,
+                -met[case.calendar.slots(b)],
+                c.cov,
+                c.alpha,
+                risk_variable=c.risk_variable,
+            )
+            for b, c in zip(np.flatnonzero(case.constrained).tolist(), problem.chance, strict=True)
+        )
+        return solve(fixed, rule=case.rule, max_iterations=0)
+
+    def rescheduled(self, free: np.ndarray) -> "NormalAdequacy":
+        """Give the stores and hydro in `free` (P, B) a safer schedule, wherever there is one."""
+        workable = rescheduled(self, free)
+        if (workable == self.supply.workable_mw).all():
+            return self
+        other = NormalAdequacy(self.case, self.supply._replace(workable_mw=workable), self._problem)
+        safer = other.risk[0] <= self.risk[0]
+        workable = np.where(safer[self.case.calendar.slot_block], workable, self.supply.workable_mw)
+        best = NormalAdequacy(self.case, self.supply._replace(workable_mw=workable), self._problem)
+        risk, error = np.where(safer, other.risk, self.risk)
+        best.risk = risk, error
+        return best
+
+    @cached_property
+    def whole_fleet(self) -> "NormalAdequacy":
+        case, supply, plants = self.case, self.supply, self.case.plants
+        ready = supply.fleet.capacity_mw[:, case.calendar.slot_period] * plants.firm_share
+        limited = limited_plants(case)
+        workable = np.where(limited[:, case.calendar.slot_block], supply.workable_mw, ready)
+        same = np.allclose(ready, supply.exposed_mw, rtol=0, atol=MET_WITHIN * self.peak_mw)
+        whole = supply_of(case, supply.fleet, workable, ready)
+        return (self if same else NormalAdequacy(case, whole, self._problem)).rescheduled(limited)
+
     @cached_property
     def capacity_credit(self) -> np.ndarray:
-        plants, calendar = self.case.plants, self.case.calendar
-        capacity = self.supply.fleet.capacity_mw[:, calendar.slot_period]
-        # What storage and hydro can give depends on their stress-day schedule.
-        limited = plants.storage[:, None] | np.isfinite(plants.stress_mwh)[:, calendar.slot_block]
-        scheduled = self.supply.workable_mw / np.where(capacity > 0, capacity, np.nan)
-        share = np.where(limited, scheduled, plants.firm_share)
         # Zones count by their risk with the whole fleet ready, not by risk that is taken by choice.
-        spare = np.nansum(share * capacity, axis=0) - self.case.demand.forecast_mw
-        log_risk = special.log_ndtr(-self._standard_margin(spare))
-        if self.case.units is not None:
-            share = share * self.unit_credit[:, calendar.slot_block]
-            risk = self.zones("hours", spare).chances()[:, 0]
-            log_risk = np.where(risk > 0, np.log(risk.clip(1e-300)), log_risk)
-        log_weight = np.log(calendar.yearly_hours) + log_risk
-        first = calendar.block_starts[: -1 : len(calendar.seasons)]
-        weight = np.exp(log_weight - np.maximum.reduceat(log_weight, first)[calendar.slot_period])
-        credit = np.add.reduceat(share * weight, first, axis=1) / np.add.reduceat(weight, first)
-        return np.where(plants.in_service, credit, np.nan)
+        return capacity_credits(self.whole_fleet, self.whole_fleet.zones("hours"))
 
     def reserve_margin(self, blocks: int) -> np.ndarray:
         forecast, starts = self.case.demand.forecast_mw, self.case.calendar.block_starts[::blocks]

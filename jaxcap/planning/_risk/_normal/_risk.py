@@ -1,14 +1,11 @@
 """Normal errors of demand, as a kind of risk."""
 
-import dataclasses
 from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import special
 
-from jaxcap.planning._case import MAX_LEVEL, MIN_LEVEL, Case
-from jaxcap.planning._model._capacity import add_fleet
-from jaxcap.planning._model._operation import add_generators, add_storage
+from jaxcap.planning._case import Case
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
 from jaxcap.planning._risk._adequacy import (
@@ -19,15 +16,15 @@ from jaxcap.planning._risk._adequacy import (
     peak_mw,
     supply_of,
 )
-from jaxcap.planning._risk._interface import Cover, Risk
+from jaxcap.planning._risk._interface import Cover, Risk, Solved
 from jaxcap.planning._risk._normal._adequacy import NormalAdequacy
 from jaxcap.planning._risk._normal._cover import JointCover, own_rows
 from jaxcap.planning._risk._normal._fitted import FittedCover, NormalFit, fit_normals
-from jaxcap.planning._risk._outages import TAIL, OutageTable
+from jaxcap.planning._risk._normal._fleet import limited_plants
+from jaxcap.planning._risk._outages import TAIL
 from jaxcap.planning._risk._targets import yearly_measure
-from jaxcap.solver import Solution, solve
 
-_FIRST_LEVEL = 0.99  # at which stores are scheduled before the fleet's own level is known
+_SLACK = 1e-6  # the share of the cost that the whole peak is worth, at a slack constraint's price
 
 
 class NormalRisk(Risk):
@@ -48,48 +45,29 @@ class NormalRisk(Risk):
         shape = np.maximum(std / max(std.max(), 1e-3 * peak_mw(self.case)), 1e-3)
         return loan[self.case.calendar.slot_block] * shape
 
-    def judge(self, supply: Supply, solved: Solution | None = None) -> Adequacy:
-        return NormalAdequacy(self.case, supply, solved if self.exact else None)
+    def judge(self, supply: Supply, solved: Solved | None = None) -> Adequacy:
+        case, plants, calendar = self.case, self.case.plants, self.case.calendar
+        truth = NormalAdequacy(case, supply, solved.problem if solved and self.exact else None)
+        if solved is None:
+            return truth
+        truth.solution = solved.solution
+        if not limited_plants(case).any():
+            return truth
+        # Where a block's constraint is slack, the solver's schedule is one of many that cost alike.
+        worth = calendar.by_block(solved.forecast_price) * truth.peak_mw
+        slack = case.constrained & (worth <= _SLACK * max(abs(solved.solution.objective), 1.0))
+        paid = plants.storage[:, None] & (plants.reserve_cost[:, calendar.block_period] > 0)
+        return truth.rescheduled(slack & ~paid)
 
     def judge_fleet(self, fleet: Fleet) -> Adequacy:
-        case, plants = self.case, self.case.plants
-        found = self._unscheduled(fleet)
-        limited = plants.storage | np.isfinite(plants.stress_mwh).any(axis=1)
-        if not fleet.capacity_mw[limited].any():
-            return found
-        # The best schedule depends a little on the level, which is known only from a schedule.
-        levels = np.full(len(case.reliability), _FIRST_LEVEL)
-        for _ in range(2):
-            workable = self._best_schedule(fleet, found.tables, levels)
-            found = NormalAdequacy(case, found.supply._replace(workable_mw=workable))
-            levels = (1 - found.risk[0]).clip(MIN_LEVEL, MAX_LEVEL)
-        return found
+        supply, limited = self._unscheduled(fleet).supply, limited_plants(self.case)
+        idle = np.where(limited[:, self.case.calendar.slot_block], 0.0, supply.workable_mw)
+        return NormalAdequacy(self.case, supply._replace(workable_mw=idle)).rescheduled(limited)
 
     def _unscheduled(self, fleet: Fleet) -> NormalAdequacy:
         """Judge a fleet as if stores and hydro could run all day."""
         ready = fleet.capacity_mw[:, self.case.calendar.slot_period] * self.case.plants.firm_share
         return NormalAdequacy(self.case, supply_of(self.case, fleet, ready, ready))
-
-    def _best_schedule(
-        self, fleet: Fleet, tables: list[OutageTable], levels: np.ndarray
-    ) -> np.ndarray:
-        """Return the workable capacity with which each block needs least help to reach a level."""
-        plants = dataclasses.replace(
-            self.case.plants, reserve_cost=0 * self.case.plants.reserve_cost
-        )
-        case = dataclasses.replace(self.case.with_target(0), plants=plants, reliability=levels)
-        system, rows = System(case), own_rows(case)
-        add_fleet(system, *fleet)
-        add_generators(system)
-        add_storage(system)
-        for errors, table in zip(rows.covariance, tables, strict=True):
-            errors += table.std**2 * (0.99 + 0.01 * np.eye(len(errors)))
-        loan = system.program.variables(case.constrained, -np.inf)
-        cover = JointCover(system, rows, loan[case.calendar.slot_block])
-        solution = solve(system.program.problem([loan], cover.constraints())[0])
-        if not solution.success:
-            raise RuntimeError(f"The stores could not be scheduled. {solution.message}")
-        return system.workable.value(np.asarray(solution.x))
 
     def _first_basis(self) -> Adequacy:
         """Share what is lacking among the candidates, and keep every zone equally safe."""

@@ -11,6 +11,7 @@ from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._record._days import DailyNeeds, PeriodDays
 from jaxcap.planning._risk._record._losses import DailyLosses
 from jaxcap.planning._risk._record._margin import counted_mw, median_peak
+from jaxcap.planning._risk._record._tables import record_cautions, record_tables
 from jaxcap.planning._risk._targets import Measure, yearly_measure
 
 # A capacity credit is a difference over this share of the peak, on the days that weigh most.
@@ -31,7 +32,7 @@ class RecordAdequacy(Adequacy):
         return DailyLosses(self, DailyNeeds(PeriodDays(self.case, period), *sizes), self._best)
 
     @property
-    def _periods(self) -> list[DailyLosses]:
+    def periods(self) -> list[DailyLosses]:
         return [self.period(period) for period in range(len(self.case.calendar.periods))]
 
     def _events_of(self, measure: Measure, period: int) -> Events:
@@ -39,7 +40,7 @@ class RecordAdequacy(Adequacy):
         return losses.events(measure, losses.every if measure == "days" else losses.within_reach)
 
     def thorough(self) -> Adequacy:
-        several = any(np.count_nonzero(losses.needs.stands) > 1 for losses in self._periods)
+        several = any(np.count_nonzero(losses.needs.stands) > 1 for losses in self.periods)
         return RecordAdequacy(self.case, self.supply, True) if several and not self._best else self
 
     def loss(self, measure: Measure, blocks: range, shift: float, blurred: bool = False) -> float:
@@ -47,23 +48,21 @@ class RecordAdequacy(Adequacy):
         return float(events.within(blocks).losses(shift, blurred).sum())
 
     @cached_property
-    def _day_risk(self) -> np.ndarray:
+    def day_risk(self) -> np.ndarray:
         """(K, D)"""
-        return np.array(
-            [self._events("days", k).chances()[:, 0] for k in range(len(self._periods))]
-        )
+        return np.array([self._events("days", k).chances()[:, 0] for k in range(len(self.periods))])
 
     @cached_property
-    def _step_risk(self) -> np.ndarray:
+    def step_risk(self) -> np.ndarray:
         """(K, D, T)"""
         return self._by_step("hours")
 
     @cached_property
-    def _step_unserved(self) -> np.ndarray:
-        return np.where(self._step_risk > 0, self._by_step("mwh"), 0.0)
+    def step_unserved(self) -> np.ndarray:
+        return np.where(self.step_risk > 0, self._by_step("mwh"), 0.0)
 
     def _by_step(self, measure: Measure) -> np.ndarray:
-        return np.array([p.by_step(self._events(measure, k)) for k, p in enumerate(self._periods)])
+        return np.array([p.by_step(self._events(measure, k)) for k, p in enumerate(self.periods)])
 
     def _by_slot(self, values: np.ndarray) -> np.ndarray:
         """Add a year's days up into the typical days that stand for them."""
@@ -75,23 +74,21 @@ class RecordAdequacy(Adequacy):
     @cached_property
     def risk(self) -> tuple[np.ndarray, np.ndarray]:
         season = self._record.season
-        risk = np.ravel(
-            [np.bincount(season, days) / np.bincount(season) for days in self._day_risk]
-        )
+        risk = np.ravel([np.bincount(season, days) / np.bincount(season) for days in self.day_risk])
         return risk, np.zeros_like(risk)
 
     @cached_property
     def zone_risk(self) -> np.ndarray:
         cycles = self.case.calendar.cycles
-        return self._by_slot(self._step_risk) / cycles.days[cycles.of_slot]
+        return self._by_slot(self.step_risk) / cycles.days[cycles.of_slot]
 
     @cached_property
     def unserved_mwh(self) -> np.ndarray:
-        return self._by_slot(self._step_unserved)
+        return self._by_slot(self.step_unserved)
 
     @cached_property
     def capacity_credit(self) -> np.ndarray:
-        credits = np.array([self._credits(losses) for losses in self._periods]).T
+        credits = np.array([self._credits(losses) for losses in self.periods]).T
         return np.where(self.case.plants.in_service, credits, np.nan)
 
     def _credits(self, losses: DailyLosses) -> np.ndarray:
@@ -129,7 +126,7 @@ class RecordAdequacy(Adequacy):
 
     def reserve_margin(self, blocks: int) -> np.ndarray:
         margins = []
-        for losses in self._periods:
+        for losses in self.periods:
             needs = losses.needs
             for first in losses.days.blocks[::blocks]:
                 days = (first <= losses.days.block) & (losses.days.block < first + blocks)
@@ -137,18 +134,25 @@ class RecordAdequacy(Adequacy):
                 margins.append(counted / (median_peak(losses.days, days) or np.nan) - 1)
         return np.array(margins)
 
+    @cached_property
+    def own_tables(self) -> dict[str, dict[str, np.ndarray]]:
+        return record_tables(self)
+
+    def cautions(self) -> list[str]:
+        return record_cautions(self)
+
     def worst_days(self, count: int) -> dict[str, np.ndarray]:
-        calendar, record, periods = self.case.calendar, self._record, self._periods
+        calendar, record, periods = self.case.calendar, self._record, self.periods
         margin = np.array([losses.margin for losses in periods])
-        day = np.lexsort((margin, -self._day_risk))[:, :count]
+        day = np.lexsort((margin, -self.day_risk))[:, :count]
         period, day = np.arange(len(day)).repeat(day.shape[1]), day.ravel()
         return {
             "period": calendar.periods[period],
             "date": record.dates[day].astype("datetime64[D]").astype(str).astype(object),
             "season": calendar.block_season[record.season[day]],
-            "risk": self._day_risk[period, day],
-            "hours_short": self._step_risk[period, day].sum(axis=1) * record.step_hours,
-            "unserved_mwh": self._step_unserved[period, day].sum(axis=1),
+            "risk": self.day_risk[period, day],
+            "hours_short": self.step_risk[period, day].sum(axis=1) * record.step_hours,
+            "unserved_mwh": self.step_unserved[period, day].sum(axis=1),
             "peak_mw": record.load_mw[day].max(axis=1) * record.load_scale[period],
             "margin_mw": margin[period, day],
         }

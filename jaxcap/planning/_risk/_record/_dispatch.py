@@ -36,6 +36,8 @@ class Dispatch(NamedTuple):
 
     firm: Any  # (n,)
     unserved: Any  # (n, T)
+    given: Any  # (n, T) by all, less what is charged
+    stored: Any  # (n, T) in all stores, at each step's end
     # The lead-in that bears on the day: its steps since the last shortage, and the energy then.
     steps_back: Any  # (n,)
     energy: Any  # (n, S)
@@ -91,7 +93,8 @@ def _bisect(
         short = ((found.unserved > fleet.negligible) & watched).any(axis=1)
         return jnp.where(short, firm, low), jnp.where(short, high, firm), found
 
-    blank = Dispatch(high, jnp.zeros(watched.shape), fleet.lead_days[days], fleet.full[days])
+    none = jnp.zeros(watched.shape)
+    blank = Dispatch(high, none, none, none, fleet.lead_days[days], fleet.full[days])
     found: Dispatch = jax.lax.fori_loop(0, passes + 1, trial, (low, high, blank))[2]
     return found
 
@@ -108,17 +111,20 @@ def _run(fleet: Reservoirs, horizon: Any, days: Any, error: Any, firm: Any) -> D
         energy = jnp.where(refill, fleet.full[day], energy)
         lack = fleet.net[day, time] + (earlier == 0) * error * fleet.load[day, time] - firm
         after, unserved = _serve(fleet, day, time, energy, lack)
+        given = jnp.where(after < energy, energy - after, (energy - after) / fleet.efficiency)
         energy = jnp.where(begun[:, None], after, energy)
         cut = begun & (earlier > 0) & ((unserved > fleet.negligible) | (back - steps == horizon))
         return energy, Dispatch(
             firm,
             found.unserved.at[:, time].set(unserved),
+            found.given.at[:, time].set(given.sum(axis=1)),
+            found.stored.at[:, time].set(jnp.sum(energy * fleet.stores, axis=1)),
             jnp.where(cut, back - steps, found.steps_back),
             jnp.where(cut[:, None], energy, found.energy),
         )
 
-    full = fleet.full[days]
-    state = full, Dispatch(firm, jnp.zeros((len(days), steps)), lead * steps, full)
+    full, none = fleet.full[days], jnp.zeros((len(days), steps))
+    state = full, Dispatch(firm, none, none, none, lead * steps, full)
     found: Dispatch = jax.lax.fori_loop(
         0, (lead.max() + 1) * steps, lambda n, s: step(s, n), state
     )[1]

@@ -17,12 +17,11 @@ from jaxcap.planning._risk._adequacy import (
     peak_mw,
     supply_of,
 )
-from jaxcap.planning._risk._interface import Cover, NoCover, Risk
+from jaxcap.planning._risk._interface import Cover, NoCover, Risk, Solved
 from jaxcap.planning._risk._record._adequacy import RecordAdequacy
 from jaxcap.planning._risk._record._cover import RecordCover, StressDays, choose_days, claims_of
 from jaxcap.planning._risk._record._days import PeriodDays
 from jaxcap.planning._risk._record._margin import add_reserve_margin
-from jaxcap.solver import Solution
 
 # The first guess of a fleet: candidates with a profile give a third of the energy, and stores
 # have a tenth of the peak for four hours.
@@ -43,7 +42,7 @@ class RecordRisk(Risk):
         offsets = self.offsets + np.zeros(len(self.basis.targets))
         return RecordCover(system, loan, self.basis, self.fitted, offsets)
 
-    def judge(self, supply: Supply, solved: Solution | None = None) -> RecordAdequacy:
+    def judge(self, supply: Supply, solved: Solved | None = None) -> RecordAdequacy:
         return RecordAdequacy(self.case, supply)
 
     def judge_fleet(self, fleet: Fleet) -> Adequacy:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxcap.planning._model._build import Model
 from jaxcap.planning._model._program import Linear, gather
 from jaxcap.planning._model._system import COST_KINDS
-from jaxcap.planning._risk import Adequacy, Fleet, NoCover, RiskPrices, Supply, supply_of
+from jaxcap.planning._risk import Adequacy, Fleet, NoCover, RiskPrices, Solved, Supply, supply_of
 from jaxcap.solver import Multipliers, Solution
 
 # An interior point leaves dust where the exact optimum has zeros. This share of the peak is dust.
@@ -28,7 +28,9 @@ class Outcome:
         blank.x = np.zeros(len(self.solution.x))
         blank.multipliers = jax.tree.map(np.zeros_like, self.solution.multipliers)
         blank.risk_prices = NoCover(self.case).prices(blank.multipliers)
-        blank.adequacy.risk = (np.zeros(len(self.calendar.days)),) * 2
+        truth = blank.adequacy = self.model.risk.judge(blank.supply)
+        truth.risk, truth.whole_fleet = (np.zeros(len(self.calendar.days)),) * 2, truth
+        truth.capacity_credit, truth.unit_credit = 0 * blank.capacity_mw, 0 * truth.supply.ready_mw
         return blank
 
     @cached_property
@@ -54,11 +56,29 @@ class Outcome:
 
     @cached_property
     def plant_workable_mw(self) -> np.ndarray:
-        return self.amount(self.system.workable, self.case.plants.firm_share)
+        # A record's plan is judged by its fleet alone, whatever its dispatch has become since.
+        supply = self.supply if self.system.all_ready else self.adequacy.supply
+        return self.amount(Linear(constant=supply.workable_mw), self.case.plants.firm_share)
 
     @cached_property
     def workable_mw(self) -> np.ndarray:
-        return self.system.workable.value(self.x).sum(axis=0)
+        return self.plant_workable_mw.sum(axis=0)
+
+    @cached_property
+    def counted_mw(self) -> np.ndarray:
+        """(P, N) workable capacity, less what it loses by coming in whole units."""
+        if self.case.units is None:
+            return self.plant_workable_mw
+        lost = 1 - self.adequacy.unit_credit[:, self.calendar.slot_block]
+        return self.plant_workable_mw - lost * self.supply.exposed_mw
+
+    @cached_property
+    def curtailed_mw(self) -> np.ndarray:
+        plants, system = self.case.plants, self.system
+        offered = system.by_slot(system.power.size) * plants.output_share
+        return self.amount(
+            (offered - system.output).where(plants.variable[:, None]), plants.output_share
+        )
 
     @cached_property
     def yearly_costs(self) -> np.ndarray:
@@ -92,7 +112,9 @@ class Outcome:
     @cached_property
     def adequacy(self) -> Adequacy:
         """The plan's true risk."""
-        solved = self.solution if self.model.problem.chance else None
+        solved, problem = None, self.model.problem
+        if problem.chance and self.solution is not None and self.solution.success:
+            solved = Solved(problem, self.solution, self.risk_prices.forecast)
         return self.model.risk.judge(self.supply, solved)
 
     @cached_property
@@ -140,6 +162,19 @@ class Outcome:
     @cached_property
     def reserve_price(self) -> np.ndarray:
         return self.risk_prices.forecast / self._weighted_hours
+
+    @cached_property
+    def firm_price(self) -> np.ndarray:
+        """(K,) what one kW of perfectly firm capacity, always ready, would save in a year."""
+        calendar = self.calendar
+        return (
+            calendar.by_period(calendar.by_block(self.risk_prices.forecast)) / calendar.weight / 1e3
+        )
+
+    @cached_property
+    def fleet_loss_of_load_days(self) -> np.ndarray:
+        """(K,) with the whole fleet ready."""
+        return self.calendar.by_period(self.calendar.days * self.adequacy.whole_fleet.risk[0])
 
     @property
     def _weighted_hours(self) -> np.ndarray:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxcap.planning._model._system import COST_KINDS
-from jaxcap.planning._outcome import Outcome
+from jaxcap.planning._results._accounts import accounts
+from jaxcap.planning._results._outcome import Outcome
 
 Columns = dict[str, np.ndarray]
 
@@ -53,15 +54,13 @@ def _builds(outcome: Outcome) -> Columns:
 def _dispatch(outcome: Outcome) -> Columns:
     plants, system = outcome.case.plants, outcome.system
     output = outcome.amount(system.output, plants.output_share)
-    offered = system.by_slot(system.power.size) * plants.output_share
-    curtailed = (offered - system.output).where(plants.variable[:, None])
     return _long(
         _slots(outcome),
         "plant",
         plants.names,
         output_mw=output,
         workable_mw=outcome.plant_workable_mw,
-        curtailed_mw=outcome.amount(curtailed, output),
+        curtailed_mw=outcome.curtailed_mw,
         stored_mwh=outcome.amount(system.stored, output),
     )
 
@@ -115,7 +114,21 @@ def _yearly(outcome: Outcome) -> Columns:
         "unserved_mwh": outcome.unserved_mwh,
         "reserve_margin": outcome.adequacy.reserve_margin(len(calendar.seasons)),
         "loss_of_load_hours": outcome.loss_of_load_hours,
+        "fleet_loss_of_load_days": outcome.fleet_loss_of_load_days,
+        "cost_per_mwh": outcome.yearly_costs.sum(axis=0)
+        / np.where(outcome.demand_mwh > 0, outcome.demand_mwh, np.nan),
+        "firm_price_per_kw": outcome.firm_price,
     }
+
+
+def _generation(outcome: Outcome) -> Columns:
+    plants = outcome.case.plants
+    technology = np.tile(
+        np.array(plants.technologies, dtype=object)[:, None], len(outcome.calendar.periods)
+    )
+    return _long(
+        _periods(outcome), "plant", plants.names, technology=technology, **accounts(outcome)
+    )
 
 
 def _costs(outcome: Outcome) -> Columns:
@@ -162,4 +175,5 @@ BUILDERS: dict[str, Callable[[Outcome], Columns]] = {
     "costs": _costs,
     "fuel_use": _fuel_use,
     "limits": _limits,
+    "generation": _generation,
 }

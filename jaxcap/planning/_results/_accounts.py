@@ -1,0 +1,55 @@
+"""A year of each plant: what it gives, earns and costs. All arrays are (P, K)."""
+
+import numpy as np
+
+from jaxcap.planning._results._outcome import Outcome
+
+_FUEL_KINDS = ("fuel", "co2")
+
+
+def accounts(outcome: Outcome) -> dict[str, np.ndarray]:
+    plants, calendar, system = outcome.case.plants, outcome.calendar, outcome.system
+
+    def yearly(mw: np.ndarray) -> np.ndarray:
+        return calendar.by_period(calendar.by_block(mw * calendar.yearly_hours))
+
+    output, capacity = outcome.amount(system.output, plants.output_share), outcome.capacity_mw
+    given = yearly(np.where(plants.storage[:, None], output.clip(0), output))
+    order = np.argsort(calendar.periods)
+    retired = np.zeros_like(capacity)
+    retired[:, order[1:]] = capacity[:, order[:-1]] + (outcome.built_mw - capacity)[:, order[1:]]
+    for_capacity = yearly(outcome.reserve_price * outcome.counted_mw)
+    if system.all_ready:
+        credit = np.nan_to_num(outcome.adequacy.capacity_credit)
+        for_capacity = 1e3 * outcome.firm_price * credit * capacity
+    for_energy, cost = yearly(outcome.energy_price * output), _costs(outcome)
+    return {
+        "capacity_mw": capacity,
+        "retired_mw": np.where(retired > 1e-6 * capacity.max(), retired, 0.0),
+        "generation_mwh": given,
+        "capacity_factor": given / np.where(capacity > 0, capacity * yearly(np.ones(1)), np.nan),
+        "curtailed_mwh": yearly(outcome.curtailed_mw),
+        "charged_mwh": yearly((-output).clip(0)),
+        "energy_revenue": for_energy,
+        "capacity_revenue": for_capacity,
+        "cost": cost,
+        "profit": for_energy + for_capacity - cost,
+    }
+
+
+def _costs(outcome: Outcome) -> np.ndarray:
+    case, calendar, system = outcome.case, outcome.calendar, outcome.system
+    plants, fuels, period = case.plants, case.fuels, calendar.block_period
+    costs = np.zeros(plants.in_service.shape)
+    for kind, paid, yearly in system.costs:
+        if kind not in _FUEL_KINDS:
+            values, periods = np.broadcast_arrays(yearly.value(outcome.x), paid)
+            places = np.indices(values.shape)[0]
+            np.add.at(costs, (places, periods), values)
+    # A plant with a choice of fuels pays for its mix, and any other for its one fuel.
+    burns, chosen = plants.burns[:, :, period], system.fuel_choice.value(outcome.x)
+    mix = np.where(burns.sum(axis=1, keepdims=True) > 1, chosen, burns)
+    price = (mix * (fuels.price_per_mj + fuels.co2_t_per_mj * case.co2_price[period])).sum(axis=1)
+    mwh = calendar.by_block(system.generation.value(outcome.x) * calendar.yearly_hours)
+    fuel = mwh * plants.heat_rate[:, period] * price / mix.sum(axis=1).clip(1e-300)
+    return costs + calendar.by_period(fuel)
