@@ -25,7 +25,7 @@ _SUMMARY, _REPORT, _VERIFICATION = "summary.json", "report.html", "verification"
 _TABLES = (*TABLES, _VERIFICATION)
 _BACKTEST = ("backtest.csv", "backtest.html")  # they judge the plan that is being replaced
 _ALWAYS = ("builds", "dispatch", "zones", "reliability")
-_LABELS = ("season", "zone", "plant", "fuel", "kind", "limit", "name")
+_LABELS = ("season", "zone", "plant", "fuel", "kind", "limit", "name", "technology")
 _CELL_CHARACTERS = 30_000  # a spreadsheet's cell holds 32,767
 
 
