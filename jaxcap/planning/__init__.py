@@ -8,6 +8,8 @@ from jaxcap.planning._case import (
     Case,
     Demand,
     Fuels,
+    Lines,
+    Network,
     Plants,
     Units,
     WeatherRecord,
@@ -18,6 +20,7 @@ from jaxcap.planning._case import (
 )
 from jaxcap.planning._compare import compare
 from jaxcap.planning._model._build import Model, build_model
+from jaxcap.planning._network import MAX_REGIONS, with_network
 from jaxcap.planning._plan import TABLES, Plan, fleet_of, plan
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk import Adequacy, Fleet, existing_fleet, judge_fleet, risk_of
@@ -26,6 +29,7 @@ from jaxcap.planning._typical_days import ORDINARY_DAYS, with_typical_days
 
 __all__ = [
     "LEVEL_RANGE",
+    "MAX_REGIONS",
     "ORDINARY_DAYS",
     "TABLES",
     "YEARLY_TARGETS",
@@ -36,7 +40,9 @@ __all__ = [
     "Demand",
     "Fleet",
     "Fuels",
+    "Lines",
     "Model",
+    "Network",
     "Outcome",
     "Plan",
     "Plants",
@@ -53,6 +59,7 @@ __all__ = [
     "judge_fleet",
     "plan",
     "risk_of",
+    "with_network",
     "with_typical_days",
     "yearly_range",
 ]

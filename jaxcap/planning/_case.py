@@ -109,6 +109,31 @@ class WeatherRecord:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Lines:
+    """L corridors, each of which carries up to its capacity either way."""
+
+    names: tuple[str, ...]
+    ends: np.ndarray  # (L, 2) the regions from and to
+    new: np.ndarray  # (L,) bool
+    power: Asset
+    in_service: np.ndarray  # (L, K) bool
+    lifetime_years: np.ndarray  # (L, K)
+    loss: np.ndarray  # (L, K) the share of what is sent that does not arrive
+    variable_cost: np.ndarray  # (L, K) for each MWh sent
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Network:
+    """Two or more regions. The case's own `demand` and record hold their sum."""
+
+    regions: tuple[str, ...]
+    plant_region: np.ndarray  # (P,)
+    lines: Lines
+    demand: Demand  # (regions, N); a block's correlations run region by region
+    load_mw: np.ndarray | None = None  # (regions, D, T) of a record
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Case:
     """Everything that a plan depends on. Vary it with `dataclasses.replace`."""
 
@@ -126,6 +151,7 @@ class Case:
     unserved_share: float | None = None
     units: Units | None = None  # None unless some plant has a unit size
     record: WeatherRecord | None = None
+    network: Network | None = None
     typical_day: np.ndarray | None = None  # (D,) the cycle of a period that stands for each day
     rule: str | None = None
     warnings: tuple[str, ...] = ()
@@ -161,6 +187,15 @@ class Case:
         """The name and the value of the yearly target, if there is one."""
         given = ((name, getattr(self, name)) for name in YEARLY_TARGETS)
         return next(((name, value) for name, value in given if value is not None), None)
+
+    @property
+    def plant_region(self) -> np.ndarray:
+        return self.network.plant_region if self.network else np.zeros(len(self.plants.names), int)
+
+    @property
+    def regional_mw(self) -> np.ndarray:
+        """(regions, N) mean demand, also where there is only one region."""
+        return self.network.demand.mean_mw if self.network else self.demand.mean_mw[None]
 
     @cached_property
     def constrained(self) -> np.ndarray:

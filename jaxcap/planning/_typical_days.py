@@ -41,7 +41,16 @@ def with_typical_days(case: Case, count: int = ORDINARY_DAYS) -> Case:
         typical_days=cycles,
     )
     load = np.outer(record.load_scale, _typical(record.load_mw, member, season)).ravel()
-    std = load * record.load_error[calendar.slot_period]
+    error, network = record.load_error[calendar.slot_period], case.network
+    if network is not None and network.load_mw is not None:
+        own = [
+            np.outer(record.load_scale, _typical(mw, member, season)).ravel()
+            for mw in network.load_mw
+        ]
+        network, load = (
+            dataclasses.replace(network, demand=_demand(np.array(own), error)),
+            np.sum(own, axis=0),
+        )
     # The last is that of a plant without a profile.
     profiles = [_typical(profile, member, season).ravel() for profile in record.profiles]
     followed = np.array([*profiles, np.ones(len(sizes) * steps)])[record.plant_profile]
@@ -50,10 +59,15 @@ def with_typical_days(case: Case, count: int = ORDINARY_DAYS) -> Case:
     return dataclasses.replace(
         case,
         calendar=calendar,
-        demand=Demand(mean_mw=load, forecast_mw=load, std_mw=std, correlation=()),
+        demand=_demand(load, error),
+        network=network,
         plants=dataclasses.replace(plants, output_share=share, firm_share=share),
         typical_day=member,
     )
+
+
+def _demand(load: np.ndarray, error: np.ndarray) -> Demand:
+    return Demand(mean_mw=load, forecast_mw=load, std_mw=load * error, correlation=())
 
 
 def _features(case: Case, record: WeatherRecord) -> np.ndarray:
@@ -65,7 +79,10 @@ def _features(case: Case, record: WeatherRecord) -> np.ndarray:
     # Nobody knows yet what will be built, so a candidate counts as large as the peak.
     weights = standing + np.minimum(allowed, load.max())
     used = np.flatnonzero(weights)
-    return np.hstack([load, *(weights[r] * record.profiles[r] for r in used)])
+    loads = [load]
+    if case.network is not None and case.network.load_mw is not None:
+        loads += list(case.network.load_mw * record.load_scale.max())
+    return np.hstack([*loads, *(weights[r] * record.profiles[r] for r in used)])
 
 
 def _clusters(features: np.ndarray, season: np.ndarray, count: int) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from jaxcap.planning._case import Case
+from jaxcap.planning._network import line_sizes
 from jaxcap.planning._risk._outages import OutageTable, outage_tables, running_share
 from jaxcap.planning._risk._targets import Measure, Target, targets_of
 
@@ -22,10 +23,11 @@ _TINY = 1e-300
 
 
 class Fleet(NamedTuple):
-    """What stands. Both are (P, K)."""
+    """What stands."""
 
-    capacity_mw: np.ndarray
-    capacity_mwh: np.ndarray
+    capacity_mw: np.ndarray  # (P, K)
+    capacity_mwh: np.ndarray  # (P, K)
+    line_mw: np.ndarray = np.zeros((0, 0))  # (L, K)
 
 
 class Supply(NamedTuple):
@@ -40,7 +42,13 @@ class Supply(NamedTuple):
 def existing_fleet(case: Case) -> Fleet:
     plants = case.plants
     stands = plants.in_service & ~plants.new[:, None]
-    return Fleet(*(np.where(stands, asset.size, 0.0) for asset in (plants.power, plants.energy)))
+    fleet = Fleet(*(np.where(stands, asset.size, 0.0) for asset in (plants.power, plants.energy)))
+    if case.network is None:
+        return fleet
+    lines = case.network.lines
+    return fleet._replace(
+        line_mw=np.where(lines.in_service & ~lines.new[:, None], line_sizes(case), 0.0)
+    )
 
 
 def supply_of(case: Case, fleet: Fleet, workable_mw: np.ndarray, exposed_mw: np.ndarray) -> Supply:

@@ -28,7 +28,7 @@ class RecordAdequacy(Adequacy):
         self.period, self._events = cache(self._period), cache(self._events_of)
 
     def _period(self, period: int) -> DailyLosses:
-        sizes = (size[:, period] for size in self.supply.fleet)
+        sizes = (size[:, period] for size in self.supply.fleet[:2])
         return DailyLosses(self, DailyNeeds(PeriodDays(self.case, period), *sizes), self._best)
 
     @property

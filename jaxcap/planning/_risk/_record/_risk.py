@@ -54,7 +54,7 @@ class RecordRisk(Risk):
 
     def _first_basis(self, scale: float = 1.0) -> RecordAdequacy:
         case, plants, peak = self.case, self.case.plants, peak_mw(self.case)
-        mw, mwh = existing_fleet(case)
+        mw, mwh, _ = existing_fleet(case)
         for k in range(len(case.calendar.periods)):
             days, slots = PeriodDays(case, k), case.calendar.slot_period == k
             new, most = plants.new & plants.in_service[:, k], plants.power.size[:, k]
