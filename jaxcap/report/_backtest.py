@@ -43,10 +43,28 @@ def backtest_verdict(tried: "Backtest") -> str:
         verdict = (
             f"That is {side} the {total['asked']:.4g} asked for, by more than chance explains."
         )
+    if short := _seasons_outside(tried, short=True):
+        met = total["asked"] <= total["high"]
+        verdict = verdict[:-1] + (
+            f" over the year, but it is short in {short}." if met else f". It is short in {short}."
+        )
+    if above := _seasons_outside(tried, short=False):
+        verdict += f" It is above what was asked in {above}."
+    if (short or above) and len(tried.seasons) > _NAMED_SEASONS:
+        verdict += " One season in twenty lies outside its interval by chance."
     return (
         f"Covered {total['covered']:.3f} of {total['days']:,} days "
         f"({total['low']:.3f} to {total['high']:.3f}). {verdict}"
     )
+
+
+def _seasons_outside(tried: "Backtest", short: bool) -> str:
+    """Name the seasons whose interval excludes their own level, the furthest first."""
+    seasons = tried.seasons[(tried.seasons["asked"] > 0) & (len(tried.seasons) > 1)]
+    gap = seasons["asked"] - seasons["high"] if short else seasons["low"] - seasons["asked"]
+    rows = seasons.loc[gap[gap > 0].sort_values(ascending=False).index].to_dict("records")
+    names = [f"{r['season']} ({_share(r['covered'])} against {r['asked']:.4g})" for r in rows[:4]]
+    return ", ".join(names) + f" and {len(rows) - 4} more" * (len(rows) > 4)
 
 
 def backtest_page(tried: "Backtest", name: str) -> str:

@@ -4,6 +4,7 @@ import pytest
 from scipy.stats import binomtest, multivariate_normal
 
 from jaxcap import InputError
+from jaxcap.report import backtest_verdict
 from jaxcap.studies import BacktestOptions, FitOptions, backtest, fit_demand
 from jaxcap.studies._backtest._coverage import interval
 from tests.studies.demand import MEANS, ar1, history
@@ -41,6 +42,20 @@ def test_later_years_are_covered_as_the_normal_law_says(errors):
     assert tried.total["covered"] == pytest.approx(exact, abs=0.02)
     np.testing.assert_allclose(tried.curve["covered"], tried.curve["asked"], atol=0.05)
     assert tried.warnings == []
+
+
+def test_a_season_that_is_short_is_named_though_the_year_is_not():
+    load = history(2, std=1e-6)
+    days = load.index.day_of_year
+    load.loc[(days % 10 == 0) & (days > 90) | (days % 4 == 0) & (days <= 90), "actual_mw"] += 200
+    load.loc[(days > 181) & (days < 274), "actual_mw"] = history(2, std=1e-6)["actual_mw"]
+    tried = backtest(by_hand(["Q1", "Q2", "Q3", "Q4"]), load, None, BacktestOptions())
+    verdict = backtest_verdict(tried)
+    assert (
+        "consistent with the 0.9 asked for over the year, but it is short in Q1 (0.756" in verdict
+    )
+    assert "above what was asked in Q3" in verdict
+    assert "Q2" not in verdict
 
 
 def test_one_hour_short_loses_the_day():
