@@ -11,7 +11,9 @@ from jaxcap.cli._options import CaseArgument, load_case
 
 
 def init(
-    example: Annotated[str, typer.Argument(metavar="EXAMPLE", help="paper, ercot or ieee-rts.")],
+    example: Annotated[
+        str, typer.Argument(metavar="EXAMPLE", help="paper, weather, ercot or ieee-rts.")
+    ],
     folder: Annotated[
         Path | None,
         typer.Argument(

@@ -4,7 +4,7 @@ import enum
 import re
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,9 +13,10 @@ from jaxcap.cli import _history
 from jaxcap.cli._console import print_table, say, warn
 
 if TYPE_CHECKING:
+    from jaxcap.report import Grid
     from jaxcap.studies import Season
 
-Errors = enum.StrEnum("Errors", ["spread", "forecast", "rule"])
+Errors = enum.StrEnum("Errors", ["spread", "forecast", "rule", "weather"])
 Seasons = enum.StrEnum("Seasons", ["quarters", "months", "weeks", "year"])
 Correlation = enum.StrEnum("Correlation", ["auto", "sample", "shrink", "factor"])
 
@@ -25,7 +26,9 @@ def fit(
     out: Annotated[Path, typer.Option(metavar="CASE", help="A case's folder, new or existing.")],
     zones: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Zones a day, 1 to 96. Default: the case's, or 4."),
+        typer.Option(
+            metavar="N", help="Zones a day, 1 to 96. Default: the case's, or 4; for weather, 24."
+        ),
     ] = None,
     follow_curve: Annotated[
         bool, typer.Option("--follow-curve", help="Cut zones to follow the load, not equally.")
@@ -39,10 +42,18 @@ def fit(
     errors: Annotated[
         Errors,
         typer.Option(
-            help="The spread about the seasonal mean, the forecast's error, or the rule of "
-            "probability 0.99 at 6% of the peak."
+            help="The spread about the seasonal mean, the forecast's error, the rule of "
+            "probability 0.99 at 6% of the peak, or the days themselves as a weather record."
         ),
     ] = Errors.spread,
+    profile: _history.Profile = None,
+    load_error: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SHARE",
+            help="For a weather record. Default: the doubt about growth and about other years.",
+        ),
+    ] = None,
     periods: Annotated[
         str | None,
         typer.Option(
@@ -75,40 +86,79 @@ def fit(
     sheet: _history.Sheet = None,
     keep_suspects: _history.KeepSuspects = False,
 ) -> None:
-    """Fit a case's demand, seasons and correlations to a history of load."""
+    """Fit a case's demand to a history of load, or make its weather record."""
     arguments = dict(locals())
-    from jaxcap.io import read_case, read_outline, write_fit
+    from jaxcap.io import read_case
+
+    _refuse_idle_options(arguments)
+    grids, done = (_fit_weather if errors == Errors.weather else _fit_normal)(arguments)
+    for grid in grids:
+        print_table(grid.caption, grid.columns, grid.labels)
+    say("\n" + "\n".join(done))
+    try:
+        case = read_case(out)
+    except InputError as error:
+        warn(f"The case needs mending before it can be solved.\n{error}")
+    else:
+        _history.tell([], case.warnings if errors == Errors.weather else [])
+        say(f"Next: jaxcap solve {shlex.quote(str(out))} --out results")
+
+
+def _refuse_idle_options(given: dict[str, Any]) -> None:
+    if given["errors"] == Errors.weather:
+        idle = [n for n in ("follow_curve", "seasons", "weekends", "widen", "forecast") if given[n]]
+        idle += ["correlation"] * (given["correlation"] != Correlation.auto)
+        cause = "is for normal errors, and has no part in --errors weather"
+    else:
+        idle = [name for name in ("profile", "load_error") if given[name]]
+        cause = "is for a weather record. Add --errors weather"
+    if idle:
+        raise InputError(f"--{idle[0].replace('_', '-')} {cause}.")
+
+
+def _fit_normal(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":
+    from jaxcap.io import read_outline, write_fit
     from jaxcap.report import fit_grid
     from jaxcap.studies import RECORD_FILE, FitOptions, fit_demand
 
-    outline = read_outline(out)
+    outline, zones = read_outline(given["out"]), given["zones"]
     if zones is None:
         zones = len(outline.equal_zones) or 4
     options = FitOptions(
         zones=zones,
         zone_labels=outline.equal_zones if len(outline.equal_zones) == zones else (),
-        follow_curve=follow_curve,
-        seasons=_seasons(seasons, weekends, outline.seasons),
-        errors=errors.value,
-        periods=_periods(periods, outline.periods),
-        growth=_history.parse_growth(growth),
-        correlation=correlation.value,
-        factors=factors,
-        widen=widen,
-        keep_suspects=keep_suspects,
+        seasons=_seasons(given["seasons"], given["weekends"], outline.seasons),
+        errors=given["errors"].value,
+        periods=_periods(given["periods"], outline.periods),
+        growth=_history.parse_share(given["growth"]),
+        correlation=given["correlation"].value,
+        **{name: given[name] for name in ("follow_curve", "factors", "widen", "keep_suspects")},
     )
-    fitted = fit_demand(_history.load(history, arguments), options)
-    _history.tell(fitted.notes, fitted.warnings, fitted.suspects, keep_suspects)
-    done = write_fit(out, fitted.tables, {RECORD_FILE: fitted.record.to_json().encode()})
-    grid = fit_grid(fitted.tables["demand"], fitted.tables["seasons"])
-    print_table(grid.caption, grid.columns, grid.labels)
-    say("\n" + "\n".join(done))
-    try:
-        read_case(out)
-    except InputError as error:
-        warn(f"The case needs mending before it can be solved.\n{error}")
-    else:
-        say(f"Next: jaxcap solve {shlex.quote(str(out))} --out results")
+    fitted = fit_demand(_history.load(given["history"], given), options)
+    _history.tell(fitted.notes, fitted.warnings, fitted.suspects, options.keep_suspects)
+    done = write_fit(given["out"], fitted.tables, {RECORD_FILE: fitted.record.to_json().encode()})
+    return [fit_grid(fitted.tables["demand"], fitted.tables["seasons"])], done
+
+
+def _fit_weather(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":
+    from jaxcap.io import read_outline, write_record
+    from jaxcap.report import record_grids
+    from jaxcap.studies import RECORD_FILE, WeatherOptions, fit_weather
+
+    options = WeatherOptions(
+        steps=24 if given["zones"] is None else given["zones"],
+        periods=_periods(given["periods"], read_outline(given["out"], weather=True).periods),
+        growth=_history.parse_share(given["growth"]),
+        load_error=_history.parse_share(given["load_error"], "--load-error"),
+        keep_suspects=given["keep_suspects"],
+        reading=_history.reading(given),
+        profiles=_history.parse_profiles(given["profile"]),
+    )
+    history, shares = _history.load_with_profiles(given["history"], given, options.profiles)
+    fitted = fit_weather(history, shares, options)
+    said, extras = fitted.said, {RECORD_FILE: fitted.record.to_json().encode()}
+    _history.tell(said.notes, said.warnings, said.suspects, options.keep_suspects)
+    return record_grids(fitted), write_record(given["out"], fitted.days, fitted.periods, extras)
 
 
 def _seasons(scheme: Seasons | None, weekends: bool, labels: list[str]) -> "list[Season]":

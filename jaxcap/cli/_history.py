@@ -1,7 +1,7 @@
 """The arguments with which `fit` and `backtest` read a history."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -24,13 +24,21 @@ def _option(metavar: str, text: str) -> Any:
 
 
 Files = Annotated[
-    list[Path], typer.Argument(metavar="HISTORY...", help="Files of load, or folders of them.")
+    list[Path], typer.Argument(metavar="HISTORY...", help="Files of load and weather, or folders.")
 ]
 Timezone = Annotated[str | None, _option("TZ", "Where the load is, such as America/Chicago.")]
 Since = Annotated[str | None, _option("DATE", "The first day to use: 2018-01-01, or 2018.")]
 Until = Annotated[str | None, _option("DATE", "The last day to use: 2017-12-31, or 2017.")]
 Actual = Annotated[str | None, _option("COLUMN", 'The load. "A+B" adds columns, and "*" all.')]
 Forecast = Annotated[str | None, _option("COLUMN", "The forecast, or none.")]
+Profile = Annotated[
+    list[str] | None,
+    _option(
+        "NAME=COLUMN",
+        "For a weather record: a share of capacity, or NAME=OUTPUT/CAPACITY with a column or MW "
+        "as capacity. Give it once for each profile.",
+    ),
+]
 Time = Annotated[str | None, _option("COLUMN", "The stamps or dates.")]
 Clock = Annotated[str | None, _option("TZ", "The zone that stamps are written in, or local.")]
 Stamps = Annotated[str | None, _option("start|end", "The end of its interval that a stamp marks.")]
@@ -50,26 +58,71 @@ KeepSuspects = Annotated[
 ]
 
 
-def load(files: Sequence[Path], arguments: dict[str, Any]) -> "pd.DataFrame":
-    """Read the days that a command's `arguments` ask for, and say what was taken."""
+def reading(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of a command's arguments that say how to read its files."""
     import dataclasses
 
+    from jaxcap.io import HistoryOptions
+
+    return {field.name: arguments[field.name] for field in dataclasses.fields(HistoryOptions)}
+
+
+def load(files: Sequence[Path], arguments: dict[str, Any]) -> "pd.DataFrame":
+    """Read the days that a command's `arguments` ask for, and say what was taken."""
     from jaxcap.io import HistoryOptions, load_history
 
-    names = [field.name for field in dataclasses.fields(HistoryOptions)]
-    since, until = _period(arguments["since"], "--since"), _period(arguments["until"], "--until")
-    history, remarks = load_history(files, HistoryOptions(**{n: arguments[n] for n in names}))
-    for line in remarks.notes:
-        note(line)
-    for line in remarks.doubts:
-        warn(line)
-    wall = history.index.tz_localize(None)
+    span = _span(arguments)
+    history, remarks = load_history(files, HistoryOptions(**reading(arguments)))
+    tell(remarks.notes, remarks.doubts)
+    return _within(history, *span)
+
+
+def load_with_profiles(
+    files: Sequence[Path], arguments: dict[str, Any], profiles: Mapping[str, str]
+) -> "tuple[pd.DataFrame, dict[str, pd.Series]]":
+    """The same, with the share of each profile."""
+    from jaxcap.io import HistoryOptions, load_weather
+
+    span = _span(arguments)
+    history, shares, remarks = load_weather(files, HistoryOptions(**reading(arguments)), profiles)
+    tell(remarks.notes, remarks.doubts)
+    return _within(history, *span), {
+        name: _within(share, *span, f"Profile {name}") for name, share in shares.items()
+    }
+
+
+def parse_profiles(texts: Sequence[str] | None) -> dict[str, str]:
+    profiles: dict[str, str] = {}
+    for text in texts or ():
+        name, equals, column = map(str.strip, text.partition("="))
+        column = column if equals else name
+        if not (re.search(r"[^\W_]", name) and column):
+            raise InputError(f"--profile takes NAME=COLUMN or NAME=OUTPUT/CAPACITY; got {text!r}.")
+        if any(same_name(name, other) for other in profiles):
+            raise InputError(f"--profile names {name} twice. To add columns, write {name}=A+B.")
+        profiles[name] = column
+    return profiles
+
+
+def same_name(one: str, other: str) -> bool:
+    """Say whether a case would take two names for one column."""
+    return re.findall(r"[^\W_]+", one.casefold()) == re.findall(r"[^\W_]+", other.casefold())
+
+
+def _span(arguments: Mapping[str, Any]) -> "tuple[pd.Period | None, pd.Period | None]":
+    return _period(arguments["since"], "--since"), _period(arguments["until"], "--until")
+
+
+def _within(
+    series: Any, since: "pd.Period | None", until: "pd.Period | None", what: str = "The history"
+) -> Any:
+    wall = series.index.tz_localize(None)
     first, last = since.start_time if since else wall.min(), until.end_time if until else wall.max()
-    chosen = history[(wall >= first) & (wall <= last)]
+    chosen = series[(wall >= first) & (wall <= last)]
     if chosen.empty:
         raise InputError(
-            f"The history runs from {wall.min():%Y-%m-%d} to {wall.max():%Y-%m-%d}, and has "
-            "nothing in the dates chosen."
+            f"{what} runs from {wall.min():%Y-%m-%d} to {wall.max():%Y-%m-%d}, and has nothing in "
+            "the dates chosen."
         )
     return chosen
 
@@ -86,7 +139,10 @@ def _period(text: str | None, flag: str) -> "pd.Period | None":
 
 
 def tell(
-    remarks: Sequence[str], warnings: Sequence[str], suspects: "Sequence[Suspect]", kept: bool
+    remarks: Sequence[str],
+    warnings: Sequence[str],
+    suspects: "Sequence[Suspect]" = (),
+    kept: bool = False,
 ) -> None:
     """Show what a study has to say."""
     for line in remarks:
@@ -100,8 +156,8 @@ def tell(
         warn(line)
 
 
-def parse_growth(text: str | None) -> float | None:
+def parse_share(text: str | None, flag: str = "--growth") -> float | None:
     try:
         return None if text is None else float(text.replace("%", "e-2"))
     except ValueError:
-        raise InputError(f"--growth takes a rate such as 0.02 or 2%; got {text!r}.") from None
+        raise InputError(f"{flag} takes a rate such as 0.02 or 2%; got {text!r}.") from None

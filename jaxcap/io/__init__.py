@@ -12,7 +12,9 @@ from jaxcap.io._stored._assessment import (
     summarise_assessment,
     write_assessment,
 )
+from jaxcap.io._stored._case_copy import read_case_copy
 from jaxcap.io._stored._fitted_case import read_outline, write_fit
+from jaxcap.io._stored._fitted_record import write_record
 from jaxcap.io._stored._fleet import read_fleet
 from jaxcap.io._stored._results import Results, check_destination, read_results, write_results
 from jaxcap.io._stored._summary import summarise
@@ -35,6 +37,7 @@ __all__ = [
     "load_history",
     "load_weather",
     "read_case",
+    "read_case_copy",
     "read_fleet",
     "read_history",
     "read_outline",
@@ -46,6 +49,7 @@ __all__ = [
     "write_example",
     "write_files",
     "write_fit",
+    "write_record",
     "write_results",
     "write_sweep_results",
 ]

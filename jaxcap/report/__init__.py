@@ -8,12 +8,17 @@ from jaxcap.report._assessment import (
     fleet_name,
 )
 from jaxcap.report._backtest import backtest_grid, backtest_page, backtest_verdict
-from jaxcap.report._fit import fit_grid
+from jaxcap.report._fit import fit_grid, record_grids
 from jaxcap.report._grids import brief_grids, comparison_grid
 from jaxcap.report._page import Grid
 from jaxcap.report._plan import plan_page
 from jaxcap.report._sweep import sweep_page
 from jaxcap.report._sweep_view import SweepView
+from jaxcap.report._weather_backtest import (
+    weather_backtest_grid,
+    weather_backtest_page,
+    weather_backtest_verdict,
+)
 from jaxcap.report._words import caveat, check_line, describe_case, plan_facts, solver_line
 
 __all__ = [
@@ -35,6 +40,10 @@ __all__ = [
     "fleet_name",
     "plan_facts",
     "plan_page",
+    "record_grids",
     "solver_line",
     "sweep_page",
+    "weather_backtest_grid",
+    "weather_backtest_page",
+    "weather_backtest_verdict",
 ]

@@ -1,4 +1,4 @@
-"""Fitted demand in brief."""
+"""Fitted demand, or a record, in brief."""
 
 from typing import TYPE_CHECKING
 
@@ -7,6 +7,8 @@ from jaxcap.report._words import number
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from jaxcap.studies import WeatherFit
 
 
 def fit_grid(demand: "pd.DataFrame", seasons: "pd.DataFrame") -> Grid:
@@ -24,3 +26,37 @@ def fit_grid(demand: "pd.DataFrame", seasons: "pd.DataFrame") -> Grid:
         "GWh a year": [number(value) for value in by_period["gwh"].sum()],
     }
     return Grid("Fitted demand", columns, labels=3)
+
+
+def record_grids(fit: "WeatherFit") -> list[Grid]:
+    """Show each year of the record, and what the periods make of its load."""
+    days, periods, load = fit.days, fit.periods, fit.days.load
+    years = {year: days.dates.year == year for year in days.dates.year.unique()}
+    by_year = {
+        "Year": [str(year) for year in years],
+        "Days": [f"{member.sum():,}" for member in years.values()],
+        "Mean MW": [number(load[member].mean()) for member in years.values()],
+        "Peak MW": [number(load[member].max()) for member in years.values()],
+    }
+    means = {
+        name: [share[m].mean() for m in years.values()] for name, share in days.profiles.items()
+    }
+    by_profile = {
+        "Profile": list(days.profiles),
+        "Mean": [f"{share.mean():.3f}" for share in days.profiles.values()],
+        "Lowest year": [f"{min(yearly):.3f}" for yearly in means.values()],
+        "Highest year": [f"{max(yearly):.3f}" for yearly in means.values()],
+        "Highest step": [f"{share.max():.3f}" for share in days.profiles.values()],
+    }
+    by_period = {
+        "Period": [str(period) if period > 1 else "any" for period in periods["period"]],
+        "load_scale": [f"{scale:.3f}" for scale in periods["load_scale"]],
+        "load_error": [f"{error:.3f}" for error in periods["load_error"]],
+        "Peak MW": [number(scale * load.max()) for scale in periods["load_scale"]],
+        "GWh a year": [number(scale * load.mean() * 8.76) for scale in periods["load_scale"]],
+    }
+    return [
+        Grid("Load, with growth taken out", by_year),
+        *[Grid("Shares of capacity", by_profile)] * bool(means),
+        Grid("Periods", by_period),
+    ]

@@ -14,16 +14,24 @@ from jaxcap.studies._adequacy._verify import (
     verify,
 )
 from jaxcap.studies._backtest._coverage import Backtest, BacktestOptions, backtest
+from jaxcap.studies._backtest._weather import (
+    PlanOnRecord,
+    WeatherBacktest,
+    backtest_weather,
+    fit_for,
+)
 from jaxcap.studies._fit._demand import Fit, fit_demand
 from jaxcap.studies._fit._options import FitOptions
-from jaxcap.studies._fit._record import FIRST_YEAR, RECORD_FILE, FitRecord
+from jaxcap.studies._fit._record import FIRST_YEAR, RECORD_FILE, FitRecord, WeatherFitRecord
+from jaxcap.studies._fit._weather import WeatherFit, WeatherOptions, fit_days, fit_weather
 from jaxcap.studies._history._seasons import (
     Season,
     divide_the_year,
     seasons_named,
     standard_seasons,
 )
-from jaxcap.studies._history._suspects import Suspect, find_suspects
+from jaxcap.studies._history._suspects import Findings, Suspect, find_suspects
+from jaxcap.studies._history._weather import RecordedDays
 from jaxcap.studies._sweep import BUILT, LEVEL, layout_of_table, sweep, sweep_fault
 
 __all__ = [
@@ -36,17 +44,28 @@ __all__ = [
     "Assessment",
     "Backtest",
     "BacktestOptions",
+    "Findings",
     "Fit",
     "FitOptions",
     "FitRecord",
+    "PlanOnRecord",
+    "RecordedDays",
     "Season",
     "Suspect",
+    "WeatherBacktest",
+    "WeatherFit",
+    "WeatherFitRecord",
+    "WeatherOptions",
     "approximations",
     "assess",
     "backtest",
+    "backtest_weather",
     "divide_the_year",
     "find_suspects",
+    "fit_days",
     "fit_demand",
+    "fit_for",
+    "fit_weather",
     "is_approximate",
     "layout_of_table",
     "one_day_a_season",

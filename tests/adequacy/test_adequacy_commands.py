@@ -113,10 +113,15 @@ def test_a_new_plan_is_verified_and_takes_the_old_ones_assessment_away(solved, t
     assert list(out.glob("adequacy*")) == []
 
 
-def test_a_backtest_is_refused_before_any_history_is_read(solved):
-    result = run("backtest", solved[1], "absent.csv")
-    assert result.exit_code == 2
-    assert "jaxcap assess" in result.stderr
+def test_a_backtest_on_the_plan_s_own_record_finds_its_hours(solved, tmp_path):
+    case, out, _ = solved
+    record = pd.read_csv(case / "weather.csv", index_col="time", parse_dates=True)
+    hours = pd.date_range("2001", periods=8760, freq="h", name="time")
+    record.reindex(hours, method="ffill").to_csv(tmp_path / "hours.csv")
+    result = run("backtest", out, tmp_path / "hours.csv", "--out", tmp_path, "--json")
+    tried, planned = json.loads(result.stdout), read_results(out).summary
+    assert tried["asked"] == pytest.approx(planned["target_loss_of_load_hours"])
+    assert tried["loss_of_load_hours"] == pytest.approx(planned["loss_of_load_hours"], rel=1e-3)
 
 
 @pytest.mark.slow

@@ -136,6 +136,15 @@ def test_heavy_tails_are_reported_and_can_be_matched():
     assert covered.mean() == pytest.approx(0.99, abs=0.002)
 
 
+def test_only_the_season_with_heavy_tails_is_widened():
+    load, heavy = history(30, std=25), history(30, std=25, freedom=3)
+    load[load.index.quarter == 1] = heavy[heavy.index.quarter == 1]
+    plain, wide = (fit(load, widen=widen).tables["demand"] for widen in (False, True))
+    factors = (wide["std_mw"] / plain["std_mw"]).groupby(wide["season"]).mean()
+    assert factors["Q1"] > 1.2
+    assert factors.drop("Q1").between(1, 1.06).all()
+
+
 def test_shrinking_brings_few_days_nearer_the_truth():
     rng, truth = np.random.default_rng(0), ar1(24, 0.9)
     samples = np.array(

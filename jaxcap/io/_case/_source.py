@@ -9,14 +9,16 @@ from typing import Any
 
 from jaxcap._errors import InputError
 from jaxcap.io._case._faults import Faults
+from jaxcap.io._case._plain import plain_copy
 from jaxcap.io._case._schema import REPLACED_BY_WEATHER, SCHEMAS, WEATHER, WEATHER_COLUMNS
 from jaxcap.io._tables._large import read_long_table
 from jaxcap.io._tables._numbers import parse_number
 from jaxcap.io._tables._read import Sheet, Table, key, read_bytes, read_sheets, read_table
 from jaxcap.io._tables._text import decode
 
-# Not part of the model, but results keep a copy: a backtest needs to know how demand was fitted.
-ATTACHMENTS = ("fit.json",)
+# Not part of the model, but results keep a copy: a backtest needs to know how demand was fitted,
+# and with a record the rest of the case.
+_FIT, CASE_COPY = ATTACHMENTS = ("fit.json", "solved-case.json")
 _COLUMNS = {name: schema.columns for name, schema in SCHEMAS.items()} | {WEATHER: WEATHER_COLUMNS}
 _TEXT_SETTINGS = ("name", "currency", "notes")
 
@@ -62,6 +64,8 @@ def open_case(path: Path, faults: Faults) -> Source:
             other = f" A case needs it, or a record in {source.table_name.format(WEATHER)}."
             hint = other if name == "demand" else ""
             faults.errors.append(f"{source.table_name.format(name)} is missing.{hint}")
+    if WEATHER in source.tables:
+        source.attachments[CASE_COPY] = plain_copy(source)
     return source
 
 
@@ -99,7 +103,7 @@ def _open_folder(folder: Path, toml: Path | None, faults: Faults) -> Source:
     decimal = given["decimal"] if given.get("decimal") in (".", ",") else None
     for name, file in chosen.items():
         source.tables[name] = _read(sheets[file], name, faults, encoding, decimal)
-    source.attachments = {f.name: read_bytes(f) for f in files if f.name in ATTACHMENTS}
+    source.attachments = {f.name: read_bytes(f) for f in files if f.name == _FIT}
     return source
 
 

@@ -9,6 +9,7 @@ from jaxcap._errors import InputError
 from jaxcap.io._atomic import recover, write_files
 from jaxcap.io._case._labels import fold, tidy
 from jaxcap.io._case._schema import FORMAT, SCHEMAS, WEATHER
+from jaxcap.io._stored._starter import starter_plants
 from jaxcap.io._tables._read import Table, key, read_bytes, read_table
 from jaxcap.io._tables._text import decode
 from jaxcap.io._tables._write import csv_bytes
@@ -17,12 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from tomlkit import TOMLDocument
 
-_STARTER_PLANTS = b"""\
-plant,status,capacity_mw,variable_cost,reserve_cost,fixed_cost,investment_cost,notes
-baseload,new,,20,2,80000,250000,synthetic: replace with your own plants
-combined cycle,new,,35,1,25000,90000,synthetic
-gas turbine,new,,70,0.5,12000,60000,synthetic
-"""
+_TARGET = {"reliability": 0.95}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,21 +30,21 @@ class Outline:
     equal_zones: list[str]  # empty unless every season has these zones, all of one length
 
 
-def read_outline(folder: Path) -> Outline:
+def read_outline(folder: Path, weather: bool = False) -> Outline:
     """Return the periods, seasons and zones of the case in a folder, if there is one."""
     if folder.suffix.lower() == ".xlsx" or (folder.exists() and not folder.is_dir()):
         raise InputError(f"{folder} is not a folder. A fit writes its tables into a case's folder.")
     recover(folder)
-    if (record := _file(folder, f"{WEATHER}.csv")).exists():
+    if not weather and (record := file_of(folder, f"{WEATHER}.csv")).exists():
         raise InputError(
             f"{record} is a weather record, and a case cannot also have the demand.csv that this "
-            "fit writes. Choose another folder, or move the record away."
+            "fit writes. Give --errors weather, choose another folder, or move the record away."
         )
-    demand, periods, seasons = (_table(folder, name) for name in ("demand", "periods", "seasons"))
-    years = {fold(cell) for cell in _cells(periods, "period") + _cells(demand, "period")}
-    names = [tidy(cell) for cell in _cells(demand, "season") or _cells(seasons, "season")]
-    zones = list(dict.fromkeys(map(tidy, _cells(demand, "zone"))))
-    equal = len(set(map(fold, _cells(demand, "hours")))) == 1
+    demand, periods, seasons = (table_of(folder, name) for name in ("demand", "periods", "seasons"))
+    years = {fold(cell) for cell in cells_of(periods, "period") + cells_of(demand, "period")}
+    names = [tidy(cell) for cell in cells_of(demand, "season") or cells_of(seasons, "season")]
+    zones = list(dict.fromkeys(map(tidy, cells_of(demand, "zone"))))
+    equal = len(set(map(fold, cells_of(demand, "hours")))) == 1
     return Outline(
         sorted(int(year) for year in years if year.isdecimal()),
         list({fold(name): name for name in names}.values()),
@@ -60,26 +56,39 @@ def write_fit(
     folder: Path, tables: "dict[str, pd.DataFrame]", extras: dict[str, bytes]
 ) -> list[str]:
     """Write tables and other files, back up what they replace, and say what was done."""
-    import tomlkit
-
     done: list[str] = []
     tables = tables | {"seasons": _with_own_columns(tables["seasons"], folder, done)}
     files: dict[str, bytes | None] = {
-        _file(folder, f"{name}.csv").name: csv_bytes(frame) if len(frame) else None
+        file_of(folder, f"{name}.csv").name: csv_bytes(frame) if len(frame) else None
         for name, frame in tables.items()
     }
     files |= extras
-    if not _file(folder, "plants.csv").exists():
-        files["plants.csv"] = _STARTER_PLANTS
+    if not file_of(folder, "plants.csv").exists():
+        files["plants.csv"] = starter_plants({})
         done.append("plants.csv holds three synthetic plants to start from. Put your own there.")
-    toml, settings = _file(folder, "case.toml"), _settings(folder)
+    files |= settings_for(folder, _TARGET, "correlation.csv", done)
+    return replace_files(folder, files, done)
+
+
+def settings_for(
+    folder: Path, target: dict[str, float], successor: str, done: list[str]
+) -> dict[str, bytes]:
+    """Return case.toml if it must be written: new with a `target`, or without its correlation."""
+    import tomlkit
+
+    toml, settings = file_of(folder, "case.toml"), _settings(folder)
+    if not toml.exists():
+        fresh = {"format": FORMAT, "name": folder.resolve().name, "currency": "USD"}
+        return {toml.name: tomlkit.dumps(fresh | target).encode()}
     stated = [name for name in settings if key(name) == "correlation"]
     if stated:
         settings.remove(stated[0])
-        done.append("correlation.csv takes the place of [correlation] in case.toml.")
-    if stated or not toml.exists():
-        files[toml.name] = tomlkit.dumps(settings).encode()
+        done.append(f"{successor} takes the place of [correlation] in case.toml.")
+    return {toml.name: tomlkit.dumps(settings).encode()} if stated else {}
 
+
+def replace_files(folder: Path, files: dict[str, bytes | None], done: list[str]) -> list[str]:
+    """Write files, or remove those that are None, after a backup. Say all that was done."""
     present = {name: read_bytes(folder / name) for name in files if (folder / name).is_file()}
     if replaced := {name: data for name, data in present.items() if data != files[name]}:
         backups = (folder / f"backup-{number}" for number in itertools.count(1))
@@ -90,7 +99,7 @@ def write_fit(
     return [f"Wrote {', '.join(name for name in files if files[name])} to {folder}.", *done]
 
 
-def _file(folder: Path, name: str) -> Path:
+def file_of(folder: Path, name: str) -> Path:
     """Return the path of a case's file, in whatever letter case it was saved."""
     found = (path for path in folder.glob("*") if path.name.strip().lower() == name)
     return next(found, folder / name)
@@ -99,18 +108,22 @@ def _file(folder: Path, name: str) -> Path:
 def _settings(folder: Path) -> "TOMLDocument":
     import tomlkit
 
-    path = _file(folder, "case.toml")
+    path = file_of(folder, "case.toml")
     if not path.exists():
-        fresh = {"format": FORMAT, "name": folder.resolve().name, "currency": "USD"}
-        return tomlkit.parse(tomlkit.dumps(fresh | {"reliability": 0.95}))
+        return tomlkit.document()
     try:
         return tomlkit.parse(decode(read_bytes(path), path.name)[0])
     except tomlkit.exceptions.TOMLKitError as error:
         raise InputError(f"{path}: {error}.") from None
 
 
-def _table(folder: Path, name: str) -> Table | None:
-    path = _file(folder, f"{name}.csv")
+def decimal_of(folder: Path) -> str | None:
+    mark = _settings(folder).get("decimal")
+    return str(mark) if mark in (".", ",") else None
+
+
+def table_of(folder: Path, name: str) -> Table | None:
+    path = file_of(folder, f"{name}.csv")
     encoding = _settings(folder).get("encoding")
     try:
         return read_table(path, SCHEMAS[name].columns, encoding=encoding and str(encoding))
@@ -118,7 +131,7 @@ def _table(folder: Path, name: str) -> Table | None:
         return None  # absent or unreadable: the check after the fit will tell
 
 
-def _cells(table: Table | None, column: str) -> list[str]:
+def cells_of(table: Table | None, column: str) -> list[str]:
     if table is None or column not in table.keys:
         return []
     return [cell for cell in table.columns[table.keys.index(column)] if cell]
@@ -128,8 +141,8 @@ def _with_own_columns(seasons: "pd.DataFrame", folder: Path, done: list[str]) ->
     """Carry over the seasons' own levels, which are the planner's choice and not fitted."""
     import pandas as pd
 
-    old = _table(folder, "seasons")
-    if old is None or not (_cells(old, "reliability") and _cells(old, "season")):
+    old = table_of(folder, "seasons")
+    if old is None or not (cells_of(old, "reliability") and cells_of(old, "season")):
         return seasons
     column = dict(zip(old.keys, old.columns, strict=True))
     kept = pd.DataFrame(

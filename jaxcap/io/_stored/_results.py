@@ -13,6 +13,7 @@ from jaxcap._errors import InputError
 from jaxcap.io._atomic import check_writable, recover, write_files
 from jaxcap.io._case._source import ATTACHMENTS
 from jaxcap.io._stored._assessment import assessment_of_plan
+from jaxcap.io._stored._case_copy import attachments_of
 from jaxcap.io._stored._summary import RESULT_FORMAT, summarise
 from jaxcap.io._tables._read import Table, read_bytes, read_sheets, read_table
 from jaxcap.io._tables._write import csv_bytes, workbook_bytes
@@ -69,7 +70,7 @@ def write_results(
         tables[_VERIFICATION] = verification
     page = None if report is None else report.encode()
     document = json.dumps(summary, indent=2).encode() + b"\n"
-    attachments = dict(plan.case.attachments) if optimal else {}
+    attachments = attachments_of(plan.case) if optimal else {}
     if _is_workbook(path):
         facts = pd.DataFrame(_flatten(summary), columns=["key", "value"], dtype=object)
         files = pd.DataFrame(_pieces(attachments | {_SUMMARY: document}), columns=["file", "text"])

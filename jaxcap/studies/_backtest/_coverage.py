@@ -67,7 +67,7 @@ def backtest(
         history = history[["actual_mw"]]
     suspects = find_suspects(history)
     days = cut_into_days(without(history, [] if options.keep_suspects else suspects))
-    periods = _periods_for(days.dates, zones["period"].unique(), options.period)
+    periods = periods_for(days.dates, zones["period"].unique(), options.period)
     blocks = []
     for (period, label), plan in zones.groupby(["period", "season"], sort=False):
         member = (periods == period) & (reference.seasons[label].distance(days.dates) == 0)
@@ -97,7 +97,7 @@ def backtest(
     )
 
 
-def _periods_for(dates: pd.DatetimeIndex, periods: np.ndarray, chosen: int | None) -> np.ndarray:
+def periods_for(dates: pd.DatetimeIndex, periods: np.ndarray, chosen: int | None) -> np.ndarray:
     """Return the period in force on each date, or the first for dates before it."""
     if chosen is None:
         periods = np.sort(periods)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxcap._errors import InputError
 from jaxcap.studies._fit import _covariance, _tables
-from jaxcap.studies._fit._growth import Growth, decimal_years, fit_growth
+from jaxcap.studies._fit._growth import decimal_years, fit_growth, tell_of_growth
 from jaxcap.studies._fit._options import FitOptions
 from jaxcap.studies._fit._record import FitRecord
 from jaxcap.studies._fit._tables import Moments
@@ -16,7 +16,7 @@ from jaxcap.studies._fit._tails import LEVELS, Tails, compare_tails, level_bound
 from jaxcap.studies._history import _days
 from jaxcap.studies._history._days import Days
 from jaxcap.studies._history._seasons import Season
-from jaxcap.studies._history._suspects import Suspect, find_suspects, without
+from jaxcap.studies._history._suspects import Findings, Suspect, find_suspects, without
 
 _LEAST_DAYS = 5
 # The Japan Electric Power Survey Committee's rule: probability 0.99 at 6% of the peak.
@@ -42,7 +42,9 @@ def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
     days = _days.cut_into_days(without(history, [] if options.keep_suspects else suspects))
     notes: list[str] = []
     warnings: list[str] = []
-    growth = _growth(days, options, notes, warnings)
+    growth, fitted = fit_growth(days.dates, days.actual.mean(axis=1), options.growth)
+    said, doubted = Findings(suspects, notes, warnings), options.errors == "spread"
+    tell_of_growth(growth, fitted, options.growth, options.periods, doubted, said)
     level = growth.level(decimal_years(days.dates))[:, None]
     forecast = None if days.forecast is None else days.forecast / level
     days = Days(days.dates, days.actual / level, forecast)
@@ -84,8 +86,10 @@ def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
     if options.errors == "rule":
         std = np.broadcast_to(_RULE_SHARE * peak_mw.max(axis=1, keepdims=True), std.shape)
     else:
-        widening = _widening(_tails(scatters, corr), options, notes, warnings)
-        std, method = std * widening, method | {"widening": round(widening, 4)}
+        names = [season.label for season in seasons]
+        widening = _widening(_tails(scatters, corr), names, options, said)
+        std = std * widening[:, None]
+        method["widening"] = dict(zip(names, widening.round(4).tolist(), strict=True))
 
     record = FitRecord(
         errors=options.errors,
@@ -107,34 +111,6 @@ def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
     )
     tables = _tables.tables(record, Moments(mean_mw, peak_mw, std, corr), options.periods)
     return Fit(tables, record, suspects, notes, warnings)
-
-
-def _growth(days: Days, options: FitOptions, notes: list[str], warnings: list[str]) -> Growth:
-    growth, fitted = fit_growth(days.dates, days.actual.mean(axis=1), options.growth)
-    if fitted:
-        error = f" (standard error {growth.error:.1%})" if options.growth is None else ""
-        notes.append(f"Growth in the history: {growth.fitted:.1%} a year{error}.")
-    else:
-        warnings.append(
-            "The history is too short to show growth or how years differ, which takes a year and a "
-            "half. The plan may cover less than it is asked to."
-            + (" Demand is held level unless you give --growth." if options.growth is None else "")
-        )
-    if options.growth is not None:
-        notes.append(f"Growth after the history: {options.growth:.1%} a year, as given.")
-    if fitted and not options.periods:
-        notes.append(
-            f"Demand is at its level of {int(growth.middle)}, the middle of the history. To "
-            "project it, give --periods."
-        )
-    reach = max(options.periods, default=0) + 0.5
-    if options.periods and options.errors == "spread" and growth.uncertainty(reach) > 0.05:
-        warnings.append(
-            f"By {max(options.periods)} the fitted growth is uncertain by "
-            f"{growth.uncertainty(reach):.0%} of demand, and the deviations include that. "
-            "A rate given with --growth is taken as certain."
-        )
-    return growth
 
 
 def _seasons_seen(
@@ -188,22 +164,29 @@ def _tails(scatters: list[_covariance.Scatter], corr: np.ndarray) -> Tails | Non
 
 
 def _widening(
-    tails: Tails | None, options: FitOptions, notes: list[str], warnings: list[str]
-) -> float:
+    tails: Tails | None, labels: list[str], options: FitOptions, said: Findings
+) -> np.ndarray:
+    """Return the factor on each season's deviations."""
     if tails is None:
-        (warnings if options.widen else notes).append("Tails: too few days to check them.")
-        return 1.0
+        (said.warnings if options.widen else said.notes).append(
+            "Tails: too few days to check them."
+        )
+        return np.ones(len(labels))
+    wide = [s for s in np.argsort(-tails.widening, kind="stable") if tails.widening[s] >= 1.005]
+    amounts = ", ".join(f"{tails.widening[s] - 1:.0%} in {labels[s]}" for s in wide[:4])
+    amounts += f" and less in {len(wide) - 4} more" * (len(wide) > 4)
     if options.widen:
-        notes.append(
-            f"Deviations widened by {tails.widening - 1:.0%}, to match the tails at {tails.level}."
+        said.notes.append(
+            f"Deviations widened by {amounts}, to match the tails."
+            if wide
+            else "No season's tails are heavier than normal, so none is widened."
         )
         return tails.widening
     if tails.heavy:
-        warnings.append(
+        said.warnings.append(
             f"The tails are heavier than normal: a bound that should hold on {tails.level:.0%} of "
-            f"days held on {tails.covered:.1%}. --widen adds {tails.widening - 1:.0%} to the "
-            "deviations to match them."
+            f"days held on {tails.covered:.1%}. To match them, --widen adds {amounts}."
         )
-    elif tails.widening > 1.02:
-        notes.append(f"Tails: --widen would add {tails.widening - 1:.0%} to match the worst days.")
-    return 1.0
+    elif tails.widening.max() > 1.02:
+        said.notes.append(f"Tails: to match the worst days, --widen would add {amounts}.")
+    return np.ones(len(labels))

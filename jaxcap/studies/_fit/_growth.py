@@ -1,12 +1,14 @@
 """The growth of demand, from comparing each week with the same week of other years."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from jaxcap.studies._fit._covariance import student_factor
 from jaxcap.studies._history._seasons import day_of_year
+from jaxcap.studies._history._suspects import Findings
 
 _LEAST_WEEKS = 26
 
@@ -49,6 +51,40 @@ def fit_growth(
         error = 0.0
     projected = rate if given is None else given
     return Growth(rate, projected, error, float(time.mean()), float(time.max())), enough
+
+
+def tell_of_growth(
+    growth: Growth,
+    fitted: bool,
+    given: float | None,
+    periods: Sequence[int],
+    doubted: bool,
+    said: Findings,
+) -> None:
+    """Say what was found. If `doubted`, the error of the rate is part of the case's errors."""
+    if fitted:
+        error = f" (standard error {growth.error:.1%})" if given is None else ""
+        said.notes.append(f"Growth in the history: {growth.fitted:.1%} a year{error}.")
+    else:
+        said.warnings.append(
+            "The history is too short to show growth or how years differ, which takes a year and a "
+            "half. The plan may cover less than it is asked to."
+            + (" Demand is held level unless you give --growth." if given is None else "")
+        )
+    if given is not None:
+        said.notes.append(f"Growth after the history: {given:.1%} a year, as given.")
+    if fitted and not periods:
+        said.notes.append(
+            f"Demand is at its level of {int(growth.middle)}, the middle of the history. To "
+            "project it, give --periods."
+        )
+    reach = max(periods, default=0) + 0.5
+    if periods and doubted and growth.uncertainty(reach) > 0.05:
+        said.warnings.append(
+            f"By {max(periods)} the fitted growth is uncertain by "
+            f"{growth.uncertainty(reach):.0%} of demand, and the errors of demand include that. "
+            "A rate given with --growth is taken as certain."
+        )
 
 
 def _slope(weeks: pd.DataFrame) -> tuple[float, float]:

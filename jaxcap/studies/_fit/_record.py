@@ -1,8 +1,11 @@
 """What a case's demand stands for in the calendar: the content of fit.json."""
 
+import contextlib
 import dataclasses
+import datetime
 import json
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from jaxcap._errors import InputError
@@ -12,6 +15,7 @@ from jaxcap.studies._history._seasons import Season, day_named, month_and_day
 RECORD_FILE = "fit.json"
 FIRST_YEAR = 1900  # a period below this is a number and not a year
 _ERROR_KINDS = ("spread", "forecast", "rule")
+_WEATHER = "weather"
 _FORMAT = 1
 
 
@@ -43,35 +47,20 @@ class FitRecord:
             }
             for s in self.seasons
         ]
-        # One line a key, so that 96 zones in 104 seasons stay legible.
-        lines = (f' "{k}": {json.dumps(v, ensure_ascii=False)}' for k, v in document.items())
-        return "{\n" + ",\n".join(lines) + "\n}\n"
+        return _to_json(document)
 
     @classmethod
-    def from_json(cls, text: str | bytes) -> "FitRecord":
-        try:
-            document = json.loads(text)
-            if document["format"] > _FORMAT:
-                raise ValueError(f"format {document['format']} needs a newer jaxcap")
-            record = cls._from_document(document)
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
-            cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-            raise InputError(
-                f"{RECORD_FILE} cannot be used: {cause}. Fit the case again."
-            ) from None
-        return record
+    def from_json(cls, text: str | bytes) -> "FitRecord | None":
+        """Return None if the fit was of a weather record."""
+        with _document(text) as document:
+            return None if document["errors"] == _WEATHER else cls._from_document(document)
 
     @classmethod
     def _from_document(cls, document: dict[str, Any]) -> "FitRecord":
         zones = [str(zone) for zone in document["zones"]]
-        growth = Growth(**{name: float(value) for name, value in document["growth"].items()})
         levels = [float(level) for level in document["levels"]]
         if document["errors"] not in _ERROR_KINDS:
             raise ValueError(f"errors is {document['errors']!r}")
-        if min(growth.fitted, growth.projected) <= -1 or not math.isfinite(
-            sum(dataclasses.astuple(growth))
-        ):
-            raise ValueError("its growth is not a rate")
         return cls(
             errors=document["errors"],
             timezone=document["timezone"] and str(document["timezone"]),
@@ -83,12 +72,74 @@ class FitRecord:
                 Season(s["label"], day_named(s["from"]), day_named(s["to"]), s["days"])
                 for s in document["seasons"]
             ],
-            growth=growth,
+            growth=_growth(document),
             bias=_by_season(document["bias"], len(zones)),
             levels=levels,
             bounds=_by_season(document["bounds"], len(levels)),
             method=document["method"],
         )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class WeatherFitRecord:
+    """What a backtest must know to make other days into a record like the plan's."""
+
+    timezone: str | None
+    first_day: str
+    last_day: str
+    growth: Growth  # what was taken out of the load
+    reading: dict[str, Any]  # the history's options that were given
+    profiles: dict[str, str]  # each as COLUMN or OUTPUT/CAPACITY
+    method: dict[str, Any]  # for the reader only
+
+    def to_json(self) -> str:
+        return _to_json({"format": _FORMAT, "errors": _WEATHER} | dataclasses.asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "WeatherFitRecord | None":
+        """Return None if the fit was of normal errors."""
+        with _document(text) as document:
+            if document["errors"] != _WEATHER:
+                return None
+            return cls(
+                timezone=document["timezone"] and str(document["timezone"]),
+                first_day=datetime.date.fromisoformat(document["first_day"]).isoformat(),
+                last_day=datetime.date.fromisoformat(document["last_day"]).isoformat(),
+                growth=_growth(document),
+                reading={
+                    name: value if isinstance(value, bool) else str(value)
+                    for name, value in document["reading"].items()
+                },
+                profiles={name: str(text) for name, text in document["profiles"].items()},
+                method=document["method"],
+            )
+
+
+def _to_json(document: dict[str, Any]) -> str:
+    # One line a key, so that 96 zones in 104 seasons stay legible.
+    lines = (f' "{k}": {json.dumps(v, ensure_ascii=False)}' for k, v in document.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+@contextlib.contextmanager
+def _document(text: str | bytes) -> Iterator[dict[str, Any]]:
+    """Yield the content, and turn whatever goes wrong in reading it into one message."""
+    try:
+        document = json.loads(text)
+        if document["format"] > _FORMAT:
+            raise ValueError(f"format {document['format']} needs a newer jaxcap")
+        yield document
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{RECORD_FILE} cannot be used: {cause}. Fit the case again.") from None
+
+
+def _growth(document: dict[str, Any]) -> Growth:
+    growth = Growth(**{name: float(value) for name, value in document["growth"].items()})
+    finite = math.isfinite(sum(dataclasses.astuple(growth)))
+    if min(growth.fitted, growth.projected) <= -1 or not finite:
+        raise ValueError("its growth is not a rate")
+    return growth
 
 
 def _by_season(rows: dict[str, list[Any]], length: int) -> dict[str, list[float]]:

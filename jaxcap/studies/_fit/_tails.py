@@ -10,6 +10,9 @@ from jaxcap.studies._fit._covariance import independent_days
 LEVELS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995)
 _TAIL_LEVELS = (0.9, 0.95, 0.99)
 _LEAST_BEYOND = 3
+# A season's own quantile is trusted with this many days beyond it. With fewer, it may only lower
+# the factor that all seasons together call for.
+_AMPLE_BEYOND = 8
 _DRAWS = 40_000
 
 
@@ -19,8 +22,8 @@ class Tails:
 
     level: float
     covered: float  # the share of the history's days inside the model's bound for that level
-    widening: float  # the factor on the deviations with which the bound holds them
     heavy: bool  # beyond chance
+    widening: np.ndarray  # by season, the factor on the deviations with which all bounds hold
 
 
 def compare_tails(scores: Sequence[np.ndarray], corr: np.ndarray) -> Tails | None:
@@ -28,23 +31,33 @@ def compare_tails(scores: Sequence[np.ndarray], corr: np.ndarray) -> Tails | Non
 
     `scores` holds an array (days, zones) for each season, and `corr` its correlations.
     """
-    worst = np.concatenate([score.max(axis=1) for score in scores])
-    draws = [_DRAWS * len(score) // len(worst) for score in scores]
-    model = np.concatenate(list(_draw_worst(corr, draws)))
-    comparisons = [
-        _compare(worst, float(np.quantile(model, level)), level)
-        for level in _TAIL_LEVELS
-        if len(worst) * (1 - level) >= _LEAST_BEYOND
+    days = np.array([len(score) for score in scores])
+    levels = np.array([lv for lv in _TAIL_LEVELS if days.sum() * (1 - lv) >= _LEAST_BEYOND])
+    if not len(levels):
+        return None
+    draws = [max(_DRAWS // len(corr), 4000)] * len(corr)
+    # By season, (levels, days): each day's worst error as a multiple of the model's bound.
+    ratios = [
+        score.max(axis=1) / np.quantile(model, levels)[:, None]
+        for score, model in zip(scores, _draw_worst(corr, draws), strict=True)
     ]
-    return max(comparisons, key=lambda tails: tails.widening, default=None)
-
-
-def _compare(worst: np.ndarray, bound: float, level: float) -> Tails:
-    beyond = (worst > bound).astype(float)
+    every = np.hstack(ratios)
+    pooled, own = _factors(every, levels), np.array([_factors(ratio, levels) for ratio in ratios])
+    ample = days[:, None] * (1 - levels) >= _AMPLE_BEYOND
+    widening = np.where(ample, own, np.minimum(own, pooled)).max(axis=1)
+    level, beyond = float(levels[pooled.argmax()]), (every[pooled.argmax()] > 1).astype(float)
     noise = np.sqrt(level * (1 - level) / independent_days(beyond))
-    widening = max(float(np.quantile(worst, level)) / bound, 1.0)
-    heavy = beyond.mean() > 1 - level + 1.645 * noise and widening > 1.05
-    return Tails(level, float(1 - beyond.mean()), widening, bool(heavy))
+    heavy = beyond.mean() > 1 - level + 1.645 * noise and pooled.max() > 1.05
+    return Tails(level, float(1 - beyond.mean()), bool(heavy), widening)
+
+
+def _factors(ratios: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Return for each level the least factor, from 1 up, with which its bound holds these days."""
+    if not ratios.size:
+        return np.ones(len(levels))
+    return np.array(
+        [max(np.quantile(row, lv), 1.0) for row, lv in zip(ratios, levels, strict=True)]
+    )
 
 
 def level_bounds(corr: np.ndarray) -> list[list[float]]:

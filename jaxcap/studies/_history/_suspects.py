@@ -31,6 +31,15 @@ class Suspect:
         return f"the {self.column.removesuffix('_mw')} {when} is {self.reason}"
 
 
+@dataclasses.dataclass(frozen=True)
+class Findings:
+    """What a study has to say of its history."""
+
+    suspects: list[Suspect] = dataclasses.field(default_factory=list)
+    notes: list[str] = dataclasses.field(default_factory=list)
+    warnings: list[str] = dataclasses.field(default_factory=list)
+
+
 def find_suspects(history: pd.DataFrame) -> list[Suspect]:
     """Return the suspect stretches of a history, in order of time."""
     history = history.tz_localize(None).sort_index(kind="stable")
@@ -59,6 +68,18 @@ def find_suspects(history: pd.DataFrame) -> list[Suspect]:
     return sorted(found, key=lambda suspect: suspect.first)
 
 
+def find_share_suspects(name: str, share: pd.Series, slack: float) -> list[Suspect]:
+    """Return the suspect stretches of a profile. Calms and sudden changes are its nature."""
+    values = share.tz_localize(None).sort_index(kind="stable").dropna()
+    outside = (values < -slack) | (values > 1 + slack)
+    found = _stretches(name, values.index[outside], "not a share from 0 to 1")
+    stuck = (_lasts(values) >= 4 * _STUCK) & (values > slack) & (values < values.max())
+    days = values.index.normalize()
+    if days[stuck].nunique() <= _RARE * days.nunique():
+        found += _stretches(name, values.index[stuck & ~outside], "stuck at one value")
+    return found
+
+
 def without(history: pd.DataFrame, suspects: Sequence[Suspect]) -> pd.DataFrame:
     """Return the history on its local clock, with the suspect values missing."""
     history = history.tz_localize(None).sort_index(kind="stable")
@@ -76,10 +97,13 @@ def _stretches(column: str, times: pd.DatetimeIndex, reason: str) -> list[Suspec
 
 def _stuck(values: pd.Series) -> pd.Series:
     # Small systems report few different values, and rest on one for hours by chance.
-    changes = values.diff().ne(0)
-    times = pd.Series(values.index).groupby(changes.cumsum().to_numpy())
-    long = (times.transform("last") - times.transform("first")).to_numpy()
-    return pd.Series(long >= (_STUCK if changes.mean() > 0.9 else 4 * _STUCK))
+    return pd.Series(_lasts(values) >= (_STUCK if values.diff().ne(0).mean() > 0.9 else 4 * _STUCK))
+
+
+def _lasts(values: pd.Series) -> np.ndarray:
+    """Return for how long the series rests on each of its values."""
+    times = pd.Series(values.index).groupby(values.diff().ne(0).cumsum().to_numpy())
+    return np.asarray(times.transform("last") - times.transform("first"))
 
 
 def _spikes(values: pd.Series) -> pd.Series:

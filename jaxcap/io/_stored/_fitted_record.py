@@ -1,0 +1,84 @@
+"""Put a weather record into a case's folder, new or old, and lose nothing that was there."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from jaxcap._errors import InputError
+from jaxcap.io._case._labels import fold
+from jaxcap.io._case._plain import plain_columns
+from jaxcap.io._case._schema import REPLACED_BY_WEATHER, SCHEMAS, WEATHER
+from jaxcap.io._stored import _fitted_case as case
+from jaxcap.io._stored._starter import starter_outages, starter_plants
+from jaxcap.io._tables._write import csv_bytes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxcap.studies import RecordedDays
+
+_TARGET = {"loss_of_load_days": 0.1}
+
+
+def write_record(
+    folder: Path, days: "RecordedDays", periods: "pd.DataFrame", extras: dict[str, bytes]
+) -> list[str]:
+    """Write the record and its periods, back up what they replace, and say what was done."""
+    _check_profiles(folder)
+    done: list[str] = []
+    tables: dict[str, bytes | None] = {
+        WEATHER: csv_bytes(days.table()),
+        "periods": csv_bytes(_with_own_columns(periods, folder, done)),
+    }
+    tables |= dict.fromkeys(REPLACED_BY_WEATHER)
+    seasons = case.table_of(folder, "seasons")
+    if seasons is not None and not case.cells_of(seasons, "reliability"):
+        tables["seasons"] = None  # a record counts the days of its seasons itself
+    if not case.file_of(folder, "plants.csv").exists():
+        tables["plants"] = starter_plants({n: share.mean() for n, share in days.profiles.items()})
+        if not case.file_of(folder, "outages.csv").exists():
+            tables["outages"] = csv_bytes(starter_outages(days.load.max()))
+        done.append("plants.csv holds synthetic plants to start from. Put your own there.")
+    files = {case.file_of(folder, f"{name}.csv").name: data for name, data in tables.items()}
+    files |= extras | case.settings_for(folder, _TARGET, f"{WEATHER}.csv", done)
+    return case.replace_files(folder, files, done)
+
+
+def _check_profiles(folder: Path) -> None:
+    """Without profiles.csv, a wind farm that follows no column would count as firm."""
+    listed = case.cells_of(case.table_of(folder, "profiles"), "plant")
+    plants = case.table_of(folder, "plants")
+    columns = dict(zip(plants.keys, plants.columns, strict=True)) if plants else {}
+    names = columns.get("plant", [])
+    followed = columns.get("profile", [""] * len(names))
+    bare = {fold(name) for name, profile in zip(names, followed, strict=True) if not profile}
+    if lacking := list(dict.fromkeys(name for name in listed if fold(name) in bare)):
+        raise InputError(
+            f"A record takes the place of {case.file_of(folder, 'profiles.csv')}, and then "
+            f"{', '.join(map(repr, lacking[:5]))}{' and others' * (len(lacking) > 5)} would run at "
+            "any hour. In plants.csv, add a column profile that gives each the NAME of a "
+            "--profile, and fit again. Nothing was changed."
+        )
+
+
+def _with_own_columns(periods: "pd.DataFrame", folder: Path, done: list[str]) -> "pd.DataFrame":
+    """Carry over the periods' lengths, limits and prices, which are the planner's own."""
+    old = case.table_of(folder, "periods")
+    if old is None:
+        return periods
+    columns = plain_columns(old, SCHEMAS["periods"], case.decimal_of(folder))
+    replaced = [name for name in ("load_scale", "load_error") if any(columns.get(name, []))]
+    if replaced and not (folder / "fit.json").exists():
+        done.append(f"In periods.csv, the fit takes the place of your {' and '.join(replaced)}.")
+    years = [fold(cell) for cell in columns.pop("period", [""] * len(old.rows))]
+    wanted = [str(period) for period in periods["period"]]
+    # A row without a year holds for all, and so does a lone period that was not a year.
+    general = next((row for row, year in enumerate(years) if not year or years == ["1"]), None)
+    rows = [years.index(year) if year in years else general for year in wanted]
+    own = {
+        name: ["" if row is None else cells[row] for row in rows]
+        for name, cells in columns.items()
+        if name not in periods
+    }
+    if own and (gone := [y for row, y in enumerate(years) if y and row not in rows]):
+        done.append(f"periods.csv no longer has {', '.join(gone)}, nor the limits set for them.")
+    return periods.assign(**own)

@@ -1,0 +1,131 @@
+"""Make a case's weather record from a history of load and profiles."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from jaxcap._errors import InputError
+from jaxcap.studies._fit._growth import Growth, decimal_years, fit_growth, tell_of_growth
+from jaxcap.studies._fit._options import check_growth
+from jaxcap.studies._fit._record import WeatherFitRecord
+from jaxcap.studies._fit._sampling import sampling_error
+from jaxcap.studies._history._seasons import YEAR_DAYS
+from jaxcap.studies._history._suspects import Findings
+from jaxcap.studies._history._weather import RecordedDays, align_days, check_steps, uneven_months
+
+# A profile that grows faster than this, and beyond doubt, shows a fleet growing and not weather.
+_MOST_DRIFT = 0.05
+_MOST_LOAD_ERROR = 0.5
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class WeatherOptions:
+    """The options of `jaxcap fit --errors weather`."""
+
+    steps: int = 24  # a day
+    periods: Sequence[int] = ()  # none: load at the level of the history's middle
+    growth: float | None = None  # None: as fitted
+    load_error: float | None = None  # None: from the doubt about growth, and the record's length
+    keep_suspects: bool = False
+    # How the files were read, which a backtest repeats: the history's options, and each profile's.
+    reading: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    profiles: Mapping[str, str] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_steps(self.steps)
+        check_growth(self.growth)
+        if self.load_error is not None and not 0 <= self.load_error < _MOST_LOAD_ERROR:
+            raise InputError(
+                f"The load error is a share of load, such as 0.02 for 2%, got {self.load_error:g}."
+            )
+        for name in self.profiles:
+            if re.match(r"(time|notes)$|load[\W_]*mw", name, re.IGNORECASE):
+                raise InputError(f"A profile cannot be called {name}: weather.csv needs that name.")
+
+
+@dataclasses.dataclass(frozen=True)
+class WeatherFit:
+    """A record without its growth, and for each period the load's scale and error."""
+
+    days: RecordedDays
+    periods: pd.DataFrame
+    record: WeatherFitRecord
+    said: Findings
+
+
+def fit_weather(
+    history: pd.DataFrame, shares: Mapping[str, pd.Series], options: WeatherOptions
+) -> WeatherFit:
+    """Take all days of a history on which the load and every profile are whole."""
+    days, said = align_days(history, shares, options.steps, options.keep_suspects)
+    return fit_days(days, options, said, history.index.tz and str(history.index.tz))
+
+
+def fit_days(
+    days: RecordedDays, options: WeatherOptions, said: Findings, timezone: str | None = None
+) -> WeatherFit:
+    first, last = (f"{date:%Y-%m-%d}" for date in days.dates[[0, -1]])
+    said.notes.append(
+        f"The record has {len(days.dates):,} whole days of {options.steps} steps, from {first} to "
+        f"{last}."
+    )
+    growth, fitted = fit_growth(days.dates, days.load.mean(axis=1), options.growth)
+    doubted = options.load_error is None
+    tell_of_growth(growth, fitted, options.growth, options.periods, doubted, said)
+    days = days.over(growth.level(decimal_years(days.dates)))
+    _tell_of_drift(days, said)
+    # Of a record that is shorter than a year, the case's own check tells.
+    if len(days.dates) > YEAR_DAYS and (months := uneven_months(days.dates)):
+        said.warnings.append(
+            f"The record does not cover the calendar evenly: {months}. All days weigh the same in "
+            "a plan, so keep whole years with --since or --until if that misstates the peak season."
+        )
+    sampling, years = sampling_error(days)
+    if doubted and years >= 2:
+        said.notes.append(
+            f"load_error allows {sampling:.1%} for the weather that {years} years do not show"
+            f"{', and the rest for the doubt about growth' * (growth.error > 0)}."
+        )
+    elif doubted and fitted:
+        said.warnings.append(
+            "The record has fewer than two whole years, so load_error allows nothing for the "
+            "weather of others. The plan may cover less than it is asked to."
+        )
+    record = WeatherFitRecord(
+        timezone=timezone,
+        first_day=first,
+        last_day=last,
+        growth=growth,
+        reading={name: value for name, value in options.reading.items() if value is not None},
+        profiles=dict(options.profiles),
+        method={"days": len(days.dates), "sampling_error": round(sampling, 5)},
+    )
+    return WeatherFit(days, _periods(growth, sampling, options), record, said)
+
+
+def _periods(growth: Growth, sampling: float, options: WeatherOptions) -> pd.DataFrame:
+    """Each period has the load of its first year."""
+    # Without periods the level is the history's, but the plan is still for a year to come.
+    times = [period + 0.5 for period in options.periods] or [growth.end + 0.5]
+    errors = [math.hypot(growth.uncertainty(time), sampling) for time in times]
+    return pd.DataFrame(
+        {
+            "period": list(options.periods) or [1],
+            "load_scale": [growth.level(time) for time in times] if options.periods else 1.0,
+            "load_error": errors if options.load_error is None else options.load_error,
+        }
+    ).round(5)
+
+
+def _tell_of_drift(days: RecordedDays, said: Findings) -> None:
+    for name, share in days.profiles.items():
+        drift, _ = fit_growth(days.dates, share.mean(axis=1) + 0.01, None)
+        if abs(drift.fitted) > max(_MOST_DRIFT, 4 * drift.error):
+            said.warnings.append(
+                f"Profile {name} changes by {drift.fitted:+.0%} a year. If its capacity changed "
+                f"along the files, give that as a column: --profile {name}=OUTPUT/CAPACITY."
+            )

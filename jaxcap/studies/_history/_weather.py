@@ -1,0 +1,192 @@
+"""Load and profiles side by side, on the days for which all of them are whole."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from jaxcap._errors import InputError
+from jaxcap.studies._history._days import DAY_MINUTES, MAX_ZONES, Days, cut_into_days
+from jaxcap.studies._history._suspects import Findings, find_share_suspects, find_suspects, without
+
+LOAD = "load_mw"
+# Meters and stated capacities are rough, so a share may pass 0 or 1 by this much.
+_SLACK = 0.05
+_MOST_OUTSIDE = 0.01  # of the values; more than that is no fault of a meter, but another unit
+_IDLE_DAYS = 3
+_EVEN = 1.2  # the most that one month may outweigh another without a warning
+_STRETCHES_SHOWN = 4
+
+
+@dataclasses.dataclass(frozen=True)
+class RecordedDays:
+    """Series by their columns in weather.csv, each of shape (days, steps a day)."""
+
+    dates: pd.DatetimeIndex
+    loads: dict[str, np.ndarray]
+    profiles: dict[str, np.ndarray]
+
+    @property
+    def load(self) -> np.ndarray:
+        """That of the whole system."""
+        return np.sum(list(self.loads.values()), axis=0)
+
+    def over(self, level: np.ndarray) -> "RecordedDays":
+        """Divide each day's load by its level."""
+        loads = {name: load / level[:, None] for name, load in self.loads.items()}
+        return dataclasses.replace(self, loads=loads)
+
+    def table(self) -> pd.DataFrame:
+        """Return weather.csv."""
+        minutes = np.arange(0, DAY_MINUTES, DAY_MINUTES // self.load.shape[1]).astype("m8[m]")
+        times = (self.dates.to_numpy().astype("M8[m]")[:, None] + minutes).ravel()
+        digits = 5 - int(np.log10(max(self.load.max(), 1e-9)))
+        return pd.DataFrame(
+            {"time": np.char.replace(times.astype(str), "T", " ")}
+            | {name: load.ravel().round(digits) for name, load in self.loads.items()}
+            | {name: share.ravel().round(4) for name, share in self.profiles.items()}
+        )
+
+
+def check_steps(steps: int) -> None:
+    if not 1 <= steps <= MAX_ZONES or DAY_MINUTES % steps:
+        raise InputError(
+            f"A record's zones are equal steps of whole minutes, such as 24, 48 or 96; got {steps}."
+        )
+
+
+def align_days(
+    history: pd.DataFrame, shares: Mapping[str, pd.Series], steps: int, keep_suspects: bool
+) -> tuple[RecordedDays, Findings]:
+    """Lay out a history and its profiles in so many steps a day, on the clock of the history."""
+    said = Findings()
+    frames = {LOAD: history[["actual_mw"]]}
+    suspects = {LOAD: find_suspects(frames[LOAD])}
+    for name, share in shares.items():
+        _check_share(name, share.dropna())
+        frames[name] = share.to_frame(name)
+        suspects[name] = find_share_suspects(name, share, _SLACK)
+    each = {}
+    for name, frame in frames.items():
+        said.suspects.extend(suspects[name])
+        kept = without(frame, [] if keep_suspects else suspects[name])
+        each[name] = _days_of("The load" if name == LOAD else f"Profile {name}", kept.iloc[:, 0])
+    if each[LOAD].step * steps > DAY_MINUTES:
+        raise InputError(
+            f"A history in steps of {each[LOAD].step} minutes gives at most "
+            f"{DAY_MINUTES // each[LOAD].step} zones, not {steps}."
+        )
+    dates = _common_dates(each, said)
+    laid = {name: _in_steps(d.actual[d.dates.isin(dates)], steps) for name, d in each.items()}
+    load = laid.pop(LOAD)
+    if load.min() < 0 or not load.any():
+        raise InputError(
+            f"The load is {load.min():,.6g} MW on {dates[load.min(axis=1).argmin()]:%Y-%m-%d}. A "
+            "record needs gross demand: add what small generators give, as in --actual 'A+B'."
+        )
+    profiles = {name: share.clip(0, 1) + 0.0 for name, share in laid.items()}  # no -0.0
+    for name, share in profiles.items():
+        _tell_of_idle_days(name, dates, share, said)
+    said.suspects.sort(key=lambda suspect: suspect.first)
+    return RecordedDays(dates, {LOAD: load}, profiles), said
+
+
+def _check_share(name: str, share: pd.Series) -> None:
+    if share.empty:
+        raise InputError(f"Profile {name} has no value in the dates chosen.")
+    if (above := (share > 1 + _SLACK).mean()) > _MOST_OUTSIDE:
+        raise InputError(
+            f"Profile {name} is above 1 in {above:.0%} of its steps, and reaches "
+            f"{share.max():,.4g} at {share.idxmax():%Y-%m-%d %H:%M}. It must be a share of "
+            f"capacity: give --profile {name}=OUTPUT/CAPACITY, with a column or the MW as "
+            "capacity, or 100 for percent."
+        )
+    if (below := (share < -_SLACK).mean()) > _MOST_OUTSIDE:
+        raise InputError(
+            f"Profile {name} is below 0 in {below:.0%} of its steps. Is it the right column?"
+        )
+
+
+def _step_of(times: pd.DatetimeIndex) -> int:
+    gaps = np.diff(times.unique().sort_values().as_unit("s").asi8)
+    return max(round(np.median(gaps) / 60), 1) if len(gaps) else DAY_MINUTES
+
+
+def _days_of(what: str, values: pd.Series) -> Days:
+    step = _step_of(values.index)
+    # Hours of UTC straddle those of India, and count for half in each.
+    if (
+        len(values)
+        and step in (30, 60)
+        and (offset := values.index.minute[0] % step) in (15, 30, 45)
+    ):
+        part = math.gcd(step, offset)
+        values = pd.concat(values.shift(later, "min") for later in range(0, step, part))
+    try:
+        return cut_into_days(values.sort_index(kind="stable").to_frame("actual_mw"))
+    except InputError:
+        raise InputError(f"{what} has no complete day in the dates chosen.") from None
+
+
+def _in_steps(values: np.ndarray, steps: int) -> np.ndarray:
+    """Return means over new steps. A value holds through its own step, so energy is kept."""
+    fine = values.repeat(math.lcm(values.shape[1], steps) // values.shape[1], axis=1)
+    return fine.reshape(len(values), steps, -1).mean(axis=2)
+
+
+def _common_dates(each: Mapping[str, Days], said: Findings) -> pd.DatetimeIndex:
+    """Return the days that every series has, and say which of the load's span are lost to each."""
+    dates = each[LOAD].dates
+    span = pd.date_range(dates[0], dates[-1])
+    for name, days in each.items():
+        what = "the load" if name == LOAD else name
+        if len(lost := span[~span.isin(days.dates)]):
+            said.warnings.append(
+                f"Left out {len(lost):,} day(s) on which {what} is not whole: {stretches(lost)}."
+            )
+        if not dates.isin(days.dates).any():
+            raise InputError(
+                f"Profile {name} runs from {days.dates[0]:%Y-%m-%d} to {days.dates[-1]:%Y-%m-%d}, "
+                f"and has no whole day in common with the rest, from {dates[0]:%Y-%m-%d} to "
+                f"{dates[-1]:%Y-%m-%d}. A record needs load and weather of the same days."
+            )
+        dates = dates[dates.isin(days.dates)]
+    return dates
+
+
+def _tell_of_idle_days(
+    name: str, dates: pd.DatetimeIndex, share: np.ndarray, said: Findings
+) -> None:
+    # They stay: to drop a real calm would hide the very risk that a record is there to show.
+    idle = [run for run in runs_of(dates[~share.any(axis=1)]) if len(run) >= _IDLE_DAYS]
+    if idle:
+        said.warnings.append(
+            f"Profile {name} is 0 for days on end: {stretches(idle[0].append(idle[1:]))}. These "
+            "were kept. If the zeros stand for missing values, blank them."
+        )
+
+
+def uneven_months(dates: pd.DatetimeIndex) -> str | None:
+    """Name the months that some dates hold most and least often, if they differ by much."""
+    year = pd.date_range("2001-01-01", "2001-12-31")
+    seen = np.bincount(dates.month, minlength=13)[1:] / np.bincount(year.month)[1:]
+    if seen.max() <= _EVEN * seen.min():
+        return None
+    most, least = (year.month_name().unique()[month] for month in (seen.argmax(), seen.argmin()))
+    return f"{most} comes {seen.max():.2g} time(s) and {least} {seen.min():.2g}"
+
+
+def runs_of(dates: pd.DatetimeIndex) -> list[pd.DatetimeIndex]:
+    """Split ascending dates at their gaps."""
+    breaks = np.flatnonzero(dates[1:] - dates[:-1] > pd.Timedelta(days=1)) + 1
+    return [dates[part] for part in np.split(np.arange(len(dates)), breaks) if len(part)]
+
+
+def stretches(dates: pd.DatetimeIndex) -> str:
+    """Name the longest runs of some dates, in order of time."""
+    runs = runs_of(dates)
+    shown = sorted(sorted(runs, key=len, reverse=True)[:_STRETCHES_SHOWN], key=lambda run: run[0])
+    names = [f"{run[0]:%Y-%m-%d}" + f" to {run[-1]:%Y-%m-%d}" * (len(run) > 1) for run in shown]
+    return ", ".join(names) + f" and {len(runs) - len(shown):,} more" * (len(runs) > len(shown))
