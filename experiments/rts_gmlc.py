@@ -1,17 +1,18 @@
-"""Plan the RTS-GMLC test system at 24 zones, and check the plan by Monte Carlo.
+"""Plan the RTS-GMLC test system with its own units and weather, and check it by simulation.
 
     python experiments/rts_gmlc.py FOLDER [--out rts]
 
-FOLDER holds, at any depth, gen.csv, storage.csv and the DAY_AHEAD series of load, wind and PV from
-RTS-GMLC (github.com/GridMod/RTS-GMLC, by DOE/NREL/Alliance for Sustainable Energy), and
-costs_2030.csv from github.com/PyPSA/technology-data.
+FOLDER holds, at any depth, gen.csv, storage.csv and the DAY_AHEAD series of load, wind, PV, rooftop
+PV and hydro from RTS-GMLC (github.com/GridMod/RTS-GMLC, by DOE/NREL/Alliance for Sustainable
+Energy), and costs_2030.csv from github.com/PyPSA/technology-data.
+
+Every plant and profile belongs to one of the three areas, but the areas are planned as one.
 """
 
 import argparse
 import json
 import sys
 import tempfile
-import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -23,10 +24,17 @@ MJ_PER_MMBTU, TONNES_PER_POUND = 1055.056, 453.592e-6
 # Assumptions, where the sources are silent.
 DOLLARS_PER_EURO = 1.1
 INTEREST = 0.07
-HYDRO_CAPACITY_FACTOR = 0.45
-FIRM_QUANTILE = 0.1  # wind and sun count as workable what they give on nine days in ten
-RESERVE_COST = 1.0  # for each MW kept ready, and hour
-NEW_PLANTS = {"CCGT": "Gas CC", "OCGT": "Gas CT", "onwind": "Wind", "solar-utility": "Solar PV"}
+NEW_PLANTS = {
+    "CCGT": "Gas CC",
+    "OCGT": "Gas CT",
+    "onwind": "Wind",
+    "solar-utility": "Solar PV",
+    "battery inverter": "Storage",
+}
+# The series of each category, as named in files and columns. Thermal solar has none of its own.
+SERIES = {"Wind": "wind", "Solar PV": "pv", "Solar RTPV": "rtpv", "Hydro": "hydro", "CSP": "pv"}
+OUTAGES = ["forced_outage_rate", "unit_mw", "repair_hours"]
+MEASURES = ("loss_of_load_days", "loss_of_load_hours", "unserved_mwh")
 
 
 def find(folder: Path, name: str) -> Path:
@@ -36,38 +44,40 @@ def find(folder: Path, name: str) -> Path:
     return path
 
 
-def existing_plants(units: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    burns = units["Fuel Price $/MMBTU"] > 0
+def read_units(folder: Path) -> pd.DataFrame:
+    """Return gen.csv, with each unit's area, profile, heat rate and the plant that it joins."""
+    units = pd.read_csv(find(folder, "gen.csv")).query("`PMax MW` > 0").reset_index(drop=True)
     # The heat at the first point and that of each step above it give the rate at full load.
     points = units.filter(regex=r"Output_pct_\d").to_numpy()
     rates = units.filter(regex=r"HR_(avg|incr)_\d").to_numpy()
     steps = pd.DataFrame(points).diff(axis=1).fillna({0: pd.Series(points[:, 0])})
-    btu_per_kwh = (steps * rates).sum(axis=1)
-    plants = pd.DataFrame(
-        {
-            "plant": units["GEN UID"],
-            "status": "existing",
-            "technology": units["Category"],
-            "capacity_mw": units["PMax MW"],
-            "fuels": units["Fuel"].where(burns),
-            "heat_rate_mj_per_mwh": (btu_per_kwh * MJ_PER_MMBTU / 1000).where(burns),
-            "variable_cost": units["VOM"],
-            "reserve_cost": RESERVE_COST * burns,
-        }
+    burns, area = units["Fuel Price $/MMBTU"] > 0, (units["Bus ID"] // 100).astype(str)
+    size = (" of " + units["PMax MW"].map("{:g} MW".format)).where(burns, "")
+    return units.assign(
+        area=area,
+        plant=units["Category"] + size + ", area " + area,
+        profile=units["Category"].map(SERIES) + " " + area,
+        fuels=units["Fuel"].where(burns),
+        heat_rate_mj_per_mwh=((steps * rates).sum(axis=1) * MJ_PER_MMBTU / 1000).where(burns),
     )
-    fuels = units[burns].groupby("Fuel")[["Fuel Price $/MMBTU", "Emissions CO2 Lbs/MMBTU"]].mean()
-    fuels = fuels * [1, TONNES_PER_POUND] / MJ_PER_MMBTU
-    hydro = plants[units["Category"] == "Hydro"]
-    return {
-        "plants": plants,
-        "fuels": fuels.set_axis(["price_per_mj", "co2_t_per_mj"], axis=1)
-        .rename_axis("fuel")
-        .reset_index(),
-        "outages": plants[["plant"]].assign(forced_outage_rate=units["FOR"]),
-        "hydro": hydro[["plant"]].assign(
-            energy_mwh_per_day=24 * HYDRO_CAPACITY_FACTOR * hydro["capacity_mw"]
-        ),
-    }
+
+
+def existing_plants(units: pd.DataFrame) -> pd.DataFrame:
+    """Join an area's units of one kind and size. They still fail one by one."""
+    plants = units.groupby("plant", sort=False).agg(
+        area=("area", "first"),
+        technology=("Category", "first"),
+        capacity_mw=("PMax MW", "sum"),
+        profile=("profile", "first"),
+        fuels=("fuels", "first"),
+        heat_rate_mj_per_mwh=("heat_rate_mj_per_mwh", "mean"),
+        variable_cost=("VOM", "mean"),
+        forced_outage_rate=("FOR", "mean"),
+        unit_mw=("PMax MW", "first"),
+        repair_hours=("MTTR Hr", "mean"),
+    )
+    plants.loc[plants["fuels"].isna(), ["unit_mw", "repair_hours"]] = None
+    return plants.reset_index().assign(status="existing")
 
 
 def overnight(costs: pd.Series, technology: str) -> float:
@@ -75,34 +85,48 @@ def overnight(costs: pd.Series, technology: str) -> float:
     return 1000 * DOLLARS_PER_EURO * costs[technology, "investment"]
 
 
-def new_plants(costs: pd.Series) -> pd.DataFrame:
+def new_plants(old: pd.DataFrame, costs: pd.Series) -> pd.DataFrame:
+    """Each area may build more of a kind that it has, with the same units or weather."""
+    alike = ["area", "technology", "profile", "fuels", *OUTAGES]
     rows = []
-    for name, category in (NEW_PLANTS | {"battery inverter": "Storage"}).items():
-        gas = category.startswith("Gas")
-        rows.append(
-            {
-                "plant": f"new {category}",
-                "status": "new",
-                "technology": category,
-                "fuels": "NG" if gas else None,
-                "heat_rate_mj_per_mwh": 3600 / costs[name, "efficiency"] if gas else None,
-                "variable_cost": DOLLARS_PER_EURO * costs.get((name, "VOM"), 0),
-                "reserve_cost": RESERVE_COST * gas,
-                "fixed_cost": overnight(costs, name) * costs[name, "FOM"] / 100,
-                "overnight_cost": overnight(costs, name),
-                "interest_rate": INTEREST,
-                "lifetime_years": costs[name, "lifetime"],
-            }
+    for name, category in NEW_PLANTS.items():
+        for plant in old.loc[old["technology"] == category, alike].to_dict("records"):
+            gas = category.startswith("Gas")
+            rows.append(
+                plant
+                | {
+                    "status": "new",
+                    "heat_rate_mj_per_mwh": 3600 / costs[name, "efficiency"] if gas else None,
+                    "variable_cost": DOLLARS_PER_EURO * costs.get((name, "VOM"), 0),
+                    "fixed_cost": overnight(costs, name) * costs[name, "FOM"] / 100,
+                    "overnight_cost": overnight(costs, name),
+                    "interest_rate": INTEREST,
+                    "lifetime_years": costs[name, "lifetime"],
+                }
+            )
+    new = pd.DataFrame(rows)
+    # While the areas are one, only its weather tells a candidate from its like in another.
+    return new.drop_duplicates(["technology", "profile"]).assign(
+        plant=lambda plants: (
+            "new "
+            + plants["technology"]
+            + (", area " + plants["area"]).where(plants["profile"].notna(), "")
         )
-    return pd.DataFrame(rows)
+    )
 
 
-def stores(folder: Path, units: pd.DataFrame, costs: pd.Series) -> pd.DataFrame:
+def fuels(units: pd.DataFrame) -> pd.DataFrame:
+    means = units.groupby("fuels")[["Fuel Price $/MMBTU", "Emissions CO2 Lbs/MMBTU"]].mean()
+    means = (means * [1, TONNES_PER_POUND] / MJ_PER_MMBTU).rename_axis("fuel")
+    return means.set_axis(["price_per_mj", "co2_t_per_mj"], axis=1).reset_index()
+
+
+def stores(folder: Path, units: pd.DataFrame, new: pd.DataFrame, costs: pd.Series) -> pd.DataFrame:
     volumes = pd.read_csv(find(folder, "storage.csv")).query("position == 'head'")
     old = units[units["Category"] == "Storage"].merge(volumes, on="GEN UID")
     years = costs["battery storage", "lifetime"]
-    new = {
-        "plant": "new Storage",
+    built = {
+        "plant": new.loc[new["technology"] == "Storage", "plant"],
         "efficiency": costs["battery inverter", "efficiency"],
         # The cells outlast the inverter, so they are paid for by the year.
         "investment_cost_per_mwh": overnight(costs, "battery storage")
@@ -110,60 +134,46 @@ def stores(folder: Path, units: pd.DataFrame, costs: pd.Series) -> pd.DataFrame:
         / (1 - (1 + INTEREST) ** -years),
     }
     existing = {
-        "plant": old["GEN UID"],
+        "plant": old["plant"],
         "energy_mwh": 1000 * old["Max Volume GWh"],
         "efficiency": old["Storage Roundtrip Efficiency"] / 100,
     }
-    return pd.concat([pd.DataFrame(existing), pd.DataFrame([new])])
+    return pd.concat([pd.DataFrame(existing), pd.DataFrame(built)])
 
 
-def profiles(folder: Path, units: pd.DataFrame, plants: pd.DataFrame) -> pd.DataFrame:
-    """Each plant follows the whole fleet of its kind. Rooftop and thermal solar follow PV."""
-    tables = []
-    for file, category in [("DAY_AHEAD_wind.csv", "Wind"), ("DAY_AHEAD_pv.csv", "Solar PV")]:
-        with warnings.catch_warnings(action="ignore"):  # a lull is no fault in a record of wind
-            output = jaxcap.read_history(find(folder, file), actual="*")["actual_mw"]
-        share = output / units.loc[units["Category"] == category, "PMax MW"].sum()
-        index = share.index
-        by_zone = share.groupby(["Q" + index.quarter.astype(str), index.strftime("%H:%M")])
-        shape = pd.DataFrame(
-            {"profile": by_zone.mean(), "firm_share": by_zone.quantile(FIRM_QUANTILE)}
-        )
-        alike = plants["technology"].str.contains("Wind" if category == "Wind" else "Solar|CSP")
-        shape = shape.rename_axis(["season", "zone"]).reset_index()
-        tables.append(plants.loc[alike, ["plant"]].merge(shape, how="cross"))
-    return pd.concat(tables)
+def profiles(units: pd.DataFrame) -> list[str]:
+    """Return `--profile` options: an area's output of each kind, over its capacity."""
+    sizes = units[units["Category"] != "CSP"].groupby("profile")["PMax MW"].sum()
+    # Columns are named after units, as 309_WIND_1, and the first digit is the area.
+    return [f"--profile={name}={name[-1]}??_{name[:-2]}_*/{size:g}" for name, size in sizes.items()]
 
 
-def write_case(folder: Path, case: Path, growth: str) -> None:
-    units = pd.read_csv(find(folder, "gen.csv"))
+def write_case(folder: Path, case: Path, *options: object) -> None:
+    units = read_units(folder)
     costs = pd.read_csv(find(folder, "costs_2030.csv"), index_col=[0, 1])["value"].sort_index()
-    tables = existing_plants(units)
-    tables["plants"] = pd.concat([tables["plants"], new_plants(costs)], ignore_index=True)
-    rates = units.groupby("Category")["FOR"].mean()
-    new = [
-        {"plant": f"new {kind}", "forced_outage_rate": rates[kind]} for kind in NEW_PLANTS.values()
-    ]
-    tables["outages"] = pd.concat([tables["outages"], pd.DataFrame(new)])
-    tables["storage"] = stores(folder, units, costs)
-    tables["profiles"] = profiles(folder, units, tables["plants"])
+    old = existing_plants(units)
+    new = new_plants(old, costs)
+    plants = pd.concat([old, new], ignore_index=True)
+    tables = {
+        "plants": plants.drop(columns=["area", *OUTAGES]),
+        "outages": plants[["plant", *OUTAGES]],
+        "fuels": fuels(units),
+        "storage": stores(folder, units, new, costs),
+    }
     case.mkdir(parents=True)
     for name, table in tables.items():
         table.to_csv(case / f"{name}.csv", index=False)
-    load = find(folder, "DAY_AHEAD_regional_Load.csv")
+    series = ["regional_Load", *dict.fromkeys(SERIES.values())]
+    files = [find(folder, f"DAY_AHEAD_{name}.csv") for name in series]
     run(
         "fit",
-        load,
-        "--actual",
-        "*",
-        "--zones",
-        24,
-        "--periods",
-        2030,
-        "--growth",
-        growth,
+        *files,
+        "--errors=weather",
+        "--actual=1+2+3",
+        *profiles(units),
         "--out",
         case,
+        *options,
     )
 
 
@@ -174,25 +184,25 @@ def run(*arguments: object) -> None:
 
 def report(results: Path) -> None:
     summary = json.loads((results / "summary.json").read_text())
-    builds, checks = (pd.read_csv(results / f"{name}.csv") for name in ("builds", "verification"))
-    built = builds[builds["built_mw"] > 0.5]
+    builds = pd.read_csv(results / "builds.csv").query("built_mw > 0.5")
+    built = [
+        f"{row.plant}: {row.built_mw:,.0f} MW" + f", {row.built_mwh:,.0f} MWh" * (row.built_mwh > 0)
+        for row in builds.itertuples()
+    ]
     print(
-        f"\n{len(builds)} plants; {summary['total_cost'] / 1e6:,.1f} million USD a year; "
-        f"{summary['iterations']} Newton steps; {summary['seconds']:.0f} s. Built: "
-        + (
-            ", ".join(f"{row.built_mw:,.0f} MW of {row.plant}" for row in built.itertuples())
-            or "nothing"
-        )
+        f"\n{summary['total_cost'] / 1e6:,.1f} million USD a year; {summary['iterations']} Newton "
+        f"steps in {summary['rounds']} rounds. Built: {'; '.join(built) or 'nothing'}."
     )
-    print("\n| season | asked | plan's figure | Monte Carlo | 99.9% interval | days drawn |")
-    print("|---|---|---|---|---|---|")
-    for row in checks.itertuples():
-        print(
-            f"| {row.season} | {row.target:g} | {row.achieved:.5f} | {row.covered:.5f} "
-            f"| {row.low:.5f} to {row.high:.5f} | {row.days_drawn:,} |"
-        )
-    if not summary["verified"]:
-        sys.exit("The Monte Carlo check disagrees with the plan.")
+    print("\n| fleet | figure | days short | hours short | MWh unserved |\n|---|---|---|---|---|")
+    for fleet in ("existing", "plan"):
+        found = json.loads((results / fleet / "adequacy.json").read_text())
+        intervals = [found["simulated"][f"{name}_interval"] for name in MEASURES]
+        rows = {
+            "exact": [f"{found[name]:,.4g}" for name in MEASURES],
+            "simulated": [f"{low:,.4g} to {high:,.4g}" for low, high in intervals],
+        }
+        for figure, cells in rows.items():
+            print(f"| {fleet} | {figure} | {' | '.join(cells)} |")
 
 
 def main() -> None:
@@ -201,25 +211,30 @@ def main() -> None:
     )
     parser.add_argument("folder", type=Path)
     parser.add_argument("--out", type=Path, help="a new folder in which to keep case and results")
-    parser.add_argument("--reliability", default="0.99")
     parser.add_argument("--growth", default="2%", help="of load, each year from 2020 to 2030")
-    arguments = parser.parse_args()
+    parser.add_argument("--load-error", default="2%", help="for the years that the record lacks")
+    target = parser.add_mutually_exclusive_group()
+    target.add_argument("--loss-of-load-days", default="0.1")
+    target.add_argument("--reliability")
+    given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        out = arguments.out or Path(scratch)
+        case, results = ((given.out or Path(scratch)) / name for name in ("RTS-GMLC", "results"))
         try:
-            write_case(arguments.folder, out / "RTS-GMLC", arguments.growth)
+            options = ["--periods=2030", "--growth", given.growth, "--load-error", given.load_error]
+            write_case(given.folder, case, *options)
         except (jaxcap.InputError, FileExistsError) as error:
             parser.error(str(error))
+        level = given.reliability and f"--reliability={given.reliability}"
         run(
             "solve",
-            out / "RTS-GMLC",
-            "--reliability",
-            arguments.reliability,
-            "--verify",
+            case,
+            level or f"--loss-of-load-days={given.loss_of_load_days}",
             "--out",
-            out / "results",
+            results,
         )
-        report(out / "results")
+        for fleet, plan in ("existing", []), ("plan", ["--plan", results]):
+            run("assess", case, *plan, "--samples=20000", "--out", results / fleet)
+        report(results)
 
 
 if __name__ == "__main__":
