@@ -21,7 +21,7 @@ from jaxcap.planning._case import (
 from jaxcap.planning._compare import compare
 from jaxcap.planning._model._build import Model, build_model
 from jaxcap.planning._network import MAX_REGIONS, with_network
-from jaxcap.planning._plan import TABLES, Plan, fleet_of, plan
+from jaxcap.planning._plan import REGIONAL_TABLES, TABLES, Plan, fleet_of, plan
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk import Adequacy, Fleet, existing_fleet, judge_fleet, risk_of
 from jaxcap.planning._rounds import Verdict
@@ -31,6 +31,7 @@ __all__ = [
     "LEVEL_RANGE",
     "MAX_REGIONS",
     "ORDINARY_DAYS",
+    "REGIONAL_TABLES",
     "TABLES",
     "YEARLY_TARGETS",
     "Adequacy",

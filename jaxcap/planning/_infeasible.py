@@ -64,7 +64,7 @@ def diagnose(relaxed: Relaxed | None) -> Diagnosis | None:
 def relax(risk: Risk) -> Relaxed | None:
     case = risk.case
     system, calendar, peak = build_system(case), case.calendar, peak_mw(case)
-    shed = system.program.variables(np.ones_like(system.stressed))
+    shed = system.program.variables(np.ones(system.balance.shape, bool))
     system.program.eq.add(system.balance, shed)
     loan = system.program.variables(case.constrained)
     objective = [shed * (calendar.day_hours / 24 / peak), loan * (1 / peak)]
@@ -73,7 +73,7 @@ def relax(risk: Risk) -> Relaxed | None:
     if solution.status != Status.OPTIMAL:
         return None
     outcome = Outcome(model, solution)
-    shed_mw = shed.value(outcome.x)
+    shed_mw = shed.value(outcome.x).sum(axis=0)
     shed_mwh = calendar.by_block(shed_mw * (shed_mw > _HELP_NEEDED * peak) * calendar.yearly_hours)
     outcome.adequacy = risk.judge(outcome.supply).thorough()
     return Relaxed(
@@ -130,7 +130,7 @@ def _blame(relaxed: Relaxed, *blocks: int) -> str:
         # Scaled to a bound's or a row's own units, which are all about as large as a MW.
         saving = limit.saving(outcome.multipliers) * limit.unit * peak_mw(outcome.case)
         where = [period] if limit.by == "period" else list(blocks)
-        if column == "max_build_mw":
+        if column.endswith("max_build_mw"):
             where = np.flatnonzero(calendar.periods <= calendar.periods[period]).tolist()
         binds = (saving[:, where] > _TO_BLAME) & np.isfinite(limit.value[:, where])
         values = limit.value[:, where][np.arange(len(binds)), binds.argmax(axis=1)]

@@ -13,7 +13,7 @@ from jaxcap._errors import InputError
 from jaxcap.planning._case import Case
 from jaxcap.planning._infeasible import Diagnosis, diagnose, relax
 from jaxcap.planning._model._system import COST_KINDS
-from jaxcap.planning._results import _tables
+from jaxcap.planning._results import _regional, _tables
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._results._ties import break_ties, wasted_mw
 from jaxcap.planning._risk import Fleet, risk_of
@@ -23,7 +23,7 @@ from jaxcap.solver import Iteration, Status
 if TYPE_CHECKING:
     import pandas as pd
 
-TABLES = tuple(_tables.BUILDERS)
+TABLES, REGIONAL_TABLES = tuple(_tables.BUILDERS), tuple(_regional.BUILDERS)
 # The solver's own words for these speak of x, rays and warm starts.
 _MESSAGES = {
     Status.INFEASIBLE: "No plan meets all the limits, and no one season could be singled out.",
@@ -85,7 +85,7 @@ class Plan:
             "unserved_mwh": float(outcome.unserved_mwh.max()),
             "marginal_cost": outcome.marginal_cost,
         }
-        if self.case.record is not None or not outcome.model.risk.exact:
+        if self.case.record or self.case.network or not outcome.model.risk.exact:
             figures["loss_of_load_hours"] = float(outcome.loss_of_load_hours.max())
         return figures
 
@@ -135,12 +135,41 @@ class Plan:
         return self._table("generation")
 
     @cached_property
+    def lines(self) -> "pd.DataFrame":
+        """What each line builds, carries, earns and costs."""
+        return self._regional_table("lines")
+
+    @cached_property
+    def flows(self) -> "pd.DataFrame":
+        """What each line is sent in each zone; negative from `to` to `from`."""
+        return self._regional_table("flows")
+
+    @cached_property
+    def regions(self) -> "pd.DataFrame":
+        """A year of each region: builds, imports, prices and days short."""
+        return self._regional_table("regions")
+
+    @cached_property
+    def region_zones(self) -> "pd.DataFrame":
+        """Each region's demand, workable capacity, imports and prices in each zone."""
+        return self._regional_table("region_zones")
+
+    @cached_property
+    def shortages(self) -> "pd.DataFrame":
+        """The sets of regions that run short, and the lines that then are full."""
+        return self._regional_table("shortages")
+
+    @cached_property
     def record_tables(self) -> "dict[str, pd.DataFrame]":
         """For a weather record: `risk_by_year`, `risk_by_month` and `stress_days`."""
         import pandas as pd
 
         tables = self._outcome.adequacy.own_tables if self._optimal else {}
-        return {name: pd.DataFrame(columns) for name, columns in tables.items()}
+        return {
+            name: pd.DataFrame(columns)
+            for name, columns in tables.items()
+            if name not in REGIONAL_TABLES
+        }
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -148,13 +177,21 @@ class Plan:
         if not self._optimal:
             return ()
         outcome, names = self._outcome, np.array(self.case.plants.names)
-        wasteful = (wasted_mw(outcome) * (outcome.energy_price < 0)).any(axis=1)
+        wasteful = (wasted_mw(outcome) * (outcome.energy_price[self.case.plant_region] < 0)).any(
+            axis=1
+        )
         burning = [
             f"{name} charges and discharges at once, to burn energy at negative prices. A real "
             "store may not be able to."
             for name in names[wasteful]
         ]
         return (*burning, *outcome.adequacy.cautions())
+
+    def _regional_table(self, name: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        wanted = self._optimal and self.case.network is not None
+        return pd.DataFrame(_regional.BUILDERS[name](self._outcome) if wanted else None)
 
     def _table(self, name: str) -> "pd.DataFrame":
         import pandas as pd

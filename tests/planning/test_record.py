@@ -143,15 +143,16 @@ def test_prices_are_slopes_of_the_cost(case, plan):
 def test_a_credit_is_the_firm_capacity_that_one_more_mw_replaces(plan):
     def shift_to_target(wind, mw, mwh):
         need = truth.need_with_a_store(LOAD - wind * WIND, mw, mwh, 0.85)
-        shifts = np.arange(-40, 40, 0.05)
+        shifts = np.arange(-60, 60, 0.05)
         risks = truth.below(thermal(gas), need - shifts[:, None]).sum(axis=1)
-        return np.interp(-np.log([0.4, 0.5, 0.6]), -np.log(risks), shifts).mean()
+        # The table is a staircase, so the shift is averaged over a few of its steps.
+        return np.interp(-np.log(np.geomspace(0.25, 1, 200)), -np.log(risks), shifts).mean()
 
     (gas, wind, mw, mwh), credit = sizes(plan), plan.builds["capacity_credit"]
     before = shift_to_target(wind, mw, mwh)
     assert credit[2] == pytest.approx((before - shift_to_target(wind + 20, mw, mwh)) / 20, abs=0.02)
-    larger = shift_to_target(wind, mw + 5, mwh * (1 + 5 / mw))
-    assert credit[3] == pytest.approx((before - larger) / 5, abs=0.05)
+    larger = shift_to_target(wind, mw + 1, mwh * (1 + 1 / mw))
+    assert credit[3] == pytest.approx(before - larger, abs=0.05)
 
 
 def test_a_fixed_margin_is_over_the_peak_and_is_judged_on_the_record(case, plan):
@@ -164,6 +165,31 @@ def test_a_fixed_margin_is_over_the_peak_and_is_judged_on_the_record(case, plan)
     assert margin["built_mw"] == pytest.approx(1.2 * LOAD.max() - 450, rel=1e-6)
     days = truth.below(thermal(margin["built_mw"]), LOAD.max(axis=1)).sum()
     assert margin["loss_of_load_days"] == pytest.approx(days, rel=1e-3)
+
+
+def test_the_record_tables_say_where_the_risk_lies(plan):
+    tables, days = plan.record_tables, days_short(*sizes(plan))
+    assert tables["risk_by_year"]["loss_of_load_days"][0] == pytest.approx(days.sum(), rel=1e-3)
+    hours = tables["risk_by_month"]["loss_of_load_hours"].sum()
+    assert hours == pytest.approx(plan.yearly["loss_of_load_hours"][0])
+    worst = tables["stress_days"].iloc[:6]
+    assert pd.Timestamp(worst["date"][0]).day_of_year - 1 == days.argmax()
+    # With just the capacity that it needs, the day is served, and in some step only just.
+    served = worst.filter(regex="need_mw|limited_mw|offered_mw").sum(axis=1) - worst["load_mw"]
+    assert served.min() == pytest.approx(0, abs=1e-3)
+    assert plan.warnings[0].startswith("One day" if days.max() > days.sum() / 2 else "One year")
+
+
+def test_leaving_a_year_out_spares_what_that_year_costs(tmp_path):
+    second = WEATHER.assign(time=WEATHER["time"] + pd.Timedelta(days=365))
+    weather = pd.concat([WEATHER, second.assign(load_mw=second["load_mw"] - 300)])
+    case = make(tmp_path, WINDY, weather=weather.to_csv(index=False))
+    fleet = Fleet(np.array([[450.0], [600], [0], [0]]), np.zeros((4, 1)))
+    years = judge_fleet(case, fleet).own_tables["risk_by_year"]
+    assert list(years["year"]) == [2021, 2022]
+    assert years["share"][0] > 0.99
+    # The mild year alone is as risky as both once it has 300 MW less, and a little for the halving.
+    assert years["mw_without"].sum() == pytest.approx(300 + 2 * years["mw_without"][1], abs=2)
 
 
 def test_a_sweep_has_the_plans_of_single_calls(case, plan, tmp_path):
@@ -308,7 +334,6 @@ def test_britain_is_on_target_and_near_the_best_plan(shared):
     assert 0.095 <= truth.below(fleet, need).sum() / years <= 0.1
     burnt = truth.shortages(net, 4320.0, mw, mwh, 0.85).sum() / years
     cost = 65_000 * gas + 130_000 * wind + 45_000 * solar + 15_000 * mw + 12_000 * mwh + 110 * burnt
-    print(cost, plan.total_cost / cost, plan.yearly["co2_t"][0] / (0.36 * burnt))
     assert cost <= 1.005 * 18_336_600_000
     assert plan.total_cost == pytest.approx(cost, rel=0.02)
     assert plan.yearly["co2_t"][0] == pytest.approx(0.36 * burnt, rel=0.06)

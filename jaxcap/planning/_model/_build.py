@@ -7,6 +7,7 @@ import numpy as np
 from jaxcap.planning._case import Case
 from jaxcap.planning._model._capacity import add_capacity
 from jaxcap.planning._model._fuel import add_emissions, add_fuels
+from jaxcap.planning._model._lines import add_lines
 from jaxcap.planning._model._operation import add_balance, add_generators, add_storage
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
@@ -14,7 +15,15 @@ from jaxcap.planning._risk import Cover, NoCover, Risk, risk_of
 from jaxcap.solver import Problem
 
 # A new kind of constraint is one more function here. Each may use what those before it made.
-_PIECES = (add_capacity, add_generators, add_storage, add_balance, add_fuels, add_emissions)
+_PIECES = (
+    add_capacity,
+    add_generators,
+    add_storage,
+    add_balance,
+    add_lines,
+    add_fuels,
+    add_emissions,
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

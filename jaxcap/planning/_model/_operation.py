@@ -111,6 +111,7 @@ def _schedule(system: System, stands: np.ndarray) -> tuple[Linear, Linear, Linea
 
 
 def add_balance(system: System) -> None:
-    """Meet demand in every slot: sum over p of output[p, t] = mean_mw[t]."""
-    mean = system.case.demand.mean_mw
-    system.balance = system.program.eq.new(np.ones(len(mean), bool), system.output, mean)
+    """In every region and slot: the sum of its plants' output + net imports = mean_mw."""
+    mean, eq = system.case.regional_mw, system.program.eq
+    system.balance = eq.new(np.ones(mean.shape, bool), side=mean)
+    eq.add(system.balance[system.case.plant_region], system.output)

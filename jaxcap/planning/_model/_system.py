@@ -5,10 +5,12 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from jaxcap.planning._case import Case
+from jaxcap.planning._case import Case, Lines, Plants
 from jaxcap.planning._model._program import Linear, Numbers, Program, gather
 
 COST_KINDS = ("investment", "fixed", "variable", "reserve", "fuel", "co2")
+
+Owners = Plants | Lines
 
 
 class Cost(NamedTuple):
@@ -17,6 +19,7 @@ class Cost(NamedTuple):
     kind: str
     period: np.ndarray
     yearly: Linear
+    owners: Owners | None = None  # who pays, along the first axis
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -55,7 +58,8 @@ class System:
 
     power: Stock
     energy: Stock
-    balance: np.ndarray  # (N,) rows
+    lines: Stock  # (L, K), where there are regions
+    balance: np.ndarray  # (regions, N) rows
     burn_mj: Linear  # (M, B) a year
     emissions_t: Linear  # (M, B) a year
 
@@ -68,6 +72,7 @@ class System:
         self.output = Linear()  # net of charging
         self.workable = Linear()
         self.stored, self.charge, self.discharge = Linear(), Linear(), Linear()
+        self.forward, self.backward = Linear(), Linear()  # (L, N) as sent
         self.fuel_choice = Linear()  # (P, M, B) the heat of plants that have a choice
         self.exposed = Linear()  # what is ready, and so can fail
         # A record brings stress days of its own, on which everything that stands is ready.
@@ -83,4 +88,4 @@ class System:
         """Charge a (P, K) price for each MW and hour."""
         calendar = self.case.calendar
         yearly = amount * (self.by_slot(price) * calendar.yearly_hours)
-        self.costs.append(Cost(kind, calendar.slot_period, yearly))
+        self.costs.append(Cost(kind, calendar.slot_period, yearly, self.case.plants))

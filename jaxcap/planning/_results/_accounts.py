@@ -2,27 +2,23 @@
 
 import numpy as np
 
+from jaxcap.planning._model._system import Owners
 from jaxcap.planning._results._outcome import Outcome
-
-_FUEL_KINDS = ("fuel", "co2")
 
 
 def accounts(outcome: Outcome) -> dict[str, np.ndarray]:
     plants, calendar, system = outcome.case.plants, outcome.calendar, outcome.system
-
-    def yearly(mw: np.ndarray) -> np.ndarray:
-        return calendar.by_period(calendar.by_block(mw * calendar.yearly_hours))
-
+    yearly, region = outcome.yearly, outcome.case.plant_region
     output, capacity = outcome.amount(system.output, plants.output_share), outcome.capacity_mw
     given = yearly(np.where(plants.storage[:, None], output.clip(0), output))
     order = np.argsort(calendar.periods)
     retired = np.zeros_like(capacity)
     retired[:, order[1:]] = capacity[:, order[:-1]] + (outcome.built_mw - capacity)[:, order[1:]]
-    for_capacity = yearly(outcome.reserve_price * outcome.counted_mw)
+    for_capacity = yearly(outcome.reserve_price[region] * outcome.counted_mw)
     if system.all_ready:
         credit = np.nan_to_num(outcome.adequacy.capacity_credit)
-        for_capacity = 1e3 * outcome.firm_price * credit * capacity
-    for_energy, cost = yearly(outcome.energy_price * output), _costs(outcome)
+        for_capacity = 1e3 * outcome.firm_price[region] * credit * capacity
+    for_energy, cost = yearly(outcome.energy_price[region] * output), _costs(outcome)
     return {
         "capacity_mw": capacity,
         "retired_mw": np.where(retired > 1e-6 * capacity.max(), retired, 0.0),
@@ -37,19 +33,23 @@ def accounts(outcome: Outcome) -> dict[str, np.ndarray]:
     }
 
 
+def owned_costs(outcome: Outcome, owners: Owners) -> np.ndarray:
+    """Return what each plant or line costs in a year of each period, but for fuel and CO2."""
+    costs = np.zeros(owners.in_service.shape)
+    for cost in outcome.system.costs:
+        if cost.owners is owners:
+            values, periods = np.broadcast_arrays(cost.yearly.value(outcome.x), cost.period)
+            np.add.at(costs, (np.indices(values.shape)[0], periods), values)
+    return costs
+
+
 def _costs(outcome: Outcome) -> np.ndarray:
     case, calendar, system = outcome.case, outcome.calendar, outcome.system
     plants, fuels, period = case.plants, case.fuels, calendar.block_period
-    costs = np.zeros(plants.in_service.shape)
-    for kind, paid, yearly in system.costs:
-        if kind not in _FUEL_KINDS:
-            values, periods = np.broadcast_arrays(yearly.value(outcome.x), paid)
-            places = np.indices(values.shape)[0]
-            np.add.at(costs, (places, periods), values)
     # A plant with a choice of fuels pays for its mix, and any other for its one fuel.
     burns, chosen = plants.burns[:, :, period], system.fuel_choice.value(outcome.x)
     mix = np.where(burns.sum(axis=1, keepdims=True) > 1, chosen, burns)
     price = (mix * (fuels.price_per_mj + fuels.co2_t_per_mj * case.co2_price[period])).sum(axis=1)
     mwh = calendar.by_block(system.generation.value(outcome.x) * calendar.yearly_hours)
     fuel = mwh * plants.heat_rate[:, period] * price / mix.sum(axis=1).clip(1e-300)
-    return costs + calendar.by_period(fuel)
+    return owned_costs(outcome, plants) + calendar.by_period(fuel)

@@ -84,7 +84,7 @@ class Outcome:
     def yearly_costs(self) -> np.ndarray:
         """(kinds, K)"""
         costs = np.zeros((len(COST_KINDS), len(self.calendar.periods)))
-        for kind, period, yearly in self.system.costs:
+        for kind, period, yearly, _ in self.system.costs:
             values, periods = np.broadcast_arrays(yearly.value(self.x), period)
             costs[COST_KINDS.index(kind)] += np.bincount(
                 periods.ravel(), values.ravel(), costs.shape[1]
@@ -99,7 +99,10 @@ class Outcome:
     @cached_property
     def fleet(self) -> Fleet:
         capacity_mwh = self.amount(self.system.energy.size, self.case.plants.in_service)
-        return Fleet(self.capacity_mw, capacity_mwh)
+        if self.case.network is None:
+            return Fleet(self.capacity_mw, capacity_mwh)
+        line_mw = self.amount(self.system.lines.size, self.case.network.lines.loss)
+        return Fleet(self.capacity_mw, capacity_mwh, line_mw)
 
     @cached_property
     def supply(self) -> Supply:
@@ -128,8 +131,7 @@ class Outcome:
     @cached_property
     def loss_of_load_hours(self) -> np.ndarray:
         """(K,) expected in a year."""
-        hours = self.adequacy.zone_risk * self.calendar.yearly_hours
-        return self.calendar.by_period(self.calendar.by_block(hours))
+        return self.yearly(self.adequacy.zone_risk)
 
     @cached_property
     def loss_of_load_days(self) -> np.ndarray:
@@ -144,10 +146,7 @@ class Outcome:
     @cached_property
     def demand_mwh(self) -> np.ndarray:
         """(K,) in a year."""
-        calendar = self.calendar
-        return calendar.by_period(
-            calendar.by_block(self.case.demand.mean_mw * calendar.yearly_hours)
-        )
+        return self.yearly(self.case.demand.mean_mw)
 
     def reached(self, target: str) -> np.ndarray:
         """(K,) the figure that a yearly target of this name limits."""
@@ -157,19 +156,27 @@ class Outcome:
 
     @cached_property
     def energy_price(self) -> np.ndarray:
+        """(regions, N)"""
         return gather(np.asarray(self.multipliers.eq), self.system.balance) / self._weighted_hours
 
     @cached_property
     def reserve_price(self) -> np.ndarray:
+        """(regions, N)"""
         return self.risk_prices.forecast / self._weighted_hours
 
     @cached_property
     def firm_price(self) -> np.ndarray:
-        """(K,) what one kW of perfectly firm capacity, always ready, would save in a year."""
-        calendar = self.calendar
-        return (
-            calendar.by_period(calendar.by_block(self.risk_prices.forecast)) / calendar.weight / 1e3
-        )
+        """(regions, K) what one kW of perfectly firm capacity, always ready, would save a year."""
+        return self.yearly(self.reserve_price) / 1e3
+
+    def by_load(self, prices: np.ndarray) -> np.ndarray:
+        """Average (regions, N) prices over the regions."""
+        load = self.case.regional_mw + 1e-300
+        return np.asarray((prices * (load / load.sum(axis=0))).sum(axis=0))
+
+    def yearly(self, hourly: np.ndarray) -> np.ndarray:
+        """Add the last axis up over the hours of a year of each period."""
+        return self.calendar.by_period(self.calendar.by_block(hourly * self.calendar.yearly_hours))
 
     @cached_property
     def fleet_loss_of_load_days(self) -> np.ndarray:

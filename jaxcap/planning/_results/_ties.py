@@ -1,7 +1,7 @@
-"""Among dispatches of equal cost, the one in which stores do least.
+"""Among dispatches of equal cost, the one in which stores and lines do least.
 
 An interior point ends in the middle of all optima. Where energy is free, that has a store charge
-and discharge at once, all day. A second solve with a small charge on the stores breaks the tie.
+and discharge at once, all day. A second solve with a small charge on all flows breaks the tie.
 """
 
 import copy
@@ -27,17 +27,26 @@ def wasted_mw(outcome: Outcome) -> np.ndarray:
 
 def break_ties(outcome: Outcome) -> Outcome:
     """Return the same plan with the same prices, and if need be a plainer dispatch."""
-    if not wasted_mw(outcome).any():
+    both = np.minimum(
+        *(flow.value(outcome.x) for flow in (outcome.system.forward, outcome.system.backward))
+    )
+    if not (
+        wasted_mw(outcome).any() or (both > _AT_ONCE * outcome.case.demand.mean_mw.max()).any()
+    ):
         return outcome
     system, calendar, first = outcome.system, outcome.calendar, outcome.model.problem
     hours = calendar.yearly_hours * calendar.weight[calendar.slot_period]
     price = abs(first.c) @ abs(outcome.x) / max(hours @ outcome.case.demand.mean_mw, 1e-300)
-    flows = (system.charge + system.discharge) * (hours * (_CHARGE * price or 1.0))
+    flows = system.charge, system.discharge, system.forward, system.backward
+    charges = [flow * (hours * (_CHARGE * price or 1.0)) for flow in flows]
     problem = copy.copy(first)
-    problem.c = first.c + system.program.total([flows])[0]
+    problem.c = first.c + system.program.total(charges)[0]
     if system.all_ready:
         # The fleet alone decides the risk on a record, so it stays, and needs no constraint.
-        built = np.concatenate([part.built.index.ravel() for part in (system.power, system.energy)])
+        stocks = [system.power, system.energy, *([system.lines] if system.case.network else [])]
+        built = np.concatenate(
+            [index.ravel() for stock in stocks for index, _ in stock.built.terms]
+        )
         problem.bounds = np.array(first.bounds)
         problem.bounds[built[built >= 0]] = outcome.x[built[built >= 0], None]
         problem.chance = tuple(map(copy.copy, first.chance))

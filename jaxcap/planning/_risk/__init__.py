@@ -2,7 +2,6 @@
 
 from jaxcap.planning._case import Case
 from jaxcap.planning._risk._adequacy import (
-    MET_WITHIN,
     Adequacy,
     Fleet,
     Supply,
@@ -10,9 +9,11 @@ from jaxcap.planning._risk._adequacy import (
     peak_mw,
     supply_of,
 )
+from jaxcap.planning._risk._events import MET_WITHIN
 from jaxcap.planning._risk._interface import Cover, NoCover, Risk, RiskPrices, Solved
 from jaxcap.planning._risk._normal._risk import NormalRisk
 from jaxcap.planning._risk._record._risk import RecordRisk
+from jaxcap.planning._risk._regions._risk import RegionalNormalRisk, RegionalRecordRisk
 from jaxcap.planning._risk._targets import Target
 
 __all__ = [
@@ -35,6 +36,8 @@ __all__ = [
 
 
 def risk_of(case: Case) -> Risk:
+    if case.network is not None:
+        return RegionalNormalRisk(case) if case.record is None else RegionalRecordRisk(case)
     return NormalRisk(case) if case.record is None else RecordRisk(case)
 
 

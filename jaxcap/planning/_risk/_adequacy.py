@@ -8,15 +8,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from jaxcap.planning._case import Case
-from jaxcap.planning._network import line_sizes
-from jaxcap.planning._risk._outages import OutageTable, outage_tables, running_share
+from jaxcap.planning._network import cuts_of, line_sizes
+from jaxcap.planning._risk._events import Events, blur_of
+from jaxcap.planning._risk._outages import MOST_STATES, OutageTable, outage_tables, running_share
 from jaxcap.planning._risk._targets import Measure, Target, targets_of
 
-# A zone without error is met or not. A solved plan may miss it by this share, its own tolerance.
-MET_WITHIN = 1e-7
-# An outage table is a staircase. Slopes are taken after a normal blur of at least these shares of
-# the largest unit, which fills the gaps between steps, and of the peak.
-_BLUR_OF_UNIT, _BLUR_OF_PEAK = 0.25, 0.002
 # A first large unit may carry almost nothing. Counted so, it would be built without measure.
 _LEAST_CREDIT = 0.1
 _TINY = 1e-300
@@ -78,6 +74,7 @@ class Adequacy(abc.ABC):
 
     def __init__(self, case: Case, supply: Supply) -> None:
         self.case, self.supply, self.std_mw = case, supply, case.demand.std_mw
+        self.states = MOST_STATES  # of a table
 
     @cached_property
     @abc.abstractmethod
@@ -135,16 +132,35 @@ class Adequacy(abc.ABC):
 
     @cached_property
     def tables(self) -> list[OutageTable]:
-        return outage_tables(self.case, self.supply.ready_mw)
+        return outage_tables(self.case, self.supply.ready_mw, self.states)
+
+    def events_of(self, what: int, block: np.ndarray, *terms: np.ndarray) -> Events:
+        """Return events of the whole system, from the margins, deviations and weights of terms."""
+        firsts: dict[OutageTable, int] = {}
+        law = np.array([firsts.setdefault(table, b) for b, table in enumerate(self.tables)])[block]
+        return Events(what, self.peak_mw, self.tables, law, block, np.ones(len(block)), *terms)
 
     @cached_property
-    def first_alike(self) -> np.ndarray:
-        """(B,) the first block that has the same table."""
-        firsts: dict[OutageTable, int] = {}
-        return np.array([firsts.setdefault(table, b) for b, table in enumerate(self.tables)])
+    def imports_mw(self) -> np.ndarray:
+        """(sets, K) what the lines across the border of each set of regions can bring."""
+        if self.case.network is None:
+            return np.zeros((1, len(self.case.calendar.periods)))
+        arrives = self.supply.fleet.line_mw * (1 - self.case.network.lines.loss)
+        return cuts_of(self.case).lines @ arrives
 
     def blur(self, block: int) -> float:
-        return max(_BLUR_OF_UNIT * self.tables[block].largest_unit, _BLUR_OF_PEAK * self.peak_mw)
+        return blur_of(self.tables[block], self.peak_mw)
+
+    def local_loss(
+        self, measure: Measure, blocks: range, shift: float, region: int, mw: float
+    ) -> float:
+        """Return the blurred loss with `mw` more in one region, beside the shift."""
+        return self.loss(measure, blocks, shift + mw, blurred=True)
+
+    @property
+    def days_by_region(self) -> np.ndarray:
+        """(regions, K) the days on which each region is among those that lack most."""
+        return self.case.calendar.by_period(self.case.calendar.days * self.risk[0])[None]
 
     @cached_property
     def targets(self) -> list[Target]:
@@ -231,20 +247,29 @@ class Adequacy(abc.ABC):
 
         A unit of u MW carries the L at which q loss(-L) + (1 - q) loss(u - L) = loss(0).
         """
-        from scipy.interpolate import PchipInterpolator
-
         case, share = self.case, running_share(self.case)[:, blocks]
-        if case.units is None or not share.any():
-            return np.ones(share.shape)
+        credit = np.ones(share.shape)
+        if case.units is None:
+            return credit
         most = case.plants.power.size[:, case.calendar.block_period[blocks]]
         size = np.where(share > 0, np.minimum(case.units.size_mw[:, blocks], most) * share, 0.0)
-        rate, nodes = case.units.outage_rate[:, blocks], np.linspace(-1, 1, 13) * (size.max() or 1)
-        losses = [max(self.loss(measure, blocks, shift + h, blurred=True), _TINY) for h in nodes]
-        log_loss = PchipInterpolator(nodes, np.log(losses) - np.log(losses[len(nodes) // 2]))
-        low, high = np.zeros_like(size), size
-        for _ in range(30):
-            load = (low + high) / 2
-            worse = rate * np.exp(log_loss(-load)) + (1 - rate) * np.exp(log_loss(size - load)) > 1
-            low, high = np.where(worse, low, load), np.where(worse, load, high)
-        mean = np.where(size > 0, size * (1 - rate), 1.0)
-        return np.where(size > 0, (high / mean).clip(_LEAST_CREDIT, 1), 1.0)
+        for region in np.unique(case.plant_region[size.any(axis=1)]).tolist():
+            own = (case.plant_region == region)[:, None] & (size > 0)
+            loss = partial(self.local_loss, measure, blocks, shift, region)
+            credit[own] = _carried(loss, size[own], case.units.outage_rate[:, blocks][own])
+        return credit
+
+
+def _carried(loss: Callable[[float], float], size: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    from scipy.interpolate import PchipInterpolator
+
+    nodes = np.linspace(-1, 1, 13) * size.max()
+    logs = np.log([max(loss(mw), _TINY) for mw in nodes])
+    log_loss = PchipInterpolator(nodes, logs - logs[len(nodes) // 2])
+    low, high = np.zeros_like(size), size
+    for _ in range(30):
+        load = (low + high) / 2
+        worse = rate * np.exp(log_loss(-load)) + (1 - rate) * np.exp(log_loss(size - load)) > 1
+        low, high = np.where(worse, low, load), np.where(worse, load, high)
+    # Where the region has no risk to speak of, a unit's size does not matter.
+    return (high / (size * (1 - rate))).clip(_LEAST_CREDIT, 1)

@@ -20,7 +20,7 @@ from jaxcap.planning._model._program import Linear, Program, gather, row_range
 from jaxcap.planning._risk._adequacy import Adequacy
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._interface import RiskPrices
-from jaxcap.planning._risk._outages import DENSITY, TAIL, density
+from jaxcap.planning._risk._outages import density
 from jaxcap.planning._risk._targets import Measure
 from jaxcap.solver import ChanceConstraint
 
@@ -31,30 +31,9 @@ LEAST_SHARED_LEVEL = 0.5
 _LEAST_SHARE, _LEAST_SLACK_SHARE = 0.01, 0.3
 # An event that costs nothing would leave its margin free to fall without end.
 _LEAST_WEIGHT = 1e-4
-# Far out, a law is fitted where it would begin to matter: past outages this rare and such an error.
-_FAR_OUTAGE, _FAR_SIGMAS = 1e-7, 4.0
+# What mattered to earlier fleets keeps a fading claim to a place, or rounds would go in circles.
+MEMORY = 0.3
 _SLOPE_AT_HALF = float(density(0.0))
-
-
-def fitting_margins(events: Events, shift: np.ndarray) -> np.ndarray:
-    """Return each event's shifted margin, but none that is too wide to fit a law at."""
-    adequacy, (blocks, place) = events.adequacy, np.unique(events.block, return_inverse=True)
-    outage, blur = np.array(
-        [(adequacy.tables[b].reach(_FAR_OUTAGE), adequacy.blur(b)) for b in blocks]
-    ).T
-    far = outage[place] + _FAR_SIGMAS * events.std[:, 0].clip(blur[place])
-    return np.minimum(events.margin[:, 0] + shift, far)
-
-
-def equivalent_normals(
-    events: Events, shift: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return, for events of one term, the margin fitted at, its normal score, and the deviation."""
-    margin = fitting_margins(events, shift).clip(0)
-    at = margin - events.margin[:, 0]
-    tail, height = (events.values(what, at, True)[:, 0].clip(1e-200) for what in (TAIL, DENSITY))
-    score = -special.ndtri(tail)
-    return margin, score, density(score) / height
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -64,13 +43,14 @@ class BudgetFit:
     targets: list[int]  # places in the basis's targets
     gaps: np.ndarray  # (G,)
     margin: np.ndarray  # (E,) at the basis
+    gain: np.ndarray  # (E,)
     mean: np.ndarray  # (E,)
     std: np.ndarray  # (E,)
     weights: np.ndarray  # (G, E)
     least_risk: np.ndarray | float = 0.0  # (E,)
 
     def budgets(self, offsets: np.ndarray | float) -> np.ndarray:
-        score = (self.margin + (self.gaps + offsets)[:, None] - self.mean) / self.std
+        score = (self.margin + (self.gaps + offsets)[:, None] * self.gain - self.mean) / self.std
         risk = special.ndtr(-score.clip(0)).clip(self.least_risk) - _SLOPE_AT_HALF * score.clip(
             max=0
         )
@@ -78,29 +58,34 @@ class BudgetFit:
 
 
 def fit_budget(
-    events: Events, targets: list[int], losses: Callable[[Measure], Events], give_up: bool
+    basis: Adequacy,
+    events: Events,
+    targets: list[int],
+    losses: Callable[[Measure], Events],
+    give_up: bool,
 ) -> BudgetFit:
     """Fit `events`, of one term each. `losses` gives what the same events lose in any measure.
 
     With `give_up`, an event that is likely short counts by the slope of its true loss, so that a
     hopeless one is let go. That makes the optimum local, and so waits for a sound basis.
     """
-    basis, present = events.adequacy, events.margin[:, 0]
-    tightest = basis.tightest[events.block]
-    margin, score, std = equivalent_normals(events, basis.gaps[tightest] * (tightest >= 0))
-    mean, weights = margin - score * std, []
+    present, tightest, weights = events.margin[:, 0], basis.tightest[events.block], []
+    shift = basis.gaps[tightest] * (tightest >= 0) * events.gain
+    mean, std = (column[:, 0] for column in events.equivalent_normals(shift))
     for place in targets:
-        target, gap = basis.targets[place], np.full(len(present), basis.gaps[place])
+        target, gap = basis.targets[place], basis.gaps[place] * events.gain
         lost, member = losses(target.measure), np.isin(events.block, target.blocks)
-        at = fitting_margins(events, gap)
+        at = events.fitting_margins(gap)[:, 0]
         at = at if give_up or target.measure == "mwh" else at.clip(0)
         weight = member * lost.slopes(at - present) * std / density(((at - mean) / std).clip(0, 30))
         weight = member * (weight.clip(_LEAST_WEIGHT * weight.max()) if weight.any() else 1.0)
         # The events also answer for those that were left out, which keeps the target's price true.
-        held = (member * lost.slopes(gap)).sum()
+        held = (member * lost.slopes(gap)) @ events.gain
         weights.append(weight * np.clip(basis.slopes[place] / max(held, 1e-300), 0.5, 100))
-    fit = BudgetFit(targets, basis.gaps[targets], present, mean, std, np.array(weights))
-    slack = fit.gaps < -np.median(std) / 2
+    fit = BudgetFit(
+        targets, basis.gaps[targets], present, events.gain, mean, std, np.array(weights)
+    )
+    slack = fit.gaps < -np.median(std / events.gain) / 2
     least = (
         np.where(slack, _LEAST_SLACK_SHARE, _LEAST_SHARE)
         * fit.budgets(0.0)

@@ -17,7 +17,7 @@ from jaxcap.solver import ChanceConstraint, Multipliers, Problem, Solution
 class RiskPrices(NamedTuple):
     """Slopes of the discounted total cost."""
 
-    forecast: np.ndarray  # (N,) by each slot's forecast
+    forecast: np.ndarray  # (regions, N) by each forecast
     day: np.ndarray  # (B,) for one expected loss-of-load day fewer in the block
     marginal_cost: float  # by all levels at once, or for each unit off a yearly target
     firm: np.ndarray  # by each target's offset; empty where the constraints are exact
@@ -28,13 +28,13 @@ class Solved(NamedTuple):
 
     problem: Problem
     solution: Solution
-    forecast_price: np.ndarray  # (N,)
+    forecast_price: np.ndarray  # (regions, N)
 
 
 class Cover(abc.ABC):
     """The chance constraints of one system. Making it adds the variables and rows they need."""
 
-    shed = Linear()  # (N,) load that ordinary days leave unserved
+    shed = Linear()  # (regions, N) load that ordinary days leave unserved
     penalty = Linear()  # on that: part of the objective, but no cost
 
     @abc.abstractmethod
@@ -53,13 +53,15 @@ class NoCover(Cover):
     """That of a case without targets."""
 
     def __init__(self, case: Case) -> None:
-        self._calendar = case.calendar
+        self._case = case
 
     def constraints(self) -> list[ChanceConstraint]:
         return []
 
     def prices(self, multipliers: Multipliers) -> RiskPrices:
-        return RiskPrices(0 * self._calendar.hours, 0 * self._calendar.days, 0.0, np.zeros(0))
+        return RiskPrices(
+            0 * self._case.regional_mw, 0 * self._case.calendar.days, 0.0, np.zeros(0)
+        )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -135,12 +137,14 @@ class Risk(abc.ABC):
 
     def with_demand(self, factors: np.ndarray) -> Case:
         """Scale each period's load, and its errors with it."""
-        old, factor = self.case.demand, factors[self.case.calendar.slot_period]
-        names = ("mean_mw", "forecast_mw", "std_mw")
-        return self._with(**{name: getattr(old, name) * factor for name in names})
+        factor = factors[self.case.calendar.slot_period]
+        return self._scaled(factor, "mean_mw", "forecast_mw", "std_mw")
 
     def with_deviation(self, factor: float) -> Case:
-        return self._with(std_mw=self.case.demand.std_mw * factor)
+        return self._scaled(factor, "std_mw")
+
+    def _scaled(self, factor: np.ndarray | float, *names: str) -> Case:
+        return self._with(**{name: getattr(self.case.demand, name) * factor for name in names})
 
     @abc.abstractmethod
     def with_correlation(self, rho: float, equal: bool) -> Case:

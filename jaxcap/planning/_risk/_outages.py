@@ -14,7 +14,7 @@ from jaxcap.planning._case import Case
 # The three things to know of a loss Y at a margin m. Each is minus the slope of the next in m.
 DENSITY, TAIL, SHORTFALL = range(3)  # the density at m, P(Y > m) and E[max(Y - m, 0)]
 
-_MOST_STATES = 2**16
+MOST_STATES = 2**16
 _NEGLIGIBLE = 1e-18  # a state's probability
 # With a normal error, a margin takes one term for each state. Beyond this many terms in all,
 # neighbouring states merge into a normal of their own mean and variance.
@@ -33,13 +33,15 @@ class OutageTable:
         self.std = float(np.sqrt(probability @ mw**2))
         self._beyond = _sums_from(probability)
         self._moment_beyond = _sums_from(probability * mw)
-        self._merged = functools.cache(self._merge)
+        self.merged = functools.cache(self._merge)
 
     def reach(self, probability: float) -> float:
         """Return the least loss that is exceeded with no more than this probability."""
         return float(self.mw[np.searchsorted(-self._beyond[1:], -probability)])
 
-    def evaluate(self, what: int, margin: np.ndarray, std: np.ndarray) -> np.ndarray:
+    def evaluate(
+        self, what: int, margin: np.ndarray, std: np.ndarray, roughly: bool = False
+    ) -> np.ndarray:
         """Return `what` of the outage plus a normal error of deviation `std`, at each margin."""
         values, random = np.zeros(margin.shape), std > 0
         if what != DENSITY:
@@ -53,33 +55,36 @@ class OutageTable:
             tightest = self._beyond[np.searchsorted(self.mw, margin.min())]
             random &= margin - _SLIGHT_SIGMAS * std <= self.reach(_SLIGHT * tightest)
         if random.any():
-            values[random] = self._interpolated(what, margin[random], std[random])
+            values[random] = self._interpolated(what, margin[random], std[random], roughly)
         return values.clip(0)
 
-    def _interpolated(self, what: int, margin: np.ndarray, std: np.ndarray) -> np.ndarray:
+    def _interpolated(
+        self, what: int, margin: np.ndarray, std: np.ndarray, roughly: bool
+    ) -> np.ndarray:
         """Take the values from a grid, where that has far fewer nodes than there are margins."""
         low, high = std.min(), std.max()
         across = int(np.ptp(margin) / (_MARGIN_STEP * low)) + 4
         stds = 1 if high - low <= 1e-9 * high else int(np.log(high / low) / _LOG_STD_STEP) + 4
         if len(self.mw) == 1 or 2 * across * stds > max(len(margin) - _MANY_MARGINS, 0):
-            return self._with_error(what, margin, std)
+            return self._with_error(what, margin, std, roughly)
         from scipy.interpolate import CubicSpline, RectBivariateSpline
 
         nodes = (
             np.linspace(margin.min(), margin.max() + _MARGIN_STEP * low, across),
             np.geomspace(low, high, stds),
         )
-        grid = self._with_error(
-            what, *(axis.ravel() for axis in np.meshgrid(*nodes, indexing="ij"))
-        )
+        margins, deviations = np.meshgrid(*nodes, indexing="ij")
+        grid = self._with_error(what, margins.ravel(), deviations.ravel(), roughly)
         logs = np.log(grid.clip(1e-300)).reshape(across, stds)
         if stds == 1:
             return np.exp(CubicSpline(nodes[0], logs[:, 0])(margin))
         return np.exp(RectBivariateSpline(*nodes, logs).ev(margin, std))
 
-    def _with_error(self, what: int, margin: np.ndarray, std: np.ndarray) -> np.ndarray:
-        allowed = max(_MOST_TERMS // len(margin), _FEWEST_STATES)
-        mw, variance, probability = self._merged(2 ** int(np.log2(allowed)))
+    def _with_error(
+        self, what: int, margin: np.ndarray, std: np.ndarray, roughly: bool
+    ) -> np.ndarray:
+        allowed = max(0 if roughly else _MOST_TERMS // len(margin), _FEWEST_STATES)
+        mw, variance, probability = self.merged(2 ** int(np.log2(allowed)))
         values, rows = np.empty(len(margin)), max(_MOST_TERMS // len(mw), 1)
         for first in range(0, len(margin), rows):
             part = slice(first, first + rows)
@@ -130,7 +135,7 @@ def running_share(case: Case) -> np.ndarray:
     return np.where(fails, share / np.where(fails, 1 - units.outage_rate, 1.0), 0.0)
 
 
-def outage_tables(case: Case, ready_mw: np.ndarray) -> list[OutageTable]:
+def outage_tables(case: Case, ready_mw: np.ndarray, states: int = MOST_STATES) -> list[OutageTable]:
     """Return each block's table, where `ready_mw` (P, B) of each plant's capacity can fail."""
     if case.units is None:
         return [NO_OUTAGES] * len(case.calendar.days)
@@ -138,16 +143,18 @@ def outage_tables(case: Case, ready_mw: np.ndarray) -> list[OutageTable]:
     columns = ready_mw, case.units.size_mw, case.units.outage_rate, running_share(case)
     for block in np.stack(columns).T:
         kinds: Counter[tuple[float, float]] = Counter()
-        for mw, size, rate, share in block[block[:, 3] > 0].tolist():
+        for mw, size, rate, share in block[(block[:, 3] > 0) & (block[:, 0] > 0)].tolist():
             whole = int(mw / size + 1e-9)
             kinds[size * share, rate] += whole
             kinds[(mw - whole * size) * share, rate] += mw - whole * size > 1e-6 * size
-        tables.append(_convolve(tuple(sorted((+kinds).items()))))
+        tables.append(_convolve(tuple(sorted((+kinds).items())), states))
     return tables
 
 
-@functools.lru_cache(maxsize=64)
-def _convolve(kinds: tuple[tuple[tuple[float, float], int], ...]) -> OutageTable:
+@functools.lru_cache(maxsize=256)
+def _convolve(
+    kinds: tuple[tuple[tuple[float, float], int], ...], states: int = MOST_STATES
+) -> OutageTable:
     """Convolve the binomial laws of kinds of units, each given as ((MW, rate), count)."""
     if not kinds:
         return NO_OUTAGES
@@ -155,8 +162,8 @@ def _convolve(kinds: tuple[tuple[tuple[float, float], int], ...]) -> OutageTable
     mean, std = count @ (size * rate), np.sqrt(count @ (size**2 * rate * (1 - rate)))
     widest = min(count @ size, mean + 10 * (std + size.max()))
     # A round step holds round sizes exactly. Any other size is shared between two states.
-    decade = 10.0 ** np.floor(np.log10(widest / _MOST_STATES))
-    step = next(m * decade for m in (1, 2, 5, 10) if widest / (m * decade) <= _MOST_STATES)
+    decade = 10.0 ** np.floor(np.log10(widest / states))
+    step = next(m * decade for m in (1, 2, 5, 10) if widest / (m * decade) <= states)
     table, most = np.ones(1), int(widest / step) + len(kinds) + 2
     for unit, q, n in zip(size, rate, count, strict=True):
         failed, chance = _binomial(int(n), q)
@@ -169,8 +176,8 @@ def _convolve(kinds: tuple[tuple[tuple[float, float], int], ...]) -> OutageTable
         for state in np.flatnonzero(own).tolist():
             wider[state : state + len(table)] += own[state] * table
         table = wider[:most]
-    states = np.flatnonzero(table > _NEGLIGIBLE)
-    return OutageTable(states * step - mean, table[states], float(size.max()))
+    likely = np.flatnonzero(table > _NEGLIGIBLE)
+    return OutageTable(likely * step - mean, table[likely], float(size.max()))
 
 
 def _binomial(n: int, q: float) -> tuple[np.ndarray, np.ndarray]:

@@ -76,8 +76,9 @@ class Design:
 
     @cached_property
     def in_rounds(self) -> bool:
-        """Whether a plan takes several solves, so that points cannot run as one."""
-        return not risk_of(self.aimed(self.case, self.any_target)).exact
+        """Whether a plan may take several solves, so that points cannot run as one."""
+        exact = risk_of(self.aimed(self.case, self.any_target)).exact
+        return self.case.network is not None or not exact
 
     def case_at(self, point: Point) -> Case:
         case = self.case_of(point.scenario)

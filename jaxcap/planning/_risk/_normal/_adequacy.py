@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from jaxcap.planning._case import Case
-from jaxcap.planning._risk._adequacy import MET_WITHIN, Adequacy, Supply, supply_of
-from jaxcap.planning._risk._events import Events
+from jaxcap.planning._risk._adequacy import Adequacy, Supply, supply_of
+from jaxcap.planning._risk._events import MET_WITHIN, Events
 from jaxcap.planning._risk._normal._curve import RiskCurve, exceedances
 from jaxcap.planning._risk._normal._fleet import capacity_credits, limited_plants, rescheduled
 from jaxcap.planning._risk._outages import SHORTFALL, TAIL
@@ -33,7 +33,9 @@ class NormalAdequacy(Adequacy):
         """Return the slots as events. A shortage at the forecast lasts the whole zone."""
         calendar, spare = self.case.calendar, self.spare_mw if spare_mw is None else spare_mw
         columns = (values[:, None] for values in (spare, self.std_mw, calendar.yearly_hours))
-        return Events(self, SHORTFALL if measure == "mwh" else TAIL, calendar.slot_block, *columns)
+        return self.events_of(
+            SHORTFALL if measure == "mwh" else TAIL, calendar.slot_block, *columns
+        )
 
     def loss(self, measure: Measure, blocks: range, shift: float, blurred: bool = False) -> float:
         if measure != "days":
@@ -95,10 +97,10 @@ class NormalAdequacy(Adequacy):
         workable = rescheduled(self, free)
         if (workable == self.supply.workable_mw).all():
             return self
-        other = NormalAdequacy(self.case, self.supply._replace(workable_mw=workable), self._problem)
+        other = type(self)(self.case, self.supply._replace(workable_mw=workable), self._problem)
         safer = other.risk[0] <= self.risk[0]
         workable = np.where(safer[self.case.calendar.slot_block], workable, self.supply.workable_mw)
-        best = NormalAdequacy(self.case, self.supply._replace(workable_mw=workable), self._problem)
+        best = type(self)(self.case, self.supply._replace(workable_mw=workable), self._problem)
         risk, error = np.where(safer, other.risk, self.risk)
         best.risk = risk, error
         return best
@@ -111,7 +113,7 @@ class NormalAdequacy(Adequacy):
         workable = np.where(limited[:, case.calendar.slot_block], supply.workable_mw, ready)
         same = np.allclose(ready, supply.exposed_mw, rtol=0, atol=MET_WITHIN * self.peak_mw)
         whole = supply_of(case, supply.fleet, workable, ready)
-        return (self if same else NormalAdequacy(case, whole, self._problem)).rescheduled(limited)
+        return (self if same else type(self)(case, whole, self._problem)).rescheduled(limited)
 
     @cached_property
     def capacity_credit(self) -> np.ndarray:

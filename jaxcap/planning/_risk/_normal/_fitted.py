@@ -13,7 +13,6 @@ from jaxcap.planning._model._system import System
 from jaxcap.planning._risk._budget import (
     Budget,
     BudgetFit,
-    equivalent_normals,
     fit_budget,
     fitted_prices,
     unit_penalty,
@@ -69,7 +68,9 @@ class NormalFit:
 def fit_normals(basis: NormalAdequacy, give_up: bool) -> NormalFit:
     calendar, zones = basis.case.calendar, basis.zones("hours")
     tightest = basis.tightest[calendar.slot_block]
-    margin, score, std = equivalent_normals(zones, basis.gaps[tightest] * (tightest >= 0))
+    mean, std = (
+        column[:, 0] for column in zones.equivalent_normals(basis.gaps[tightest] * (tightest >= 0))
+    )
     outage = np.sqrt((std**2 - basis.std_mw**2).clip(0))
     covariance = own_rows(basis.case).covariance
     for block, errors in enumerate(covariance):
@@ -78,6 +79,7 @@ def fit_normals(basis: NormalAdequacy, give_up: bool) -> NormalFit:
         errors += (1 - _OUTAGE_CORRELATION) * np.diag(common**2)
     budgets = [
         fit_budget(
+            basis,
             zones.within(target.blocks),
             [g],
             lambda measure, target=target: basis.zones(measure).within(target.blocks),  # type: ignore[misc]
@@ -86,7 +88,7 @@ def fit_normals(basis: NormalAdequacy, give_up: bool) -> NormalFit:
         for g, target in enumerate(basis.targets)
         if target.measure != "days"
     ]
-    return NormalFit(basis, margin - score * np.hypot(basis.std_mw, outage), covariance, budgets)
+    return NormalFit(basis, mean, covariance, budgets)
 
 
 class FittedCover(Cover):
@@ -124,5 +126,5 @@ class FittedCover(Cover):
         for budget in self._budgets:
             prices[budget.fit.targets] = budget.prices(np.asarray(multipliers.ub))
         if self._budgets:
-            forecast += np.concatenate(multipliers.mean[-len(forecast) :])
+            forecast += np.concatenate(multipliers.mean[-forecast.size :])
         return fitted_prices(basis, forecast, prices)

@@ -1,6 +1,7 @@
 """Normal errors of demand, as a kind of risk."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -19,7 +20,7 @@ from jaxcap.planning._risk._adequacy import (
 from jaxcap.planning._risk._interface import Cover, Risk, Solved
 from jaxcap.planning._risk._normal._adequacy import NormalAdequacy
 from jaxcap.planning._risk._normal._cover import JointCover, own_rows
-from jaxcap.planning._risk._normal._fitted import FittedCover, NormalFit, fit_normals
+from jaxcap.planning._risk._normal._fitted import FittedCover, fit_normals
 from jaxcap.planning._risk._normal._fleet import limited_plants
 from jaxcap.planning._risk._outages import TAIL
 from jaxcap.planning._risk._targets import yearly_measure
@@ -28,6 +29,8 @@ _SLACK = 1e-6  # the share of the cost that the whole peak is worth, at a slack 
 
 
 class NormalRisk(Risk):
+    JUDGE = NormalAdequacy
+
     @property
     def exact(self) -> bool:
         joint = self.case.units is None and yearly_measure(self.case) in (None, "days")
@@ -47,14 +50,14 @@ class NormalRisk(Risk):
 
     def judge(self, supply: Supply, solved: Solved | None = None) -> Adequacy:
         case, plants, calendar = self.case, self.case.plants, self.case.calendar
-        truth = NormalAdequacy(case, supply, solved.problem if solved and self.exact else None)
+        truth = self.JUDGE(case, supply, solved.problem if solved and self.exact else None)
         if solved is None:
             return truth
         truth.solution = solved.solution
         if not limited_plants(case).any():
             return truth
         # Where a block's constraint is slack, the solver's schedule is one of many that cost alike.
-        worth = calendar.by_block(solved.forecast_price) * truth.peak_mw
+        worth = calendar.by_block(solved.forecast_price.sum(axis=0)) * truth.peak_mw
         slack = case.constrained & (worth <= _SLACK * max(abs(solved.solution.objective), 1.0))
         paid = plants.storage[:, None] & (plants.reserve_cost[:, calendar.block_period] > 0)
         return truth.rescheduled(slack & ~paid)
@@ -62,12 +65,12 @@ class NormalRisk(Risk):
     def judge_fleet(self, fleet: Fleet) -> Adequacy:
         supply, limited = self._unscheduled(fleet).supply, limited_plants(self.case)
         idle = np.where(limited[:, self.case.calendar.slot_block], 0.0, supply.workable_mw)
-        return NormalAdequacy(self.case, supply._replace(workable_mw=idle)).rescheduled(limited)
+        return self.JUDGE(self.case, supply._replace(workable_mw=idle)).rescheduled(limited)
 
     def _unscheduled(self, fleet: Fleet) -> NormalAdequacy:
         """Judge a fleet as if stores and hydro could run all day."""
         ready = fleet.capacity_mw[:, self.case.calendar.slot_period] * self.case.plants.firm_share
-        return NormalAdequacy(self.case, supply_of(self.case, fleet, ready, ready))
+        return self.JUDGE(self.case, supply_of(self.case, fleet, ready, ready))
 
     def _first_basis(self) -> Adequacy:
         """Share what is lacking among the candidates, and keep every zone equally safe."""
@@ -78,9 +81,9 @@ class NormalRisk(Risk):
         new = case.plants.new[:, None] & case.plants.in_service
         built = np.minimum(new * most / new.sum(axis=0).clip(1), case.plants.power.size)
         supply = self._unscheduled(fleet._replace(capacity_mw=fleet.capacity_mw + built)).supply
-        return NormalAdequacy(case, supply._replace(workable_mw=wanted[None]))
+        return self.JUDGE(case, supply._replace(workable_mw=wanted[None]))
 
-    def _fit(self, basis: Adequacy) -> NormalFit:
+    def _fit(self, basis: Adequacy) -> Any:
         assert isinstance(basis, NormalAdequacy)
         return fit_normals(basis, self.gives_up)
 

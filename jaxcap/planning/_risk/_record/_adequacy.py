@@ -1,12 +1,12 @@
 """The true risk of a fleet over all days of a record."""
 
+from collections.abc import Callable
 from functools import cache, cached_property
 
 import numpy as np
 
 from jaxcap.planning._case import Case
 from jaxcap.planning._risk._adequacy import Adequacy, Supply
-from jaxcap.planning._risk._budget import fitting_margins
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._record._days import DailyNeeds, PeriodDays
 from jaxcap.planning._risk._record._losses import DailyLosses
@@ -25,11 +25,19 @@ class RecordAdequacy(Adequacy):
         super().__init__(case, supply)
         assert case.record is not None
         self._record, self._best = case.record, best
+        # Set where this is one set of regions in a larger system.
+        self.imported_mw, self.lead_days = (
+            np.zeros(len(case.calendar.periods)),
+            [0] * len(case.calendar.periods),
+        )
         self.period, self._events = cache(self._period), cache(self._events_of)
 
     def _period(self, period: int) -> DailyLosses:
         sizes = (size[:, period] for size in self.supply.fleet[:2])
-        return DailyLosses(self, DailyNeeds(PeriodDays(self.case, period), *sizes), self._best)
+        needs = DailyNeeds(PeriodDays(self.case, period), *sizes)
+        needs.steady_mw += self.imported_mw[period]
+        needs.lead_days = self.lead_days[period] or needs.lead_days
+        return DailyLosses(self, needs, self._best)
 
     @property
     def periods(self) -> list[DailyLosses]:
@@ -38,6 +46,23 @@ class RecordAdequacy(Adequacy):
     def _events_of(self, measure: Measure, period: int) -> Events:
         losses = self.period(period)
         return losses.events(measure, losses.every if measure == "days" else losses.within_reach)
+
+    @cached_property
+    def area(self) -> "Callable[[int], RecordAdequacy]":
+        """Each set of regions, judged as one."""
+        return lambda _: self
+
+    def candidates(self, period: int) -> np.ndarray:
+        """Return the events that may be stress days, as set * D + day, ascending."""
+        return self.period(period).every
+
+    def events_at(self, measure: Measure, period: int, places: np.ndarray) -> Events:
+        """Return such events, weighted for their slopes."""
+        return self.period(period).events(measure, places)
+
+    def day_events(self, period: int) -> tuple[Events, np.ndarray]:
+        """Return events that add up to the days short, and the day of each."""
+        return self._events("days", period), self.period(period).every
 
     def thorough(self) -> Adequacy:
         several = any(np.count_nonzero(losses.needs.stands) > 1 for losses in self.periods)
@@ -50,7 +75,11 @@ class RecordAdequacy(Adequacy):
     @cached_property
     def day_risk(self) -> np.ndarray:
         """(K, D)"""
-        return np.array([self._events("days", k).chances()[:, 0] for k in range(len(self.periods))])
+        record, periods = self._record, map(self.day_events, range(len(self.periods)))
+        days = [
+            np.bincount(day, events.losses()[:, 0], len(record.dates)) for events, day in periods
+        ]
+        return (np.array(days) * record.years).clip(max=1)
 
     @cached_property
     def step_risk(self) -> np.ndarray:
@@ -62,7 +91,10 @@ class RecordAdequacy(Adequacy):
         return np.where(self.step_risk > 0, self._by_step("mwh"), 0.0)
 
     def _by_step(self, measure: Measure) -> np.ndarray:
-        return np.array([p.by_step(self._events(measure, k)) for k, p in enumerate(self.periods)])
+        values = np.zeros((len(self.periods), *self._record.load_mw.shape))
+        for losses, own in zip(self.periods, values, strict=True):
+            own[losses.within_reach] = losses.by_step(measure, losses.within_reach)
+        return values
 
     def _by_slot(self, values: np.ndarray) -> np.ndarray:
         """Add a year's days up into the typical days that stand for them."""
@@ -88,16 +120,19 @@ class RecordAdequacy(Adequacy):
 
     @cached_property
     def capacity_credit(self) -> np.ndarray:
-        credits = np.array([self._credits(losses) for losses in self.periods]).T
+        credits = np.array([self._credits(period) for period in range(len(self.periods))]).T
         return np.where(self.case.plants.in_service, credits, np.nan)
 
-    def _credits(self, losses: DailyLosses) -> np.ndarray:
+    def _credits(self, period: int) -> np.ndarray:
+        return self.credits(self.period(period), np.ones(len(self.case.plants.names), bool))
+
+    def credits(self, losses: DailyLosses, wanted: np.ndarray) -> np.ndarray:
         """Average what one more MW adds to each day's margin, by what that margin is worth."""
         case, period, needs = self.case, losses.days, losses.needs
         measure = yearly_measure(case) or "days"
         # A fleet with no risk to speak of is judged where its risk would begin.
         events = self._events("days", period.period)
-        shift = float((fitting_margins(events, 0 * losses.margin) - losses.margin).max())
+        shift = float((events.fitting_margins(0.0) - events.margin).max())
         days = losses.every if measure == "days" else losses.within_reach
         worth = self._events(measure, period.period).slopes(shift)
         chosen = np.argsort(-worth, kind="stable")[:_CREDIT_DAYS]
@@ -105,7 +140,9 @@ class RecordAdequacy(Adequacy):
         gain = self._record.share[:, period.block[days], 0]
         step, error = _ONE_MORE * self.peak_mw, losses.error(days)
         before = needs.of_days(days, error)
-        for plant in np.flatnonzero(~period.steady & case.plants.in_service[:, period.period]):
+        for plant in np.flatnonzero(
+            wanted & ~period.steady & case.plants.in_service[:, period.period]
+        ):
             more = step * (np.arange(len(gain)) == plant)
             hours = (
                 case.plants.duration_hours[plant, period.period]

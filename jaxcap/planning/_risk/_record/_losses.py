@@ -89,7 +89,7 @@ class DailyLosses:
             weight = by_step.sum(axis=2)
         what = SHORTFALL if measure == "mwh" else TAIL
         terms = np.broadcast_arrays(margin, std, weight / record.years)
-        return Events(self._adequacy, what, self.days.block[days], *terms)
+        return self._adequacy.events_of(what, self.days.block[days], *terms)
 
     def _energy_terms(self, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return margins (n, G) at which unserved energy bends, and how much in each step."""
@@ -121,12 +121,12 @@ class DailyLosses:
         """The days whose steps may be short."""
         return np.flatnonzero((self.margin < self._widest) | ~self.needs.stands.any())
 
-    def by_step(self, events: Events) -> np.ndarray:
-        """(D, T) the chance of a shortage, or the MWh unserved, from events of those days."""
-        values, found = events.values(events.what, 0.0, False), np.zeros(self.days.load.shape)
-        if events.what == SHORTFALL and self.needs.stands.any():
-            values = np.einsum("dg,dgt->dt", values, self._energy_terms(self.within_reach)[1])
-        elif events.what == SHORTFALL:
+    def by_step(self, measure: Measure, days: np.ndarray) -> np.ndarray:
+        """(n, T) the chance of a shortage in each step of some days, or the MWh unserved."""
+        events = self.events(measure, days)
+        values = events.values(events.what, 0.0, False)
+        if measure == "mwh" and self.needs.stands.any():
+            values = np.einsum("dg,dgt->dt", values, self._energy_terms(days)[1])
+        elif measure == "mwh":
             values = values * self.days.record.step_hours
-        found[self.within_reach] = values.clip(0)
-        return found
+        return values.clip(0)

@@ -6,7 +6,9 @@ highest load, and stores and hydro by what they can keep up for four hours.
 
 import numpy as np
 
+from jaxcap.planning._model._lines import add_flows
 from jaxcap.planning._model._system import System
+from jaxcap.planning._network import area_case
 from jaxcap.planning._risk._record._days import PeriodDays
 
 _PEAK_HOURS_SHARE = 0.01
@@ -43,11 +45,21 @@ def counted_mw(
 
 
 def add_reserve_margin(system: System, margin: float) -> None:
-    """In each period, the sum of what counts >= (1 + margin) * the median yearly peak."""
-    program, stores = system.program, system.case.plants.storage
-    for k in range(len(system.case.calendar.periods)):
-        period = PeriodDays(system.case, k)
-        days = np.ones(len(period.block), bool)
+    """In each region and period: what counts + net imports >= (1 + margin) * the median peak."""
+    case, program, stores = system.case, system.program, system.case.plants.storage
+    regions, periods = (
+        np.eye(len(case.regional_mw), dtype=bool),
+        np.arange(len(case.calendar.periods)),
+    )
+    areas = [
+        [PeriodDays(area_case(case, region), k) for k in periods.tolist()] for region in regions
+    ]
+    days = np.ones(len(areas[0][0].block), bool)
+    peaks = np.array([[median_peak(period, days) for period in area] for area in areas])
+    rows = program.ub.new(np.ones(peaks.shape, bool), side=-(1 + margin) * peaks)
+    add_flows(system, program.ub, rows, periods, -1.0)
+    for k in periods.tolist():
+        period = PeriodDays(case, k)
         (shares, most), size = _counted_shares(period, days), system.power.size[:, k]
         counted = program.variables(period.limited & system.power.exists[:, k])
         program.at_most(counted, size * shares)
@@ -56,5 +68,6 @@ def add_reserve_margin(system: System, margin: float) -> None:
             program.at_most(
                 counted.where(stores), system.energy.size[:, k] * (1 / _SUSTAINED_HOURS)
             )
-        row = program.ub.new(np.ones(1, bool), side=-(1 + margin) * median_peak(period, days))
-        program.ub.add(row, (counted + (size * shares).where(~period.limited)) * -1.0)
+        program.ub.add(
+            rows[case.plant_region, k], (counted + (size * shares).where(~period.limited)) * -1.0
+        )

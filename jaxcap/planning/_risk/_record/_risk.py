@@ -1,6 +1,7 @@
 """A weather record, as a kind of risk."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -9,17 +10,23 @@ from jaxcap._errors import InputError
 from jaxcap.planning._case import Case, WeatherRecord
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
+from jaxcap.planning._network import area_case
 from jaxcap.planning._risk._adequacy import (
     Adequacy,
     Fleet,
     Supply,
     existing_fleet,
-    peak_mw,
     supply_of,
 )
 from jaxcap.planning._risk._interface import Cover, NoCover, Risk, Solved
 from jaxcap.planning._risk._record._adequacy import RecordAdequacy
-from jaxcap.planning._risk._record._cover import RecordCover, StressDays, choose_days, claims_of
+from jaxcap.planning._risk._record._cover import (
+    Claims,
+    RecordCover,
+    StressDays,
+    choose_days,
+    claims_of,
+)
 from jaxcap.planning._risk._record._days import PeriodDays
 from jaxcap.planning._risk._record._margin import add_reserve_margin
 
@@ -30,7 +37,13 @@ _GUESSED_ENERGY, _GUESSED_POWER, _GUESSED_HOURS = 1 / 3, 0.1, 4.0
 _OTHER_GUESSES = (0.0, 3.0)
 
 
+def _shared(total: np.ndarray | float, plants: np.ndarray, most: np.ndarray) -> np.ndarray:
+    return np.minimum(most, total * plants / max(plants.sum(), 1))
+
+
 class RecordRisk(Risk):
+    JUDGE = RecordAdequacy
+
     @property
     def exact(self) -> bool:
         return not self.case.constrained.any()
@@ -43,7 +56,7 @@ class RecordRisk(Risk):
         return RecordCover(system, loan, self.basis, self.fitted, offsets)
 
     def judge(self, supply: Supply, solved: Solved | None = None) -> RecordAdequacy:
-        return RecordAdequacy(self.case, supply)
+        return self.JUDGE(self.case, supply)
 
     def judge_fleet(self, fleet: Fleet) -> Adequacy:
         return self._quickly(fleet).thorough()
@@ -52,33 +65,41 @@ class RecordRisk(Risk):
         ready = fleet.capacity_mw[:, self.case.calendar.slot_period] * self.case.plants.output_share
         return self.judge(supply_of(self.case, fleet, ready, ready))
 
-    def _first_basis(self, scale: float = 1.0) -> RecordAdequacy:
-        case, plants, peak = self.case, self.case.plants, peak_mw(self.case)
+    def _first_basis(self) -> RecordAdequacy:
+        return self._quickly(self._guessed_fleet(1.0))
+
+    def _guessed_fleet(self, scale: float) -> Fleet:
+        """Let each region look after itself."""
+        case, plants, regions = (
+            self.case,
+            self.case.plants,
+            np.eye(len(self.case.regional_mw), dtype=bool),
+        )
         mw, mwh, _ = existing_fleet(case)
-        for k in range(len(case.calendar.periods)):
-            days, slots = PeriodDays(case, k), case.calendar.slot_period == k
-            new, most = plants.new & plants.in_service[:, k], plants.power.size[:, k]
-            yields = plants.output_share[:, slots].mean(axis=1).clip(0.05)
-            for kind, total in (
-                (days.varying, scale * _GUESSED_ENERGY * days.load.mean() / yields),
-                (days.limited, scale * _GUESSED_POWER * peak),
-            ):
-                mw[:, k] += np.minimum(most, total * (new & kind) / max((new & kind).sum(), 1))
-            mwh[:, k] += new * plants.storage * _GUESSED_HOURS * mw[:, k]
-            lacking = (days.net_load(mw[:, k]).max(axis=1) - days.steady_mw(mw[:, k])).max().clip(0)
-            mw[:, k] += np.minimum(
-                most, lacking * (new & days.steady) / max((new & days.steady).sum(), 1)
+        for k, region in itertools.product(range(len(case.calendar.periods)), regions):
+            days, own = PeriodDays(area_case(case, region), k), region[case.plant_region]
+            new, most = plants.new & plants.in_service[:, k] & own, plants.power.size[:, k]
+            yields = plants.output_share[:, case.calendar.slot_period == k].mean(axis=1).clip(0.05)
+            mw[:, k] += _shared(
+                scale * _GUESSED_ENERGY * days.load.mean() / yields, new & days.varying, most
             )
-        return self._quickly(Fleet(mw, mwh))
+            mw[:, k] += _shared(scale * _GUESSED_POWER * days.load.max(), new & days.limited, most)
+            mwh[:, k] += new * plants.storage * _GUESSED_HOURS * mw[:, k]
+            lacking = days.net_load(mw[:, k] * own).max(axis=1) - days.steady_mw(mw[:, k] * own)
+            mw[:, k] += _shared(lacking.max().clip(0), new & days.steady, most)
+        return Fleet(mw, mwh)
 
     def _fit(self, basis: Adequacy) -> list[StressDays]:
         assert isinstance(basis, RecordAdequacy)
         periods = sorted({target.period for target in basis.targets})
-        if self.fitted is None:
-            guesses = [self._first_basis(scale) for scale in _OTHER_GUESSES]
-            earlier = [np.max([claims_of(g, k, False) for g in guesses], axis=0) for k in periods]
-        else:
-            earlier = [stress.claims for stress in self.fitted]
+        earlier: list[Claims] = [stress.claims for stress in self.fitted or ()] or [
+            {} for _ in periods
+        ]
+        for scale in () if self.fitted else _OTHER_GUESSES:
+            guess = self._quickly(self._guessed_fleet(scale))
+            earlier = [
+                claims_of(guess, k, False, old) for k, old in zip(periods, earlier, strict=True)
+            ]
         pairs = zip(periods, earlier, strict=True)
         return [choose_days(basis, k, claims, self.gives_up) for k, claims in pairs]
 

@@ -13,6 +13,7 @@ import numpy as np
 from jaxcap.planning._case import Case
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
+from jaxcap.planning._network import cuts_of
 from jaxcap.planning._risk._outages import SHORTFALL
 from jaxcap.planning._risk._record._adequacy import RecordAdequacy
 
@@ -27,17 +28,24 @@ def add_shedding(system: System, basis: RecordAdequacy) -> tuple[Linear, Linear]
     case, program, calendar = system.case, system.program, system.case.calendar
     held = basis.tightest >= 0
     gaps = np.where(held, basis.gaps[basis.tightest], np.inf)
-    shed = program.variables(held[calendar.slot_block])
+    shed = program.variables(np.broadcast_to(held[calendar.slot_block], system.balance.shape))
     program.eq.add(system.balance, shed)
-    spare = basis.supply.workable_mw.sum(axis=0) + gaps[calendar.slot_block] - case.demand.mean_mw
-    program.bound(shed.index, (_ROOM_TO_MOVE * basis.peak_mw - spare).clip(0))
+    spare, lacks, cuts = -case.regional_mw, np.zeros(system.balance.shape), cuts_of(case)
+    np.add.at(spare, case.plant_region, basis.supply.workable_mw)
+    room = np.where(held, _ROOM_TO_MOVE * basis.peak_mw - gaps, 0.0)[calendar.slot_block]
+    for cut in np.flatnonzero(
+        np.isin(cuts.regions.sum(axis=1), (1, cuts.regions.sum(axis=1).max()))
+    ).tolist():
+        inside, imported = cuts.regions[cut], basis.imports_mw[cut, calendar.slot_period]
+        lack = cuts.share[cut] * room - spare[inside].sum(axis=0) - imported
+        lacks[inside] = np.maximum(lacks[inside], lack)
+    program.bound(shed.index, np.minimum(lacks, case.regional_mw))
 
     most = np.zeros(len(calendar.periods))
     for period in np.unique(calendar.block_period[held]).tolist():
-        losses = basis.period(period)
-        days = losses.events("days", losses.every[held[losses.days.block]])
-        lack = dataclasses.replace(days, what=SHORTFALL).losses(gaps[days.block], blurred=True)
-        most[period] = 24 * lack.sum()
+        days = basis.day_events(period)[0]
+        days = dataclasses.replace(days.take(held[days.block]), what=SHORTFALL)
+        most[period] = 24 * days.losses(gaps[days.block] * days.gain, blurred=True).sum()
     rows = program.ub.new(calendar.by_period(held) > 0, side=most / 8760)
     program.ub.add(rows[calendar.slot_period], shed * (calendar.yearly_hours / 8760))
     price = _ABOVE_THE_DEAREST * _dearest_output(case) * calendar.weight

@@ -18,6 +18,7 @@ from jaxcap.solver import solve
 
 # A lead-in matters by its energy, which slots of a few hours keep.
 _LEAD_SLOTS = (6, 12)
+_BY_DAY, _BY_PLANT = ("days", "edges", "hours", "load"), ("offered", "share", "start", "water")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -37,6 +38,12 @@ class Windows:
     efficiency: np.ndarray  # (S,)
     start: np.ndarray  # (S, E) of a store's size
     water: np.ndarray  # (S, E, 3) MWh in each part
+
+    @classmethod
+    def joined(cls, parts: "list[Windows]") -> "Windows":
+        fields = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _BY_DAY}
+        fields |= {name: np.concatenate([getattr(p, name) for p in parts], 1) for name in _BY_PLANT}
+        return dataclasses.replace(parts[0], **fields)
 
 
 def stress_windows(
@@ -100,17 +107,28 @@ def stress_windows(
 
 
 def add_needs(
-    program: Program, windows: Windows, power: Linear, energy: Linear, stands: np.ndarray
+    program: Program,
+    windows: Windows,
+    power: Linear,
+    energy: Linear,
+    stands: np.ndarray,
+    counts: np.ndarray,
 ) -> tuple[Linear, np.ndarray]:
-    """Return each day's need, and the rows of its slots. `power`, `energy`, `stands` are (P,)."""
+    """Return each day's need, and the rows of its slots. `power`, `energy`, `stands` are (P,).
+
+    `counts` (P, E) says which plants serve each day's regions. All have terms, to keep the pattern.
+    """
     need = program.variables(np.ones(len(windows.days), bool), -np.inf)
     rows = program.ub.new(np.ones(windows.load.shape, bool), need[:, None] * -1.0, -windows.load)
-    program.ub.add(rows, power[windows.varying, None, None] * -windows.offered)
+    program.ub.add(
+        rows,
+        power[windows.varying, None, None] * (-windows.offered * counts[windows.varying, :, None]),
+    )
 
     runs = np.broadcast_to(stands[windows.limited, None, None], windows.share.shape)
     holds = runs & windows.stores[:, None, None]
     discharge, charge, stored = (program.variables(mask) for mask in (runs, holds, holds))
-    program.ub.add(rows, charge - discharge)
+    program.ub.add(rows, (charge - discharge) * counts[windows.limited, :, None])
     program.at_most(discharge + charge, power[windows.limited, None, None] * windows.share)
     size = energy[windows.limited, None, None]
     program.at_most(stored, size)
@@ -133,7 +151,14 @@ def best_needs(needs: DailyNeeds, days: np.ndarray, error: np.ndarray) -> np.nda
         Program(),
         (Linear(constant=c) for c in (needs.capacity_mw, needs.capacity_mwh)),
     )
-    need, _ = add_needs(program, windows, next(sizes), next(sizes), needs.days.limited)
+    need, _ = add_needs(
+        program,
+        windows,
+        next(sizes),
+        next(sizes),
+        needs.days.limited,
+        np.ones((len(needs.stands), len(days))),
+    )
     solution = solve(program.problem([need])[0])
     # Without a verified schedule, that of the dispatch rule stands.
     return need.value(np.asarray(solution.x)) if solution.success else np.full(len(days), np.inf)

@@ -40,13 +40,13 @@ def _years(truth: "RecordAdequacy", losses: DailyLosses) -> Columns:
     k, record = losses.days.period, losses.days.record
     years, year = np.unique(_dates(losses).astype("datetime64[Y]"), return_inverse=True)
     days, spared = np.bincount(year, truth.day_risk[k]), np.full(len(years), np.nan)
-    events = losses.events("days", losses.every)
+    events, day = truth.day_events(k)
     whole = events.losses(blurred=True).sum()
     for place in range(len(years)) if len(years) > 1 and whole > 1e-12 else ():
-        others = events.take(year != place)
-        scale = len(year) / len(others.block)
+        others = events.take(year[day] != place)
+        scale = len(year) / np.count_nonzero(year != place)
         spared[place] = -truth.shift_to(
-            lambda shift, e=others, s=scale: s * e.losses(shift, blurred=True).sum(),  # type: ignore[misc]
+            lambda shift, e=others, s=scale: s * e.loss(shift, blurred=True),  # type: ignore[misc]
             whole,
         )
     return {

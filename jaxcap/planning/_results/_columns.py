@@ -1,0 +1,33 @@
+"""The keys and the layout that result tables share."""
+
+import numpy as np
+
+from jaxcap.planning._results._outcome import Outcome
+
+Columns = dict[str, np.ndarray]
+
+
+def period_keys(outcome: Outcome) -> Columns:
+    return {"period": outcome.calendar.periods}
+
+
+def block_keys(outcome: Outcome) -> Columns:
+    calendar = outcome.calendar
+    return {"period": calendar.periods[calendar.block_period], "season": calendar.block_season}
+
+
+def slot_keys(outcome: Outcome) -> Columns:
+    calendar = outcome.calendar
+    keys = {name: labels[calendar.slot_block] for name, labels in block_keys(outcome).items()}
+    if calendar.typical_days is not None:
+        keys["day"] = (
+            calendar.cycles.of_slot % (len(calendar.cycles.days) // len(calendar.periods)) + 1
+        )
+    return keys | {"zone": calendar.zones}
+
+
+def long_table(keys: Columns, label: str, names: tuple[str, ...], **values: np.ndarray) -> Columns:
+    """Lay arrays of (names, keys) out as one row for each key and name."""
+    columns = {name: np.repeat(labels, len(names)) for name, labels in keys.items()}
+    columns[label] = np.tile(np.array(names, dtype=object), len(keys["period"]))
+    return columns | {name: array.T.ravel() for name, array in values.items()}

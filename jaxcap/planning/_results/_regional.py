@@ -1,0 +1,109 @@
+"""The result tables of regions and lines. With one region they have no rows."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxcap.planning._model._program import Linear
+from jaxcap.planning._results._accounts import owned_costs
+from jaxcap.planning._results._columns import Columns, long_table, period_keys, slot_keys
+from jaxcap.planning._results._outcome import Outcome
+
+
+def _flows(outcome: Outcome) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(L, N) what is sent from `from` to `to`, and what that adds to the two ends."""
+    network, system = outcome.case.network, outcome.system
+    assert network is not None
+    arrives = 1 - system.by_slot(network.lines.loss)
+    forward, backward = (
+        outcome.amount(flow, arrives) for flow in (system.forward, system.backward)
+    )
+    net = outcome.amount(Linear(constant=forward - backward), arrives)
+    return net, backward * arrives - forward, forward * arrives - backward
+
+
+def _lines(outcome: Outcome) -> Columns:
+    network = outcome.case.network
+    assert network is not None
+    lines, (net, *gains), price = network.lines, _flows(outcome), outcome.energy_price
+    ends = np.array(network.regions, object)[lines.ends.T, None].repeat(lines.loss.shape[1], axis=2)
+    rent = gains[0] * price[lines.ends[:, 0]] + gains[1] * price[lines.ends[:, 1]]
+    return long_table(
+        period_keys(outcome),
+        "line",
+        lines.names,
+        built_mw=outcome.amount(outcome.system.lines.built, lines.loss),
+        capacity_mw=outcome.fleet.line_mw,
+        **{"from": ends[0], "to": ends[1]},
+        forward_mwh=outcome.yearly(net.clip(0)),
+        backward_mwh=outcome.yearly((-net).clip(0)),
+        lost_mwh=outcome.yearly(-(gains[0] + gains[1])).clip(0),
+        congestion_rent=outcome.yearly(rent),
+        cost=owned_costs(outcome, lines),
+    )
+
+
+def _line_flows(outcome: Outcome) -> Columns:
+    assert outcome.case.network is not None
+    names = outcome.case.network.lines.names
+    return long_table(slot_keys(outcome), "line", names, flow_mw=_flows(outcome)[0])
+
+
+def _by_region(outcome: Outcome, values: np.ndarray) -> np.ndarray:
+    regions = np.arange(len(outcome.case.regional_mw))[:, None]
+    return np.asarray((regions == outcome.case.plant_region) @ values)
+
+
+def _imports(outcome: Outcome) -> np.ndarray:
+    assert outcome.case.network is not None
+    imports, (_, *gains) = np.zeros(outcome.case.regional_mw.shape), _flows(outcome)
+    for end, gain in zip(outcome.case.network.lines.ends.T, gains, strict=True):
+        np.add.at(imports, end, gain)
+    return imports
+
+
+def _regions(outcome: Outcome) -> Columns:
+    case = outcome.case
+    assert case.network is not None
+    demand = outcome.yearly(case.regional_mw)
+    # A region without load has the plain mean of its prices.
+    weight = np.where(case.regional_mw.sum(axis=1, keepdims=True) > 0, case.regional_mw, 1.0)
+    return long_table(
+        period_keys(outcome),
+        "region",
+        case.network.regions,
+        built_mw=_by_region(outcome, outcome.built_mw),
+        capacity_mw=_by_region(outcome, outcome.capacity_mw),
+        demand_mwh=demand,
+        net_import_mwh=outcome.yearly(_imports(outcome)),
+        energy_price=outcome.yearly(outcome.energy_price * weight)
+        / outcome.yearly(weight).clip(1e-300),
+        firm_price_per_kw=outcome.firm_price,
+        loss_of_load_days=outcome.adequacy.days_by_region,
+    )
+
+
+def _region_zones(outcome: Outcome) -> Columns:
+    network = outcome.case.network
+    assert network is not None
+    return long_table(
+        slot_keys(outcome),
+        "region",
+        network.regions,
+        mean_mw=network.demand.mean_mw,
+        forecast_mw=network.demand.forecast_mw,
+        std_mw=network.demand.std_mw,
+        workable_mw=_by_region(outcome, outcome.plant_workable_mw),
+        net_import_mw=_imports(outcome),
+        energy_price=outcome.energy_price,
+        reserve_price=outcome.reserve_price,
+    )
+
+
+BUILDERS: dict[str, Callable[[Outcome], Columns]] = {
+    "lines": _lines,
+    "flows": _line_flows,
+    "regions": _regions,
+    "region_zones": _region_zones,
+    "shortages": lambda outcome: outcome.adequacy.own_tables["shortages"],
+}
