@@ -18,12 +18,15 @@ NoCacheFlag = Annotated[
     ),
 ]
 
+_JAX_ENTRY = re.compile(r".+-[0-9a-f]{64}-cache")
 _DAMAGED = re.compile(r"Error reading persistent compilation cache entry for '(\w+)'")
 
 
 def use_cache(enabled: bool = True) -> None:
     """Point JAX at the cache. Call it before anything is compiled."""
     import jax
+
+    from jaxcap._compiled import trim
 
     folder = _private_folder() if enabled else None
     jax.config.update("jax_enable_compilation_cache", folder is not None)
@@ -32,6 +35,7 @@ def use_cache(enabled: bool = True) -> None:
         # The default stores nothing that compiles in under a second, and those add up.
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
         _drop_damaged_entries(folder)
+        trim(folder, _JAX_ENTRY)
 
 
 def _drop_damaged_entries(folder: Path) -> None:

@@ -1,0 +1,126 @@
+"""The store of compiled code, tried on a function that compiles at once."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+import scipy
+
+from jaxcap import _compiled
+from jaxcap.cli._cache import use_cache
+
+X = np.arange(3.0)
+
+
+@pytest.fixture
+def store(tmp_path):
+    names = ["enable_compilation_cache", "compilation_cache_dir"]
+    names += ["persistent_cache_min_compile_time_secs"]
+    before = {f"jax_{name}": getattr(jax.config, f"jax_{name}") for name in names}
+    jax.jit(abs)(1.0)  # JAX's own cache keeps the folder in which it first compiles
+    jax.config.update("jax_enable_compilation_cache", True)
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path))
+    yield tmp_path
+    for name, value in before.items():
+        jax.config.update(name, value)
+    _compiled._setting.cache_clear()
+
+
+def is_compiled(x=X):
+    """Call a function as a new process would, and say whether it had to be traced."""
+    traced = []
+
+    def double(x):
+        traced.append(x)
+        return 2 * x
+
+    _compiled._setting.cache_clear()
+    np.testing.assert_array_equal(_compiled.stored_jit(double)(x), 2 * x)
+    return bool(traced)
+
+
+def refuse(*_):
+    raise RuntimeError("UNIMPLEMENTED")
+
+
+def test_code_is_kept_for_each_shape(store):
+    assert [is_compiled(), is_compiled(), is_compiled(X[:2])] == [True, False, True]
+
+
+@pytest.mark.parametrize("library", [scipy, np, jax], ids=lambda module: module.__name__)
+def test_another_version_of_a_library_compiles_anew(store, monkeypatch, library):
+    assert is_compiled()
+    monkeypatch.setattr(library, "__version__", "99.0")
+    assert is_compiled()
+
+
+def test_an_option_of_jax_compiles_anew_unless_it_changes_no_code(store):
+    assert is_compiled()
+    with jax.default_matmul_precision("bfloat16"):
+        assert is_compiled()
+    with jax.log_compiles():
+        assert not is_compiled()
+
+
+def test_code_that_cannot_be_stored_still_runs_and_leaves_nothing(store, monkeypatch):
+    monkeypatch.setattr(_compiled.serialize_executable, "serialize", refuse)
+    assert is_compiled()
+    assert not any(store.glob("jaxcap-*"))
+
+
+def test_an_entry_that_cannot_be_loaded_is_replaced(store, monkeypatch):
+    assert is_compiled()
+    (entry,) = store.glob("jaxcap-*")
+    entry.write_bytes(entry.read_bytes()[:-1])
+    assert [is_compiled(), is_compiled()] == [True, False]
+    monkeypatch.setattr(_compiled.serialize_executable, "deserialize_and_load", refuse)
+    assert is_compiled()
+
+
+def test_the_least_recently_used_code_goes_and_nothing_else(store, monkeypatch):
+    (notes := store / "jaxcap-notes.txt").write_bytes(bytes(1_000_000))
+    for age, size in enumerate([2, 3]):
+        known = set(store.glob("jaxcap-*"))
+        assert is_compiled(np.ones(size))
+        (entry,) = set(store.glob("jaxcap-*")) - known
+        os.utime(entry, (age, age))
+    monkeypatch.setattr(_compiled, "MOST_BYTES", 2.5 * entry.stat().st_size)
+    assert not is_compiled(np.ones(2))
+    assert is_compiled(np.ones(4))
+    assert [is_compiled(np.ones(size)) for size in (2, 4, 3)] == [False, False, True]
+    assert notes.exists()
+
+
+def test_a_command_also_limits_the_entries_that_jax_writes(store, monkeypatch):
+    entries = [store / f"jit_f-{str(age) * 64}-cache" for age in range(3)]
+    for age, entry in enumerate(entries):
+        entry.write_bytes(bytes(100))
+        os.utime(entry, (age, age))
+    monkeypatch.setattr(_compiled, "MOST_BYTES", 250)
+    monkeypatch.setattr("warnings.showwarning", print)
+    monkeypatch.setenv("JAXCAP_CACHE_DIR", str(store))
+    use_cache()
+    assert [entry.exists() for entry in entries] == [False, True, True]
+
+
+def test_an_upgrade_after_the_import_never_files_old_code_under_the_new_key(tmp_path):
+    package = shutil.copytree(Path(_compiled.__file__).parent, tmp_path / "jaxcap")
+    (package / "solver" / "_form" / "probe.py").write_text("def answer(x): return x + 1\n")
+    (tmp_path / "cache").mkdir()
+    program = """
+import pathlib, sys, numpy as np
+from jaxcap._compiled import stored_jit
+from jaxcap.solver._form import probe
+pathlib.Path(probe.__file__).write_text("def answer(x): return x + 20\\n")
+print(stored_jit(probe.answer)(np.zeros(())))
+"""
+    variables = {"PYTHONPATH": str(tmp_path), "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "cache")}
+    options = {"cwd": tmp_path, "env": os.environ | variables, "text": True}
+    printed = [subprocess.check_output([sys.executable, "-c", program], **options) for _ in "ab"]
+    assert list(map(float, printed)) == [1, 20]
+    assert len(list((tmp_path / "cache").glob("jaxcap-*"))) == 1
