@@ -5,6 +5,8 @@ import jax
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from jaxcap.solver._linalg._factor import factor, substitute
 from jaxcap.solver._linalg._ordering import order
@@ -33,12 +35,72 @@ def triangle(pattern):
     return np.r_[nodes, upper.row], np.r_[nodes, upper.col]
 
 
+PIECES = {
+    "empty": sp.eye_array,
+    "star": lambda n: sp.coo_array((np.ones(n), (np.zeros(n, int), np.arange(n))), shape=(n, n)),
+    "chain": lambda n: sp.eye_array(n, k=1) if n > 1 else sp.eye_array(1),
+    "dense": lambda n: sp.coo_array(np.ones((n, n))),
+    "random": lambda n: sp.random_array((n, n), density=min(3 / n, 1), random_state=n),
+}
+
+
+@st.composite
+def patterns(draw):
+    """Unconnected copies of a few pieces, in any order of nodes."""
+    pieces = []
+    for _ in range(draw(st.integers(1, 3))):
+        size = draw(st.sampled_from([1, 2, 3, 7, 30, 90, 200]))
+        piece = PIECES[draw(st.sampled_from(list(PIECES)))](size)
+        pieces += [piece] * min(draw(st.sampled_from([1, 5, 100])), 300 // size)
+    pattern = sp.block_diag(pieces, format="csr")
+    shuffle = np.random.default_rng(draw(st.integers(0, 9))).permutation(pattern.shape[0])
+    return (pattern + pattern.T)[shuffle][:, shuffle]
+
+
+@settings(max_examples=150)
+@given(patterns(), st.sampled_from([0.0, 0.05, 1.0]))
+def test_any_pattern_is_eliminated_once_and_with_room_for_all_its_fill(pattern, share):
+    size, (rows, columns) = pattern.shape[0], triangle(pattern)
+    ordering = order(size, rows, columns, dense=np.arange(int(share * size)))
+    groups = []
+    for step in ordering.rounds:
+        borders = np.split(step.neighbours, np.cumsum(step.degrees)[:-1])
+        groups += zip(step.pivots[:, None], borders, strict=True)
+    groups += [front for level in ordering.levels for front in level]
+
+    # Eliminate by the textbook: a pivot's remaining neighbours become a clique.
+    linked, left = np.zeros((size, size), bool), np.ones(size, bool)
+    linked[rows, columns] = linked[columns, rows] = True
+    for pivots, border in groups:
+        assert left[pivots].all()
+        left[pivots] = False
+        assert set(np.flatnonzero(linked[pivots].any(axis=0) & left)) <= set(border)
+        linked[np.ix_(border, border)] = True
+    assert not left.any()
+    assert len(set(schedule(size, rows, columns, ordering).entries)) == len(rows)
+
+
+@settings(max_examples=12)
+@given(patterns())
+def test_any_pattern_is_solved_as_lapack_solves_it(pattern):
+    assert_solves(pattern, dense=np.array([], int))
+
+
 @pytest.mark.parametrize(
     "pattern",
     [grid(22), chain_of_cliques(12, 15), blocks_with_a_border(10), sp.eye_array(200)],
     ids=["grid", "chain", "bordered", "diagonal"],
 )
 def test_solves_a_quasi_definite_system_as_lapack_does(pattern):
+    assert_solves(pattern, dense=np.array([3]))
+
+
+@pytest.mark.parametrize("piece", PIECES)
+def test_single_pivots_may_leave_no_front(piece):
+    assert_solves(sp.block_diag([PIECES[piece](2)] * 100), dense=np.array([], int))
+
+
+def assert_solves(pattern, dense):
     rng = np.random.default_rng(0)
     size, (rows, columns) = pattern.shape[0], triangle(pattern)
     positive = size // 2
@@ -47,7 +109,7 @@ def test_solves_a_quasi_definite_system_as_lapack_does(pattern):
     matrix = np.zeros((size, size))
     matrix[rows, columns] = matrix[columns, rows] = entries
     rhs = rng.normal(size=size)
-    plan = schedule(size, rows, columns, order(size, rows, columns, dense=np.array([3])))
+    plan = schedule(size, rows, columns, order(size, rows, columns, dense))
 
     found = jax.jit(lambda s: substitute(s, factor(s, entries, positive), rhs))(plan)
 

@@ -5,6 +5,7 @@ first rounds take single pivots. What is left by then is clusters, which go as d
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -95,9 +96,7 @@ def _independent(
 
 def _levels(graph: scipy.sparse.csr_array) -> Iterator[list[Front]]:
     """Yield the fronts of each round. Fronts of one round share no more than their borders."""
-    reach = {
-        v: set(row.tolist()) for v, row in enumerate(np.split(graph.indices, graph.indptr[1:-1]))
-    }
+    reach = {v: set(graph.indices[a:b].tolist()) for v, (a, b) in enumerate(pairwise(graph.indptr))}
     flops = 0
     while reach:
         by_degree = sorted(reach, key=lambda v: len(reach[v]))
