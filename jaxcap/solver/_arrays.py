@@ -20,8 +20,8 @@ def namespace(tree: Any) -> Any:
     return jnp if is_traced(tree) else np
 
 
-def as_array(name: str, value: Any, *, infinite: bool = False) -> Array:
-    """Copy `value` to float64. Concrete NaN is refused, and so is infinity unless allowed."""
+def as_array(name: str, value: Any, *, infinite: bool = False, gaps: bool = False) -> Array:
+    """Copy `value` to float64. Concrete infinity and NaN (`gaps`) are refused unless allowed."""
     if is_traced(value):
         require_float64()
         return jnp.asarray(value, dtype=float)
@@ -31,7 +31,7 @@ def as_array(name: str, value: Any, *, infinite: bool = False) -> Array:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}.") from None
-    bad = np.isnan(array) if infinite else ~np.isfinite(array)
+    bad = (np.isnan(array) & (not gaps)) | (np.isinf(array) & (not infinite))
     if bad.any():
         where = tuple(int(i) for i in np.argwhere(bad)[0]) if array.ndim else ()
         entry = f"{name}[{', '.join(map(str, where))}]" if where else name

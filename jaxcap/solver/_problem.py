@@ -5,14 +5,13 @@ from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
 
 from jaxcap._errors import InputError
 from jaxcap._precision import is_traced
 from jaxcap.normal import covariance_fault
-from jaxcap.solver._arrays import Array, Matrix, as_array, as_matrix, as_vector
+from jaxcap.solver._arrays import Array, Matrix, as_array, as_matrix, as_vector, namespace
 
 Function = Callable[[jax.Array], jax.Array]
 
@@ -188,33 +187,31 @@ def _rows(kind: str, matrix: Any, limits: Any, size: int) -> tuple[Matrix, Array
 
 
 def _bounds(value: Any, size: int) -> Array:
-    """Return shape (size, 2), from one pair, a pair for each variable, or SciPy's `Bounds`."""
-    if value is None:
-        value = (0.0, None)
-    elif hasattr(value, "lb"):
+    """Return shape (size, 2), from all that `linprog` takes or from SciPy's `Bounds`."""
+    if hasattr(value, "lb"):
         value = np.column_stack(np.broadcast_arrays(value.lb, value.ub))
-    pairs = as_array("bounds", _without_none(value), infinite=True)
-    if pairs.shape not in {(2,), (1, 2), (size, 2)}:
+    pairs = as_array("bounds", () if value is None else _marked(value), infinite=True, gaps=True)
+    if pairs.shape in {(0,), (1, 0)}:
+        pairs = np.array([0.0, np.inf])
+    if pairs.shape not in {(2,), (1, 2), (2, 1), (size, 2)}:
         raise InputError(
             f"bounds must be one (lower, upper) pair or {size} of them; got shape {pairs.shape}."
         )
-    if is_traced(pairs):
-        return jnp.broadcast_to(pairs, (size, 2))
-    pairs = np.broadcast_to(pairs, (size, 2)).copy()
-    for j in np.flatnonzero(np.isposinf(pairs[:, 0]) | np.isneginf(pairs[:, 1]))[:1]:
-        raise InputError(f"bounds[{j}] is {tuple(pairs[j].tolist())}, which no number can meet.")
+    xp = namespace(pairs)
+    pairs = xp.broadcast_to(pairs.reshape(-1, 2), (size, 2))
+    pairs = xp.where(xp.isnan(pairs), np.array([[-np.inf, np.inf]]), pairs)
+    if not is_traced(pairs):
+        for j in np.flatnonzero(np.isposinf(pairs[:, 0]) | np.isneginf(pairs[:, 1]))[:1]:
+            pair = tuple(pairs[j].tolist())
+            raise InputError(f"bounds[{j}] is {pair}, which no number can meet.")
     return pairs
 
 
-def _without_none(value: Any) -> Any:
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        value = value.tolist()
-    if not isinstance(value, list | tuple):
-        return value
-    return [
-        (np.inf if k else -np.inf) if entry is None else _without_none(entry)
-        for k, entry in enumerate(value)
-    ]
+def _marked(value: Any) -> Any:
+    """Write NaN for each None, as NumPy does by itself and JAX does not."""
+    if isinstance(value, list | tuple):
+        return [_marked(entry) for entry in value]
+    return np.nan if value is None else value
 
 
 def _chance(given: Any, size: int) -> tuple[ChanceConstraint, ...]:

@@ -81,6 +81,32 @@ def test_bounds_are_read_as_linprog_reads_them(bounds, expected):
     np.testing.assert_array_equal(Problem([1, 2], bounds=bounds).bounds, expected)
 
 
+@pytest.mark.parametrize(
+    "bounds",
+    [
+        [],
+        (),
+        [[]],
+        np.array([]),
+        [(1, 2)],
+        [[1], [2]],
+        [[None], [2]],
+        (np.nan, 2),
+        ("1", "2"),
+        np.array([1, None]),
+        np.array([(1, None), (None, 2), (np.nan, np.nan)], float),
+        np.array([(1, None), (None, 2), (-np.inf, np.inf)], object),
+    ],
+    ids=repr,
+)
+def test_every_spelling_of_bounds_gives_the_box_that_linprog_finds(bounds):
+    def extreme(c):
+        return scipy.optimize.linprog(c, np.kron(np.eye(3), [[1], [-1]]), [9] * 6, bounds=bounds).x
+
+    box = Problem([1, 2, 3], bounds=bounds).bounds.clip(-9, 9)
+    np.testing.assert_array_equal(box.T, [extreme([1] * 3), extreme([-1] * 3)])
+
+
 def test_repeated_sparse_entries_add_up_and_the_callers_arrays_are_copied():
     matrix, costs = sp.coo_array(([1.0, 2.0], ([0, 0], [1, 1])), shape=(1, 2)), np.ones(2)
     problem = Problem(costs, matrix, [1])
