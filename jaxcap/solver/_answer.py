@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcap.solver._arrays import Array, namespace
+from jaxcap.solver._form._attempt import Attempt
 from jaxcap.solver._form._layout import Layout, Shape
 from jaxcap.solver._form._model import by_block
-from jaxcap.solver._form._standard import ProblemData
+from jaxcap.solver._form._standard import ProblemData, StandardForm
+from jaxcap.solver._linalg._kernels import TINY
 from jaxcap.solver._method._diagnosis import Finding
 from jaxcap.solver._method._point import PrimalDual, split_slacks
 from jaxcap.solver._method._state import Setup, State
@@ -31,7 +33,8 @@ class Answer(NamedTuple):
     risk_error: Array
     target: Array  # the reliability index asked for
     steps: Array
-    kkt_residual: Array
+    errors: Array  # primal, dual and gap
+    feasible: Array  # whether a search for any feasible point found one
     # Derivatives of the objective, or if infeasible the weights of the certificate.
     rows: Array
     lower: Array
@@ -47,15 +50,19 @@ def read_answer(
     shape, form, it = layout.shape, setup.form, state.iterate
     xp = namespace(it.point)
     infeasible, unbounded = finding.status == Code.INFEASIBLE, finding.status == Code.UNBOUNDED
-    # Bounds that cross are their own certificate, and no step was taken.
-    crossed = form.lower > form.upper
-    below, above = (xp.where(crossed.any(), crossed, z) for z in bound_multipliers(setup, state))
-    y = xp.where(crossed.any(), 0.0, it.point.y)
+    y, (below, above) = it.point.y, bound_multipliers(setup, state)
+    proof = _certificate(form, finding)
+    y, below, above = (
+        xp.where(infeasible, *pair) for pair in zip(proof, (y, below, above), strict=True)
+    )
     lower, upper, alpha = _by_level(layout, data, setup, y, below, above)
 
     x = xp.clip(it.point.x, form.lower, form.upper)[: shape.original]
     objective = (data.c * x).sum() + it.model.objective
     risk = xp.where(_broken(shape, setup, state) & (state.status != Code.OPTIMAL), 1.0, state.risk)
+    # A restored point's errors were measured with the rules' corrections of its own time.
+    restored = (setup.subproblem.attempt == Attempt.RESTORE) & finding.best.found
+    errors = xp.where(restored, finding.best.errors, it.residual.errors)
     return Answer(
         code=finding.status,
         x=xp.where(infeasible, np.nan, x),
@@ -64,12 +71,13 @@ def read_answer(
         risk_error=xp.where(infeasible, np.nan, state.risk_error),
         target=it.model.target,
         steps=state.steps,
-        kkt_residual=xp.where(infeasible | unbounded, np.nan, it.residual.errors.max()),
+        errors=xp.where(infeasible | unbounded, np.nan, errors),
+        feasible=finding.feasible,
         rows=y,
         lower=lower,
         upper=upper,
         alpha=alpha,
-        ray=finding.ray[: shape.original],
+        ray=finding.ray[: shape.original] / (xp.abs(finding.ray).max() + TINY),
         point=it.point,
     )
 
@@ -81,6 +89,18 @@ def bound_multipliers(setup: Setup, state: State) -> tuple[Array, Array]:
     below, above, _ = split_slacks(it.point.dual, len(it.point.x))
     reduced = xp.where(setup.form.movable, 0.0, it.residual.dual)
     return below + xp.maximum(reduced, 0.0), above + xp.maximum(-reduced, 0.0)
+
+
+def _certificate(form: StandardForm, finding: Finding) -> tuple[Array, Array, Array]:
+    """Return the weights of rows, lower bounds and upper bounds, the largest of which is 1."""
+    xp = namespace(form)
+    below = xp.where(xp.isfinite(form.lower), xp.maximum(finding.slopes, 0.0), 0.0)
+    above = xp.where(xp.isfinite(form.upper), xp.maximum(-finding.slopes, 0.0), 0.0)
+    largest = xp.abs(xp.concatenate([finding.weights, below, above, np.array([TINY])])).max()
+    # Bounds that cross are their own certificate, and no step was taken.
+    crossed = form.lower > form.upper
+    below, above = (xp.where(crossed.any(), crossed, side / largest) for side in (below, above))
+    return xp.where(crossed.any(), 0.0, finding.weights / largest), below, above
 
 
 def _by_level(

@@ -11,7 +11,6 @@ from jax import lax
 
 from jaxcap._compiled import stored_jit
 from jaxcap.solver._answer import Answer, read_answer
-from jaxcap.solver._form._attempt import Attempt
 from jaxcap.solver._form._layout import Layout
 from jaxcap.solver._form._standard import ProblemData, valid
 from jaxcap.solver._log import LOG_ROWS, Watcher, read_log
@@ -27,11 +26,6 @@ _QUICK_STEP = 1_000_000
 
 _JITTED = jax.jit(start), jax.jit(advance), jax.jit(diagnose)
 _STORED = stored_jit(start), stored_jit(advance), stored_jit(diagnose)
-
-
-def _nothing_found(layout: Layout) -> Finding:
-    counts = map(np.int64, (Code.RUNNING, Attempt.FIRST, 0))
-    return Finding._make((*counts, np.zeros(layout.shape.variables)))
 
 
 @jax.jit
@@ -52,7 +46,7 @@ def run_traced(
         finding = diagnose(layout, setup, state, before)
         return setup, state, finding._replace(status=jnp.where(usable, finding.status, status))
 
-    first = _nothing_found(layout)
+    first = Finding.blank(layout.shape)
     blank: tuple[Setup, State] = jax.tree.map(
         jnp.zeros_like, begin.eval_shape(layout, fixed, first, warm, share)
     )
@@ -78,7 +72,7 @@ def run_plain(
     stretch = LOG_ROWS - 1 if quick and time_limit is None else 1
     # The key of stored code cannot cover a user's function.
     begin, go_on, conclude = _JITTED if len(layout.nonlinear) else _STORED
-    finding, steps, limit, deadline = _nothing_found(layout), 0, int(max_iterations), None
+    finding, steps, limit, deadline = Finding.blank(layout.shape), 0, int(max_iterations), None
     seconds = math.inf if time_limit is None else time_limit
     while finding.status == Code.RUNNING:
         setup, state = begin(layout, given, finding, *warm)
@@ -94,7 +88,7 @@ def run_plain(
                     watch(iteration)
             if time.monotonic() >= deadline:
                 limit = steps
-        if status == Code.OPTIMAL and finding.attempt == Attempt.FIRST:
+        if status == Code.OPTIMAL and not jax.tree.map(np.asarray, setup.subproblem).diagnostic:
             finding = finding._replace(status=status)  # spares compiling the diagnosis
         else:
             finding = jax.tree.map(np.asarray, conclude(layout, setup, state, finding))

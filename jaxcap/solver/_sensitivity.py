@@ -18,7 +18,8 @@ from jaxcap.solver._form._standard import ProblemData, standardise
 from jaxcap.solver._linalg._factor import substitute
 from jaxcap.solver._linalg._kernels import add_at, take
 from jaxcap.solver._method._newton import PROXIMAL, newton_system, off_diagonal
-from jaxcap.solver._method._point import conditions, jacobian, split_slacks
+from jaxcap.solver._method._point import split_slacks
+from jaxcap.solver._method._residuals import conditions, jacobian
 from jaxcap.solver._method._state import Proximal, Setup, State
 from jaxcap.solver._status import Code
 
@@ -82,7 +83,7 @@ def _shifted(
     upper: jax.Array,
 ) -> jax.Array:
     """Return the change of x that answers these changes of the residuals and the bounds."""
-    (form, units, _, _), (point, model, residual, _) = setup, state.iterate
+    (form, *_), (point, model, residual, _) = setup, state.iterate
     one, variables = jnp.ones(()), len(point.x)
     system = newton_system(layout, setup, state.iterate, Proximal(PROXIMAL, PROXIMAL))
     size = len(system.scale)
@@ -106,9 +107,7 @@ def _shifted(
         return lax.fori_loop(0, _REFINEMENTS, improve, jnp.zeros_like(b))
 
     multiply = functools.partial(_multiply, layout, exact)
-    move = lax.custom_linear_solve(
-        multiply, rhs * system.scale / units.cost, refined, symmetric=True
-    )
+    move = lax.custom_linear_solve(multiply, rhs * system.scale, refined, symmetric=True)
     return follow + (move * system.scale)[:variables]
 
 

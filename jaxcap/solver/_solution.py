@@ -20,13 +20,12 @@ _MESSAGES = {
     Status.OPTIMAL: "Optimal: the KKT conditions and every reliability are verified.",
     Status.INFEASIBLE: "No x meets all constraints. `certificate` weighs those that conflict.",
     Status.UNBOUNDED: "The objective falls without end from `x` along `ray`. Is a bound missing?",
-    Status.ITERATION_LIMIT: "Stopped at the iteration limit. Raise it, or go on by a warm start.",
-    Status.TIME_LIMIT: "Stopped at the time limit. Raise it, or go on by a warm start.",
-    Status.NUMERICAL_ERROR: (
-        "The solver stopped making progress. The problem may be barely feasible or not convex, or "
-        "the rule too inexact for its correlations. Try the default rule or a looser tolerance."
-    ),
+    Status.ITERATION_LIMIT: "Stopped at the iteration limit. Raise it, or use a warm start. {}",
+    Status.TIME_LIMIT: "Stopped at the time limit. Raise it, or use a warm start. {}",
+    Status.NUMERICAL_ERROR: "The solver stopped making progress. {}",
 }
+# Errors below this are small enough to say that a failed solve came close.
+_CLOSE = 1e-5
 
 
 @jax.tree_util.register_dataclass
@@ -49,7 +48,7 @@ class Solution:
     """The result of `solve`. It is a pytree, so it can be returned from `jit` and `vmap`.
 
     Attributes:
-        x: The optimum, or the last point at a limit. NaN if infeasible.
+        x: The optimum, or else the best point met. NaN if infeasible.
         objective: Its value: inf if infeasible, -inf if unbounded.
         risk: For each chance constraint, the probability at x that it fails, by the accurate rule.
         reliability_error: A bound on the absolute error of each risk and reliability.
@@ -64,6 +63,8 @@ class Solution:
     iterations: Any
     kkt_residual: Any
     _code: Any
+    _errors: Array
+    _feasible: Any
     _slopes: Multipliers
     _ray: Array
     _target: Array
@@ -118,7 +119,27 @@ class Solution:
                 "Optimal for the named rule only, which overrates reliability here: the true one "
                 f"is {self.reliability[k]:.6g} where {1 - wanted[k]:.6g} was asked for."
             )
-        return _MESSAGES[status]
+        return _MESSAGES[status].format(self._reached(short=(excess > 0).any()))
+
+    def _reached(self, short: bool) -> str:
+        """Say how good the point of an unfinished solve is, and what that shows."""
+        primal, dual, gap = np.asarray(self._errors)
+        if not np.isfinite(self.kkt_residual):
+            return "It has no usable point: a number or a function's value is not finite or valid."
+        reached = (
+            f"The best point met has a KKT residual of {self.kkt_residual:.1e} (constraints "
+            f"{primal:.1e}, stationarity {dual:.1e}, gap {gap:.1e})."
+        )
+        if self._code != Code.NUMERICAL_ERROR:
+            return reached
+        if self.kkt_residual <= _CLOSE and short:
+            return f"{reached} But its true reliability falls short. Try the default rule."
+        if self.kkt_residual <= _CLOSE:
+            return f"{reached} It is nearly optimal, and a looser `tol` may accept it."
+        doubts = "not convex, or the rule too inexact for its correlations"
+        if self._feasible:
+            return f"{reached} A feasible point exists. The problem may be unbounded or {doubts}."
+        return f"{reached} Nothing is proved. The problem may be barely feasible or {doubts}."
 
     def __repr__(self) -> str:
         status = "traced" if is_traced(self._code) else self.status
@@ -142,7 +163,9 @@ def solution_of(problem: Problem, shape: Shape, found: Answer) -> Solution:
         risk=found.risk[places],
         reliability_error=found.risk_error[places],
         iterations=found.steps,
-        kkt_residual=found.kkt_residual,
+        kkt_residual=found.errors.max() if is_traced(found) else float(found.errors.max()),
+        _errors=found.errors,
+        _feasible=found.feasible,
         _code=found.code,
         _slopes=Multipliers(ub, eq, found.lower, found.upper, found.alpha[places], means, concave),
         _ray=found.ray,

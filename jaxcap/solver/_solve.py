@@ -86,11 +86,11 @@ def _check(problem: Any, tol: Any, max_iterations: Any, time_limit: Any, warm_st
 
 def _warm(shape: Shape, solution: Solution | None) -> tuple[PrimalDual, Any]:
     """Return the point to start from, and the share of a cold start to mix into it."""
-    pairs = np.zeros(2 * shape.variables + shape.rows)
+    blank = PrimalDual.zero(shape)
     if solution is None:
-        return PrimalDual._make((np.zeros(shape.variables), pairs, pairs)), np.float64(1.0)
+        return blank, np.float64(1.0)
     point = solution._point
-    if (point.x.shape, point.slack.shape) != ((shape.variables,), pairs.shape):
+    if (point.x.shape, point.slack.shape) != (blank.x.shape, blank.slack.shape):
         raise InputError("warm_start must come from a problem with as many variables and rows.")
     # A diverged point is a worse start than none.
     code, xp = solution._code, namespace(solution._code)

@@ -15,6 +15,8 @@ import jaxcap
 from experiments.random_problems import Block
 from jaxcap import ChanceConstraint, Problem
 from tests.reference.load import CASH_MATCHING
+from tests.solver.stress_days import STD as OUTAGE_STD
+from tests.solver.stress_days import stress_days
 
 MEAN, STD = np.array([100.0, 60.0, 80.0]), np.array([10.0, 5.0, 20.0])
 TOTAL = sp.csr_array(np.ones((1, 3)))
@@ -47,6 +49,14 @@ def test_perfect_correlation_needs_only_one_quantile():
     solution = jaxcap.solve(demand(0.9, rho=1.0))
     assert solution.status == "optimal"
     np.testing.assert_allclose(solution.x, MEAN + STD * norm.ppf(0.9), rtol=1e-4)
+
+
+def test_stacked_rows_state_a_two_sided_constraint():
+    rows, cov = np.array([[1.0], [-1.0]]), 100 * np.array([[1, -1], [-1, 1]])
+    solution = jaxcap.solve(Problem([1], chance=ChanceConstraint(rows, [100, -135], cov, 0.9)))
+    assert solution.status == "optimal"
+    least = brentq(lambda x: norm.cdf(x, 100, 10) - norm.cdf(x - 35, 100, 10) - 0.9, 100, 117.5)
+    assert solution.x == pytest.approx([least], rel=1e-6)
 
 
 def test_a_row_with_no_variance_must_simply_hold():
@@ -167,6 +177,39 @@ def test_shared_risk_goes_where_it_saves_most():
 
     first = brentq(imbalance, 1e-9, 1e-3 - 1e-9, xtol=1e-16)
     np.testing.assert_allclose(solution.risk, [first, 1e-3 - first], rtol=1e-5)
+
+
+def cheapest_under_tangents(problem, risks, margins):
+    """Bound the optimum from below by HiGHS: each risk lies above all tangents to the tail."""
+    points = np.linspace(0, 6, 601)
+    eye, slopes = sp.eye_array(len(problem.c), format="csr"), norm.pdf(points)[:, None]
+    cuts = -sp.kron(slopes / OUTAGE_STD, eye[margins]) - sp.kron(slopes**0, eye[risks])
+    floors = np.repeat(norm.sf(points) + points * norm.pdf(points), len(risks))
+    rows, limits = sp.vstack([problem.A_ub, 1e4 * cuts]), np.r_[problem.b_ub, -1e4 * floors]
+    return linprog(problem.c, rows, limits, problem.A_eq, problem.b_eq, problem.bounds).fun
+
+
+def test_days_that_share_a_budget_solve_in_rounds_though_most_have_no_risk():
+    days, last = 48, None
+    for seed, budget in (0, 0.1), (0, 0.12), (1, 0.12), (1, 1e-3):
+        problem = stress_days(days, 6, seed, budget)
+        last = jaxcap.solve(problem, warm_start=last)
+        assert last.status == "optimal"
+        assert last.iterations <= 40
+        risks = np.array([block.risk_variable for block in problem.chance])
+        true = norm.sf(last.x[risks - days] / OUTAGE_STD)
+        # A day with no risk still takes the least that a risk variable can be.
+        assert budget * (1 - 1e-6) - days * 1e-10 <= true.sum() <= budget * (1 + 1e-6)
+        assert (true < 1e-8).sum() > days / 4
+    bound = cheapest_under_tangents(problem, risks, risks - days)
+    assert last.objective == pytest.approx(bound, rel=1e-6)
+
+
+def test_a_chance_constraint_with_no_costs_gives_a_reliable_point():
+    solution = jaxcap.solve(demand(c=np.zeros(3), most=400))
+    assert (solution.status, solution.objective) == ("optimal", 0)
+    assert norm.cdf((solution.x - MEAN) / STD).prod() >= 0.95
+    assert solution.x.sum() <= 400
 
 
 def test_convex_objective_and_concave_constraints_agree_with_slsqp():

@@ -2,9 +2,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import jaxcap
 from jaxcap import ChanceConstraint, Problem
+from tests.normal import exact
 
 T = np.array(
     [[1.0, 0.2, 0.0, 0.3, 0.5, 0], [0.1, 1.0, 0.3, 0.0, 0.5, 0], [0.0, 0.4, 1.0, 0.2, 0.5, 0]]
@@ -74,3 +76,45 @@ def test_the_whole_solve_lowers_for_cuda_without_host_callbacks():
     assert "stablehlo.while" in module
     assert "python_gpu_callback" not in module
     assert "@lapack" not in module
+
+
+@pytest.mark.parametrize(
+    ("rule", "size", "rho", "rtol"),
+    [
+        ("sobol", 5, 0.5, 1e-3),
+        pytest.param("independent", 5, 0.0, 1e-7, marks=pytest.mark.slow),
+        pytest.param("plackett", 3, 0.5, 1e-7, marks=pytest.mark.slow),
+        pytest.param("gauss-hermite", 3, 0.5, 1e-5, marks=pytest.mark.slow),
+        # The paper's rules solve models of their own, a little off the true one.
+        pytest.param("drezner", 3, 0.5, 5e-3, marks=pytest.mark.slow),
+        pytest.param("williams-yamauchi", 3, 0.0, 5e-2, marks=pytest.mark.slow),
+    ],
+)
+def test_each_rule_works_under_jit_vmap_and_grad_at_once_and_lowers_for_cuda(rule, size, rho, rtol):
+    def margin(alpha, most):
+        chance = ChanceConstraint(
+            np.eye(size), np.zeros(size), rho + (1 - rho) * np.eye(size), alpha
+        )
+        problem = Problem(np.full(size, 1 / size), bounds=(None, most), chance=chance)
+        solution = jaxcap.solve(problem, rule=rule)
+        return solution.objective, solution
+
+    def true_margin(alpha):
+        def risk(a):
+            limits = np.full(size, -np.inf), np.full(size, a)
+            return exact.factor_model(*limits, np.full((size, 1), np.sqrt(rho))).exceedance
+
+        return brentq(lambda a: risk(a) - (1 - alpha), 0, 6, xtol=1e-13)
+
+    levels, caps = np.array([0.8, 0.95, 0.9]), np.array([9.0, 9.0, 1.3])
+    traced = jax.jit(jax.vmap(jax.grad(margin, has_aux=True))).trace(levels, caps)
+    module = traced.lower(lowering_platforms=("cuda",)).as_text()
+    assert "stablehlo.while" in module
+    assert not any(word in module for word in ("callback", "@lapack"))
+
+    slopes, found = traced.lower().compile()(levels, caps)
+    assert list(found.status) == ["optimal", "optimal", "infeasible"]
+    for k, alpha in enumerate(levels[:2]):
+        assert found.objective[k] == pytest.approx(true_margin(alpha), rel=rtol)
+        slope = (true_margin(alpha + 1e-5) - true_margin(alpha - 1e-5)) / 2e-5
+        assert slopes[k] == pytest.approx(slope, rel=10 * rtol)

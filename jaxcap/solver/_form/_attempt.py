@@ -1,12 +1,13 @@
 """The problems that one compiled loop solves: the user's, and two that explain its failure.
 
-A solve that diverges says little. So the loop turns to two problems that always have a solution,
+A solve that diverges may say little. So the loop turns to two problems that always have a solution,
 and whose solutions are the certificates:
 
 - CONE projects the steepest descent onto the directions that no constraint ever blocks.
 - ELASTIC drops the objective and minimises the squared violation of the rows.
 
-They are the augmented Lagrangian with the centre of one proximal term held at zero.
+They are the augmented Lagrangian with the centre of one proximal term held at zero. If they prove
+nothing, the user's problem is tried again.
 """
 
 import enum
@@ -17,15 +18,19 @@ import jax.numpy as jnp
 
 # The softness of the rows in natural units. It leaves multipliers of a cold start's size.
 _ELASTICITY = 1e-2
-# A ray rests on its primal residual and Farkas weights on their dual one, so that one is tight.
-_TIGHT, _LOOSE = 1e-11, 1e-8
+# The errors at which a diagnostic attempt has settled. But a ray rests on the primal residual and
+# Farkas weights on the dual one, so that one goes further.
+SETTLED, _TIGHT, _ROUNDING = 1e-8, 1e-11, 1e-15
 
 
 class Attempt(enum.IntEnum):
     FIRST = 0
     CONE = 1
     ELASTIC = 2
-    CAUTIOUS = 3  # the user's problem again, in shorter steps, and not given up if it diverges
+    FINE_ELASTIC = 3  # again, down to rounding, if it converged and yet proved nothing
+    ENLARGED = 4  # from a start beyond all that was met, as often as it outgrows that start
+    CAUTIOUS = 5  # in shorter steps, and not given up if it diverges
+    RESTORE = 6  # takes no step: it evaluates the best point met, for the answer
 
 
 class Subproblem(NamedTuple):
@@ -41,7 +46,8 @@ class Subproblem(NamedTuple):
 
     @classmethod
     def of(cls, attempt: jax.Array) -> "Subproblem":
-        cone, elastic = attempt == Attempt.CONE, attempt == Attempt.ELASTIC
+        cone = attempt == Attempt.CONE
+        elastic = (attempt == Attempt.ELASTIC) | (attempt == Attempt.FINE_ELASTIC)
         return cls(attempt, 1.0 - elastic, 1.0 * cone, _ELASTICITY * elastic)
 
     @property
@@ -59,5 +65,6 @@ class Subproblem(NamedTuple):
 
     def tolerances(self, tol: jax.Array) -> jax.Array:
         """Return the primal, dual and gap errors to stop at. Certificates ignore the user's."""
-        ray, weights = jnp.array([_TIGHT, _LOOSE, _LOOSE]), jnp.array([_LOOSE, _TIGHT, _LOOSE])
+        dual = jnp.where(self.attempt == Attempt.ELASTIC, _TIGHT, _ROUNDING)
+        ray, weights = jnp.array([_ROUNDING, SETTLED, SETTLED]), jnp.array([SETTLED, dual, SETTLED])
         return jnp.where(self.diagnostic, jnp.where(self.curved, weights, ray), tol)

@@ -16,7 +16,7 @@ from jax import lax
 from jaxcap.normal import ndtri
 from jaxcap.solver._arrays import Array
 from jaxcap.solver._form._layout import Layout, Shape
-from jaxcap.solver._linalg._kernels import each_matrix
+from jaxcap.solver._linalg._kernels import add_at, each_matrix, take
 from jaxcap.solver._problem import Problem
 
 # Other solvers' files write infinity as a number at least this large.
@@ -125,6 +125,12 @@ def inside(form: StandardForm, depth: jax.Array) -> jax.Array:
     """Return the point nearest the origin that lies `depth` inside its bounds, or midway."""
     depth = jnp.minimum(depth, (form.upper - form.lower) / 2)
     return jnp.clip(0.0, form.lower + depth, form.upper - depth)
+
+
+def linear_excess(layout: Layout, form: StandardForm, x: jax.Array) -> jax.Array:
+    """Return the linear terms of each row at x, less its right-hand side."""
+    count = len(form.values)
+    return add_at(-form.rhs, layout.rows[:count], form.values * take(x, layout.columns[:count]))
 
 
 def valid(data: ProblemData, form: StandardForm) -> jax.Array:

@@ -17,8 +17,9 @@ from jaxcap.solver._log import LOG_COLUMNS, LOG_ROWS
 from jaxcap.solver._method._certificates import recession_cone
 from jaxcap.solver._method._diagnosis import Finding
 from jaxcap.solver._method._newton import PROXIMAL
-from jaxcap.solver._method._point import PrimalDual, Residuals, blend, cold_start, refit
-from jaxcap.solver._method._state import Iterate, Proximal, Setup, State, Termination
+from jaxcap.solver._method._point import PrimalDual, blend, cold_start, refit
+from jaxcap.solver._method._residuals import Residuals, Sizes, conditions
+from jaxcap.solver._method._state import Iterate, Progress, Proximal, Setup, State, Termination
 from jaxcap.solver._method._step import step
 from jaxcap.solver._method._trust import FIRST_RADIUS
 from jaxcap.solver._method._verify import verify
@@ -32,30 +33,38 @@ def start(
     shape, form = layout.shape, standardise(layout, data)
     crossed, units = (form.lower > form.upper).any(), find_units(layout, form)
     form = recession_cone(layout, form, units, finding.attempt == Attempt.CONE)
-    cold = cold_start(layout, form, units)
-    share = jnp.where(finding.attempt == Attempt.FIRST, cold_share, 1.0)
+    subproblem, enlargement = Subproblem.of(finding.attempt), finding.enlargement
+    cold, barrier = cold_start(layout, form, units, enlargement)
+    restoring = finding.attempt == Attempt.RESTORE
+    share = jnp.where((finding.attempt == Attempt.FIRST) | restoring, cold_share, 1.0)
     point = blend(refit(form, warm), cold, share)
+    point = blend(finding.best.point, point, 1.0 - (restoring & finding.best.found))
 
     zero, count, blocks = jnp.zeros(()), jnp.zeros((), int), jnp.zeros(shape.blocks)
-    residual = Residuals(jnp.zeros(shape.rows), jnp.zeros(shape.variables))
+    rows, variables = jnp.zeros(shape.rows), jnp.zeros(shape.variables)
+    residual = Residuals(rows, variables, Sizes(variables, rows, rows, variables))
     state = State(
         iterate=Iterate(point, blank_model(layout, form), residual, blocks),
         stale=jnp.array(True),
+        least_barrier=barrier,
+        length=zero + 1,
+        best=finding.best,
         radius=zero + FIRST_RADIUS,
         proximal=Proximal(PROXIMAL, PROXIMAL),
-        record=residual.errors,
-        improved_at=count,
+        progress=Progress(residual.errors, count),
         steps=count + finding.steps,
         log=jnp.zeros((LOG_ROWS, LOG_COLUMNS)),
         verdict=count + Code.RUNNING,
-        status=count + jnp.where(crossed, Code.INFEASIBLE, Code.RUNNING),
+        status=count + jnp.where(crossed, Code.INFEASIBLE, finding.status),
         checks=count,
         prepared=prepare(shape, form, point.x),
         anchor=blocks + jnp.nan,
         risk=blocks + jnp.nan,
         risk_error=blocks,
     )
-    return _firm((Setup(form, units, Subproblem.of(finding.attempt), cold), state))
+    primal, dual, _, _ = conditions(layout, form, state.iterate.model, cold, 0.0, subproblem.weight)
+    offset = jnp.concatenate([dual, primal.at[shape.linear :].set(0.0)]) / barrier
+    return _firm((Setup(form, units, subproblem, cold, offset, enlargement), state))
 
 
 def advance(layout: Layout, setup: Setup, stop: Termination, state: State) -> State:

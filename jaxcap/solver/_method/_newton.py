@@ -15,11 +15,12 @@ from jaxcap.solver._form._layout import Layout
 from jaxcap.solver._form._model import hessian_entries
 from jaxcap.solver._linalg._factor import Factors, factor, substitute
 from jaxcap.solver._linalg._kernels import TINY, reduce, take
-from jaxcap.solver._method._point import PrimalDual, jacobian, split_slacks
+from jaxcap.solver._method._point import PrimalDual, split_slacks
+from jaxcap.solver._method._residuals import jacobian
 from jaxcap.solver._method._state import Iterate, Proximal, Setup, State
 
-# Pivots keep their sign while the product of the two proximal weights exceeds rounding error.
-PROXIMAL, _LEAST_PROXIMAL = 2e-8, 1e-14
+# Pivots keep their sign while the product of the two proximal weights is well above rounding error.
+PROXIMAL, _LEAST_PROXIMAL = 3e-7, 1e-14
 # A weight is to blame if its term is this share of its residual, and more than rounding.
 _TO_BLAME, _ROUNDING = 0.1, 1e-13
 # Weights fall fast and recover slowly, or they would swing between two values.
@@ -34,10 +35,13 @@ _STRETCH, _EXTRA, _CENTRED = 1.5, 0.1, 10
 _TO_BOUNDARY, _CAUTIOUS_TO_BOUNDARY, _CAUTIOUS_BARRIER = 0.999, 0.9, 0.2
 # The corrector fades out below a predictor of length 1 / sqrt(this), where it is mostly noise.
 _FADE = 10
+# Where the optimum is not unique, a point drifts away as barrier over residual. So the residuals
+# aim not at 0, but at the start's times this share of the barrier's fall.
+_LAG = 1e-2
 
 
 class NewtonSystem(NamedTuple):
-    """The Newton matrix in natural units."""
+    """The Newton matrix, scaled by the sizes at its point."""
 
     entries: jax.Array  # diagonal, Jacobian, Hessian
     proximal: jax.Array  # the part of the diagonal that the proximal terms add
@@ -60,20 +64,23 @@ def newton_system(
     layout: Layout, setup: Setup, it: Iterate, proximal: Proximal, damping: jax.Array | float = 0.0
 ) -> NewtonSystem:
     """Build and factor the matrix, with slacks and bound multipliers eliminated."""
-    (form, units, subproblem, _), point, variables = setup, it.point, layout.shape.variables
-    unit = jnp.concatenate([units.x * form.movable, units.cost / units.row * form.limited])
+    (form, units, subproblem, *_), point, variables = setup, it.point, layout.shape.variables
+    sizes, active = it.residual.sizes, jnp.concatenate([form.movable, form.limited])
+    # Scaled by the roots of these, no entry of the Jacobian exceeds 1, in whatever units it came.
+    unit = active * jnp.concatenate([sizes.x / sizes.dual, sizes.y / sizes.primal])
     below, above, _ = split_slacks(form.has_slack * point.dual / point.slack, variables)
     *_, softness = split_slacks(jnp.where(form.has_slack, point.slack / point.dual, 0.0), variables)
-    barrier = jnp.concatenate([below + above + damping, -softness]) * unit**2 / units.cost
-    on_x, on_y = proximal.x + subproblem.tikhonov, proximal.y + subproblem.elasticity
-    weights = jnp.where(jnp.arange(len(unit)) < variables, on_x, -on_y)
+    stiffness = below + above + damping + subproblem.tikhonov * units.cost / units.x**2
+    softness += subproblem.elasticity * units.row**2 / units.cost
+    barrier = jnp.concatenate([stiffness, -softness]) * unit
+    weights = jnp.where(jnp.arange(len(unit)) < variables, proximal.x, -proximal.y)
     # A pivot row with a huge diagonal would drown the others, so no diagonal exceeds 1.
     shrink = 1 / jnp.maximum(jnp.abs(barrier), 1.0)
-    scale, y = unit * jnp.sqrt(shrink), point.y[layout.shape.linear :]
+    scale, y = jnp.sqrt(unit * shrink), point.y[layout.shape.linear :]
     hessian = hessian_entries(layout, it.model, point.x, y, subproblem.weight)
     i, j = off_diagonal(layout)
     rest = jnp.concatenate([jacobian(form, it.model), hessian])
-    rest *= take(scale, i) * take(scale, j) / units.cost
+    rest *= take(scale, i) * take(scale, j)
     entries = jnp.concatenate([(barrier + weights) * shrink, rest])
     factors = factor(layout.schedule, entries, variables)
     return NewtonSystem(entries, weights * shrink, scale, factors)
@@ -85,16 +92,16 @@ def off_diagonal(layout: Layout) -> tuple[jax.Array, jax.Array]:
     return i, jnp.concatenate([layout.columns, layout.hessian_columns])
 
 
-def next_proximal(setup: Setup, state: State, step: Step, inaccurate: jax.Array) -> Proximal:
+def next_proximal(state: State, step: Step, inaccurate: jax.Array) -> Proximal:
     """Lower a proximal weight while it is what holds its residual up, and raise it otherwise.
 
     Low weights risk a direction that rounding makes `inaccurate`, which raises both at once.
     """
-    units, residual, weights = setup.units, state.iterate.residual, jnp.stack(state.proximal)
-    (dx,) = reduce(peaks=(jnp.abs(step.direction.x) / units.x,))
-    (dy,) = reduce(peaks=(jnp.abs(step.direction.y) * units.row / units.cost,))
-    norms = jnp.stack([residual.dual_norm, residual.primal_norm])
-    to_blame = weights * jnp.stack([dx, dy]) > jnp.maximum(_TO_BLAME * norms, _ROUNDING)
+    residual, weights = state.iterate.residual, jnp.stack(state.proximal)
+    (dx,) = reduce(peaks=(jnp.abs(step.direction.x) / residual.sizes.x,))
+    (dy,) = reduce(peaks=(jnp.abs(step.direction.y) / residual.sizes.y,))
+    errors = jnp.stack([residual.dual_error, residual.primal_error])
+    to_blame = weights * jnp.stack([dx, dy]) > jnp.maximum(_TO_BLAME * errors, _ROUNDING)
     lowered = jnp.maximum(weights / _LOWERING, _LEAST_PROXIMAL)
     adapted = jnp.where(to_blame, lowered, jnp.minimum(_RECOVERY * weights, PROXIMAL))
     return Proximal(*jnp.where(inaccurate, jnp.maximum(_LOWERING * weights, PROXIMAL), adapted))
@@ -120,18 +127,19 @@ def newton_step(layout: Layout, setup: Setup, state: State, damping: jax.Array) 
     (violation,) = reduce(sums=(jnp.abs(point.y * residual.primal)[layout.shape.linear :],))
     least_gap = jnp.minimum(violation, gap / 2)
 
-    def solve(change: jax.Array) -> PrimalDual:
+    def solve(change: jax.Array, barrier: jax.Array) -> PrimalDual:
         below, above, _ = split_slacks(change / point.slack, variables)
         *_, room = split_slacks(jnp.where(has_slack, change / point.dual, 0.0), variables)
         rhs = jnp.concatenate([below - above - residual.dual, -residual.primal - room])
-        move = substitute(layout.schedule, system.factors, rhs * system.scale / setup.units.cost)
+        rhs += _LAG * jnp.minimum(barrier, state.least_barrier) * setup.offset
+        move = substitute(layout.schedule, system.factors, rhs * system.scale)
         dx, dy = jnp.split(move * system.scale, [variables])
         lower, upper, row = split_slacks(point.dual / point.slack, variables)
         slack = jnp.where(has_slack, jnp.concatenate([dx, -dx, room - dy / row]), 0.0)
         return PrimalDual(dx, slack, jnp.concatenate([below - lower * dx, above + upper * dx, dy]))
 
     def improve(last: _Pass) -> _Pass:
-        direction, predicting = solve(last.change), last.number == 0
+        direction, predicting = solve(last.change, last.best.barrier), last.number == 0
         cross = jnp.where(has_slack, direction.slack * direction.dual, 0.0)
         fall = jnp.maximum(-direction.slack / point.slack, -direction.dual / point.dual)
         crosses, pairs, fall = reduce(

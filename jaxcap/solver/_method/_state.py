@@ -9,7 +9,8 @@ from jaxcap.solver._form._attempt import Subproblem
 from jaxcap.solver._form._model import LocalModel
 from jaxcap.solver._form._standard import StandardForm
 from jaxcap.solver._form._units import NaturalUnits
-from jaxcap.solver._method._point import PrimalDual, Residuals
+from jaxcap.solver._method._point import PrimalDual
+from jaxcap.solver._method._residuals import Residuals
 
 
 class Termination(NamedTuple):
@@ -27,6 +28,8 @@ class Setup(NamedTuple):
     units: NaturalUnits
     subproblem: Subproblem
     cold: PrimalDual  # the cold start
+    offset: jax.Array  # its dual and primal residuals, for each unit of its barrier
+    enlargement: jax.Array  # of that start
 
 
 class Iterate(NamedTuple):
@@ -39,19 +42,40 @@ class Iterate(NamedTuple):
 
 
 class Proximal(NamedTuple):
-    """The weights of the proximal terms, in natural units."""
+    """The weights of the proximal terms, relative to the sizes at the point."""
 
     x: Array  # on the change of the variables
     y: Array  # on the change of the multipliers
 
 
+class Best(NamedTuple):
+    """The point of the user's problem with the least KKT error so far."""
+
+    point: PrimalDual
+    errors: Array  # primal, dual and gap; infinite before the first step
+
+    @property
+    def found(self) -> Array:
+        return self.errors.max() < float("inf")
+
+
+class Progress(NamedTuple):
+    """What the loop remembers in order to notice a stall."""
+
+    record: jax.Array  # each KKT error when it last fell clearly
+    at: jax.Array  # the last step that brought progress
+    travelled: Array = 0.0  # the summed lengths of the steps since
+
+
 class State(NamedTuple):
     iterate: Iterate
     stale: Array  # the point or the rules have changed since `iterate` was evaluated
+    best: Best
     radius: jax.Array
+    least_barrier: jax.Array  # that a step has aimed at
+    length: jax.Array  # of the last step
     proximal: Proximal
-    record: jax.Array  # each KKT error when it last fell clearly
-    improved_at: jax.Array  # the last step at which one did
+    progress: Progress
     steps: jax.Array
     log: jax.Array
     verdict: jax.Array  # the Code that the last step proposes

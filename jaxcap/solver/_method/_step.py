@@ -11,8 +11,9 @@ from jaxcap.solver._form._secant import quasi_newton
 from jaxcap.solver._linalg._kernels import only_if
 from jaxcap.solver._log import LOG_ROWS
 from jaxcap.solver._method._newton import PROXIMAL, Step, newton_step, next_proximal
-from jaxcap.solver._method._point import residuals
-from jaxcap.solver._method._state import Iterate, Setup, State, Termination
+from jaxcap.solver._method._residuals import residuals
+from jaxcap.solver._method._stalls import is_stuck, note_progress
+from jaxcap.solver._method._state import Best, Iterate, Progress, Setup, State, Termination
 from jaxcap.solver._method._trust import cut_to_radius, damping, judge, reduction_ratio
 from jaxcap.solver._status import Code
 
@@ -22,11 +23,6 @@ _REFINE_AT = 1e-3
 _LARGEST_SHIFT = 0.25
 # Linear residuals cannot rise along an accurate direction, so this growth betrays rounding.
 _LEAP = 1e3
-# The first attempt has diverged once a variable or a multiplier has this many natural units.
-_DIVERGED = 1e5
-# An attempt has stalled if no error falls to this share within so many steps; the cautious
-# attempt takes shorter ones, and gets more.
-_CLEAR_FALL, _PATIENCE, _CAUTIOUS_PATIENCE = 0.7, 15, 45
 
 
 def step(layout: Layout, setup: Setup, stop: Termination, state: State) -> State:
@@ -42,8 +38,8 @@ def step(layout: Layout, setup: Setup, stop: Termination, state: State) -> State
     move = only_if(~state.stale, propose, Step.zero(state.iterate.point))
     trial = _evaluate(layout, setup, state, move)
     judged = _judge(layout, setup, state, move, trial)
-    errors = trial.residual.errors
-    restarted = state._replace(iterate=trial, stale=False, record=errors, improved_at=state.steps)
+    afresh = Progress(trial.residual.errors, state.steps)
+    restarted = state._replace(iterate=trial, stale=False, progress=afresh)
     state = lax.cond(state.stale, lambda: restarted, lambda: judged)
     return _conclude(layout, setup, stop, state)
 
@@ -68,38 +64,43 @@ def _evaluate(layout: Layout, setup: Setup, state: State, move: Step) -> Iterate
 def _judge(layout: Layout, setup: Setup, state: State, move: Step, trial: Iterate) -> State:
     """Accept or reject the trial, adapt the radius and the proximal weights, and log the step."""
     old, errors = state.iterate, trial.residual.errors
-    ratio = reduction_ratio(layout, setup, move.barrier, old, trial)
+    ratio = reduction_ratio(layout, setup, move, old, trial)
     accepted, radius = judge(state.radius, move.norm, ratio, jnp.isfinite(errors).all())
     lowered = jnp.minimum(*state.proximal) < PROXIMAL
     leapt = lowered & (errors.max() > _LEAP * old.residual.errors.max())
     inaccurate = leapt | jnp.isnan(move.length)
     accepted &= ~inaccurate
     it = lax.cond(accepted, lambda: trial, lambda: old)
+    better = accepted & ~setup.subproblem.diagnostic & (errors.max() < state.best.errors.max())
+    progress = state.progress
+    progress = progress._replace(travelled=progress.travelled + jnp.where(accepted, move.length, 0))
+    if len(layout.nonlinear):
+        # On the way from a far start the errors stay high, while the radius keeps changing.
+        walking = accepted & (move.norm > state.radius / 4)
+        progress = progress._replace(at=jnp.where(walking, state.steps, progress.at))
     row = [it.residual.objective, *it.residual.errors, state.radius, ratio, move.length, accepted]
     return state._replace(
         iterate=it,
         radius=jnp.where(inaccurate, state.radius, radius),
-        proximal=next_proximal(setup, state, move, inaccurate),
+        proximal=next_proximal(state, move, inaccurate),
         steps=state.steps + 1,
+        length=move.length,
+        progress=progress,
+        best=lax.cond(better, lambda: Best(trial.point, errors), lambda: state.best),
+        least_barrier=jnp.fmin(state.least_barrier, move.barrier),
         log=lax.dynamic_update_index_in_dim(state.log, jnp.stack(row), state.steps % LOG_ROWS, 0),
     )
 
 
 def _conclude(layout: Layout, setup: Setup, stop: Termination, state: State) -> State:
-    """Note any progress, and give the verdict: converged, due for a correction, stuck or none."""
-    subproblem, residual = setup.subproblem, state.iterate.residual
-    errors, tol = residual.errors, subproblem.tolerances(stop.tol)
-    improved = (errors < _CLEAR_FALL * state.record) & (state.record > tol)
-    improved_at = jnp.where(improved.any(), state.steps, state.improved_at)
-    patience = jnp.where(subproblem.cautious, _CAUTIOUS_PATIENCE, _PATIENCE)
-    size = jnp.maximum(residual.x_norm, residual.y_norm)
-    diverged = (subproblem.attempt == Attempt.FIRST) & (size > _DIVERGED)
-    stuck = ~jnp.isfinite(errors.max()) | diverged | (state.steps - improved_at >= patience)
+    """Give the verdict: converged, due for a correction, stuck, or none yet."""
+    errors, tol = state.iterate.residual.errors, setup.subproblem.tolerances(stop.tol)
+    state = state._replace(progress=note_progress(state, tol))
     inexact = any(group.rule.faithful and not group.rule.exact for group in layout.shape.groups)
     refine = inexact & (state.checks == 0) & (errors.max() <= jnp.maximum(_REFINE_AT, stop.tol))
-    verdict = jnp.where(stuck, Code.NUMERICAL_ERROR, Code.RUNNING)
+    verdict = jnp.where(is_stuck(setup, state), Code.NUMERICAL_ERROR, Code.RUNNING)
     verdict = jnp.where(
         refine, Code.REFINE, jnp.where((errors <= tol).all(), Code.OPTIMAL, verdict)
     )
-    record = jnp.where(improved, errors, state.record)
-    return state._replace(record=record, improved_at=improved_at, verdict=verdict)
+    restored = setup.subproblem.attempt == Attempt.RESTORE
+    return state._replace(verdict=jnp.where(restored, Code.NUMERICAL_ERROR, verdict))

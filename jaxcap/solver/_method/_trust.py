@@ -10,9 +10,11 @@ from jaxcap.solver._linalg._kernels import TINY, add_at, reduce, take
 from jaxcap.solver._method._newton import Step
 from jaxcap.solver._method._state import Iterate, Setup, State
 
-# In standard deviations. A step below the smallest is always taken: there a rule's own error
-# outweighs the model's.
-FIRST_RADIUS, _SMALLEST_RADIUS, _LARGEST_RADIUS = 2.0, 0.01, 1e6
+# Beyond two deviations the quadratic model of an index rarely holds from a cold start.
+FIRST_RADIUS, _LARGEST_RADIUS = 2.0, 1e6
+# Below the first norm a rule's own error outweighs the model's, so only the user's functions judge
+# the step. Below the second their rounding does, and the step is always taken.
+_RULE_NOISE, _ROUNDING = 0.01, 1e-8
 # A ratio below this shrinks the radius, and one as close to 1 lets it grow. These three are the
 # textbook's (Nocedal and Wright, algorithm 4.1), with a gentler cut.
 _POOR, _GROWTH, _CUT = 0.25, 2, 3
@@ -23,17 +25,26 @@ _LEAST_FALL = 0.1
 
 
 def damping(layout: Layout, setup: Setup, state: State) -> jax.Array:
-    """Return curvature for each variable that keeps the margins within the radius (Levenberg).
+    """Return curvature for each variable that keeps the step within the radius (Levenberg).
 
     Where F has all but ceased to depend on a margin, nothing in the Newton matrix resists the
     gradient that pushes it down, and cutting the step for that one margin would hold up all the
-    rest. That gradient is 0 at the optimum, so the damping does not slow the last steps.
+    rest. So it is with a variable in which a user's function is nearly flat. The gradient is 0 at
+    the optimum, so the damping does not slow the last steps.
     """
     it, variables = state.iterate, layout.shape.variables
     gradient = jnp.maximum(it.point.dual[:variables] + it.residual.dual, 0.0)
     reach = jnp.minimum(state.radius, 1.0) * jnp.maximum(it.point.slack[:variables], 1.0)
     margin = (jnp.arange(variables) >= layout.shape.original) & setup.subproblem.curved
-    return jnp.where(margin, _DAMPING * gradient / reach, 0.0)
+    curvature = jnp.where(margin, _DAMPING * gradient / reach, 0.0)
+    if len(layout.nonlinear):
+        pull = jnp.abs(it.residual.dual) / (state.radius * _function_scale(setup, it.point.x))
+        curvature = add_at(curvature, layout.nonlinear, take(pull, layout.nonlinear))
+    return curvature
+
+
+def _function_scale(setup: Setup, x: jax.Array) -> jax.Array:
+    return setup.units.x + jnp.abs(x)
 
 
 def cut_to_radius(layout: Layout, setup: Setup, state: State, step: Step) -> Step:
@@ -43,7 +54,7 @@ def cut_to_radius(layout: Layout, setup: Setup, state: State, step: Step) -> Ste
     of the user's functions relative to its size. Linear variables move freely.
     """
     model, x, dx = state.iterate.model, state.iterate.point.x, step.direction.x
-    moves = [take(dx / (setup.units.x + jnp.abs(x)), layout.nonlinear)]
+    moves = [take(dx / _function_scale(setup, x), layout.nonlinear)]
     for group, risk in zip(layout.shape.groups, layout.risk_variables, strict=True):
         moves.append(margin_moves(group, model, x, dx).ravel())
         if group.shares_risk:
@@ -54,7 +65,7 @@ def cut_to_radius(layout: Layout, setup: Setup, state: State, step: Step) -> Ste
 
 
 def reduction_ratio(
-    layout: Layout, setup: Setup, barrier: jax.Array, old: Iterate, new: Iterate
+    layout: Layout, setup: Setup, step: Step, old: Iterate, new: Iterate
 ) -> jax.Array:
     """Divide the fall of the augmented Lagrangian by the fall that the model predicted.
 
@@ -69,12 +80,13 @@ def reduction_ratio(
         return r * (y + penalty / 2 * r)
 
     reached = augmented(after.primal)
-    modelled = augmented(after.primal - _row_errors(layout, old, new) * setup.form.limited)
+    judging = setup.form.limited.at[layout.shape.chance_rows].min(~_is_noise(step.norm))
+    modelled = augmented(after.primal - _row_errors(layout, old, new) * judging)
     fall, miss = reduce(sums=(augmented(before.primal) - reached, reached - modelled))
     (logs,) = reduce(sums=(jnp.log(new.point.slack / old.point.slack),))
     if len(layout.nonlinear):
         miss += _function_error(layout, setup.subproblem.weight, old, new)
-    predicted = fall + before.objective - after.objective + barrier * logs + miss
+    predicted = fall + before.objective - after.objective + step.barrier * logs + miss
     return 1 - miss / jnp.maximum(predicted, _LEAST_FALL * before.complementarity + TINY)
 
 
@@ -101,14 +113,18 @@ def _function_error(layout: Layout, weight: jax.Array, old: Iterate, new: Iterat
     return weight * (new.model.objective - tangent) - jnp.where(i == j, terms / 2, terms).sum()
 
 
+def _is_noise(norm: jax.Array) -> jax.Array:
+    return norm <= _RULE_NOISE * 1.001  # a step cut to that radius may round above it
+
+
 def judge(
     radius: jax.Array, norm: jax.Array, ratio: jax.Array, finite: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     """Say whether to take a step, and give the next radius."""
-    small = norm <= _SMALLEST_RADIUS * 1.001  # a step cut to that radius may round above it
+    small, least = norm <= _ROUNDING * 1.001, jnp.where(_is_noise(norm), _ROUNDING, _RULE_NOISE)
     grown = jnp.clip(
         _GROWTH * norm * ((jnp.abs(ratio - 1) < _POOR) | small), radius, _LARGEST_RADIUS
     )
-    radius = jnp.where((ratio > _POOR) | small, grown, jnp.maximum(norm / _CUT, _SMALLEST_RADIUS))
+    radius = jnp.where((ratio > _POOR) | small, grown, jnp.maximum(norm / _CUT, least))
     # Outside the domain of a user's function even a short step has to shrink.
     return finite & ((ratio > 0.0) | small), jnp.where(finite, radius, norm / _CUT)

@@ -67,7 +67,7 @@ def verify(layout: Layout, setup: Setup, stop: Termination, state: State) -> Sta
 
     An optimum is missed if a block is less reliable than asked for, or pays for more.
     """
-    shape, (form, units, subproblem, cold), it = layout.shape, setup, state.iterate
+    shape, (form, units, subproblem, cold, *_), it = layout.shape, setup, state.iterate
     risk, error = _true_risk(layout, setup, state)
     index, noise = checked_index(risk, error)
     allowed = noise + _TOL_SLACK * stop.tol + _RISK_SLACK / (1 + jnp.abs(index))
