@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import shutil
 import signal
 import socket
 import sys
@@ -16,18 +17,45 @@ import jaxcap
 from jaxcap.studies._sweep import _batches, _cluster
 from jaxcap.studies._sweep._design import design
 from jaxcap.studies._sweep._job import Job
-from tests.sweep.study import FLAGS, STUDY, assert_same, started
+from tests.planning.cases import write
+from tests.sweep.study import CASE, FLAGS, STUDY, assert_same, started
+
+
+def sweep_on_four_devices(root, folder, file, study):
+    pytest.importorskip("distributed")
+    flags = "--xla_force_host_platform_device_count=4 " + os.environ["XLA_FLAGS"]
+    variables = {"XLA_FLAGS": flags, "JAX_PLATFORMS": "cpu", "JAX_ENABLE_X64": "0"}
+    script = "-m", "tests.sweep.four_devices", folder, file, json.dumps(study)
+    with started(root, *script, **variables) as process:
+        errors = process.communicate(timeout=600)[1]
+    assert process.returncode == 0, errors
+    return pickle.loads(file.read_bytes())
 
 
 @pytest.fixture(scope="module")
 def on_four_devices(root, folder, tmp_path_factory):
-    file = tmp_path_factory.mktemp("four") / "found.pickle"
-    flags = "--xla_force_host_platform_device_count=4 " + os.environ["XLA_FLAGS"]
-    variables = {"XLA_FLAGS": flags, "JAX_PLATFORMS": "cpu", "JAX_ENABLE_X64": "0"}
-    with started(root, "-m", "tests.sweep.four_devices", folder, file, **variables) as process:
-        errors = process.communicate(timeout=600)[1]
-    assert process.returncode == 0, errors
-    return pickle.loads(file.read_bytes())
+    return sweep_on_four_devices(root, folder, tmp_path_factory.mktemp("four") / "found", STUDY)
+
+
+def test_a_worker_with_several_devices_solves_in_batches(on_four_devices, table):
+    assert max(on_four_devices["worker_batches"]) > 32
+    assert_same(on_four_devices["worker_table"], table)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("rule", "rho"), [("sobol", 0.5), ("independent", 0.0)])
+def test_five_zones_on_devices_and_on_a_worker_give_the_single_plans(root, tmp_path, rule, rho):
+    zones = [f"2030,year,z{k},4.8,{80 + 5 * k},{8 + k}" for k in range(5)]
+    tables = CASE | {"demand": "\n".join(["period,season,zone,hours,mean_mw,std_mw", *zones])}
+    settings = CASE["settings"].replace("rho = 0.6", f"rho = {rho}")
+    tables["settings"] = settings.replace("format = 1", f'format = 1\nrule = "{rule}"')
+    folder, levels = write(tmp_path / "case", tables), [0.8, 0.9, 0.95, 0.99]
+    found = sweep_on_four_devices(root, folder, tmp_path / "found", {"reliability": levels})
+    single = [jaxcap.plan(jaxcap.read_case(folder), level).total_cost for level in levels]
+    assert found["worker_batches"]
+    for table in found["table"], found["worker_table"]:
+        assert list(table["total_cost"]) == pytest.approx(single, rel=1e-4)
+    assert not any(word in found["cuda"] for word in ("callback", "@lapack", "all_reduce"))
 
 
 def test_four_devices_give_the_same_table_from_one_compilation(on_four_devices, table):
@@ -87,9 +115,31 @@ def test_a_cluster_gives_the_same_table(root, folder, table, client):
 def test_workers_that_cannot_run_the_sweep_say_why(case, client, monkeypatch):
     with pytest.raises(jaxcap.InputError, match=r"A worker cannot.*no device cpu:9"):
         jaxcap.sweep(case, [0.9], client=client, device="cpu:9")
-    monkeypatch.setattr(_cluster, "__version__", "0.0.1")
-    with pytest.raises(jaxcap.InputError, match=r"It has jaxcap .* and the sweep 0\.0\.1"):
+    monkeypatch.setattr(_cluster, "_VERSION", f"{jaxcap.__version__}+abc")
+    with pytest.raises(jaxcap.InputError, match=r"It has jaxcap \S+\+\w{12}, and the sweep .*abc"):
         jaxcap.sweep(case, [0.9], client=client)
+
+
+def test_two_commits_of_one_version_differ_but_two_copies_of_one_do_not(root, tmp_path):
+    package = shutil.copytree(root / "jaxcap", tmp_path / "jaxcap")
+
+    def version():
+        program = "from jaxcap.studies._sweep._cluster import _VERSION; print(_VERSION)"
+        with started(tmp_path, "-P", "-c", program) as process:
+            return process.communicate(timeout=120)[0].strip()
+
+    assert version() == _cluster._VERSION
+    with (package / "planning" / "__init__.py").open("a") as source:
+        source.write("CHANGED = True\n")
+    other = version()
+    assert other.startswith(f"{jaxcap.__version__}+")
+    assert other != _cluster._VERSION
+
+
+def test_a_fault_of_the_code_on_a_worker_is_not_called_bad_input(case, client):
+    job = Job(design(case, 0.9, None, None, None, 0), 200, None)
+    with pytest.raises(AttributeError, match="scenario|target"):
+        list(_cluster.solve_on_cluster(job, [["no point"]], client))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 import pickle
 import uuid
@@ -11,6 +12,7 @@ from operator import methodcaller
 from typing import Any
 
 from jaxcap._errors import InputError
+from jaxcap._sources import IMPORTED, fingerprint
 from jaxcap._version import __version__
 from jaxcap.studies._sweep._batches import batch_size, solve_in_batches
 from jaxcap.studies._sweep._job import Job, Record, Run, Solving
@@ -20,29 +22,37 @@ from jaxcap.studies._sweep._threads import solve_run
 _CONNECT_SECONDS = 10
 # Enough to keep any cluster busy, without handing the scheduler a whole large sweep.
 _MOST_TASKS = 4_096
+# Two commits of one version may give different answers, so the sources are compared as well.
+_VERSION = f"{__version__}+{fingerprint(IMPORTED)[:12]}"
+
+_unpickle = functools.lru_cache(maxsize=1)(pickle.loads)
 
 
 @dataclasses.dataclass(frozen=True)
 class _Remote:
-    """The part that runs on a worker."""
+    """The part that runs on a worker. The job stays pickled until the worker's code is checked."""
 
-    job: Job
+    pickled_job: bytes
     version: str
 
     def points_per_task(self) -> int:
-        devices = self._devices()
-        return batch_size(self.job, devices) if suits_batches(devices) else 1
+        job, devices = self._opened()
+        return batch_size(job, devices) if suits_batches(devices) else 1
 
     def solve(self, runs: list[Run]) -> list[Record]:
-        devices = self._devices()
+        job, devices = self._opened()
         if suits_batches(devices):
-            return list(itertools.chain(*solve_in_batches(self.job, runs, devices)))
-        return [record for run in runs for record in solve_run(self.job, run, devices[0])]
+            return list(itertools.chain(*solve_in_batches(job, runs, devices)))
+        return [record for run in runs for record in solve_run(job, run, devices[0])]
 
-    def _devices(self) -> Any:
-        if self.version != __version__:
-            raise InputError(f"It has jaxcap {__version__}, and the sweep {self.version}.")
-        return find_devices(self.job.device)
+    def _opened(self) -> tuple[Job, Any]:
+        if self.version != _VERSION:
+            raise InputError(
+                f"It has jaxcap {_VERSION}, and the sweep {self.version}. Install the same code on "
+                "both, and restart the worker."
+            )
+        job = _unpickle(self.pickled_job)
+        return job, find_devices(job.device)
 
 
 @contextlib.contextmanager
@@ -73,7 +83,7 @@ def solve_on_cluster(job: Job, runs: Iterable[Run], client: Any) -> Solving:
         return client.submit(function, argument, key=f"jaxcap-{uuid.uuid4().hex}")
 
     # Unlike scattered data, the result of a task can be made again when its worker is lost.
-    remote = submit(pickle.loads, pickle.dumps(_Remote(job, __version__)))
+    remote = submit(pickle.loads, pickle.dumps(_Remote(pickle.dumps(job), _VERSION)))
     running, lost = as_completed(loop=client.loop), 0
     try:
         size = submit(methodcaller("points_per_task"), remote).result()
@@ -86,7 +96,7 @@ def solve_on_cluster(job: Job, runs: Iterable[Run], client: Any) -> Solving:
             except KilledWorker:
                 lost += 1
             future.release()
-    except (InputError, ImportError, AttributeError) as error:
+    except (InputError, ImportError) as error:
         raise InputError(f"A worker cannot run this sweep: {error}") from error
     except (CancelledError, KilledWorker, OSError) as error:
         raise InputError(f"The cluster dropped the sweep: {error}") from error
