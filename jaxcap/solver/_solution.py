@@ -119,7 +119,7 @@ class Solution:
                 "Optimal for the named rule only, which overrates reliability here: the true one "
                 f"is {self.reliability[k]:.6g} where {1 - wanted[k]:.6g} was asked for."
             )
-        return _MESSAGES[status].format(self._reached(short=(excess > 0).any()))
+        return _MESSAGES[status].format(self._reached(short=bool((excess > 0).any())))
 
     def _reached(self, short: bool) -> str:
         """Say how good the point of an unfinished solve is, and what that shows."""

@@ -138,7 +138,7 @@ def test_two_commits_of_one_version_differ_but_two_copies_of_one_do_not(root, tm
 
 def test_a_fault_of_the_code_on_a_worker_is_not_called_bad_input(case, client):
     job = Job(design(case, 0.9, None, None, None, 0), 200, None)
-    with pytest.raises(AttributeError, match="scenario|target"):
+    with pytest.raises(AttributeError, match=r"scenario|target"):
         list(_cluster.solve_on_cluster(job, [["no point"]], client))
 
 
