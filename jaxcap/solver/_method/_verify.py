@@ -5,9 +5,9 @@ import jax.numpy as jnp
 
 from jaxcap.normal import ndtri, pdf
 from jaxcap.solver._form._layout import Layout
-from jaxcap.solver._form._model import limits, prepare
+from jaxcap.solver._form._model import LocalModel, limits, prepare
 from jaxcap.solver._form._standard import StandardForm
-from jaxcap.solver._linalg._kernels import TINY
+from jaxcap.solver._linalg._kernels import TINY, add_at, take
 from jaxcap.solver._method._point import blend
 from jaxcap.solver._method._state import Setup, State, Termination
 from jaxcap.solver._status import Code
@@ -62,6 +62,13 @@ def _true_risk(layout: Layout, setup: Setup, state: State) -> tuple[jax.Array, j
     return risk, error
 
 
+def _index_change(layout: Layout, model: LocalModel, dx: jax.Array) -> jax.Array:
+    """Return what each block's reliability index gains along a short move."""
+    shape, curved = layout.shape, slice(len(layout.rows) - len(model.jacobian), None)
+    falls = model.jacobian * take(dx.at[: shape.original].set(0.0), layout.columns[curved])
+    return -add_at(jnp.zeros(shape.rows), layout.rows[curved], falls)[shape.chance_rows]
+
+
 def verify(layout: Layout, setup: Setup, stop: Termination, state: State) -> State:
     """Let the verdict stand, or recalibrate the rules and send the loop on.
 
@@ -86,7 +93,8 @@ def verify(layout: Layout, setup: Setup, stop: Termination, state: State) -> Sta
     status = jnp.select([again, unsettled], [Code.RUNNING, Code.NUMERICAL_ERROR], state.verdict)
     point = blend(it.point, cold, jnp.where(missed & again, _LOOSENING, 0.0))
     # Aiming half an error high leaves the next check unlikely to find a shortfall.
-    anchor = jnp.where(held, index - noise / 2, jnp.nan)
+    loosened = index + _index_change(layout, it.model, point.x - it.point.x)
+    anchor = jnp.where(held, loosened - noise / 2, jnp.nan)
     prepared = prepare(shape, form, point.x) if shape.sampled else state.prepared
     state = state._replace(iterate=it._replace(point=point), stale=again, checks=state.checks + 1)
     state = state._replace(prepared=prepared, anchor=anchor, risk=risk, risk_error=error)
