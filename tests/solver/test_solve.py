@@ -212,6 +212,18 @@ def test_a_chance_constraint_with_no_costs_gives_a_reliable_point():
     assert solution.x.sum() <= 400
 
 
+def test_a_steep_chain_that_starts_at_a_chance_constraint_solves():
+    size, ratio = 8, 30.0
+    rows = ratio * np.eye(size - 1, size) - np.eye(size - 1, size, k=1)
+    chance = ChanceConstraint(np.eye(size)[[0, 0, 0]], np.ones(3), np.eye(3) / 100, 0.9**3)
+    solution = jaxcap.solve(Problem(np.ones(size), rows, -np.ones(size - 1), chance=chance))
+    assert solution.status == "optimal"
+    x = [1 + norm.ppf(0.9) / 10]
+    while len(x) < size:
+        x.append(1 + ratio * x[-1])
+    np.testing.assert_allclose(solution.x, x, rtol=1e-7)
+
+
 def test_convex_objective_and_concave_constraints_agree_with_slsqp():
     def objective(x):
         return jnp.sqrt(1 + (x[0] - 130) ** 2) - 40 * jnp.log(x[1]) + 0.01 * x[2] ** 2

@@ -76,7 +76,8 @@ def evaluate(
             slopes.append(-1 / pdf(target))
         indices.append(index + beyond)
         targets.append(target)
-        hessians.append(-(hessian + hessian.mT) / 2)
+        # Out there the index has a kink, whose curvature would tie margins that have room to spare.
+        hessians.append(-(hessian + hessian.mT) / (2 + 2 * beyond[:, None, None]))
     chosen = take(x, layout.nonlinear)
     objective, gradient, concave = jnp.zeros(()), jnp.zeros_like(chosen), none
     if shape.objective is not None:
