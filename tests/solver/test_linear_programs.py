@@ -77,6 +77,13 @@ def test_nearly_parallel_rows_that_meet_far_away_are_feasible():
     assert solution.objective == pytest.approx(1 + 2**25, rel=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_demand_a_millionth_beyond_the_optimum_is_infeasible(seed):
+    c, A, b = random_program(seed)
+    optimum = linprog(c, A, b).fun
+    assert solve(c, [*A, c], [*b, optimum - 1e-6 * abs(optimum)]).status == "infeasible"
+
+
 @pytest.mark.parametrize("tiny", [1e-8, 1e-14, 1e-25])
 def test_one_outlier_decides_the_optimum_only_where_it_must(tiny):
     bounds = [(0, 3), (0, 5), (0, None)]

@@ -30,9 +30,9 @@ _REACH = 1e4
 
 
 def farkas_weights(
-    layout: Layout, form: StandardForm, units: NaturalUnits, it: Iterate, shift: jax.Array
+    layout: Layout, form: StandardForm, units: NaturalUnits, it: Iterate, y: jax.Array
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """Make row weights of the multipliers; return them, their sum's slopes, and if it is a proof.
+    """Make row weights of multipliers y; return them, their sum's slopes, and if it is a proof.
 
     It is one if that sum fails everywhere within the bounds. A curved row enters by its tangent,
     which by convexity every feasible point meets too.
@@ -40,10 +40,7 @@ def farkas_weights(
     shape, x, count = layout.shape, it.point.x, len(form.values)
     entries, far = jacobian(form, it.model), jnp.abs(x) + units.x
     # Read as a <= (T x - mean) / std, a margin's row lets it stop where F no longer grows.
-    y, upper = (
-        it.point.y.at[shape.margin_rows].max(0.0),
-        form.upper.at[shape.original :].min(CERTAIN),
-    )
+    y, upper = y.at[shape.margin_rows].max(0.0), form.upper.at[shape.original :].min(CERTAIN)
     allowance = jnp.zeros_like(x)
     if shape.concave:
         # A tangent's slope vanishes at one exact point, so the point may be off as entries may.
@@ -60,7 +57,7 @@ def farkas_weights(
     y, slope = _purified(y, entries, layout.rows, layout.columns, excess, allowance)
     parts = [
         -y * form.rhs,
-        y[shape.linear :] * row_values(it.model, shift),
+        y[shape.linear :] * row_values(it.model, it.shift),
         -entries[count:] * take(y, layout.rows[count:]) * take(x, layout.columns[count:]),
         slope * jnp.nan_to_num(corner(slope), posinf=0.0, neginf=0.0)
         - _REACH * far * excess(slope),

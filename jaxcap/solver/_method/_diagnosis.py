@@ -19,7 +19,7 @@ from jaxcap.solver._status import Code
 _FEASIBLE = 1e-7
 # Where the multipliers outgrew x by this factor, only the dual diverged, so there is no ray.
 _ONLY_MULTIPLIERS = 10
-# A problem with a point of this KKT error is neither infeasible nor unbounded.
+# A start that led to a point of this KKT error was of the right size.
 _NEARLY_SOLVED = 1e-5
 # A start that x or y outgrew was too small. The next lies this far beyond them, and further each
 # time, since one too large costs only a few steps. The limit keeps all products far from overflow.
@@ -59,9 +59,12 @@ def diagnose(layout: Layout, setup: Setup, state: State, before: Finding) -> Fin
     # The proof must survive the most favourable reading of the CDF's error.
     index, noise = checked_index(state.risk, state.risk_error)
     shift = jnp.where(enforced(layout, form), index + noise - it.model.beta, 0.0)
-    weights, slopes, proved = farkas_weights(layout, form, units, it, jnp.maximum(shift, it.shift))
-    violation = residual.primal_error + subproblem.elasticity * residual.y_norm
+    it = it._replace(shift=jnp.maximum(shift, it.shift))
+    # Where an attempt broke off, a rule's tangent may be too rough to prove anything.
     elastic = subproblem.elasticity > 0
+    y = it.point.y.at[layout.shape.linear :].multiply(elastic)
+    weights, slopes, proved = farkas_weights(layout, form, units, it, y)
+    violation = residual.primal_error + subproblem.elasticity * residual.y_norm
     feasible = elastic & (violation <= _FEASIBLE)
     found = before._replace(ray=ray, weights=weights, slopes=slopes, steps=state.steps)
     found = found._replace(best=state.best, feasible=jnp.where(elastic, feasible, before.feasible))
@@ -89,7 +92,7 @@ def _next_attempt(setup: Setup, state: State, found: Finding) -> Finding:
     outgrown = (largest > JAMMED * found.enlargement) & (largest < _LARGEST_START) & ~nearly
     has_ray = (found.ray != 0).any()
     no_cone = has_ray | (residual.y_norm > _ONLY_MULTIPLIERS * residual.x_norm)
-    first = (attempt == Attempt.FIRST) & ~nearly
+    first = attempt == Attempt.FIRST
     settled = residual.errors.max() <= SETTLED
     choices = {
         Attempt.RESTORE: (found.failure == Code.ITERATION_LIMIT) | (attempt == Attempt.CAUTIOUS),

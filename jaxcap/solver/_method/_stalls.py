@@ -4,12 +4,16 @@ import jax
 import jax.numpy as jnp
 
 from jaxcap.solver._form._attempt import SETTLED
+from jaxcap.solver._form._layout import Layout
+from jaxcap.solver._method._newton import Step
 from jaxcap.solver._method._state import Progress, Setup, State
 
 # An error has made progress when it falls to this share.
 _CLEAR_FALL = 0.7
 # Above this the relative errors hardly move, though each step removes its share of the residuals.
 _SATURATED = 0.3
+# With functions of the user's, a step that uses this share of the radius is progress too.
+_FAIR_STEP = 0.25
 # Steps without progress that end an attempt. The cautious one takes shorter steps, and a diagnostic
 # one that has settled is only polishing.
 _PATIENCE, _CAUTIOUS_PATIENCE, _SETTLED_PATIENCE = 15, 45, 2
@@ -17,6 +21,14 @@ _PATIENCE, _CAUTIOUS_PATIENCE, _SETTLED_PATIENCE = 15, 45, 2
 _DIVERGED = 1e12
 # It is jammed sooner, if they have grown this much and the steps have become this short.
 JAMMED, _SHORT = 1e3, 3e-3
+
+
+def note_step(layout: Layout, state: State, step: Step, accepted: jax.Array) -> Progress:
+    """Count a step's length. On the way from a far start, the errors stay high for long."""
+    record, at, travelled = state.progress
+    if len(layout.nonlinear):
+        at = jnp.where(accepted & (step.norm > _FAIR_STEP * state.radius), state.steps, at)
+    return Progress(record, at, travelled + jnp.where(accepted, step.length, 0.0))
 
 
 def note_progress(state: State, tol: jax.Array) -> Progress:

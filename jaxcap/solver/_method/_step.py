@@ -12,7 +12,7 @@ from jaxcap.solver._linalg._kernels import only_if
 from jaxcap.solver._log import LOG_ROWS
 from jaxcap.solver._method._newton import PROXIMAL, Step, newton_step, next_proximal
 from jaxcap.solver._method._residuals import residuals
-from jaxcap.solver._method._stalls import is_stuck, note_progress
+from jaxcap.solver._method._stalls import is_stuck, note_progress, note_step
 from jaxcap.solver._method._state import Best, Iterate, Progress, Setup, State, Termination
 from jaxcap.solver._method._trust import cut_to_radius, damping, judge, reduction_ratio
 from jaxcap.solver._status import Code
@@ -72,12 +72,6 @@ def _judge(layout: Layout, setup: Setup, state: State, move: Step, trial: Iterat
     accepted &= ~inaccurate
     it = lax.cond(accepted, lambda: trial, lambda: old)
     better = accepted & ~setup.subproblem.diagnostic & (errors.max() < state.best.errors.max())
-    progress = state.progress
-    progress = progress._replace(travelled=progress.travelled + jnp.where(accepted, move.length, 0))
-    if len(layout.nonlinear):
-        # On the way from a far start the errors stay high, while the radius keeps changing.
-        walking = accepted & (move.norm > state.radius / 4)
-        progress = progress._replace(at=jnp.where(walking, state.steps, progress.at))
     row = [it.residual.objective, *it.residual.errors, state.radius, ratio, move.length, accepted]
     return state._replace(
         iterate=it,
@@ -85,7 +79,7 @@ def _judge(layout: Layout, setup: Setup, state: State, move: Step, trial: Iterat
         proximal=next_proximal(state, move, inaccurate),
         steps=state.steps + 1,
         length=move.length,
-        progress=progress,
+        progress=note_step(layout, state, move, accepted),
         best=lax.cond(better, lambda: Best(trial.point, errors), lambda: state.best),
         least_barrier=jnp.fmin(state.least_barrier, move.barrier),
         log=lax.dynamic_update_index_in_dim(state.log, jnp.stack(row), state.steps % LOG_ROWS, 0),
