@@ -61,7 +61,7 @@ def solve(
 
     level = parse_level(reliability)
     loaded = load_case(case)
-    holds_plan = out is not None and io.check_destination(out)
+    holds_plan = out is not None and io.check_destination(out, loaded)
     use_cache(not no_cache)
     with activity("Solving", verbose) as progress:
         plan = planning.plan(

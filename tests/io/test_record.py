@@ -75,7 +75,7 @@ def test_a_bad_cell_is_named(tmp_path, column, value, fault):
         (weather().assign(load_mw=0), "column load_mw: is 0 in every row"),
         (weather().rename(columns={"load_mw": "demand"}), "the column load_mw is missing"),
         (weather().drop(columns="time"), "the column time is missing"),
-        (weather().rename(columns={"load_mw": "load_mw.north"}), "regions are not supported yet"),
+        (weather().assign(**{"load_mw.north": 1}), "or a column for each region, not both"),
         (weather().assign(WIND=0.5), "column WIND: appears twice"),
         (weather().rename(columns={"wind": "winds"}), "row 3, column profile: 'wind' is not a"),
         (weather().rename(columns={"wind": "winds"}), "Did you mean 'winds'?"),

@@ -34,9 +34,10 @@ def lay_out(demand: CaseTable, axes: Mapping[str, Axis]) -> CaseGrid | None:
             return None
         zones.append(orders.setdefault(frozenset(order), order))
     counts = np.array([len(order) for order in zones])
-    if (size := counts.sum() * len(axes["plant"])) > MAX_PLANT_ZONES:
+    owners, what = count_owners(axes)
+    if (size := counts.sum() * owners) > MAX_PLANT_ZONES:
         demand.faults.errors.append(
-            f"The case has {len(axes['plant']):,} plants in {counts.sum():,} zones over all "
+            f"The case has {owners:,} {what} in {counts.sum():,} zones over all "
             f"periods and seasons, {size:,} pairs; the limit is {MAX_PLANT_ZONES:,}."
         )
         return None
@@ -46,6 +47,11 @@ def lay_out(demand: CaseTable, axes: Mapping[str, Axis]) -> CaseGrid | None:
         lambda block: f"{demand.name} has no rows for {grid.describe(grid.blocks, block)}.",
     )
     return grid
+
+
+def count_owners(axes: Mapping[str, Axis]) -> tuple[int, str]:
+    lines = len(axes["line"])
+    return len(axes["plant"]) + lines, "plants and lines" if lines else "plants"
 
 
 def grid_of(zones: Sequence[Sequence[int]], axes: Mapping[str, Axis]) -> CaseGrid:

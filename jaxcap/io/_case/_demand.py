@@ -11,7 +11,7 @@ from jaxcap.io._case._labels import Axis
 from jaxcap.io._case._rows import CaseGrid, CaseTable
 from jaxcap.io._case._settings import Settings
 from jaxcap.normal import choose_rule
-from jaxcap.planning import Calendar, Case, Demand
+from jaxcap.planning import Calendar, Case, Demand, with_network
 
 
 class NormalLoad:
@@ -22,8 +22,10 @@ class NormalLoad:
         self._table = table = tables["demand"]
         self.axes = {
             kind: Axis(table.cells(kind), table.name, complete=table.intact)
-            for kind in ("season", "zone")
+            for kind in ("season", "zone", "region")
         }
+        if len(self.axes["region"]):
+            table.flag(~table.given("region"), "region", "a label is needed, as in the other rows.")
         self._refuse_what_needs_a_record()
 
     def lay_out(self, axes: Mapping[str, Axis]) -> CaseGrid | None:
@@ -31,12 +33,16 @@ class NormalLoad:
         return lay_out(self._table, axes) if self._table.placed.any() else None
 
     def read(self, grid: CaseGrid) -> tuple[Calendar, Demand]:
+        """Return the calendar, and the demand of each region: (regions, N)."""
         table, tables, settings = self._table, self._tables, self._settings
-        rows = table.resolve(**grid.slots)
-        days, hours = read_days(tables["seasons"], grid), table.at(rows, "hours")
+        regions = np.arange(max(len(grid.axes["region"]), 1))
+        rows = table.resolve(region=regions[:, None], **grid.slots)
+        first = rows[(rows >= 0).argmax(axis=0), np.arange(rows.shape[1])]
+        self._check_that_regions_agree(grid, rows, first)
+        days, hours = read_days(tables["seasons"], grid), table.at(first, "hours")
         calendar = read_calendar(tables["periods"], grid, settings, days, hours)
         if table.intact:
-            check_hours(table, rows, calendar, grid)
+            check_hours(table, first, calendar, grid)
         try:
             choose_rule(settings.rule, calendar.most_zones)
         except InputError as error:
@@ -52,8 +58,34 @@ class NormalLoad:
         )
 
     def complete(self, case: Case, grid: CaseGrid) -> Case:
-        """Add what depends on the fleet, which here is nothing."""
-        return case
+        """Make the case's own demand the sum of its regions'."""
+        if case.network is None or self._table.faults.errors:
+            return case
+        return with_network(case, case.network)
+
+    def _check_that_regions_agree(
+        self, grid: CaseGrid, rows: np.ndarray, first: np.ndarray
+    ) -> None:
+        """`first` is the row of each slot in the first region that has one."""
+        table, names = self._table, grid.axes["region"].names
+        whole = table.intact and table.given("region").all()
+        table.faults.each(
+            np.argwhere((rows < 0) & whole).tolist(),
+            lambda gap: (
+                f"{table.name}, row {table.rows[first[gap[1]]]}, column region: "
+                f"{names[gap[0]]} has no row for {grid.describe(grid.slots, gap[1])}. Every "
+                "region needs the same seasons and zones."
+            ),
+            most=3,
+        )
+        differs = abs(table.at(rows, "hours") - table.at(first, "hours")) > 1e-9
+        others = np.broadcast_to(first, rows.shape)[differs]
+        other = dict(zip(rows[differs].tolist(), others.tolist(), strict=True))
+        table.flag(
+            table.mask(list(other)),
+            "hours",
+            lambda row: f"differs from row {table.rows[other[row]]}. Regions share their zones.",
+        )
 
     def _refuse_what_needs_a_record(self) -> None:
         if not len(self._table):

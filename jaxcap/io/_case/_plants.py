@@ -6,7 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxcap.io._case._faults import suggest
-from jaxcap.io._case._labels import Axis, fold
+from jaxcap.io._case._labels import Axis
+from jaxcap.io._case._owned import check_status, investment, read_owned, warn_if_free
 from jaxcap.io._case._rows import CaseGrid, CaseTable
 from jaxcap.planning import Asset, Calendar, Fuels, Plants
 
@@ -15,29 +16,11 @@ Tables = Mapping[str, CaseTable]
 
 def check_plant_rows(tables: Tables, axes: Mapping[str, Axis]) -> tuple[np.ndarray, np.ndarray]:
     """Check what needs no calendar. Return which plants are new, and what each row may burn."""
-    table, cells = tables["plants"], tables["plants"].cells("status")
-    status = np.array([fold(cell) for cell in cells], dtype=object)
-    is_new, existing = status == "new", status == "existing"
-    if table.has("status"):
-        fault = "must be existing or new, got {!r}."
-        table.flag(~is_new & ~existing, "status", lambda row: fault.format(cells[row]))
-    new = _listed(table, axes, is_new)
-    table.flag(
-        existing & np.append(new, [False, False])[table.codes["plant"]],
-        "status",
-        "this plant is new in another row. Give the existing plant a name of its own.",
-    )
+    table = tables["plants"]
+    new, existing = check_status(table, axes, "plant")
     table.flag(
         existing & np.isinf(table["capacity_mw"]), "capacity_mw", "an existing plant needs one."
     )
-    for column in ("investment_cost", "overnight_cost", "lifetime_years", "max_build_mw"):
-        ignored = existing & table.given(column) & (table[column] != 0)
-        table.flag(ignored, column, "is ignored for an existing plant.", warn=True)
-    early = table["retirement_year"] <= table["first_year"]
-    table.flag(early, "retirement_year", "must come after first_year.")
-    for column in ("first_year", "retirement_year") if axes["period"].implied else ():
-        table.flag(table.given(column), column, "needs a case whose periods have years.")
-
     fuelled, heat = table.given("fuels"), "heat_rate_mj_per_mwh"
     table.flag(fuelled & ~table.given(heat), heat, "a plant that burns fuel needs one.")
     table.flag(~fuelled & (table[heat] > 0), "fuels", "is blank, so fuel is free.", warn=True)
@@ -86,25 +69,11 @@ def read_plants(
     tables: Tables, grid: CaseGrid, calendar: Calendar, new: np.ndarray, burns: np.ndarray
 ) -> Plants:
     table, hydro = tables["plants"], tables["hydro"]
-    rows = grid.rows_of(table, "plant", grid.periods, complete=True)
-    in_service = ~(calendar.periods < table.at(rows, "first_year"))
-    in_service &= ~(calendar.periods >= table.at(rows, "retirement_year"))
-    _warn_of_late_retirements(table, rows, grid, calendar, in_service)
-    lifetime, rate = table.at(rows, "lifetime_years"), table.at(rows, "interest_rate")
-    annuity = _annuity(np.where(np.isnan(rate), calendar.discount_rate, rate), lifetime)
-    power = Asset(
-        size=table.at(rows, "capacity_mw"),
-        max_build=table.at(rows, "max_build_mw"),
-        investment_cost=_investment(table, rows, "", annuity, new),
-        fixed_cost=table.at(rows, "fixed_cost"),
-    )
-    storage = tables["storage"]
+    owned = read_owned(table, grid, calendar, new, "plant")
+    rows, storage = owned.rows, tables["storage"]
     stores = grid.rows_of(storage, "plant", grid.periods, complete=True)
-    energy = _energy(storage, stores, power, annuity, new)
-    free = new[:, None] & np.isinf(power.size) & np.isinf(power.max_build) & (stores < 0)
-    free &= power.investment_cost + power.fixed_cost == 0
-    text = "this plant is free and unlimited, so the size that is built is arbitrary."
-    table.flag(table.mask(rows[free]), "investment_cost", text, warn=True)
+    energy = _energy(storage, stores, owned.power, owned.annuity, new)
+    warn_if_free(table, owned, new[:, None] & (stores < 0), "plant")
 
     water = grid.rows_of(hydro, "plant", grid.blocks)
     daily, stress = hydro.at(water, "energy_mwh_per_day"), hydro.at(water, "stress_mwh_per_day")
@@ -115,10 +84,10 @@ def read_plants(
         new=new,
         variable=_variable(tables, grid.axes),
         storage=_listed(storage, grid.axes),
-        power=power,
+        power=owned.power,
         energy=energy,
-        in_service=in_service,
-        lifetime_years=lifetime,
+        in_service=owned.in_service,
+        lifetime_years=owned.lifetime_years,
         burns=burns[rows].transpose(0, 2, 1),
         heat_rate=np.nan_to_num(table.at(rows, "heat_rate_mj_per_mwh")),
         variable_cost=table.at(rows, "variable_cost"),
@@ -130,27 +99,6 @@ def read_plants(
         output_share=output_share,
         firm_share=firm_share,
     )
-
-
-def _warn_of_late_retirements(
-    table: CaseTable, rows: np.ndarray, grid: CaseGrid, calendar: Calendar, in_service: np.ndarray
-) -> None:
-    """A plant stands through a whole period or not at all."""
-    retires, last = table.at(rows, "retirement_year"), calendar.periods + calendar.years - 1
-    plants, periods = np.nonzero(in_service & (retires <= last))
-    found = dict(
-        zip(rows[plants, periods].tolist(), zip(plants, periods, strict=True), strict=True)
-    )
-
-    def describe(row: int) -> str:
-        plant, period = found[row]
-        return (
-            f"{grid.axes['plant'].names[plant]} retires in {retires[plant, period]:.0f}, but "
-            f"serves until {last[period]}, the end of period {calendar.periods[period]}. Start a "
-            "period in the year of its retirement, or retire it earlier."
-        )
-
-    table.flag(table.mask(list(found)), "retirement_year", describe, warn=True)
 
 
 def _technologies(tables: Tables, grid: CaseGrid, burns: np.ndarray) -> tuple[str, ...]:
@@ -173,24 +121,6 @@ def _technologies(tables: Tables, grid: CaseGrid, burns: np.ndarray) -> tuple[st
     return tuple(names)
 
 
-def _annuity(rate: np.ndarray, lifetime: np.ndarray) -> np.ndarray:
-    """Return the yearly payment that repays 1 over the lifetime."""
-    positive = np.where(rate > 0, rate, 1.0)
-    return np.where(rate > 0, rate / -np.expm1(-lifetime * np.log1p(positive)), 1 / lifetime)
-
-
-def _investment(
-    table: CaseTable, rows: np.ndarray, suffix: str, annuity: np.ndarray, new: np.ndarray
-) -> np.ndarray:
-    yearly, overnight = f"investment_cost{suffix}", f"overnight_cost{suffix}"
-    table.flag(
-        (table[yearly] > 0) & (table[overnight] > 0), overnight, f"give it or {yearly}, not both."
-    )
-    unpaid = new[:, None] & (table.at(rows, overnight) > 0) & (annuity == 0)
-    table.flag(table.mask(rows[unpaid]), overnight, "needs a lifetime_years or an interest_rate.")
-    return table.at(rows, yearly) + annuity * table.at(rows, overnight)
-
-
 def _energy(
     table: CaseTable, rows: np.ndarray, power: Asset, annuity: np.ndarray, new: np.ndarray
 ) -> Asset:
@@ -203,7 +133,7 @@ def _energy(
     return Asset(
         size=np.where(rows >= 0, size, 0.0),
         max_build=np.full(rows.shape, np.inf),
-        investment_cost=_investment(table, rows, "_per_mwh", annuity, new),
+        investment_cost=investment(table, rows, "_per_mwh", annuity, new),
         fixed_cost=table.at(rows, "fixed_cost_per_mwh"),
     )
 

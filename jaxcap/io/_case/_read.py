@@ -7,14 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from jaxcap.io._case._calendar import read_levels
+from jaxcap.io._case._correlation import narrowed
 from jaxcap.io._case._demand import NormalLoad
 from jaxcap.io._case._faults import Faults
 from jaxcap.io._case._labels import Axis
 from jaxcap.io._case._plants import check_plant_rows, read_fuels, read_plants
+from jaxcap.io._case._regions import RegionalRows
 from jaxcap.io._case._rows import CaseTable
 from jaxcap.io._case._schema import (
     MAX_BLOCKS,
     MAX_FUELS,
+    MAX_LINES,
     MAX_PERIODS,
     MAX_PLANTS,
     SCHEMAS,
@@ -23,7 +26,7 @@ from jaxcap.io._case._schema import (
 from jaxcap.io._case._settings import read_settings
 from jaxcap.io._case._source import Source, open_case
 from jaxcap.io._case._units import read_units
-from jaxcap.planning import Case
+from jaxcap.planning import MAX_REGIONS, Case, Demand
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:
@@ -49,6 +52,7 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     for table in tables.values():
         table.link(axes)
     new, burns = check_plant_rows(tables, axes)
+    regional = RegionalRows(tables, axes)
     if (grid := load.lay_out(axes)) is None:
         raise faults.error()
 
@@ -60,7 +64,8 @@ def read_case(path: str | os.PathLike[str]) -> Case:
         name=settings.name,
         currency=settings.currency,
         calendar=calendar,
-        demand=demand,
+        demand=_first_region(demand),
+        network=regional.network(grid, calendar, demand),
         plants=plants,
         fuels=read_fuels(tables["fuels"], grid),
         co2_limit_t=periods.at(rows, "co2_limit_t"),
@@ -77,13 +82,24 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     return dataclasses.replace(case, warnings=tuple(dict.fromkeys(faults.warnings)))
 
 
+def _first_region(demand: Demand) -> Demand:
+    """That is all of a case with one region. With more, their sum replaces it."""
+    return dataclasses.replace(
+        demand,
+        mean_mw=demand.mean_mw[0],
+        forecast_mw=demand.forecast_mw[0],
+        std_mw=demand.std_mw[0],
+    )
+
+
 def _tables(source: Source, given_mark: str | None, faults: Faults) -> dict[str, CaseTable]:
     tables = {}
     for name, schema in SCHEMAS.items():
         table = source.tables.get(name)
         decimal = source.decimal_of(table, given_mark) if table else None
         title = table.name if table else source.table_name.format(name)
-        tables[name] = CaseTable(title, schema, table, faults, decimal)
+        columns = narrowed(schema, table) if name == "correlation" else schema
+        tables[name] = CaseTable(title, columns, table, faults, decimal)
         if table is None:
             tables[name].intact = name not in source.tables and name not in source.required
         elif name in source.required and not table.rows:
@@ -95,7 +111,7 @@ def _tables(source: Source, given_mark: str | None, faults: Faults) -> dict[str,
 def _axes(tables: dict[str, CaseTable], times: dict[str, Axis], faults: Faults) -> dict[str, Axis]:
     """Collect the labels of each kind, and stop at once if there are too many."""
     demand, periods = tables["demand"], tables["periods"]
-    homes = {"plant": tables["plants"], "fuel": tables["fuels"]}
+    homes = {"plant": tables["plants"], "fuel": tables["fuels"], "line": tables["lines"]}
     axes = times | {
         kind: Axis(table.cells(kind), table.name, complete=table.intact)
         for kind, table in homes.items()
@@ -110,6 +126,8 @@ def _axes(tables: dict[str, CaseTable], times: dict[str, Axis], faults: Faults) 
         f"{where} has {count:,} {what}; the limit is {limit:,}."
         for where, count, what, limit in [
             (tables["plants"].name, len(axes["plant"]), "plants", MAX_PLANTS),
+            (axes["region"].source, len(axes["region"]), "regions", MAX_REGIONS),
+            (tables["lines"].name, len(axes["line"]), "lines", MAX_LINES),
             (tables["fuels"].name, len(axes["fuel"]), "fuels", MAX_FUELS),
             ("The case", len(axes["period"]), "periods", MAX_PERIODS),
             (axes["season"].source, blocks, "blocks (periods times seasons)", MAX_BLOCKS),

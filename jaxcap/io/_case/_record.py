@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jaxcap.io._case._calendar import grid_of, read_calendar
+from jaxcap.io._case._calendar import count_owners, grid_of, read_calendar
 from jaxcap.io._case._coverage import coverage_warnings
 from jaxcap.io._case._faults import Faults
 from jaxcap.io._case._labels import Axis
@@ -13,7 +13,7 @@ from jaxcap.io._case._rows import CaseGrid, CaseTable
 from jaxcap.io._case._schema import MAX_PLANT_ZONES, MAX_SCHEDULED, WEATHER
 from jaxcap.io._case._seasons import read_seasons
 from jaxcap.io._case._settings import Settings
-from jaxcap.io._case._source import Source
+from jaxcap.io._case._source import Source, load_regions
 from jaxcap.io._case._weather import read_weather
 from jaxcap.planning import ORDINARY_DAYS, Calendar, Case, Demand, WeatherRecord, with_typical_days
 
@@ -28,7 +28,7 @@ class RecordedLoad:
         self._ordinary_days = int(settings.ordinary_days or ORDINARY_DAYS)
         table = source.tables[WEATHER]
         self._name = table.name if table else source.table_name.format(WEATHER)
-        if settings.kind:
+        if settings.kind or settings.regions is not None:
             faults.errors.append(
                 f"{settings.file} has [correlation], but {self._name} takes its place. Remove it."
             )
@@ -43,19 +43,22 @@ class RecordedLoad:
         self._weather, dates = weather, weather.dates if weather else None
         season_axis, self._season = read_seasons(tables, dates, self._name, faults)
         zones = weather.zones if weather else ()
-        self.axes = {"season": season_axis, "zone": Axis(zones, self._name, complete=bool(zones))}
+        self.axes = {
+            "season": season_axis,
+            "zone": Axis(zones, self._name, complete=bool(zones)),
+            "region": Axis(load_regions(table).values(), self._name, complete=bool(zones)),
+        }
 
     def lay_out(self, axes: Mapping[str, Axis]) -> CaseGrid | None:
         """Give each block one day of the record's steps, or return None if faults forbid it."""
         if self._weather is None or not axes["season"].complete:
             return None
-        plants, periods, seasons, steps = (
-            len(axes[kind]) for kind in ("plant", "period", "season", "zone")
-        )
+        periods, seasons, steps = (len(axes[kind]) for kind in ("period", "season", "zone"))
+        plants, what = count_owners(axes)
         days = max(min(self._ordinary_days, len(self._weather.dates)), seasons)
         if (size := plants * periods * days * steps) > MAX_PLANT_ZONES:
             self._faults.errors.append(
-                f"The case has {plants:,} plants in {periods * days * steps:,} steps of typical "
+                f"The case has {plants:,} {what} in {periods * days * steps:,} steps of typical "
                 f"days over all periods, {size:,} pairs; the limit is {MAX_PLANT_ZONES:,}. Lower "
                 f"ordinary_days in {self._settings.file}, or merge plants."
             )
@@ -67,7 +70,7 @@ class RecordedLoad:
         days = (365 * np.bincount(self._season) / len(self._season))[grid.blocks["season"]]
         hours = np.full(len(grid.slots["zone"]), 24 / len(grid.axes["zone"]))
         calendar = read_calendar(self._tables["periods"], grid, self._settings, days, hours)
-        zero = np.zeros_like(hours)
+        zero = np.zeros((len(self._weather.load_mw) if self._weather else 1, len(hours)))
         return calendar, Demand(mean_mw=zero, forecast_mw=zero, std_mw=zero, correlation=())
 
     def complete(self, case: Case, grid: CaseGrid) -> Case:
@@ -85,7 +88,7 @@ class RecordedLoad:
         record = WeatherRecord(
             dates=weather.dates,
             season=self._season,
-            load_mw=weather.load_mw,
+            load_mw=weather.load_mw.sum(axis=0),
             profiles=weather.profiles,
             plant_profile=weather.followed[
                 grid.rows_of(self._tables["plants"], "plant", grid.periods)
@@ -94,7 +97,8 @@ class RecordedLoad:
             load_scale=periods.at(rows, "load_scale"),
             load_error=periods.at(rows, "load_error"),
         )
-        case = dataclasses.replace(case, record=record)
+        network = case.network and dataclasses.replace(case.network, load_mw=weather.load_mw)
+        case = dataclasses.replace(case, record=record, network=network)
         case = with_typical_days(case, self._ordinary_days)
         self._faults.warnings += [
             f"{self._name} {text}" for text in coverage_warnings(case, record)

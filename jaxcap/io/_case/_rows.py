@@ -23,9 +23,7 @@ class CaseTable(Cells):
         """Code the labels by the axes, and report those that are unknown and rows that repeat."""
         columns = (*self.schema.labels, *self.schema.keys)
         self.codes = {name: self._code(name, axes[name.partition("_")[0]]) for name in columns}
-        if "zone_a" in self.codes:
-            pair = np.sort([self.codes["zone_a"], self.codes["zone_b"]], axis=0)
-            self.codes["zone_a"], self.codes["zone_b"] = pair
+        self.codes = in_order(self.codes)
         keys = np.array(list(self.codes.values())).T
         self.placed = (keys != UNKNOWN).all(axis=1)
         self.intact &= bool(self.placed.all())
@@ -123,6 +121,19 @@ class CaseTable(Cells):
             lost[rows[~given[rows] & given[overridden]]] = True
             text = "is blank, so it takes the default, not the value of the row that it overrides."
             self.flag(lost, column, text, warn=True)
+
+
+def in_order(codes: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Put the lesser of each pair of errors first: by region, and then by zone."""
+    kinds = [kind for kind in ("zone", "region") if f"{kind}_a" in codes]
+    swap: np.ndarray | bool = False
+    for a, b in ((codes[f"{kind}_a"], codes[f"{kind}_b"]) for kind in kinds):
+        swap = (a > b) | ((a == b) & swap)
+    return codes | {
+        f"{kind}_{own}": np.where(swap, codes[f"{kind}_{other}"], codes[f"{kind}_{own}"])
+        for kind in kinds
+        for own, other in ("ab", "ba")
+    }
 
 
 def _combine(codes: Sequence[np.ndarray], sizes: Sequence[int]) -> np.ndarray:

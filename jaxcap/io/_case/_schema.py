@@ -8,10 +8,11 @@ FORMAT = 1
 
 MAX_ZONES = 96  # in one season
 MAX_PLANTS = 2_000
+MAX_LINES = 200
 MAX_FUELS = 50
 MAX_PERIODS = 50
 MAX_BLOCKS = 2_000  # periods times seasons
-MAX_PLANT_ZONES = 2_000_000  # plants times the zones of all blocks, or of all typical days
+MAX_PLANT_ZONES = 2_000_000  # plants and lines times the zones of all blocks or typical days
 MAX_UNITS = 100_000  # in one existing plant
 MAX_SCHEDULED = 30  # stores and energy-limited plants, with a weather record
 
@@ -67,11 +68,22 @@ _COST = Number(0.0)
 _SIGNED = Number(0.0, low=-_HUGE)
 _SHARE = Number(0.0, high=1)
 _BY_SLOT = ("period", "season", "zone")
+# What plants and lines cost to own, and when they stand.
+_OWNED = {
+    "fixed_cost": _COST,
+    "investment_cost": _COST,
+    "lifetime_years": Number(math.inf, above=True),
+    "overnight_cost": _COST,
+    "interest_rate": Number(math.nan, high=1),
+    "max_build_mw": _LIMIT,
+    "first_year": YEAR,
+    "retirement_year": YEAR,
+}
 
 SCHEMAS = {
     "demand": Schema(
         ("season", "zone"),
-        ("period",),
+        ("period", "region"),
         {
             "hours": Number(high=8784, above=True),
             "mean_mw": _AMOUNT,
@@ -87,17 +99,17 @@ SCHEMAS = {
             "heat_rate_mj_per_mwh": _OPTIONAL,
             "variable_cost": _SIGNED,
             "reserve_cost": _COST,
-            "fixed_cost": _COST,
-            "investment_cost": _COST,
-            "lifetime_years": Number(math.inf, above=True),
-            "overnight_cost": _COST,
-            "interest_rate": Number(math.nan, high=1),
-            "max_build_mw": _LIMIT,
-            "first_year": YEAR,
-            "retirement_year": YEAR,
+            **_OWNED,
         },
-        texts=("status", "fuels", "technology", "profile"),
+        texts=("status", "fuels", "technology", "profile", "region"),
         must_have=("status", "capacity_mw"),
+    ),
+    "lines": Schema(
+        ("line",),
+        ("period",),
+        {"capacity_mw": _LIMIT, "loss": _SHARE, "variable_cost": _COST, **_OWNED},
+        texts=("from", "to", "status"),
+        must_have=("from", "to", "status", "capacity_mw"),
     ),
     "fuels": Schema(
         ("fuel",),
@@ -126,7 +138,9 @@ SCHEMAS = {
         ("plant",), _BY_SLOT, {"availability": Number(1.0, high=1)}, must_have=("availability",)
     ),
     "correlation": Schema(
-        ("zone_a", "zone_b"), ("period", "season"), {"correlation": Number(low=-1, high=1)}
+        ("zone_a", "zone_b", "region_a", "region_b"),
+        ("period", "season"),
+        {"correlation": Number(low=-1, high=1)},
     ),
     "outages": Schema(
         ("plant",),

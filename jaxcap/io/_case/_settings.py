@@ -46,6 +46,7 @@ _KEYS: dict[str, Check] = {
 _CORRELATION_KEYS: dict[str, Check] = {
     "kind": (lambda value: value in ("independent", "equal", "ar1"), "independent, equal or ar1"),
     "rho": (lambda value: is_number(value) and -1 <= value <= 1, "from -1 to 1"),
+    "regions": (lambda value: is_number(value) and -1 <= value <= 1, "from -1 to 1"),
     "notes": _TEXT,
 }
 
@@ -66,6 +67,7 @@ class Settings:
     decimal: str | None = None
     kind: str | None = None
     rho: float = 0.0
+    regions: float | None = None
 
 
 def read_settings(source: Source, faults: Faults) -> Settings:
@@ -84,6 +86,8 @@ def read_settings(source: Source, faults: Faults) -> Settings:
         table, where = values.pop("correlation"), f"{file}, key correlation."
         values |= _checked(table, _CORRELATION_KEYS, where, faults)
         needed = ["kind", "rho"] if values.get("kind") in ("equal", "ar1") else ["kind"]
+        if "regions" in map(key, table) and not {"kind", "rho"} & set(map(key, table)):
+            needed = []  # a day has one zone, or correlation.csv pairs them
         faults.errors += [
             f"{where}{name}: is missing." for name in needed if name not in map(key, table)
         ]

@@ -4,6 +4,7 @@ import dataclasses
 import difflib
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from jaxcap.io._tables._text import decode
 # and with a record the rest of the case.
 _FIT, CASE_COPY = ATTACHMENTS = ("fit.json", "solved-case.json")
 _COLUMNS = {name: schema.columns for name, schema in SCHEMAS.items()} | {WEATHER: WEATHER_COLUMNS}
+_LINES = "lines"
 _TEXT_SETTINGS = ("name", "currency", "notes")
 
 
@@ -72,7 +74,11 @@ def open_case(path: Path, faults: Faults) -> Source:
 def _keep_one_kind_of_load(source: Source, faults: Faults) -> None:
     record = source.tables[WEATHER]
     title = record.name if record else source.table_name.format(WEATHER)
-    if "demand" in source.tables and record and "load_mw" not in record.keys:
+    if (
+        "demand" in source.tables
+        and record
+        and not ("load_mw" in record.keys or load_regions(record))
+    ):
         faults.warnings.append(f"{title} is ignored: without a column load_mw it is no record.")
         del source.tables[WEATHER]
     elif rivals := [name for name in REPLACED_BY_WEATHER if name in source.tables]:
@@ -90,7 +96,8 @@ def _open_folder(folder: Path, toml: Path | None, faults: Faults) -> Source:
         raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
     toml = toml or next((file for file in files if file.name.lower() == "case.toml"), None)
     sheets = {file.name: file for file in files if file.suffix.lower() == ".csv"}
-    chosen = _choose({name: file.stem for name, file in sheets.items()}, faults)
+    stems = {name: file.stem for name, file in sheets.items()}
+    chosen = _choose(stems, faults, _COLUMNS.keys() - {_LINES})
     if toml is None and not chosen:
         raise InputError(f"{folder} holds no case: it has no case.toml, demand.csv or plants.csv.")
     source = Source(folder.resolve().name, toml.name if toml else "case.toml", "{}.csv")
@@ -103,6 +110,7 @@ def _open_folder(folder: Path, toml: Path | None, faults: Faults) -> Source:
     decimal = given["decimal"] if given.get("decimal") in (".", ",") else None
     for name, file in chosen.items():
         source.tables[name] = _read(sheets[file], name, faults, encoding, decimal)
+    _add_lines(source, stems, faults, lambda file, to: _read(sheets[file], _LINES, to, encoding))
     source.attachments = {f.name: read_bytes(f) for f in files if f.name == _FIT}
     return source
 
@@ -133,8 +141,9 @@ def _open_workbook(path: Path, faults: Faults) -> Source:
         faults.errors.append(f"{source.settings_name} is missing. It holds the keys of case.toml.")
     else:
         source.settings = _sheet_settings(settings, faults)
-    for name, title in _choose(stems, faults).items():
+    for name, title in _choose(stems, faults, _COLUMNS.keys() - {_LINES}).items():
         source.tables[name] = _read(sheets[title], name, faults)
+    _add_lines(source, stems, faults, lambda title, to: _read(sheets[title], _LINES, to))
     return source
 
 
@@ -160,15 +169,45 @@ def _sheet_settings(sheet: Sheet, faults: Faults) -> dict[str, Any]:
     return settings
 
 
-def _choose(stems: dict[str, str], faults: Faults) -> dict[str, str]:
+def load_regions(record: Table | None) -> dict[int, str]:
+    """Return the region of each column load_mw.REGION, by its position."""
+    parts = (name.partition(".") for name in (record.header if record else ()))
+    return {
+        column: region.strip()
+        for column, (start, dot, region) in enumerate(parts)
+        if dot and key(start) == "load_mw"
+    }
+
+
+def _add_lines(
+    source: Source,
+    stems: dict[str, str],
+    faults: Faults,
+    read: Callable[[str, Faults], Table | None],
+) -> None:
+    """Only a case that names regions has lines. Any other may keep what it likes by that name."""
+    demand = source.tables.get("demand")
+    columns = zip(demand.keys, demand.columns, strict=True) if demand else ()
+    regional = any(name == "region" and any(cells) for name, cells in columns)
+    regional |= bool(load_regions(source.tables.get(WEATHER)))
+    heeded = faults if regional else Faults()
+    for title in _choose(stems, heeded, {_LINES}).values():
+        table = read(title, heeded)
+        if regional:
+            source.tables[_LINES] = table
+        elif table and {"from", "to"} <= set(table.keys):
+            faults.warnings.append(f"{table.name} is ignored, as the load is not given by region.")
+
+
+def _choose(stems: dict[str, str], faults: Faults, names: set[str]) -> dict[str, str]:
     """Return the file or sheet for each table that has one."""
     chosen: dict[str, str] = {}
     for title, stem in stems.items():
         name = stem.strip().lower()
-        if name in _COLUMNS and chosen.setdefault(name, title) != title:
+        if name in names and chosen.setdefault(name, title) != title:
             faults.errors.append(f"{chosen[name]} and {title} are the same table. Keep one.")
     for title, stem in stems.items():
-        near = difflib.get_close_matches(stem.lower(), _COLUMNS.keys() - chosen, 1, 0.85)
+        near = difflib.get_close_matches(stem.lower(), names - set(chosen), 1, 0.85)
         if near and not (near == [WEATHER] and "demand" in chosen):
             faults.warnings.append(f"{title} is ignored. Should it be named {near[0]}?")
     return chosen

@@ -6,9 +6,10 @@ import numpy as np
 
 from jaxcap.io._case._days import read_whole_days
 from jaxcap.io._case._faults import Faults, suggest
-from jaxcap.io._case._labels import Axis
+from jaxcap.io._case._labels import Axis, fold
 from jaxcap.io._case._rows import CaseTable
 from jaxcap.io._case._schema import WEATHER_COLUMNS
+from jaxcap.io._case._source import load_regions
 from jaxcap.io._tables._numbers import is_ambiguous
 from jaxcap.io._tables._read import Table, key
 
@@ -21,7 +22,7 @@ class WeatherDays:
 
     dates: np.ndarray  # (D,) days since 1970, ascending
     zones: tuple[str, ...]  # each step's start, as HH:MM
-    load_mw: np.ndarray  # (D, T)
+    load_mw: np.ndarray  # (regions, D, T)
     profiles: np.ndarray  # (R, D, T)
     followed: np.ndarray  # for each row of plants.csv, a place in `profiles` or -1
 
@@ -34,21 +35,24 @@ def read_weather(table: Table, plants: CaseTable, decimal: str | None) -> Weathe
     if not len(table.rows):
         faults.errors.append(f"{table.name} has no rows.")
         return None
-    time, load = map(table.keys.index, WEATHER_COLUMNS)
-    followed = _followed_columns(table, plants)
+    time, loads = (
+        table.keys.index("time"),
+        list(load_regions(table) or [table.keys.index("load_mw")]),
+    )
+    followed = _followed_columns(table, plants, loads)
     # In the plants' order, so that the order of the columns does not change the case.
     used = list(dict.fromkeys(followed[followed >= 0].tolist()))
     days = read_whole_days(table, time, faults)
     # A cell counts only in a whole day. Where the days are not known, any may.
     rows = np.arange(len(table.rows)) if days is None else days.rows
-    load_mw = _values(table, load, rows, decimal, faults, share=False)
+    load_mw = np.array([_values(table, c, rows, decimal, faults, share=False) for c in loads])
     profiles = np.empty((len(used), *rows.shape))
     for profile, column in zip(profiles, used, strict=True):
         profile[...] = _values(table, column, rows, decimal, faults, share=True)
     if days is None:
         return None
     if (load_mw == 0).all():
-        faults.errors.append(f"{table.name}, column {table.header[load]}: is 0 in every row.")
+        faults.errors.append(f"{table.name}, column {table.header[loads[0]]}: is 0 in every row.")
     return WeatherDays(
         dates=days.dates,
         zones=days.zones,
@@ -60,12 +64,16 @@ def read_weather(table: Table, plants: CaseTable, decimal: str | None) -> Weathe
 
 def _has_header(table: Table, faults: Faults) -> bool:
     known = len(faults.errors)
-    regional = [name for name in table.header if name.lower().startswith("load_mw.")]
-    if regional:
-        faults.errors.append(
-            f"{table.name}, column {regional[0]}: regions are not supported yet. Give their sum "
-            "as load_mw."
-        )
+    regional = load_regions(table)
+    first: dict[str, int] = {}
+    for column, region in regional.items():
+        where = f"{table.name}, column {table.header[column]}"
+        if not region:
+            faults.errors.append(f"{where}: a region's name must follow the dot.")
+        elif first.setdefault(fold(region), column) != column:
+            faults.errors.append(f"{where}: appears twice.")
+        elif "load_mw" in table.keys and len(first) == 1:
+            faults.errors.append(f"{where}: give load_mw, or a column for each region, not both.")
     for name in WEATHER_COLUMNS:
         if table.keys.count(name) > 1:
             faults.errors.append(f"{table.name}, column {name}: appears twice.")
@@ -78,20 +86,20 @@ def _has_header(table: Table, faults: Faults) -> bool:
     for column in (column for column, name in enumerate(table.header) if not name):
         cells = table.columns[column]
         # A first column without a name is the index that pandas and R write.
-        if column and (first := next((row for row, c in enumerate(cells) if c), None)) is not None:
+        if column and (row := next((row for row, c in enumerate(cells) if c), None)) is not None:
             faults.errors.append(
-                f"{table.where(first, column)}: {cells[first]!r} stands under no column name. "
+                f"{table.where(row, column)}: {cells[row]!r} stands under no column name. "
                 "Does a cell hold the separator without quotes?"
             )
     return len(faults.errors) == known
 
 
-def _followed_columns(table: Table, plants: CaseTable) -> np.ndarray:
+def _followed_columns(table: Table, plants: CaseTable, loads: list[int]) -> np.ndarray:
     """Return the column that each row of plants.csv follows, or -1, and tell of idle columns."""
     others = {
         column: name
         for column, name in enumerate(table.header)
-        if name and table.keys[column] not in WEATHER_COLUMNS
+        if name and table.keys[column] not in WEATHER_COLUMNS and column not in loads
     }
     axis = Axis(others.values(), table.name, complete=True)
     columns: dict[int | None, list[int]] = {}

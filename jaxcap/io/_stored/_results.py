@@ -17,7 +17,7 @@ from jaxcap.io._stored._case_copy import attachments_of
 from jaxcap.io._stored._summary import RESULT_FORMAT, summarise
 from jaxcap.io._tables._read import Table, read_bytes, read_sheets, read_table
 from jaxcap.io._tables._write import csv_bytes, workbook_bytes
-from jaxcap.planning import TABLES, Plan
+from jaxcap.planning import TABLES, Case, Plan
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +37,7 @@ class Results:
     attachments: dict[str, bytes]
 
 
-def check_destination(path: Path) -> bool:
+def check_destination(path: Path, case: Case | None = None) -> bool:
     """Refuse a place where results would replace other files. Say whether it holds a plan."""
     if _is_workbook(path):
         ours = [path, path.with_suffix(".html")]
@@ -45,7 +45,8 @@ def check_destination(path: Path) -> bool:
         raise InputError(f"{path} is a file. Name a folder, or a workbook ending in .xlsx.")
     else:
         recover(path)
-        ours = [path / name for name in (_SUMMARY, _REPORT, *(f"{t}.csv" for t in _TABLES))]
+        names = _own_tables(path, case)
+        ours = [path / name for name in (_SUMMARY, _REPORT, *(f"{t}.csv" for t in names))]
     check_writable(path, ours[0])
     if not (present := [file for file in ours if file.exists()]):
         return False
@@ -78,7 +79,8 @@ def write_results(
         write_files(path.parent, {path.with_suffix(".html").name: page, path.name: book})
         return
     sheets = {
-        f"{name}.csv": csv_bytes(tables[name]) if name in tables else None for name in _TABLES
+        f"{name}.csv": csv_bytes(tables[name]) if name in tables else None
+        for name in _own_tables(path, plan.case)
     }
     # Results may be written into a case's folder, whose own attachments must stay.
     earlier: tuple[str, ...] = (
@@ -99,7 +101,7 @@ def read_results(path: str | os.PathLike[str]) -> Results:
     if summary["status"] != "optimal":
         raise InputError(f"{path} holds no plan: its status is {summary['status']}.")
     if path.is_dir():
-        files = {name: path / f"{name}.csv" for name in _TABLES}
+        files = {name: path / f"{name}.csv" for name in _own_tables(path)}
         tables = {
             name: read_table(file, ("period",)) for name, file in files.items() if file.exists()
         }
@@ -114,6 +116,19 @@ def read_results(path: str | os.PathLike[str]) -> Results:
     if missing := [name for name in _ALWAYS if name not in tables]:
         raise InputError(f"The results in {path} lack the table {missing[0]}.")
     return Results(summary, {name: _frame(table) for name, table in tables.items()}, attachments)
+
+
+def _own_tables(folder: Path, case: Case | None = None) -> tuple[str, ...]:
+    """Name the tables that results may have in a folder. A case also has a table lines.csv."""
+    files = [file for file in folder.glob("*") if file.name.strip().lower() == "lines.csv"]
+    foreign = [f for f in files if not f.is_file() or b"built_mw" not in read_bytes(f)[:200]]
+    if case is not None and case.network and (foreign or (folder / "case.toml").exists()):
+        owner = f"{foreign[0]} is not from a result" if foreign else f"{folder} holds a case"
+        raise InputError(
+            f"{owner}, and results with regions have a lines.csv of their own. Write them "
+            f"somewhere else, such as {folder / 'results'}."
+        )
+    return tuple(name for name in _TABLES if name != "lines" or not foreign)
 
 
 def _read_summary(path: Path) -> dict[str, Any]:
