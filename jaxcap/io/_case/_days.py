@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxcap.io._case._faults import Faults
 from jaxcap.io._case._schema import MAX_ZONES
-from jaxcap.io._history import _dates
-from jaxcap.io._history._dates import DAY
-from jaxcap.io._history._zones import offsets_of
+from jaxcap.io._history._time import _dates
+from jaxcap.io._history._time._dates import DAY
+from jaxcap.io._history._time._zones import offsets_of
 from jaxcap.io._tables._read import Table
 
 _HOUR = 3600

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.io._history import _clock, _series
+from jaxcap.io._history import _series
 from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._history._labels import unstack
 from jaxcap.io._history._options import HistoryOptions, Remarks
 from jaxcap.io._history._series import Series
-from jaxcap.io._history._stamps import Stamps, read_stamps
+from jaxcap.io._history._time import _clock
+from jaxcap.io._history._time._stamps import Stamps, read_stamps
 from jaxcap.io._tables._read import Table, key
 
 _BY_FILE = ("time", "clock", "stamps", "unit")

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from jaxcap.io._history._stamps import Stamps
+from jaxcap.io._history._time._stamps import Stamps
 from jaxcap.io._tables._read import Table
 
 _MOST_LABELS = 200

@@ -5,8 +5,8 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from jaxcap.io._history import _dates
 from jaxcap.io._history import _vocabulary as words
+from jaxcap.io._history._time import _dates
 from jaxcap.io._tables._read import HEADER_SEARCH_ROWS, Sheet, Table
 
 _RUN = 5

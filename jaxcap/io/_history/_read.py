@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.io._history import _clock, _series, _sources, _values
+from jaxcap.io._history import _series, _sources, _values
 from jaxcap.io._history._labels import unstack
 from jaxcap.io._history._layout import dated_table
 from jaxcap.io._history._options import HistoryOptions, Remarks, option
 from jaxcap.io._history._sources import PathLike
-from jaxcap.io._history._stamps import read_stamps
+from jaxcap.io._history._time import _clock
+from jaxcap.io._history._time._stamps import read_stamps
 from jaxcap.io._tables._read import Table, key
 from jaxcap.studies import find_suspects
 

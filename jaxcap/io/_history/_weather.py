@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.io._history import _clock, _columns, _read, _series, _values
+from jaxcap.io._history import _columns, _read, _series, _values
 from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._history._columns import Column, DatedTable
 from jaxcap.io._history._options import HistoryOptions, Remarks, option
 from jaxcap.io._history._sources import PathLike
+from jaxcap.io._history._time import _clock
 
 _MEGAWATTS = re.compile(r"(\d+\.?\d*(?:e\d+)?) ?([kmg]w)?", re.IGNORECASE)
 # A slash outside brackets: "Wind (MWh/h)" is one name.

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.io._history import _dates
 from jaxcap.io._history import _vocabulary as words
-from jaxcap.io._history._dates import DAY
+from jaxcap.io._history._time import _dates
+from jaxcap.io._history._time._dates import DAY
 from jaxcap.io._tables._read import Table, key
 
 _PERIODS_A_DAY = (24, 48, 72, 96, 144, 288)

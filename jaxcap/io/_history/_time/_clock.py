@@ -8,10 +8,10 @@ import pandas as pd
 
 from jaxcap._errors import InputError
 from jaxcap.io._history import _vocabulary as words
-from jaxcap.io._history import _zones
-from jaxcap.io._history._dates import DAY
 from jaxcap.io._history._options import HistoryOptions, Remarks, option
-from jaxcap.io._history._stamps import Stamps
+from jaxcap.io._history._time import _zones
+from jaxcap.io._history._time._dates import DAY
+from jaxcap.io._history._time._stamps import Stamps
 from jaxcap.io._tables._read import Table
 
 HOUR = 3600

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.io._history import _dates
 from jaxcap.io._history import _vocabulary as words
-from jaxcap.io._history._dates import DAY
-from jaxcap.io._history._hours import hour_columns, mostly, times_of_day
 from jaxcap.io._history._options import HistoryOptions, Remarks, option
+from jaxcap.io._history._time import _dates
+from jaxcap.io._history._time._dates import DAY
+from jaxcap.io._history._time._hours import hour_columns, mostly, times_of_day
 from jaxcap.io._tables._read import Table, key
 
 _ZONE_COLUMNS = ("time_zone", "timezone", "tz", "zeitzone", "utc_offset")
