@@ -32,9 +32,11 @@ def init(
 
 def check(case: CaseArgument) -> None:
     """Report every fault in a case at once, without solving it."""
-    from jaxcap.report import describe_case
+    from jaxcap.report import describe_case, omissions
 
     loaded = load_case(case)
     say(f"{loaded.name}: no faults.", "bold")
     for label, text in describe_case(loaded).items():
         say(f"  {label:<10}{text}")
+    for text in omissions(loaded):
+        say(f"\nNote: {text}")

@@ -96,6 +96,8 @@ def solve(
         warn("The Monte Carlo check disagrees with the plan's reliability.")
     if optimal and (caveat := report.caveat(plan)):
         warn(caveat)
+    for warning in plan.warnings:
+        warn(warning)
     if out is not None:
         note(f"Wrote {out}." if written else f"The earlier results in {out} are kept.")
     if not optimal:

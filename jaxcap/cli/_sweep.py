@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from jaxcap.report import SweepView
 
 _MOST_ROWS = 30
-# What a terminal of 80 columns has no room for.
-_WIDE = ("marginal cost", "hours short", "unserved MWh", "with lost load")
 
 
 def _text(metavar: str, words: str) -> Any:
@@ -143,6 +141,5 @@ def _show(view: "SweepView") -> None:
     say(view.case.name, "bold")
     for label, text in view.facts().items():
         say(f"  {label:<20}{text}")
-    grid = view.grid(_MOST_ROWS)
-    columns = {name: cells for name, cells in grid.columns.items() if name not in _WIDE}
-    print_table(grid.caption, columns, grid.labels)
+    grid = view.grid(_MOST_ROWS, brief=True)
+    print_table(grid.caption, grid.columns, grid.labels)

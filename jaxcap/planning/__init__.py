@@ -25,6 +25,7 @@ from jaxcap.planning._plan import REGIONAL_TABLES, TABLES, Plan, fleet_of, plan
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk import Adequacy, Fleet, existing_fleet, judge_fleet, risk_of
 from jaxcap.planning._rounds import Verdict
+from jaxcap.planning._technologies import technologies_of
 from jaxcap.planning._typical_days import ORDINARY_DAYS, with_typical_days
 
 __all__ = [
@@ -60,6 +61,7 @@ __all__ = [
     "judge_fleet",
     "plan",
     "risk_of",
+    "technologies_of",
     "with_network",
     "with_typical_days",
     "yearly_range",

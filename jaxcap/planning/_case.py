@@ -67,6 +67,9 @@ class Plants:
     stress_mwh: np.ndarray  # (P, B)
     output_share: np.ndarray  # (P, N) of capacity, after outages, maintenance and profile
     firm_share: np.ndarray  # (P, N) of capacity that can be workable
+    # No plan depends on these two, which only results and notes read.
+    profile_names: tuple[str, ...] = ()  # the column of a record that each follows, if any
+    has_outage_rate: np.ndarray | None = None  # (P, B) bool
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -135,6 +135,11 @@ class Plan:
         return self._table("generation")
 
     @cached_property
+    def technologies(self) -> "pd.DataFrame":
+        """The same for each technology."""
+        return self._table("technologies")
+
+    @cached_property
     def lines(self) -> "pd.DataFrame":
         """What each line builds, carries, earns and costs."""
         return self._regional_table("lines")

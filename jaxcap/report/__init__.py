@@ -8,18 +8,19 @@ from jaxcap.report._assessment import (
     fleet_name,
 )
 from jaxcap.report._backtest import backtest_grid, backtest_page, backtest_verdict
+from jaxcap.report._case_words import describe_case, omissions
 from jaxcap.report._fit import fit_grid, record_grids
-from jaxcap.report._grids import brief_grids, comparison_grid
+from jaxcap.report._grids import comparison_grid
 from jaxcap.report._page import Grid
-from jaxcap.report._plan import plan_page
-from jaxcap.report._sweep import sweep_page
-from jaxcap.report._sweep_view import SweepView
+from jaxcap.report._plan._facts import caveat, check_line, plan_facts, solver_line
+from jaxcap.report._plan._page import brief_grids, plan_page
+from jaxcap.report._sweep._page import sweep_page
+from jaxcap.report._sweep._view import SweepView
 from jaxcap.report._weather_backtest import (
     weather_backtest_grid,
     weather_backtest_page,
     weather_backtest_verdict,
 )
-from jaxcap.report._words import caveat, check_line, describe_case, plan_facts, solver_line
 
 __all__ = [
     "Grid",
@@ -38,6 +39,7 @@ __all__ = [
     "describe_case",
     "fit_grid",
     "fleet_name",
+    "omissions",
     "plan_facts",
     "plan_page",
     "record_grids",

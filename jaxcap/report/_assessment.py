@@ -4,19 +4,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcap.planning import Calendar, Case
-from jaxcap.report._day_figures import day_map, hour_bars, hour_map
+from jaxcap.planning import Case
+from jaxcap.report._case_words import describe_case, describe_risk, omissions, scope
+from jaxcap.report._day_figures import day_map, hour_bars, month_map
 from jaxcap.report._grids import WORST_DAYS_KEY, keyed_grid, rounded, worst_days_grid
 from jaxcap.report._page import Fold, Grid, Legend, Part, Section, render_page
 from jaxcap.report._style import INK, SHORT, styled
-from jaxcap.report._words import describe_case, describe_risk, number
+from jaxcap.report._words import number
 from jaxcap.studies import MEASURES, Assessment, approximations, one_day_a_season
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _TITLES = dict(zip(MEASURES, ("Days short", "Hours short", "Unserved MWh"), strict=True))
-_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 _BRIEF_DAYS = 5
 _APPROXIMATIONS = {
     "repairs": "The exact figures take an outage to last through its day. In the simulation units "
@@ -102,17 +102,9 @@ def _beside(
     return keyed_grid(caption, case, table, labels, columns)
 
 
-def hours_short_figure(day: Calendar, hours: np.ndarray) -> Part:
-    """Draw the hours short in each zone of a calendar with one day a season."""
-    title = "Hours short in a year"
-    if len(day.days) == 1:
-        return hour_bars(day.hours, hours, None, title, SHORT)
-    return day_map(day, hours, title, "OrRd")
-
-
 def assessment_page(found: Assessment) -> str:
     """Return an assessment as one HTML page."""
-    case, about = found.case, describe_case(found.case)
+    case = found.case
     tables: list[Part] = [_headline(found), *assessment_remarks(found)]
     if len(case.calendar.periods) > 1:
         tables.append(_beside("A year of each period", case, found.yearly, []))
@@ -126,8 +118,8 @@ def assessment_page(found: Assessment) -> str:
         sections.append(Section("Worst days", WORST_DAYS_KEY, [grid]))
     warnings = [f"Warning: {text}" for text in case.warnings]
     sections.append(Section("Notes", describe_risk(case), [_fleet(found), *warnings]))
-    subtitle = f"The adequacy of {fleet_name(found)}, for {about['Time']}; {about['Demand']}."
-    return render_page(case.name, subtitle, assessment_facts(found), sections)
+    subtitle = f"The adequacy of {fleet_name(found)}, for {scope(case)}."
+    return render_page(case.name, subtitle, assessment_facts(found), sections, omissions(case))
 
 
 def _when(found: Assessment) -> Section:
@@ -147,8 +139,7 @@ def _when(found: Assessment) -> Section:
         parts.append(day_map(day, exact, "Hours short in a year, by season: exact", "OrRd"))
     if found.case.record is not None and simulated[worst].any():
         title = f"Hours short in a year{of_period}, by month: simulated"
-        ends = [np.append(0, hours[0].cumsum())] * 12
-        parts.append(hour_map(_MONTHS.split(), ends, found.hours_by_month().ravel(), title, "OrRd"))
+        parts.append(month_map(found.hours_by_month(), title))
     return Section("Season and hour", "", parts)
 
 

@@ -18,6 +18,7 @@ LINES = {
 }
 _DAY_GAP = 0.08  # between two days in a row, as a share of a day
 _DAY_STEPS = 288
+_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 
 
 def load_curves(
@@ -97,6 +98,12 @@ def day_map(calendar: Calendar, values: np.ndarray, title: str, colours: str) ->
     ]
     ends = [_ends(calendar, block) for block in range(len(names))]
     return hour_map(names, ends, values, title, colours)
+
+
+def month_map(hours: np.ndarray, title: str) -> Markup:
+    """Colour the hours short (12, steps) of each month and step of the day."""
+    ends = [np.linspace(0, 24, hours.shape[1] + 1)] * 12
+    return hour_map(_MONTHS.split(), ends, hours.ravel(), title, "OrRd")
 
 
 def hour_map(

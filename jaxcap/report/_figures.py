@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from markupsafe import Markup
 
-from jaxcap.report._style import INK, WIDTH, plain, to_svg
+from jaxcap.report._style import GREY, INK, WIDTH, plain, to_svg
 from jaxcap.report._words import number
 
 if TYPE_CHECKING:
@@ -41,28 +41,60 @@ def stack(values: np.ndarray) -> np.ndarray:
     return np.where(values >= 0, above.cumsum(axis=0) - above, below.cumsum(axis=0) - below)
 
 
-def stacked_bars(
+def period_bars(
     periods: np.ndarray, panels: Mapping[str, np.ndarray], colours: Sequence[str]
 ) -> Markup:
     """Draw a bar for each period in each panel, from values of shape (colours, periods)."""
-    height = len(periods) * (0.36 if len(periods) <= 10 else 0.2) + 0.1
-    figure, width = blank_figure(height + 0.65), (WIDTH - RIGHT) / len(panels)
     order = np.argsort(periods)
     labels = [str(year) if year > 99 else f"period {year}" for year in periods[order]]
+    panels = {title: values[:, order] for title, values in panels.items()}
+    return stacked_bars(labels, panels, colours, "period")
+
+
+def stacked_bars(
+    labels: Sequence[str], panels: Mapping[str, np.ndarray], colours: Sequence[str], by: str
+) -> Markup:
+    """Draw a bar for each label in each panel, from values of shape (colours, labels)."""
+    labels = [plain(label, 16) for label in labels]
+    height = len(labels) * (0.36 if len(labels) <= 10 else 0.2) + 0.1
+    figure, width = blank_figure(height + 0.65), (WIDTH - RIGHT) / len(panels)
+    margin = max(LEFT, 0.2 + 0.08 * max(map(len, labels)))
     for position, (title, values) in enumerate(panels.items()):
-        axes = placed_axes(figure, position * width + LEFT, 0.3, width - LEFT - 0.1, height)
-        for layer, left, colour in zip(
-            values[:, order], stack(values)[:, order], colours, strict=True
-        ):
+        axes = placed_axes(figure, position * width + margin, 0.3, width - margin - 0.1, height)
+        for layer, left, colour in zip(values, stack(values), colours, strict=True):
             rows = np.flatnonzero(layer)
             axes.barh(rows, layer[rows], 0.72, left[rows], color=colour)
-        axes.set_yticks(range(len(periods)), labels)
-        axes.set_ylim(len(periods) - 0.5, -0.5)
+        axes.set_yticks(range(len(labels)), labels)
+        axes.set_ylim(len(labels) - 0.5, -0.5)
         ends = values.clip(max=0).sum(axis=0).min(), values.clip(min=0).sum(axis=0).max()
         axes.set_xlim(1.03 * ends[0], 1.03 * ends[1] or 1)
         axes.set_title(plain(title, 60), y=1)
         number_axis(axes.xaxis, 10 // len(panels))
-    return to_svg(figure, " and ".join(panels) + ", by period")
+    return to_svg(figure, " and ".join(panels) + f", by {by}")
+
+
+def duration_curves(
+    panels: Mapping[str, tuple[np.ndarray, np.ndarray]], colours: Sequence[str]
+) -> Markup:
+    """Draw each row of a panel's values (rows, n) in falling order, as wide as their hours (n,)."""
+    figure, width, first = blank_figure(2.95), (WIDTH - RIGHT) / len(panels), None
+    for position, (title, (hours, values)) in enumerate(panels.items()):
+        axes = placed_axes(figure, position * width + LEFT, 0.3, width - LEFT - 0.1, 2.1)
+        if first is not None:
+            axes.sharey(first)
+        first = axes
+        for place, (row, colour) in enumerate(zip(values, colours, strict=False)):
+            order = np.argsort(-row)
+            # Later curves are thinner, so that equal ones all show.
+            thickness = 3.5 - 2.3 * place / max(len(values) - 1, 1)
+            edges = np.append(0, hours[order].cumsum())
+            axes.stairs(row[order], edges, baseline=None, color=colour, linewidth=thickness)
+        axes.axhline(0, color=GREY, linewidth=0.8, zorder=0.9)
+        axes.set(xlim=(0, hours.sum()), xlabel="Hours of a year, from the highest to the lowest")
+        axes.set_title(plain(title, 50), y=1)
+        number_axis(axes.xaxis, 5)
+        number_axis(axes.yaxis, 5)
+    return to_svg(figure, " and ".join(panels) + ", in falling order")
 
 
 def year_of_days(

@@ -46,7 +46,11 @@ class Section:
 
 
 def render_page(
-    title: str, subtitle: str, facts: Mapping[str, str], sections: Sequence[Section]
+    title: str,
+    subtitle: str,
+    facts: Mapping[str, str],
+    sections: Sequence[Section],
+    cautions: Sequence[str] = (),
 ) -> str:
     import jinja2
 
@@ -55,5 +59,10 @@ def render_page(
     environment.globals["zip"] = zip
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     return environment.from_string(source).render(
-        title=title, subtitle=subtitle, facts=facts, sections=sections, version=__version__
+        title=title,
+        subtitle=subtitle,
+        facts=facts,
+        sections=sections,
+        cautions=cautions,
+        version=__version__,
     )

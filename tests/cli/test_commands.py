@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -12,7 +13,9 @@ from typer.testing import CliRunner
 
 import jaxcap
 from jaxcap.cli._app import app
+from tests.adequacy.records import weather, write_record
 from tests.planning.cases import ONE_ZONE, RICH, write
+from tests.report.cases import TWO_REGIONS
 
 CAPPED = ONE_ZONE["plants"].replace("new,,", "new,110,")
 COLUMNS = {
@@ -114,6 +117,55 @@ def test_check_lists_faults(tmp_path):
     result = run("check", write(tmp_path, plants="plant,status,capacity_mw\ngas,old,-1"))
     assert (result.exit_code, result.stdout) == (2, "")
     assert "2 faults" in result.stderr
+
+
+def test_check_says_what_the_risk_leaves_out(tmp_path):
+    rates = "plant,forced_outage_rate,unit_mw\ngas,0.05,"
+    assert "Note: Outages of gas only" in run("check", write(tmp_path, outages=rates)).stdout
+    assert "Note" not in run("check", write(tmp_path, outages=rates + "20")).stdout
+    assert "Note: The output of wind" in run("check", write(tmp_path, RICH)).stdout
+
+
+def test_check_gives_the_peak_of_the_whole_record(tmp_path):
+    record = weather([[100, 200 + day] for day in range(50)])
+    case = write_record(tmp_path, record, ONE_ZONE["plants"], periods="period,load_scale\n2030,2")
+    assert "highest load 249 MW, or 498 MW with load_scale" in run("check", case).stdout
+
+
+def test_regions_are_described_printed_and_stored(tmp_path):
+    case = write(tmp_path / "case", TWO_REGIONS)
+    described = run("check", case).stdout
+    assert "north and <b>south" in described
+    assert "1 existing and 0 new lines" in described
+    before = files(case)
+    assert run("solve", case, "--out", case).exit_code == 2
+    assert files(case) == before
+    shown = " ".join(run("solve", case, "--out", tmp_path / "results").stdout.split())
+    assert "=link north <b>south 0 30 262.8 0 10.51" in shown
+    assert "<b>south =link 18.2" in shown
+    lines = pd.read_csv(tmp_path / "results/lines.csv")
+    assert list(lines)[:4] == ["period", "line", "built_mw", "capacity_mw"]
+
+
+def test_both_days_short_and_the_plans_warnings_are_printed_and_stored(tmp_path):
+    case = write(
+        tmp_path,
+        demand="season,zone,hours,mean_mw,std_mw\nyear,a,12,100,10\nyear,b,12,100,10",
+        plants="plant,status,capacity_mw,variable_cost\nwind,existing,300,-20\nbattery,existing,60,",
+        profiles="plant,profile,firm_share\nwind,1,1",
+        storage="plant,energy_mwh,efficiency\nbattery,120,0.8",
+    )
+    result = run("solve", case, "--out", tmp_path / "results")
+    (warning,) = json.loads((tmp_path / "results/summary.json").read_text())["warnings"]
+    assert warning.startswith("battery charges and discharges")
+    assert warning in result.stderr
+    assert warning in (tmp_path / "results/report.html").read_text(encoding="utf-8")
+
+    plants = "plant,status,capacity_mw,reserve_cost\ngas,existing,120,1"
+    shown = run("solve", write(tmp_path / "spare", plants=plants)).stdout
+    # 5% of the days, and those beyond two standard deviations.
+    assert re.search(r"18\.[23] days a year, with the capacity kept ready", shown)
+    assert "8.3 days a year, if all that stands were ready" in shown
 
 
 def test_help_and_version_load_no_jax(root):

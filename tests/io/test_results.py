@@ -11,8 +11,10 @@ import pytest
 
 import jaxcap
 from jaxcap.io import check_destination, read_results, write_files, write_results
-from jaxcap.planning import TABLES
-from tests.planning.cases import RICH, make
+from jaxcap.planning import REGIONAL_TABLES, TABLES
+from tests.adequacy.records import write_island
+from tests.planning.cases import RICH, make, write
+from tests.report.cases import TWO_REGIONS
 
 STORED = Path(__file__).parent / "stored_format_1"
 OLD = {"a": b"old a", "gone": b"old", "last": b"old last"}
@@ -39,6 +41,66 @@ def test_results_read_back_as_they_were_written(tmp_path, plan, name):
     assert stored.attachments == plan.case.attachments
     for table in TABLES:
         pd.testing.assert_frame_equal(stored.tables[table], getattr(plan, table), check_dtype=False)
+
+
+@pytest.fixture(scope="module")
+def regional(tmp_path_factory):
+    return jaxcap.plan(make(tmp_path_factory.mktemp("case"), TWO_REGIONS))
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    plants = """
+        plant,status,capacity_mw,profile,variable_cost,investment_cost,technology
+        steam,existing,650,,30,
+        wind,existing,300,wind,,,Wind (風)
+        battery,existing,40,,,
+        turbine,new,,,80,50000"""
+    return jaxcap.plan(jaxcap.read_case(write_island(tmp_path_factory.mktemp("c"), plants=plants)))
+
+
+@pytest.mark.parametrize("name", ["results", "results.xlsx"])
+def test_the_tables_of_regions_and_of_a_record_read_back(tmp_path, regional, recorded, name):
+    assert "offered_mw.Wind (風)" in recorded.record_tables["stress_days"]
+    regional_tables = {table: getattr(regional, table) for table in REGIONAL_TABLES}
+    # The second plan replaces the first, and leaves none of its tables.
+    for plan, own in (regional, regional_tables), (recorded, recorded.record_tables):
+        write_results(tmp_path / name, plan, None)
+        stored = read_results(tmp_path / name).tables
+        assert stored.keys() == {*TABLES, *own}
+        for table, frame in (own | {"builds": plan.builds}).items():
+            pd.testing.assert_frame_equal(stored[table], frame.replace("", None), check_dtype=False)
+
+
+def test_the_lines_of_results_never_replace_those_of_a_case(tmp_path, plan, regional):
+    before = contents(write(tmp_path, TWO_REGIONS))
+    with pytest.raises(jaxcap.InputError, match="holds a case"):
+        check_destination(tmp_path, regional.case)
+    with pytest.raises(jaxcap.InputError, match="holds a case"):
+        write_results(tmp_path, regional, None)
+    assert contents(tmp_path) == before
+    for _ in range(2):
+        write_results(tmp_path, plan, None)
+    assert before.items() <= contents(tmp_path).items()
+    assert "lines" not in read_results(tmp_path).tables
+    assert jaxcap.read_case(tmp_path).warnings == ()
+
+
+@pytest.mark.parametrize("file", ["lines.csv", "Regions.csv", "flows.csv"])
+def test_a_users_file_beside_earlier_results_stays(tmp_path, plan, regional, file):
+    write_results(tmp_path, plan, None)
+    (tmp_path / file).write_text("period,mine")
+    write_results(tmp_path, plan, None)
+    with pytest.raises(jaxcap.InputError, match=f"{file} is not from a result"):
+        check_destination(tmp_path, regional.case)
+    assert (tmp_path / file).read_text() == "period,mine"
+
+
+def test_the_summary_keeps_its_released_keys(tmp_path, plan):
+    write_results(tmp_path, plan, None)
+    summary = read_results(tmp_path).summary
+    assert summary.keys() >= read_results(STORED / "plan").summary.keys()
+    assert summary["fleet_loss_of_load_days"] == plan.yearly["fleet_loss_of_load_days"].max()
 
 
 def test_a_formula_stays_text_in_a_spreadsheet(tmp_path, plan):

@@ -7,6 +7,8 @@ import pytest
 from scipy import stats
 
 import jaxcap
+from jaxcap.planning import technologies_of
+from tests.adequacy.records import weather, write_record
 from tests.planning.cases import make
 
 SETTINGS = 'format = 1\nreliability = 0.95\n[correlation]\nkind = "equal"\nrho = 0.5'
@@ -128,3 +130,33 @@ def test_a_retirement_is_listed_and_one_inside_a_period_is_warned_of(tmp_path):
     (warning,) = case.warnings
     assert "row 2, column retirement_year: old retires in 2031, but serves until 2039" in warning
     assert list(jaxcap.plan(case).generation["retired_mw"]) == [0, 0, 150, 0]
+
+
+def test_technologies_add_their_plants_up(tmp_path):
+    plants = """
+        plant,status,capacity_mw,variable_cost,technology
+        a,existing,60,10,steam
+        b,existing,140,20,steam
+        c,existing,50,30,turbine"""
+    table = planned(tmp_path, plants=plants).technologies.set_index("technology")
+    assert list(table["capacity_factor"]) == pytest.approx([100 / 200, 0], abs=1e-6)
+    assert table["profit"]["steam"] == pytest.approx(60 * (20 - 10) * 8760, rel=1e-4)
+
+
+def test_plants_without_a_technology_are_told_apart(tmp_path):
+    day = np.ones((3, 4))
+    record = weather(9 * day, a=day * [0, 0.5, 0.6, 0], b=0.3 * day, Wind=day)
+    plants = """
+        plant,status,capacity_mw,profile,fuels,heat_rate_mj_per_mwh,technology
+        Sizewell,existing,1,,uranium,9000,
+        Hornsea,existing,1,wind,,,
+        Cleve Hill,existing,1,a,,,
+        Windsor,existing,1,b,,,
+        roof_PV2,existing,1,b,,,
+        wind farm,existing,1,b,,,mine
+        field,existing,1,a,,,Solar"""
+    case = jaxcap.read_case(
+        write_record(tmp_path, record, plants, fuels="fuel,price_per_mj\nuranium,1")
+    )
+    expected = "nuclear", "wind", "Solar", "other variable", "Solar", "mine", "Solar"
+    assert technologies_of(case) == expected

@@ -9,8 +9,11 @@ import pytest
 import jaxcap
 from jaxcap import verify
 from jaxcap.report import plan_page
-from jaxcap.report._words import number, probability
+from jaxcap.report._plan._groups import PlantGroups
+from jaxcap.report._words import amount, listing, number, probability
+from tests.adequacy.records import write_island
 from tests.planning.cases import RICH, make
+from tests.report.cases import TWO_REGIONS
 
 NAMES = {"turbine": "<script>", "cycle": "=1+1", "winter": "<b>$^$冬</b>", "EUR": "</svg><i>"}
 
@@ -18,15 +21,18 @@ NAMES = {"turbine": "<script>", "cycle": "=1+1", "winter": "<b>$^$冬</b>", "EUR
 class Page(HTMLParser):
     def __init__(self, source):
         super().__init__()
-        self.tags, self.links, self.texts = [], [], []
+        self.tags, self.links, self.texts, self.rows = [], [], [], []
         self.feed(source)
 
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)
+        self.rows += [[]] * (tag == "tr")
         self.links += [value for name, value in attributes if name.endswith(("href", "src"))]
 
     def handle_data(self, data):
         self.texts.append(data.strip())
+        if self.tags[-1:] == ["td"] and data.strip():
+            self.rows[-1].append(data)
 
 
 @pytest.fixture(scope="module")
@@ -57,13 +63,59 @@ def test_the_page_loads_nothing(page):
 
 
 def test_the_page_holds_the_plan(plan, page):
-    # Builds, two periods of load curves, risk, costs and two prices.
-    assert page.tags.count("svg") == 7
+    # Builds, generation, two periods of load curves, risk, costs and two prices.
+    assert page.tags.count("svg") == 8
     assert {"Builds", "Load curves", "Risk", "Costs", "Prices", "Monte Carlo check"} <= set(
         page.texts
     )
-    assert f"{plan.total_cost:,.0f} </svg><i>" in page.texts
+    total = f"{plan.total_cost / 1e9:.4g} billion </svg><i> over 15 years, discounted at 5%"
+    assert total in page.texts
     assert "co2_limit_t" in page.texts
+
+
+def test_output_is_stacked_by_running_cost_with_limited_energy_on_top(plan):
+    # In 2030 they run at 0.2, 31.6, 52, 70.5 and 167.7 a MWh.
+    order = ["wind", "coal", "=1+1", "steam", "<script>", "dam", "battery"]
+    assert list(PlantGroups(plan).colours) == order
+
+
+def test_the_page_says_what_the_risk_leaves_out(page):
+    text = " ".join(page.texts)
+    assert "Outages of coal only lower capacity by their mean." in text
+    assert "The output of wind is a mean profile" in text
+    assert {"Days short", "Days short, whole fleet", "Margin over daily peak"} <= set(page.texts)
+
+
+def test_the_page_of_regions_has_their_prices_and_the_rent_of_the_line(tmp_path):
+    page = Page(plan_page(jaxcap.plan(make(tmp_path, TWO_REGIONS))))
+    assert "b" not in page.tags
+    # 30 MW in all 8,760 hours, at a difference of 40 EUR. The south builds 70 + 1.645 * 10 MW.
+    assert [
+        "=link",
+        "north",
+        "<b>south",
+        "0",
+        "30",
+        "262.8",
+        "0",
+        "8,760",
+        "10.51",
+        "0",
+    ] in page.rows
+    assert ["<b>south", "86.45", "86.45", "876", "262.8", "50", "60", "18.2"] in [
+        [*row[:-1], row[-1][:4]] for row in page.rows if row
+    ]
+    assert [row[-1] for row in page.rows if row[:2] == ["<b>south", "=link"]] == ["100.0%"]
+    assert ["gas", "<b>south", "30.66", "5.187", "35.85", "0", "0"] in page.rows
+
+
+def test_the_page_of_a_record_draws_its_worst_days(tmp_path):
+    plan = jaxcap.plan(jaxcap.read_case(write_island(tmp_path)))
+    page = Page(plan_page(plan))
+    for date in set(plan.record_tables["stress_days"]["date"]):
+        assert page.texts.count(date) == 2  # in the figure and in the table
+    assert {"Hours short in a year, by month", "Stored (MWh)", "Single years"} <= set(page.texts)
+    assert plan.warnings[0] in page.texts
 
 
 def test_figures_keep_the_digits_that_matter():
@@ -75,3 +127,9 @@ def test_figures_keep_the_digits_that_matter():
         "3e-09",
     ]
     assert [probability(p) for p in (0.95, 0.9997261)] == ["0.9500", "0.999726"]
+    assert [amount(v, "EUR") for v in (1234567890123, 5.5e6, 12)] == [
+        "1.235 trillion EUR",
+        "5.5 million EUR",
+        "12 EUR",
+    ]
+    assert [listing("abcde"[:n]) for n in (1, 3, 5)] == ["a", "a, b and c", "a, b, c and 2 more"]

@@ -77,7 +77,7 @@ def read_plants(
 
     water = grid.rows_of(hydro, "plant", grid.blocks)
     daily, stress = hydro.at(water, "energy_mwh_per_day"), hydro.at(water, "stress_mwh_per_day")
-    output_share, firm_share = _shares(tables, grid, calendar)
+    output_share, firm_share, outage_rate = _shares(tables, grid, calendar)
     return Plants(
         names=grid.axes["plant"].names,
         technologies=_technologies(tables, grid, burns[rows[:, 0]]),
@@ -98,6 +98,8 @@ def read_plants(
         stress_mwh=np.where(np.isnan(stress), daily, stress),
         output_share=output_share,
         firm_share=firm_share,
+        profile_names=tuple(np.array([*table.cells("profile"), ""], object)[rows[:, 0]]),
+        has_outage_rate=outage_rate > 0,
     )
 
 
@@ -138,17 +140,18 @@ def _energy(
     )
 
 
-def _shares(tables: Tables, grid: CaseGrid, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
-    """Return the shares of capacity that can give output, and that can be workable."""
+def _shares(tables: Tables, grid: CaseGrid, calendar: Calendar) -> tuple[np.ndarray, ...]:
+    """Return the shares of capacity that can give output, that can be workable, and that fail."""
     outages, profiles, availability = tables["outages"], tables["profiles"], tables["availability"]
     rows = grid.rows_of(outages, "plant", grid.blocks)
-    up = (1 - outages.at(rows, "forced_outage_rate")) * (1 - outages.at(rows, "maintenance_share"))
+    rate = outages.at(rows, "forced_outage_rate")
+    up = (1 - rate) * (1 - outages.at(rows, "maintenance_share"))
     rows = grid.rows_of(availability, "plant", grid.slots)
     share = availability.at(rows, "availability") * up[:, calendar.slot_block]
     rows = grid.rows_of(profiles, "plant", grid.slots, complete=True)
     profile = np.where(rows >= 0, profiles.at(rows, "profile"), 1.0)
     firm = np.where(rows >= 0, np.minimum(profiles.at(rows, "firm_share"), profile), 1.0)
-    return share * profile, share * firm
+    return share * profile, share * firm, rate
 
 
 def read_fuels(table: CaseTable, grid: CaseGrid) -> Fuels:

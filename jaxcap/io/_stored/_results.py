@@ -7,26 +7,29 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from jaxcap._errors import InputError
 from jaxcap.io._atomic import check_writable, recover, write_files
 from jaxcap.io._case._source import ATTACHMENTS
 from jaxcap.io._stored._assessment import assessment_of_plan
 from jaxcap.io._stored._case_copy import attachments_of
+from jaxcap.io._stored._result_tables import (
+    ALL_TABLES,
+    VERIFICATION,
+    own_tables,
+    result_frame,
+    tables_of,
+)
 from jaxcap.io._stored._summary import RESULT_FORMAT, summarise
-from jaxcap.io._tables._read import Table, read_bytes, read_sheets, read_table
+from jaxcap.io._tables._read import read_bytes, read_sheets, read_table
 from jaxcap.io._tables._write import csv_bytes, workbook_bytes
-from jaxcap.planning import TABLES, Case, Plan
+from jaxcap.planning import Case, Plan
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SUMMARY, _REPORT, _VERIFICATION = "summary.json", "report.html", "verification"
-_TABLES = (*TABLES, _VERIFICATION)
+_SUMMARY, _REPORT = "summary.json", "report.html"
 _BACKTEST = ("backtest.csv", "backtest.html")  # they judge the plan that is being replaced
 _ALWAYS = ("builds", "dispatch", "zones", "reliability")
-_LABELS = ("season", "zone", "plant", "fuel", "kind", "limit", "name", "technology")
 _CELL_CHARACTERS = 30_000  # a spreadsheet's cell holds 32,767
 
 
@@ -45,7 +48,7 @@ def check_destination(path: Path, case: Case | None = None) -> bool:
         raise InputError(f"{path} is a file. Name a folder, or a workbook ending in .xlsx.")
     else:
         recover(path)
-        names = _own_tables(path, case)
+        names = own_tables(path, case)
         ours = [path / name for name in (_SUMMARY, _REPORT, *(f"{t}.csv" for t in names))]
     check_writable(path, ours[0])
     if not (present := [file for file in ours if file.exists()]):
@@ -66,9 +69,9 @@ def write_results(
     import pandas as pd
 
     summary, optimal = summarise(plan, verification), plan.status == "optimal"
-    tables = {name: getattr(plan, name) for name in TABLES if optimal}
+    tables = tables_of(plan) if optimal else {}
     if verification is not None:
-        tables[_VERIFICATION] = verification
+        tables[VERIFICATION] = verification
     page = None if report is None else report.encode()
     document = json.dumps(summary, indent=2).encode() + b"\n"
     attachments = attachments_of(plan.case) if optimal else {}
@@ -80,7 +83,7 @@ def write_results(
         return
     sheets = {
         f"{name}.csv": csv_bytes(tables[name]) if name in tables else None
-        for name in _own_tables(path, plan.case)
+        for name in own_tables(path, plan.case)
     }
     # Results may be written into a case's folder, whose own attachments must stay.
     earlier: tuple[str, ...] = (
@@ -101,7 +104,7 @@ def read_results(path: str | os.PathLike[str]) -> Results:
     if summary["status"] != "optimal":
         raise InputError(f"{path} holds no plan: its status is {summary['status']}.")
     if path.is_dir():
-        files = {name: path / f"{name}.csv" for name in _own_tables(path)}
+        files = {name: path / f"{name}.csv" for name in own_tables(path)}
         tables = {
             name: read_table(file, ("period",)) for name, file in files.items() if file.exists()
         }
@@ -110,25 +113,13 @@ def read_results(path: str | os.PathLike[str]) -> Results:
         }
     else:
         sheets = {sheet.title: sheet for sheet in read_sheets(path)}
-        tables = {name: sheets[name].table(("period",)) for name in _TABLES if name in sheets}
+        tables = {name: sheets[name].table(("period",)) for name in ALL_TABLES if name in sheets}
         attachments = _join(sheets["files"].cells)
         del attachments[_SUMMARY]
     if missing := [name for name in _ALWAYS if name not in tables]:
         raise InputError(f"The results in {path} lack the table {missing[0]}.")
-    return Results(summary, {name: _frame(table) for name, table in tables.items()}, attachments)
-
-
-def _own_tables(folder: Path, case: Case | None = None) -> tuple[str, ...]:
-    """Name the tables that results may have in a folder. A case also has a table lines.csv."""
-    files = [file for file in folder.glob("*") if file.name.strip().lower() == "lines.csv"]
-    foreign = [f for f in files if not f.is_file() or b"built_mw" not in read_bytes(f)[:200]]
-    if case is not None and case.network and (foreign or (folder / "case.toml").exists()):
-        owner = f"{foreign[0]} is not from a result" if foreign else f"{folder} holds a case"
-        raise InputError(
-            f"{owner}, and results with regions have a lines.csv of their own. Write them "
-            f"somewhere else, such as {folder / 'results'}."
-        )
-    return tuple(name for name in _TABLES if name != "lines" or not foreign)
+    frames = {name: result_frame(table) for name, table in tables.items()}
+    return Results(summary, frames, attachments)
 
 
 def _read_summary(path: Path) -> dict[str, Any]:
@@ -153,26 +144,6 @@ def _read_summary(path: Path) -> dict[str, Any]:
             "Upgrade jaxcap."
         )
     return dict(summary)
-
-
-def _frame(table: Table) -> "pd.DataFrame":
-    import pandas as pd
-
-    columns: dict[str, Any] = {}
-    for position, (name, cells) in enumerate(zip(table.keys, table.columns, strict=True)):
-        if name in _LABELS:
-            columns[name] = [str(cell) or None for cell in cells]
-        elif name == "agrees":
-            columns[name] = [cell.lower() == "true" for cell in cells]
-        else:
-            values, faults = table.numbers(
-                position, decimal="." if table.separator == "," else None
-            )
-            for row, fault in faults.items():
-                raise InputError(f"{table.where(row, position)}: {fault}.")
-            whole = name in ("period", "day", "years", "days_drawn") and np.isfinite(values).all()
-            columns[name] = values.astype(int) if whole else values
-    return pd.DataFrame(columns)
 
 
 def _is_workbook(path: Path) -> bool:

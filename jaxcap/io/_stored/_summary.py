@@ -36,6 +36,7 @@ def summarise(plan: Plan, verification: "pd.DataFrame | None" = None) -> dict[st
         "achieved_reliability": None,
         "best_reliability": plan.best_reliability,
         "loss_of_load_days": None,
+        "fleet_loss_of_load_days": None,
         "loss_of_load_hours": None,
         "unserved_mwh": None,
         "marginal_cost": None,
@@ -53,10 +54,12 @@ def summarise(plan: Plan, verification: "pd.DataFrame | None" = None) -> dict[st
             "python": platform.python_version(),
         },
         "device": jax.default_backend(),
-        "warnings": list(case.warnings),
+        "warnings": [*case.warnings, *plan.warnings],
     }
     if optimal:
         summary |= plan.headline()
+        # Not in the headline, which a sweep would then work out for every point.
+        summary["fleet_loss_of_load_days"] = float(plan._outcome.fleet_loss_of_load_days.max())
     return {
         name: None if isinstance(value, float) and not math.isfinite(value) else value
         for name, value in summary.items()

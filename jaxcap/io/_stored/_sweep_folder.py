@@ -34,6 +34,8 @@ _IGNORED = {
     "reliability",
     *YEARLY_TARGETS,
     "plants.technologies",
+    "plants.profile_names",
+    "plants.has_outage_rate",
 }
 _ELSEWHERE = "Choose another folder, or delete this one to start again."
 

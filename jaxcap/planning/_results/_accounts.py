@@ -6,7 +6,8 @@ from jaxcap.planning._model._system import Owners
 from jaxcap.planning._results._outcome import Outcome
 
 
-def accounts(outcome: Outcome) -> dict[str, np.ndarray]:
+def accounts(outcome: Outcome, groups: np.ndarray | None = None) -> dict[str, np.ndarray]:
+    """With `groups`, a mask of (G, P), the arrays are (G, K)."""
     plants, calendar, system = outcome.case.plants, outcome.calendar, outcome.system
     yearly, region = outcome.yearly, outcome.case.plant_region
     output, capacity = outcome.amount(system.output, plants.output_share), outcome.capacity_mw
@@ -19,11 +20,11 @@ def accounts(outcome: Outcome) -> dict[str, np.ndarray]:
         credit = np.nan_to_num(outcome.adequacy.capacity_credit)
         for_capacity = 1e3 * outcome.firm_price[region] * credit * capacity
     for_energy, cost = yearly(outcome.energy_price[region] * output), _costs(outcome)
-    return {
+    columns = {
+        "built_mw": outcome.built_mw,
         "capacity_mw": capacity,
         "retired_mw": np.where(retired > 1e-6 * capacity.max(), retired, 0.0),
         "generation_mwh": given,
-        "capacity_factor": given / np.where(capacity > 0, capacity * yearly(np.ones(1)), np.nan),
         "curtailed_mwh": yearly(outcome.curtailed_mw),
         "charged_mwh": yearly((-output).clip(0)),
         "energy_revenue": for_energy,
@@ -31,6 +32,11 @@ def accounts(outcome: Outcome) -> dict[str, np.ndarray]:
         "cost": cost,
         "profit": for_energy + for_capacity - cost,
     }
+    if groups is not None:
+        columns = {name: groups @ values for name, values in columns.items()}
+    most = columns["capacity_mw"] * yearly(np.ones(1))
+    factor = columns["generation_mwh"] / np.where(most > 0, most, np.nan)
+    return columns | {"capacity_factor": factor}
 
 
 def owned_costs(outcome: Outcome, owners: Owners) -> np.ndarray:

@@ -9,6 +9,8 @@ from jaxcap.planning._results._accounts import owned_costs
 from jaxcap.planning._results._columns import Columns, long_table, period_keys, slot_keys
 from jaxcap.planning._results._outcome import Outcome
 
+_FULL = 1 - 1e-4  # of its capacity, which an interior point never quite reaches
+
 
 def _flows(outcome: Outcome) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(L, N) what is sent from `from` to `to`, and what that adds to the two ends."""
@@ -28,6 +30,7 @@ def _lines(outcome: Outcome) -> Columns:
     lines, (net, *gains), price = network.lines, _flows(outcome), outcome.energy_price
     ends = np.array(network.regions, object)[lines.ends.T, None].repeat(lines.loss.shape[1], axis=2)
     rent = gains[0] * price[lines.ends[:, 0]] + gains[1] * price[lines.ends[:, 1]]
+    capacity = outcome.fleet.line_mw[:, outcome.calendar.slot_period]
     return long_table(
         period_keys(outcome),
         "line",
@@ -38,6 +41,7 @@ def _lines(outcome: Outcome) -> Columns:
         forward_mwh=outcome.yearly(net.clip(0)),
         backward_mwh=outcome.yearly((-net).clip(0)),
         lost_mwh=outcome.yearly(-(gains[0] + gains[1])).clip(0),
+        full_hours=outcome.yearly((abs(net) >= _FULL * capacity) & (capacity > 0)),
         congestion_rent=outcome.yearly(rent),
         cost=owned_costs(outcome, lines),
     )

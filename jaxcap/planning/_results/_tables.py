@@ -14,6 +14,7 @@ from jaxcap.planning._results._columns import (
     slot_keys,
 )
 from jaxcap.planning._results._outcome import Outcome
+from jaxcap.planning._technologies import technologies_of
 
 
 def _region_of(outcome: Outcome) -> Columns:
@@ -111,18 +112,22 @@ def _yearly(outcome: Outcome) -> Columns:
 
 
 def _generation(outcome: Outcome) -> Columns:
-    plants = outcome.case.plants
-    technology = np.tile(
-        np.array(plants.technologies, dtype=object)[:, None], len(outcome.calendar.periods)
-    )
+    technologies = np.array(technologies_of(outcome.case), object)[:, None]
     return long_table(
         period_keys(outcome),
         "plant",
-        plants.names,
-        technology=technology,
+        outcome.case.plants.names,
+        technology=technologies.repeat(len(outcome.calendar.periods), axis=1),
         **accounts(outcome),
         **_region_of(outcome),
     )
+
+
+def _technologies(outcome: Outcome) -> Columns:
+    labels = np.array(technologies_of(outcome.case), object)
+    names = tuple(dict.fromkeys(labels))
+    members = np.array([labels == name for name in names])
+    return long_table(period_keys(outcome), "technology", names, **accounts(outcome, members))
 
 
 def _costs(outcome: Outcome) -> Columns:
@@ -172,4 +177,5 @@ BUILDERS: dict[str, Callable[[Outcome], Columns]] = {
     "fuel_use": _fuel_use,
     "limits": _limits,
     "generation": _generation,
+    "technologies": _technologies,
 }

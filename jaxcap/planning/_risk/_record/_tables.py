@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxcap.planning._risk._record._losses import DailyLosses
+from jaxcap.planning._technologies import technologies_of
 
 if TYPE_CHECKING:
     from jaxcap.planning._risk._record._adequacy import RecordAdequacy
@@ -75,7 +76,7 @@ def _months(truth: "RecordAdequacy", losses: DailyLosses) -> Columns:
 
 def _drawn(truth: "RecordAdequacy", losses: DailyLosses) -> Columns:
     """Return the worst days step by step, with just the steady capacity that each needs."""
-    period, needs, plants = losses.days, losses.needs, truth.case.plants
+    period, needs, technologies = losses.days, losses.needs, technologies_of(truth.case)
     days = np.lexsort((losses.margin, -truth.day_risk[period.period]))[:_DRAWN_DAYS]
     steps = period.load.shape[1]
     need, given, stored = needs.in_detail(days)
@@ -92,7 +93,7 @@ def _drawn(truth: "RecordAdequacy", losses: DailyLosses) -> Columns:
     varying = np.flatnonzero(period.varying)
     offered = period.shares(varying, days) * needs.capacity_mw[varying, None, None]
     for plant, mw in zip(varying.tolist(), offered, strict=True):
-        name = f"offered_mw.{plants.technologies[plant]}"
+        name = f"offered_mw.{technologies[plant]}"
         columns[name] = columns.get(name, 0) + mw.ravel()
     return columns
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxcap.planning import Case
 from jaxcap.report._page import Grid
-from jaxcap.report._words import number, scale_of
+from jaxcap.report._words import amount, number, scale_of, with_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +21,8 @@ _COLUMNS = {
     "loss_of_load_hours": "hours short",
     "unserved_mwh": "unserved MWh",
 }
-_MONEY = ("total_cost", "cost_with_lost_load", "marginal_cost")
+_MONEY = ("total_cost", "cost_with_lost_load")
+_BRIEF = (*_MONEY, "cost_ratio", "built_mw")
 
 
 class TargetWords(NamedTuple):
@@ -31,26 +32,26 @@ class TargetWords(NamedTuple):
     column: str
     one: str  # a pattern for one value
     risk: str  # what falls as it tightens
-    step: str  # by which the marginal cost is taken
-    unit: str
+    step: str  # for which the marginal cost is shown
+    figure: str  # the column that shows whether the target is met
 
 
 _TARGETS = {
     "reliability": TargetWords(
         "Reliability", "level", "reliability {}", "1 - level",
-        "the level of all seasons at once", "a unit of level",
+        "a day fewer", "loss_of_load_days",
     ),
     "target_loss_of_load_days": TargetWords(
         "Days short a year", "days target", "{} loss-of-load days a year", "the days short",
-        "one day fewer in every year", "a day",
+        "a day fewer", "loss_of_load_days",
     ),
     "target_loss_of_load_hours": TargetWords(
         "Hours short a year", "hours target", "{} loss-of-load hours a year", "the hours short",
-        "one hour fewer in every year", "an hour",
+        "an hour fewer", "loss_of_load_hours",
     ),
     "target_unserved_share": TargetWords(
         "Unserved share", "share target", "an unserved share of {}", "the unserved share",
-        "the unserved share of every year", "a unit of share",
+        "a millionth of demand less", "unserved_mwh",
     ),
 }  # fmt: skip
 
@@ -61,8 +62,11 @@ class SweepView:
     def __init__(self, case: Case, table: "pd.DataFrame") -> None:
         from jaxcap.studies import LEVEL, layout_of_table
 
-        self.case, self.table = case, table
         self.inputs, self.target = layout_of_table(table)
+        # A slope for each unit of level or of share is vast, and means little to anyone.
+        steps = {LEVEL: 1 / case.calendar.year_days.mean(), "target_unserved_share": 1e-6}
+        table = table.assign(marginal_cost=table["marginal_cost"] * steps.get(self.target, 1.0))
+        self.case, self.table = case, table
         self.yearly, self.priced = self.target != LEVEL, "least_cost" in table
         self.words = _TARGETS[self.target]
         self._rows = table.drop_duplicates(["scenario", self.target]).sort_values(
@@ -124,8 +128,10 @@ class SweepView:
             span = dict.fromkeys(f"{end(ratios):.4f}" for end in (np.nanmin, np.nanmax))
             facts["Cost over baseline"] = " to ".join(span) + " times"
         if self.best is not None:
-            facts["Least total cost"] = f"at {self.target_words(self.best)}" + (
-                ", on average" * (self.scenarios > 1)
+            least = amount(self.mean("cost_with_lost_load")[self.best], self.case.currency)
+            mean = ", on average" * (self.scenarios > 1)
+            facts["Least total cost"] = (
+                f"{least} with lost load, at {self.target_words(self.best)}{mean}"
             )
         return facts
 
@@ -150,9 +156,10 @@ class SweepView:
             )
         return said
 
-    def grid(self, most: int) -> Grid:
+    def grid(self, most: int, brief: bool = False) -> Grid:
         """Return at most `most` rows: the points, or else the means at some of the targets."""
-        shown = [name for name in _COLUMNS if name in self.table]
+        wanted = (*_BRIEF, self.words.figure) if brief else _COLUMNS
+        shown = [name for name in _COLUMNS if name in self.table and name in wanted]
         if len(self.table) <= most:
             caption, rows = "Points", self.table
             text = {name: [_input_text(value) for value in rows[name]] for name in self.inputs}
@@ -172,7 +179,12 @@ class SweepView:
             "least cost" if least else word for word, least in zip(status, marked, strict=True)
         ]
         size, unit = self.money(figures["total_cost"])
-        cells = {_COLUMNS[name]: [_cell(name, x, size) for x in figures[name]] for name in shown}
+        titles = _COLUMNS.copy()
+        if "marginal_cost" in figures:
+            own_size, own_unit = self.money(figures["marginal_cost"])
+            figures["marginal_cost"] = figures["marginal_cost"] / own_size
+            titles["marginal_cost"] = with_unit(self.words.step, own_unit)
+        cells = {titles[name]: [_cell(name, x, size) for x in figures[name]] for name in shown}
         return Grid(caption + f" (costs in {unit})" * bool(unit), text | cells, len(text) - 1)
 
     def money(self, values: np.ndarray) -> tuple[float, str]:

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from jaxcap.report import _sweep_figures as figures
+from jaxcap.planning import technologies_of
+from jaxcap.report._case_words import omissions, scope
 from jaxcap.report._page import Fold, Legend, Part, Section, render_page
 from jaxcap.report._style import ALERT, GREY, PALETTE, colours_for, styled
-from jaxcap.report._sweep_view import SweepView
-from jaxcap.report._words import describe_case, number
+from jaxcap.report._sweep import _figures as figures
+from jaxcap.report._sweep._view import SweepView
+from jaxcap.report._words import number
 
 _MOST_ROWS = 400
 
@@ -24,11 +26,9 @@ def sweep_page(view: SweepView, value_of_lost_load: float | None) -> str:
                 sections.append(_inputs(view))
     text = "sweep.csv has every point, with all its digits."
     sections.append(Section("Table", text, [view.grid(_MOST_ROWS)]))
-    about = describe_case(view.case)
-    subtitle = f"The cost of reliability for {about['Time']}; {about['Plants']}."
-    return render_page(
-        view.case.name, " ".join([subtitle, *view.caveats()]), view.facts(), sections
-    )
+    subtitle = f"The cost of reliability for {scope(view.case)}."
+    cautions = [*view.caveats(), *omissions(view.case)]
+    return render_page(view.case.name, subtitle, view.facts(), sections, cautions)
 
 
 def _legend(view: SweepView) -> Legend:
@@ -93,7 +93,7 @@ def _groups(view: SweepView) -> dict[str, np.ndarray]:
     built = {k: view[BUILT + plants.names[k]] for k in np.flatnonzero(plants.new)}
     dust = 1e-5 * np.nanmax(view["built_mw"])
     built = {k: values for k, values in built.items() if np.nanmax(values) > dust}
-    labels = plants.names if len(built) <= len(PALETTE) else plants.technologies
+    labels = plants.names if len(built) <= len(PALETTE) else technologies_of(view.case)
     groups: dict[str, np.ndarray] = {}
     for k, values in built.items():
         groups[labels[k]] = groups.get(labels[k], 0) + values
@@ -110,8 +110,9 @@ def _groups(view: SweepView) -> dict[str, np.ndarray]:
 def _margins(view: SweepView) -> Section:
     return Section(
         "At the margin",
-        f"Marginal cost is the slope of total cost in {view.words.step}. Unserved energy is "
-        "that of the worst period.",
+        f"On the left is what it adds to the total cost to be short {view.words.step} in every "
+        f"year{'' if view.yearly else ', by raising the level of all seasons at once'}. Unserved "
+        "energy is that of the worst period.",
         [_legend(view), figures.margins(view)],
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 from markupsafe import Markup
 
 from jaxcap.report._style import ALERT, INK, PALETTE, new_figure, plain, to_svg
-from jaxcap.report._sweep_view import SweepView, thinned
+from jaxcap.report._sweep._view import SweepView, thinned
 from jaxcap.report._words import number
 
 # Up to this many scenarios have a line each. More are drawn as a band.
@@ -111,7 +111,7 @@ def margins(view: SweepView) -> Markup:
     figure, (cost, energy) = new_figure(1, 2)
     marginal, unit = _money(view, view["marginal_cost"])
     panels = [
-        (cost, marginal, f"Marginal cost ({unit} {view.words.unit})"),
+        (cost, marginal, f"Cost of {view.words.step} ({unit})"),
         (energy, view["unserved_mwh"], "Unserved energy (MWh a year)"),
     ]
     for axes, values, title in panels:

@@ -1,0 +1,116 @@
+"""The few lines that sum up a case, and what its model leaves out."""
+
+import numpy as np
+
+from jaxcap.planning import Case, Network
+from jaxcap.report._words import counted, listing, number, span
+
+_YEARLY_TARGETS = {
+    "loss_of_load_days": "{0} loss-of-load days a year",
+    "loss_of_load_hours": "{0} loss-of-load hours a year",
+    "unserved_share": "{1}% of demand unserved",
+}
+
+
+def describe_case(case: Case) -> dict[str, str]:
+    calendar, plants = case.calendar, case.plants
+    energy = np.bincount(calendar.slot_period, case.demand.mean_mw * calendar.yearly_hours)
+    return {
+        "Time": f"{counted(len(calendar.periods), 'period')}, "
+        f"{counted(len(calendar.seasons), 'season')}, {_day(case)}",
+        **(_regions(case.network) if case.network else {}),
+        "Plants": f"{_old_and_new(plants.new)} plants, {counted(len(case.fuels.names), 'fuel')}",
+        "Demand": f"{span(energy / 1e3)} GWh a year, {_peak(case)}",
+        "Target": _target(case),
+    }
+
+
+def scope(case: Case) -> str:
+    """Return a page's sentence on what its case holds."""
+    about = describe_case(case)
+    if case.network is not None:
+        lines = counted(len(case.network.lines.names), "line")
+        about["Plants"] += f"; {len(case.network.regions)} regions and {lines}"
+    return f"{about['Time']}; {about['Plants']}; {about['Demand']}"
+
+
+def _day(case: Case) -> str:
+    if (record := case.record) is not None:
+        first, last = record.dates[[0, -1]].astype("datetime64[D]")
+        return f"a record of {counted(len(record.dates), 'day')} from {first} to {last}"
+    zones = np.diff(case.calendar.cycles.starts)
+    if zones.max() == 1:
+        return "1 zone (the whole day)"
+    return f"{span(zones)} zones (parts of a day)"
+
+
+def _peak(case: Case) -> str:
+    if (record := case.record) is None:
+        return f"peak forecast {number(case.demand.forecast_mw.max())} MW on a season's mean day"
+    peak, scale = record.load_mw.max(), record.load_scale.max()
+    scaled = f", or {number(peak * scale)} MW with load_scale" * bool(scale != 1)
+    return f"the record's highest load {number(peak)} MW{scaled}"
+
+
+def _old_and_new(new: np.ndarray) -> str:
+    return f"{(~new).sum():,} existing and {new.sum():,} new"
+
+
+def _regions(network: Network) -> dict[str, str]:
+    lines, names = network.lines, np.array(network.regions, object)
+    text = f"{_old_and_new(lines.new)} lines" if lines.names else "none"
+    if lines.names and (alone := np.delete(names, lines.ends.ravel())).size:
+        text += f"; none reaches {listing(alone.tolist())}"
+    return {"Regions": listing(network.regions, len(names)), "Lines": text}
+
+
+def _target(case: Case) -> str:
+    if case.yearly_target is not None:
+        name, value = case.yearly_target
+        return _YEARLY_TARGETS[name].format(f"{value:g}", f"{100 * value:.6g}")
+    if not (levels := case.reliability).any():
+        return "no chance constraints"
+    return f"reliability {span(levels, lambda level: f'{level:.9g}')} a day"
+
+
+def describe_risk(case: Case) -> str:
+    """Say what the model holds of all that can go wrong."""
+    text = "The model has one region and no unit commitment."
+    if case.network is not None:
+        text = (
+            "The model has no unit commitment. Lines never fail, and carry what they are sent, "
+            "with no power-flow physics."
+        )
+    if (record := case.record) is None:
+        text += " Errors of demand are normal."
+    else:
+        days = counted(len(record.dates), "day")
+        text += f" Risk is that of the record's {days}, so it knows of no worse weather."
+        if record.load_error.any():
+            sizes = span(record.load_error, lambda size: f"{100 * size:g}%")
+            text += f" Each day's load has a normal error of {sizes}."
+    if case.units is None:
+        return f"{text} No unit fails at random."
+    count = np.isfinite(case.units.size_mw).any(axis=1).sum()
+    return f"{text} The units of {counted(count, 'plant')} fail independently."
+
+
+def omissions(case: Case) -> list[str]:
+    """Name the risks that the case's data speak of, but that its figures leave out."""
+    plants, notes = case.plants, []
+    names = np.array(plants.names, object)
+    if plants.has_outage_rate is not None:
+        sized = np.isfinite(case.units.size_mw) if case.units else np.False_
+        if (by_mean := (plants.has_outage_rate & ~sized).any(axis=1) & ~plants.variable).any():
+            notes.append(
+                f"Outages of {listing(names[by_mean].tolist())} only lower capacity by their "
+                "mean. Days on which several units fail at once are left out, so the true risk "
+                "can be many times higher. A unit_mw in the outages table counts them."
+            )
+    if case.record is None and plants.variable.any():
+        notes.append(
+            f"The output of {listing(names[plants.variable].tolist())} is a mean profile, with a "
+            "fixed firm share. Calm or dark days, and whether they come with high load, are left "
+            "out of the risk, and curtailment is understated. A weather record counts them."
+        )
+    return notes

@@ -1,0 +1,1 @@
+"""What is shown of a plan: its facts, its tables, and its page with a module to each topic."""

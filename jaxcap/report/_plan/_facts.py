@@ -1,0 +1,69 @@
+"""The few lines that sum up a plan."""
+
+from jaxcap.planning import Plan
+from jaxcap.report._case_words import describe_case
+from jaxcap.report._words import amount, counted, number, probability, span
+
+
+def plan_facts(plan: Plan) -> dict[str, str]:
+    case, headline, yearly = plan.case, plan.headline(), plan.yearly
+    worst = " in the worst period" * (len(case.calendar.periods) > 1)
+    season = " in the worst season" * (len(case.reliability) > 1)
+    money = f" {case.currency}".rstrip()
+    facts = {"Total cost": f"{amount(plan.total_cost, case.currency)} {_discounting(plan)}"}
+    if yearly["cost_per_mwh"].notna().all():
+        facts["Cost of energy"] = f"{_prices(plan, 'cost_per_mwh')}{money} per MWh of demand"
+    if case.constrained.any():
+        facts["Firm capacity"] = f"{_prices(plan, 'firm_price_per_kw')}{money} per kW and year"
+    facts["Built"] = f"{number(headline['built_mw'])} MW"
+    if case.network is not None:
+        facts["Built"] += f" of plants and {number(plan.lines['built_mw'].sum())} MW of lines"
+    loss = f"{_loss(headline['loss_of_load_days'])} days"
+    if case.record is not None or case.loss_of_load_hours is not None:
+        loss += f" and {_loss(yearly['loss_of_load_hours'].max())} hours"
+    ready = "the whole fleet" if case.record else "the capacity kept ready"
+    facts |= {
+        "Target": describe_case(case)["Target"],
+        "Achieved": probability(headline["achieved_reliability"]) + season,
+        "Loss of load": f"{loss} a year{worst}, with {ready}",
+    }
+    if case.record is None:
+        days = _loss(yearly["fleet_loss_of_load_days"].max())
+        facts["Whole fleet"] = f"{days} days a year, if all that stands were ready"
+    unserved = number(round(headline["unserved_mwh"], 6), 3)
+    return facts | {"Unserved energy": f"{unserved} MWh a year{worst}"}
+
+
+def _loss(value: float) -> str:
+    return number(round(value, 9), 3)
+
+
+def _prices(plan: Plan, column: str) -> str:
+    return span(plan.yearly[column].to_numpy().round(3), lambda price: number(price, 3))
+
+
+def _discounting(plan: Plan) -> str:
+    calendar = plan.case.calendar
+    years, rate = int(calendar.years.sum()), calendar.discount_rate
+    if years == 1:
+        return "for one year"
+    return f"over {years} years, " + (f"discounted at {100 * rate:g}%" if rate else "undiscounted")
+
+
+def solver_line(plan: Plan) -> str:
+    rule = f", {plan.case.rule} rule" if plan.case.rule else ""
+    steps = counted(plan.iterations, "Newton step")
+    steps += f" in {plan.rounds} rounds" * (plan.rounds > 1)
+    return f"{steps}, KKT residual {plan.kkt_residual:.1e}, {plan.seconds:.2f} s{rule}"
+
+
+def check_line(plan: Plan) -> str | None:
+    """Return how close the checked risk is, for a plan whose constraints were fitted to it."""
+    return None if plan._outcome.model.risk.exact else plan.message.removeprefix("Optimal. ")
+
+
+def caveat(plan: Plan) -> str | None:
+    """Return the plan's message if an inexact rule has left it short of its target."""
+    table = plan.reliability
+    short = 1 - table["achieved"] - table["error"] > 1.001 * (1 - table["target"]) + 1e-9
+    return plan.message if short.any() else None

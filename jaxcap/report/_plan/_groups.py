@@ -1,0 +1,58 @@
+"""The groups of plants that a plan's figures stack."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxcap.planning import Case, Plan, technologies_of
+from jaxcap.report._style import GREY, PALETTE, colours_for
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class PlantGroups:
+    """The plants that stand, in few enough groups for each to have a colour, in merit order."""
+
+    def __init__(self, plan: Plan) -> None:
+        plants = plan.case.plants
+        self._plants = len(plants.names)
+        capacity = plan.builds["capacity_mw"].to_numpy().reshape(-1, self._plants).T
+        size = capacity.max(axis=1)
+        few = np.count_nonzero(size) <= len(PALETTE)
+        labels = np.array(plants.names if few else technologies_of(plan.case), dtype=object)
+        names = list(dict.fromkeys(labels[size > 0]))
+        if len(names) > len(PALETTE):
+            largest = sorted(names, key=lambda name: -size[labels == name].sum())[: len(PALETTE)]
+            names = [name for name in names if name in largest]
+        members = np.array([labels == name for name in names]).reshape(-1, self._plants)
+        order = merit_order(plan.case, members, capacity)
+        self._members, self.colours = members[order], colours_for([names[g] for g in order])
+        if (rest := (size > 0) & ~members.any(axis=0)).any():
+            self._members = np.vstack([self._members, rest])
+            self.colours[f"{rest.sum()} other plants"] = GREY
+
+    def sum(self, column: "pd.Series") -> np.ndarray:
+        """Turn a column with a row for each key and plant into (groups, keys)."""
+        return self._members @ column.to_numpy().reshape(-1, self._plants).T
+
+
+def merit_order(case: Case, members: np.ndarray, capacity_mw: np.ndarray) -> np.ndarray:
+    """Order groups (G, P) by their mean running cost, in the first period in which each stands.
+
+    Hydro with limited water and then stores come last, since they keep their energy for the peak.
+    """
+    plants, calendar = case.plants, case.calendar
+    fuel = calendar.by_period(case.fuels.price_per_mj * calendar.days / calendar.year_days)
+    fuel += case.fuels.co2_t_per_mj[:, :: len(calendar.seasons)] * case.co2_price
+    cheapest = np.where(plants.burns, fuel, np.inf).min(axis=1, initial=np.inf)
+    running = plants.variable_cost + plants.heat_rate * np.where(cheapest < np.inf, cheapest, 0)
+    limited = np.where(plants.storage, 2, np.isfinite(plants.daily_mwh).any(axis=1))[:, None]
+
+    mw = members @ capacity_mw
+    first = np.arange(len(mw)), np.where(mw > 0, calendar.periods, np.inf).argmin(axis=1)
+    cost, last = (
+        (members @ (capacity_mw * values))[first] / mw[first].clip(1e-300)
+        for values in (running, limited)
+    )
+    return np.lexsort((cost.round(6), last.round()))

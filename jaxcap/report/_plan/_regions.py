@@ -1,0 +1,120 @@
+"""What is shown of regions and lines."""
+
+import numpy as np
+
+from jaxcap.planning import Plan
+from jaxcap.report._figures import duration_curves, stacked_bars
+from jaxcap.report._grids import DUST, cells, keyed_grid, percent, rounded, scaled
+from jaxcap.report._page import Grid, Legend, Part, Section
+from jaxcap.report._plan._groups import PlantGroups
+from jaxcap.report._style import PALETTE
+from jaxcap.report._words import number, with_unit
+
+
+def regions_grid(plan: Plan, brief: bool = False) -> Grid:
+    table, money = plan.regions, plan.case.currency
+    columns = {
+        "Built MW": cells(table["built_mw"]),
+        "Standing MW": cells(table["capacity_mw"]),
+        "Demand (GWh)": cells(table["demand_mwh"] / 1e3),
+        "Net import (GWh)": cells((table["net_import_mwh"] / 1e3).round(2)),
+        with_unit("Energy price", money, "MWh"): cells(table["energy_price"].round(2)),
+        with_unit("Firm price", money, "kW"): cells(table["firm_price_per_kw"].round(2)),
+        "Days short": cells(table["loss_of_load_days"], rounded),
+    }
+    if brief:
+        del columns["Standing MW"], columns["Demand (GWh)"]
+    return keyed_grid("A year of each region", plan.case, table, ["region"], columns)
+
+
+def lines_grid(plan: Plan, brief: bool = False) -> Grid:
+    table, money = plan.lines[plan.lines["capacity_mw"] > 0], plan.case.currency
+    columns = {
+        "Built MW": cells(table["built_mw"]),
+        "Standing MW": cells(table["capacity_mw"]),
+        "Sent (GWh)": cells((table["forward_mwh"] / 1e3).round(2)),
+        "Sent back (GWh)": cells((table["backward_mwh"] / 1e3).round(2)),
+    }
+    if not brief and table["lost_mwh"].any():
+        columns["Lost (GWh)"] = cells((table["lost_mwh"] / 1e3).round(2))
+    if not brief:
+        columns["Hours full"] = cells(table["full_hours"].round())
+    sums = {"Congestion rent": table["congestion_rent"]}
+    sums |= {} if brief else {"Cost": table["cost"]}
+    columns |= scaled(sums, money, DUST * plan.yearly["yearly_cost"].abs().max())
+    return keyed_grid("A year of each line", plan.case, table, ["line", "from", "to"], columns)
+
+
+def shortages_grid(plan: Plan) -> Grid:
+    table = plan.shortages[plan.shortages["loss_of_load_days"] >= 1e-9]
+    names = {"regions": "regions short together", "lines": "behind these full lines"}
+    table = table.assign(lines=table["lines"].replace("", "(none)")).rename(columns=names)
+    columns = {
+        "Days a year": cells(table["loss_of_load_days"], rounded),
+        "Share": cells(table["share"], percent),
+    }
+    return keyed_grid("Where load is lost", plan.case, table, list(names.values()), columns)
+
+
+def regions_section(plan: Plan, groups: PlantGroups) -> Section:
+    case, network = plan.case, plan.case.network
+    assert network is not None
+    periods, builds = case.calendar.periods, plan.builds
+    built, standing = (
+        np.array([groups.sum(builds[name] * (builds["region"] == r)) for r in network.regions])
+        for name in ("built_mw", "capacity_mw")
+    )
+    last = f" in {periods.max()}" * (len(periods) > 1)
+    panels = {
+        "Built (MW)": built.sum(axis=2).T,
+        f"Standing{last} (MW)": standing[:, :, periods.argmax()].T,
+    }
+    figure = stacked_bars(network.regions, panels, list(groups.colours.values()), "region")
+    parts: list[Part] = [Legend(groups.colours), figure, regions_grid(plan), shortages_grid(plan)]
+    parts.append(
+        "Regions that are short together have no more to share. If they are behind full lines, "
+        "stronger ones could help; if they are behind none, only more plants can."
+    )
+    prices = plan.region_zones["energy_price"].to_numpy().reshape(-1, len(network.regions)).T
+    if abs(prices).max() >= 0.01:
+        title = with_unit("Energy price", case.currency, "MWh")
+        parts += _curves(plan, network.regions, prices, case.regional_mw.sum(axis=1), title)
+    text = (
+        "A region's energy price is weighted by its demand, and its firm price is what a kW of "
+        "perfectly firm capacity there saves in a year. A day short can count for several regions."
+    )
+    return Section("Regions", text, parts)
+
+
+def lines_section(plan: Plan) -> Section:
+    assert plan.case.network is not None
+    names = plan.case.network.lines.names
+    flows = plan.flows["flow_mw"].to_numpy().reshape(-1, len(names)).T
+    parts: list[Part] = [lines_grid(plan)]
+    if abs(flows).max() >= 0.01:
+        parts += _curves(plan, names, flows, abs(flows).max(axis=1), "Flow (MW)")
+    text = (
+        "Flows are those of ordinary days, and count as negative when sent back. Congestion rent "
+        "is what arrives at that end's energy price, less what is sent at the other's. A line "
+        "that is built to share risk may carry little on such days, and earn less than it costs."
+    )
+    return Section("Lines", text, parts)
+
+
+def _curves(
+    plan: Plan, names: tuple[str, ...], values: np.ndarray, size: np.ndarray, title: str
+) -> list[Part]:
+    """Draw the rows (n, N) of most `size` from highest to lowest, in the first and last period."""
+    calendar = plan.case.calendar
+    rows = np.sort(np.argsort(-size, kind="stable")[: len(PALETTE)])
+    rows = rows[values[rows].any(axis=1)]
+    panels = {}
+    for period in dict.fromkeys(np.argsort(calendar.periods)[[0, -1]]):
+        slots = calendar.slot_period == period
+        name = title + f" in {calendar.periods[period]}" * (len(calendar.periods) > 1)
+        panels[name] = calendar.yearly_hours[slots], values[rows][:, slots]
+    legend = Legend({}, {names[r]: f"3px solid {c}" for r, c in zip(rows, PALETTE, strict=False)})
+    parts: list[Part] = [legend, duration_curves(panels, PALETTE)]
+    if np.count_nonzero(values.any(axis=1)) > len(rows):
+        parts.append(f"The largest {number(len(rows))} are drawn. The tables have them all.")
+    return parts
