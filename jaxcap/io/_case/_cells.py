@@ -8,6 +8,7 @@ from jaxcap.io._case._faults import Faults, suggest
 from jaxcap.io._case._schema import YEAR, Number, Schema
 from jaxcap.io._tables._numbers import is_ambiguous
 from jaxcap.io._tables._read import Table
+from jaxcap.io._tables._workbook import Valueless
 
 
 class Cells:
@@ -23,6 +24,9 @@ class Cells:
         self.rows = table.rows if table and self.intact else []
         self._numbers = {name: self._parse(name, spec) for name, spec in schema.numbers.items()}
         self.years = self._parse("period", YEAR)
+        for column in self._positions:
+            if column not in (*schema.numbers, "period", "notes"):
+                self._refuse_valueless(column)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -60,6 +64,11 @@ class Cells:
             return f"{self.name}, row {self.rows[position]}, column {column}: {text}"
 
         self.faults.each(np.flatnonzero(mask).tolist(), describe, warn)
+
+    def _refuse_valueless(self, column: str) -> None:
+        """A workbook's error or uncomputed formula would otherwise pass for a label."""
+        faults = {r: c.fault for r, c in enumerate(self.cells(column)) if isinstance(c, Valueless)}
+        self.flag(self.mask(list(faults)), column, lambda row: f"{faults[row]}.")
 
     def _match_header(self, table: Table) -> dict[str, int]:
         positions: dict[str, int] = {}
@@ -100,7 +109,8 @@ class Cells:
         def describe(row: int) -> str:
             if is_ambiguous(cells[row]):
                 return f'{unread[row]}. Set decimal = "." or "," in case.toml.'
-            return f"{unread[row]}." + " A blank cell is no limit." * is_limit
+            hinted = is_limit and not isinstance(cells[row], Valueless)
+            return f"{unread[row]}." + " A blank cell is no limit." * hinted
 
         self.flag(self.mask(list(unread)), column, describe)
         if spec.default is None:

@@ -16,6 +16,7 @@ from jaxcap.io._tables._large import read_long_table
 from jaxcap.io._tables._numbers import parse_number
 from jaxcap.io._tables._read import Sheet, Table, key, read_bytes, read_sheets, read_table
 from jaxcap.io._tables._text import decode
+from jaxcap.io._tables._workbook import Valueless
 
 # Not part of the model, but results keep a copy: a backtest needs to know how demand was fitted,
 # and with a record the rest of the case.
@@ -156,6 +157,9 @@ def _sheet_settings(sheet: Sheet, faults: Faults) -> dict[str, Any]:
         if not values or name in ("key", "setting"):
             continue
         value: Any = values[0]
+        if isinstance(value, Valueless):
+            faults.errors.append(f"{sheet.name}, row {row}, key {label}: {value.fault}.")
+            continue
         if name not in _TEXT_SETTINGS:
             numbers = (parse_number(value, mark, percent=True) for mark in ".,")
             value = next((number for number in numbers if number is not None), value)

@@ -77,7 +77,9 @@ class Table:
             if not cell:
                 continue
             value = _numbers.parse_number(cell, mark or ".", percent=percent)
-            if mark is None and _numbers.is_ambiguous(cell):
+            if isinstance(cell, _workbook.Valueless):
+                faults[position] = cell.fault
+            elif mark is None and _numbers.is_ambiguous(cell):
                 faults[position] = (
                     f"{cell!r} is ambiguous: its mark may set off decimals or thousands"
                 )
