@@ -1,17 +1,18 @@
 """What this machine has to work with."""
 
 import contextlib
-import os
 from pathlib import Path
 
-_ASSUMED_BYTES = 16 * 2**30
+import psutil
+
+# A container's limit, under versions 2 and 1 of Linux's control groups.
+_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def memory_bytes() -> int:
-    """Return the physical memory, or a container's lower limit; 16 GiB where neither is known."""
-    known = []
-    with contextlib.suppress(AttributeError, OSError, ValueError):
-        known.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with contextlib.suppress(OSError, ValueError):
-        known.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(known, default=_ASSUMED_BYTES)
+    """Return the physical memory, or a container's lower limit."""
+    known = [int(psutil.virtual_memory().total)]
+    for limit in _LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            known.append(int(Path(limit).read_text()))
+    return min(known)

@@ -4,13 +4,13 @@ import contextlib
 import json
 import os
 import shutil
-import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from jaxcap._errors import InputError
+from jaxcap.io._lock import locked
 
-_WORK = ".jaxcap-writing"
+_WORK, _LOCK = ".jaxcap-writing", ".jaxcap-lock"
 
 
 def write_files(folder: Path, files: Mapping[str, bytes | None]) -> None:
@@ -20,8 +20,10 @@ def write_files(folder: Path, files: Mapping[str, bytes | None]) -> None:
     A write that fails is undone at once, and one that is killed by the next write or `recover`.
     """
     try:
+        missing = [path for path in (folder, *folder.parents) if not path.exists()]
         folder.mkdir(parents=True, exist_ok=True)
-        with _locked(folder):
+        _sync(*(path.parent for path in missing))
+        with locked(folder / _LOCK):
             _undo(folder)
             try:
                 _swap(folder, files)
@@ -43,7 +45,7 @@ def check_writable(place: Path, file: Path) -> None:
 def recover(folder: Path) -> None:
     """Put back the files that a killed write had moved aside."""
     if (folder / _WORK).exists():
-        with contextlib.suppress(OSError), _locked(folder):
+        with contextlib.suppress(OSError), locked(folder / _LOCK):
             _undo(folder)
 
 
@@ -59,11 +61,16 @@ def _swap(folder: Path, files: Mapping[str, bytes | None]) -> None:
     replaced = [name for name in files if os.path.lexists(folder / name)]
     _write(work / "names.json", json.dumps({"fresh": fresh, "replaced": replaced}).encode())
     (work / "old").mkdir()
+    # After a power cut, each stage must be on the disk if any of the next is.
+    _sync(work / "new", work, folder)
     for name in reversed(replaced):
         (folder / name).replace(work / "old" / name)
+    _sync(work / "old", folder)
     for name in fresh:
         (work / "new" / name).replace(folder / name)
+    _sync(folder)
     (work / "old").rename(work / "done")
+    _sync(work)
 
 
 def _undo(folder: Path) -> None:
@@ -77,6 +84,7 @@ def _undo(folder: Path) -> None:
         for name in names["replaced"]:
             if os.path.lexists(old := work / "old" / Path(name).name):
                 old.replace(folder / old.name)
+        _sync(folder)
         (work / "old").rmdir()
     shutil.rmtree(work, ignore_errors=True)
 
@@ -88,18 +96,12 @@ def _write(path: Path, data: bytes) -> None:
         os.fsync(file.fileno())
 
 
-@contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Make writers take turns. Locking the folder itself leaves no lock file among the results."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        with contextlib.suppress(OSError):  # some network file systems have no locks
-            fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(handle)
+def _sync(*folders: Path) -> None:
+    """Put folders' lists of names on the disk. Windows and some file systems have no way to."""
+    for folder in folders:
+        with contextlib.suppress(OSError):
+            handle = os.open(folder, os.O_RDONLY)
+            try:
+                os.fsync(handle)
+            finally:
+                os.close(handle)

@@ -16,7 +16,7 @@ from jaxcap.io._case._labels import fold
 from jaxcap.io._case._read import read_case
 from jaxcap.io._case._schema import FORMAT, SCHEMAS, WEATHER
 from jaxcap.io._case._source import CASE_COPY
-from jaxcap.io._tables._write import csv_bytes
+from jaxcap.io._tables._write import csv_bytes, temporary_space
 from jaxcap.planning import Case
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class CaseCopy:
 
         dates = pd.DatetimeIndex(weather["time"].iloc[:: self.steps])
         tables = _within_seasons({n: pd.DataFrame(t) for n, t in self.tables.items()}, dates)
-        with tempfile.TemporaryDirectory() as scratch:
+        with temporary_space(), tempfile.TemporaryDirectory() as scratch:
             Path(scratch, "case.toml").write_text(tomlkit.dumps(self.settings), encoding="utf-8")
             for name, table in (tables | {WEATHER: weather}).items():
                 Path(scratch, f"{name}.csv").write_bytes(csv_bytes(table))

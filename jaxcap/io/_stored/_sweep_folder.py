@@ -15,6 +15,7 @@ import numpy as np
 from jaxcap._errors import InputError
 from jaxcap._version import __version__
 from jaxcap.io._atomic import recover, write_files
+from jaxcap.io._lock import locked
 from jaxcap.io._tables._write import csv_bytes
 from jaxcap.planning import YEARLY_TARGETS, Case
 
@@ -51,27 +52,23 @@ class SweepFolder:
 
     @contextlib.contextmanager
     def _open(self, case: Case, description: Mapping[str, Any]) -> Iterator[Iterator[Any]]:
-        from filelock import FileLock, Timeout
-
         folder, digests = self._path, dict(_digests(case))
         manifest = {"format": SWEEP_FORMAT, "jaxcap": __version__, "name": case.name}
-        lock = FileLock(folder / _LOCK, timeout=0)
         self._holds(digests, description)  # so that a refused folder does not even get a lock file
-        with self._explained():
-            folder.mkdir(parents=True, exist_ok=True)
-            try:
-                lock.acquire()
-            except Timeout:
-                raise InputError(
-                    f"Another sweep is running in {folder}. Wait for it, or choose another folder."
-                ) from None
-        try:
+        with contextlib.ExitStack() as held:
+            with self._explained():
+                folder.mkdir(parents=True, exist_ok=True)
+                try:
+                    held.enter_context(locked(folder / _LOCK, wait=False))
+                except TimeoutError:
+                    raise InputError(
+                        f"Another sweep is running in {folder}. Wait for it, or choose another "
+                        "folder."
+                    ) from None
             if not self._holds(digests, description):
                 text = json.dumps(manifest | {"case": digests, "sweep": description}, indent=1)
                 write_files(folder, {_MANIFEST: text.encode() + b"\n"})
             yield self._records()
-        finally:
-            lock.release()
 
     def _holds(self, digests: Mapping[str, str], description: Mapping[str, Any]) -> bool:
         """Say whether the folder has begun this sweep, and refuse one that holds anything else."""

@@ -1,8 +1,11 @@
 """Tables as CSV or as a workbook, in which text never becomes a formula."""
 
+import contextlib
 import csv
+import importlib
 import io
 import math
+import tempfile
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -34,10 +37,44 @@ def csv_bytes(frame: "pd.DataFrame") -> bytes:
 def workbook_bytes(frames: Mapping[str, "pd.DataFrame"]) -> bytes:
     """Return an xlsx workbook with one sheet for each frame."""
     import openpyxl
+
+    for title, frame in frames.items():
+        if len(frame) >= _SHEET_ROWS:
+            raise InputError(f"The table {title} has more rows than a sheet holds. Use CSV.")
+    book, buffer = openpyxl.Workbook(write_only=True), io.BytesIO()
+    # openpyxl keeps each sheet in a temporary file. Through lxml, a full disk is no OSError.
+    others = [importlib.import_module("lxml.etree").SerialisationError] if openpyxl.LXML else []
+    with temporary_space(*others):
+        try:
+            for title, frame in frames.items():
+                _fill(book.create_sheet(title), frame)
+            book.save(buffer)
+        finally:
+            # An open sheet would fail again, with a traceback, when it is collected.
+            for sheet in book.worksheets:
+                with contextlib.suppress(Exception):
+                    sheet.close()
+    return buffer.getvalue()
+
+
+@contextlib.contextmanager
+def temporary_space(*others: type[Exception]) -> Iterator[None]:
+    """Explain a failure to write temporary files."""
+    try:
+        yield
+    except (OSError, *others) as error:
+        raise InputError(
+            f"Cannot write to the temporary folder {tempfile.tempdir or 'of this system'}: "
+            f"{getattr(error, 'strerror', None) or error}. Make room there, or name another in "
+            "the environment variable TMPDIR."
+        ) from None
+
+
+def _fill(sheet: Any, frame: "pd.DataFrame") -> None:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
-    def cell(sheet: Any, value: Any) -> Any:
+    def cell(value: Any) -> Any:
         if isinstance(value, float) and math.isinf(value):
             value = str(value)
         if not isinstance(value, str):
@@ -46,17 +83,9 @@ def workbook_bytes(frames: Mapping[str, "pd.DataFrame"]) -> bytes:
         text.data_type = "s"
         return text
 
-    for title, frame in frames.items():
-        if len(frame) >= _SHEET_ROWS:
-            raise InputError(f"The table {title} has more rows than a sheet holds. Use CSV.")
-    book = openpyxl.Workbook(write_only=True)
-    for title, frame in frames.items():
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "A2"
-        for number, name in enumerate(frame.columns, 1):
-            sheet.column_dimensions[get_column_letter(number)].width = max(14, len(str(name)) + 2)
-        for row in _rows(frame):
-            sheet.append([cell(sheet, value) for value in row])
-    buffer = io.BytesIO()
-    book.save(buffer)
-    return buffer.getvalue()
+    sheet.freeze_panes = "A2"
+    for number, name in enumerate(frame.columns, 1):
+        sheet.column_dimensions[get_column_letter(number)].width = max(14, len(str(name)) + 2)
+    for row in _rows(frame):
+        sheet.append([cell(value) for value in row])
+    sheet.close()
