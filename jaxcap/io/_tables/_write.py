@@ -60,9 +60,10 @@ def workbook_bytes(frames: Mapping[str, "pd.DataFrame"]) -> bytes:
 @contextlib.contextmanager
 def temporary_space(*others: type[Exception]) -> Iterator[None]:
     """Explain a failure to write temporary files."""
+    failures: tuple[type[Exception], ...] = (OSError, *others)
     try:
         yield
-    except (OSError, *others) as error:
+    except failures as error:
         raise InputError(
             f"Cannot write to the temporary folder {tempfile.tempdir or 'of this system'}: "
             f"{getattr(error, 'strerror', None) or error}. Make room there, or name another in "
