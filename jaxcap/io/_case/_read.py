@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxcap.io._case._calendar import read_levels
-from jaxcap.io._case._correlation import narrowed
-from jaxcap.io._case._demand import NormalLoad
 from jaxcap.io._case._faults import Faults
+from jaxcap.io._case._fleet._outages import read_units
+from jaxcap.io._case._fleet._plants import check_plant_rows, read_fuels, read_plants
+from jaxcap.io._case._fleet._regions import RegionalRows
 from jaxcap.io._case._labels import Axis
-from jaxcap.io._case._plants import check_plant_rows, read_fuels, read_plants
-from jaxcap.io._case._regions import RegionalRows
+from jaxcap.io._case._load._calendar import read_levels
+from jaxcap.io._case._load._correlation import narrowed
+from jaxcap.io._case._load._demand import NormalLoad
 from jaxcap.io._case._rows import CaseTable
 from jaxcap.io._case._schema import (
     MAX_BLOCKS,
@@ -25,7 +26,6 @@ from jaxcap.io._case._schema import (
 )
 from jaxcap.io._case._settings import read_settings
 from jaxcap.io._case._source import Source, open_case
-from jaxcap.io._case._units import read_units
 from jaxcap.planning import MAX_REGIONS, Case, Demand
 
 
@@ -43,7 +43,7 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     tables = _tables(source, settings.decimal, faults)
     if WEATHER in source.tables:
         # It loads pandas and the studies, which other cases do without.
-        from jaxcap.io._case._record import RecordedLoad
+        from jaxcap.io._case._load._record import RecordedLoad
 
         load: RecordedLoad | NormalLoad = RecordedLoad(source, tables, settings, faults)
     else:

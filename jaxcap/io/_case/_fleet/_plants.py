@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxcap.io._case._faults import suggest
+from jaxcap.io._case._fleet._owned import check_status, investment, read_owned, warn_if_free
 from jaxcap.io._case._labels import Axis
-from jaxcap.io._case._owned import check_status, investment, read_owned, warn_if_free
 from jaxcap.io._case._rows import CaseGrid, CaseTable
 from jaxcap.planning import Asset, Calendar, Fuels, Plants
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.io._case._calendar import check_hours, lay_out, read_calendar, read_days
-from jaxcap.io._case._correlation import read_correlation
 from jaxcap.io._case._labels import Axis
+from jaxcap.io._case._load._calendar import check_hours, lay_out, read_calendar, read_days
+from jaxcap.io._case._load._correlation import read_correlation
 from jaxcap.io._case._rows import CaseGrid, CaseTable
 from jaxcap.io._case._settings import Settings
 from jaxcap.normal import choose_rule

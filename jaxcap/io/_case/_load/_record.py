@@ -5,16 +5,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jaxcap.io._case._calendar import count_owners, grid_of, read_calendar
-from jaxcap.io._case._coverage import coverage_warnings
 from jaxcap.io._case._faults import Faults
 from jaxcap.io._case._labels import Axis
+from jaxcap.io._case._load._calendar import count_owners, grid_of, read_calendar
+from jaxcap.io._case._load._coverage import coverage_warnings
+from jaxcap.io._case._load._seasons import read_seasons
+from jaxcap.io._case._load._weather import read_weather
 from jaxcap.io._case._rows import CaseGrid, CaseTable
 from jaxcap.io._case._schema import MAX_PLANT_ZONES, MAX_SCHEDULED, WEATHER
-from jaxcap.io._case._seasons import read_seasons
 from jaxcap.io._case._settings import Settings
 from jaxcap.io._case._source import Source, load_regions
-from jaxcap.io._case._weather import read_weather
 from jaxcap.planning import ORDINARY_DAYS, Calendar, Case, Demand, WeatherRecord, with_typical_days
 
 

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from jaxcap.io._case._days import read_whole_days
 from jaxcap.io._case._faults import Faults, suggest
 from jaxcap.io._case._labels import Axis, fold
+from jaxcap.io._case._load._days import read_whole_days
 from jaxcap.io._case._rows import CaseTable
 from jaxcap.io._case._schema import WEATHER_COLUMNS
 from jaxcap.io._case._source import load_regions

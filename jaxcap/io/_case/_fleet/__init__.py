@@ -1,0 +1,1 @@
+"""What serves the load: plants, fuels, stores and lines."""

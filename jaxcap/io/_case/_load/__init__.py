@@ -1,0 +1,1 @@
+"""Time and load: typical days with normal errors, or a weather record."""
