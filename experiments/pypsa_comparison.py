@@ -5,6 +5,10 @@
 
 Each side builds its own model from the numbers below. PyPSA runs in the interpreter that is named,
 so it need not share an environment with jaxcap.
+
+    python -m experiments.pypsa_comparison --network NETWORK.nc [--without NAME...]
+
+That imports a network instead, less the named components, and needs both in one environment.
 """
 
 import argparse
@@ -135,11 +139,45 @@ def with_pypsa(cap):
     return {"version": pypsa.__version__, "cost": network.objective, "co2_price": price}
 
 
+def compare_import(path, without):
+    """Print the cost of a network in PyPSA, and of its case with all and with 48 ordinary days."""
+    import pypsa
+
+    import jaxcap
+    from jaxcap.io import import_network
+
+    pypsa.options.general.allow_network_requests = False
+    network = pypsa.Network(path)
+    for family in list(network.components):
+        network.remove(family.name, family.static.index.intersection(without))
+    with tempfile.TemporaryDirectory() as folder:
+        reduced, settings = Path(folder, "network.nc"), Path(folder, "case.toml")
+        network.export_to_netcdf(reduced)
+        days = len(import_network(reduced, Path(folder), keep_shedding=True).case.record.dates)
+        _, condition = network.optimize(
+            multi_investment_periods=network.has_periods,
+            include_objective_constant=False,
+            log_to_console=False,
+        )
+        print(f"PyPSA {pypsa.__version__}: {condition}, {network.objective:,.0f}")
+        text = settings.read_text()
+        for count in (days, 48):
+            settings.write_text(f"{text}ordinary_days = {count}\n")
+            plan = jaxcap.plan(jaxcap.read_case(folder), reliability=0)
+            gap = plan.total_cost / network.objective - 1
+            print(f"{count} ordinary days: {plan.status}, {plan.total_cost:,.0f}, {gap:+.1e}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--python", default=sys.executable, help="an interpreter that has PyPSA")
     parser.add_argument("--peer", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--network", type=Path, help="import this network and compare its cost")
+    parser.add_argument("--without", nargs="*", default=[], help="components to remove from it")
     arguments = parser.parse_args()
+    if arguments.network:
+        compare_import(arguments.network, arguments.without)
+        return
     if arguments.peer:
         print("\n" + json.dumps([with_pypsa(cap) for cap in CAPS_T]))
         return

@@ -10,7 +10,7 @@ from jaxcap._errors import InputError
 from jaxcap._version import __version__
 
 if TYPE_CHECKING:
-    from jaxcap.io import SweepFolder, read_case, read_history
+    from jaxcap.io import SweepFolder, pypsa_capacities, read_case, read_history
     from jaxcap.normal import mvn_cdf, mvn_estimate, mvn_exceedance, mvn_logcdf
     from jaxcap.planning import compare, plan
     from jaxcap.solver import ChanceConstraint, Problem, Solution, Status, solve
@@ -30,6 +30,7 @@ _PACKAGES = {
     "mvn_exceedance": "normal",
     "mvn_logcdf": "normal",
     "plan": "planning",
+    "pypsa_capacities": "io",
     "read_case": "io",
     "read_history": "io",
     "solve": "solver",
@@ -52,6 +53,7 @@ __all__ = [
     "mvn_exceedance",
     "mvn_logcdf",
     "plan",
+    "pypsa_capacities",
     "read_case",
     "read_history",
     "solve",

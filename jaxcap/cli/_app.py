@@ -8,7 +8,7 @@ from typer.core import TyperGroup
 
 from jaxcap._errors import InputError
 from jaxcap._version import __version__
-from jaxcap.cli import _assess, _backtest, _case, _compare, _fit, _solve, _sweep
+from jaxcap.cli import _assess, _backtest, _case, _compare, _fit, _import, _solve, _sweep
 from jaxcap.cli._console import complain, print_json, say
 from jaxcap.cli._interrupt import INTERRUPTED, leave, watch_for_interrupt
 
@@ -21,6 +21,7 @@ COMMANDS = (
     _sweep.sweep,
     _fit.fit,
     _backtest.backtest,
+    _import.import_,
 )
 
 BAD_INPUT = 2
@@ -44,7 +45,7 @@ app = typer.Typer(
     cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
 )
 for command in COMMANDS:
-    app.command()(command)
+    app.command(command.__name__.rstrip("_"))(command)
 
 
 def _show_version(wanted: bool) -> None:

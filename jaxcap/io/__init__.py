@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from jaxcap.io._atomic import write_files
 from jaxcap.io._case._read import read_case
 from jaxcap.io._examples import write_example
+from jaxcap.io._pypsa import import_network, pypsa_capacities
 from jaxcap.io._stored._assessment import (
     ASSESSMENT_PAGE,
     check_assessment_folder,
@@ -34,8 +35,10 @@ __all__ = [
     "check_assessment_folder",
     "check_destination",
     "csv_bytes",
+    "import_network",
     "load_history",
     "load_weather",
+    "pypsa_capacities",
     "read_case",
     "read_case_copy",
     "read_fleet",

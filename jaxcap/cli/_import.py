@@ -1,0 +1,72 @@
+"""`jaxcap import`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxcap.cli._console import activity, note, say, warn
+
+
+def import_(
+    network: Annotated[
+        Path, typer.Argument(metavar="NETWORK", help="A PyPSA network: a .nc file or a CSV folder.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="CASE", help="The folder of the new case.")],
+    merge_by: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN", help="Merge buses into regions by this column, such as country."
+        ),
+    ] = None,
+    drop: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="LABEL",
+            help="Agree to drop one of the things that cannot be carried over. May be repeated.",
+        ),
+    ] = None,
+    drop_all: Annotated[
+        bool, typer.Option("--drop-all", help="Agree to drop all that cannot be carried over.")
+    ] = False,
+    keep_shedding: Annotated[
+        bool, typer.Option("--keep-shedding", help="Keep load-shedding generators as plants.")
+    ] = False,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Replace a case in the folder, and keep a backup.")
+    ] = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="List every name, however many there are.")
+    ] = False,
+) -> None:
+    """Turn a PyPSA network into a case with a weather record."""
+    from jaxcap import io, report
+
+    with activity("Reading the network"):
+        imported = io.import_network(
+            network,
+            out,
+            merge_by=merge_by,
+            drop=drop or (),
+            drop_all=drop_all,
+            keep_shedding=keep_shedding,
+            replace=replace,
+            all_names=verbose,
+        )
+    for text in imported.dropped:
+        warn(f"Dropped {text}")
+    for text in imported.notes:
+        note(f"Note: {text}")
+    for text in imported.case.warnings:
+        warn(text)
+    for text in imported.done:
+        say(text)
+    for label, text in report.describe_case(imported.case).items():
+        say(f"  {label:<10}{text}")
+    say(
+        f"PyPSA has no outage data, so no plant fails until you fill in {out / 'outages.csv'}. "
+        "Nor has it a reliability target: set yours in case.toml.",
+        "bold",
+    )
+    say(f"Next: jaxcap solve {shlex.quote(str(out))} --out results")

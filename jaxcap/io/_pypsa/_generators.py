@@ -1,0 +1,120 @@
+"""Generators as plants, with their profiles and fuels. Those that shed load are told apart."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from jaxcap._errors import InputError
+from jaxcap.io._case._schema import MAX_FUELS
+from jaxcap.io._pypsa._assets import Candidate, Cells, Names, candidate
+from jaxcap.io._pypsa._components import Component
+from jaxcap.io._pypsa._periods import Periods
+from jaxcap.io._pypsa._snapshots import YEAR_HOURS
+from jaxcap.io._tables._read import key
+
+_MJ_PER_MWH = 3600
+_SHEDDING = re.compile(
+    r"(^|_)((load)?shed(ding)?|voll|unserved|unmet|lost_load|load_curtailment|not_served)(_|$)"
+)
+# Without such a name, shedding costs at least this much a MWh, and so many times any real plant.
+_LEAST_PENALTY, _TIMES_DEARER = 1000, 10
+
+
+def shedding(generators: Sequence[Component], loads: Sequence[Component]) -> list[Component]:
+    """Return the generators that stand for load which is not served."""
+    demand: dict[str, np.ndarray] = {}
+    for load in loads:
+        demand[load["bus"]] = demand.get(load["bus"], 0) + load.series("p_set")
+    price = {g: g.series("marginal_cost").mean() / (abs(g["sign"]) or 1) for g in generators}
+    named = [
+        g
+        for g in generators
+        if price[g] > 0
+        and (key(g["carrier"]) == "load" or _SHEDDING.search(key(f"{g.name} {g['carrier']}")))
+    ]
+    suspects = [
+        g
+        for g in generators
+        if price[g] >= _LEAST_PENALTY
+        and g["efficiency"] == 1
+        and not (g.extendable and g.capital_cost)
+        and g.size_range()[1] * g["sign"] >= np.max(demand.get(g["bus"], 0))
+    ]
+    real = max((price[g] for g in set(generators) - {*named, *suspects}), default=0)
+    # Beside plants that run for nothing, a price in a small currency proves nothing.
+    found = {*named, *(g for g in suspects if 0 < _TIMES_DEARER * real <= price[g])}
+    for g in (g for g in suspects if g not in found and not real):
+        g.findings.notes.append(f"{g} is kept. If it is load shedding, delete it from the case.")
+    return [g for g in generators if g in found]
+
+
+class GeneratorReader:
+    """Turns generators into plants, and collects the profiles and the fuels that they name."""
+
+    def __init__(self, periods: Periods, co2_t_per_mwh: Mapping[str, float], capped: bool) -> None:
+        self.profiles: dict[str, np.ndarray] = {}
+        self.fuels: list[Cells] = []
+        self._periods, self._co2, self._capped = periods, co2_t_per_mwh, capped
+        self._columns, self._fuel_names = Names("time", "load_mw", "notes"), Names()
+        self._known_profiles: dict[bytes, str] = {}
+        self._carrier_fuels: dict[str, str] = {}
+
+    def plant(self, generator: Component, cells: Cells) -> Candidate | None:
+        sign, share = generator["sign"], generator.series("p_max_pu")
+        if sign <= 0:
+            generator.omit("sign", "A plant cannot consume, so the generator is left out.")
+            return None
+        if share.min() < -1e-9:
+            generator.omit("p_max_pu", "Where it is below 0 it is raised to 0.")
+        top = max(float(share.max()), 1.0)
+        share = share.clip(0) / top
+        cost = generator.by_period("marginal_cost") * self._periods.running / sign
+        cells = cells | {"variable_cost": tuple(cost.tolist())} | self._fuel(generator)
+        tables = {"plants": cells}
+        if share.min() < share.max():
+            cells["profile"] = tuple(self._profile(generator.name, days) for days in share)
+        elif share.max() < 1:
+            tables["availability"] = {"availability": float(share.max())}
+        return candidate(generator, self._periods, sign * top, **tables)
+
+    def _profile(self, name: str, share: np.ndarray) -> str:
+        if (content := share.tobytes()) not in self._known_profiles:
+            # With a dot, a column could pass for a region's load.
+            column = self._known_profiles[content] = self._columns.claim(name.replace(".", " "))
+            self.profiles[column] = share.ravel()
+        return self._known_profiles[content]
+
+    def _fuel(self, generator: Component) -> Cells:
+        """Give a fuel, at no price, to a generator that emits or has a limit on its energy."""
+        carrier, limit = generator["carrier"], generator["e_sum_max"]
+        co2, timeline = self._co2.get(carrier, 0.0), generator.timeline
+        room = MAX_FUELS - len(self._co2) - (len(self.fuels) - len(self._carrier_fuels))
+        even = len(generator.active) == 1 and "generators" not in timeline.uneven
+        if math.isfinite(limit) and not (even and room > 0 and limit >= 0):
+            generator.omit("e_sum_max", "Its energy has no limit.")
+            limit = math.inf
+        if not co2 and math.isinf(limit):
+            return {}
+        if co2 and self._capped:
+            efficiency = generator.by_period("efficiency")
+        else:
+            efficiency = generator.series("efficiency").mean(axis=(1, 2))
+        if (efficiency <= 0).any():
+            raise InputError(f"{generator}: efficiency must be above 0.")
+        if math.isfinite(limit):
+            yearly = limit * YEAR_HOURS / timeline.generator_hours[0]
+            fuel = self._add_fuel(generator.name, co2, yearly * _MJ_PER_MWH / efficiency[0])
+        elif (fuel := self._carrier_fuels.get(carrier, "")) == "":
+            fuel = self._carrier_fuels[carrier] = self._add_fuel(carrier, co2, math.inf)
+        heat_rate = _MJ_PER_MWH / efficiency / generator["sign"]
+        return {"fuels": fuel, "heat_rate_mj_per_mwh": tuple(heat_rate.tolist())}
+
+    def _add_fuel(self, wanted: str, co2: float, limit_mj: float) -> str:
+        name = self._fuel_names.claim(wanted)
+        co2_t = co2 / _MJ_PER_MWH
+        self.fuels += [
+            {"fuel": name, "price_per_mj": 0, "co2_t_per_mj": co2_t, "limit_mj": limit_mj}
+        ]
+        return name

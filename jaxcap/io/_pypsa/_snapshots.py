@@ -1,0 +1,174 @@
+"""Weighted snapshots as a record: whole days of equal steps, which all count the same."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxcap._errors import InputError
+from jaxcap.io._case._schema import MAX_ZONES
+from jaxcap.io._pypsa._findings import Findings
+
+YEAR_HOURS = 8760
+_DAY = 1440  # minutes
+_FIRST_DAY = np.datetime64("2001-01-01", "m").astype(int)  # of snapshots that have no dates
+_MOST_DAYS = 3650  # that repeating may make
+_WEIGHTS = "snapshot_weightings"
+
+
+def alike(first: Any, second: Any) -> bool:
+    """Say whether numbers differ by no more than a file in single precision makes them."""
+    return bool(np.allclose(first, second, rtol=1e-6, atol=1e-12))
+
+
+class _Days(NamedTuple):
+    dates: np.ndarray  # (D,) days since 1970
+    snapshot: np.ndarray  # (D, T) the one that each step lies in
+    hours: np.ndarray  # the length of each snapshot
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Timeline:
+    """K periods, each with the record's D days of T steps."""
+
+    dates: np.ndarray  # (D,)
+    snapshot: np.ndarray  # (K, D, T) a position among the network's snapshots
+    objective_hours: np.ndarray  # (K,) the sums of the weights
+    generator_hours: np.ndarray  # (K,)
+    store_pace: float  # the hours that pass for a store in one hour of the record
+    uneven: tuple[str, ...]  # the weights that are not in step with those of the objective
+
+    @property
+    def step_hours(self) -> float:
+        return 24 / self.snapshot.shape[2]
+
+    def stamps(self) -> pd.Index:
+        minutes = self.dates[:, None] * _DAY + np.arange(0, _DAY, _DAY // self.snapshot.shape[2])
+        return pd.to_datetime(minutes.ravel(), unit="m").strftime("%Y-%m-%d %H:%M")
+
+
+def read_timeline(network: Any, findings: Findings) -> Timeline:
+    weights, index = network.snapshot_weightings.astype(float), network.snapshots
+    if not (np.isfinite(weights) & (weights >= 0)).all(axis=None):
+        raise InputError(f"The network's {_WEIGHTS} must be numbers of 0 or more.")
+    objective, stores, generators = (
+        weights[name].to_numpy() for name in ("objective", "stores", "generators")
+    )
+    period = (
+        pd.factorize(index.get_level_values(0))[0] if index.nlevels > 1 else np.zeros(len(index))
+    )
+    members = [np.flatnonzero(period == k) for k in np.unique(period)]
+    hours, layouts = np.zeros(len(index)), []
+    for own in members:
+        if not (objective[own].any() and generators[own].any()):
+            raise InputError(f"The network's {_WEIGHTS} are 0 throughout a period.")
+        days = _whole_days(index.get_level_values(-1)[own], stores[own], findings)
+        days = _repeated(days, objective[own], findings)
+        hours[own] = days.hours
+        layouts.append(days._replace(snapshot=own[days.snapshot]))
+    snapshot = np.array([_fitted(days, layouts[0], findings) for days in layouts])
+    pace = (stores / hours)[snapshot]
+    ratio = generators[snapshot] / objective[snapshot].clip(1e-300)
+    even = {"stores": alike(pace, pace.mean()), "generators": alike(ratio, ratio[:, :1, :1])}
+    findings.notes[:] = dict.fromkeys(findings.notes)
+    return Timeline(
+        dates=layouts[0].dates,
+        snapshot=snapshot,
+        objective_hours=np.array([objective[own].sum() for own in members]),
+        generator_hours=np.array([generators[own].sum() for own in members]),
+        store_pace=float(pace.mean()),
+        uneven=tuple(name for name, holds in even.items() if not holds),
+    )
+
+
+def _whole_days(stamps: pd.Index, stores: np.ndarray, findings: Findings) -> _Days:
+    """Cut snapshots into the longest equal steps that fit them all, and keep the whole days."""
+    start, length = _spans(stamps, stores, findings)
+    step = int(np.gcd.reduce([_DAY, *length, *(start - start[0])]))
+    if _DAY // step > MAX_ZONES:
+        raise InputError(
+            f"The snapshots need steps of {step} minute(s), and a day has at most {MAX_ZONES} "
+            "steps. Resample the network."
+        )
+    counts = length // step
+    snapshot = np.repeat(np.arange(len(start)), counts)
+    steps = np.repeat(start // step - (counts.cumsum() - counts), counts) + np.arange(counts.sum())
+    per_day = _DAY // step
+    if steps[0] % per_day and steps[-1] - steps[0] + 1 == len(steps) and not len(steps) % per_day:
+        steps = np.where(steps >= steps[-1] // per_day * per_day, steps - len(steps), steps)
+        snapshot, steps = snapshot[np.argsort(steps)], np.sort(steps)
+        findings.notes.append("The last snapshots make up the first day, which starts late.")
+    dates, day, sizes = np.unique(steps // per_day, return_inverse=True, return_counts=True)
+    whole = sizes == per_day
+    if not whole.any():
+        raise InputError(f"The snapshots hold no whole day of {per_day} steps of {step} minutes.")
+    if not whole.all():
+        effect = "These days are not whole, so the others stand in for them."
+        findings.omit("snapshots", effect, *dates[~whole].astype("datetime64[D]").astype(str))
+    return _Days(dates[whole], snapshot[whole[day]].reshape(-1, per_day), length / 60)
+
+
+def _spans(
+    stamps: pd.Index, stores: np.ndarray, findings: Findings
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each snapshot's start and length in minutes."""
+    minutes = np.round(stores * 60).astype(int)
+    timed = bool((minutes > 0).all()) and alike(minutes, stores * 60)
+    if not isinstance(stamps, pd.DatetimeIndex) and pd.api.types.is_string_dtype(stamps):
+        dated = pd.to_datetime(stamps, format="ISO8601", errors="coerce", utc=True)
+        stamps = stamps if dated.hasnans else dated
+    if not isinstance(stamps, pd.DatetimeIndex):
+        if len(stamps) == 1:
+            minutes = np.array([_DAY])
+        elif not timed or minutes.max() > _DAY:
+            minutes = np.full(len(stamps), 60)
+        findings.notes.append("The snapshots have no dates, so the record starts on 2001-01-01.")
+        return _FIRST_DAY + minutes.cumsum() - minutes, minutes
+    start = stamps.tz_localize(None).round("min").to_numpy().astype("datetime64[m]").astype(int)
+    gaps = np.diff(start)
+    if stamps.hasnans or (gaps <= 0).any():
+        where = "a blank" if stamps.hasnans else stamps[1:][gaps <= 0][0]
+        raise InputError(f"The snapshots must rise in time, and {where} does not.")
+    same_day = np.diff(start // _DAY) == 0
+    if not same_day.any():
+        return start // _DAY * _DAY, np.full(len(start), _DAY)
+    # Snapshots of unequal length have that length as the weight of stores.
+    if timed and (minutes[:-1] == gaps)[same_day].all() and (minutes[:-1] <= gaps).all():
+        return start, minutes
+    return start, np.full(len(start), gaps.min())
+
+
+def _repeated(days: _Days, objective: np.ndarray, findings: Findings) -> _Days:
+    """Repeat each day in proportion to its weight."""
+    weights = (objective / days.hours)[days.snapshot]
+    if not alike(weights, weights[:, :1]):
+        findings.omit(f"{_WEIGHTS}.objective", "A day's steps all get its mean weight.")
+    if not weights.any():
+        raise InputError(f"The network's {_WEIGHTS} are 0 on every whole day.")
+    share = weights.sum(axis=1) / weights.sum()
+    if alike(share, share[0]):
+        return days
+    totals = (365, *range(len(share), _MOST_DAYS + 1))
+    total = next((n for n in totals if alike(share * n, np.round(share * n).clip(1))), None)
+    if total is None:
+        total = 365 * math.ceil(4 * len(share) / 365)
+        effect = f"Each day's weight is rounded to whole days in {total:,}, and to 1 at least."
+        findings.omit(f"{_WEIGHTS}.objective", effect)
+    snapshot = days.snapshot.repeat(np.round(share * total).clip(1).astype(int), axis=0)
+    findings.notes.append(
+        f"The {len(share):,} days differ in weight, so each is repeated in proportion. The record "
+        f"has {len(snapshot):,} days, dated from 1 January."
+    )
+    new_year = days.dates[0].astype("datetime64[D]").astype("datetime64[Y]").astype("datetime64[D]")
+    return _Days(new_year.astype(int) + np.arange(len(snapshot)), snapshot, days.hours)
+
+
+def _fitted(days: _Days, first: _Days, findings: Findings) -> np.ndarray:
+    """Return a period's snapshots on the days and steps of the first, as all share one record."""
+    own, wanted = days.snapshot.shape, first.snapshot.shape
+    if own != wanted:
+        effect = "The periods differ in their days or steps, so all are sampled on the first's."
+        findings.omit("snapshots", effect)
+    return days.snapshot[np.ix_(*(np.arange(n) * m // n for m, n in zip(own, wanted, strict=True)))]

@@ -1,0 +1,108 @@
+"""`jaxcap import` as a user meets it."""
+
+import json
+import sys
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+import jaxcap
+from tests.cli.test_fit_and_backtest import contents, run
+from tests.importing.networks import GROWS, STAMPS, imported, one_bus, pypsa, three_buses
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    """A network with a hydrogen chain, a ramp limit and load shedding."""
+    n, path = three_buses(), tmp_path_factory.mktemp("network") / "grid.nc"
+    n.add("Bus", "H2", carrier="hydrogen")
+    n.add("Link", ["electrolysis", "turbine"], bus0=["north", "H2"], bus1=["H2", "north"], **GROWS)
+    n.add("Store", "cavern", bus="H2", e_nom_extendable=True)
+    n.add("Generator", "load shedding", bus="north", p_nom=700, marginal_cost=3000)
+    n.generators.loc["coal", "ramp_limit_up"] = 0.1
+    n.export_to_netcdf(path)
+    return path
+
+
+def test_the_import_stops_until_the_user_agrees_to_all_that_is_dropped(path, tmp_path):
+    case = tmp_path / "case"
+    text = run("import", path, "--out", case, status=2).stderr
+    assert "hydrogen: Link electrolysis, Link turbine, Store cavern." in text
+    assert "--drop hydrogen --drop Generator.ramp_limit_up" in text
+    text = run("import", path, "--out", case, "--drop", "Hydrogen", status=2).stderr
+    assert "Generator.ramp_limit_up: coal." in text and "cavern" not in text
+    assert not case.exists()
+
+    done = run("import", path, "--out", case, "--drop-all", "--merge-by", "country")
+    assert "Dropped hydrogen" in done.stderr and "shedding: load shedding." in done.stderr
+    assert "outages.csv" in done.stdout
+    record = json.loads((case / "import.json").read_text())
+    assert record["dropped"][1]["names"] == ["coal"]
+
+    outages = pd.read_csv(case / "outages.csv", index_col="plant")
+    assert list(outages.index) == ["coal", "gas", "sun", "wind", "oil", "diesel", "battery"]
+    assert jaxcap.read_case(case).units is None
+    outages.loc["coal", ["forced_outage_rate", "unit_mw"]] = 0.1, 125
+    outages.to_csv(case / "outages.csv")
+    assert jaxcap.read_case(case).units.size_mw[0, 0] == 125
+
+
+def test_a_case_is_replaced_only_on_request_and_with_a_backup(path, tmp_path):
+    run("init", "paper", tmp_path)
+    before, command = contents(tmp_path), ("import", path, "--out", tmp_path, "--drop-all")
+    assert "--replace" in run(*command, status=2).stderr
+    assert contents(tmp_path) == before
+    run(*command, "--replace", "--keep-shedding")
+    assert contents(tmp_path / "backup-1").items() | contents(tmp_path).items() >= before.items()
+    assert "load shedding" in jaxcap.read_case(tmp_path).plants.names
+
+
+def test_what_is_no_network_gets_one_line(path, tmp_path, monkeypatch):
+    def refusal(network, out=tmp_path / "case"):
+        (line,) = run("import", network, "--out", out, "--replace", status=2).stderr.splitlines()
+        return line
+
+    (tmp_path / "text.nc").write_text("time,load\n")
+    (tmp_path / "cut.nc").write_bytes(path.read_bytes()[:2000])
+    xr.Dataset({"rain": ("day", [1.0, 2.0])}).to_netcdf(tmp_path / "rain.nc")
+    for name in ("text.nc", "cut.nc", "rain.nc", "absent.nc", "."):
+        assert "Give a .nc file" in refusal(tmp_path / name)
+    one_bus().export_to_csv_folder(tmp_path / "folder")
+    assert "holds a PyPSA network" in refusal(tmp_path / "folder", tmp_path / "folder")
+    assert "is not a folder" in refusal(path, tmp_path / "text.nc")
+    monkeypatch.setitem(sys.modules, "pypsa", None)
+    assert refusal(path).endswith("pip install 'jaxcap[pypsa]'")
+    assert not (tmp_path / "case").exists()
+
+
+def test_faults_of_a_network_are_named(tmp_path):
+    def refuses(n, match, **options):
+        with pytest.raises(jaxcap.InputError, match=match):
+            imported(n, tmp_path, **options)
+
+    n = one_bus()
+    names = [f"bus {i}" for i in range(14)]
+    n.add("Bus", names, country=["N"] * 13 + [""])
+    n.add("Load", names, bus=names, p_set=1)
+    refuses(n, "15 electric buses.*--merge-by")
+    refuses(n, "no column 'contry'.*country", merge_by="contry")
+    refuses(n, "no country: bus 13", merge_by="country")
+    n.generators.loc["gas", ["p_nom_min", "p_nom_max"]] = 9.0, 5.0
+    refuses(n, "Generator gas: p_nom cannot lie between 9 and 5")
+    n.generators.loc["coal", "bus"] = "nowhere"
+    refuses(n, "Generator coal: its bus 'nowhere'")
+    refuses(one_bus(STAMPS[:3]), "no whole day")
+    refuses(one_bus(pd.date_range("2030", periods=288, freq="5min")), "Resample")
+    n = pypsa.Network()
+    n.add("Bus", "bare")
+    refuses(n, "no load")
+    assert contents(tmp_path) == {}
+
+
+def test_the_way_back_needs_an_imported_case(tmp_path):
+    with pytest.raises(jaxcap.InputError, match=r"no import\.json"):
+        jaxcap.pypsa_capacities(tmp_path, tmp_path)
+    (tmp_path / "import.json").write_text('{"format": 1}')
+    with pytest.raises(jaxcap.InputError, match="damaged"):
+        jaxcap.pypsa_capacities(tmp_path, tmp_path)
