@@ -1,35 +1,130 @@
-"""Find the dated rows of a sheet and bring them to one row an interval."""
+"""Find the dated rows of a sheet, and the names of their columns."""
 
 import dataclasses
 import itertools
 import re
-from collections.abc import Sequence
 
 from jaxcap.io._history import _vocabulary as words
+from jaxcap.io._history._options import Remarks
 from jaxcap.io._history._time import _dates
-from jaxcap.io._tables._read import HEADER_SEARCH_ROWS, Sheet, Table
+from jaxcap.io._history._wide import SLOTS_A_DAY, days_down, one_row_an_interval
+from jaxcap.io._tables._read import HEADER_SEARCH_ROWS, Sheet, Table, key
 
 _RUN = 5
 _TIME_COLUMNS = 12
-_SLOTS_A_DAY = 23
-_SLOT_NAME = re.compile(
-    r"\D{0,12}?(\d\d?(?:[:.h_]?\d\d){0,2}(?: ?[AaPp][Mm])?)(?!\d)( ?[-~] ?\d.*)?\D{0,8}"
-)
+_HEADER_ROWS = 4
+_RULE = re.compile(r"[-=_+*| ]*")
+_FIGURE = re.compile(r"[-+]?[\d.,: ]+")
 
 
-def dated_table(sheet: Sheet) -> Table | None:
-    """Return the sheet's table of dated rows, or None if it has none."""
-    sheet = _days_down(sheet)
+def tables_of(sheet: Sheet, remarks: Remarks) -> list[Table]:
+    """Return the sheet's first table of a day or more, and any below it that go on in time."""
+    sheet = days_down(sheet)
+    found, rest = _blocks(sheet)
+    if not any(len(table.rows) >= SLOTS_A_DAY for table in found) and (
+        dated := _dated_by_headings(sheet)
+    ):
+        found, rest = _blocks(dated)
+        remarks.doubts.append(
+            "Rows without a date were given that of the line above them, or of their file's name."
+        )
+    if not found:
+        return []
+    whole = [table for table in found if len(table.rows) >= SLOTS_A_DAY] or found[:1]
+    kept = whole[:1]
+    for table in whole[1:]:
+        if not any(_days_of(table) & _days_of(other) for other in kept):
+            kept.append(table)
+    if idle := [table for table in found if all(table is not other for other in kept)]:
+        remarks.doubts.append(
+            f"Left out another table of the file, with the columns {', '.join(idle[0].header)}."
+            " To read it, save it as a file of its own."
+        )
+    elif rest:
+        remarks.notes.append("Left out a table without times below the load.")
+    return kept
+
+
+def _blocks(sheet: Sheet) -> tuple[list[Table], bool]:
+    """Return the tables of dated rows, and whether rows of another kind follow them."""
+    tables: list[Table] = []
+    while (first := _first_dated_row(sheet)) is not None:
+        start, column = first
+        end = _end_of_table(sheet, start, column)
+        header, titles, between = _header(sheet.cells[:start], sheet.cells[start])
+        block = dataclasses.replace(sheet, cells=sheet.cells[:end], rows=sheet.rows[:end])
+        table = block.table_from(start, header, titles=titles)
+        tables.append(
+            one_row_an_interval(dataclasses.replace(table, titles=table.titles + between))
+        )
+        sheet = dataclasses.replace(sheet, cells=sheet.cells[end:], rows=sheet.rows[end:])
+    return [table for table in tables if table.rows], bool(sheet.cells)
+
+
+def _first_dated_row(sheet: Sheet) -> tuple[int, int] | None:
+    """Return its position, and the column of its date."""
     top = sheet.cells[: HEADER_SEARCH_ROWS + _RUN]
-    dated = [_dated_columns(row) for row in top]
+    dated: list[set[int]] = []
     for start in range(min(len(top), HEADER_SEARCH_ROWS)):
         rows = top[start : start + _RUN]
-        if dated[start] and (
-            _is_run(rows, dated[start : start + _RUN]) or _is_date_given_once(rows)
-        ):
-            header, titles = _header(top[:start], top[start])
-            return _one_row_an_interval(sheet.table_from(start, header, titles=titles))
+        dated += map(_dated_columns, top[len(dated) : start + _RUN])
+        if dated[start] and (_is_run(rows, dated[start:]) or _is_date_given_once(rows)):
+            return start, min(dated[start])
     return None
+
+
+def _end_of_table(sheet: Sheet, start: int, column: int) -> int:
+    """Return where another table starts, with its title, or else the end of the sheet."""
+    cells, rows = sheet.cells, sheet.rows
+    own = [[key(cell) for cell in row if cell] for row in cells[:start]]
+    for index, row in enumerate(itertools.islice(cells, start + 1, None), start + 1):
+        cell = row[column] if column < len(row) else ""
+        if cell[:1].isdigit() or _dates.is_stamp(cell):
+            continue
+        filled = [cell for cell in row if cell]
+        if len(filled) < 2 or [key(cell) for cell in filled] in own:
+            continue
+        figures = sum(bool(_FIGURE.fullmatch(cell)) for cell in filled)
+        if figures and (not cell or figures < SLOTS_A_DAY or words.SUMMARY(cell)):
+            continue
+        end = index
+        while end > start + 1 and sum(map(bool, cells[end - 1])) < 2:
+            end -= 1
+        # A remark between two rows of load is no header.
+        set_apart = end < index or rows[index] > rows[index - 1] + 1
+        goes_on = any(column in _dated_columns(other) for other in cells[index + 1 : index + 3])
+        if (words.TIME(cell) or not goes_on or (set_apart and not figures and all(row))) and (
+            index + 1 < len(cells)
+        ):
+            return end
+    return len(cells)
+
+
+def _days_of(table: Table) -> set[str]:
+    cells = itertools.chain.from_iterable(table.columns[:_TIME_COLUMNS])
+    return {parts[0] for parts in map(_dates.split_stamp, set(cells)) if parts} or {""}
+
+
+def _dated_by_headings(sheet: Sheet) -> Sheet | None:
+    """Give rows that start with a time of day the date of the heading above, or of the file."""
+    date, cells, rows, count = _dates.date_within(sheet.title), [], [], 0
+    for row, number in zip(sheet.cells, sheet.rows, strict=True):
+        first, *others = filter(None, row)
+        if others and not _dates.is_stamp(first) and _dates.parse_time(first):
+            if date is None:
+                return None
+            row, count = [date, *row], count + 1
+        elif (stated := _dates.date_within(" ".join(row))) and not words.NOT_THE_INTERVAL(
+            " ".join(row)
+        ):
+            date, row = stated, [" ".join(row)]
+            if count:
+                continue
+        else:
+            row = ["date", *row] if others else row
+        cells.append(row)
+        rows.append(number)
+    return dataclasses.replace(sheet, cells=cells, rows=rows) if count >= SLOTS_A_DAY else None
 
 
 def _dated_columns(row: list[str]) -> set[int]:
@@ -57,84 +152,55 @@ def _is_date_given_once(rows: list[list[str]]) -> bool:
     )
 
 
-def _header(above: list[list[str]], first: list[str]) -> tuple[list[str], int]:
-    """Return the column names, joined over several rows where one does not name them all."""
-    header, titles = [""] * len(first), len(above)
-    for row in reversed(above[-4:]):
+def _header(above: list[list[str]], first: list[str]) -> tuple[list[str], int, list[str]]:
+    """Return the column names, the number of titles, and the lines between names and data.
+
+    Names are joined over several rows where one does not name them all.
+    """
+    top = len(above)
+    while top and _is_subheading(above[top - 1]):
+        top -= 1
+    if top < len(above) and (
+        not top or 2 * sum(map(bool, above[top - 1])) <= sum(map(bool, first))
+    ):
+        top = len(above)  # there are only titles
+    header, titles = [""] * len(first), top
+    for row in reversed(above[:top][-_HEADER_ROWS:]):
         if not any(row[1:]):  # a title
             break
-        if titles < len(above):
+        names = [name for name, cell in zip(header, first, strict=False) if cell]
+        if titles < top and _are_names(names) and not _names_load_better(row, header):
+            break
+        if titles < top:
             # A merged cell stands over the blanks to its right.
             row = [next(filter(None, row[i::-1]), "") for i in range(len(row))]
         pairs = itertools.zip_longest(row, header, fillvalue="")
         header, titles = [f"{upper} {lower}".strip() for upper, lower in pairs], titles - 1
-        names = [name for name, cell in zip(header, first, strict=False) if cell]
-        only_units = any(len(name) < 8 and words.unit_of(name) for name in names)
-        if all(names[1:]) and len(set(names)) == len(names) and not only_units:
-            break
-    return header, titles
+    return header, titles, [" ".join(filter(None, row)) for row in above[top:]]
 
 
-def _days_down(sheet: Sheet) -> Sheet:
-    """Turn a sheet that has one column a day."""
-    for index, row in enumerate(sheet.cells[:10]):
-        dates = [_dates.split_stamp(cell) for cell in row[1:8]]
-        if len(dates) == 7 and all(dates) and len(set(dates)) == 7:
-            body = sheet.cells[index:]
-            turned = [list(line) for line in itertools.zip_longest(*body, fillvalue="")]
-            cells = [[" ".join(title)] for title in sheet.cells[:index]] + turned
-            return dataclasses.replace(sheet, cells=cells, rows=[sheet.rows[index]] * len(cells))
-    return sheet
+def _is_subheading(row: list[str]) -> bool:
+    """Tell a date, a remark, a rule or the totals from a row of names or units."""
+    first, *others = filter(None, row)
+    if not others:
+        return bool(row[0]) or _dates.date_within(first) is not None
+    totals = words.SUMMARY(first) and all(_FIGURE.fullmatch(cell) for cell in others)
+    dated = len(others) == 1 and any(map(_dates.is_stamp, row))
+    return totals or dated or all(_RULE.fullmatch(cell) for cell in row)
 
 
-def _slot_columns(header: Sequence[str]) -> dict[int, str]:
-    """Return the columns that are named after times of day, such as 1, HE02 or 00:30."""
-    matches = {i: match for i, name in enumerate(header) if (match := _SLOT_NAME.fullmatch(name))}
-    slots = {i: match[1] + (" - " if match[2] else "") for i, match in matches.items()}
-    stems = {re.sub(r"[\d\W]|[AaPp][Mm]$", "", header[i]) for i in slots}
-    return slots if len(set(slots.values())) >= _SLOTS_A_DAY and len(stems) <= 3 else {}
+def _are_names(names: list[str]) -> bool:
+    only_units = any(len(name) < 8 and words.unit_of(name) for name in names)
+    return all(names[1:]) and len(set(names)) == len(names) and not only_units
 
 
-def _one_row_an_interval(table: Table) -> Table:
-    """Unfold a table that has one row a day."""
-    slots = _slot_columns(table.header)
-    others = [i for i in range(len(table.header)) if i not in slots]
-    stamps = [_dates.split_stamp(table.columns[i][-1]) for i in others]
-    if (
-        not slots
-        or any(stamp and stamp[1].strip("0:TZ. ") for stamp in stamps)
-        or _has_hour_column(table, others)
-    ):
-        return table
-    # What follows the hours are the day's totals and peaks.
-    keys = [i for i in others if i < min(slots)]
-    cells = [
-        (position, column)
-        for position in range(len(table.rows))
-        for column in slots
-        if table.columns[column][position]
-    ]
-    first = table.header[min(slots)]
-    hour = "hour ending" if words.ENDING(first) else "hour"
-    unit = words.unit_of(first)
-    return dataclasses.replace(
-        table,
-        header=[*(table.header[i] for i in keys), hour, f"load ({unit[2]})" if unit else "load"],
-        columns=[
-            *([table.columns[i][position] for position, _ in cells] for i in keys),
-            [slots[column] for _, column in cells],
-            [table.columns[column][position] for position, column in cells],
-        ],
-        rows=[table.rows[position] for position, _ in cells],
-    )
-
-
-def _has_hour_column(table: Table, candidates: list[int]) -> bool:
-    """Tell numbered buses or regions, which come with a column of hours, from numbered hours."""
-    return any(
-        (words.HOUR(table.header[i]) or words.TIME(table.header[i]))
-        and i < 6
-        and not _dates.is_stamp(table.columns[i][0])
-        and len(set(table.columns[i][:300])) >= min(_SLOTS_A_DAY, len(table.rows))
-        for i in candidates
+def _names_load_better(upper: list[str], lower: list[str]) -> bool:
+    """Say whether the names are in the upper row, over a row of codes or of remarks."""
+    fits = [bool(cell) for cell in upper] == [bool(cell) for cell in lower]
+    return (
+        fits
+        and words.TIME(upper[0])
+        and any(map(words.names_load, upper[1:]))
+        and not any(map(words.names_load, lower))
+        and not any(map(_dates.is_stamp, upper))
     )

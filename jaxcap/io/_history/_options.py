@@ -7,6 +7,8 @@ from typing import Any
 
 from jaxcap._errors import InputError
 
+NO_FORECAST = "none"
+LOCAL = "local"  # as a clock: that of the time zone
 _STAMPS = r"(start|end)|(([^,=]+=)?(start|end),)*[^,=]+=(start|end)(,(start|end))?"
 
 
@@ -41,12 +43,23 @@ class Remarks:
     doubts: list[str] = dataclasses.field(default_factory=list)
     inferred: dict[str, Any] = dataclasses.field(default_factory=dict)  # as options
 
+    def read_again(self, again: "Remarks", settled: dict[str, Any]) -> "Remarks":
+        """Return what holds after a second reading, which was told what other tables show."""
+        same_clock = self.inferred.get("clock") == settled.get("clock")
+        return Remarks(again.notes, self.doubts if same_clock else again.doubts)
+
     def once(self) -> "Remarks":
         """Return these without repeats, which files of one layout give."""
         return Remarks(list(dict.fromkeys(self.notes)), list(dict.fromkeys(self.doubts)))
 
 
+def inferred_from(said: Sequence[Remarks]) -> dict[str, Any]:
+    """Return what tables with one header show together. A steady clock is the surer finding."""
+    ranked = sorted(said, key=lambda own: own.inferred.get("clock") != LOCAL)
+    return {name: value for own in ranked for name, value in own.inferred.items()}
+
+
 def option(name: str, value: str) -> str:
     """Spell an option for a message, which may be read in a shell or in Python."""
-    shell = value if re.fullmatch(r"[\w./-]+", value) else f'"{value}"'
+    shell = value if re.fullmatch(r"[\w./:+-]+", value) else f'"{value}"'
     return f'--{name} {shell} (in Python, {name}="{value}")'

@@ -4,19 +4,19 @@ import dataclasses
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.io._history import _series, _sources, _values
+from jaxcap.io._history import _choice, _series, _sources, _values
 from jaxcap.io._history._labels import unstack
-from jaxcap.io._history._layout import dated_table
-from jaxcap.io._history._options import HistoryOptions, Remarks, option
+from jaxcap.io._history._layout import tables_of
+from jaxcap.io._history._options import HistoryOptions, Remarks, inferred_from, option
 from jaxcap.io._history._sources import PathLike
-from jaxcap.io._history._time import _clock
+from jaxcap.io._history._time import _clock, _ends
 from jaxcap.io._history._time._stamps import read_stamps
+from jaxcap.io._history._time._stretches import stretches
 from jaxcap.io._tables._read import Table, key
 from jaxcap.studies import find_suspects
 
@@ -89,9 +89,9 @@ def load_history(
     remarks = Remarks()
     if options.stamps not in (None, "start", "end"):
         raise InputError(f"stamps must be start or end, got {options.stamps!r}.")
-    tables = dated_tables(source, options, remarks)
+    parts = stretches([(table, options) for table in dated_tables(source, options, remarks)])
     advice = f"Read one file, or one sheet with {option('sheet', 'NAME')}."
-    history = join(_read_alike(tables, options, remarks), tables, remarks, advice)
+    history = join(_read_alike(parts, remarks), [table for table, _ in parts], remarks, advice)
     describe(history, options, remarks)
     return history, remarks.once()
 
@@ -99,7 +99,7 @@ def load_history(
 def dated_tables(
     source: PathLike | Sequence[PathLike], options: HistoryOptions, remarks: Remarks
 ) -> list[Table]:
-    files = {path: _tables(path, options) for path in _sources.files_of(source)}
+    files = {path: _tables(path, options, remarks) for path in _sources.files_of(source)}
     tables = [table for found in files.values() for table in found]
     undated = ", ".join(path.name for path, found in files.items() if not found)
     if not tables:
@@ -112,28 +112,29 @@ def dated_tables(
     return tables
 
 
-def _tables(path: Path, options: HistoryOptions) -> list[Table]:
+def _tables(path: Path, options: HistoryOptions, remarks: Remarks) -> list[Table]:
     sheets = _sources.sheets_of(path, options.encoding)
     if options.sheet is not None:
         titles = ", ".join(sheet.title for sheet in sheets)
         sheets = [sheet for sheet in sheets if key(sheet.title) == key(options.sheet)]
         if not sheets:
             raise InputError(f"{path.name} has no sheet {options.sheet!r}. It has: {titles}.")
-    return [table for table in map(dated_table, sheets) if table is not None and table.rows]
+    return [table for sheet in sheets for table in tables_of(sheet, remarks)]
 
 
-def _read_alike(
-    tables: list[Table], options: HistoryOptions, remarks: Remarks
-) -> list[pd.DataFrame]:
+def _read_alike(parts: list[tuple[Table, HistoryOptions]], remarks: Remarks) -> list[pd.DataFrame]:
     """Read tables with one header in one way: only March's file may show that they are in UTC."""
-    said = [Remarks() for _ in tables]
-    frames = [_read(table, options, own) for table, own in zip(tables, said, strict=True)]
-    inferred: dict[tuple[str, ...], dict[str, Any]] = {}
-    for table, own in zip(tables, said, strict=True):
-        inferred.setdefault(tuple(table.keys), {}).update(own.inferred)
-    for position, (table, own) in enumerate(zip(tables, said, strict=True)):
+    said = [Remarks() for _ in parts]
+    frames = [_read(*part, own) for part, own in zip(parts, said, strict=True)]
+    alike: dict[tuple[str, ...], list[Remarks]] = {}
+    for (table, _), own in zip(parts, said, strict=True):
+        alike.setdefault(tuple(table.keys), []).append(own)
+    inferred = {keys: inferred_from(group) for keys, group in alike.items()}
+    for position, ((table, options), own) in enumerate(zip(parts, said, strict=True)):
         if (common := inferred[tuple(table.keys)]) != own.inferred:
-            frames[position] = _read(table, dataclasses.replace(options, **common), Remarks())
+            again = Remarks()
+            frames[position] = _read(table, dataclasses.replace(options, **common), again)
+            own = own.read_again(again, common)
             own.notes = ["Files with the same columns are taken to share their clock and stamps."]
         remarks.notes += own.notes
         remarks.doubts += own.doubts
@@ -143,17 +144,15 @@ def _read_alike(
 def _read(table: Table, options: HistoryOptions, remarks: Remarks) -> pd.DataFrame:
     if table.code_page is not None:
         remarks.notes.append(f"Encoding: {table.code_page} (else give --encoding).")
-    stamps, rows = unstack(table, read_stamps(table, options, remarks))
-    steps = _clock.steps_of(stamps, table.name)
+    stamps, rows = unstack(table, read_stamps(table, options, remarks), remarks)
+    intervals = _ends.intervals_of(table, stamps, options)
     found = _series.find_series(table, stamps.columns, rows)
-    chosen = _series.choose(table, found, options, remarks)
+    chosen = _choice.choose(table, found, options, remarks)
     if not chosen:
         raise InputError(f"{table.name} has no column of load. Give {option('actual', 'COLUMN')}.")
-    values = _values.megawatts(table, chosen, steps / 3600, options, remarks)
+    values = _values.megawatts(table, chosen, intervals.steps / 3600, options, remarks)
     load = next(iter(values.values()))
-    starts = _clock.interval_starts(table, stamps, steps, load, options, remarks)
-    if lost := np.count_nonzero(starts.isna() & np.isfinite(load)):
-        remarks.doubts.append(f"{table.name}: left out {lost} row(s) in an hour that clocks skip.")
+    starts = _clock.interval_starts(table, stamps, intervals, load, options, remarks)
     return in_order(values, starts)
 
 
@@ -205,10 +204,13 @@ def _turns(index: pd.DatetimeIndex) -> np.ndarray:
     if index.tz is not None:
         return np.zeros(len(index), bool)
     again = index.duplicated()
-    night = (index.day_of_week == 6) & (index.hour < 4) & index.month.isin([3, 4, 9, 10, 11])
+    weekday, hour = index.day_of_week, index.hour
+    night = ((weekday == 6) & (hour < 4)) | ((weekday == 5) & (hour >= 22))
+    season = index.month.isin([2, 3, 4, 9, 10, 11])
     # Copied rows come in longer runs than one hour.
-    hours = pd.Series(index.hour[again]).groupby(index.normalize()[again]).nunique()
-    return again & night & index.normalize().isin(hours.index[hours == 1])
+    days = pd.Series(index[again]).groupby(index.normalize()[again])
+    brief = days.max() - days.min() < pd.Timedelta(hours=1)
+    return again & night & season & index.normalize().isin(brief.index[brief])
 
 
 def describe(history: pd.DataFrame, options: HistoryOptions, remarks: Remarks) -> None:
@@ -220,6 +222,11 @@ def describe(history: pd.DataFrame, options: HistoryOptions, remarks: Remarks) -
         f"{f' ({index.tz})' if index.tz else ''}: mean {load.mean():,.6g} MW, "
         f"peak {load.max():,.6g} MW."
     )
+    if load.median() > _series.MOST_MW:
+        remarks.doubts.append(
+            f"No system has a load of {load.median():,.0f} MW. Give {option('unit', 'UNIT')}, or "
+            f"{option('decimal', 'MARK')}."
+        )
     if options.timezone is None and str(index.tz) == "UTC":
         remarks.doubts.append(
             f"Days are UTC days. For local ones give {option('timezone', 'ZONE')}."

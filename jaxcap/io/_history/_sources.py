@@ -24,6 +24,8 @@ _SUFFIXES = {
     ".xlsm",
     ".xlsb",
     ".ods",
+    ".parquet",
+    ".pq",
     ".gz",
     ".zip",
 }

@@ -8,7 +8,7 @@ import numpy as np
 from jaxcap._errors import InputError
 from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._history._options import HistoryOptions, Remarks, option
-from jaxcap.io._history._series import Series, listing
+from jaxcap.io._history._series import Series, evident_mark, listing
 from jaxcap.io._tables._read import Table
 
 _SENTINELS = [-99, -999, -9999, -99999, -999999, -999.9, -9999.9, -999.99, -9999.99]
@@ -27,10 +27,9 @@ def megawatts(
         totals[role], units = np.zeros(len(hours)), set()
         for series in parts:
             others = [other.name for other in chosen.get("actual_mw", [])]
-            size, energy, name = _unit(table, series, others, options)
-            totals[role] += (
-                numbers(table, series, options, remarks) * size / (hours if energy else 1)
-            )
+            size, energy, name = unit = _unit(table, series, others, options)
+            values = numbers(table, series, options, remarks, unit=unit)
+            totals[role] += values * size / (hours if energy else 1)
             units.add(name + (" per interval" if energy else ""))
         what = ("the sum of " if len(parts) > 1 else "") + listing(parts)
         remarks.notes.append(f"{role[:-3].capitalize()}: {what}, in {' and '.join(sorted(units))}.")
@@ -72,10 +71,16 @@ def _unit(
 
 
 def numbers(
-    table: Table, series: Series, options: HistoryOptions, remarks: Remarks, percent: bool = False
+    table: Table,
+    series: Series,
+    options: HistoryOptions,
+    remarks: Remarks,
+    percent: bool = False,
+    unit: tuple[float, bool, str] | None = None,
 ) -> np.ndarray:
-    values, faults = table.numbers(series.column, decimal=options.decimal, percent=percent)
     cells = table.columns[series.column]
+    mark = options.decimal or evident_mark(cells, unit or _unit(table, series, [], options))
+    values, faults = table.numbers(series.column, decimal=mark, percent=percent)
     faulty = sorted(faults.keys() & set(series.rows.tolist()))
     for position in faulty:
         if "ambiguous" in faults[position]:

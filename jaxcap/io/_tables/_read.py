@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.io._tables import _numbers, _text, _workbook
+from jaxcap.io._tables import _numbers, _parquet, _text, _workbook
 
 MAX_BYTES = 200_000_000
 HEADER_SEARCH_ROWS = 100
@@ -37,7 +37,7 @@ class Table:
     rows: list[int]  # as an editor or a spreadsheet numbers them
     titles: list[str]  # the lines above the header
     footers: list[str]
-    separator: str | None  # None in a workbook
+    separator: str | None  # None unless the file is text
     code_page: str | None  # set where the encoding had to be inferred
 
     @functools.cached_property
@@ -185,7 +185,10 @@ def read_bytes(path: Path) -> bytes:
 def parse_sheets(
     data: bytes, name: str, known: Collection[str] = (), *, encoding: str | None = None
 ) -> list[Sheet]:
-    """Return every sheet of a workbook, or the one sheet that a text file is."""
+    """Return every sheet of a workbook, or the one sheet that a text or Parquet file is."""
+    if _parquet.is_parquet_data(data):
+        filled = {n: row for n, row in enumerate(_parquet.parquet_rows(data, name), 1) if any(row)}
+        return [Sheet(name, Path(name).stem, list(filled.values()), list(filled))]
     if _workbook.is_workbook_data(data):
         return [
             Sheet(f"{name}, sheet {title}", title, list(rows.values()), list(rows))

@@ -10,6 +10,7 @@ from collections.abc import Collection, Sequence
 
 from jaxcap.io._history._vocabulary import MONTHS, fold
 
+HOUR = 3600
 DAY = 86_400
 _EPOCH = dt.date(1970, 1, 1)
 _EXCEL_EPOCH = (dt.date(1899, 12, 30) - _EPOCH).days
@@ -110,6 +111,26 @@ def parse_dates(dates: Collection[str], dayfirst: bool | None) -> tuple[dict[str
     else:
         order = "dmy" if dayfirst else "mdy"
     return {date: _day(parts, order) for date, parts in fields.items()}, order
+
+
+def evident_order(dates: Collection[str]) -> str | None:
+    """Return the order of day, month and year that some dates prove, if they do."""
+    fields = {date: parts for date in dates if len((parts := _fields(date))[0]) < 4}
+    # Two-digit years of a few days could stand at either end.
+    if not fields or (len(fields) < 3 and all(len(parts[2]) < 4 for parts in fields.values())):
+        return None
+    try:
+        order = _order(fields)
+    except AmbiguousDatesError:
+        return None
+    return None if order == "dmy" and all(int(p[0]) <= 12 for p in fields.values()) else order
+
+
+def date_within(text: str) -> str | None:
+    """Return the one date in a heading or a file's name."""
+    found = re.findall(rf"(?<!\d)(?:{_DATE})", re.sub(r"(?<=\d)_(?=\d\d(?!\d))", "-", text))
+    dates = {date for date in found if is_stamp(date)}
+    return dates.pop() if len(dates) == 1 else None
 
 
 def _order(fields: dict[str, tuple[str, ...]]) -> str:

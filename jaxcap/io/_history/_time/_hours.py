@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import pandas as pd
 
 from jaxcap._errors import InputError
 from jaxcap.io._history import _vocabulary as words
@@ -41,7 +42,9 @@ def _counts_a_day(cells: Sequence[str]) -> bool:
     return len(distinct) <= 300 and distinct >= {str(hour) for hour in range(1, 24)}
 
 
-def times_of_day(table: Table, hours: list[int]) -> tuple[list[_Time], bool, list[int]]:
+def times_of_day(
+    table: Table, hours: list[int], dates: Sequence[str | None]
+) -> tuple[list[_Time], bool, list[int]]:
     """Return each row's time, whether periods are numbered from midnight, and the columns read."""
     cells = table.columns[hours[0]]
     counts = Counter(cells)
@@ -55,7 +58,7 @@ def times_of_day(table: Table, hours: list[int]) -> tuple[list[_Time], bool, lis
     if max(usual) >= 1000:  # 30, 100, 130: hours and minutes with no mark
         slots = {cell: _dates.parse_time(f"{number:04}") for cell, number in whole.items()}
         return [slots.get(cell) for cell in cells], False, hours[:1]
-    per_day = next((count for count in _PERIODS_A_DAY if max(usual) <= count * 25 / 24), None)
+    per_day = periods_a_day(max(usual))
     if per_day is None:
         raise InputError(
             f"{table.name}: column {table.header[hours[0]]} runs to {max(usual)}, so it does not "
@@ -63,10 +66,28 @@ def times_of_day(table: Table, hours: list[int]) -> tuple[list[_Time], bool, lis
         )
     numbers = np.array([whole.get(cell, np.nan) for cell in cells], float) - min(*usual, 1)
     within, finer = _within_the_hour(table, hours[1:]) if per_day == 24 else (0, [])
-    seconds = (numbers * (DAY // per_day) + within).tolist()
+    counts_a_day = per_day if per_day == 24 else _counts_by_day(numbers, dates, per_day)
+    seconds = (numbers * (DAY // counts_a_day) + within).tolist()
     times = [(int(value), "", False) if 0 <= value < DAY + 3600 else None for value in seconds]
     # Hours from 0 are readings of a clock, which may mark either end.
     return times, min(usual) > 0 or per_day > 24, hours[:1] + finer
+
+
+def periods_a_day(highest: float) -> int | None:
+    """Return how many periods a day has if their numbers reach so high, on a long day too."""
+    return next((count for count in _PERIODS_A_DAY if highest <= count * 25 / 24), None)
+
+
+def _counts_by_day(numbers: np.ndarray, dates: Sequence[str | None], finest: int) -> np.ndarray:
+    """Return the periods in each row's day. Markets have gone from 24 to 96 along one file."""
+    day = pd.factorize(np.array([date or "" for date in dates]))[0]
+    highest = pd.Series(numbers).groupby(day).max() + 1
+    own = highest.map(periods_a_day).astype(float)
+    full = own.where(highest >= own * 23 / 24)
+    # A lone day that stops early, as the newest may, is no day of longer periods.
+    lasting = (full == full.shift()) | (full == full.shift(-1)) | (full == finest)
+    counts = full.where(lasting).ffill().bfill()
+    return np.asarray(counts.where(own <= counts, finest).to_numpy(np.int64)[day])
 
 
 def _within_the_hour(table: Table, others: list[int]) -> tuple[np.ndarray | int, list[int]]:

@@ -10,7 +10,7 @@ from jaxcap._errors import InputError
 from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._history._options import HistoryOptions, Remarks, option
 from jaxcap.io._history._time import _dates
-from jaxcap.io._history._time._dates import DAY
+from jaxcap.io._history._time._dates import DAY, HOUR
 from jaxcap.io._history._time._hours import hour_columns, mostly, times_of_day
 from jaxcap.io._tables._read import Table, key
 
@@ -26,14 +26,26 @@ class Stamps:
     seconds: np.ndarray  # after that midnight
     zones: list[str]  # the offset or abbreviation written with each, or ""
     name: str  # of the columns read
+    column: int  # the last of those
     columns: set[int]  # all that tell the time, read or not
     starts: bool  # known to be interval starts: ranges and numbered periods
     counted: bool  # numbered periods, which may run on through a clock change
 
+    def take(self, chosen: np.ndarray, labels: set[int]) -> "Stamps":
+        """Keep some of the rows, and count the columns of `labels` as taken."""
+        return dataclasses.replace(
+            self,
+            positions=self.positions[chosen],
+            midnight=self.midnight[chosen],
+            seconds=self.seconds[chosen],
+            zones=[self.zones[i] for i in chosen],
+            columns=self.columns | labels,
+        )
+
 
 def read_stamps(table: Table, options: HistoryOptions, remarks: Remarks) -> Stamps:
     """Read a stamp column, or a date (or year, month and day) with a time or a period."""
-    cells, used, columns = _date_cells(table, options)
+    cells, used, columns = date_cells(table, options)
     parts = list(map(_dates.split_stamp, cells))
     tails = {part[1] for part in parts if part}
     parsed = {tail: _dates.parse_time(tail) for tail in tails}
@@ -46,11 +58,11 @@ def read_stamps(table: Table, options: HistoryOptions, remarks: Remarks) -> Stam
                 f"{table.name}: column {table.header[used[0]] or used[0] + 1} has dates, but no "
                 "column has the time of day. A history needs steps of an hour or less."
             )
-        times, counted, read = times_of_day(table, hours)
-        used, columns = used + read, columns | set(hours)
         for position in range(1, len(parts)):
-            if not cells[position] and times[position]:
+            if not cells[position] and table.columns[hours[0]][position]:
                 parts[position] = parts[position - 1]
+        times, counted, read = times_of_day(table, hours, [part and part[0] for part in parts])
+        used, columns = used + read, columns | set(hours)
     days = _days(table, {part[0] for part in parts if part}, options, remarks)
     rows = {
         position: (days[part[0]], *time)
@@ -62,12 +74,15 @@ def read_stamps(table: Table, options: HistoryOptions, remarks: Remarks) -> Stam
     beside = next((table.columns[i] for i in named), None)
     day, seconds, zones, ranges = zip(*rows.values(), strict=True)
     name = " + ".join(table.header[i] or f"column {i + 1}" for i in used)
+    if words.is_universal(name) or all(zones):
+        beside = None  # it is the zone of another column
     return Stamps(
         np.array(list(rows)),
         np.array(day) * DAY,
         _with_late_midnight(np.array(day), np.array(seconds)),
         [beside[position] for position in rows] if beside else list(zones),
         name,
+        used[-1],
         columns,
         starts=counted or any(ranges),
         counted=counted,
@@ -76,12 +91,20 @@ def read_stamps(table: Table, options: HistoryOptions, remarks: Remarks) -> Stam
 
 def _with_late_midnight(days: np.ndarray, seconds: np.ndarray) -> np.ndarray:
     """Read 00:00 as 24:00 where it comes last under its date."""
-    midnight = seconds == 0
-    late = midnight & (np.roll(days, 1) == days) & (np.roll(seconds, 1) >= DAY - 3600)
-    return seconds + DAY * midnight if 2 * late.sum() > midnight.sum() else seconds
+    # Stacked series repeat a stamp, and the rows may run either way in time.
+    new = np.append(True, (np.diff(days) != 0) | (np.diff(seconds) != 0))
+    day, time = (np.pad(part[new], 1, constant_values=-1) for part in (days, seconds))
+    at = np.flatnonzero(time == 0)
+    beside = np.where(day[[at - 1, at + 1]] == day[at], time[[at - 1, at + 1]], DAY // 2)
+    late, early = (beside >= DAY - HOUR).any(axis=0), (beside <= HOUR).any(axis=0)
+    if 2 * late.sum() > len(at) and late.sum() > early.sum():
+        return seconds + DAY * (seconds == 0)
+    if (late != early).all() and late.sum() == early.sum():  # each day has both midnights
+        return seconds + DAY * np.isin(np.cumsum(new), at[late])
+    return seconds
 
 
-def _date_cells(table: Table, options: HistoryOptions) -> tuple[Sequence[str], list[int], set[int]]:
+def date_cells(table: Table, options: HistoryOptions) -> tuple[Sequence[str], list[int], set[int]]:
     """Return stamps as text, the columns they come from, and all columns that hold dates."""
     dated = [i for i, cells in enumerate(table.columns) if mostly(_dates.is_stamp, cells)]
     # Eight digits may as well be kilowatts.
@@ -117,9 +140,7 @@ def _date_cells(table: Table, options: HistoryOptions) -> tuple[Sequence[str], l
 def _merit(table: Table, column: int, options: HistoryOptions) -> tuple[bool, ...]:
     name, cells = table.header[column], table.columns[column][:300]
     tails = {part[1] for part in map(_dates.split_stamp, cells) if part}
-    universal = bool(re.search(r"(utc|gmt)(?! ?[+-]\d)", name, re.I)) or all(
-        t.endswith("Z") for t in tails
-    )
+    universal = words.is_universal(name) or all(tail.endswith("Z") for tail in tails)
     # UTC has no repeated hour, but only a time zone can bring it back to the local day.
     wanted = universal == (options.timezone is not None)
     return not words.NOT_THE_INTERVAL(name), len(tails) > 1, wanted, not words.ENDING(name)
@@ -152,6 +173,6 @@ def _account_for_the_rest(table: Table, used: list[int], read: set[int], remarks
             )
     if skipped:
         remarks.doubts.append(
-            f"{table.name}: left out {len(skipped):,} row(s) without a time, the first being row "
-            f"{table.rows[skipped[0]]}."
+            f"{table.where(skipped[0], used[0])}: left out {len(skipped):,} row(s) without a time, "
+            "of which this is the first."
         )

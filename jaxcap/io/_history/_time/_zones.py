@@ -84,6 +84,13 @@ def zone_in_header(name: str) -> dt.tzinfo | None:
     return next(map(zoneinfo.ZoneInfo, zones), None)
 
 
+def names_winter_time(name: str) -> bool:
+    """Say whether a column's name has EST or its like alone, which may or may not hold all year."""
+    written = set(re.findall("[A-Z]+", name.upper()))
+    pairs = (names.split() for _, _, names in _CLOCKS if "DT" in names)
+    return any(winter in written and summer not in written for winter, summer, *_ in pairs)
+
+
 def offsets_of(written: list[str], local: dt.tzinfo | None) -> np.ndarray | None:
     """Return the seconds ahead of UTC that each stamp states, or None unless all state one."""
     known: dict[str, float] = dict(_OFFSETS)
@@ -112,7 +119,7 @@ def zone_with_offsets(instants: np.ndarray, offsets: np.ndarray) -> dt.tzinfo | 
     return None
 
 
-def standard_zone(zone: dt.tzinfo, year: int) -> dt.tzinfo:
+def standard_zone(zone: dt.tzinfo, year: int) -> dt.timezone:
     """Return the zone's winter clock, kept all year."""
     offsets = [zone.utcoffset(dt.datetime(year, month, 15)) or dt.timedelta() for month in (1, 7)]
     return dt.timezone(min(offsets))

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.io._history import _series
-from jaxcap.io._history import _vocabulary as words
+from jaxcap.io._history import _choice, _series, _sums
 from jaxcap.io._history._labels import unstack
 from jaxcap.io._history._options import HistoryOptions, Remarks
 from jaxcap.io._history._series import Series
-from jaxcap.io._history._time import _clock
 from jaxcap.io._history._time._stamps import Stamps, read_stamps
+from jaxcap.io._history._time._stretches import stretches
 from jaxcap.io._tables._read import Table, key
 
 _BY_FILE = ("time", "clock", "stamps", "unit")
@@ -28,7 +27,6 @@ class DatedTable:
     table: Table
     options: HistoryOptions
     stamps: Stamps
-    steps: np.ndarray
     series: list[Series]
 
     def overlaps(self, other: "DatedTable") -> bool:
@@ -40,15 +38,30 @@ class DatedTable:
 Column = dict[DatedTable, list[Series]]
 
 
-def open_table(table: Table, options: HistoryOptions, remarks: Remarks) -> DatedTable:
-    own: dict[str, Any] = {name: _for_file(getattr(options, name), table) for name in _BY_FILE}
-    options = dataclasses.replace(options, **own)
-    stamps, rows = unstack(table, read_stamps(table, options, remarks))
-    series = _series.find_series(table, stamps.columns, rows, percent=True)
-    return DatedTable(table, options, stamps, _clock.steps_of(stamps, table.name), series)
+def open_tables(
+    found: Sequence[Table], options: HistoryOptions, texts: Sequence[str], remarks: Remarks
+) -> list[DatedTable]:
+    """Read the tables' times. Files stay apart if an option or one of `texts` tells them apart."""
+    _check_files_named(options, found)
+    files = [file for text in texts for file in re.findall(r"([^+,=:]+):", text)]
+
+    def own(table: Table) -> HistoryOptions:
+        values: dict[str, Any] = {n: _for_file(getattr(options, n), table) for n in _BY_FILE}
+        return dataclasses.replace(options, **values)
+
+    def apart(table: Table) -> tuple[object, ...]:
+        values = (getattr(own(table), name) for name in _BY_FILE)
+        return *values, *(_is_file(file, table) for file in files)
+
+    opened = []
+    for table, settled in stretches([(table, own(table)) for table in found], apart):
+        stamps, rows = unstack(table, read_stamps(table, settled, remarks), remarks)
+        series = _series.find_series(table, stamps.columns, rows, percent=True)
+        opened.append(DatedTable(table, settled, stamps, series))
+    return opened
 
 
-def check_files_named(options: HistoryOptions, tables: Sequence[Table]) -> None:
+def _check_files_named(options: HistoryOptions, tables: Sequence[Table]) -> None:
     """Refuse an option for a file that is not there, which would else pass in silence."""
     for name in _BY_FILE:
         for file, value in re.findall(r"([^,=]+)=([^,]*)", getattr(options, name) or ""):
@@ -70,7 +83,9 @@ def _is_file(text: str, table: Table) -> bool:
     return fnmatch.fnmatch(table.name.casefold(), f"*{name.casefold()}*")
 
 
-def find_columns(text: str, tables: Sequence[DatedTable]) -> list[Column]:
+def find_columns(
+    text: str, tables: Sequence[DatedTable], role: _sums.Role, remarks: Remarks
+) -> list[Column]:
     """Return the columns that `text` adds up, or none if a part of it names nothing.
 
     A part is a name, some words of one or a pattern with *, after `FILE:` if need be.
@@ -78,8 +93,8 @@ def find_columns(text: str, tables: Sequence[DatedTable]) -> list[Column]:
     text = text.strip()
     parts = re.split("[+,]", text)
     if len(parts) == 1 or is_a_name(text, tables):
-        return _term(text, tables)
-    terms = [_term(part.strip(), tables) for part in parts]
+        return _term(text, tables, role, remarks)
+    terms = [_term(part.strip(), tables, role, remarks) for part in parts]
     if not all(terms):
         return []
     # A column that two terms name counts once.
@@ -93,20 +108,22 @@ def is_a_name(text: str, tables: Sequence[DatedTable]) -> bool:
     return bool({text.casefold(), text.partition(":")[2].casefold()} & names)
 
 
-def _term(text: str, tables: Sequence[DatedTable]) -> list[Column]:
+def _term(
+    text: str, tables: Sequence[DatedTable], role: _sums.Role, remarks: Remarks
+) -> list[Column]:
     file, colon, rest = text.partition(":")
     if colon and (chosen := [dated for dated in tables if _is_file(file, dated.table)]):
-        return _term(rest.strip(), chosen)
+        return _term(rest.strip(), chosen, role, remarks)
     if "*" in text:
-        return _pattern(text, tables)
+        return _pattern(text, tables, role, remarks)
     if not key(text):
         return []
     column: Column = {}
-    for exact in (True, False):
+    for find in (_choice.named_just, _choice.named_in_part):
         # A loose match serves only for the dates that no exact one has.
         rest_of_time = [dated for dated in tables if not any(map(dated.overlaps, column))]
         for dated in rest_of_time:
-            if dated not in column and (matches := _matches(text, dated.series, exact)):
+            if dated not in column and (matches := find(text, dated.series)):
                 if len(matches) > 1:
                     raise InputError(
                         f"{dated.table.name}: {text!r} names several columns. Choose from "
@@ -116,23 +133,18 @@ def _term(text: str, tables: Sequence[DatedTable]) -> list[Column]:
     return [column] if column else []
 
 
-def _matches(text: str, found: list[Series], exact: bool) -> list[Series]:
-    if exact:
-        return [s for s in found if s.name == text] or [
-            s for s in found if key(s.name) == key(text)
-        ]
-    matches = [s for s in found if f"_{words.fold(text)}_" in f"_{words.fold(s.name)}_"]
-    measured = [s for s in matches if not words.FORECAST(s.name)]
-    return matches if words.FORECAST(text) else measured or matches
-
-
-def _pattern(text: str, tables: Sequence[DatedTable]) -> list[Column]:
+def _pattern(
+    text: str, tables: Sequence[DatedTable], role: _sums.Role, remarks: Remarks
+) -> list[Column]:
     """Add the matches of each table. Tables of the same dates add too, unless they are copies."""
+    offered = [series for dated in tables for series in dated.series]
+    every = [s for s in offered if fnmatch.fnmatch(s.name.casefold(), text.casefold())]
+    wanted = set(map(id, _sums.of_one_kind(every, text, role, remarks)))
     columns: list[Column] = []
     for dated in tables:
-        matches = [s for s in dated.series if fnmatch.fnmatch(s.name.casefold(), text.casefold())]
-        if not matches:
+        if not (matches := [series for series in dated.series if id(series) in wanted]):
             continue
+        matches = _sums.without_total(matches, text, remarks)
         names = {key(series.name) for series in matches}
         same = (c for c in columns if any(key(s.name) in names for own in c.values() for s in own))
         apart = (c for c in columns if not any(map(dated.overlaps, c)))
@@ -145,7 +157,7 @@ def _pattern(text: str, tables: Sequence[DatedTable]) -> list[Column]:
 
 def no_such_column(text: str, tables: Sequence[DatedTable]) -> InputError:
     parts = [part.strip() for part in re.split("[+,]", text)]
-    missing = next((part for part in parts if not _term(part, tables)), text)
+    missing = next((part for part in parts if not _term(part, tables, "load", Remarks())), text)
     layouts = {_series.listing(dated.series): dated.table.name for dated in reversed(tables)}
     offers = [f"{name} has {names}" for names, name in reversed(layouts.items())]
     return InputError(f"{missing!r} names no column of numbers. {'; '.join(offers[:4])}.")

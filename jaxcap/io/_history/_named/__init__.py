@@ -1,0 +1,1 @@
+"""Several named series from several files: load, by region if asked, and profiles."""

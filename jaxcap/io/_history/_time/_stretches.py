@@ -1,0 +1,130 @@
+"""Files that continue each other, as one table.
+
+A day's file shows too little: the order of its dates, its clock or its step may be plain only from
+the others. Read as one table, a series gives the same result wherever it was cut.
+"""
+
+import bisect
+import dataclasses
+import itertools
+from collections.abc import Callable, Hashable, Sequence
+
+from jaxcap.io._history import _vocabulary as words
+from jaxcap.io._history._options import HistoryOptions
+from jaxcap.io._history._time import _dates
+from jaxcap.io._history._time._hours import hour_columns
+from jaxcap.io._history._time._stamps import date_cells
+from jaxcap.io._tables._read import Table
+
+_SAMPLE = 100
+
+
+@dataclasses.dataclass(frozen=True)
+class Stretch(Table):
+    """The rows of several tables with one header."""
+
+    files: list[str]
+    starts: list[int]  # the position of each one's first row
+    whole: list[tuple[int, int]]  # the spans of those that lost no row to another
+
+    def where(self, position: int, column: int) -> str:
+        file = self.files[bisect.bisect_right(self.starts, position) - 1]
+        return file + super().where(position, column).removeprefix(self.name)
+
+
+@dataclasses.dataclass
+class _Chain:
+    kind: Hashable
+    options: HistoryOptions
+    habits: dict[str, object] = dataclasses.field(default_factory=dict)
+    times: set[str] = dataclasses.field(default_factory=set)
+    rows: set[tuple[str, ...]] = dataclasses.field(default_factory=set)
+    parts: list[tuple[Table, list[tuple[int, tuple[str, ...]]]]] = dataclasses.field(
+        default_factory=list
+    )
+
+
+def stretches(
+    tables: Sequence[tuple[Table, HistoryOptions]], apart: Callable[[Table], Hashable] = bool
+) -> list[tuple[Table, HistoryOptions]]:
+    """Join tables that are written alike and hold different times, unless `apart` differs."""
+    if len({tuple(table.keys) for table, _ in tables}) == len(tables):
+        return list(tables)
+    chains: list[_Chain] = []
+    for table, options in tables:
+        cells, used, taken = date_cells(table, options)
+        kind = (tuple(table.keys), apart(table))
+        habits, rows = _habits(table, cells, used, taken), list(zip(*table.columns, strict=True))
+        home, kept = None, list(range(len(rows)))
+        # Of two values for one time the later holds, so none may pass a chain that has its times.
+        for chain in reversed([chain for chain in chains if chain.kind == kind]):
+            shared = [i for i, cell in enumerate(cells) if cell and cell in chain.times]
+            if not all(rows[i] in chain.rows for i in shared):
+                break
+            if all(chain.habits.get(name, habit) == habit for name, habit in habits.items()):
+                home, kept = chain, sorted(set(range(len(rows))) - set(shared))
+            if shared:
+                break
+        if home is None:
+            chains.append(home := _Chain(kind, options))
+        home.habits |= habits
+        home.times.update(cells)
+        home.rows.update(rows)
+        home.parts.append((table, [(table.rows[i], rows[i]) for i in kept]))
+    return [(_joined(chain), _with_order(chain, chains)) for chain in chains]
+
+
+def _habits(
+    table: Table, cells: Sequence[str], used: list[int], taken: set[int]
+) -> dict[str, object]:
+    """Return how a table is written, as far as it shows."""
+    parts = [part for part in map(_dates.split_stamp, cells[:: -(-len(cells) // _SAMPLE)]) if part]
+    time = _dates.parse_time(parts[0][1]) if parts else None
+    last = [column[-1] for column in table.columns if len(column[-1]) < 16]
+    habits: dict[str, object] = {
+        "separator": table.separator,
+        "decimal": table.decimal,
+        "units": tuple(filter(None, map(words.unit_of, [*last, *table.titles, *table.footers]))),
+        "ending": words.says_hour_ending(table.titles),
+        "dates": _dates.is_stamp(table.columns[used[0]][0]),
+        "zone and range": time and (bool(time[1]), time[2]),
+        "order": _dates.evident_order({date for date, _ in parts}),
+    }
+    if len({tail for _, tail in parts}) > 1:
+        habits["time"] = tuple(used)
+    elif hours := hour_columns(table, taken):
+        written = set(table.columns[hours[0]])
+        habits["time"] = (*used, hours[0], any(":" in cell for cell in written))
+        habits["from 0"] = True if written & {"0", "00"} else False if "24" in written else None
+    return {name: habit for name, habit in habits.items() if habit is not None}
+
+
+def _joined(chain: _Chain) -> Table:
+    (first, _), (last, _) = chain.parts[0], chain.parts[-1]
+    if len(chain.parts) == 1:
+        return first
+    edges = [0, *itertools.accumulate(len(rows) for _, rows in chain.parts)]
+    spans = zip(chain.parts, itertools.pairwise(edges), strict=True)
+    numbers, rows = zip(*(row for _, rows in chain.parts for row in rows), strict=True)
+    return Stretch(
+        name=f"{first.name} to {last.name}",
+        header=first.header,
+        columns=list(zip(*rows, strict=True)),
+        rows=list(numbers),
+        titles=first.titles,
+        footers=first.footers,
+        separator=first.separator,
+        code_page=next((table.code_page for table, _ in chain.parts if table.code_page), None),
+        files=[table.name for table, _ in chain.parts],
+        starts=edges[:-1],
+        whole=[span for (table, kept), span in spans if len(kept) == len(table.rows)],
+    )
+
+
+def _with_order(chain: _Chain, chains: list[_Chain]) -> HistoryOptions:
+    """Take an order of dates that is left open from the other tables with these columns."""
+    orders = {other.habits.get("order") for other in chains if other.kind == chain.kind} - {None}
+    if chain.options.dayfirst is None and "order" not in chain.habits and len(orders) == 1:
+        dayfirst = {"dmy": True, "mdy": False}.get(str(orders.pop()))
+        return dataclasses.replace(chain.options, dayfirst=dayfirst)
+    return chain.options
