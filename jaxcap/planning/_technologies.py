@@ -13,8 +13,8 @@ _BY_WORD = {
     "wind": r"wind|onwind|offwind|onshore|offshore",
     "solar": r"solar|pv|photovoltaics?|sun",
     "hydro": r"hydro|river|ror",
-    "nuclear": r"nuclear",
-    "geothermal": r"geothermal",
+    "gas": r"gas|ccgt|ocgt",
+    **{kind: kind for kind in ("nuclear", "coal", "lignite", "oil", "biomass", "geothermal")},
 }
 # A plant is taken for solar if it is under this share of its best through a fifth of every day.
 _DARK, _NIGHT = 0.02, 0.2

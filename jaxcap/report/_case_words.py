@@ -6,9 +6,9 @@ from jaxcap.planning import Case, Network
 from jaxcap.report._words import counted, listing, number, span
 
 _YEARLY_TARGETS = {
-    "loss_of_load_days": "{0} loss-of-load days a year",
-    "loss_of_load_hours": "{0} loss-of-load hours a year",
-    "unserved_share": "{1}% of demand unserved",
+    "loss_of_load_days": "{0} loss-of-load day{1} a year",
+    "loss_of_load_hours": "{0} loss-of-load hour{1} a year",
+    "unserved_share": "{2}% of demand unserved",
 }
 
 
@@ -32,6 +32,14 @@ def scope(case: Case) -> str:
         lines = counted(len(case.network.lines.names), "line")
         about["Plants"] += f"; {len(case.network.regions)} regions and {lines}"
     return f"{about['Time']}; {about['Plants']}; {about['Demand']}"
+
+
+def horizon(case: Case) -> str:
+    """Say what a total cost covers."""
+    years, rate = int(case.calendar.years.sum()), case.calendar.discount_rate
+    if years == 1:
+        return "for one year"
+    return f"over {years} years, " + (f"discounted at {100 * rate:g}%" if rate else "undiscounted")
 
 
 def _day(case: Case) -> str:
@@ -67,7 +75,7 @@ def _regions(network: Network) -> dict[str, str]:
 def _target(case: Case) -> str:
     if case.yearly_target is not None:
         name, value = case.yearly_target
-        return _YEARLY_TARGETS[name].format(f"{value:g}", f"{100 * value:.6g}")
+        return _YEARLY_TARGETS[name].format(f"{value:g}", "s" * (value != 1), f"{100 * value:.6g}")
     if not (levels := case.reliability).any():
         return "no chance constraints"
     return f"reliability {span(levels, lambda level: f'{level:.9g}')} a day"

@@ -1,5 +1,6 @@
 """Figures along the hours of a day: load curves, maps and bars."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -103,7 +104,8 @@ def day_map(calendar: Calendar, values: np.ndarray, title: str, colours: str) ->
 def month_map(hours: np.ndarray, title: str) -> Markup:
     """Colour the hours short (12, steps) of each month and step of the day."""
     ends = [np.linspace(0, 24, hours.shape[1] + 1)] * 12
-    return hour_map(_MONTHS.split(), ends, hours.ravel(), title, "OrRd")
+    places = 2 - math.floor(math.log10(hours.max() or 1))  # three digits of the largest
+    return hour_map(_MONTHS.split(), ends, hours.ravel().round(places), title, "OrRd")
 
 
 def hour_map(
@@ -137,7 +139,7 @@ def hour_map(
         bar = figure.colorbar(image, placed_axes(figure, WIDTH - 1.05, 0.3, 0.14, height))
         bar.ax.yaxis.set_major_formatter(lambda value, _: number(value, 3))
         bar.minorticks_off()
-    return to_svg(figure, title, whole=not written)
+    return to_svg(figure, title)
 
 
 def hour_bars(
@@ -155,7 +157,7 @@ def hour_bars(
     axes.set_ylim(0, 1.08 * max(bars.max(), 0 if dots is None else dots.max()) or 1)
     number_axis(axes.yaxis, 4)
     _hour_axis(axes, hours.sum(), title)
-    return to_svg(figure, title, whole=True)
+    return to_svg(figure, title)
 
 
 def _hour_axis(axes: Any, hours: float, title: str) -> None:

@@ -192,5 +192,7 @@ def comparison_grid(table: "pd.DataFrame", case: Case, reserve_margin: float) ->
         del columns["True reliability"]
         return Grid("The fixed margin is over the median yearly peak", columns)
     return Grid(
-        "Reliability is that of the worst season, and days short of the worst year", columns
+        "Reliability is that of the worst season, and days short of the worst year. The fixed "
+        "margin is over each zone's forecast",
+        columns,
     )

@@ -79,15 +79,14 @@ def new_figure(
     return figure, figure.subplots(rows, columns, **options)
 
 
-def to_svg(figure: "Figure", description: str, whole: bool = False) -> Markup:
-    """Return an element that scales with its page. On a narrow one it scrolls, unless `whole`."""
+def to_svg(figure: "Figure", description: str) -> Markup:
+    """Return an element that scales with its page. On a narrow one it scrolls."""
     buffer = io.StringIO()
     figure.savefig(
         buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
     )
     head, _, body = buffer.getvalue().partition("<svg")[2].partition(">")
     box = re.findall(r'viewBox="[^"]*"', head)[0]
-    box += ' style="min-width: 0"' * whole
     return Markup(f'<svg {box} role="img" aria-label="{html.escape(description)}">{body}')
 
 

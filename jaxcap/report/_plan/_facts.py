@@ -1,16 +1,16 @@
 """The few lines that sum up a plan."""
 
 from jaxcap.planning import Plan
-from jaxcap.report._case_words import describe_case
+from jaxcap.report._case_words import describe_case, horizon
 from jaxcap.report._words import amount, counted, number, probability, span
 
 
 def plan_facts(plan: Plan) -> dict[str, str]:
     case, headline, yearly = plan.case, plan.headline(), plan.yearly
     worst = " in the worst period" * (len(case.calendar.periods) > 1)
-    season = " in the worst season" * (len(case.reliability) > 1)
+    season = " in the worst season" if len(case.calendar.seasons) > 1 else worst
     money = f" {case.currency}".rstrip()
-    facts = {"Total cost": f"{amount(plan.total_cost, case.currency)} {_discounting(plan)}"}
+    facts = {"Total cost": f"{amount(plan.total_cost, case.currency)} {horizon(case)}"}
     if yearly["cost_per_mwh"].notna().all():
         facts["Cost of energy"] = f"{_prices(plan, 'cost_per_mwh')}{money} per MWh of demand"
     if case.constrained.any():
@@ -24,7 +24,7 @@ def plan_facts(plan: Plan) -> dict[str, str]:
     ready = "the whole fleet" if case.record else "the capacity kept ready"
     facts |= {
         "Target": describe_case(case)["Target"],
-        "Achieved": probability(headline["achieved_reliability"]) + season,
+        "Achieved": f"reliability {probability(headline['achieved_reliability'])}{season}",
         "Loss of load": f"{loss} a year{worst}, with {ready}",
     }
     if case.record is None:
@@ -40,14 +40,6 @@ def _loss(value: float) -> str:
 
 def _prices(plan: Plan, column: str) -> str:
     return span(plan.yearly[column].to_numpy().round(3), lambda price: number(price, 3))
-
-
-def _discounting(plan: Plan) -> str:
-    calendar = plan.case.calendar
-    years, rate = int(calendar.years.sum()), calendar.discount_rate
-    if years == 1:
-        return "for one year"
-    return f"over {years} years, " + (f"discounted at {100 * rate:g}%" if rate else "undiscounted")
 
 
 def solver_line(plan: Plan) -> str:

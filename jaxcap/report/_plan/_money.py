@@ -37,12 +37,10 @@ def costs_section(plan: Plan) -> Section:
     if plan.case.fuels.names:
         parts.append(_fuel_grid(plan))
     rate = plan.case.calendar.discount_rate
-    text = "The total cost adds up every year of every period"
-    text += f", discounted at {100 * rate:g}% to the first" * (rate > 0)
-    text += ". What existing plants cost to build is in no figure." * (
-        not plan.case.plants.new.all()
-    )
-    return Section("Costs", text.rstrip(".") + ".", parts)
+    discount = f", discounted at {100 * rate:g}% to the first" * (rate > 0)
+    sunk = " Past investment in existing plants is left out." * (not plan.case.plants.new.all())
+    text = f"The total cost adds up every year of every period{discount}.{sunk}"
+    return Section("Costs", text, parts)
 
 
 def _fuel_grid(plan: Plan) -> Grid:
@@ -70,7 +68,7 @@ def prices_section(plan: Plan) -> Section:
         "prices are undiscounted"
     )
     text += ", and are means over the regions by their demand" * bool(case.network)
-    return Section("Prices", f"{text}.", [*parts, _limits_grid(plan)])
+    return Section("Prices", f"{text}.", [*parts, _binding_limits(plan)])
 
 
 def _yearly_prices(plan: Plan) -> Grid:
@@ -85,10 +83,12 @@ def _yearly_prices(plan: Plan) -> Grid:
     return keyed_grid("", plan.case, table, [], columns)
 
 
-def _limits_grid(plan: Plan) -> Grid:
+def _binding_limits(plan: Plan) -> Part:
     table = plan.limits
     reached = table["used"] >= table["value"] - 1e-6 * table["value"].abs().clip(lower=1)
     table = table[reached & (table["price"] > 0)]
+    if table.empty:
+        return "No limit on fuel, CO2 or builds binds."
     columns = {
         "Value": cells(table["value"]),
         with_unit("One more unit saves", plan.case.currency): cells(table["price"]),
@@ -102,7 +102,7 @@ def revenue_section(plan: Plan) -> Section:
     if plan.case.record is not None:
         firm = "its capacity credit at the price of firm capacity"
     text = (
-        f"What each plant would earn in a year at these prices: its output at the energy price, "
+        "What each plant would earn in a year at these prices: its output at the energy price, "
         f"and {firm}. What is built without meeting a limit about breaks even over all periods. "
         "An existing plant with a loss does not cover its fixed cost, but the model retires none "
         "by choice."

@@ -59,12 +59,15 @@ def worst_days_section(plan: Plan) -> Section:
     others = sum(layers.values())
     colours = colours_for(list(layers)) | {_STEADY: GREY}
     layers[_STEADY] = (table["load_mw"].to_numpy() - others).clip(0)
-    lines = {"load": f"2px solid {INK}", "supply, outages at their mean": f"2px solid {ALERT}"}
-    figure = _days(table, np.array([*layers.values()]), [*colours.values()], others)
+    lines = {
+        "load": f"2px solid {INK}",
+        "with all steady plants, less mean outages": f"2px solid {ALERT}",
+    }
+    figure = _days(table, np.array([*layers.values()]), [*colours.values()])
     text = (
         f"The riskiest days{of_period}, with the wind and sun that they had. Stores keep the need "
         "for steady plants as low as it can be, and show below zero while they charge. A day is "
-        "short if outages or an error of load use up the gap between the two lines."
+        "short if further outages or an error of load use up the gap under the red line."
     )
     text += " The regions are drawn as one, without the lines' limits." * bool(plan.case.network)
     worst = pd.DataFrame(plan._outcome.adequacy.worst_days(_WORST_DAYS))
@@ -74,7 +77,7 @@ def worst_days_section(plan: Plan) -> Section:
     return Section("Worst days", text, [Legend(colours, lines), figure, grid, WORST_DAYS_KEY])
 
 
-def _days(table: "pd.DataFrame", layers: np.ndarray, colours: list[str], others: Any) -> Markup:
+def _days(table: "pd.DataFrame", layers: np.ndarray, colours: list[str]) -> Markup:
     """Draw days side by side: supply under load, and beneath it stored energy and risk."""
     dates = table["date"].unique()
     steps = len(table) // len(dates)
@@ -95,7 +98,8 @@ def _days(table: "pd.DataFrame", layers: np.ndarray, colours: list[str], others:
     for layer, start, colour in zip(layers, stack(layers), colours, strict=True):
         main.fill_between(x, stepped(start), stepped(start + layer), color=colour, linewidth=0)
     main.plot(x, stepped(table["load_mw"]), color=INK, linewidth=1.2)
-    main.plot(x, stepped(table["steady_mw"] + others), color=ALERT, linewidth=1.2)
+    most = table["steady_mw"] + layers[:-1].clip(0).sum(axis=0)
+    main.plot(x, stepped(most), color=ALERT, linewidth=1.2)
     main.set_ylabel("MW")
     number_axis(main.yaxis, 5)
     for start, date in zip(starts[:, 0], dates, strict=True):

@@ -28,6 +28,7 @@ def _targets_axis(axes: Any, view: SweepView, log: bool = True) -> np.ndarray:
     if view.yearly or log:
         axes.xaxis.set_inverted(True)
     if not log:
+        axes.locator_params("x", nbins=5)
         return view.targets
     axes.set_xscale("log")
     low, high = view.risks.min() / 1.15, view.risks.max() * 1.15

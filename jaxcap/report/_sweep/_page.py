@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxcap.planning import technologies_of
-from jaxcap.report._case_words import omissions, scope
+from jaxcap.report._case_words import describe_risk, omissions, scope
 from jaxcap.report._page import Fold, Legend, Part, Section, render_page
 from jaxcap.report._style import ALERT, GREY, PALETTE, colours_for, styled
 from jaxcap.report._sweep import _figures as figures
@@ -25,7 +25,11 @@ def sweep_page(view: SweepView, value_of_lost_load: float | None) -> str:
             if view.scenarios > 1:
                 sections.append(_inputs(view))
     text = "sweep.csv has every point, with all its digits."
+    if view.case.record is None:
+        text += " Days short are those of the capacity that a plan keeps ready."
     sections.append(Section("Table", text, [view.grid(_MOST_ROWS)]))
+    warnings = [f"Warning: {text}" for text in view.case.warnings]
+    sections.append(Section("Notes", describe_risk(view.case), warnings))
     subtitle = f"The cost of reliability for {scope(view.case)}."
     cautions = [*view.caveats(), *omissions(view.case)]
     return render_page(view.case.name, subtitle, view.facts(), sections, cautions)
@@ -41,12 +45,17 @@ def _legend(view: SweepView) -> Legend:
 
 
 def _frontier(view: SweepView) -> Section:
-    return Section(
-        "Frontier",
-        "The baseline is the same scenario without chance constraints. On the right, cost and "
-        f"{view.words.risk} are logarithmic, so each tenfold cut in risk is one equal step.",
-        [_legend(view), figures.frontier(view)],
+    baseline = "The baseline is the same scenario without chance constraints."
+    if view.case.record is not None:
+        baseline = (
+            "The baseline is the same scenario without a target. It still serves the record's "
+            "typical days in full, so a loose target may add nothing to its cost."
+        )
+    text = (
+        f"{baseline} On the right, cost and {view.words.risk} are logarithmic, so each tenfold cut "
+        "in risk is one equal step."
     )
+    return Section("Frontier", text, [_legend(view), figures.frontier(view)])
 
 
 def _lost_load(view: SweepView, value: float) -> Section:
@@ -61,7 +70,7 @@ def _lost_load(view: SweepView, value: float) -> Section:
 def _builds(view: SweepView) -> Section:
     groups = _groups(view)
     if not groups:
-        return Section("Builds", "No plan builds anything.", [])
+        return Section("Builds", "No plan builds any plant.", [])
     colours = colours_for(list(groups)[: len(PALETTE)]) | dict.fromkeys(
         list(groups)[len(PALETTE) :], GREY
     )
@@ -69,7 +78,9 @@ def _builds(view: SweepView) -> Section:
         colours, {"least cost with lost load": f"2px dashed {ALERT}"} if view.priced else {}
     )
     built, solved = np.array(list(groups.values())), view.optimal.any(axis=1)
-    text = "New capacity, summed over the periods."
+    text = "New capacity, summed over the periods." + " Lines are not drawn." * bool(
+        view.case.network
+    )
 
     def mix(values: np.ndarray, best: int | None) -> Part:
         return figures.build_mix(view, values, list(colours.values()), best)
@@ -110,9 +121,9 @@ def _groups(view: SweepView) -> dict[str, np.ndarray]:
 def _margins(view: SweepView) -> Section:
     return Section(
         "At the margin",
-        f"On the left is what it adds to the total cost to be short {view.words.step} in every "
-        f"year{'' if view.yearly else ', by raising the level of all seasons at once'}. Unserved "
-        "energy is that of the worst period.",
+        f"The cost of {view.words.step} is the slope of the total cost, where every year is held "
+        f"to that much less risk{'' if view.yearly else ' by raising the level of all seasons'}. "
+        "Unserved energy is that of the worst period.",
         [_legend(view), figures.margins(view)],
     )
 

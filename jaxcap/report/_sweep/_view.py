@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from jaxcap.planning import Case
+from jaxcap.report._case_words import horizon
 from jaxcap.report._page import Grid
-from jaxcap.report._words import amount, number, scale_of, with_unit
+from jaxcap.report._words import amount, number, scale_of, span, with_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +31,7 @@ class TargetWords(NamedTuple):
 
     axis: str
     column: str
-    one: str  # a pattern for one value
+    one: str  # a pattern for one value, and its plural ending
     risk: str  # what falls as it tightens
     step: str  # for which the marginal cost is shown
     figure: str  # the column that shows whether the target is met
@@ -42,11 +43,11 @@ _TARGETS = {
         "a day fewer", "loss_of_load_days",
     ),
     "target_loss_of_load_days": TargetWords(
-        "Days short a year", "days target", "{} loss-of-load days a year", "the days short",
+        "Days short a year", "days target", "{} loss-of-load day{} a year", "the days short",
         "a day fewer", "loss_of_load_days",
     ),
     "target_loss_of_load_hours": TargetWords(
-        "Hours short a year", "hours target", "{} loss-of-load hours a year", "the hours short",
+        "Hours short a year", "hours target", "{} loss-of-load hour{} a year", "the hours short",
         "an hour fewer", "loss_of_load_hours",
     ),
     "target_unserved_share": TargetWords(
@@ -101,7 +102,8 @@ class SweepView:
         return f"{1 - float(f'{1 - target:.4g}'):.12g}"
 
     def target_words(self, place: int) -> str:
-        return self.words.one.format(self.target_text(self.targets[place]))
+        text = self.target_text(self.targets[place])
+        return self.words.one.format(text, "s" * (text != "1"))
 
     def scenario_names(self) -> list[str]:
         """Name each scenario by the inputs in which they differ."""
@@ -124,9 +126,15 @@ class SweepView:
             "Scenarios": f"{self.scenarios:,}"
             + f", of {', '.join(self.inputs)}" * bool(self.inputs),
         }
+        if self.optimal.any():
+            costs = self["total_cost"][self.optimal]
+            total = span(costs, lambda cost: amount(cost, ""))
+            facts["Total cost"] = (
+                f"{total} {self.case.currency}".rstrip() + f" {horizon(self.case)}"
+            )
         if not np.isnan(ratios).all():
-            span = dict.fromkeys(f"{end(ratios):.4f}" for end in (np.nanmin, np.nanmax))
-            facts["Cost over baseline"] = " to ".join(span) + " times"
+            times = span(ratios[~np.isnan(ratios)], "{:.4f}".format)
+            facts["Cost over baseline"] = f"{times} times"
         if self.best is not None:
             least = amount(self.mean("cost_with_lost_load")[self.best], self.case.currency)
             mean = ", on average" * (self.scenarios > 1)
