@@ -28,10 +28,13 @@ def regions_grid(plan: Plan, brief: bool = False) -> Grid:
 
 
 def lines_grid(plan: Plan, brief: bool = False) -> Grid:
-    table, money = plan.lines[plan.lines["capacity_mw"] > 0], plan.case.currency
+    assert plan.case.network is not None
+    lines, stands = plan.case.network.lines, plan.lines["capacity_mw"] > 0
+    table, money = plan.lines[stands], plan.case.currency
+    unlimited = (np.isinf(lines.power.size) & ~lines.new[:, None]).T.ravel()[stands]
     columns = {
         "Built MW": cells(table["built_mw"]),
-        "Standing MW": cells(table["capacity_mw"]),
+        "Standing MW": np.where(unlimited, "no limit", cells(table["capacity_mw"])).tolist(),
         "Sent (GWh)": cells((table["forward_mwh"] / 1e3).round(2)),
         "Sent back (GWh)": cells((table["backward_mwh"] / 1e3).round(2)),
     }
