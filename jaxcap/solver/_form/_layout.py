@@ -136,8 +136,11 @@ def _layout(
     left, right = _hessian(shape, risks, nonlinear)
     nodes = np.arange(variables + shape.rows)
     i, j = np.hstack([[nodes, nodes], [variables + rows, columns], [left, right]])
-    curved = np.r_[original:variables, nonlinear, variables + shape.linear : len(nodes)]
-    ordering = order(len(nodes), i, j, dense=curved)
+    # A chance constraint of one row is linear in its margin, and so needs no pivoting.
+    curved = [nonlinear, nodes[variables + shape.chance_rows.stop :]]
+    for group in (group for group in groups if group.size > 1):
+        curved += [nodes[group.margins], variables + shape.linear + np.r_[group.blocks]]
+    ordering = order(len(nodes), i, j, dense=np.concatenate(curved))
     _require_memory(shape, bytes_needed(ordering))
     plan = schedule(len(nodes), i, j, ordering)
     layout = Layout(shape, rows, columns, left, right, tuple(risks), nonlinear, plan)

@@ -103,8 +103,7 @@ def _levels(graph: scipy.sparse.csr_array) -> Iterator[list[Front]]:
         least = len(reach[by_degree[0]])
         # Each level has to be compiled, so a root that costs no more than the rest ends them.
         if len(reach) <= max(_ROOT, 2 * least) or len(reach) ** 3 <= 3 * flops:
-            yield [Front(np.array(sorted(reach)), np.array([], int))]
-            return
+            break
         taken: set[int] = set()
         found = []
         for seed in by_degree:
@@ -114,6 +113,9 @@ def _levels(graph: scipy.sparse.csr_array) -> Iterator[list[Front]]:
                 pivots, members = _grow(seed, reach, taken)
                 taken |= members
                 found.append((pivots, members - pivots))
+        # So does one that costs less than adding up the borders of this level.
+        if _FLOPS_PER_UPDATE * sum(len(border) ** 2 for _, border in found) > len(reach) ** 3:
+            break
         for pivots, border in found:
             flops += len(pivots) * (len(pivots) + len(border)) ** 2
             for v in pivots:
@@ -122,6 +124,8 @@ def _levels(graph: scipy.sparse.csr_array) -> Iterator[list[Front]]:
                 reach[v] -= pivots
                 reach[v] |= border
         yield [Front(np.array(sorted(p)), np.array(sorted(b), int)) for p, b in found]
+    if reach:
+        yield [Front(np.array(sorted(reach)), np.array([], int))]
 
 
 def _grow(seed: int, reach: dict[int, set[int]], taken: set[int]) -> tuple[set[int], set[int]]:
