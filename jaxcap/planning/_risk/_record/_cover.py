@@ -4,6 +4,8 @@ An outage and an error of load are common to a whole day, so a day has one row:
 margin[e] = sum over steady p of share[p, e] * size[p] - need[e]
 
 With regions an event is a day in one set of them, and the set's border adds what its lines bring.
+There are then too many for each to have a schedule. So beside the weightiest stand many light ones,
+whose margin is linear in the fleet: their tightest step and their stores stay as in the basis.
 """
 
 import dataclasses
@@ -22,18 +24,20 @@ from jaxcap.planning._risk._budget import (
     fitted_prices,
     unit_penalty,
 )
+from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._interface import Cover, RiskPrices
 from jaxcap.planning._risk._outages import running_share
 from jaxcap.planning._risk._record._adequacy import RecordAdequacy
 from jaxcap.planning._risk._record._shedding import add_shedding
 from jaxcap.planning._risk._record._stress import Windows, add_needs, stress_windows
+from jaxcap.planning._risk._targets import Measure
 from jaxcap.solver import ChanceConstraint, Multipliers
 
 # Risk sits in few days: 99% of it in 5 to 83 of seven British years. The number of places depends
 # on the record alone, so that all rounds and all targets run the same compiled code.
 _FEWEST_PLACES, _MOST_PLACES, _DAYS_FOR_A_PLACE, _PLACES_FOR_A_LEVEL = 32, 128, 60, 8
-_PLACES_FOR_A_REGION = 16
-_TIE_BREAK = 1e-9
+_PLACES_FOR_A_REGION, _LIGHT_FOR_A_SET, _MOST_LIGHT = 16, 6, 2_000
+_TIE_BREAK, _OF_A_SET = 1e-9, 1e-3  # claims
 
 Claims = dict[int, float]  # to a place, by set * D + day
 
@@ -46,8 +50,10 @@ class StressDays:
     claims: Claims
     cut: np.ndarray  # (E,)
     block: np.ndarray  # (E,)
-    added_error: np.ndarray  # (E,) MW by which the windows' load stands above the record's
-    windows: Windows
+    steps: np.ndarray  # of the light events, as day * T + their tightest step
+    added_error: np.ndarray  # MW by which the windows' load stands above the record's
+    windows: Windows  # of the first events
+    light: np.ndarray  # (P, the other events) what one MW more of each plant adds to the margin
     budget: BudgetFit
 
 
@@ -68,44 +74,77 @@ def claims_of(basis: RecordAdequacy, period: int, give_up: bool, earlier: Claims
                 1 + distance.argsort(kind="stable").argsort()
             )
             claims = np.maximum(claims, member * share)
+    # A plan strips bare every set that has no row, so each has a claim for its tightest day.
+    cut = places // len(basis.period(period).every)
+    order = np.lexsort((events.margin[:, 0], cut))
+    tightest = order[np.flatnonzero(np.diff(cut[order], prepend=-1))]
+    claims[tightest] = claims[tightest].clip(_OF_A_SET)
     merged = {place: MEMORY * claim for place, claim in earlier.items()}
-    for best in np.argsort(-claims, kind="stable")[: _places(basis, period)].tolist():
+    for best in np.argsort(-claims, kind="stable")[: sum(_places(basis, period))].tolist():
         merged[int(places[best])] = max(claims[best], merged.get(int(places[best]), 0.0))
     return merged
 
 
 def choose_days(basis: RecordAdequacy, period: int, earlier: Claims, give_up: bool) -> StressDays:
     claims, count = claims_of(basis, period, give_up, earlier), len(basis.period(period).every)
-    ranked = dict.fromkeys(
-        [*sorted(claims, key=lambda place: -claims[place]), *range(_places(basis, period))]
+    full, light = _places(basis, period)
+    ranked = list(
+        dict.fromkeys([*sorted(claims, key=lambda place: -claims[place]), *range(full + light)])
     )
-    places = np.sort(list(ranked)[: _places(basis, period)])
+    parts = [np.sort(part) for part in (ranked[:full], ranked[full : full + light]) if part]
+
+    def events_in(measure: Measure) -> Events:
+        return Events.joined([basis.events_at(measure, period, places) for places in parts])
+
+    events = events_in("days")
     targets = [g for g, target in enumerate(basis.targets) if target.period == period]
-    events = basis.events_at("days", period, places)
-    budget = fit_budget(
-        basis, events, targets, lambda m: basis.events_at(m, period, places), give_up
+    budget = fit_budget(basis, events, targets, events_in, give_up)
+    (cut, day), plants, windows, errors = (
+        np.divmod(np.concatenate(parts), count),
+        basis.case.plants,
+        [],
+        [],
     )
-    (cut, day), windows, errors = np.divmod(places, count), [], []
-    for one in np.unique(cut).tolist():
-        losses, days = basis.area(one).period(period), day[cut == one]
-        new = basis.case.plants.new
+    for one in np.unique(cut[:full]).tolist():
+        losses, days = basis.area(one).period(period), day[:full][cut[:full] == one]
         windows.append(
-            stress_windows(losses.needs, days, losses.error(days), new, every_step=False)
+            stress_windows(losses.needs, days, losses.error(days), plants.new, every_step=False)
         )
         errors.append((losses.score * losses.std)[days])
+    whole, days = basis.period(period).days, day[full:]
+    steps = [
+        basis.area(c).period(period).needs.net_load[d].argmax()
+        for c, d in zip(cut[full:].tolist(), days, strict=True)
+    ]
+    shares = whole.shares(np.arange(len(plants.names)), days)[
+        :, np.arange(light), np.array(steps, int)
+    ]
     return StressDays(
-        period, claims, cut, events.block, np.concatenate(errors), Windows.joined(windows), budget
+        period,
+        claims,
+        cut,
+        events.block,
+        days * whole.load.shape[1] + np.array(steps, int),
+        np.concatenate(errors),
+        Windows.joined(windows),
+        shares * ~whole.limited[:, None],
+        budget,
     )
 
 
-def _places(basis: RecordAdequacy, period: int) -> int:
+def _places(basis: RecordAdequacy, period: int) -> tuple[int, int]:
+    """Return the number of events with a schedule, and of light ones."""
     days, regions = basis.period(period).days, cuts_of(basis.case).regions
     places = min(max(len(days.block) // _DAYS_FOR_A_PLACE, _FEWEST_PLACES), _MOST_PLACES)
     levels = int(np.count_nonzero(basis.case.reliability[days.blocks]))
-    places += _PLACES_FOR_A_LEVEL * max(levels - 1, 0) + _PLACES_FOR_A_REGION * (
-        regions.shape[1] - 1
+    places += _PLACES_FOR_A_LEVEL * max(levels - 1, 0) + _PLACES_FOR_A_REGION * min(
+        regions.shape[1] - 1, 4
     )
-    return min(places, len(regions) * len(days.block))
+    light, most = (
+        min(_LIGHT_FOR_A_SET * (len(regions) - 1), _MOST_LIGHT),
+        len(regions) * len(days.block),
+    )
+    return min(places, most), min(light, max(most - places, 0))
 
 
 class RecordCover(Cover):
@@ -135,13 +174,21 @@ class RecordCover(Cover):
         size, counts = system.power.size[:, k], cuts.regions[stress.cut].T[case.plant_region]
         energy = system.energy.size[:, k] if stores.any() else size
         stands = system.power.exists[:, k] & (system.energy.exists[:, k] | ~stores)
-        need, slots = add_needs(system.program, stress.windows, size, energy, stands, counts)
-
-        margins = Rows()
-        rows = margins.new(np.ones(len(block), bool), excess - need, -stress.added_error)
-        share = period.record.share[:, block].max(axis=2) * counts
-        margins.add(rows, (size[:, None] * share).where(period.steady[:, None]))
-        standing = self._basis.supply.fleet.capacity_mw[:, [k]] * share
+        full, margins, fleet = len(stress.added_error), Rows(), self._basis.supply.fleet
+        need, slots = add_needs(
+            system.program, stress.windows, size, energy, stands, counts[:, :full]
+        )
+        share, light = (
+            period.record.share[:, block].max(axis=2) * counts,
+            stress.light * counts[:, full:],
+        )
+        present = fleet.capacity_mw[:, k] @ light + self._basis.imports_mw[stress.cut[full:], k]
+        sides = np.concatenate([-stress.added_error, present - stress.budget.margin[full:]])
+        rows = margins.new(np.ones(len(block), bool), excess, sides)
+        margins.add(rows[:full], need * -1.0)
+        margins.add(rows[:full], (size[:, None] * share[:, :full]).where(period.steady[:, None]))
+        margins.add(rows[full:], size[:, None] * light)
+        standing = fleet.capacity_mw[:, [k]] * share
         penalty = unit_penalty(self._basis, size[:, None] * share, standing, block)
         margins.add(rows, penalty.where((running_share(case).sum(axis=1) > 0)[:, None]) * -1.0)
         margins.add(rows, imports(system, cuts.lines[stress.cut].T, k))
@@ -163,6 +210,7 @@ class RecordCover(Cover):
         forecast = np.zeros(
             (len(case.calendar.periods), case.typical_day.max() + 1, steps, regions.shape[1])
         )
+        means = iter(multipliers.mean)
         for stress, budget, slots in zip(self._periods, self._budgets, self._slots, strict=True):
             by_target[budget.fit.targets] = budget.prices(ub)
             # A slot's price is spread over its steps, and each goes to its typical day.
@@ -170,7 +218,7 @@ class RecordCover(Cover):
                 stress.windows.days,
                 stress.windows.edges,
                 -gather(ub, slots),
-                regions[stress.cut],
+                regions[stress.cut[: len(slots)]],
             )
             for days, edges, prices, inside in zip(*events, strict=True):
                 lengths, (day, step) = (
@@ -179,4 +227,9 @@ class RecordCover(Cover):
                 )
                 by_step = np.outer((prices / lengths.clip(1)).repeat(lengths), inside)
                 np.add.at(forecast[stress.period], (case.typical_day[days[day]], step), by_step)
+            light = np.concatenate([[], *(next(means) for _ in stress.cut)])[len(slots) :]
+            (day, step), inside = np.divmod(stress.steps, steps), regions[stress.cut[len(slots) :]]
+            np.add.at(
+                forecast[stress.period], (case.typical_day[day], step), light[:, None] * inside
+            )
         return fitted_prices(self._basis, forecast.reshape(-1, regions.shape[1]).T, by_target)

@@ -1,17 +1,20 @@
 """Chance constraints for more sets and zones than one joint CDF can take, or with units that fail.
 
-margin[S, t] = sum over r in S of (workable[r, t] - forecast[r, t]) + what S's border can bring
+least[S] <= sum over r in S of (workable[r, t] - forecast[r, t]) - extra[S, t]   in each zone t
+margin[S] = least[S] + what S's border can bring
 
-Each zone has places for the sets that matter most there, and a target is a budget over them. A
-set's weight leaves out what it shares with the others, which is how the constraint stays joint.
+So a set of regions is one event in each block, at its tightest zone. A zone with a wider error
+needs `extra` for the same risk. The event's weight counts all its zones, less what it shares with
+other sets, which is how the constraint stays joint.
 """
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxcap.planning._model._lines import imports
-from jaxcap.planning._model._program import Linear, Rows
+from jaxcap.planning._model._program import Linear, Rows, gather
 from jaxcap.planning._model._system import System
 from jaxcap.planning._network import cuts_of
 from jaxcap.planning._risk._budget import (
@@ -22,51 +25,89 @@ from jaxcap.planning._risk._budget import (
     fitted_prices,
     unit_penalty,
 )
+from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._interface import Cover, RiskPrices
 from jaxcap.planning._risk._regions._normal import RegionalNormalAdequacy
+from jaxcap.planning._risk._targets import Measure
 from jaxcap.solver import ChanceConstraint, Multipliers
 
-# Places in each zone: so many for each region, and with few zones this many for a whole day.
-_PLACES_FOR_A_REGION, _PLACES_FOR_A_DAY = 3, 400
+# A plan strips bare every set that has no row, so as many have one as the solver can well take.
+_MOST_ROWS, _FEWEST_PLACES = 30_000, 400
+_HIGHEST_SCORE = 4.0
+# A set that others overshadow weighs little, and the next plan makes it the worst. So weights keep
+# this share of their last value.
+_KEPT = 0.6
+
+
+class BlockSets(NamedTuple):
+    block: int
+    cut: np.ndarray  # (E,)
+    slot: np.ndarray  # (E,) the tightest
+    extra: np.ndarray  # (E, T)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class SetFit:
-    claims: np.ndarray  # (sets, N) to a place
-    periods: list[tuple[np.ndarray, np.ndarray, BudgetFit]]  # the events' sets and slots
+    claims: np.ndarray  # (sets, B) to a place, as logarithms
+    weights: dict[tuple[Measure, int], np.ndarray]  # (sets, N) of the slopes, for each period
+    periods: list[tuple[list[BlockSets], BudgetFit]]
 
 
 def choose_sets(basis: RegionalNormalAdequacy, earlier: SetFit | None, give_up: bool) -> SetFit:
-    case, calendar, regions = basis.case, basis.case.calendar, cuts_of(basis.case).regions
-    score = basis.scores.clip(0)
-    claims = -(score**2 - score.min(axis=0) ** 2) / 2 - 1e-3 * basis.scores.clip(max=0)
-    for period in {target.period for target in basis.targets}:
-        slots = calendar.slot_period == period
-        claims[:, slots] += np.log(basis.slope_weights("days", period)[:, slots].clip(1e-3))
+    case, calendar = basis.case, basis.case.calendar
+    tightest = np.minimum.reduceat(basis.scores, calendar.block_starts[:-1], axis=1)
+    claims = -(tightest.clip(0) ** 2 - tightest.clip(0).min(axis=0) ** 2) / 2 - tightest.clip(max=0)
     claims = claims if earlier is None else np.maximum(claims, earlier.claims + np.log(MEMORY))
-    # Each region alone and all together keep a place, so that no round can strip them bare.
-    sizes = regions.sum(axis=1)
+    places, periods = max(_MOST_ROWS // len(calendar.hours), _FEWEST_PLACES), []
+    # Small sets keep a place, and so does the whole.
+    sizes = cuts_of(case).regions.sum(axis=1)
     ranks = np.argsort(
-        -np.where(np.isin(sizes, (1, sizes.max()))[:, None], np.inf, claims), axis=0, kind="stable"
+        -np.where(np.isin(sizes, (1, 2, sizes.max()))[:, None], np.inf, claims),
+        axis=0,
+        kind="stable",
     )
-    places = max(_PLACES_FOR_A_REGION * regions.shape[1], _PLACES_FOR_A_DAY // calendar.most_zones)
-    periods = []
+    weights = {
+        (t.measure, t.period): basis.slope_weights(t.measure, t.period) for t in basis.targets
+    }
+    if earlier is not None:
+        weights = {key: new + _KEPT * (earlier.weights[key] - new) for key, new in weights.items()}
     for period in sorted({target.period for target in basis.targets}):
-        slots = np.flatnonzero(
-            (calendar.slot_period == period) & case.constrained[calendar.slot_block]
-        )
-        chosen = np.sort(ranks[:places, slots], axis=0).T
-        cut, slot = chosen.ravel(), slots.repeat(chosen.shape[1])
+        held = np.flatnonzero((calendar.block_period == period) & case.constrained).tolist()
+        blocks = [_block_sets(basis, block, np.sort(ranks[:places, block])) for block in held]
         targets = [g for g, target in enumerate(basis.targets) if target.period == period]
-        losses = {
-            measure: basis.events_at(measure, cut, slot).times(
-                basis.slope_weights(measure, period)[cut, slot]
-            )
-            for measure in {basis.targets[g].measure for g in targets}
+        measures = {basis.targets[g].measure for g in targets}
+        losses = {m: _all_zones(basis, m, weights[m, period], blocks) for m in measures}
+        events = Events.joined([basis.events_at("days", sets.cut, sets.slot) for sets in blocks])
+        periods.append((blocks, fit_budget(basis, events, targets, losses.__getitem__, give_up)))
+    return SetFit(claims, weights, periods)
+
+
+def _block_sets(basis: RegionalNormalAdequacy, block: int, cut: np.ndarray) -> BlockSets:
+    slots, cuts, rows = basis.case.calendar.slots(block), cuts_of(basis.case), np.arange(len(cut))
+    outage = cuts.regions[cut] @ basis.outages[block].variance
+    std = np.sqrt(basis.deviations[cut, slots] ** 2 + outage[:, None]).clip(1e-4 * basis.peak_mw)
+    margin = basis.margins[cut, slots] + basis.gaps[basis.tightest[block]] * cuts.share[cut, None]
+    # A set that is far from any shortage is levelled as it would be if it mattered.
+    score = (margin / std).min(axis=1, keepdims=True).clip(0, _HIGHEST_SCORE)
+    zone = (margin - score * std).argmin(axis=1)
+    return BlockSets(block, cut, zone + slots.start, score * (std - std[rows, zone, None]))
+
+
+def _all_zones(
+    basis: RegionalNormalAdequacy, measure: Measure, weights: np.ndarray, blocks: list[BlockSets]
+) -> Events:
+    """Return the sets as events whose terms are their zones, weighted for their slopes."""
+    parts = []
+    for sets in blocks:
+        slots = np.r_[basis.case.calendar.slots(sets.block)]
+        cut, slot = sets.cut.repeat(len(slots)), np.tile(slots, len(sets.cut))
+        zones = basis.events_at(measure, cut, slot).times(weights[cut, slot])
+        terms = {
+            name: getattr(zones, name).reshape(-1, len(slots))
+            for name in ("margin", "std", "weight")
         }
-        events = basis.events_at("days", cut, slot)
-        periods.append((cut, slot, fit_budget(basis, events, targets, losses.__getitem__, give_up)))
-    return SetFit(claims, periods)
+        parts.append(dataclasses.replace(zones.take(slot == slots[0]), **terms))
+    return Events.joined(parts)
 
 
 class SetCover(Cover):
@@ -78,46 +119,48 @@ class SetCover(Cover):
         fit: SetFit,
         offsets: np.ndarray,
     ) -> None:
-        self._system, self._basis, self._fit = system, basis, fit
-        case, program, calendar, cuts = (
-            system.case,
-            system.program,
-            system.case.calendar,
-            cuts_of(system.case),
-        )
-        assert case.network is not None
+        self._system, self._basis = system, basis
+        case, program = system.case, system.program
         held = np.broadcast_to(system.stressed, case.regional_mw.shape)
-        workable = program.variables(held, -np.inf)
-        totals = program.eq.new(held, workable * -1.0)[case.plant_region]
-        penalty = unit_penalty(basis, system.exposed, basis.supply.exposed_mw, calendar.slot_block)
-        program.eq.add(totals, system.workable - penalty)
+        self._workable = program.variables(held, -np.inf)
+        self._totals = program.eq.new(held, self._workable * -1.0)
+        penalty = unit_penalty(
+            basis, system.exposed, basis.supply.exposed_mw, case.calendar.slot_block
+        )
+        program.eq.add(self._totals[case.plant_region], system.workable - penalty)
         self._budgets, self._margins = [], []
-        for cut, slot, budget_fit in fit.periods:
-            budget, margins, inside = (
-                Budget(program, budget_fit, offsets),
-                Rows(),
-                cuts.regions[cut].T,
-            )
-            forecast = (inside * case.network.demand.forecast_mw[:, slot]).sum(axis=0)
-            rows = margins.new(np.ones(len(cut), bool), budget.excess, forecast)
-            # Every place has a term for every region and line, so other sets keep the pattern.
-            margins.add(rows, workable[:, slot] * inside)
-            margins.add(rows, imports(system, cuts.lines[cut].T, calendar.slot_period[slot]))
-            margins.add(rows, loan[calendar.slot_block[slot]] * cuts.share[cut])
+        for blocks, budget_fit in fit.periods:
+            budget, margins = Budget(program, budget_fit, offsets), Rows()
+            for sets in blocks:
+                self._add_margins(margins, sets, loan)
+            margins.add(np.arange(margins.count), budget.excess)
             self._budgets.append(budget)
             self._margins.append(margins)
+
+    def _add_margins(self, margins: Rows, sets: BlockSets, loan: Linear) -> None:
+        system, case, cuts = self._system, self._system.case, cuts_of(self._system.case)
+        assert case.network is not None
+        slots, every = case.calendar.slots(sets.block), np.ones(len(sets.cut), bool)
+        inside, crosses = cuts.regions[sets.cut].T, cuts.lines[sets.cut].T
+        # Where sets are chosen, each has a term for every region and line, to keep the pattern.
+        chosen = len(sets.cut) < len(cuts.regions)
+        least = system.program.variables(every, -np.inf)
+        side = -inside.T.astype(float) @ case.network.demand.forecast_mw[:, slots] - sets.extra
+        zones = system.program.ub.new(np.ones(side.shape, bool), least[:, None], side)
+        workable = self._workable[:, None, slots] * -inside[:, :, None].astype(float)
+        system.program.ub.add(zones, workable.where(inside[:, :, None] | chosen))
+        rows = margins.new(every, least + loan[[sets.block]] * cuts.share[sets.cut])
+        border = imports(system, crosses, case.calendar.block_period[sets.block])
+        margins.add(rows, border.where(crosses | chosen))
 
     def constraints(self) -> list[ChanceConstraint]:
         size, pairs = self._system.program.size, zip(self._budgets, self._margins, strict=True)
         return [c for budget, margins in pairs for c in budget.constraints(*margins.assemble(size))]
 
     def prices(self, multipliers: Multipliers) -> RiskPrices:
-        case, by_target = self._system.case, np.zeros(len(self._basis.targets))
+        by_target = np.zeros(len(self._basis.targets))
         for budget in self._budgets:
             by_target[budget.fit.targets] = budget.prices(np.asarray(multipliers.ub))
-        cut, slot = (np.concatenate([period[k] for period in self._fit.periods]) for k in (0, 1))
-        forecast = np.zeros(case.regional_mw.shape[::-1])
-        np.add.at(
-            forecast, slot, cuts_of(case).regions[cut] * np.concatenate(multipliers.mean)[:, None]
+        return fitted_prices(
+            self._basis, gather(np.asarray(multipliers.eq), self._totals), by_target
         )
-        return fitted_prices(self._basis, forecast.T, by_target)

@@ -31,6 +31,7 @@ _DRAWS, _FEWEST_DRAWS = 100_000, 64  # for a period, and for a day
 _SAMPLED, _SLIGHT, _TIGHTEST_DAYS = 1e-5, 1e-8, 8
 _WEIGHTY = 0.02  # the share of the risk from which a set's stores get their best schedule
 _CREDIT_SETS = 4
+_JUDGED_ANYWAY = 330  # sets, each of which then has a place among the stress days
 _NUMBERS_AT_ONCE = 4_000_000
 
 
@@ -112,7 +113,8 @@ class RegionalRecordAdequacy(RegionalAdequacy, RecordAdequacy):
             return found._replace(
                 events=self._whole_events(measure, period, found.cut, found.when), counted=counted
             )
-        sets, count = self._sets_at_risk(period), len(self._record.dates)
+        sets, count = np.arange(len(cuts_of(self.case).regions)), len(self._record.dates)
+        sets = sets if len(sets) <= _JUDGED_ANYWAY else self._sets_at_risk(period)
         cut, day = sets.repeat(count), np.tile(np.arange(count), len(sets))
         events = self._whole_events("days", period, cut, day)
         near = events.losses(blurred=True)[:, 0]
