@@ -83,7 +83,7 @@ def run_jaxcap(case, fleet, samples: int) -> tuple[float, np.ndarray, np.ndarray
 
     jax.clear_caches()
     start = time.process_time()
-    mean, low, high = simulate(fleet_chronicles(case, *fleet), samples, 0, None)[0].interval()
+    mean, low, high = simulate(fleet_chronicles(case, fleet), samples, 0, None)[0].interval()
     return time.process_time() - start, mean[-1], (high - low)[-1] / (2 * 3.29)
 
 

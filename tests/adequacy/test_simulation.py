@@ -18,7 +18,7 @@ PLANTS = "plant,status,capacity_mw,profile\n"
 
 
 def simulated(case, samples=2000, seed=0, progress=None):
-    chronicles = fleet_chronicles(case, *existing_fleet(case))
+    chronicles = fleet_chronicles(case, existing_fleet(case))
     return _simulate.simulate(chronicles, samples, seed, progress)[0]
 
 

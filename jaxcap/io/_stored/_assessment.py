@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 ASSESSMENT_FORMAT = 1
 ASSESSMENT_PAGE, _SUMMARY = "adequacy.html", "adequacy.json"
-_TABLES = {name: f"adequacy_{name}.csv" for name in ("yearly", "seasons", "hourly", "worst_days")}
+_TABLES = {
+    name: f"adequacy_{name}.csv"
+    for name in ("yearly", "seasons", "hourly", "worst_days", "shortages")
+}
 _FILES = (*_TABLES.values(), ASSESSMENT_PAGE, _SUMMARY)
 
 
@@ -43,7 +46,10 @@ def check_assessment_folder(folder: Path) -> None:
 
 
 def write_assessment(folder: Path, assessment: "Assessment", page: str) -> None:
-    tables = {file: csv_bytes(getattr(assessment, name)) for name, file in _TABLES.items()}
+    frames = {file: getattr(assessment, name) for name, file in _TABLES.items()}
+    tables = {
+        file: csv_bytes(frame) if len(frame.columns) else None for file, frame in frames.items()
+    }
     document = json.dumps(summarise_assessment(assessment), indent=2).encode() + b"\n"
     write_files(folder, {**tables, ASSESSMENT_PAGE: page.encode(), _SUMMARY: document})
 

@@ -2,52 +2,81 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxcap._errors import InputError
 from jaxcap.io._stored._results import read_results
-from jaxcap.planning import Case, Fleet, existing_fleet
+from jaxcap.planning import Case, Fleet, Lines, Plants, existing_fleet
 
-_SIZES = ("capacity_mw", "capacity_mwh")
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def read_fleet(path: Path, case: Case) -> tuple[Fleet, list[str]]:
     """Return what stands in the stored plan, and warnings where the case says otherwise."""
-    builds, plants = read_results(path).tables["builds"], case.plants
-    where = path / "builds.csv" if path.is_dir() else f"{path}, builds"
-    for column in ("period", "plant", *_SIZES):
-        if column not in builds:
+    tables, standing = read_results(path).tables, existing_fleet(case)
+    kinds: list[tuple[str, str, Plants | Lines, dict[str, np.ndarray]]] = [
+        (
+            "builds",
+            "plant",
+            case.plants,
+            {"capacity_mw": standing.capacity_mw, "capacity_mwh": standing.capacity_mwh},
+        )
+    ]
+    if case.network is not None and case.network.lines.names:
+        kinds.append(("lines", "line", case.network.lines, {"capacity_mw": standing.line_mw}))
+    found, warnings = list(standing), []
+    for name, kind, owners, existing in kinds:
+        if name not in tables:
+            raise InputError(f"The plan in {path} is not one for this case. It has no {kind}s.")
+        known = {kind: list(owners.names), "period": case.calendar.periods.tolist()}
+        sizes = _sizes(tables[name], path, name, known, list(existing))
+        # A line without a limit is stored as the large size that stands in for none.
+        same = np.isclose(sizes, list(existing.values()), 1e-6, 1e-2) | np.isinf(owners.power.size)
+        if changed := [
+            owners.names[p] for p in np.flatnonzero(~owners.new & ~same.all(axis=(0, 2)))
+        ]:
+            warnings.append(
+                f"The case has another size for the {_listing(kind, changed)}. The plan's holds."
+            )
+        found[slice(2) if kind == "plant" else slice(2, 3)] = sizes
+    return Fleet(*found), warnings
+
+
+def _sizes(
+    table: "pd.DataFrame", path: Path, name: str, known: dict[str, list[Any]], columns: list[str]
+) -> np.ndarray:
+    """(columns, owners, periods) of a table whose labels must be just the `known` ones."""
+    where = path / f"{name}.csv" if path.is_dir() else f"{path}, {name}"
+    for column in (*known, *columns):
+        if column not in table:
             raise InputError(f"{where} lacks the column {column}.")
-    known = {"plant": list(plants.names), "period": case.calendar.periods.tolist()}
     faults = []
     for kind, names in known.items():
-        stored = builds[kind].drop_duplicates().tolist()
-        for owner, own, other in ("plan", stored, names), ("case", names, stored):
-            if alone := [name for name in own if name not in other]:
-                faults.append(f"Only the {owner} has the {_listing(kind, alone)}.")
+        stored = table[kind].drop_duplicates().tolist()
+        for holder, own, other in ("plan", stored, names), ("case", names, stored):
+            if alone := [label for label in own if label not in other]:
+                faults.append(f"Only the {holder} has the {_listing(kind, alone)}.")
     if faults:
         raise InputError(" ".join([f"The plan in {path} is not one for this case.", *faults]))
 
-    sizes = np.full((2, *plants.in_service.shape), np.nan)
-    place = {name: row for row, name in enumerate(plants.names)}
-    rows = builds[["plant", "period", *_SIZES]].itertuples(index=False)
-    for row, (plant, period, *values) in enumerate(rows, 2):
-        cell = sizes[:, place[plant], known["period"].index(period)]
+    owners, periods = known.values()
+    sizes = np.full((len(columns), len(owners), len(periods)), np.nan)
+    place = {owner: row for row, owner in enumerate(owners)}
+    rows = table[[*known, *columns]].itertuples(index=False)
+    for row, (owner, period, *values) in enumerate(rows, 2):
+        cell = sizes[:, place[owner], periods.index(period)]
         if np.isfinite(cell[0]):
-            raise InputError(f"{where}, row {row}: {plant} stands twice in period {period}.")
-        for column, value in zip(_SIZES, values, strict=True):
+            raise InputError(f"{where}, row {row}: {owner} stands twice in period {period}.")
+        for column, value in zip(columns, values, strict=True):
             if not 0 <= value < np.inf:
                 raise InputError(f"{where}, row {row}, column {column}: must be 0 or more.")
         cell[:] = values
     for p, k in np.argwhere(np.isnan(sizes[0])):
-        raise InputError(f"{where} has no row for {plants.names[p]} in {known['period'][k]}.")
-
-    standing = existing_fleet(case)
-    same = np.isclose(sizes, [standing.capacity_mw, standing.capacity_mwh], 1e-6, 1e-2)
-    changed = [plants.names[p] for p in np.flatnonzero(~plants.new & ~same.all(axis=(0, 2)))]
-    warning = f"The case has another size for the {_listing('plant', changed)}. The plan's holds."
-    return Fleet(*sizes), [warning] if changed else []
+        raise InputError(f"{where} has no row for {owners[p]} in {periods[k]}.")
+    return sizes
 
 
 def _listing(kind: str, names: Sequence[object]) -> str:

@@ -131,9 +131,12 @@ class Risk(abc.ABC):
     ) -> Iterator[tuple[str, System]]:
         """Yield, by name, systems that keep a margin in place of the chance constraints."""
 
-    @abc.abstractmethod
     def mixing(self, block: int) -> np.ndarray:
-        """Return the matrix that turns a row of standard normals into the errors of its slots."""
+        """(normals, regions, T) turns standard normals into the errors of a block's forecasts."""
+        demand = (self.case.network or self.case).demand
+        std = np.atleast_2d(demand.std_mw)[:, self.case.calendar.slots(block)]
+        values, vectors = np.linalg.eigh(demand.correlation[block])
+        return (vectors * np.sqrt(values.clip(0))).T.reshape(-1, *std.shape) * std
 
     def with_demand(self, factors: np.ndarray) -> Case:
         """Scale each period's load, and its errors with it."""

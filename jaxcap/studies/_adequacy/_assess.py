@@ -136,6 +136,13 @@ class Assessment:
             shares.append(short / run.tally.count)
         return table.assign(simulated_risk=shares)
 
+    @cached_property
+    def shortages(self) -> "pd.DataFrame":
+        """The sets of regions that run short, and the lines that then are full."""
+        import pandas as pd
+
+        return pd.DataFrame(self._exact.own_tables["shortages"] if self.case.network else None)
+
     def hours_by_month(self) -> np.ndarray:
         """(12, T) simulated hours short in a year of the worst period, for a case with a record."""
         record, run = self.case.record, self._runs[self.worst]
@@ -192,8 +199,7 @@ def assess(
 def simulate_fleet(
     case: Case, fleet: Fleet, samples: int | None, seed: int, progress: Progress | None
 ) -> list[Simulated]:
-    chronicles = fleet_chronicles(case, fleet.capacity_mw, fleet.capacity_mwh)
-    return simulate(chronicles, samples, seed, progress)
+    return simulate(fleet_chronicles(case, fleet), samples, seed, progress)
 
 
 def one_day_a_season(calendar: Calendar) -> tuple[Calendar, np.ndarray]:

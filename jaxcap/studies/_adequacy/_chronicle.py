@@ -1,7 +1,7 @@
 """What a simulation runs through: days in their order, and the fleet that faces them.
 
-Shapes use D days of T steps, Q seasons, U units, G groups of generators with units, and E plants
-with limited energy. A track is a group or such a plant: its outages are added up on their own.
+Shapes use D days of T steps, Q seasons, R regions, U units, G groups of generators with units, and
+E plants with limited energy. A track is a group or such a plant: its outages are added up apart.
 """
 
 import dataclasses
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.planning import Case, risk_of
+from jaxcap.planning import Case, Fleet, risk_of
 
 MOST_UNITS = 1_000_000
 
@@ -25,12 +25,16 @@ class DaySequence(NamedTuple):
     years: float  # that the days stand for
     hours: np.ndarray  # (T,)
     zone: np.ndarray  # (T,) the zone of the day that each step is part of
-    load_mw: np.ndarray  # (D, T)
-    mixing: np.ndarray  # (normals, T)
-    error_scale: np.ndarray  # (D, T)
+    load_mw: np.ndarray  # (D, R, T)
+    mixing: np.ndarray  # (normals, R, T)
+    error_scale: np.ndarray  # (D, R, T)
     share: np.ndarray  # (P, Q, T) of capacity, after mean outages, before the profile
     plant_profile: np.ndarray  # (P,) a place in `profiles`, or -1
-    profiles: np.ndarray  # (R, D, T)
+    profiles: np.ndarray  # (profiles, D, T)
+
+    @property
+    def peak_mw(self) -> float:
+        return float(self.load_mw.sum(axis=1).max())
 
 
 class UnitList(NamedTuple):
@@ -52,12 +56,15 @@ class LimitedPlants(NamedTuple):
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Chronicle:
     days: DaySequence
-    spare_mw: np.ndarray  # (D, T) over the load, with every unit in and without the reservoirs
+    spare_mw: np.ndarray  # (D, R, T) over the load, with every unit in and no reservoirs
     units: UnitList
     reservoirs: LimitedPlants
     groups: int
     track_share: np.ndarray  # (G + E, Q, T) what a MW that is in gives, before the profile
     track_profile: np.ndarray  # (G + E,)
+    located: np.ndarray  # (R, G + E) 1 where the track is in the region
+    line_ends: np.ndarray  # (lines, 2)
+    line_mw: np.ndarray  # (lines,) what a full line delivers
 
     @property
     def failing_tracks(self) -> int:
@@ -74,8 +81,8 @@ class Chronicle:
         return shares.transpose(1, 2, 0)
 
 
-def fleet_chronicles(case: Case, mw: np.ndarray, mwh: np.ndarray) -> list[Chronicle]:
-    """Face a whole fleet, (P, K), with each period's record or each block's day repeated."""
+def fleet_chronicles(case: Case, fleet: Fleet) -> list[Chronicle]:
+    """Face a whole fleet with each period's record or each block's day repeated."""
     if case.record is None:
         runs = [_repeated_day(case, block) for block in range(len(case.calendar.days))]
     else:
@@ -83,33 +90,40 @@ def fleet_chronicles(case: Case, mw: np.ndarray, mwh: np.ndarray) -> list[Chroni
     water = np.isfinite(case.plants.stress_mwh)
     limited = [case.plants.storage | water[:, days.blocks].any(axis=1) for days in runs]
     return [
-        _chronicle(case, days, mw[:, days.period], mwh[:, days.period], rows)
+        _chronicle(case, days, fleet, fleet.capacity_mw[:, days.period], rows)
         for days, rows in zip(runs, limited, strict=True)
     ]
 
 
 def schedule_chronicles(
-    case: Case, workable_mw: np.ndarray, ready_mw: np.ndarray
+    case: Case, fleet: Fleet, workable_mw: np.ndarray, ready_mw: np.ndarray
 ) -> list[Chronicle]:
-    """Face a plan's workable capacity, (N,), with normal errors and the units that are ready.
+    """Face a plan's workable capacity, (R, N), with normal errors and the units that are ready.
 
     Workable capacity holds outages at their mean, so only their deviation from it is added.
     """
     chronicles, none = [], np.zeros(len(ready_mw), bool)
     for block, ready in enumerate(ready_mw.T):
         days = _repeated_day(case, block)
-        whole = _chronicle(case, days, ready, 0 * ready, none)
-        schedule = workable_mw[case.calendar.slots(block)][days.zone]
-        spare = whole.spare_mw - ready @ days.share[:, 0] + schedule
+        whole = _chronicle(case, days, fleet, ready, none)
+        schedule = workable_mw[:, case.calendar.slots(block)][:, days.zone]
+        spare = whole.spare_mw - (plant_regions(case) * ready) @ days.share[:, 0] + schedule
         chronicles.append(dataclasses.replace(whole, spare_mw=spare))
     return chronicles
+
+
+def plant_regions(case: Case) -> np.ndarray:
+    """(R, P) 1 where the plant is in the region."""
+    return np.eye(len(case.regional_mw))[:, case.plant_region]
 
 
 def _recorded_days(case: Case, period: int) -> DaySequence:
     record, seasons = case.record, len(case.calendar.seasons)
     assert record is not None
     blocks, steps = period * seasons + np.arange(seasons), record.load_mw.shape[1]
-    load, error = record.load_mw * record.load_scale[period], record.load_error[period]
+    regional = record.load_mw[None] if case.network is None else case.network.load_mw
+    assert regional is not None
+    load, error = regional.swapaxes(0, 1) * record.load_scale[period], record.load_error[period]
     return DaySequence(
         period=period,
         blocks=blocks,
@@ -119,7 +133,7 @@ def _recorded_days(case: Case, period: int) -> DaySequence:
         hours=np.full(steps, record.step_hours),
         zone=np.arange(steps),
         load_mw=load,
-        mixing=np.full((int(error > 0), steps), error),
+        mixing=np.full((int(error > 0), *load.shape[1:]), error),
         error_scale=load,
         share=record.share[:, blocks],
         plant_profile=record.plant_profile[:, period],
@@ -134,6 +148,7 @@ def _repeated_day(case: Case, block: int) -> DaySequence:
     repairs = case.units is not None and np.isfinite(case.units.repair_hours[:, block]).any()
     parts = np.ceil(hours - 1e-9).astype(int) if repairs else np.ones(len(hours), int)
     zone = np.repeat(np.arange(len(hours)), parts)
+    forecast = np.atleast_2d((case.network or case).demand.forecast_mw)[:, slots][:, zone]
     return DaySequence(
         period=int(calendar.block_period[block]),
         blocks=np.array([block]),
@@ -142,9 +157,9 @@ def _repeated_day(case: Case, block: int) -> DaySequence:
         years=count / calendar.days[block],
         hours=(hours / parts)[zone],
         zone=zone,
-        load_mw=np.tile(case.demand.forecast_mw[slots][zone], (count, 1)),
-        mixing=risk_of(case).mixing(block)[:, zone],
-        error_scale=np.ones((count, len(zone))),
+        load_mw=np.tile(forecast, (count, 1, 1)),
+        mixing=risk_of(case).mixing(block)[..., zone],
+        error_scale=np.ones((count, *forecast.shape)),
         share=case.plants.firm_share[:, None, slots][:, :, zone],
         plant_profile=np.full(len(case.plants.names), -1),
         profiles=np.zeros((0, count, len(zone))),
@@ -152,9 +167,10 @@ def _repeated_day(case: Case, block: int) -> DaySequence:
 
 
 def _chronicle(
-    case: Case, days: DaySequence, mw: np.ndarray, mwh: np.ndarray, limited: np.ndarray
+    case: Case, days: DaySequence, fleet: Fleet, mw: np.ndarray, limited: np.ndarray
 ) -> Chronicle:
-    plants = case.plants
+    """`mw` is the capacity that is ready."""
+    plants, region, mwh = case.plants, case.plant_region, fleet.capacity_mwh[:, days.period]
     size, rate, repair = np.full((3, len(mw), len(days.blocks)), np.nan)
     if (units := case.units) is not None:
         given = units.size_mw, units.outage_rate, units.repair_hours
@@ -164,17 +180,18 @@ def _chronicle(
     share = days.share / (1 - rate[:, :, None])
 
     spare = -days.load_mw
-    for profile in np.unique(days.plant_profile[~limited]):
-        rows = ~limited & (days.plant_profile == profile)
+    for own, profile in np.unique(np.column_stack([region, days.plant_profile])[~limited], axis=0):
+        rows = ~limited & (days.plant_profile == profile) & (region == own)
         offered = np.tensordot(mw[rows], share[rows], 1)[days.season]
-        spare += offered if profile < 0 else offered * days.profiles[profile]
+        spare[:, own] += offered if profile < 0 else offered * days.profiles[profile]
 
     # Generators whose output has one shape share a track; its level goes into the units' sizes.
     level = np.where(limited[:, None], 1.0, share.max(axis=2))
     shape = share / np.where(level > 0, level, 1.0)[:, :, None]
-    groups: dict[tuple[int, bytes], list[int]] = {}
+    groups: dict[tuple[int, int, bytes], list[int]] = {}
     for p in np.flatnonzero(failing & ~limited).tolist():
-        groups.setdefault((days.plant_profile[p], shape[p].round(12).tobytes()), []).append(p)
+        key = region[p], days.plant_profile[p], shape[p].round(12).tobytes()
+        groups.setdefault(key, []).append(p)
     held = np.flatnonzero(limited & (mw > 0))
     held = held[np.argsort(~failing[held], kind="stable")]
     tracks = list(groups.values()) + [[p] for p in held.tolist()]
@@ -186,6 +203,10 @@ def _chronicle(
     water = np.minimum(
         plants.stress_mwh[:, days.blocks], days.hours.sum() * mw[:, None] / (1 - rate)
     )
+    ends, delivered = np.zeros((0, 2), int), np.zeros(0)
+    if case.network is not None:
+        lines = case.network.lines
+        ends, delivered = lines.ends, (fleet.line_mw * (1 - lines.loss))[:, days.period]
     return Chronicle(
         days=days,
         spare_mw=spare,
@@ -199,6 +220,9 @@ def _chronicle(
         groups=len(groups),
         track_share=shape[first],
         track_profile=days.plant_profile[first],
+        located=plant_regions(case)[:, first],
+        line_ends=ends,
+        line_mw=delivered,
     )
 
 

@@ -8,12 +8,13 @@ import numpy as np
 from jaxcap.studies._adequacy._chronicle import Chronicle
 from jaxcap.studies._adequacy._dispatch import HALVINGS
 from jaxcap.studies._adequacy._failures import Chains, chains_for
+from jaxcap.studies._adequacy._flows import Corridors
 from jaxcap.studies._adequacy._stretch import Samples, Setting, Stretch, run_stretch
 
 # A shortage below this share of the peak is rounding, or a solver's tolerance.
 MET_WITHIN = 1e-7
 LEAST_BATCH, _BATCH, _LONGEST_STRETCH, _NUMBERS_AT_ONCE = 16, 256, 366, 4_000_000
-_WORK_OF_A_DRAW = 6
+_WORK_OF_A_DRAW, _WORK_OF_A_LINE = 6, 4
 
 
 class Run:
@@ -23,7 +24,7 @@ class Run:
         self.chronicle, self._units = chronicle, units
         days, steps = chronicle.days, len(chronicle.days.hours)
         width = max(chronicle.failing_tracks, 1)
-        widest = max(units, steps * max(len(chronicle.track_share), 1))
+        widest = max(units, steps * max(chronicle.located.size, len(chronicle.line_mw), 1))
         fit = min(_NUMBERS_AT_ONCE // widest, _NUMBERS_AT_ONCE // (width * steps * 30))
         self.batch = int(np.clip(1 << max(fit.bit_length() - 1, 0), LEAST_BATCH, _BATCH))
         most = int(np.clip(_NUMBERS_AT_ONCE // (self.batch * width * steps), 1, _LONGEST_STRETCH))
@@ -39,8 +40,11 @@ class Run:
             for first, end in pairwise(edges)
             for part in np.array_split(np.arange(first, end), -((first - end) // self._length))
         ]
-        tolerance = np.array(MET_WITHIN * days.load_mw.max())
-        self._setting = Setting(days.hours, days.mixing, tolerance, *chronicle.reservoirs)
+        tolerance = np.array(MET_WITHIN * days.peak_mw)
+        lines = Corridors(chronicle.line_ends, chronicle.line_mw, np.array(tolerance / 1_000))
+        self._setting = Setting(
+            days.hours, days.mixing, tolerance, chronicle.located, lines, *chronicle.reservoirs
+        )
 
     @property
     def work(self) -> float:
@@ -48,6 +52,7 @@ class Run:
         chronicle, days = self.chronicle, self.chronicle.days
         held = len(chronicle.reservoirs.capacity_mw)
         step = 1 + chronicle.failing_tracks + (held * HALVINGS / 2 if held > 1 else 2 * held)
+        step += _WORK_OF_A_LINE * len(chronicle.line_mw) * (1 + bool(held))
         draws = 2.0 * len(days.mixing) * len(days.season)
         # Every unit draws for as long as the busiest does, in the busiest sample.
         chains = [self._chains(season, None) for season in range(len(days.blocks))]
@@ -55,7 +60,7 @@ class Run:
         for part in self._stretches:
             outages = min(hazard[days.season[part[0]]], 0.5) * len(part) * len(days.hours)
             draws += 2 * self._units * (outages + 3 * np.sqrt(outages) + 2)
-        return float(step * chronicle.spare_mw.size + _WORK_OF_A_DRAW * draws)
+        return float(step * chronicle.spare_mw[:, 0].size + _WORK_OF_A_DRAW * draws)
 
     def _chains(self, season: int, before: int | None) -> Chains:
         chronicle = self.chronicle

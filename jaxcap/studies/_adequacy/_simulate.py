@@ -76,7 +76,7 @@ def simulate(
 
 def _blank(chronicles: list[Chronicle]) -> Simulated:
     outliers = np.concatenate([_outlier(chronicle) for chronicle in chronicles])
-    shapes = [chronicle.spare_mw.shape for chronicle in chronicles]
+    shapes = [chronicle.spare_mw[:, 0].shape for chronicle in chronicles]
     return Simulated(
         chronicles,
         Tally(np.vstack([outliers, outliers.max(axis=0)])),
@@ -90,7 +90,7 @@ def _outlier(chronicle: Chronicle) -> np.ndarray:
     days, day_hours = chronicle.days, chronicle.days.hours.sum()
     repair = np.nan_to_num(chronicle.units.repair_hours).max(axis=1, initial=0)
     length = np.minimum(1 + repair / 24, np.bincount(days.season, minlength=len(repair)))
-    return np.outer(length, [1, day_hours, day_hours * days.load_mw.max()]) / days.years
+    return np.outer(length, [1, day_hours, day_hours * days.peak_mw]) / days.years
 
 
 def _add_batch(result: Simulated, runs: list[Run], keys: np.ndarray, counted: np.ndarray) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from jaxcap._errors import InputError
-from jaxcap.planning import Case, Plan, fleet_of, risk_of
-from jaxcap.studies._adequacy._chronicle import fleet_chronicles, schedule_chronicles
+from jaxcap.planning import Case, Fleet, Plan, fleet_of, risk_of
+from jaxcap.studies._adequacy._chronicle import fleet_chronicles, plant_regions, schedule_chronicles
 from jaxcap.studies._adequacy._intervals import CONFIDENCE
 from jaxcap.studies._adequacy._run import MET_WITHIN
 from jaxcap.studies._adequacy._simulate import Progress, simulate
@@ -29,7 +29,7 @@ def verify(
 
     `low` and `high` hold for all seasons at once with probability 0.999, and `agrees` says whether
     the plan's own figure lies between them. By default each season draws as many `days` as take
-    some seconds. A case with a record or with units is simulated hour by hour, as by `assess`.
+    some seconds. A case with a record, units or regions is simulated hour by hour, as by `assess`.
     Where its own figure is approximate, it agrees unless the risk is surely over 1.25 times that.
     """
     if plan.status != "optimal":
@@ -39,7 +39,7 @@ def verify(
     case, claimed = plan.case, plan.reliability
     achieved, error = claimed["achieved"].to_numpy(), claimed["error"].to_numpy()
     tail = (1 - CONFIDENCE) / (2 * len(achieved))
-    if case.record is None and case.units is None:
+    if case.record is None and case.units is None and case.network is None:
         drawn, covered, low, high = _draw_errors(plan, days, seed, tail)
     else:
         drawn, covered, low, high = _simulate_days(plan, days, seed, tail, progress)
@@ -74,15 +74,15 @@ def approximations(case: Case, capacity_mw: np.ndarray) -> list[str]:
 
 
 def _workable_mw(plan: Plan) -> np.ndarray:
-    # From the plants' rows, so that the check covers the tables that are handed on.
-    slots = len(plan.case.calendar.hours)
-    return np.asarray(plan.dispatch["workable_mw"].to_numpy().reshape(slots, -1).sum(axis=1))
+    """(regions, N) from the plants' rows, so that the check covers the tables handed on."""
+    by_plant = plan.dispatch["workable_mw"].to_numpy().reshape(len(plan.case.calendar.hours), -1)
+    return np.asarray(plant_regions(plan.case) @ by_plant.T)
 
 
 def _draw_errors(plan: Plan, days: int | None, seed: int, tail: float) -> tuple[np.ndarray, ...]:
     """Draw independent days in NumPy, and give Clopper-Pearson limits."""
     calendar, demand = plan.case.calendar, plan.case.demand
-    spare = _workable_mw(plan) - demand.forecast_mw + MET_WITHIN * demand.forecast_mw.max()
+    spare = _workable_mw(plan)[0] - demand.forecast_mw + MET_WITHIN * demand.forecast_mw.max()
     risk = np.maximum(1 - plan.reliability["achieved"].to_numpy(), 1e-7)
     most = max(_MOST_NUMBERS // len(spare), _LEAST_DAYS)
     wanted = (_SHORT_DAYS_WANTED / risk).round(-3).clip(_LEAST_DAYS, most)
@@ -90,7 +90,7 @@ def _draw_errors(plan: Plan, days: int | None, seed: int, tail: float) -> tuple[
 
     rng, covered = np.random.default_rng(seed), np.zeros(len(drawn), int)
     for block, count in enumerate(drawn):
-        slots, mixing = calendar.slots(block), risk_of(plan.case).mixing(block)
+        slots, mixing = calendar.slots(block), risk_of(plan.case).mixing(block)[:, 0]
         batch = _NUMBERS_AT_ONCE // len(mixing)
         for done in range(0, count, batch):
             errors = rng.standard_normal((min(batch, count - done), len(mixing))) @ mixing
@@ -105,13 +105,15 @@ def _draw_errors(plan: Plan, days: int | None, seed: int, tail: float) -> tuple[
 def _simulate_days(
     plan: Plan, days: int | None, seed: int, tail: float, progress: Progress | None
 ) -> tuple[np.ndarray, ...]:
-    case = plan.case
+    case, periods = plan.case, len(plan.case.calendar.periods)
+    sizes = [plan.builds["capacity_mw"], plan.builds["capacity_mwh"]]
+    sizes += [plan.lines["capacity_mw"]] if case.network else []
+    fleet = Fleet(*(size.to_numpy().reshape(periods, len(size) // periods).T for size in sizes))
     if case.record is None:
-        chronicles = schedule_chronicles(case, _workable_mw(plan), plan._outcome.supply.ready_mw)
+        ready = plan._outcome.supply.ready_mw
+        chronicles = schedule_chronicles(case, fleet, _workable_mw(plan), ready)
     else:
-        shape = len(case.calendar.periods), -1
-        sizes = (plan.builds[name].to_numpy() for name in ("capacity_mw", "capacity_mwh"))
-        chronicles = fleet_chronicles(case, *(size.reshape(shape).T for size in sizes))
+        chronicles = fleet_chronicles(case, fleet)
     in_sample = np.concatenate([np.bincount(chronicle.days.season) for chronicle in chronicles])
     samples = days and max(math.ceil(days / in_sample.min()), 2)
     runs = simulate(chronicles, samples, seed, progress)

@@ -92,6 +92,14 @@ class NormalAdequacy(Adequacy):
         )
         return solve(fixed, rule=case.rule, max_iterations=0)
 
+    def faced_by(
+        self, region: int, block: int, workable_mw: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the margin and its deviation in each zone, as a region's stores see them."""
+        slots = self.case.calendar.slots(block)
+        spare = workable_mw.sum(axis=0) - self.case.demand.forecast_mw[slots]
+        return spare, np.hypot(self.std_mw[slots], self.tables[block].std)
+
     def rescheduled(self, free: np.ndarray) -> "NormalAdequacy":
         """Give the stores and hydro in `free` (P, B) a safer schedule, wherever there is one."""
         workable = rescheduled(self, free)

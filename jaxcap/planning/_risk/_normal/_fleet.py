@@ -1,5 +1,7 @@
 """A fleet under normal errors: the schedule of its stores, and what one more MW of a plant does."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import special
 
@@ -9,10 +11,15 @@ from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._normal._schedule import Reservoir, StressDay
 from jaxcap.planning._risk._outages import DENSITY, TAIL
 
+if TYPE_CHECKING:
+    from jaxcap.planning._risk._normal._adequacy import NormalAdequacy
+
 # A fleet whose margins are all wider than this many deviations is judged as if one were not.
 _WIDEST_SCORE = 6.0
 _SLIGHT = 1e-7  # a block's share of the weight, below which it is passed over
 _DRAWS = 4_000
+# Where nothing is random, this share of the peak as a deviation makes the tightest zone count.
+_LEAST_STD = 1e-4
 
 
 def limited_plants(case: Case) -> np.ndarray:
@@ -23,8 +30,7 @@ def limited_plants(case: Case) -> np.ndarray:
 def _deviations(truth: Adequacy) -> np.ndarray:
     block = truth.case.calendar.slot_block
     outage = np.array([table.std for table in truth.tables])[block]
-    # Where nothing is random, a small deviation makes the tightest zone count.
-    return np.hypot(truth.std_mw, outage).clip(1e-4 * truth.peak_mw)
+    return np.hypot(truth.std_mw, outage).clip(_LEAST_STD * truth.peak_mw)
 
 
 def _day(truth: Adequacy, block: int) -> StressDay:
@@ -45,16 +51,20 @@ def _reservoir(truth: Adequacy, plant: int, block: int) -> Reservoir:
     )
 
 
-def rescheduled(truth: Adequacy, free: np.ndarray) -> np.ndarray:
+def rescheduled(truth: "NormalAdequacy", free: np.ndarray) -> np.ndarray:
     """Return workable capacity (P, N), with the safest schedule for the plants `free` (P, B)."""
     calendar, workable = truth.case.calendar, truth.supply.workable_mw.copy()
     free = free & limited_plants(truth.case)
     free &= truth.supply.fleet.capacity_mw[:, calendar.block_period] > 0
     for block in np.flatnonzero(free.any(axis=0)).tolist():
-        plants, slots = free[:, block], calendar.slots(block)
-        spare = workable[~plants, slots].sum(axis=0) - truth.case.demand.forecast_mw[slots]
-        reservoirs = [_reservoir(truth, plant, block) for plant in np.flatnonzero(plants).tolist()]
-        workable[plants, slots] = _day(truth, block).schedule(spare, reservoirs)
+        slots, region = calendar.slots(block), truth.case.plant_region
+        for own in np.unique(region[free[:, block]]).tolist():
+            plants = np.flatnonzero(free[:, block] & (region == own))
+            workable[plants, slots] = 0
+            spare, std = truth.faced_by(own, block, workable[:, slots])
+            reservoirs = [_reservoir(truth, plant, block) for plant in plants.tolist()]
+            day = StressDay(calendar.hours[slots], std.clip(_LEAST_STD * truth.peak_mw))
+            workable[plants, slots] = day.schedule(spare, reservoirs)
     return workable
 
 

@@ -87,11 +87,6 @@ class NormalRisk(Risk):
         assert isinstance(basis, NormalAdequacy)
         return fit_normals(basis, self.gives_up)
 
-    def mixing(self, block: int) -> np.ndarray:
-        demand, slots = self.case.demand, self.case.calendar.slots(block)
-        values, vectors = np.linalg.eigh(demand.correlation[block])
-        return (vectors * np.sqrt(values.clip(0))).T * demand.std_mw[slots]
-
     def simpler_cases(self) -> Iterator[tuple[str, Case]]:
         yield "independent", self.with_correlation(0.0, equal=True)
 

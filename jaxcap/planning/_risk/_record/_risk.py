@@ -103,9 +103,6 @@ class RecordRisk(Risk):
         pairs = zip(periods, earlier, strict=True)
         return [choose_days(basis, k, claims, self.gives_up) for k, claims in pairs]
 
-    def mixing(self, block: int) -> np.ndarray:
-        return self.case.demand.std_mw[None, self.case.calendar.slots(block)]
-
     def simpler_cases(self) -> Iterator[tuple[str, Case]]:
         if self.case.units is not None:
             yield "mean_outages", dataclasses.replace(self.case, units=None)

@@ -45,7 +45,7 @@ class RegionalNormalAdequacy(RegionalAdequacy, NormalAdequacy):
         return cuts_of(case).regions @ spare + self.imports_mw[:, case.calendar.slot_period]
 
     @cached_property
-    def _deviations(self) -> np.ndarray:
+    def deviations(self) -> np.ndarray:
         return set_deviations(self.case)
 
     @cached_property
@@ -54,10 +54,25 @@ class RegionalNormalAdequacy(RegionalAdequacy, NormalAdequacy):
         regions, slots = cuts_of(self.case).regions, self.case.calendar.slots
         return np.hstack(
             [
-                outages.scores(regions, self.margins[:, slots(b)], self._deviations[:, slots(b)])
+                outages.scores(regions, self.margins[:, slots(b)], self.deviations[:, slots(b)])
                 for b, outages in enumerate(self.outages)
             ]
         )
+
+    def faced_by(
+        self, region: int, block: int, workable_mw: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """In each zone, those of the tightest set that the region is in."""
+        case, slots = self.case, self.case.calendar.slots(block)
+        sets = cuts_of(case).regions[:, region]
+        inside = cuts_of(case).regions[sets]
+        change = inside[:, case.plant_region] @ (workable_mw - self.supply.workable_mw[:, slots])
+        spare, outage = self.margins[sets, slots] + change, inside @ self.outages[block].variance
+        std = np.sqrt(self.deviations[sets, slots] ** 2 + outage[:, None])
+        if not sets.any():
+            return np.zeros(spare.shape[1]), np.zeros(spare.shape[1])
+        tightest = (spare / std.clip(1e-9)).argmin(axis=0), np.arange(spare.shape[1])
+        return spare[tightest], std[tightest]
 
     @cached_property
     def _set_tables(self) -> Callable[[int], list[OutageTable]]:
@@ -77,7 +92,7 @@ class RegionalNormalAdequacy(RegionalAdequacy, NormalAdequacy):
         weight = calendar.days[block] if measure == "days" else calendar.yearly_hours[slot]
         terms = (
             values[:, None]
-            for values in (self.margins[cut, slot], self._deviations[cut, slot], weight)
+            for values in (self.margins[cut, slot], self.deviations[cut, slot], weight)
         )
         what, gain = SHORTFALL if measure == "mwh" else TAIL, cuts_of(self.case).share[cut]
         return Events(what, self.peak_mw, laws, law, block, gain, *terms)
