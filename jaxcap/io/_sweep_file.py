@@ -7,6 +7,7 @@ from typing import Any
 from jaxcap._errors import InputError
 from jaxcap.io._case._faults import Faults, suggest
 from jaxcap.io._case._source import _read_toml
+from jaxcap.io._case._units._spellings import spellings_of
 from jaxcap.io._stored._sweep_folder import SWEEP_FORMAT
 from jaxcap.io._tables._read import key
 from jaxcap.planning import YEARLY_TARGETS
@@ -19,6 +20,20 @@ _ARGUMENTS = (
     "value_of_lost_load",
     "scenarios",
 )
+# The input that scales a column, for each of the column's spellings.
+_FACTORS = {
+    spelling.name: factor
+    for column, factor in {
+        "price_per_mj": "fuel_price",
+        "mean_mw": "demand",
+        "std_mw": "deviation",
+        "investment_cost": "investment_cost",
+        "overnight_cost": "investment_cost",
+        "investment_cost_per_mwh": "investment_cost",
+        "overnight_cost_per_mwh": "investment_cost",
+    }.items()
+    for spelling in spellings_of(column)
+}
 
 
 def read_sweep_file(path: Path) -> dict[str, Any]:
@@ -44,7 +59,15 @@ def read_sweep_file(path: Path) -> dict[str, Any]:
     for label in scenarios:
         if key(label) in _ARGUMENTS:
             raise InputError(f"{path}, key scenarios.{label}: it belongs above [scenarios].")
-    return arguments | {"scenarios": dict(_flatten(scenarios))}
+    varied = dict(_flatten(scenarios))
+    for label in varied:
+        name = key(label.partition(".")[0])
+        if (instead := _FACTORS.get(name, name)) != name:
+            raise InputError(
+                f"{path}, key scenarios.{label}: a scenario gives a factor on the case's values, "
+                f"whatever their unit. Vary {instead}, with values such as [0.8, 1, 1.2]."
+            )
+    return arguments | {"scenarios": varied}
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

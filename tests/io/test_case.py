@@ -43,7 +43,7 @@ def test_defaults(tmp_path):
 
 def test_a_specific_row_overrides_a_general_one_whole(tmp_path):
     fuels = """
-        fuel,period,season,price_per_mj,limit_mj
+        fuel,period,season,price_per_gj,limit_mj
         coal,2035,summer,4,
         coal,,,1,50
         coal,2035,,3,50
@@ -51,7 +51,7 @@ def test_a_specific_row_overrides_a_general_one_whole(tmp_path):
         oil,,summer,6,
         oil,,winter,5,"""
     case = make(tmp_path, RICH, fuels=fuels)
-    assert case.fuels.price_per_mj.tolist() == [[1, 1, 3, 4], [1] * 4, [5, 6, 5, 6]]
+    assert (1000 * case.fuels.price_per_mj).tolist() == [[1, 1, 3, 4], [1] * 4, [5, 6, 5, 6]]
     assert case.fuels.limit_mj[0].tolist() == [50, 50, 50, np.inf]
     (warning,) = case.warnings
     assert warning.startswith("fuels.csv, row 2, column limit_mj: is blank")

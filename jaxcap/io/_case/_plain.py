@@ -5,6 +5,7 @@ import math
 from typing import TYPE_CHECKING
 
 from jaxcap.io._case._schema import FORMAT, SCHEMAS, WEATHER, Schema
+from jaxcap.io._case._units._spellings import name_of, spellings_in
 from jaxcap.io._tables._read import Table, key
 
 if TYPE_CHECKING:
@@ -30,9 +31,10 @@ def plain_copy(source: "Source") -> bytes:
 
 def plain_columns(table: Table, schema: Schema, decimal: str | None) -> dict[str, list[str]]:
     """Return the named columns, with numbers in full and a decimal point. Faults stay as text."""
-    columns = {}
-    for position, (name, cells) in enumerate(zip(table.keys, table.columns, strict=True)):
-        if name in schema.numbers:
+    columns, numeric = {}, spellings_in(schema)
+    for position, cells in enumerate(table.columns):
+        name = name_of(table.header[position], schema)
+        if name in numeric:
             values = table.numbers(position, decimal=decimal, percent=True)[0].tolist()
             columns[name] = [
                 repr(value).removesuffix(".0") if math.isfinite(value) else str(cell)

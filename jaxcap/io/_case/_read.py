@@ -26,6 +26,7 @@ from jaxcap.io._case._schema import (
 )
 from jaxcap.io._case._settings import read_settings
 from jaxcap.io._case._source import Source, open_case
+from jaxcap.io._case._units import _money, _physics
 from jaxcap.planning import MAX_REGIONS, Case, Demand
 
 
@@ -79,7 +80,18 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     case = load.complete(case, grid)
     if faults.errors:
         raise faults.error()
+    _warn_of_units(case, tables)
     return dataclasses.replace(case, warnings=tuple(dict.fromkeys(faults.warnings)))
+
+
+def _warn_of_units(case: Case, tables: dict[str, CaseTable]) -> None:
+    plants = tables["plants"]
+    existing = ~case.plants.new[plants.codes["plant"]]
+    _physics.warn_of_heat_rates(plants)
+    _physics.warn_of_emissions(tables["fuels"])
+    _physics.warn_of_deviations(tables["demand"])
+    _physics.warn_of_sizes(plants, existing, float(case.demand.mean_mw.max()))
+    _money.warn_of_costs(tables, case.currency)
 
 
 def _first_region(demand: Demand) -> Demand:

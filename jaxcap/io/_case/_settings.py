@@ -49,6 +49,7 @@ _CORRELATION_KEYS: dict[str, Check] = {
     "regions": (lambda value: is_number(value) and -1 <= value <= 1, "from -1 to 1"),
     "notes": _TEXT,
 }
+_SHARES = ("reliability", "unserved_share", "discount_rate", "rho", "regions")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -120,10 +121,20 @@ def _checked(
         holds, wanted = checks[name]
         if isinstance(value, str) and checks[name] is not _TEXT:
             value = value.strip().lower()
+            if name in _SHARES and value.endswith("%"):
+                value = _percentage(value)
         if holds(value):
             values[name] = value
         else:
             quoted = isinstance(value, str) and value.replace(".", "").isdigit()
             hint = " Write numbers without quotes." if quoted else ""
-            faults.errors.append(f"{where}{label}: must be {wanted}, got {value!r}.{hint}")
+            faults.errors.append(f"{where}{label}: must be {wanted}, got {given[label]!r}.{hint}")
     return values
+
+
+def _percentage(text: str) -> float | str:
+    """Shift the digits, as 99.9 / 100 is not quite 0.999."""
+    try:
+        return float(text.removesuffix("%").strip().replace(",", ".") + "e-2")
+    except ValueError:
+        return text

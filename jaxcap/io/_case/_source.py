@@ -12,6 +12,7 @@ from jaxcap._errors import InputError
 from jaxcap.io._case._faults import Faults
 from jaxcap.io._case._plain import plain_copy
 from jaxcap.io._case._schema import REPLACED_BY_WEATHER, SCHEMAS, WEATHER, WEATHER_COLUMNS
+from jaxcap.io._case._units._stated import check_stated_units
 from jaxcap.io._tables._large import read_long_table
 from jaxcap.io._tables._numbers import parse_number
 from jaxcap.io._tables._read import Sheet, Table, key, read_bytes, read_sheets, read_table
@@ -62,6 +63,9 @@ def open_case(path: Path, faults: Faults) -> Source:
         source = _open_workbook(path, faults)
     if WEATHER in source.tables:
         _keep_one_kind_of_load(source, faults)
+    currency = next((v for k, v in (source.settings or {}).items() if key(k) == "currency"), "")
+    for name, table in source.tables.items():
+        source.tables[name] = table and check_stated_units(table, name, str(currency), faults)
     for name in source.required:
         if name not in source.tables:
             other = f" A case needs it, or a record in {source.table_name.format(WEATHER)}."

@@ -9,6 +9,7 @@ from jaxcap._errors import InputError
 from jaxcap.io._atomic import recover, write_files
 from jaxcap.io._case._labels import fold, tidy
 from jaxcap.io._case._schema import FORMAT, SCHEMAS, WEATHER
+from jaxcap.io._case._units._stated import without_unit_row
 from jaxcap.io._stored._starter import starter_plants
 from jaxcap.io._tables._read import Table, key, read_bytes, read_table
 from jaxcap.io._tables._text import decode
@@ -126,7 +127,8 @@ def table_of(folder: Path, name: str) -> Table | None:
     path = file_of(folder, f"{name}.csv")
     encoding = _settings(folder).get("encoding")
     try:
-        return read_table(path, SCHEMAS[name].columns, encoding=encoding and str(encoding))
+        table = read_table(path, SCHEMAS[name].columns, encoding=encoding and str(encoding))
+        return without_unit_row(table, name)
     except InputError:
         return None  # absent or unreadable: the check after the fit will tell
 

@@ -30,6 +30,11 @@ class PackedColumn(Sequence[str]):
         piece = int(np.searchsorted(self.starts, index, side="right")) - 1
         return unpack(self.pieces[piece])[index - self.starts[piece]]
 
+    def without_first(self) -> "PackedColumn":
+        first, *others = self.pieces
+        rest = first.partition("\n")[2] if isinstance(first, str) else first[1:]
+        return PackedColumn([rest, *others], (self.starts - 1).clip(0))
+
     def is_blank(self) -> bool:
         return all(not p.strip() if isinstance(p, str) else np.isnan(p).all() for p in self.pieces)
 

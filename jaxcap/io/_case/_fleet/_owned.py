@@ -85,9 +85,8 @@ def investment(
     table: CaseTable, rows: np.ndarray, suffix: str, annuity: np.ndarray, new: np.ndarray
 ) -> np.ndarray:
     yearly, overnight = f"investment_cost{suffix}", f"overnight_cost{suffix}"
-    table.flag(
-        (table[yearly] > 0) & (table[overnight] > 0), overnight, f"give it or {yearly}, not both."
-    )
+    both = (table[yearly] > 0) & (table[overnight] > 0)
+    table.flag(both, overnight, lambda row: f"give it or {table.spelled(yearly)[row]}, not both.")
     unpaid = new[:, None] & (table.at(rows, overnight) > 0) & (annuity == 0)
     table.flag(table.mask(rows[unpaid]), overnight, "needs a lifetime_years or an interest_rate.")
     return table.at(rows, yearly) + annuity * table.at(rows, overnight)

@@ -9,6 +9,7 @@ from jaxcap.io._case._faults import suggest
 from jaxcap.io._case._fleet._owned import check_status, investment, read_owned, warn_if_free
 from jaxcap.io._case._labels import Axis
 from jaxcap.io._case._rows import CaseGrid, CaseTable
+from jaxcap.io._case._units._spellings import EFFICIENCY, HEAT_RATE
 from jaxcap.planning import Asset, Calendar, Fuels, Plants
 
 Tables = Mapping[str, CaseTable]
@@ -21,10 +22,14 @@ def check_plant_rows(tables: Tables, axes: Mapping[str, Axis]) -> tuple[np.ndarr
     table.flag(
         existing & np.isinf(table["capacity_mw"]), "capacity_mw", "an existing plant needs one."
     )
-    fuelled, heat = table.given("fuels"), "heat_rate_mj_per_mwh"
+    fuelled, heat = table.given("fuels"), HEAT_RATE
     table.flag(fuelled & ~table.given(heat), heat, "a plant that burns fuel needs one.")
-    table.flag(~fuelled & (table[heat] > 0), "fuels", "is blank, so fuel is free.", warn=True)
     stores = np.append(_listed(tables["storage"], axes), [False, False])
+    efficient = table.given(heat) & (table.spelled(heat) == EFFICIENCY)
+    lossy = (table[heat] > 0) & ~(efficient & (table.written(heat) == 1))
+    misplaced = lossy & efficient & stores[table.codes["plant"]]
+    table.flag(misplaced, heat, f"a store's efficiency belongs in {tables['storage'].name}.")
+    table.flag(~fuelled & lossy, "fuels", "is blank, so fuel is free.", warn=True)
     table.flag(fuelled & stores[table.codes["plant"]], "fuels", "storage burns no fuel.")
     following = table.given("profile") & stores[table.codes["plant"]]
     table.flag(following, "profile", "storage follows no profile.")
@@ -89,7 +94,7 @@ def read_plants(
         in_service=owned.in_service,
         lifetime_years=owned.lifetime_years,
         burns=burns[rows].transpose(0, 2, 1),
-        heat_rate=np.nan_to_num(table.at(rows, "heat_rate_mj_per_mwh")),
+        heat_rate=np.nan_to_num(table.at(rows, HEAT_RATE)),
         variable_cost=table.at(rows, "variable_cost"),
         reserve_cost=table.at(rows, "reserve_cost"),
         efficiency=storage.at(stores, "efficiency"),
