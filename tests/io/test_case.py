@@ -236,3 +236,16 @@ def test_damage_gives_a_case_or_an_input_error(tmp_path_factory, data):
         assert ".csv" in str(error)
     else:
         assert np.isfinite([case.demand.mean_mw, case.plants.output_share.sum(axis=0)]).all()
+
+
+def test_a_guessed_code_page_is_named_below_the_faults_that_it_may_cause(tmp_path):
+    write(tmp_path, plants=f"{PLANT}\nÎle,existing,200")
+    text = "plant,availability,notes\nÎle,1,".encode() + "café".encode("cp1252")
+    (tmp_path / "availability.csv").write_bytes(text)
+    with pytest.raises(InputError, match=r"is not in plants.csv.*\n.*was read as cp1252"):
+        read_case(tmp_path)
+
+
+def test_files_that_were_copied_with_their_code_fence(tmp_path):
+    fenced = {"settings": f"```toml\n{PLAIN}\n```", "plants": f"```csv\n{ONE_ZONE['plants']}\n```"}
+    assert_same(make(tmp_path, **fenced), make(tmp_path, settings=PLAIN))

@@ -172,6 +172,7 @@ def test_rows_of_units_that_agree_with_the_names_change_nothing(tmp_path):
         "periods": ",a,t CO2/yr,€/t",
         "outages": ",,p.u.,0-1",
         "hydro": ",MWh/day,MWh",
+        "storage": ",,-,-,€",
     }
     case = make(tmp_path, RICH, **{name: with_units(RICH[name], u) for name, u in units.items()})
     clean = make(tmp_path, RICH)
@@ -206,6 +207,8 @@ def test_a_row_of_units_in_a_record(tmp_path, monkeypatch, large):
         monkeypatch.setattr(_large, "LARGE_BYTES", 0)
     case = make(tmp_path, RECORD, weather=with_units(RECORD["weather"], "UTC,MW,p.u."))
     np.testing.assert_equal(case.record.load_mw, [100 + np.arange(24)])
+    extra = RECORD["weather"].replace("wind", "wind,temperature")
+    assert make(tmp_path, RECORD, weather=with_units(extra, ",MW,-,°C")).record is not None
     wrong = with_units(RECORD["weather"], ",GW,")
     assert "column load_mw: the row of units says 'GW'" in faults(tmp_path, RECORD, weather=wrong)
 

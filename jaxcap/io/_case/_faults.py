@@ -15,6 +15,12 @@ class Faults:
     def __init__(self) -> None:
         self.errors: list[str] = []
         self.warnings: list[str] = []
+        self._doubts: list[str] = []
+
+    def doubt(self, warning: str) -> None:
+        """Add a warning that is also shown below any errors, since it may be their cause."""
+        self.warnings.append(warning)
+        self._doubts.append(warning)
 
     def each(
         self,
@@ -32,7 +38,7 @@ class Faults:
     def error(self) -> InputError:
         errors = list(dict.fromkeys(self.errors))
         heading = [f"The case has {len(errors)} faults:"] if len(errors) > 1 else []
-        return InputError("\n  ".join(heading + errors))
+        return InputError("\n  ".join(heading + errors + self._doubts))
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

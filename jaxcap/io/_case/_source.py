@@ -2,29 +2,24 @@
 
 import dataclasses
 import difflib
-import re
-import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from jaxcap._errors import InputError
 from jaxcap.io._case._faults import Faults
+from jaxcap.io._case._keys import read_key_sheet, read_toml
 from jaxcap.io._case._plain import plain_copy
 from jaxcap.io._case._schema import REPLACED_BY_WEATHER, SCHEMAS, WEATHER, WEATHER_COLUMNS
 from jaxcap.io._case._units._stated import check_stated_units
 from jaxcap.io._tables._large import read_long_table
-from jaxcap.io._tables._numbers import parse_number
 from jaxcap.io._tables._read import Sheet, Table, key, read_bytes, read_sheets, read_table
-from jaxcap.io._tables._text import decode
-from jaxcap.io._tables._workbook import Valueless
 
 # Not part of the model, but results keep a copy: a backtest needs to know how demand was fitted,
 # and with a record the rest of the case.
 _FIT, CASE_COPY = ATTACHMENTS = ("fit.json", "solved-case.json")
 _COLUMNS = {name: schema.columns for name, schema in SCHEMAS.items()} | {WEATHER: WEATHER_COLUMNS}
 _LINES = "lines"
-_TEXT_SETTINGS = ("name", "currency", "notes")
 
 
 @dataclasses.dataclass
@@ -63,9 +58,7 @@ def open_case(path: Path, faults: Faults) -> Source:
         source = _open_workbook(path, faults)
     if WEATHER in source.tables:
         _keep_one_kind_of_load(source, faults)
-    currency = next((v for k, v in (source.settings or {}).items() if key(k) == "currency"), "")
-    for name, table in source.tables.items():
-        source.tables[name] = table and check_stated_units(table, name, str(currency), faults)
+    _check_units(source, faults)
     for name in source.required:
         if name not in source.tables:
             other = f" A case needs it, or a record in {source.table_name.format(WEATHER)}."
@@ -74,6 +67,15 @@ def open_case(path: Path, faults: Faults) -> Source:
     if WEATHER in source.tables:
         source.attachments[CASE_COPY] = plain_copy(source)
     return source
+
+
+def _check_units(source: Source, faults: Faults) -> None:
+    given = {key(name): value for name, value in (source.settings or {}).items()}
+    currency, plants = str(given.get("currency", "")), source.tables.get("plants")
+    columns = dict(zip(plants.keys, plants.columns, strict=True)) if plants else {}
+    profiles = set(map(key, columns.get("profile", ())))
+    for name, table in source.tables.items():
+        source.tables[name] = table and check_stated_units(table, name, currency, profiles, faults)
 
 
 def _keep_one_kind_of_load(source: Source, faults: Faults) -> None:
@@ -107,7 +109,7 @@ def _open_folder(folder: Path, toml: Path | None, faults: Faults) -> Source:
         raise InputError(f"{folder} holds no case: it has no case.toml, demand.csv or plants.csv.")
     source = Source(folder.resolve().name, toml.name if toml else "case.toml", "{}.csv")
     try:
-        source.settings = _read_toml(toml, faults)
+        source.settings = read_toml(toml, faults)
     except InputError as error:
         faults.errors.append(str(error))
     given = {key(name): value for name, value in (source.settings or {}).items()}
@@ -118,20 +120,6 @@ def _open_folder(folder: Path, toml: Path | None, faults: Faults) -> Source:
     _add_lines(source, stems, faults, lambda file, to: _read(sheets[file], _LINES, to, encoding))
     source.attachments = {f.name: read_bytes(f) for f in files if f.name == _FIT}
     return source
-
-
-def _read_toml(path: Path | None, faults: Faults) -> dict[str, Any]:
-    if path is None:
-        raise InputError("case.toml is missing.")
-    text, code_page = decode(read_bytes(path), path.name)
-    if code_page:
-        faults.warnings.append(f"{path.name} is not Unicode, and was read as {code_page}.")
-    try:
-        return tomllib.loads(re.sub(r"\r\n?", "\n", text).replace("\u00a0", " "))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path.name}: {error}. Text needs straight quotes, and numbers a decimal point."
-        ) from None
 
 
 def _open_workbook(path: Path, faults: Faults) -> Source:
@@ -145,36 +133,11 @@ def _open_workbook(path: Path, faults: Faults) -> Source:
     if settings is None:
         faults.errors.append(f"{source.settings_name} is missing. It holds the keys of case.toml.")
     else:
-        source.settings = _sheet_settings(settings, faults)
+        source.settings = read_key_sheet(settings, faults)
     for name, title in _choose(stems, faults, _COLUMNS.keys() - {_LINES}).items():
         source.tables[name] = _read(sheets[title], name, faults)
     _add_lines(source, stems, faults, lambda title, to: _read(sheets[title], _LINES, to))
     return source
-
-
-def _sheet_settings(sheet: Sheet, faults: Faults) -> dict[str, Any]:
-    """Read rows of key and value. The keys of [correlation] are written correlation.kind."""
-    settings: dict[str, Any] = {}
-    for cells, row in zip(sheet.cells, sheet.rows, strict=True):
-        label, *values = filter(None, cells)
-        name = key(label)
-        if not values or name in ("key", "setting"):
-            continue
-        value: Any = values[0]
-        if isinstance(value, Valueless):
-            faults.errors.append(f"{sheet.name}, row {row}, key {label}: {value.fault}.")
-            continue
-        if name not in _TEXT_SETTINGS:
-            numbers = (parse_number(value, mark, percent=True) for mark in ".,")
-            value = next((number for number in numbers if number is not None), value)
-        group, _, inner = name.partition("_")
-        table = settings
-        if group == "correlation" and inner and isinstance(settings.setdefault(group, {}), dict):
-            table, name = settings[group], inner
-        if name in table:
-            faults.errors.append(f"{sheet.name}, row {row}: {label} appears twice.")
-        table[name] = value
-    return settings
 
 
 def load_regions(record: Table | None) -> dict[int, str]:
@@ -240,7 +203,7 @@ def _read(
         faults.errors.append(str(error))
         return None
     if table.code_page:
-        faults.warnings.append(
+        faults.doubt(
             f"{table.name} is not Unicode, and was read as {table.code_page}. If names look "
             'wrong, name its encoding in case.toml: encoding = "cp1250", say.'
         )

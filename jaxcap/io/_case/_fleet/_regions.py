@@ -28,6 +28,11 @@ class RegionalRows:
             return None
         owned = read_owned(table, grid, calendar, self._new, "line")
         warn_if_free(table, owned, self._new[:, None], "line")
+        if alone := [name for code, name in enumerate(regions) if code not in self._ends]:
+            table.faults.warnings.append(
+                f"{table.name} has no line to {', '.join(alone)}. A region without one must meet "
+                "its load alone."
+            )
         lines = Lines(
             names=self._axes["line"].names,
             ends=self._ends,

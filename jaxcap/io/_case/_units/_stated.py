@@ -5,7 +5,7 @@ A column's name says its unit, so these are only checked against it.
 
 import dataclasses
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from jaxcap.io._case._faults import Faults
 from jaxcap.io._case._schema import SCHEMAS, WEATHER
@@ -28,6 +28,7 @@ _NO_UNIT = re.compile(
     re.IGNORECASE,
 )
 _FOREIGN = re.compile(r"(?<![a-z])(kWh?|GWh?|GJ|MMBtu|Btu)(?![a-z])", re.IGNORECASE)
+_NUMBER = re.compile(r"(?!0-1)[-+\d.,eE ]*\d[ %]*")
 _PERCENT = 0.01
 
 
@@ -42,9 +43,16 @@ def without_unit_row(table: Table, name: str) -> Table:
     return dataclasses.replace(table, columns=columns, rows=table.rows[1:])
 
 
-def check_stated_units(table: Table, name: str, currency: str, faults: Faults) -> Table:
-    """Report stated units that are not the columns' own, and return the rows of data."""
+def check_stated_units(
+    table: Table, name: str, currency: str, profiles: Collection[str], faults: Faults
+) -> Table:
+    """Report stated units that are not the columns' own, and return the rows of data.
+
+    Of a record's columns, only the loads and the keys in `profiles` count.
+    """
     spellings, data = _numeric_columns(table, name), without_unit_row(table, name)
+    if name == WEATHER:
+        spellings = {c: s for c, s in spellings.items() if s.written != SHARE or s.name in profiles}
     for position, spelling in spellings.items():
         cells, header = data.columns[position], table.header[position]
         text = "" if data is table else table.columns[position][0]
@@ -76,12 +84,11 @@ def _has_unit_row(table: Table, numeric: Mapping[int, Spelling]) -> bool:
         return False
     first = {c: cells[0] for c, cells in enumerate(table.columns) if table.keys[c] != "notes"}
     units = [first.pop(position) for position in numeric]
+    words = [cell for cell in units if cell not in ("", "1")]  # 1 is also the unit of a share
     return (
-        any(map(parse_unit, units))
-        and not any(
-            re.fullmatch(r"(?!0-1)[-+\d.,eE ]*\d[ %]*", cell) for cell in units if cell != "1"
-        )
-        and any(cell not in ("", "1") for cell in units)
+        bool(words)
+        and not any(map(_NUMBER.fullmatch, words))
+        and (any(map(parse_unit, words)) or all(map(_NO_UNIT.fullmatch, words)))
         and all(map(_NO_UNIT.fullmatch, first.values()))
     )
 
@@ -89,7 +96,9 @@ def _has_unit_row(table: Table, numeric: Mapping[int, Spelling]) -> bool:
 def _conflict(text: str, spelling: Spelling, cells: Sequence[str], currency: str) -> str | None:
     unit, own = parse_unit(text), spelling.unit
     if unit is None:
-        if _NO_UNIT.fullmatch(text.strip("()[]")):
+        bare = text.strip("()[] ")
+        is_currency = own.kinds[0] == "money" and bare.casefold() == currency.casefold()
+        if is_currency or (_NO_UNIT.fullmatch(bare) and "/" not in bare.replace("n/a", "")):
             return None
         return (
             f"says {text!r}, which jaxcap does not know. The column is in {spelling.written}: "
