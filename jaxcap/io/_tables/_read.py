@@ -18,7 +18,7 @@ MAX_BYTES = 200_000_000
 HEADER_SEARCH_ROWS = 100
 _VOTERS = 2000  # cells enough to settle a decimal mark
 _TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|合計", re.IGNORECASE)
-_REMARK = re.compile(r"[#*©(]|//|.*:|\S+ \S+ \S+ ")
+_REMARK = re.compile(r"[#*©(`]|//|.*:|\S+ \S+ \S+ ")
 
 
 @functools.lru_cache(maxsize=4096)
