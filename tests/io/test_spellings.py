@@ -115,6 +115,7 @@ def test_each_row_may_use_its_own_spelling(tmp_path):
         ("plants", "plant,status,capacity_gw\na,existing,", "column capacity_gw: an existing"),
         ("plants", "plant,status,capacity_gw\na,new,1e29", "column capacity_gw: is beyond"),
         ("plants", "plant,status,capacity_mw (kW)\na,new,1", "no such column"),
+        ("plants", "plant,status,capacity_mw,heat_rate\na,new,,9", "efficiency (share)"),
         ("plants", "plant,status,capacity_mw,fixed_cost_kw\na,new,,9", "fixed_cost_per_kw"),
         ("plants", "plant,status,capacity_mw,fuels,efficiency\na,new,,gas,", "efficiency: a plant"),
         ("plants", "plant,status,capacity_mw,fuels,efficiency\na,new,,gas,0", "must be above 0"),
@@ -216,7 +217,8 @@ def test_a_row_of_units_in_a_record(tmp_path, monkeypatch, large):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"fuels": ",USD/MMBtu\n" + GAS["fuels"]}, "a line above the header says MMBtu"),
+        ({"fuels": ",USD/MMBtu\n" + GAS["fuels"]}, "a title or comment says MMBtu"),
+        ({"fuels": with_units(GAS["fuels"], "# in USD/MMBtu")}, "a title or comment says MMBtu"),
         ({"outages": "plant,forced_outage_rate (%)\ngas,0.5"}, "is read as a share"),
     ],
 )

@@ -172,7 +172,8 @@ class Cells:
 def _offer(key: str, schema: Schema) -> str:
     """Suggest a column. The nearest name alone might be in another unit than the user's."""
     spellings = spellings_in(schema)
-    hint = suggest(key, schema.columns)
+    begun = [name for name in schema.numbers if name.startswith(f"{key}_")]
+    hint = suggest(key, begun or schema.columns)
     if not hint.endswith("?") and (wider := suggest(key, spellings)).endswith("?"):
         hint = wider
     near = next((one.column for name, one in spellings.items() if repr(name) in hint), None)

@@ -13,7 +13,7 @@ from jaxcap.io._case._plain import plain_copy
 from jaxcap.io._case._schema import REPLACED_BY_WEATHER, SCHEMAS, WEATHER, WEATHER_COLUMNS
 from jaxcap.io._case._units._stated import check_stated_units
 from jaxcap.io._tables._large import read_long_table
-from jaxcap.io._tables._read import Sheet, Table, key, read_bytes, read_sheets, read_table
+from jaxcap.io._tables._read import Sheet, Table, key, read_bytes, read_sheets
 
 # Not part of the model, but results keep a copy: a backtest needs to know how demand was fitted,
 # and with a record the rest of the case.
@@ -194,11 +194,12 @@ def _read(
     columns = _COLUMNS[name]
     try:
         if isinstance(part, Sheet):
-            table = part.table(columns)
+            table = _with_comments(part, columns)
         elif name == WEATHER:
             table = read_long_table(part, columns, encoding=encoding, decimal=decimal)
         else:
-            table = read_table(part, columns, encoding=encoding)
+            sheets = read_sheets(part, columns, encoding=encoding)
+            table = _with_comments(next((s for s in sheets if s.cells), sheets[0]), columns)
     except InputError as error:
         faults.errors.append(str(error))
         return None
@@ -210,3 +211,10 @@ def _read(
     if table.footers:
         faults.warnings.append(f"{table.name}: left out the footer {table.footers[0][:60]!r}.")
     return table
+
+
+def _with_comments(sheet: Sheet, columns: tuple[str, ...]) -> Table:
+    """Count comments among the titles, since either may state a unit."""
+    table = sheet.table(columns)
+    comments = [row[0] for row in sheet.cells if row[0].startswith("#") and not any(row[1:])]
+    return dataclasses.replace(table, titles=table.titles + comments)

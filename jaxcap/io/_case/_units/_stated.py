@@ -125,7 +125,7 @@ def _foreign_titles(table: Table, spellings: Mapping[int, Spelling]) -> Iterator
     for title in table.titles:
         if stray := [unit for unit in _FOREIGN.findall(title) if unit.lower() not in used]:
             yield (
-                f"{table.name}: a line above the header says {stray[0]}, but no column's name "
+                f"{table.name}: a title or comment says {stray[0]}, but no column's name "
                 "does. Units are taken from the names alone."
             )
             return
