@@ -65,6 +65,11 @@ def backtest(
     from jaxcap import io, report, studies
 
     stored = io.read_results(results)
+    if "regions" in stored.tables:
+        raise InputError(
+            f"The plan in {results} has regions, and a backtest cannot judge their lines. Fit the "
+            "other years into a copy of the case, and use `jaxcap assess CASE --plan RESULTS`."
+        )
     options = studies.BacktestOptions(
         errors=errors and errors.value,
         growth=_history.parse_share(growth),

@@ -13,6 +13,8 @@ from jaxcap.cli import _history
 from jaxcap.cli._console import print_table, say, warn
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from jaxcap.report import Grid
     from jaxcap.studies import Season
 
@@ -76,6 +78,7 @@ def fit(
     until: _history.Until = None,
     actual: _history.Actual = None,
     forecast: _history.Forecast = None,
+    region: _history.Region = None,
     time: _history.Time = None,
     clock: _history.Clock = None,
     stamps: _history.Stamps = None,
@@ -105,6 +108,8 @@ def fit(
 
 
 def _refuse_idle_options(given: dict[str, Any]) -> None:
+    if given["region"] and given["actual"]:
+        raise InputError("--region names the columns of load, and so does --actual. Give one.")
     if given["errors"] == Errors.weather:
         idle = [n for n in ("follow_curve", "seasons", "weekends", "widen", "forecast") if given[n]]
         idle += ["correlation"] * (given["correlation"] != Correlation.auto)
@@ -118,7 +123,6 @@ def _refuse_idle_options(given: dict[str, Any]) -> None:
 
 def _fit_normal(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":
     from jaxcap.io import read_outline, write_fit
-    from jaxcap.report import fit_grid
     from jaxcap.studies import RECORD_FILE, FitOptions, fit_demand
 
     outline, zones = read_outline(given["out"]), given["zones"]
@@ -137,7 +141,21 @@ def _fit_normal(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":
     fitted = fit_demand(_history.load(given["history"], given), options)
     _history.tell(fitted.notes, fitted.warnings, fitted.suspects, options.keep_suspects)
     done = write_fit(given["out"], fitted.tables, {RECORD_FILE: fitted.record.to_json().encode()})
-    return [fit_grid(fitted.tables["demand"], fitted.tables["seasons"])], done
+    return [_demand_grid(fitted.tables["demand"], fitted.tables["seasons"])], done
+
+
+def _demand_grid(demand: "pd.DataFrame", seasons: "pd.DataFrame") -> "Grid":
+    from jaxcap.report import Grid, fit_grid
+
+    if "region" not in demand:
+        return fit_grid(demand, seasons)
+    columns: dict[str, list[str]] = {"Region": []}
+    for region, own in demand.groupby("region", sort=False):
+        grid = fit_grid(own, seasons)
+        columns["Region"] += [region] * len(grid.columns["Period"])
+        for name, cells in grid.columns.items():
+            columns.setdefault(name, []).extend(cells)
+    return Grid(grid.caption, columns, grid.labels + 1)
 
 
 def _fit_weather(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":

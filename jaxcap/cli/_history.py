@@ -29,7 +29,7 @@ Files = Annotated[
 Timezone = Annotated[str | None, _option("TZ", "Where the load is, such as America/Chicago.")]
 Since = Annotated[str | None, _option("DATE", "The first day to use: 2018-01-01, or 2018.")]
 Until = Annotated[str | None, _option("DATE", "The last day to use: 2017-12-31, or 2017.")]
-Actual = Annotated[str | None, _option("COLUMN", 'The load. "A+B" adds columns, and "*" all.')]
+Actual = Annotated[str | None, _option("COLUMN", 'The load. "A+B" adds columns, and "*" all load.')]
 Forecast = Annotated[str | None, _option("COLUMN", "The forecast, or none.")]
 Profile = Annotated[
     list[str] | None,
@@ -37,6 +37,13 @@ Profile = Annotated[
         "NAME=COLUMN",
         "For a weather record: a share of capacity, or NAME=OUTPUT/CAPACITY with a column or MW "
         "as capacity. Give it once for each profile.",
+    ),
+]
+Region = Annotated[
+    list[str] | None,
+    _option(
+        "NAME=COLUMN",
+        'Keeps a region\'s load apart. Give it once for each, or "*" for every column of load.',
     ),
 ]
 Time = Annotated[str | None, _option("COLUMN", "The stamps or dates.")]
@@ -71,6 +78,8 @@ def load(files: Sequence[Path], arguments: dict[str, Any]) -> "pd.DataFrame":
     """Read the days that a command's `arguments` ask for, and say what was taken."""
     from jaxcap.io import HistoryOptions, load_history
 
+    if arguments.get("region"):
+        return load_with_profiles(files, arguments, {})[0]
     span = _span(arguments)
     history, remarks = load_history(files, HistoryOptions(**reading(arguments)))
     tell(remarks.notes, remarks.doubts)
@@ -84,7 +93,9 @@ def load_with_profiles(
     from jaxcap.io import HistoryOptions, load_weather
 
     span = _span(arguments)
-    history, shares, remarks = load_weather(files, HistoryOptions(**reading(arguments)), profiles)
+    options, regions = HistoryOptions(**reading(arguments)), arguments.get("region") or ()
+    forecasts = arguments["errors"] == "forecast"
+    history, shares, remarks = load_weather(files, options, profiles, regions, forecasts)
     tell(remarks.notes, remarks.doubts)
     return _within(history, *span), {
         name: _within(share, *span, f"Profile {name}") for name, share in shares.items()

@@ -1,5 +1,6 @@
 """Files that invite a wrong reading: which numbers are load, and what lies around the table."""
 
+import shutil
 import sys
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxcap import InputError, read_history
+from jaxcap import InputError, read_case, read_history
 from jaxcap.io import HistoryOptions, load_weather
 from tests.io.histories import day_lines, lines, synthetic_load
 
@@ -297,3 +298,13 @@ def test_parquet_without_the_library_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(InputError, match=r"load\.parquet .*pip install pyarrow"):
         read_history(FILES / "load.parquet")
+
+
+def test_a_case_s_table_may_be_parquet(root, tmp_path):
+    pytest.importorskip("pyarrow")
+    folder = shutil.copytree(root / "configs/paper", tmp_path / "case")
+    demand = pd.read_csv(folder / "demand.csv")
+    demand.assign(mean_mw=demand["mean_mw"] - 1.125).to_parquet(folder / "demand.parquet")
+    as_text = read_case(folder).demand.mean_mw  # of the two, the CSV file holds
+    (folder / "demand.csv").unlink()
+    np.testing.assert_allclose(read_case(folder).demand.mean_mw, as_text - 1.125)

@@ -13,6 +13,7 @@ from jaxcap.io._case._plain import plain_copy
 from jaxcap.io._case._schema import REPLACED_BY_WEATHER, SCHEMAS, WEATHER, WEATHER_COLUMNS
 from jaxcap.io._case._units._stated import check_stated_units
 from jaxcap.io._tables._large import read_long_table
+from jaxcap.io._tables._parquet import table_files
 from jaxcap.io._tables._read import Sheet, Table, key, read_bytes, read_sheets
 
 # Not part of the model, but results keep a copy: a backtest needs to know how demand was fitted,
@@ -102,7 +103,7 @@ def _open_folder(folder: Path, toml: Path | None, faults: Faults) -> Source:
     except OSError as error:
         raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
     toml = toml or next((file for file in files if file.name.lower() == "case.toml"), None)
-    sheets = {file.name: file for file in files if file.suffix.lower() == ".csv"}
+    sheets = table_files(files)
     stems = {name: file.stem for name, file in sheets.items()}
     chosen = _choose(stems, faults, _COLUMNS.keys() - {_LINES})
     if toml is None and not chosen:

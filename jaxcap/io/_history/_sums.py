@@ -51,7 +51,7 @@ def without_total(matches: list[Series], pattern: str, remarks: Remarks) -> list
     named = len(matches) > 1 and words.TOTAL(largest.name)
     # A total may hold losses, or a small area that has no column.
     if total_among(matches) or (named and abs(sum(sizes) - 2 * largest.size) < 0.1 * largest.size):
-        _tell(pattern, [largest], "the sum of the others", named, remarks)
+        _tell(pattern, [largest], "the sum of the others", True, remarks)
         return [series for series in matches if series is not largest]
     if named:
         remarks.doubts.append(f'"{pattern}" adds {largest.name!r} too. Is that a total already?')

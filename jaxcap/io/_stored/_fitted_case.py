@@ -10,7 +10,8 @@ from jaxcap.io._atomic import recover, write_files
 from jaxcap.io._case._labels import fold, tidy
 from jaxcap.io._case._schema import FORMAT, SCHEMAS, WEATHER
 from jaxcap.io._case._units._stated import without_unit_row
-from jaxcap.io._stored._starter import starter_plants
+from jaxcap.io._stored._starter import starter_lines, starter_plants
+from jaxcap.io._tables._parquet import PARQUET
 from jaxcap.io._tables._read import Table, key, read_bytes, read_table
 from jaxcap.io._tables._text import decode
 from jaxcap.io._tables._write import csv_bytes
@@ -64,11 +65,26 @@ def write_fit(
         for name, frame in tables.items()
     }
     files |= extras
-    if not file_of(folder, "plants.csv").exists():
-        files["plants.csv"] = starter_plants({})
-        done.append("plants.csv holds three synthetic plants to start from. Put your own there.")
+    files |= starters(folder, {}, list(dict.fromkeys(tables["demand"].get("region", []))), done)
     files |= settings_for(folder, _TARGET, "correlation.csv", done)
     return replace_files(folder, files, done)
+
+
+def starters(
+    folder: Path, yields: dict[str, float], regions: list[str], done: list[str]
+) -> dict[str, bytes]:
+    """Return synthetic plants, and lines between regions, for a folder that has no plants."""
+    files = {}
+    if not file_of(folder, "plants.csv").exists():
+        files["plants.csv"] = starter_plants(yields, regions)
+        done.append("plants.csv holds synthetic plants to start from. Put your own there.")
+    if regions and not file_of(folder, "lines.csv").exists():
+        if files:
+            files["lines.csv"] = starter_lines(regions)
+            done.append("lines.csv joins each region to the next. Put your own lines there.")
+        else:
+            done.append("There is no lines.csv, so each region stands alone.")
+    return files
 
 
 def settings_for(
@@ -90,6 +106,8 @@ def settings_for(
 
 def replace_files(folder: Path, files: dict[str, bytes | None], done: list[str]) -> list[str]:
     """Write files, or remove those that are None, after a backup. Say all that was done."""
+    for name in [name for name, data in files.items() if data and name.lower().endswith(PARQUET)]:
+        files = files | {name: None, f"{name[: -len(PARQUET)]}.csv": files[name]}
     present = {name: read_bytes(folder / name) for name in files if (folder / name).is_file()}
     if replaced := {name: data for name, data in present.items() if data != files[name]}:
         backups = (folder / f"backup-{number}" for number in itertools.count(1))
@@ -101,9 +119,9 @@ def replace_files(folder: Path, files: dict[str, bytes | None], done: list[str])
 
 
 def file_of(folder: Path, name: str) -> Path:
-    """Return the path of a case's file, in whatever letter case it was saved."""
-    found = (path for path in folder.glob("*") if path.name.strip().lower() == name)
-    return next(found, folder / name)
+    """Return the path of a case's file, in whatever letter case it was saved, or as Parquet."""
+    found = {path.name.strip().lower(): path for path in folder.glob("*")}
+    return found.get(name) or found.get(name.replace(".csv", PARQUET)) or folder / name
 
 
 def _settings(folder: Path) -> "TOMLDocument":

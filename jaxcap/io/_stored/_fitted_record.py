@@ -8,7 +8,7 @@ from jaxcap.io._case._labels import fold
 from jaxcap.io._case._plain import plain_columns
 from jaxcap.io._case._schema import REPLACED_BY_WEATHER, SCHEMAS, WEATHER
 from jaxcap.io._stored import _fitted_case as case
-from jaxcap.io._stored._starter import starter_outages, starter_plants
+from jaxcap.io._stored._starter import starter_outages
 from jaxcap.io._tables._write import csv_bytes
 
 if TYPE_CHECKING:
@@ -33,13 +33,13 @@ def write_record(
     seasons = case.table_of(folder, "seasons")
     if seasons is not None and not case.cells_of(seasons, "reliability"):
         tables["seasons"] = None  # a record counts the days of its seasons itself
-    if not case.file_of(folder, "plants.csv").exists():
-        tables["plants"] = starter_plants({n: share.mean() for n, share in days.profiles.items()})
-        if not case.file_of(folder, "outages.csv").exists():
-            tables["outages"] = csv_bytes(starter_outages(days.load.max()))
-        done.append("plants.csv holds synthetic plants to start from. Put your own there.")
+    yields = {name: share.mean() for name, share in days.profiles.items()}
+    fresh = case.starters(folder, yields, list(days.regions), done)
+    if "plants.csv" in fresh and not case.file_of(folder, "outages.csv").exists():
+        loads = days.regions or {"": days.load}
+        fresh["outages.csv"] = starter_outages({name: load.max() for name, load in loads.items()})
     files = {case.file_of(folder, f"{name}.csv").name: data for name, data in tables.items()}
-    files |= extras | case.settings_for(folder, _TARGET, f"{WEATHER}.csv", done)
+    files |= fresh | extras | case.settings_for(folder, _TARGET, f"{WEATHER}.csv", done)
     return case.replace_files(folder, files, done)
 
 

@@ -1,12 +1,10 @@
-"""Synthetic plants with which a newly fitted case can be solved at once."""
+"""Synthetic plants and lines with which a newly fitted case can be solved at once."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+import itertools
+from collections.abc import Mapping, Sequence
 
+from jaxcap.io._tables._read import key
 from jaxcap.io._tables._write import csv_bytes
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Variable, reserve, fixed and investment cost.
 _COSTS = {
@@ -22,34 +20,67 @@ _FAILURES = {
 }
 _LARGEST_UNIT = 0.05  # of the peak, so that a small system gets small units
 _PROFILE_COST = 35  # for each MWh that a plant with a profile could give
+_LINE: dict[str, object] = {
+    "status": "new",
+    "capacity_mw": None,
+    "loss": 0.02,
+    "investment_cost": 20_000,
+}
 
 
-def starter_plants(yields: Mapping[str, float]) -> bytes:
+def starter_plants(yields: Mapping[str, float], regions: Sequence[str] = ()) -> bytes:
     """Return plants.csv, with a candidate for each profile, given the mean of its shares."""
-    import pandas as pd
-
     columns = ["variable_cost", "reserve_cost", "fixed_cost", "investment_cost"]
     rows: list[dict[str, object]] = [
-        {"plant": name, "status": "new", "capacity_mw": None}
-        | dict(zip(columns, costs, strict=True))
+        _plant(name, region) | dict(zip(columns, costs, strict=True))
+        for region in regions or [""]
         for name, costs in _COSTS.items()
     ]
     for name, mean in yields.items():
         cost = 1000 * max(round(_PROFILE_COST * 8.76 * mean), 1)
         plant = f"{name} (profile)" if name.casefold() in _COSTS else name
-        rows.append({"plant": plant, "status": "new", "investment_cost": cost, "profile": name})
-    notes = ["synthetic: replace with your own plants"] + ["synthetic"] * (len(rows) - 1)
+        # A profile that is named after a region belongs there.
+        homes = [region for region in regions if f"_{key(region)}_" in f"_{key(name)}_"]
+        for region in sorted(homes, key=len)[-1:] or regions or [""]:
+            rows.append(_plant(plant, region) | {"investment_cost": cost, "profile": name})
+    return _synthetic(rows, "plants")
+
+
+def _plant(kind: str, region: str) -> dict[str, object]:
+    where = {"region": region} if region else {}
+    return {"plant": _named(kind, region), **where, "status": "new", "capacity_mw": None}
+
+
+def _named(kind: str, region: str) -> str:
+    return f"{kind} in {region}" if region else kind
+
+
+def _synthetic(rows: list[dict[str, object]], what: str) -> bytes:
+    import pandas as pd
+
+    notes = [f"synthetic: replace with your own {what}"] + ["synthetic"] * (len(rows) - 1)
     return csv_bytes(pd.DataFrame(rows, dtype=object).assign(notes=notes))
 
 
-def starter_outages(peak_mw: float) -> "pd.DataFrame":
-    import pandas as pd
+def starter_lines(regions: Sequence[str]) -> bytes:
+    """Return lines.csv, with a candidate from each region to the next."""
+    ends = ({"line": f"{a} to {b}", "from": a, "to": b} for a, b in itertools.pairwise(regions))
+    return _synthetic([row | _LINE for row in ends], "lines")
 
-    scale = min(_LARGEST_UNIT * peak_mw / max(size for _, size, _ in _FAILURES.values()), 1)
-    return pd.DataFrame(
-        [
-            (name, rate, f"{float(f'{scale * size:.1g}'):g}", hours, "synthetic")
+
+def starter_outages(peaks_mw: Mapping[str, float]) -> bytes:
+    """Return outages.csv, given each region's peak. A lone region has no name."""
+    largest = max(size for _, size, _ in _FAILURES.values())
+    rows: list[dict[str, object]] = []
+    for region, peak in peaks_mw.items():
+        scale = min(_LARGEST_UNIT * (peak or max(peaks_mw.values())) / largest, 1)
+        rows += [
+            {
+                "plant": _named(name, region),
+                "forced_outage_rate": rate,
+                "unit_mw": f"{float(f'{scale * size:.1g}'):g}",
+                "repair_hours": hours,
+            }
             for name, (rate, size, hours) in _FAILURES.items()
-        ],
-        columns=["plant", "forced_outage_rate", "unit_mw", "repair_hours", "notes"],
-    )
+        ]
+    return _synthetic(rows, "units")

@@ -15,7 +15,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.io._tables import _text, _workbook
+from jaxcap.io._tables import _parquet, _text, _workbook
 from jaxcap.io._tables._packed import PackedColumn, PackedTable, pack, unpack
 from jaxcap.io._tables._read import MAX_BYTES, Sheet, Table, parse_sheets, read_table
 
@@ -58,7 +58,7 @@ def _read_large(
 ) -> Table:
     with path.open("rb") as raw:
         head = raw.read(_HEAD_BYTES)
-    if _workbook.is_workbook_data(head):
+    if _workbook.is_workbook_data(head) or _parquet.is_parquet_data(head):
         raise _NotPlainError
     # A character cut in two would not pass for UTF-8. UTF-16 and UTF-32 are told by their zeros.
     codec, code_page = _text.encoding_of(head if b"\0" in head else _whole_lines(head), encoding)

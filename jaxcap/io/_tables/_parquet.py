@@ -1,13 +1,24 @@
 """A Parquet file as rows of text, through the optional pyarrow."""
 
 import re
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from jaxcap._errors import InputError
 from jaxcap.io._tables._numbers import Exact
 from jaxcap.io._tables._workbook import MAX_CELLS
 
+PARQUET = ".parquet"
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+
+
+def table_files(files: Sequence[Path]) -> dict[str, Path]:
+    """Return a folder's CSV files by name, and the Parquet files that have no CSV twin."""
+    tables = {file.name: file for file in files if file.suffix.lower() == ".csv"}
+    stems = {file.stem.lower() for file in tables.values()}
+    others = (f for f in files if f.suffix.lower() == PARQUET and f.stem.lower() not in stems)
+    return tables | {file.name: file for file in others}
 
 
 def is_parquet_data(data: bytes) -> bool:

@@ -95,18 +95,27 @@ def independent_days(series: np.ndarray) -> float:
     return count / inflation
 
 
-def shrink(corr: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def shrink(corr: np.ndarray, days: np.ndarray, regions: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """Draw each season's correlations towards those of all seasons, and these towards a chain.
 
     Neighbouring zones correlate at 0.99, so the identity, the usual target, would be a poor one.
     Returns the correlations and the weight that the target got in each season.
     """
     pooled = np.average(corr, axis=0, weights=days)
-    pooled, weight = _towards(pooled, _chain(pooled), days.sum())
+    pooled, weight = _towards(pooled, _separable(pooled, regions), days.sum())
     if len(corr) == 1:
         return pooled[None], np.array([weight])
     shrunk, weights = zip(*map(_towards, corr, [pooled] * len(corr), days), strict=True)
     return np.array(shrunk), np.array(weights)
+
+
+def _separable(corr: np.ndarray, regions: int) -> np.ndarray:
+    """Return the regions' mean correlations in one zone, times a chain of the zones."""
+    zones = len(corr) // regions
+    blocks = corr.reshape(regions, zones, regions, zones)
+    return np.kron(
+        np.einsum("azbz->ab", blocks) / zones, _chain(np.einsum("rarb->ab", blocks) / regions)
+    )
 
 
 def _chain(corr: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxcap._errors import InputError
 from jaxcap.studies._fit import _covariance, _tables
-from jaxcap.studies._fit._growth import decimal_years, fit_growth, tell_of_growth
+from jaxcap.studies._fit._levels import days_without_growth
 from jaxcap.studies._fit._options import FitOptions
 from jaxcap.studies._fit._record import FitRecord
 from jaxcap.studies._fit._tables import Moments
@@ -16,7 +16,7 @@ from jaxcap.studies._fit._tails import LEVELS, Tails, compare_tails, level_bound
 from jaxcap.studies._history import _days
 from jaxcap.studies._history._days import Days
 from jaxcap.studies._history._seasons import Season
-from jaxcap.studies._history._suspects import Findings, Suspect, find_suspects, without
+from jaxcap.studies._history._suspects import Findings, Suspect
 
 _LEAST_DAYS = 5
 # The Japan Electric Power Survey Committee's rule: probability 0.99 at 6% of the peak.
@@ -36,18 +36,11 @@ class Fit:
 
 def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
     """Fit to all of a history, as `read_history` gives it, on the clock of its index."""
-    if options.errors != "forecast":
-        history = history[["actual_mw"]]
-    suspects = find_suspects(history)
-    days = _days.cut_into_days(without(history, [] if options.keep_suspects else suspects))
     notes: list[str] = []
     warnings: list[str] = []
-    growth, fitted = fit_growth(days.dates, days.actual.mean(axis=1), options.growth)
-    said, doubted = Findings(suspects, notes, warnings), options.errors == "spread"
-    tell_of_growth(growth, fitted, options.growth, options.periods, doubted, said)
-    level = growth.level(decimal_years(days.dates))[:, None]
-    forecast = None if days.forecast is None else days.forecast / level
-    days = Days(days.dates, days.actual / level, forecast)
+    said = Findings([], notes, warnings)
+    days, growth, regions = days_without_growth(history, options, said)
+    _tables.check_size(len(regions), options)
 
     seasons, members = _seasons_seen(days, options, warnings)
     if options.follow_curve:
@@ -59,13 +52,23 @@ def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
         edges = _days.equal_edges(options.zones, days.step)
     equal = len(set(np.diff(edges))) == 1
     labels = list(options.zone_labels if equal else ()) or list(map(_days.clock_label, edges[:-1]))
-    peaks, means = days.peaks(edges), days.means(edges)
+    # From here on each region's zones are further zones of the same day.
+    peaks = np.hstack([own.days.peaks(edges) for own in regions.values()])
+    means = np.hstack([own.days.means(edges) for own in regions.values()])
+    if len(regions) > 1:
+        excess = peaks.sum() / days.peaks(edges).sum() - 1
+        notes.append(
+            f"Each region has its own peak in a zone. Together these are {excess:.1%} above the "
+            "system's peaks; more zones narrow that."
+        )
     peak_mw = np.array([peaks[member].mean(axis=0) for member in members])
     mean_mw = np.array([means[member].mean(axis=0) for member in members])
     if mean_mw.min() < 0:
         raise InputError("The load is negative on average in some zone. Is it the right column?")
 
-    values = days.errors(edges) if options.errors == "forecast" else peaks
+    values = peaks
+    if options.errors == "forecast":
+        values = np.hstack([own.days.errors(edges) for own in regions.values()])
     known = np.isfinite(values).all(axis=1)
     if known.sum() < _LEAST_DAYS:
         raise InputError(
@@ -84,13 +87,17 @@ def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
     )
     corr, method = _steadied(corr, scatters, options, notes)
     if options.errors == "rule":
-        std = np.broadcast_to(_RULE_SHARE * peak_mw.max(axis=1, keepdims=True), std.shape)
+        highest = peak_mw.reshape(len(seasons), len(regions), -1).max(axis=2)
+        std = _RULE_SHARE * highest.repeat(options.zones, axis=1)
     else:
         names = [season.label for season in seasons]
         widening = _widening(_tails(scatters, corr), names, options, said)
         std = std * widening[:, None]
         method["widening"] = dict(zip(names, widening.round(4).tolist(), strict=True))
 
+    growths = {name: own.growth for name, own in regions.items()}
+    if len(regions) > 1:
+        method["regions"] = {name: dataclasses.asdict(own) for name, own in growths.items()}
     record = FitRecord(
         errors=options.errors,
         timezone=None if history.index.tz is None else str(history.index.tz),
@@ -103,14 +110,14 @@ def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
         bias={
             season.label: scatter.centre.round(6).tolist()
             for season, scatter in zip(seasons, scatters, strict=True)
-            if options.errors == "forecast"
+            if options.errors == "forecast" and len(regions) == 1
         },
         levels=list(LEVELS),
         bounds={s.label: row for s, row in zip(seasons, level_bounds(corr), strict=True)},
         method=method | {"days": int(known.sum())},
     )
-    tables = _tables.tables(record, Moments(mean_mw, peak_mw, std, corr), options.periods)
-    return Fit(tables, record, suspects, notes, warnings)
+    tables = _tables.tables(record, Moments(mean_mw, peak_mw, std, corr), options.periods, growths)
+    return Fit(tables, record, said.suspects, notes, warnings)
 
 
 def _seasons_seen(
@@ -133,24 +140,22 @@ def _steadied(
 ) -> tuple[np.ndarray, dict[str, object]]:
     """Return correlations that a few days can support, and the name of the method."""
     fewest = min(len(scatter.residuals) for scatter in scatters)
-    ample = fewest >= _covariance.AMPLE_DAYS_A_ZONE * options.zones
-    if (
-        options.zones == 1
-        or options.correlation == "sample"
-        or (options.correlation == "auto" and ample)
-    ):
+    size = corr.shape[-1]
+    regions = size // options.zones
+    ample = fewest >= _covariance.AMPLE_DAYS_A_ZONE * size
+    if size == 1 or options.correlation == "sample" or (options.correlation == "auto" and ample):
         return corr, {"correlation": "sample"}
     if options.correlation == "factor":
         from jaxcap.studies._fit._factors import factor_correlations
 
-        factors = min(options.factors, options.zones - 1)
+        factors = min(options.factors, size - 1)
         notes.append(f"Correlations: a model of {factors} factor(s), by maximum likelihood.")
         return factor_correlations(corr, factors), {"correlation": "factor", "factors": factors}
     counts = [_covariance.independent_days(scatter.residuals.mean(axis=1)) for scatter in scatters]
-    corr, weights = _covariance.shrink(corr, np.array(counts))
+    corr, weights = _covariance.shrink(corr, np.array(counts), regions)
     notes.append(
         f"Correlations: shrunk by {weights.mean():.0%} on average, with as few as {fewest} days "
-        f"for {options.zones} zones."
+        f"for {options.zones} zones{f' in {regions} regions' * (regions > 1)}."
     )
     return corr, {"correlation": "shrink"}
 

@@ -1,7 +1,7 @@
 """The growth of demand, from comparing each week with the same week of other years."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -85,6 +85,16 @@ def tell_of_growth(
             f"{growth.uncertainty(reach):.0%} of demand, and the errors of demand include that. "
             "A rate given with --growth is taken as certain."
         )
+
+
+def regional_growth(
+    dates: pd.DatetimeIndex, loads: Mapping[str, np.ndarray], given: float | None, said: Findings
+) -> dict[str, Growth]:
+    """Fit each region's own growth to its load, shape (days, steps a day), and tell of it."""
+    fits = {name: fit_growth(dates, load.mean(axis=1), given) for name, load in loads.items()}
+    if rates := [f"{name} {g.fitted:.1%}" for name, (g, enough) in fits.items() if enough and name]:
+        said.notes.append(f"Growth by region: {', '.join(rates)}.")
+    return {name: growth for name, (growth, _) in fits.items()}
 
 
 def _slope(weeks: pd.DataFrame) -> tuple[float, float]:

@@ -9,7 +9,13 @@ from typing import Any
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.studies._fit._growth import Growth, decimal_years, fit_growth, tell_of_growth
+from jaxcap.studies._fit._growth import (
+    Growth,
+    decimal_years,
+    fit_growth,
+    regional_growth,
+    tell_of_growth,
+)
 from jaxcap.studies._fit._options import check_growth
 from jaxcap.studies._fit._record import WeatherFitRecord
 from jaxcap.studies._fit._sampling import sampling_error
@@ -76,7 +82,7 @@ def fit_days(
     growth, fitted = fit_growth(days.dates, days.load.mean(axis=1), options.growth)
     doubted = options.load_error is None
     tell_of_growth(growth, fitted, options.growth, options.periods, doubted, said)
-    days = days.over(growth.level(decimal_years(days.dates)))
+    days = _without_growth(days, growth, said)
     _tell_of_drift(days, said)
     # Of a record that is shorter than a year, the case's own check tells.
     if len(days.dates) > YEAR_DAYS and (months := uneven_months(days.dates)):
@@ -105,6 +111,18 @@ def fit_days(
         method={"days": len(days.dates), "sampling_error": round(sampling, 5)},
     )
     return WeatherFit(days, _periods(growth, sampling, options), record, said)
+
+
+def _without_growth(days: RecordedDays, growth: Growth, said: Findings) -> RecordedDays:
+    """Regions have one load_scale, so each keeps the share that it has at the history's end."""
+    time = decimal_years(days.dates)
+    if not days.regions:
+        return days.over(growth.level(time))
+    own = regional_growth(days.dates, days.regions, None, said).values()
+    levels = [g.level(time) / g.level(growth.end) * growth.level(growth.end) for g in own]
+    pairs = zip(days.loads.items(), levels, strict=True)
+    loads = {name: load / level[:, None] for (name, load), level in pairs}
+    return dataclasses.replace(days, loads=loads)
 
 
 def _periods(growth: Growth, sampling: float, options: WeatherOptions) -> pd.DataFrame:

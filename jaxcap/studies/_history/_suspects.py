@@ -23,12 +23,14 @@ class Suspect:
     first: pd.Timestamp
     last: pd.Timestamp
     reason: str
+    region: str = ""
 
     def __str__(self) -> str:
         when = f"at {self.first:%Y-%m-%d %H:%M}"
         if self.last > self.first:
             when = f"from {self.first:%Y-%m-%d %H:%M} to {self.last:%Y-%m-%d %H:%M}"
-        return f"the {self.column.removesuffix('_mw')} {when} is {self.reason}"
+        whose = f" of {self.region}" if self.region else ""
+        return f"the {self.column.removesuffix('_mw')}{whose} {when} is {self.reason}"
 
 
 @dataclasses.dataclass(frozen=True)

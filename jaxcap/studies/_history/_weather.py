@@ -9,7 +9,8 @@ import pandas as pd
 
 from jaxcap._errors import InputError
 from jaxcap.studies._history._days import DAY_MINUTES, MAX_ZONES, Days, cut_into_days
-from jaxcap.studies._history._suspects import Findings, find_share_suspects, find_suspects, without
+from jaxcap.studies._history._regions import regions_of, screened
+from jaxcap.studies._history._suspects import Findings, find_share_suspects, without
 
 LOAD = "load_mw"
 # Meters and stated capacities are rough, so a share may pass 0 or 1 by this much.
@@ -32,6 +33,11 @@ class RecordedDays:
     def load(self) -> np.ndarray:
         """That of the whole system."""
         return np.sum(list(self.loads.values()), axis=0)
+
+    @property
+    def regions(self) -> dict[str, np.ndarray]:
+        """Each region's load. Empty if there are no regions."""
+        return {name.partition(".")[2]: load for name, load in self.loads.items() if name != LOAD}
 
     def over(self, level: np.ndarray) -> "RecordedDays":
         """Divide each day's load by its level."""
@@ -62,35 +68,41 @@ def align_days(
 ) -> tuple[RecordedDays, Findings]:
     """Lay out a history and its profiles in so many steps a day, on the clock of the history."""
     said = Findings()
-    frames = {LOAD: history[["actual_mw"]]}
-    suspects = {LOAD: find_suspects(frames[LOAD])}
+    each, titles = {}, {}
+    for region, frame in regions_of(history).items():
+        name = f"{LOAD}.{region}" if region else LOAD
+        kept, suspects = screened(region, frame[["actual_mw"]], keep_suspects)
+        said.suspects.extend(suspects)
+        titles[name] = f"The load of {region}" if region else "The load"
+        each[name] = _days_of(titles[name], kept["actual_mw"])
+    loads = list(each)
+    if (step := max(days.step for days in each.values())) * steps > DAY_MINUTES:
+        raise InputError(
+            f"A history in steps of {step} minutes gives at most {DAY_MINUTES // step} zones, "
+            f"not {steps}."
+        )
     for name, share in shares.items():
         _check_share(name, share.dropna())
-        frames[name] = share.to_frame(name)
-        suspects[name] = find_share_suspects(name, share, _SLACK)
-    each = {}
-    for name, frame in frames.items():
-        said.suspects.extend(suspects[name])
-        kept = without(frame, [] if keep_suspects else suspects[name])
-        each[name] = _days_of("The load" if name == LOAD else f"Profile {name}", kept.iloc[:, 0])
-    if each[LOAD].step * steps > DAY_MINUTES:
-        raise InputError(
-            f"A history in steps of {each[LOAD].step} minutes gives at most "
-            f"{DAY_MINUTES // each[LOAD].step} zones, not {steps}."
-        )
-    dates = _common_dates(each, said)
+        suspects = find_share_suspects(name, share, _SLACK)
+        said.suspects.extend(suspects)
+        kept = without(share.to_frame(name), [] if keep_suspects else suspects)
+        titles[name] = f"Profile {name}"
+        each[name] = _days_of(titles[name], kept[name])
+    dates = common_dates({titles[name]: days for name, days in each.items()}, said)
     laid = {name: _in_steps(d.actual[d.dates.isin(dates)], steps) for name, d in each.items()}
-    load = laid.pop(LOAD)
-    if load.min() < 0 or not load.any():
-        raise InputError(
-            f"The load is {load.min():,.6g} MW on {dates[load.min(axis=1).argmin()]:%Y-%m-%d}. A "
-            "record needs gross demand: add what small generators give, as in --actual 'A+B'."
-        )
+    by_region = {name: laid.pop(name) for name in loads}
+    for name, load in by_region.items():
+        if load.min() < 0 or not any(map(np.any, by_region.values())):
+            raise InputError(
+                f"{titles[name]} is {load.min():,.6g} MW on "
+                f"{dates[load.min(axis=1).argmin()]:%Y-%m-%d}. A record needs gross demand: add "
+                "what small generators give, as in --actual 'A+B'."
+            )
     profiles = {name: share.clip(0, 1) + 0.0 for name, share in laid.items()}  # no -0.0
     for name, share in profiles.items():
         _tell_of_idle_days(name, dates, share, said)
     said.suspects.sort(key=lambda suspect: suspect.first)
-    return RecordedDays(dates, {LOAD: load}, profiles), said
+    return RecordedDays(dates, by_region, profiles), said
 
 
 def _check_share(name: str, share: pd.Series) -> None:
@@ -136,21 +148,21 @@ def _in_steps(values: np.ndarray, steps: int) -> np.ndarray:
     return fine.reshape(len(values), steps, -1).mean(axis=2)
 
 
-def _common_dates(each: Mapping[str, Days], said: Findings) -> pd.DatetimeIndex:
-    """Return the days that every series has, and say which of the load's span are lost to each."""
-    dates = each[LOAD].dates
+def common_dates(each: Mapping[str, Days], said: Findings) -> pd.DatetimeIndex:
+    """Return the days that all series have, and say which of the first's span are lost to each."""
+    dates = next(iter(each.values())).dates
     span = pd.date_range(dates[0], dates[-1])
-    for name, days in each.items():
-        what = "the load" if name == LOAD else name
+    for title, days in each.items():
+        what = title.removeprefix("Profile ").replace("The load", "the load", 1)
         if len(lost := span[~span.isin(days.dates)]):
             said.warnings.append(
                 f"Left out {len(lost):,} day(s) on which {what} is not whole: {stretches(lost)}."
             )
         if not dates.isin(days.dates).any():
             raise InputError(
-                f"Profile {name} runs from {days.dates[0]:%Y-%m-%d} to {days.dates[-1]:%Y-%m-%d}, "
+                f"{title} runs from {days.dates[0]:%Y-%m-%d} to {days.dates[-1]:%Y-%m-%d}, "
                 f"and has no whole day in common with the rest, from {dates[0]:%Y-%m-%d} to "
-                f"{dates[-1]:%Y-%m-%d}. A record needs load and weather of the same days."
+                f"{dates[-1]:%Y-%m-%d}. A fit needs all series for the same days."
             )
         dates = dates[dates.isin(days.dates)]
     return dates

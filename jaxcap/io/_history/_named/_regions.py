@@ -20,7 +20,7 @@ def find_regions(texts: Sequence[str], tables: Sequence[DatedTable], remarks: Re
     found: list[tuple[str, list[Column]]] = []
     for text in texts:
         name, equals, rest = map(str.strip, text.partition("="))
-        if equals and not _columns.is_a_name(text, tables):
+        if equals and not _columns.is_a_name(text.partition(":")[0], tables):
             found.append((name, _find(rest, f"Region {name}", tables, remarks)))
             continue
         for part in [text] if _columns.is_a_name(text, tables) else text.split(","):

@@ -1,0 +1,31 @@
+"""A history that keeps regions apart, in columns such as `actual_mw.North` beside their sum."""
+
+import dataclasses
+
+import pandas as pd
+
+from jaxcap._errors import InputError
+from jaxcap.planning import MAX_REGIONS
+from jaxcap.studies._history._suspects import Suspect, find_suspects, without
+
+
+def regions_of(history: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Return each region's own history. One without regions is that of the region ""."""
+    names = [name.partition(".")[2] for name in history if name.startswith("actual_mw.")]
+    if len(names) > MAX_REGIONS:
+        raise InputError(
+            f"A case has at most {MAX_REGIONS} regions, and these are {len(names)}. Add some "
+            "together, as in --region NAME=A+B."
+        )
+    kinds = [k for k in ("actual_mw", "forecast_mw") if names and f"{k}.{names[0]}" in history]
+    own = {name: history[[f"{k}.{name}" for k in kinds]].set_axis(kinds, axis=1) for name in names}
+    return own or {"": history}
+
+
+def screened(
+    region: str, history: pd.DataFrame, keep_suspects: bool
+) -> tuple[pd.DataFrame, list[Suspect]]:
+    """Return a region's history on its local clock, less its suspects if asked, and those."""
+    suspects = find_suspects(history)
+    named = [dataclasses.replace(suspect, region=region) for suspect in suspects]
+    return without(history, [] if keep_suspects else suspects), named
