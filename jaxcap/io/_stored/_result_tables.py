@@ -69,7 +69,7 @@ def own_tables(folder: Path, case: Case | None = None) -> tuple[str, ...]:
 def _is_result(file: Path, mark: bytes) -> bool:
     try:
         with file.open("rb") as content:
-            header = content.readline(_HEADER_BYTES)
+            header = content.readline(_HEADER_BYTES).replace(b"\0", b"").lower()  # also UTF-16
     except OSError:
         return False
     return b"period" in header and mark in header
