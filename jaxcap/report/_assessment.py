@@ -7,10 +7,17 @@ import numpy as np
 from jaxcap.planning import Case
 from jaxcap.report._case_words import describe_case, describe_risk, omissions, scope
 from jaxcap.report._day_figures import day_map, hour_bars, month_map
-from jaxcap.report._grids import WORST_DAYS_KEY, keyed_grid, rounded, worst_days_grid
+from jaxcap.report._grids import (
+    SHORTAGES_KEY,
+    WORST_DAYS_KEY,
+    keyed_grid,
+    rounded,
+    shortages_grid,
+    worst_days_grid,
+)
 from jaxcap.report._page import Fold, Grid, Legend, Part, Section, render_page
 from jaxcap.report._style import INK, SHORT, styled
-from jaxcap.report._words import number
+from jaxcap.report._words import counted, number
 from jaxcap.studies import MEASURES, Assessment, approximations, one_day_a_season
 
 if TYPE_CHECKING:
@@ -39,8 +46,11 @@ def assessment_facts(found: Assessment) -> dict[str, str]:
     share = found.unserved_mwh / (found.demand_mwh[found.worst] or 1)
     passes = f" in {simulated.samples:,} passes of the record" * (case.record is not None)
     runs = f"{simulated.years:,.0f} years{passes}, seed {found.seed}"
+    facts["Capacity"] = f"{number(mw)} MW" + f", with {number(mwh)} MWh of storage" * bool(mwh)
+    if case.network is not None:
+        lines = counted(int(np.count_nonzero(fleet.line_mw[:, found.worst])), "line")
+        facts["Regions"] = f"{len(case.network.regions)}, with {lines} standing"
     return facts | {
-        "Capacity": f"{number(mw)} MW" + f", with {number(mwh)} MWh of storage" * bool(mwh),
         "Target": describe_case(case)["Target"],
         "Loss of load": f"{rounded(found.loss_of_load_days)} days and "
         f"{rounded(found.loss_of_load_hours)} hours a year",
@@ -58,6 +68,10 @@ def assessment_grids(found: Assessment) -> list[Grid]:
     if len(case.calendar.seasons) > 1:
         seasons = found.seasons[found.seasons["period"] == found.period]
         grids.append(_beside("Seasons", case, seasons, ["season"], brief=True))
+    if case.network is not None:
+        grids.append(
+            shortages_grid(case, found.shortages[found.shortages["period"] == found.period])
+        )
     if case.record is not None:
         days = found.worst_days[found.worst_days["period"] == found.period]
         grids.append(worst_days_grid(case, days[:_BRIEF_DAYS], brief=True))
@@ -110,7 +124,10 @@ def assessment_page(found: Assessment) -> str:
         tables.append(_beside("A year of each period", case, found.yearly, []))
     if len(case.calendar.seasons) > 1:
         tables.append(_beside("Seasons", case, found.seasons, ["season"]))
-    text = "A day is short if, at some time in it, the whole fleet cannot meet the load."
+    text = "A day is short if, at some time in it, the whole fleet cannot meet the load"
+    text += " of every region within the lines' limits." if case.network else "."
+    if case.network is not None:
+        tables += [shortages_grid(case, found.shortages), SHORTAGES_KEY]
     with styled():
         sections = [Section("Risk", text, tables), _when(found)]
     if case.record is not None:

@@ -19,6 +19,10 @@ WORST_DAYS_KEY = (
     "A day's risk is the probability that it is short, given its weather. Its margin is the firm "
     "capacity to spare, with outages at their mean and stores put to their best use."
 )
+SHORTAGES_KEY = (
+    "Regions that are short together have no more to share. If they are behind full lines, "
+    "stronger ones could help; if they are behind none, it takes more plants or a new line."
+)
 _KINDS = {"co2": "CO2"}
 # A sum of money is dust if it is less than this share of a year's cost.
 DUST = 1e-7
@@ -126,6 +130,17 @@ def yearly_grid(plan: Plan) -> Grid:
     if plan.case.record is not None:  # all that stands is ready
         del columns["Days short, whole fleet"]
     return keyed_grid("A year of each period", plan.case, table, [], columns)
+
+
+def shortages_grid(case: Case, table: "pd.DataFrame") -> Grid:
+    table = table[table["loss_of_load_days"] >= 1e-9]
+    names = {"regions": "regions short together", "lines": "behind these full lines"}
+    table = table.assign(lines=table["lines"].replace("", "(none)")).rename(columns=names)
+    columns = {
+        "Days a year": cells(table["loss_of_load_days"], rounded),
+        "Share": cells(table["share"], percent),
+    }
+    return keyed_grid("Where load is lost", case, table, list(names.values()), columns)
 
 
 def worst_days_grid(

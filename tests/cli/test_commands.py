@@ -145,6 +145,8 @@ def test_regions_are_described_printed_and_stored(tmp_path):
     assert "<b>south =link 18.2" in shown
     lines = pd.read_csv(tmp_path / "results/lines.csv")
     assert list(lines)[:4] == ["period", "line", "built_mw", "capacity_mw"]
+    assessed = run("assess", case, "--plan", tmp_path / "results", "--samples", 2).stdout
+    assert "<b>south =link 18.2" in " ".join(assessed.split())
 
 
 def test_both_days_short_and_the_plans_warnings_are_printed_and_stored(tmp_path):

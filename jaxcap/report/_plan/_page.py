@@ -47,7 +47,7 @@ def brief_grids(plan: Plan, verification: "pd.DataFrame | None") -> list[Grid]:
         grids += [
             _regions.lines_grid(plan, brief=True),
             _regions.regions_grid(plan, brief=True),
-            _regions.shortages_grid(plan),
+            _grids.shortages_grid(plan.case, plan.shortages),
         ]
     grids += [_grids.reliability_grid(plan), _grids.costs_grid(plan)]
     return grids if verification is None else [*grids, _grids.verification_grid(plan, verification)]

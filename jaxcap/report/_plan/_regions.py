@@ -4,7 +4,15 @@ import numpy as np
 
 from jaxcap.planning import Plan
 from jaxcap.report._figures import duration_curves, stacked_bars
-from jaxcap.report._grids import DUST, cells, keyed_grid, percent, rounded, scaled
+from jaxcap.report._grids import (
+    DUST,
+    SHORTAGES_KEY,
+    cells,
+    keyed_grid,
+    rounded,
+    scaled,
+    shortages_grid,
+)
 from jaxcap.report._page import Grid, Legend, Part, Section
 from jaxcap.report._plan._groups import PlantGroups
 from jaxcap.report._style import PALETTE
@@ -48,17 +56,6 @@ def lines_grid(plan: Plan, brief: bool = False) -> Grid:
     return keyed_grid("A year of each line", plan.case, table, ["line", "from", "to"], columns)
 
 
-def shortages_grid(plan: Plan) -> Grid:
-    table = plan.shortages[plan.shortages["loss_of_load_days"] >= 1e-9]
-    names = {"regions": "regions short together", "lines": "behind these full lines"}
-    table = table.assign(lines=table["lines"].replace("", "(none)")).rename(columns=names)
-    columns = {
-        "Days a year": cells(table["loss_of_load_days"], rounded),
-        "Share": cells(table["share"], percent),
-    }
-    return keyed_grid("Where load is lost", plan.case, table, list(names.values()), columns)
-
-
 def regions_section(plan: Plan, groups: PlantGroups) -> Section:
     case, network = plan.case, plan.case.network
     assert network is not None
@@ -73,11 +70,8 @@ def regions_section(plan: Plan, groups: PlantGroups) -> Section:
         f"Standing{last} (MW)": standing[:, :, periods.argmax()].T,
     }
     figure = stacked_bars(network.regions, panels, list(groups.colours.values()), "region")
-    parts: list[Part] = [Legend(groups.colours), figure, regions_grid(plan), shortages_grid(plan)]
-    parts.append(
-        "Regions that are short together have no more to share. If they are behind full lines, "
-        "stronger ones could help; if they are behind none, only more plants can."
-    )
+    parts: list[Part] = [Legend(groups.colours), figure, regions_grid(plan)]
+    parts += [shortages_grid(case, plan.shortages), SHORTAGES_KEY]
     prices = plan.region_zones["energy_price"].to_numpy().reshape(-1, len(network.regions)).T
     if abs(prices).max() >= 0.01:
         title = with_unit("Energy price", case.currency, "MWh")
