@@ -30,7 +30,7 @@ DATES = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%y", "%Y%m%d"]
 
 def around(day, zone, before=1, after=2, step=60):
     """The load of some whole local days."""
-    first, last = (pd.Timestamp(day) + pd.Timedelta(days=n) for n in (-before, after))
+    first, last = (pd.Timestamp(str(day)) + pd.Timedelta(days=n) for n in (-before, after))
     wide = synthetic_load(first - pd.Timedelta(days=2), last + pd.Timedelta(days=3), step, "UTC")
     wide = wide.shift(30 * (zone == "Asia/Kolkata"), "min").tz_convert(zone)
     dates = wide.index.tz_localize(None).normalize()
