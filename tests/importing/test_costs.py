@@ -23,8 +23,29 @@ from tests.importing.networks import (
 YEARS = (2030, 2035, 2045)
 
 
-def capped():
-    return cap(one_bus(), 400_000)
+def with_many_stores(n):
+    kind = n.storage_units.loc["battery", ["max_hours", "capital_cost", "efficiency_store"]]
+    names, most = [f"home {i}" for i in range(31)], np.linspace(1, 3, 31)
+    n.add("StorageUnit", names, bus="north", p_nom_max=most, p_nom_min=0.5, **kind, **GROWS)
+    return n
+
+
+def sizes_and_costs():
+    n = with_many_stores(cap(one_bus(), 300_000))
+    n.generators.loc["wind", ["p_nom", "p_nom_min", "p_nom_max"]] = 70.0, 40.0, 500.0
+    n.generators_t.p_max_pu["wind"] *= 2
+    n.generators.loc["gas", ["overnight_cost", "discount_rate", "lifetime"]] = 7e5, 0.07, 25.0
+    n.generators.loc["gas", "fom_cost"] = 12_000.0
+    n.generators.loc["coal", "e_sum_max"] = 150_000.0
+    n.storage_units.loc["battery", ["p_max_pu", "p_min_pu", "p_nom_min"]] = 0.8, -0.8, 20.0
+    n.add("Generator", "kW", bus="north", sign=1e-3, p_nom=30_000, marginal_cost=0.02)
+    n.add("Generator", "ordered", bus="north", p_nom_set=9, capital_cost=4e5, **GROWS)
+    n.add("Generator", "imports", bus="north", p_nom=np.inf, marginal_cost=300)
+    n.add("Generator", "mothballed", bus="north", p_nom=500, active=False, committable=True)
+    n.add("Load", "rooftops", bus="north", p_set=20, sign=1)
+    grows = {"e_nom_extendable": True, "e_nom_max": 300, "capital_cost": 4000}
+    n.add("Store", "tank", bus="north", e_cyclic=True, e_max_pu=0.9, **grows)
+    return n
 
 
 def regions():
@@ -51,7 +72,7 @@ def pathway(objective=None):
     return cap(n, 10 * 300_000, investment_period=2045)
 
 
-@pytest.mark.parametrize("network", [capped, regions, pathway])
+@pytest.mark.parametrize("network", [sizes_and_costs, regions, pathway])
 def test_a_plan_costs_what_pypsa_finds_and_goes_back_into_the_network(network, tmp_path):
     n, case = network(), tmp_path / "case"
     plan = jaxcap.plan(imported(n, case).case, reliability=0)
@@ -66,12 +87,13 @@ def test_a_plan_costs_what_pypsa_finds_and_goes_back_into_the_network(network, t
     for kind, rows in table.groupby("component"):
         fixed.components[kind].static.update(rows)
     owning = 0
-    for kind, size in {"Generator": "p", "StorageUnit": "p", "Link": "p", "Line": "s"}.items():
-        before, after = n.components[kind], fixed.components[kind].static
-        assert not after[f"{size}_nom_extendable"].any()
-        costs = (
-            after["capital_cost"] * after[f"{size}_nom"] * before.static[f"{size}_nom_extendable"]
-        )
+    for kind in set(table["component"]):
+        before, after = n.components[kind], fixed.components[kind]
+        size = {"Line": "s_nom", "Store": "e_nom"}.get(kind, "p_nom")
+        assert set(after.extendables) <= {"ordered"}
+        planned = before.static[f"{size}_extendable"] & ~after.static[f"{size}_extendable"]
+        paid = before.periodized_cost.to_numpy() * planned
+        costs = paid * after.static[size]
         weights = n.investment_period_weightings["objective"].to_dict() or {None: 1}
         owning += sum(w * costs[before.get_active_assets(k)].sum() for k, w in weights.items())
     assert optimum(fixed) + owning == pytest.approx(plan.total_cost, rel=1e-5)
@@ -91,24 +113,6 @@ def segments():
     return weighted(182.5 * hours, hours, stamps=stamps)
 
 
-def sizes_and_costs():
-    n = capped()
-    n.generators.loc["wind", ["p_nom", "p_nom_min", "p_nom_max"]] = 70.0, 40.0, 500.0
-    n.generators_t.p_max_pu["wind"] *= 2
-    n.generators.loc["gas", ["overnight_cost", "discount_rate", "lifetime"]] = 7e5, 0.07, 25.0
-    n.generators.loc["gas", "fom_cost"] = 12_000.0
-    n.generators.loc["coal", "e_sum_max"] = 150_000.0
-    n.storage_units.loc["battery", ["p_max_pu", "p_min_pu", "p_nom_min"]] = 0.8, -0.8, 20.0
-    n.add("Generator", "kW", bus="north", sign=1e-3, p_nom=30_000, marginal_cost=0.02)
-    n.add("Generator", "ordered", bus="north", p_nom_set=9, capital_cost=4e5, **GROWS)
-    n.add("Generator", "imports", bus="north", p_nom=np.inf, marginal_cost=300)
-    n.add("Generator", "mothballed", bus="north", p_nom=500, active=False, committable=True)
-    n.add("Load", "rooftops", bus="north", p_set=20, sign=1)
-    grows = {"e_nom_extendable": True, "e_nom_max": 300, "capital_cost": 4000}
-    n.add("Store", "tank", bus="north", e_cyclic=True, e_max_pu=0.9, **grows)
-    return n
-
-
 def branches():
     n = regions()
     n.add("Bus", ["east", "low"], carrier=["DC", "AC"])
@@ -119,13 +123,6 @@ def branches():
     n.add("Transformer", "step", bus0="south", bus1="low", s_nom=18, x=0.1)
     n.add("Line", ["one", "two"], bus0="isle", bus1="low", s_nom=4, x=0.2)
     n.links.loc["cable", ["p_max_pu", "p_min_pu"]] = 0.9, -0.9
-    return n
-
-
-def with_many_stores(n):
-    kind = n.storage_units.loc["battery", ["max_hours", "capital_cost", "efficiency_store"]]
-    names, most = [f"home {i}" for i in range(31)], np.linspace(1, 3, 31)
-    n.add("StorageUnit", names, bus="north", p_nom_max=most, p_nom_min=0.5, **kind, **GROWS)
     return n
 
 
@@ -154,8 +151,7 @@ EXACT = {
     "segments": segments,
     "one snapshot": lambda: weighted(1.0, 1.0, stamps=pd.Index(["now"]), storage=False),
     "any period weights": uneven_periods,
-    "sizes and costs": sizes_and_costs,
-    "a crowded grid": lambda: with_many_stores(with_awkward_names(branches())),
+    "a crowded grid": lambda: with_awkward_names(branches()),
 }
 
 

@@ -70,6 +70,9 @@ def test_what_is_no_network_gets_one_line(path, tmp_path, monkeypatch):
         assert "Give a .nc file" in refusal(tmp_path / name)
     one_bus().export_to_csv_folder(tmp_path / "folder")
     assert "holds a PyPSA network" in refusal(tmp_path / "folder", tmp_path / "folder")
+    table = tmp_path / "folder/generators.csv"
+    table.write_text(table.read_text().replace("gas,north", "coal,north"))
+    assert "'coal' is used twice" in refusal(tmp_path / "folder")
     assert "is not a folder" in refusal(path, tmp_path / "text.nc")
     monkeypatch.setitem(sys.modules, "pypsa", None)
     assert refusal(path).endswith("pip install 'jaxcap[pypsa]'")

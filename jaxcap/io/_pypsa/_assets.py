@@ -61,6 +61,8 @@ def candidate(component: Component, periods: Periods, scale: float, **cells: Cel
     cost, origins = 0.0, []
     if component.extendable:
         cost = component.capital_cost * periods.owning_factor(component.active) / scale
+    # One with a set size has nothing to take back, and PyPSA needs it to stay extendable.
+    if component.extendable and math.isnan(component.set_size):
         origins = [Origin(component.kind, component.name, least, 1 / scale)]
     if not math.isfinite(cost):
         raise InputError(f"{component}: its capital_cost, or overnight_cost, gives no number.")

@@ -89,7 +89,9 @@ def read_load(
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Return the record's load by region, and each period's factor on it."""
     if not loads:
-        raise InputError("The network has no load on an electric bus.")
+        raise InputError("The network has no load on an electric bus, one whose carrier is AC.")
+    if empty := [load.name for load in loads if not load.series("p_set").any()]:
+        findings.notes.append(f"These loads have no p_set but 0: {listing(empty)}.")
     names = list(dict.fromkeys(regions.values()))
     mw = np.zeros((len(names), *loads[0].timeline.snapshot.shape))
     for load in loads:

@@ -1,7 +1,7 @@
 """The way back: a plan's capacities under the names and in the units of the network."""
 
+import decimal
 import json
-import math
 import os
 import warnings
 from pathlib import Path
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 IMPORT_FILE = "import.json"
 _KINDS = {"plant": "builds", "line": "lines"}
-_KW = 1000
+# Up, so that the solver's tolerance cannot leave the network a watt short.
+_ROUNDING = decimal.Context(prec=7, rounding=decimal.ROUND_CEILING)
 
 
 def pypsa_capacities(
@@ -48,8 +49,7 @@ def pypsa_capacities(
     sizes = []
     for _, _, base, per_mw, kind, name in origins:
         added = per_mw * built.get((kind, fold(name or "")), 0.0)
-        # Rounded up, so that the solver's tolerance cannot leave the network a watt short.
-        sizes.append(base + math.ceil(added * _KW) / _KW)
+        sizes.append(base + float(_ROUNDING.create_decimal(repr(added))))
     columns: dict[str, Any] = {"component": [origin[0] for origin in origins]}
     # A network's table takes only the columns that it has.
     for size in ("p_nom", "s_nom", "e_nom"):

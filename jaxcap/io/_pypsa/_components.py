@@ -51,13 +51,18 @@ class Component:
     def extendable(self) -> bool:
         return bool(self[f"{SIZES[self.kind]}_extendable"])
 
+    @property
+    def set_size(self) -> float:
+        """The size that an extendable one is held to, or NaN."""
+        return float(self.static.get(f"{SIZES[self.kind]}_set", np.nan))
+
     def size_range(self) -> tuple[float, float]:
         """Return the least and the most that may stand."""
         size = SIZES[self.kind]
         if not self.extendable:
             least = most = self[size]
-        elif np.isfinite(fixed := self.static.get(f"{size}_set", np.nan)):
-            least = most = fixed
+        elif np.isfinite(self.set_size):
+            least = most = self.set_size
         else:
             least, most = max(self[f"{size}_min"], 0), self[f"{size}_max"]
         if not 0 <= least <= most:
@@ -109,6 +114,7 @@ def read_components(
         kind, static = family.name, family.static
         if kind not in (*SIZES, "Load") or static.empty:
             continue
+        _check_names(family, findings)
         years = periods.first_years.tolist() if periods.named else [None]
         active = np.array([family.get_active_assets(year) for year in years], bool).T
         rows = zip(static.to_dict("index").items(), active, _capital_costs(family), strict=True)
@@ -125,6 +131,18 @@ def read_components(
     if idle:
         findings.notes.append(f"Left out, as never active or of size 0: {listing(idle)}.")
     return found
+
+
+def _check_names(family: Any, findings: Findings) -> None:
+    names = family.static.index
+    if names.has_duplicates:
+        raise InputError(f"{family.name}: the name {names[names.duplicated()][0]!r} is used twice.")
+    for attribute, series in family.dynamic.items():
+        if len(strays := series.columns.difference(names)):
+            findings.notes.append(
+                f"{family.name}.{attribute} has series that belong to no such component, and are "
+                f"ignored: {listing(map(repr, strays))}."
+            )
 
 
 def _capital_costs(family: Any) -> list[float]:

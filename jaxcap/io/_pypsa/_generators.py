@@ -40,7 +40,7 @@ def shedding(generators: Sequence[Component], loads: Sequence[Component]) -> lis
         if price[g] >= _LEAST_PENALTY
         and g["efficiency"] == 1
         and not (g.extendable and g.capital_cost)
-        and g.size_range()[1] * g["sign"] >= np.max(demand.get(g["bus"], 0))
+        and g.size_range()[1] * g["sign"] >= np.max(demand.get(g["bus"], np.inf))
     ]
     real = max((price[g] for g in set(generators) - {*named, *suspects}), default=0)
     # Beside plants that run for nothing, a price in a small currency proves nothing.

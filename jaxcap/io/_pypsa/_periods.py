@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import brentq
 
 from jaxcap._errors import InputError
@@ -35,7 +36,8 @@ def read_periods(network: Any, timeline: Timeline, findings: Findings) -> Period
     named, covered = network.snapshots.nlevels > 1, timeline.objective_hours / YEAR_HOURS
     if named:
         labels = network.snapshots.unique(0)
-        table = network.investment_period_weightings.reindex(labels).astype(float)
+        table = network.investment_period_weightings.reindex(labels, columns=["objective", "years"])
+        table = table.apply(pd.to_numeric, errors="coerce").astype(float)
         first, objective, counted = (
             np.asarray(values) for values in (labels, table["objective"], table["years"])
         )

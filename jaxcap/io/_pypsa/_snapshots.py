@@ -9,13 +9,13 @@ import pandas as pd
 
 from jaxcap._errors import InputError
 from jaxcap.io._case._schema import MAX_ZONES
-from jaxcap.io._pypsa._findings import Findings
+from jaxcap.io._pypsa._findings import Findings, listing
 
 YEAR_HOURS = 8760
 _DAY = 1440  # minutes
 _FIRST_DAY = np.datetime64("2001-01-01", "m").astype(int)  # of snapshots that have no dates
 _MOST_DAYS = 3650  # that repeating may make
-_WEIGHTS = "snapshot_weightings"
+_WEIGHTS, _USES = "snapshot_weightings", ["objective", "stores", "generators"]
 
 
 def alike(first: Any, second: Any) -> bool:
@@ -50,12 +50,11 @@ class Timeline:
 
 
 def read_timeline(network: Any, findings: Findings) -> Timeline:
-    weights, index = network.snapshot_weightings.astype(float), network.snapshots
+    weights, index = network.snapshot_weightings.reindex(columns=_USES), network.snapshots
+    weights = weights.apply(pd.to_numeric, errors="coerce").astype(float)
     if not (np.isfinite(weights) & (weights >= 0)).all(axis=None):
-        raise InputError(f"The network's {_WEIGHTS} must be numbers of 0 or more.")
-    objective, stores, generators = (
-        weights[name].to_numpy() for name in ("objective", "stores", "generators")
-    )
+        raise InputError(f"The network's {_WEIGHTS} need {listing(_USES)} of 0 or more.")
+    objective, stores, generators = weights.to_numpy().T
     period = (
         pd.factorize(index.get_level_values(0))[0] if index.nlevels > 1 else np.zeros(len(index))
     )
