@@ -40,7 +40,7 @@ def test_the_import_stops_until_the_user_agrees_to_all_that_is_dropped(path, tmp
     record = json.loads((case / "import.json").read_text())
     assert record["dropped"][1]["names"] == ["coal"]
 
-    outages = pd.read_csv(case / "outages.csv", index_col="plant")
+    outages = pd.read_csv(case / "outages.csv", index_col="plant").astype(float)
     assert list(outages.index) == ["coal", "gas", "sun", "wind", "oil", "diesel", "battery"]
     assert jaxcap.read_case(case).units is None
     outages.loc["coal", ["forced_outage_rate", "unit_mw"]] = 0.1, 125

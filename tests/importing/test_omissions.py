@@ -6,7 +6,7 @@ import pytest
 
 from jaxcap.io import import_network
 from jaxcap.io._pypsa._convert import convert
-from jaxcap.io._pypsa._findings import Findings
+from jaxcap.io._pypsa._findings import ImportFindings
 from tests.importing.networks import (
     GROWS,
     LOAD,
@@ -33,7 +33,7 @@ def base():
 
 
 def findings_of(n, **options):
-    findings = Findings()
+    findings = ImportFindings()
     n.calculate_dependent_values()
     convert(n, findings, options.get("merge_by"), keep_shedding=False)
     return findings

@@ -10,13 +10,16 @@ from scipy.sparse.csgraph import connected_components
 from jaxcap.io._pypsa._assets import Candidate, candidate
 from jaxcap.io._pypsa._attributes import name_the_rest
 from jaxcap.io._pypsa._components import PASSIVE, Component
-from jaxcap.io._pypsa._findings import Findings, listing
+from jaxcap.io._pypsa._findings import ImportFindings, listing
 from jaxcap.io._pypsa._periods import Periods
 from jaxcap.io._pypsa._snapshots import alike
 
 
 def read_corridors(
-    branches: Sequence[Component], regions: Mapping[str, str], periods: Periods, findings: Findings
+    branches: Sequence[Component],
+    regions: Mapping[str, str],
+    periods: Periods,
+    findings: ImportFindings,
 ) -> list[Candidate]:
     inner = {b for b in branches if regions[b["bus0"]] == regions[b["bus1"]]}
     # A link that converts, or goes one way, is no wire that merging could stand for.

@@ -10,7 +10,7 @@ from jaxcap._errors import InputError
 from jaxcap.io._case._faults import suggest
 from jaxcap.io._pypsa._assets import Names
 from jaxcap.io._pypsa._components import PASSIVE, Component
-from jaxcap.io._pypsa._findings import Findings, listing
+from jaxcap.io._pypsa._findings import ImportFindings, listing
 from jaxcap.io._pypsa._snapshots import alike
 from jaxcap.io._tables._read import key
 from jaxcap.planning import MAX_REGIONS
@@ -18,7 +18,9 @@ from jaxcap.planning import MAX_REGIONS
 _ELECTRIC = {"", "ac", "dc", "hvac", "hvdc", "el", "elec", "electric", "electricity", "power"}
 
 
-def on_the_grid(buses: Any, components: Sequence[Component], findings: Findings) -> list[Component]:
+def on_the_grid(
+    buses: Any, components: Sequence[Component], findings: ImportFindings
+) -> list[Component]:
     """Return what touches only electric buses, and name the rest by the carrier that it serves."""
     others = _other_buses(buses, components)
     kept = []
@@ -85,7 +87,7 @@ def regions_of(buses: Any, components: Sequence[Component], column: str | None) 
 
 
 def read_load(
-    loads: Sequence[Component], regions: dict[str, str], findings: Findings
+    loads: Sequence[Component], regions: dict[str, str], findings: ImportFindings
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Return the record's load by region, and each period's factor on it."""
     if not loads:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.io._pypsa._findings import Findings, listing
+from jaxcap.io._pypsa._findings import ImportFindings, listing
 from jaxcap.io._pypsa._periods import Periods
 from jaxcap.io._pypsa._snapshots import Timeline, alike
 
@@ -34,7 +34,7 @@ class Component:
     capital_cost: float  # with any annuity and fixed cost, as the objective has it
     family: Any  # PyPSA's store of all of its kind
     timeline: Timeline
-    findings: Findings
+    findings: ImportFindings
 
     def __getitem__(self, attribute: str) -> Any:
         return self.static[attribute]
@@ -106,7 +106,7 @@ class Component:
 
 
 def read_components(
-    network: Any, timeline: Timeline, periods: Periods, findings: Findings
+    network: Any, timeline: Timeline, periods: Periods, findings: ImportFindings
 ) -> list[Component]:
     """Return the loads, and all that has a size and stands in some period."""
     found, idle, buses = [], [], set(network.components["Bus"].static.index)
@@ -133,7 +133,7 @@ def read_components(
     return found
 
 
-def _check_names(family: Any, findings: Findings) -> None:
+def _check_names(family: Any, findings: ImportFindings) -> None:
     names = family.static.index
     if names.has_duplicates:
         raise InputError(f"{family.name}: the name {names[names.duplicated()][0]!r} is used twice.")

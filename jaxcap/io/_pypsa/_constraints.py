@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcap.io._pypsa._attributes import is_cyclic
 from jaxcap.io._pypsa._components import Component
-from jaxcap.io._pypsa._findings import Findings
+from jaxcap.io._pypsa._findings import ImportFindings
 from jaxcap.io._pypsa._periods import Periods
 from jaxcap.io._pypsa._snapshots import Timeline
 
@@ -26,7 +26,7 @@ def co2_limits(
     timeline: Timeline,
     periods: Periods,
     stores: Sequence[Component],
-    findings: Findings,
+    findings: ImportFindings,
 ) -> np.ndarray:
     """Return each period's yearly cap, and name the global constraints that are something else."""
     limits, rates = np.full(len(periods.years), np.inf), emission_rates(network)
@@ -62,7 +62,7 @@ def co2_limits(
 
 
 def name_limits_on_builds(
-    network: Any, periods: Periods, components: Sequence[Component], findings: Findings
+    network: Any, periods: Periods, components: Sequence[Component], findings: ImportFindings
 ) -> None:
     built = {c.static.get("carrier") for c in components if c.kind != "Load" and c.extendable}
     growth = network.components["Carrier"].static["max_growth"]

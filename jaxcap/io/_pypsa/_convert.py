@@ -15,13 +15,13 @@ from jaxcap.io._pypsa._branches import read_corridors
 from jaxcap.io._pypsa._buses import on_the_grid, read_load, regions_of
 from jaxcap.io._pypsa._components import PASSIVE, Component, read_components
 from jaxcap.io._pypsa._constraints import co2_limits, emission_rates, name_limits_on_builds
-from jaxcap.io._pypsa._findings import Findings, listing
+from jaxcap.io._pypsa._findings import ImportFindings, listing
 from jaxcap.io._pypsa._generators import GeneratorReader, shedding
 from jaxcap.io._pypsa._periods import Periods, read_periods
 from jaxcap.io._pypsa._snapshots import alike, read_timeline
 from jaxcap.io._pypsa._storage import storage_plant
 
-_OUTAGES = ("forced_outage_rate", "unit_mw", "repair_hours", "maintenance_share")
+_OUTAGES = {"forced_outage_rate": 0, "unit_mw": None, "repair_hours": None, "maintenance_share": 0}
 _FIRST = ("plant", "line", "fuel", "period", "region", "from", "to", "status", "capacity_mw")
 
 
@@ -33,7 +33,7 @@ class Converted:
 
 
 def convert(
-    network: Any, findings: Findings, merge_by: str | None, keep_shedding: bool
+    network: Any, findings: ImportFindings, merge_by: str | None, keep_shedding: bool
 ) -> Converted:
     timeline = read_timeline(network, findings)
     periods = read_periods(network, timeline, findings)
@@ -72,7 +72,7 @@ def convert(
     ]
     tables = {name: _table(name, own) for name, own in rows.items() if own}
     names = tables["plants"]["plant"].unique()
-    tables["outages"] = pd.DataFrame({"plant": names} | dict.fromkeys(_OUTAGES))
+    tables["outages"] = pd.DataFrame({"plant": names} | _OUTAGES)
     time = pd.DataFrame({"time": timeline.stamps()})
     tables[WEATHER] = pd.concat([time, load_mw, pd.DataFrame(reader.profiles)], axis=1)
     return Converted(tables, periods.discount_rate, plant_origins + line_origins)
@@ -84,7 +84,7 @@ def _plants(
     stores: Sequence[Component],
     regions: Mapping[str, str],
     periods: Periods,
-    findings: Findings,
+    findings: ImportFindings,
 ) -> list[Candidate]:
     regional = len(set(regions.values())) > 1
 
@@ -102,7 +102,7 @@ def _plants(
     return _within(MAX_PLANTS - count_rows(storing), "plants", running, findings) + storing
 
 
-def _note_stores(stores: Sequence[Component], findings: Findings) -> None:
+def _note_stores(stores: Sequence[Component], findings: ImportFindings) -> None:
     empty = [store.name for store in stores if not is_cyclic(store)]
     findings.notes.append(
         "In running costs a store ends each day as it began, so the cost differs from PyPSA's "
@@ -122,7 +122,7 @@ def _note_stores(stores: Sequence[Component], findings: Findings) -> None:
 
 
 def _within(
-    limit: int, what: str, candidates: list[Candidate], findings: Findings
+    limit: int, what: str, candidates: list[Candidate], findings: ImportFindings
 ) -> list[Candidate]:
     if count_rows(candidates) <= limit:
         return candidates

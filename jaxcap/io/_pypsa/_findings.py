@@ -9,7 +9,7 @@ MOST_NAMES = 20
 
 
 @dataclasses.dataclass
-class Findings:
+class ImportFindings:
     notes: list[str] = dataclasses.field(default_factory=list)
     # By the label that --drop takes, and by what dropping does: the names of those concerned.
     omissions: dict[tuple[str, str], list[str]] = dataclasses.field(default_factory=dict)

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from jaxcap._errors import InputError
-from jaxcap.io._pypsa._findings import Findings
+from jaxcap.io._pypsa._findings import ImportFindings
 
 _WANTED = "Give a .nc file from export_to_netcdf, or a folder from export_to_csv_folder."
 
 
-def open_network(path: Path, findings: Findings) -> Any:
+def open_network(path: Path, findings: ImportFindings) -> Any:
     """Return the network at a path, or the likeliest scenario of a stochastic one."""
     if not path.exists():
         raise InputError(f"There is no network at {path}. {_WANTED}")
@@ -43,7 +43,7 @@ def open_network(path: Path, findings: Findings) -> Any:
     return network
 
 
-def _likeliest(network: Any, findings: Findings) -> Any:
+def _likeliest(network: Any, findings: ImportFindings) -> Any:
     weights = network.scenario_weightings["weight"]
     kept = weights.idxmax()
     if len(weights) > 1:

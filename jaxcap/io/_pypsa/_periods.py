@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from jaxcap._errors import InputError
-from jaxcap.io._pypsa._findings import Findings, listing
+from jaxcap.io._pypsa._findings import ImportFindings, listing
 from jaxcap.io._pypsa._snapshots import YEAR_HOURS, Timeline, alike
 
 _HIGHEST_RATE = 0.5
@@ -32,7 +32,7 @@ class Periods:
         return float(np.average(self.owning[active], weights=self.weight[active]))
 
 
-def read_periods(network: Any, timeline: Timeline, findings: Findings) -> Periods:
+def read_periods(network: Any, timeline: Timeline, findings: ImportFindings) -> Periods:
     named, covered = network.snapshots.nlevels > 1, timeline.objective_hours / YEAR_HOURS
     if named:
         labels = network.snapshots.unique(0)

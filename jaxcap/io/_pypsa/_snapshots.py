@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxcap._errors import InputError
 from jaxcap.io._case._schema import MAX_ZONES
-from jaxcap.io._pypsa._findings import Findings, listing
+from jaxcap.io._pypsa._findings import ImportFindings, listing
 
 YEAR_HOURS = 8760
 _DAY = 1440  # minutes
@@ -49,7 +49,7 @@ class Timeline:
         return pd.to_datetime(minutes.ravel(), unit="m").strftime("%Y-%m-%d %H:%M")
 
 
-def read_timeline(network: Any, findings: Findings) -> Timeline:
+def read_timeline(network: Any, findings: ImportFindings) -> Timeline:
     weights, index = network.snapshot_weightings.reindex(columns=_USES), network.snapshots
     weights = weights.apply(pd.to_numeric, errors="coerce").astype(float)
     if not (np.isfinite(weights) & (weights >= 0)).all(axis=None):
@@ -82,7 +82,7 @@ def read_timeline(network: Any, findings: Findings) -> Timeline:
     )
 
 
-def _whole_days(stamps: pd.Index, stores: np.ndarray, findings: Findings) -> _Days:
+def _whole_days(stamps: pd.Index, stores: np.ndarray, findings: ImportFindings) -> _Days:
     """Cut snapshots into the longest equal steps that fit them all, and keep the whole days."""
     start, length = _spans(stamps, stores, findings)
     step = int(np.gcd.reduce([_DAY, *length, *(start - start[0])]))
@@ -110,7 +110,7 @@ def _whole_days(stamps: pd.Index, stores: np.ndarray, findings: Findings) -> _Da
 
 
 def _spans(
-    stamps: pd.Index, stores: np.ndarray, findings: Findings
+    stamps: pd.Index, stores: np.ndarray, findings: ImportFindings
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each snapshot's start and length in minutes."""
     minutes = np.round(stores * 60).astype(int)
@@ -139,7 +139,7 @@ def _spans(
     return start, np.full(len(start), gaps.min())
 
 
-def _repeated(days: _Days, objective: np.ndarray, findings: Findings) -> _Days:
+def _repeated(days: _Days, objective: np.ndarray, findings: ImportFindings) -> _Days:
     """Repeat each day in proportion to its weight."""
     weights = (objective / days.hours)[days.snapshot]
     if not alike(weights, weights[:, :1]):
@@ -164,7 +164,7 @@ def _repeated(days: _Days, objective: np.ndarray, findings: Findings) -> _Days:
     return _Days(new_year.astype(int) + np.arange(len(snapshot)), snapshot, days.hours)
 
 
-def _fitted(days: _Days, first: _Days, findings: Findings) -> np.ndarray:
+def _fitted(days: _Days, first: _Days, findings: ImportFindings) -> np.ndarray:
     """Return a period's snapshots on the days and steps of the first, as all share one record."""
     own, wanted = days.snapshot.shape, first.snapshot.shape
     if own != wanted:

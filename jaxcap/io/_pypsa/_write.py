@@ -12,7 +12,7 @@ from jaxcap.io._atomic import check_writable, recover
 from jaxcap.io._case._read import read_case
 from jaxcap.io._case._schema import FORMAT, SCHEMAS, WEATHER
 from jaxcap.io._pypsa._capacities import IMPORT_FILE
-from jaxcap.io._pypsa._findings import MOST_NAMES, Findings
+from jaxcap.io._pypsa._findings import MOST_NAMES, ImportFindings
 from jaxcap.io._pypsa._open import open_network
 from jaxcap.io._stored._fitted_case import file_of, replace_files
 from jaxcap.io._tables._read import key
@@ -49,7 +49,7 @@ def import_network(
     from jaxcap.io._pypsa._convert import convert
 
     _check_folder(folder, replace)
-    findings, most = Findings(), None if all_names else MOST_NAMES
+    findings, most = ImportFindings(), None if all_names else MOST_NAMES
     converted = convert(open_network(path, findings), findings, merge_by, keep_shedding)
     labels = findings.labels()
     if not drop_all and (open_labels := findings.labels(drop)):
@@ -88,7 +88,7 @@ def _check_folder(folder: Path, replace: bool) -> None:
         )
 
 
-def _refusal(findings: Findings, labels: list[str], most: int | None) -> str:
+def _refusal(findings: ImportFindings, labels: list[str], most: int | None) -> str:
     lines = findings.describe(labels, most)
     cut = " --verbose lists every name." * (lines != findings.describe(labels, None))
     flags = " ".join(f"--drop {shlex.quote(label)}" for label in labels)
@@ -102,7 +102,7 @@ def _refusal(findings: Findings, labels: list[str], most: int | None) -> str:
 
 
 def _files(
-    converted: "Converted", findings: Findings, path: Path, folder: Path
+    converted: "Converted", findings: ImportFindings, path: Path, folder: Path
 ) -> dict[str, bytes]:
     import tomlkit
 
