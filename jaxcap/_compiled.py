@@ -1,19 +1,22 @@
-"""`jit` that also keeps its machine code between runs, where JAX's compilation cache is on.
+"""`jit` that compiles with options of its own, and keeps its machine code between runs.
 
 JAX finds cached code by the traced program, and tracing the solver takes longer than all the rest
 of a command. Here the key is the shapes of the arguments and all else that decides that program.
-The store only ever saves time: whatever goes wrong with it, the function is compiled and run.
+Whatever goes wrong with the store or with an option, the function is compiled and run.
 """
 
 import contextlib
+import dataclasses
+import enum
 import functools
-import hashlib
 import os
 import pickle
 import platform
 import re
+import threading
 import uuid
 from collections.abc import Callable
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
@@ -23,76 +26,172 @@ import numpy as np
 import scipy
 from jax.experimental import serialize_executable
 
+from jaxcap import _store
 from jaxcap._sources import IMPORTED, fingerprint, read_digests
+from jaxcap._stages import stage
 
-# Room for the solver's code for about a hundred shapes.
-MOST_BYTES = 500_000_000
-_ENTRY = re.compile(r"jaxcap-\w+-[0-9a-f]{64}(\.[0-9a-f]{32})?")
-# The sources that stored code may run.
+# The sources that all stored code may run, beside the package of its own function.
 _SOURCES = ("_", "normal/", "solver/")
 # Options of JAX that change no machine code. Any other might, so all others are in the key.
 _HARMLESS = re.compile(r"cache|_log|traceback|dump|platform")
+# XLA's options on a CPU. The older emitters compile in two thirds of the time, to code as fast.
+_OPTIMISED: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+# These halve that again, and the code runs 2 to 5 times slower.
+_QUICK = _OPTIMISED | {
+    "xla_backend_optimization_level": 0,
+    "xla_llvm_disable_expensive_passes": True,
+}
+# After so many calls, quick code has lost about as much time as optimising it takes.
+_QUICK_CALLS = 200
 
 
-def stored_jit(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Wrap a function of concrete arrays that runs no code from outside the package."""
-    jitted = jax.jit(function)
-    loaded: dict[Any, Any] = {}
+class Haste(enum.Enum):
+    """Whether code that compiles quickly and runs slowly will do, where there is no better."""
 
-    def call(*arguments: Any) -> Any:
-        config: Any = jax.config
-        named = config.jax_enable_compilation_cache and config.jax_compilation_cache_dir
-        if not named or (folder := _folder(named)) is None or (setting := _setting()) is None:
-            return jitted(*arguments)
-        leaves, tree = jax.tree.flatten(arguments)
-        options = repr([item for item in sorted(config.values.items()) if _matters(item[0])])
-        key = (tree, tuple((leaf.shape, leaf.dtype) for leaf in leaves), options)
-        if key not in loaded:
-            digest = hashlib.sha256(f"{setting}{key}".encode()).hexdigest()
-            path = folder / f"jaxcap-{function.__name__}-{digest}"
-            loaded[key] = _load(path, arguments) or _store(path, function, arguments)
-        return loaded[key](*arguments)
-
-    return call
+    NEVER, IF_STORED, ALWAYS = range(3)
 
 
-def trim(folder: Path, names: re.Pattern[str]) -> None:
-    """Delete the least recently used of the files so named, until the rest fit `MOST_BYTES`."""
-    entries, total = [], 0
-    for path in folder.glob("*"):
-        # Another process may be trimming too.
-        with contextlib.suppress(OSError):
-            if names.fullmatch(path.name):
-                status = path.stat()
-                entries.append((max(status.st_atime, status.st_mtime), status.st_size, path))
-    for _, size, path in sorted(entries, reverse=True):
-        total += size
-        if total > MOST_BYTES:
-            with contextlib.suppress(OSError):
-                path.unlink()
+@dataclasses.dataclass(eq=False)
+class _Code:
+    compiled: "Future[Any]"
+    quick: bool
+    results: Any = None  # their shapes
+    calls: int = 0
+
+
+class StoredJit:
+    """A function of concrete arrays that runs no code from outside the package."""
+
+    def __init__(self, function: Callable[..., Any], static_argnums: tuple[int, ...] = ()) -> None:
+        self._function, self._static = function, static_argnums
+        self._jitted = jax.jit(function, static_argnums=static_argnums)
+        self._known: dict[Any, _Code] = {}
+        self._lock = threading.Lock()
+
+    def __call__(self, *arguments: Any, haste: Haste = Haste.NEVER) -> Any:
+        if not _one_cpu() or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+            return self._jitted(*arguments)
+        code = self._code(arguments, haste)
+        code.calls += 1
+        if not code.compiled.done():
+            with stage("compiling"):
+                code.compiled.result()
+        return code.compiled.result()(*self._arrays(arguments))
+
+    def prepare(self, *arguments: Any, haste: Haste = Haste.NEVER) -> Any:
+        """Begin to compile for arrays or shapes. While that lasts, return the results' shapes."""
+        code = self._code(arguments, haste) if _one_cpu() else None
+        return None if code is None or code.compiled.done() else code.results
+
+    def _arrays(self, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(given for place, given in enumerate(arguments) if place not in self._static)
+
+    def _code(self, arguments: tuple[Any, ...], haste: Haste) -> _Code:
+        leaves, tree = jax.tree.flatten(self._arrays(arguments))
+        shapes = tuple(
+            (leaf.shape, leaf.dtype) if hasattr(leaf, "dtype") else type(leaf) for leaf in leaves
+        )
+        key = tree, shapes, tuple(arguments[place] for place in self._static)
+        with self._lock:
+            code = self._known.get(key)
+            if code is not None and code.quick and haste != Haste.ALWAYS:
+                spent = haste == Haste.NEVER or code.calls >= _QUICK_CALLS
+                code, haste = (None, Haste.NEVER) if spent else (code, haste)
+            if code is None:
+                code = self._load(key, arguments, quick=False)
+                if code is None and haste != Haste.NEVER:
+                    code = self._load(key, arguments, quick=True)
+                code = self._known[key] = code or self._compile(
+                    key, arguments, haste == Haste.ALWAYS
+                )
+        return code
+
+    def _path(self, key: Any, quick: bool) -> Path | None:
+        package = self._function.__module__.removeprefix("jaxcap.").partition(".")[0]
+        if _store.folder() is None or (setting := _setting(package)) is None:
+            return None
+        options = [
+            item for item in sorted(jax.config.values.items()) if not _HARMLESS.search(item[0])
+        ]
+        name = self._function.__name__
+        return _store.entry(name, repr((setting, self._function.__module__, key, options, quick)))
+
+    def _load(self, key: Any, arguments: tuple[Any, ...], quick: bool) -> _Code | None:
+        if (content := _store.read(self._path(key, quick))) is None:
+            return None
+        # JAX names no exceptions for code that it cannot load.
+        with contextlib.suppress(Exception):
+            _bind_lapack()
+            code, tree = pickle.loads(content)
+            taken = jax.tree.structure((self._arrays(arguments), {}))
+            loaded: Future[Any] = Future()
+            loaded.set_result(serialize_executable.deserialize_and_load(code, taken, tree))
+            return _Code(loaded, quick)
+        return None
+
+    def _compile(self, key: Any, arguments: tuple[Any, ...], quick: bool) -> _Code:
+        """Trace here, and compile in a thread, so that the caller can go on to trace the next."""
+
+        def renamed(*given: Any) -> Any:
+            return self._function(*given)
+
+        # Code that came out of JAX's own cache cannot be stored again. A new name never does.
+        path, renamed.__name__ = self._path(key, quick), self._function.__name__
+        renamed.__name__ += f"_{uuid.uuid4().hex}" * (path is not None)
+        with stage("compiling"):
+            lowered = jax.jit(renamed, static_argnums=self._static).lower(*arguments)
+        shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), lowered.out_info)
+        code = _Code(Future(), quick, shapes)
+
+        def finish() -> None:
+            try:
+                compiled = _with_options(lowered, _QUICK if quick else _OPTIMISED)
+            except BaseException as error:
+                self._known.pop(key, None)
+                code.compiled.set_exception(error)
+                return
+            with contextlib.suppress(Exception):
+                if path is not None:
+                    for unreachable in path.parent.glob(f"jit_{renamed.__name__}-*"):
+                        unreachable.unlink(missing_ok=True)
+                    content, _, results = serialize_executable.serialize(compiled)
+                    _store.write(path, pickle.dumps((content, results)))
+            code.compiled.set_result(compiled)
+
+        threading.Thread(target=finish, name="jaxcap compiler").start()
+        return code
+
+
+def _with_options(lowered: Any, options: dict[str, Any]) -> Any:
+    """Compile, without any option that this XLA has dropped."""
+    try:
+        return lowered.compile(options)
+    except Exception:
+        known = {name: value for name, value in options.items() if _is_known(name, value)}
+        return lowered.compile(known if known != options else None)
 
 
 @functools.cache
-def _matters(option: str) -> bool:
-    return not _HARMLESS.search(option)
+def _is_known(name: str, value: Any) -> bool:
+    with contextlib.suppress(Exception):
+        return bool(jax.jit(abs).lower(1.0).compile({name: value}))
+    return False
 
 
 @functools.cache
-def _folder(name: str) -> Path | None:
-    # Stored code is tied to its device, and only the CPU's identity is in the key.
-    alone = jax.default_backend() == "cpu" and jax.device_count() == 1
-    folder = Path(name)
-    return folder if alone and folder.is_dir() else None
+def _one_cpu() -> bool:
+    return jax.default_backend() == "cpu" and jax.device_count() == 1
 
 
 @functools.cache
-def _setting() -> str | None:
+def _setting(package: str) -> str | None:
     """Describe the code and the machine; None if the sources have changed since the import.
 
     The process may then hold modules from both sides of an upgrade, which no key describes.
     """
-    sources = fingerprint(IMPORTED, _SOURCES)
-    if sources != fingerprint(read_digests(), _SOURCES):
+    within = (*_SOURCES, f"{package}/")
+    sources = fingerprint(IMPORTED, within)
+    if sources != fingerprint(read_digests(), within):
         return None
     processor = platform.node()
     with contextlib.suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
@@ -102,44 +201,7 @@ def _setting() -> str | None:
     return repr((sources, versions, platform.python_version(), processor, flags))
 
 
-def _load(path: Path, arguments: tuple[Any, ...]) -> Any:
-    """Return the stored code, or None. JAX names no exceptions for code that it cannot load."""
-    with contextlib.suppress(Exception):
-        digest, content = (data := path.read_bytes())[:32], data[32:]
-        if hashlib.sha256(content).digest() == digest:
-            _bind_lapack()
-            code, results = pickle.loads(content)
-            taken = jax.tree.structure((arguments, {}))
-            compiled = serialize_executable.deserialize_and_load(code, taken, results)
-            with contextlib.suppress(OSError):
-                os.utime(path)  # many file systems do not record reads
-            return compiled
-    return None
-
-
 @functools.cache
 def _bind_lapack() -> None:
     # JAX binds its LAPACK routines when it first lowers one, which stored code skips.
     jax.jit(jax.lax.linalg.lu).lower(np.eye(2))
-
-
-def _store(path: Path, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    def renamed(*given: Any) -> Any:
-        return function(*given)
-
-    # Code that came out of JAX's own cache cannot be stored again; a new name never comes from it.
-    unique = uuid.uuid4().hex
-    renamed.__name__ = f"{function.__name__}_{unique}"
-    compiled = jax.jit(renamed).lower(*arguments).compile()
-    draft = path.with_name(f"{path.name}.{unique}")
-    with contextlib.suppress(Exception):
-        code, _, results = serialize_executable.serialize(compiled)
-        content = pickle.dumps((code, results))
-        draft.touch(mode=0o600)
-        draft.write_bytes(hashlib.sha256(content).digest() + content)
-        draft.replace(path)
-    with contextlib.suppress(OSError):
-        for unreachable in draft, *path.parent.glob(f"jit_{renamed.__name__}-*"):
-            unreachable.unlink(missing_ok=True)
-    trim(path.parent, _ENTRY)
-    return compiled

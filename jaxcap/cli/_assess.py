@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from jaxcap.cli._cache import NoCacheFlag, use_cache
-from jaxcap.cli._console import JsonFlag, activity, note, print_json, say, warn
+from jaxcap.cli._console import JsonFlag, note, print_json, say, warn
 from jaxcap.cli._options import CaseArgument, load_case
-from jaxcap.cli._progress import sampling
+from jaxcap.cli._progress import activity, sampling
 from jaxcap.cli._solve import show_grids
 
 

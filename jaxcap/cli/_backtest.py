@@ -9,7 +9,8 @@ import typer
 from jaxcap._errors import InputError
 from jaxcap.cli import _history
 from jaxcap.cli._cache import NoCacheFlag, use_cache
-from jaxcap.cli._console import JsonFlag, activity, note, print_json, print_table, say, warn
+from jaxcap.cli._console import JsonFlag, note, print_json, print_table, say, warn
+from jaxcap.cli._progress import activity
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,7 +2,6 @@
 
 import os
 import re
-import sys
 import warnings
 from pathlib import Path
 from typing import Annotated, Any
@@ -26,9 +25,12 @@ def use_cache(enabled: bool = True) -> None:
     """Point JAX at the cache. Call it before anything is compiled."""
     import jax
 
-    from jaxcap._compiled import trim
+    from jaxcap._store import private_folder, trim
 
-    folder = _private_folder() if enabled else None
+    folder = private_folder(os.environ.get("JAXCAP_CACHE_DIR")) if enabled else None
+    if isinstance(folder, str):
+        warn(f"Compiling without a cache: {folder}.")
+        folder = None
     jax.config.update("jax_enable_compilation_cache", folder is not None)
     jax.config.update("jax_compilation_cache_dir", folder and str(folder))
     if folder is not None:
@@ -50,24 +52,3 @@ def _drop_damaged_entries(folder: Path) -> None:
             show(message, *details)
 
     warnings.showwarning = drop_or_show  # type: ignore[assignment]
-
-
-def _private_folder() -> Path | None:
-    import platformdirs
-
-    named = os.environ.get("JAXCAP_CACHE_DIR")
-    folder = Path(named).expanduser() if named else platformdirs.user_cache_path("jaxcap", False)
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        status = folder.stat()
-    except OSError as error:
-        warn(f"Compiling without a cache: cannot create {folder} ({error.strerror}).")
-        return None
-    # The cache holds machine code, so whoever can write to it can run anything as this user.
-    if sys.platform != "win32" and (status.st_uid != os.getuid() or status.st_mode & 0o022):
-        warn(f"Compiling without a cache: other users can write to {folder}.")
-        return None
-    if not os.access(folder, os.W_OK):
-        warn(f"Compiling without a cache: cannot write to {folder}.")
-        return None
-    return folder

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxcap.cli._cache import NoCacheFlag, use_cache
-from jaxcap.cli._console import JsonFlag, activity, note, print_json, print_table, say
+from jaxcap.cli._console import JsonFlag, note, print_json, print_table, say
 from jaxcap.cli._options import (
     CaseArgument,
     DaysOption,
@@ -18,9 +18,11 @@ from jaxcap.cli._options import (
     load_case,
     parse_level,
 )
+from jaxcap.cli._progress import activity
 
 
 def compare(
+    context: typer.Context,
     case: CaseArgument,
     reliability: LevelOption = None,
     loss_of_load_days: DaysOption = None,
@@ -42,13 +44,14 @@ def compare(
     no_cache: NoCacheFlag = False,
 ) -> None:
     """Set the joint plan beside simpler rules, by cost and true reliability."""
-    from jaxcap import io, planning, report
+    from jaxcap import io, planning, report, solver
 
     level = parse_level(reliability)
     loaded = load_case(case).with_target(
         level, loss_of_load_days, loss_of_load_hours, unserved_share
     )
     use_cache(not no_cache)
+    context.with_resource(solver.compile_in_haste())
     with activity("Solving each plan", verbose) as progress:
         table = planning.compare(
             loaded, reserve_margin=reserve_margin, rule=rule, progress=progress

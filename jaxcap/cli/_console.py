@@ -1,11 +1,10 @@
 """Terminal output. Answers go to standard output, all else to standard error; none is markup."""
 
-import contextlib
 import json
 import math
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -13,12 +12,9 @@ import typer
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from jaxcap.solver import Iteration
-
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_QUIET_SECONDS = 5.0  # between progress lines in a log file
 
 
 def _console(stderr: bool = False) -> "Console":
@@ -93,30 +89,3 @@ def print_table(title: str, columns: Mapping[str, Sequence[str]], labels: int = 
         table.add_row(*map(_plain, row))
     say(f"\n{title}", "bold")
     console.print(table, crop=False)
-
-
-@contextlib.contextmanager
-def activity(text: str, verbose: bool = False) -> Iterator[Callable[["Iteration"], None]]:
-    """Show that work is going on, and yield a `progress` function for the solver."""
-    console = _console(stderr=True)
-    spinner = console.status(text) if console.is_terminal and not verbose else None
-    start = last = console.get_time()
-
-    def show(iteration: "Iteration") -> None:
-        nonlocal last
-        now, error = console.get_time(), max(iteration.primal, iteration.dual, iteration.gap)
-        line = f"{text}: step {iteration.number}, KKT residual {error:.0e}, {now - start:.0f} s"
-        if verbose:
-            from jaxcap.solver import LOG_HEADER
-
-            note(f"{LOG_HEADER}\n{iteration}" if iteration.number == 1 else str(iteration))
-        elif spinner:
-            spinner.update(line)
-        elif iteration.number == 1:
-            last = now  # compilation is over
-        elif now - last > _QUIET_SECONDS:
-            last = now
-            note(line)
-
-    with spinner or contextlib.nullcontext():
-        yield show

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from jaxcap.cli._console import activity, note, say, warn
+from jaxcap.cli._console import note, say, warn
+from jaxcap.cli._progress import activity
 
 
 def import_(

@@ -1,10 +1,66 @@
-"""A count of finished work, with an estimate of the time left."""
+"""Signs of life: the stage that is running, or a count of finished work with the time left."""
 
 import contextlib
 import datetime
+import threading
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
-from jaxcap.cli._console import _QUIET_SECONDS, _console, note
+from jaxcap._stages import listening
+from jaxcap.cli._console import _console, note
+
+if TYPE_CHECKING:
+    from jaxcap.solver import Iteration
+
+_QUIET_SECONDS = 5.0  # between progress lines in a log file
+_LONG_STAGE = 15.0  # seconds, after which a log file is told of a stage
+
+
+@contextlib.contextmanager
+def activity(text: str, verbose: bool = False) -> Iterator[Callable[["Iteration"], None]]:
+    """Show that work is going on, and yield a `progress` function for the solver."""
+    console = _console(stderr=True)
+    spinner = console.status(text) if console.is_terminal and not verbose else None
+    start = last = console.get_time()
+    now_at, logged, ended = text, text, threading.Event()
+
+    def enter(stage: str | None) -> None:
+        nonlocal now_at, logged
+        now_at = f"{text}: {stage}" if stage else text
+        if spinner:
+            spinner.update(now_at)
+        elif verbose and stage and now_at != logged:
+            note(logged := now_at)
+
+    def remind() -> None:
+        while not ended.wait(_LONG_STAGE):
+            if console.get_time() - last >= _LONG_STAGE:
+                note(f"{now_at}, {console.get_time() - start:.0f} s")
+
+    def show(iteration: "Iteration") -> None:
+        nonlocal last, logged
+        now, error = console.get_time(), max(iteration.primal, iteration.dual, iteration.gap)
+        line = f"{text}: step {iteration.number}, KKT residual {error:.0e}, {now - start:.0f} s"
+        if verbose:
+            from jaxcap.solver import LOG_HEADER
+
+            last, logged = now, text
+            note(f"{LOG_HEADER}\n{iteration}" if iteration.number == 1 else str(iteration))
+        elif spinner:
+            spinner.update(line)
+        elif iteration.number == 1:
+            last = now  # compilation is over
+        elif now - last > _QUIET_SECONDS:
+            last = now
+            note(line)
+
+    if spinner is None:
+        threading.Thread(target=remind, daemon=True).start()
+    try:
+        with spinner or contextlib.nullcontext(), listening(enter):
+            yield show
+    finally:
+        ended.set()
 
 
 @contextlib.contextmanager

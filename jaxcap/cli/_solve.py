@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jaxcap.cli._cache import NoCacheFlag, use_cache
-from jaxcap.cli._console import JsonFlag, activity, note, print_json, print_table, say, warn
+from jaxcap.cli._console import JsonFlag, note, print_json, print_table, say, warn
 from jaxcap.cli._options import (
     CaseArgument,
     DaysOption,
@@ -18,7 +18,7 @@ from jaxcap.cli._options import (
     load_case,
     parse_level,
 )
-from jaxcap.cli._progress import sampling
+from jaxcap.cli._progress import activity, sampling
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +30,7 @@ _MOST_ROWS = 24
 
 
 def solve(
+    context: typer.Context,
     case: CaseArgument,
     reliability: LevelOption = None,
     loss_of_load_days: DaysOption = None,
@@ -57,12 +58,13 @@ def solve(
     no_cache: NoCacheFlag = False,
 ) -> None:
     """Find the cheapest plan for a case."""
-    from jaxcap import io, planning, report, studies
+    from jaxcap import io, planning, report, solver, studies
 
     level = parse_level(reliability)
     loaded = load_case(case)
     holds_plan = out is not None and io.check_destination(out, loaded)
     use_cache(not no_cache)
+    context.with_resource(solver.compile_in_haste())
     with activity("Solving", verbose) as progress:
         plan = planning.plan(
             loaded,

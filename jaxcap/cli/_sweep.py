@@ -9,9 +9,9 @@ import typer
 
 from jaxcap._errors import InputError
 from jaxcap.cli._cache import NoCacheFlag, use_cache
-from jaxcap.cli._console import JsonFlag, activity, note, print_json, print_table, say, warn
+from jaxcap.cli._console import JsonFlag, note, print_json, print_table, say, warn
 from jaxcap.cli._options import CaseArgument, RuleOption, load_case
-from jaxcap.cli._progress import counting
+from jaxcap.cli._progress import activity, counting
 
 if TYPE_CHECKING:
     from jaxcap.report import SweepView

@@ -11,7 +11,7 @@ from jaxcap.planning._plan import retarget
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk import risk_of
 from jaxcap.planning._rounds import Rounds, Verdict
-from jaxcap.solver import Iteration, Status, solve
+from jaxcap.solver import Iteration, Status, solve_padded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +80,7 @@ def _plans(
         yield method, Rounds(progress=progress).run(risk_of(simpler))
     for method, system in risk.margin_rules(build_system, reserve_margin):
         model = finish(system, discounted_costs(system), None)
-        yield method, Verdict.of(model, solve(model.problem, progress=progress))
+        yield method, Verdict.of(model, solve_padded(model.problem, progress=progress))
 
 
 def _judge(case: Case, answer: Verdict) -> dict[str, object]:

@@ -15,7 +15,7 @@ from jaxcap.planning._case import MAX_LEVEL, MIN_LEVEL, Case
 from jaxcap.planning._model._build import build_system, finish
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk import Risk, peak_mw, risk_of
-from jaxcap.solver import Status, solve
+from jaxcap.solver import Status, solve_padded
 
 # The least help, as a share of the peak, and the least relief from one more MW, that count.
 _HELP_NEEDED, _TO_BLAME = 1e-7, 1e-5
@@ -69,7 +69,7 @@ def relax(risk: Risk) -> Relaxed | None:
     loan = system.program.variables(case.constrained)
     objective = [shed * (calendar.day_hours / 24 / peak), loan * (1 / peak)]
     model = finish(system, objective, risk.started(), loan)
-    solution = solve(model.problem)
+    solution = solve_padded(model.problem)
     if solution.status != Status.OPTIMAL:
         return None
     outcome = Outcome(model, solution)

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcap._stages import stage
 from jaxcap.planning._infeasible import Relaxed, relax
 from jaxcap.planning._model._build import Model, build_model
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk import Adequacy, Risk
-from jaxcap.solver import Iteration, Solution, Status, solve
+from jaxcap.solver import Iteration, Solution, Status, solve_padded
 
 MAY_BE_INFEASIBLE = (Status.INFEASIBLE, Status.NUMERICAL_ERROR)
 
@@ -68,7 +69,7 @@ class Rounds:
         # After a new fit the days are others, and a warm start takes more steps than a cold one.
         for warm in (self._warm, None) if self._warm and same_fit else (None,):
             left = None if self._deadline is None else max(self._deadline - time.monotonic(), 0)
-            solution = solve(
+            solution = solve_padded(
                 model.problem,
                 rule=risk.case.rule,
                 max_iterations=self.max_iterations,
@@ -111,8 +112,9 @@ class Rounds:
                     np.minimum(least / 2 - safest.gaps, 0) * (least <= 0)
                 )
                 continue
-            truth, failures = outcome.adequacy, 0
-            matters = _binds(outcome) | (truth.gaps > 0)
+            with stage("judging the plan"):
+                truth, failures = outcome.adequacy, 0
+                matters = _binds(outcome) | (truth.gaps > 0)
             cost = float(outcome.solution.objective) + outcome.model.constant
             cost += outcome.risk_prices.firm @ truth.gaps
             near = (abs(truth.gaps[matters]) <= _SETTLED_GAP * truth.peak_mw).all()

@@ -1,9 +1,10 @@
 """Joint chance-constrained programs, solved by an augmented-Lagrangian trust-region loop."""
 
+from jaxcap.solver._drive import compile_in_haste
 from jaxcap.solver._log import LOG_HEADER, Iteration
 from jaxcap.solver._problem import ChanceConstraint, Problem
 from jaxcap.solver._solution import Multipliers, Solution
-from jaxcap.solver._solve import solve
+from jaxcap.solver._solve import solve, solve_padded
 from jaxcap.solver._status import Status
 
 __all__ = [
@@ -14,5 +15,7 @@ __all__ = [
     "Problem",
     "Solution",
     "Status",
+    "compile_in_haste",
     "solve",
+    "solve_padded",
 ]

@@ -1,7 +1,11 @@
 """The two ways to run the loop: whole inside JAX, or in stretches from the host."""
 
+import contextlib
+import contextvars
+import functools
 import math
 import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -9,9 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxcap._compiled import stored_jit
+from jaxcap._compiled import Haste, StoredJit
 from jaxcap.solver._answer import Answer, read_answer
 from jaxcap.solver._form._layout import Layout
+from jaxcap.solver._form._padding import Padding
 from jaxcap.solver._form._standard import ProblemData, valid
 from jaxcap.solver._log import LOG_ROWS, Watcher, read_log
 from jaxcap.solver._method._diagnosis import Finding, diagnose
@@ -23,9 +28,22 @@ from jaxcap.solver._status import Code
 
 # Below this many indexed operations a step, a full log of steps takes under a second.
 _QUICK_STEP = 1_000_000
+# Below this many, even code that is not optimised solves in a fraction of a second.
+_SMALL_STEP = 250_000
 
 _JITTED = jax.jit(start), jax.jit(advance), jax.jit(diagnose)
-_STORED = stored_jit(start), stored_jit(advance), stored_jit(diagnose)
+_STORED = StoredJit(start), StoredJit(advance), StoredJit(diagnose)
+_haste = contextvars.ContextVar("haste", default=Haste.IF_STORED)
+
+
+@contextlib.contextmanager
+def compile_in_haste() -> Iterator[None]:
+    """Say that the padded solves to come are few, so that compiling matters more than running."""
+    token = _haste.set(Haste.ALWAYS)
+    try:
+        yield
+    finally:
+        _haste.reset(token)
 
 
 @jax.jit
@@ -57,6 +75,26 @@ def run_traced(
     return differentiable(layout, given, setup, state, found)
 
 
+def run_padded(
+    padding: Padding, given: ProblemData, warm: tuple[PrimalDual, Any], *options: Any
+) -> Answer:
+    places, blank = (padding.variables, padding.slacks, padding.slacks), padding.layout.shape
+    point = PrimalDual._make(map(np.array, PrimalDual.zero(blank)))
+    for whole, part, place in zip(point, warm[0], places, strict=True):
+        whole[place] = part
+    tol, steps, seconds, watch = options
+    data = padding.pad(given)
+    found = run_plain(
+        padding.layout, data, (point, warm[1]), tol, steps, seconds, watch, _haste.get()
+    )
+    own = {
+        name: getattr(found, name)[: padding.shape.original]
+        for name in ("x", "lower", "upper", "ray")
+    }
+    point = PrimalDual._make(whole[place] for whole, place in zip(found.point, places, strict=True))
+    return found._replace(rows=found.rows[padding.rows], point=point, **own)
+
+
 def run_plain(
     layout: Layout,
     given: ProblemData,
@@ -65,14 +103,14 @@ def run_plain(
     max_iterations: int,
     time_limit: float | None,
     watch: Watcher | None,
+    haste: Haste = Haste.NEVER,
 ) -> Answer:
     """Pause between stretches of steps, so that the clock, the log and Ctrl-C get their turn."""
     cells = sum(stage.block.size + stage.coupling.size for stage in layout.schedule.stages)
-    quick = layout.schedule.updates.size + cells < _QUICK_STEP and not layout.shape.sampled
-    stretch = LOG_ROWS - 1 if quick and time_limit is None else 1
-    # The key of stored code cannot cover a user's function.
-    begin, go_on, conclude = _JITTED if len(layout.nonlinear) else _STORED
+    work = math.inf if layout.shape.sampled else layout.schedule.updates.size + cells
+    stretch = LOG_ROWS - 1 if work < _QUICK_STEP and time_limit is None else 1
     finding, steps, limit, deadline = Finding.blank(layout.shape), 0, int(max_iterations), None
+    begin, go_on, conclude = _programs((layout, given, finding, *warm), haste, work < _SMALL_STEP)
     seconds = math.inf if time_limit is None else time_limit
     while finding.status == Code.RUNNING:
         setup, state = begin(layout, given, finding, *warm)
@@ -97,3 +135,20 @@ def run_plain(
     with np.errstate(invalid="ignore", over="ignore"):
         found = read_answer(layout, given, *jax.tree.map(np.asarray, (setup, state, finding)))
     return jax.tree.map(lambda leaf: np.array(leaf) if leaf.ndim else leaf.item(), found)
+
+
+def _programs(first: tuple[Any, ...], haste: Haste, small: bool) -> tuple[Callable[..., Any], ...]:
+    """Return `start`, `advance` and `diagnose`. `first` are the arguments of `start`."""
+    layout = first[0]
+    if len(layout.nonlinear):  # the key of stored code cannot cover a user's function
+        return _JITTED
+    loop = haste if small else Haste.NEVER
+    # Beside a loop that samples, the two that run once take no time.
+    once = Haste.ALWAYS if layout.shape.sampled else loop
+    # The first compiles while the second is traced.
+    if (results := _STORED[0].prepare(*first, haste=once)) is not None:
+        setup, state = results
+        stop = Termination(np.float64(0), np.int64(0), np.int64(0))
+        _STORED[1].prepare(layout, setup, stop, state, haste=loop)
+    pairs = zip(_STORED, (once, loop, once), strict=True)
+    return tuple(functools.partial(program, haste=own) for program, own in pairs)

@@ -9,8 +9,9 @@ import numpy as np
 from jaxcap._errors import InputError
 from jaxcap._precision import is_traced, plain_call, require_float64
 from jaxcap.solver._arrays import namespace
-from jaxcap.solver._drive import run_plain, run_traced
-from jaxcap.solver._form._layout import Shape, layout_of
+from jaxcap.solver._drive import run_padded, run_plain, run_traced
+from jaxcap.solver._form._layout import Shape, Sparsity, layout_of
+from jaxcap.solver._form._padding import padding_of
 from jaxcap.solver._form._standard import pack
 from jaxcap.solver._log import Watcher, watcher
 from jaxcap.solver._method._point import PrimalDual
@@ -49,7 +50,7 @@ def solve(
     """
     _check(problem, tol, max_iterations, time_limit, warm_start)
     with plain_call():
-        layout = layout_of(problem, rule)
+        layout = layout_of(Sparsity.of(problem, rule))
     warm = _warm(layout.shape, warm_start)
     if is_traced(problem, warm, tol, max_iterations):
         require_float64()
@@ -64,6 +65,25 @@ def solve(
                 layout, given, warm, tol, max_iterations, time_limit, watcher(progress)
             )
     return solution_of(problem, layout.shape, found)
+
+
+def solve_padded(
+    problem: Problem,
+    *,
+    rule: str | None = None,
+    tol: float = 1e-9,
+    max_iterations: int = 200,
+    time_limit: float | None = None,
+    warm_start: Solution | None = None,
+    progress: Watcher | bool | None = None,
+) -> Solution:
+    """`solve` for plain numbers and no user's functions, on code that near sizes share."""
+    _check(problem, tol, max_iterations, time_limit, warm_start)
+    with plain_call():
+        padding = padding_of(Sparsity.of(problem, rule))
+        given, warm = pack(problem, padding.shape, np), _warm(padding.shape, warm_start)
+        found = run_padded(padding, given, warm, tol, max_iterations, time_limit, watcher(progress))
+    return solution_of(problem, padding.shape, found)
 
 
 def _check(problem: Any, tol: Any, max_iterations: Any, time_limit: Any, warm_start: Any) -> None:

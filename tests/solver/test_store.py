@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 import scipy
 
-from jaxcap import _compiled
+from jaxcap import _compiled, _store
+from jaxcap._compiled import Haste
 from jaxcap.cli._cache import use_cache
 
 X = np.arange(3.0)
@@ -31,7 +32,7 @@ def store(tmp_path):
     _compiled._setting.cache_clear()
 
 
-def is_compiled(x=X):
+def is_compiled(x=X, haste=Haste.NEVER):
     """Call a function as a new process would, and say whether it had to be traced."""
     traced = []
 
@@ -40,8 +41,12 @@ def is_compiled(x=X):
         return 2 * x
 
     _compiled._setting.cache_clear()
-    np.testing.assert_array_equal(_compiled.stored_jit(double)(x), 2 * x)
+    np.testing.assert_array_equal(_compiled.StoredJit(double)(x, haste=haste), 2 * x)
     return bool(traced)
+
+
+def successor(x):
+    return x + 1
 
 
 def refuse(*_):
@@ -82,6 +87,34 @@ def test_an_entry_that_cannot_be_loaded_is_replaced(store, monkeypatch):
     assert is_compiled()
 
 
+def test_quick_code_serves_until_it_has_cost_what_optimising_does(store, monkeypatch):
+    hastes = [Haste.ALWAYS, Haste.ALWAYS, Haste.IF_STORED]
+    assert [is_compiled(haste=haste) for haste in hastes] == [True, False, False]
+    assert is_compiled(X[:2])
+    assert not is_compiled(X[:2], Haste.ALWAYS)
+
+    monkeypatch.setattr(_compiled, "_QUICK_CALLS", 2)
+    program, counts = _compiled.StoredJit(successor), []
+    for haste in [Haste.ALWAYS, *3 * [Haste.IF_STORED]]:
+        np.testing.assert_array_equal(program(X, haste=haste), X + 1)
+        counts.append(len(list(store.glob("jaxcap-successor-*"))))
+    assert counts == [1, 1, 2, 2]
+
+
+def test_an_option_that_xla_lacks_is_left_out(store, monkeypatch):
+    monkeypatch.setitem(_compiled._OPTIMISED, "xla_cpu_of_a_later_version", True)
+    assert [is_compiled(), is_compiled()] == [True, False]
+
+
+def test_python_uses_the_commands_folder_unless_that_is_turned_off(store, monkeypatch):
+    jax.config.update("jax_compilation_cache_dir", None)
+    monkeypatch.setenv("JAXCAP_CACHE_DIR", str(store / "own"))
+    assert [is_compiled(), is_compiled()] == [True, False]
+    assert len(list((store / "own").iterdir())) == 1
+    monkeypatch.setenv("JAXCAP_NO_CACHE", "1")
+    assert is_compiled()
+
+
 def test_the_least_recently_used_code_goes_and_nothing_else(store, monkeypatch):
     (notes := store / "jaxcap-notes.txt").write_bytes(bytes(1_000_000))
     for age, size in enumerate([2, 3]):
@@ -89,7 +122,7 @@ def test_the_least_recently_used_code_goes_and_nothing_else(store, monkeypatch):
         assert is_compiled(np.ones(size))
         (entry,) = set(store.glob("jaxcap-*")) - known
         os.utime(entry, (age, age))
-    monkeypatch.setattr(_compiled, "MOST_BYTES", 2.5 * entry.stat().st_size)
+    monkeypatch.setattr(_store, "MOST_BYTES", 2.5 * entry.stat().st_size)
     assert not is_compiled(np.ones(2))
     assert is_compiled(np.ones(4))
     assert [is_compiled(np.ones(size)) for size in (2, 4, 3)] == [False, False, True]
@@ -101,7 +134,7 @@ def test_a_command_also_limits_the_entries_that_jax_writes(store, monkeypatch):
     for age, entry in enumerate(entries):
         entry.write_bytes(bytes(100))
         os.utime(entry, (age, age))
-    monkeypatch.setattr(_compiled, "MOST_BYTES", 250)
+    monkeypatch.setattr(_store, "MOST_BYTES", 250)
     monkeypatch.setattr("warnings.showwarning", print)
     monkeypatch.setenv("JAXCAP_CACHE_DIR", str(store))
     use_cache()
@@ -114,10 +147,10 @@ def test_an_upgrade_after_the_import_never_files_old_code_under_the_new_key(tmp_
     (tmp_path / "cache").mkdir()
     program = """
 import pathlib, sys, numpy as np
-from jaxcap._compiled import stored_jit
+from jaxcap._compiled import StoredJit
 from jaxcap.solver._form import probe
 pathlib.Path(probe.__file__).write_text("def answer(x): return x + 20\\n")
-print(stored_jit(probe.answer)(np.zeros(())))
+print(StoredJit(probe.answer)(np.zeros(())))
 """
     variables = {"PYTHONPATH": str(tmp_path), "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "cache")}
     options = {"cwd": tmp_path, "env": os.environ | variables, "text": True}

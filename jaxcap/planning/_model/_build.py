@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from jaxcap._stages import stage
 from jaxcap.planning._case import Case
 from jaxcap.planning._model._capacity import add_capacity
 from jaxcap.planning._model._fuel import add_emissions, add_fuels
@@ -41,6 +42,7 @@ class Model:
         return self.system.case
 
 
+@stage("building the model")
 def build_model(
     case: Case,
     reliability: float | None = None,

@@ -10,7 +10,7 @@ import dataclasses
 import numpy as np
 
 from jaxcap.planning._results._outcome import Outcome
-from jaxcap.solver import solve
+from jaxcap.solver import solve_padded
 
 # The charge, as a share of the mean cost of a MWh, and the most that it may add to the true cost.
 _CHARGE, _SAME_COST = 1e-4, 1e-7
@@ -52,9 +52,9 @@ def break_ties(outcome: Outcome) -> Outcome:
         problem.chance = tuple(map(copy.copy, first.chance))
         for day in problem.chance:
             day.mean = day.mean - 2 * np.sqrt(day.cov[0])
-    second = solve(problem, rule=outcome.case.rule, tol=_TOLERANCE, max_iterations=100)
+    second = solve_padded(problem, rule=outcome.case.rule, tol=_TOLERANCE, max_iterations=100)
     if not second.success:
-        second = solve(problem, rule=outcome.case.rule)
+        second = solve_padded(problem, rule=outcome.case.rule)
     cost = first.c @ second.x
     if not second.success or cost - outcome.solution.objective > _SAME_COST * (
         abs(first.c) @ abs(outcome.x)

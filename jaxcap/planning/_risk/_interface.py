@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from jaxcap._stages import stage
 from jaxcap.planning._case import Case
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
@@ -102,6 +103,7 @@ class Risk(abc.ABC):
     @abc.abstractmethod
     def _fit(self, basis: Adequacy) -> Any: ...
 
+    @stage("fitting the risk")
     def started(self) -> Self:
         """Fit the rows to a first guess, if they need a fit and have none."""
         if self.exact or self.basis is not None:
@@ -109,6 +111,7 @@ class Risk(abc.ABC):
         basis = self._first_basis()
         return dataclasses.replace(self, basis=basis, fitted=self._fit(basis))
 
+    @stage("fitting the risk")
     def refit(self, basis: Adequacy) -> Self:
         later = dataclasses.replace(self, basis=basis, refits=self.refits + 1)
         return dataclasses.replace(later, fitted=later._fit(basis))

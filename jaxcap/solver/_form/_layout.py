@@ -15,9 +15,11 @@ import numpy as np
 
 from jaxcap._errors import InputError
 from jaxcap._machine import memory_bytes
+from jaxcap._stages import stage
 from jaxcap.normal import Rule, choose_rule
 from jaxcap.solver._arrays import Array, Pattern
 from jaxcap.solver._linalg._ordering import order
+from jaxcap.solver._linalg._padding import ScheduleSizes
 from jaxcap.solver._linalg._schedule import Schedule, bytes_needed, schedule
 from jaxcap.solver._problem import Function, Problem
 
@@ -95,28 +97,39 @@ class Layout:
     schedule: Schedule
 
 
-def layout_of(problem: Problem, rule: str | None) -> Layout:
-    return _layout(
-        problem._ub.pattern,
-        problem._eq.pattern,
-        tuple((block._T.pattern, block.risk_variable) for block in problem.chance),
-        problem.nonlinear_variables,
-        problem.objective,
-        problem.constraints,
-        rule,
-    )
+class Sparsity(NamedTuple):
+    """All that a layout depends on."""
+
+    ub: Pattern
+    eq: Pattern
+    chance: tuple[tuple[Pattern, int | None], ...]  # each with its risk variable
+    nonlinear_variables: tuple[int, ...]
+    objective: Function | None
+    constraints: Function | None
+    rule: str | None
+
+    @classmethod
+    def of(cls, problem: Problem, rule: str | None) -> "Sparsity":
+        chance = tuple((block._T.pattern, block.risk_variable) for block in problem.chance)
+        functions = problem.nonlinear_variables, problem.objective, problem.constraints
+        return cls(problem._ub.pattern, problem._eq.pattern, chance, *functions, rule)
 
 
 @functools.lru_cache(maxsize=8)
-def _layout(
-    ub: Pattern,
-    eq: Pattern,
-    chance: tuple[tuple[Pattern, int | None], ...],
-    nonlinear_variables: tuple[int, ...],
-    objective: Function | None,
-    constraints: Function | None,
-    rule: str | None,
-) -> Layout:
+def layout_of(sparsity: Sparsity) -> Layout:
+    layout = lay_out(sparsity)
+    return on_device(layout, layout.schedule)
+
+
+def on_device(layout: Layout, plan: Schedule) -> Layout:
+    whole = dataclasses.replace(layout, schedule=plan)
+    return jax.device_put(
+        jax.tree.map(lambda a: a.astype(np.int32) if a.dtype == int else a, whole)
+    )
+
+
+def shape_of(sparsity: Sparsity) -> Shape:
+    ub, eq, chance, nonlinear_variables, objective, constraints, rule = sparsity
     original, count = ub.shape[1], len(nonlinear_variables)
     if rule is not None:
         choose_rule(rule, 1)  # a misspelt name is an error with no chance constraint too
@@ -126,8 +139,17 @@ def _layout(
     groups = _groups(chance, original, rule)
     variables = groups[-1].margins.stop if groups else original
     counts = original, variables, ub.shape[0], eq.shape[0], len(chance), concave
-    shape = Shape(*counts, groups, objective, constraints)
-    dense = count * (count // 2 + concave) + sum(len(g.members) * g.size**2 // 2 for g in groups)
+    return Shape(*counts, groups, objective, constraints)
+
+
+@stage("ordering the Newton matrix")
+def lay_out(sparsity: Sparsity, sizes: ScheduleSizes | None = None) -> Layout:
+    """Lay out on the host, for a schedule that is to be padded to any `sizes` that are given."""
+    shape, (ub, eq, chance, nonlinear_variables, *_) = shape_of(sparsity), sparsity
+    groups, variables, count = shape.groups, shape.variables, len(nonlinear_variables)
+    dense = count * (count // 2 + shape.concave) + sum(
+        len(g.members) * g.size**2 // 2 for g in groups
+    )
     _require_memory(shape, _BYTES_PER_ENTRY * (len(ub.rows) + len(eq.rows) + dense))
 
     nonlinear = np.array(nonlinear_variables, int)
@@ -140,12 +162,10 @@ def _layout(
     curved = [nonlinear, nodes[variables + shape.chance_rows.stop :]]
     for group in (group for group in groups if group.size > 1):
         curved += [nodes[group.margins], variables + shape.linear + np.r_[group.blocks]]
-    ordering = order(len(nodes), i, j, dense=np.concatenate(curved))
+    ordering = order(len(nodes), i, j, np.concatenate(curved), sizes.root if sizes else 0)
     _require_memory(shape, bytes_needed(ordering))
-    plan = schedule(len(nodes), i, j, ordering)
-    layout = Layout(shape, rows, columns, left, right, tuple(risks), nonlinear, plan)
-    narrowed = jax.tree.map(lambda a: a.astype(np.int32) if a.dtype == int else a, layout)
-    return jax.device_put(narrowed)
+    plan = schedule(len(nodes), i, j, ordering, sizes.widths if sizes else (0, 0))
+    return Layout(shape, rows, columns, left, right, tuple(risks), nonlinear, plan)
 
 
 def _outputs(name: str, function: Function, count: int) -> int:

@@ -47,8 +47,13 @@ class Ordering(NamedTuple):
     levels: list[list[Front]]
 
 
-def order(size: int, rows: np.ndarray, columns: np.ndarray, dense: np.ndarray) -> Ordering:
-    """Order a symmetric pattern given by either triangle. Nodes in `dense` wait for a front."""
+def order(
+    size: int, rows: np.ndarray, columns: np.ndarray, dense: np.ndarray, root: int = 0
+) -> Ordering:
+    """Order a symmetric pattern given by either triangle. Nodes in `dense` wait for a front.
+
+    `root` is a number of nodes that the last front may have at no cost.
+    """
     graph = scipy.sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(size, size))
     graph = graph + graph.T + scipy.sparse.eye_array(size, dtype=bool, format="csr")
     nodes = np.arange(size)
@@ -72,7 +77,7 @@ def order(size: int, rows: np.ndarray, columns: np.ndarray, dense: np.ndarray) -
         rounds.append(Round(nodes[chosen], degrees[chosen], nodes[rest][reach.indices]))
         graph = (graph[rest][:, rest] + reach.T @ reach).tocsr()
         nodes, free = nodes[rest], free[rest]
-    levels = [[Front(nodes[p], nodes[b]) for p, b in level] for level in _levels(graph)]
+    levels = [[Front(nodes[p], nodes[b]) for p, b in level] for level in _levels(graph, root)]
     return Ordering(rounds, levels)
 
 
@@ -94,7 +99,7 @@ def _independent(
     return chosen
 
 
-def _levels(graph: scipy.sparse.csr_array) -> Iterator[list[Front]]:
+def _levels(graph: scipy.sparse.csr_array, root: int) -> Iterator[list[Front]]:
     """Yield the fronts of each round. Fronts of one round share no more than their borders."""
     reach = {v: set(graph.indices[a:b].tolist()) for v, (a, b) in enumerate(pairwise(graph.indptr))}
     flops = 0
@@ -102,7 +107,7 @@ def _levels(graph: scipy.sparse.csr_array) -> Iterator[list[Front]]:
         by_degree = sorted(reach, key=lambda v: len(reach[v]))
         least = len(reach[by_degree[0]])
         # Each level has to be compiled, so a root that costs no more than the rest ends them.
-        if len(reach) <= max(_ROOT, 2 * least) or len(reach) ** 3 <= 3 * flops:
+        if len(reach) <= max(_ROOT, root, 2 * least) or len(reach) ** 3 <= 3 * flops:
             break
         taken: set[int] = set()
         found = []

@@ -72,8 +72,17 @@ class _Slots:
         return np.where(np.maximum(i, j) == self.size, self.zero, slots).astype(np.int32)
 
 
-def schedule(size: int, rows: np.ndarray, columns: np.ndarray, ordering: Ordering) -> Schedule:
-    """Index a matrix whose off-diagonal entries are each listed in one triangle only."""
+def schedule(
+    size: int,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    ordering: Ordering,
+    widths: tuple[int, ...] = (0, 0),
+) -> Schedule:
+    """Index a matrix whose off-diagonal entries are each listed in one triangle only.
+
+    `widths` are those of the chunks of updates and of links; 0 for whatever is quickest.
+    """
     slots = _Slots(size, ordering)
     links, updates = [], []
     single = np.zeros(size + 1, bool)
@@ -85,13 +94,13 @@ def schedule(size: int, rows: np.ndarray, columns: np.ndarray, ordering: Orderin
         targets = slots(step.neighbours[left], step.neighbours[right])
         held = links[-1][2]
         updates.append(np.array([targets, held[left], held[right], owners[left]], np.int32))
-    linked = _chunks(links, [size, size, slots.zero])
+    linked = _chunks(links, [size, size, slots.zero], widths[1])
     blank = np.zeros(slots.one + 1)
     blank[slots.one] = 1.0
     return Schedule(
         blank=blank,
         entries=slots(rows, columns),
-        updates=_chunks(updates, [slots.zero, slots.zero, slots.zero, slots.one]),
+        updates=_chunks(updates, [slots.zero, slots.zero, slots.zero, slots.one], widths[0]),
         links=linked[:, :2],
         link_slots=linked[:, 2],
         single=single,
@@ -108,11 +117,11 @@ def _pairs(step: Round) -> tuple[np.ndarray, np.ndarray]:
     return left, np.arange(len(left)) - np.repeat(np.cumsum(counts) - counts - starts, counts)
 
 
-def _chunks(tables: list[np.ndarray], padding: list[int]) -> np.ndarray:
+def _chunks(tables: list[np.ndarray], padding: list[int], width: int) -> np.ndarray:
     """Cut each round's table to the width that costs least, padding and passes together."""
     lengths = np.array([table.shape[1] for table in tables], int)
     widths = 2 ** np.arange(4, 14)
-    width = min(widths, key=lambda w: (-(-lengths // w)).sum() * (w + _PASS_COST))
+    width = width or int(min(widths, key=lambda w: (-(-lengths // w)).sum() * (w + _PASS_COST)))
     counts = -(-lengths // width)
     flat = np.repeat(np.array(padding, np.int32)[:, None], counts.sum() * width, axis=1)
     for table, start in zip(tables, (np.cumsum(counts) - counts) * width, strict=True):

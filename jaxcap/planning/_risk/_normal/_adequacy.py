@@ -13,7 +13,7 @@ from jaxcap.planning._risk._normal._curve import RiskCurve, exceedances
 from jaxcap.planning._risk._normal._fleet import capacity_credits, limited_plants, rescheduled
 from jaxcap.planning._risk._outages import SHORTFALL, TAIL
 from jaxcap.planning._risk._targets import Measure
-from jaxcap.solver import ChanceConstraint, Problem, Solution, solve
+from jaxcap.solver import ChanceConstraint, Problem, Solution, solve_padded
 
 _CERTAIN = 1e6  # standard deviations
 
@@ -90,7 +90,7 @@ class NormalAdequacy(Adequacy):
             )
             for b, c in zip(np.flatnonzero(case.constrained).tolist(), problem.chance, strict=True)
         )
-        return solve(fixed, rule=case.rule, max_iterations=0)
+        return solve_padded(fixed, rule=case.rule, max_iterations=0)
 
     def faced_by(
         self, region: int, block: int, workable_mw: np.ndarray

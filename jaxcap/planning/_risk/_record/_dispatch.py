@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcap._compiled import StoredJit
 from jaxcap._precision import plain_call
 
 _PASSES = 28  # leave 4e-9 of the stores' power undecided
@@ -75,7 +76,7 @@ def _in_batches(fleet: Reservoirs, passes: int, horizon: int, *trials: np.ndarra
         return Dispatch._make(np.concatenate(part)[:count] for part in zip(*parts, strict=True))
 
 
-@jax.jit
+@StoredJit
 def _bisect(
     fleet: Reservoirs,
     passes: Any,

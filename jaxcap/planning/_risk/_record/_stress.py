@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxcap.planning._model._program import Linear, Program
 from jaxcap.planning._risk._record._days import LEAD_DAYS, DailyNeeds
-from jaxcap.solver import solve
+from jaxcap.solver import solve_padded
 
 # A lead-in matters by its energy, which slots of a few hours keep.
 _LEAD_SLOTS = (6, 12)
@@ -159,6 +159,6 @@ def best_needs(needs: DailyNeeds, days: np.ndarray, error: np.ndarray) -> np.nda
         needs.days.limited,
         np.ones((len(needs.stands), len(days))),
     )
-    solution = solve(program.problem([need])[0])
+    solution = solve_padded(program.problem([need])[0])
     # Without a verified schedule, that of the dispatch rule stands.
     return need.value(np.asarray(solution.x)) if solution.success else np.full(len(days), np.inf)
