@@ -4,6 +4,7 @@ A reliability row is target - ndtri(F(a)) <= 0. That index is a monotone functio
 by Ehrhard's inequality, and nearly linear even where F is close to 1.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +15,7 @@ from jaxcap.normal import ndtri, pdf
 from jaxcap.solver._arrays import Array
 from jaxcap.solver._form._layout import Group, Layout, Shape
 from jaxcap.solver._form._standard import StandardForm
-from jaxcap.solver._linalg._kernels import take
+from jaxcap.solver._linalg._kernels import only_if, take
 
 # The limit given to the CDF in a row with no variance: certain, in float64.
 CERTAIN = 30.0
@@ -22,6 +23,14 @@ CERTAIN = 30.0
 _STRAIGHT = 15.0
 # The highest index that a risk variable can ask for: below CERTAIN, so that it can be met.
 _HIGHEST_TARGET = 25.0
+
+
+class IndexModel(NamedTuple):
+    """The reliability index of each block of a group."""
+
+    beta: jax.Array
+    gradient: jax.Array
+    curvature: jax.Array  # minus the Hessian
 
 
 class LocalModel(NamedTuple):
@@ -55,29 +64,45 @@ def prepare(shape: Shape, form: StandardForm, x: jax.Array) -> tuple[Any, ...]:
     return tuple(jax.vmap(group.rule.prepare)(upper, corr) for group, upper, corr in groups)
 
 
+def _index_model(
+    group: Group, ready: Any, upper: jax.Array, random: jax.Array, _: Any = None
+) -> IndexModel:
+    lowest = jnp.min(upper, axis=1, where=random, initial=jnp.inf)
+    beyond = jnp.where(random.any(1), jnp.maximum(lowest - _STRAIGHT, 0.0), 0.0)
+    upper -= random * beyond[:, None]
+    index, gradient, hessian = jax.vmap(group.rule.index_model)(ready, upper)
+    # Out there the index has a kink, whose curvature would tie margins that have room to spare.
+    curvature = -(hessian + hessian.mT) / (2 + 2 * beyond[:, None, None])
+    return IndexModel(index + beyond, gradient, curvature)
+
+
 def evaluate(
-    layout: Layout, form: StandardForm, prepared: tuple[Any, ...], x: jax.Array
+    layout: Layout,
+    form: StandardForm,
+    prepared: tuple[Any, ...],
+    x: jax.Array,
+    stand_ins: dict[int, IndexModel] | None = None,
+    stand_in: Array = False,
 ) -> LocalModel:
+    """If `stand_in`, the groups that have `stand_ins` take those and skip their rule."""
     shape, none = layout.shape, jnp.zeros(0)
     indices, targets, slopes, hessians = [none], [none], [none], []
     uppers = limits(shape, form, x[shape.original :])
-    for group, ready, upper, risk in zip(
-        shape.groups, prepared, uppers, layout.risk_variables, strict=True
-    ):
+    for k, (group, risk) in enumerate(zip(shape.groups, layout.risk_variables, strict=True)):
         random = by_block(shape, group, form.std > 0)
-        lowest = jnp.min(upper, axis=1, where=random, initial=jnp.inf)
-        beyond = jnp.where(random.any(1), jnp.maximum(lowest - _STRAIGHT, 0.0), 0.0)
-        upper -= random * beyond[:, None]
-        index, gradient, hessian = jax.vmap(group.rule.index_model)(ready, upper)
+        by_rule = functools.partial(_index_model, group, prepared[k], uppers[k], random)
+        if stand_ins and k in stand_ins:
+            found = only_if(~stand_in, by_rule, stand_ins[k])
+        else:
+            found = by_rule()
         target = form.level[group.blocks]
-        slopes.append(-gradient.ravel())
+        slopes.append(-found.gradient.ravel())
         if group.shares_risk:
             target = jnp.minimum(-ndtri(take(x, risk)), _HIGHEST_TARGET)
             slopes.append(-1 / pdf(target))
-        indices.append(index + beyond)
+        indices.append(found.beta)
         targets.append(target)
-        # Out there the index has a kink, whose curvature would tie margins that have room to spare.
-        hessians.append(-(hessian + hessian.mT) / (2 + 2 * beyond[:, None, None]))
+        hessians.append(found.curvature)
     chosen = take(x, layout.nonlinear)
     objective, gradient, concave = jnp.zeros(()), jnp.zeros_like(chosen), none
     if shape.objective is not None:

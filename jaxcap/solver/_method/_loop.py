@@ -10,6 +10,7 @@ from jax import lax
 from jaxcap.solver._form._attempt import Attempt, Subproblem
 from jaxcap.solver._form._layout import Layout
 from jaxcap.solver._form._model import blank_model, prepare
+from jaxcap.solver._form._stand_in import Sampling, has_stand_ins
 from jaxcap.solver._form._standard import ProblemData, standardise
 from jaxcap.solver._form._units import find_units
 from jaxcap.solver._linalg._kernels import only_if
@@ -20,7 +21,7 @@ from jaxcap.solver._method._newton import PROXIMAL
 from jaxcap.solver._method._point import PrimalDual, blend, cold_start, refit
 from jaxcap.solver._method._residuals import Residuals, Sizes, conditions
 from jaxcap.solver._method._state import Iterate, Progress, Proximal, Setup, State, Termination
-from jaxcap.solver._method._step import step
+from jaxcap.solver._method._step import leave_rough, step
 from jaxcap.solver._method._trust import FIRST_RADIUS
 from jaxcap.solver._method._verify import verify
 from jaxcap.solver._status import Code
@@ -46,6 +47,9 @@ def start(
     state = State(
         iterate=Iterate(point, blank_model(layout, form), residual, blocks),
         stale=jnp.array(True),
+        sampling=Sampling(
+            has_stand_ins(shape) & (finding.attempt == Attempt.FIRST) & (share == 1), zero
+        ),
         least_barrier=barrier,
         length=zero + 1,
         best=finding.best,
@@ -84,6 +88,7 @@ def advance(layout: Layout, setup: Setup, stop: Termination, state: State) -> St
         check = functools.partial(verify, layout, setup, stop)
         return only_if(state.verdict != Code.RUNNING, check, state)
 
+    state = leave_rough(layout, state, state.steps >= stop.max_iterations)
     return _firm(lax.while_loop(unfinished, one_round, state))
 
 

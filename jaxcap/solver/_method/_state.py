@@ -7,6 +7,7 @@ import jax
 from jaxcap.solver._arrays import Array
 from jaxcap.solver._form._attempt import Subproblem
 from jaxcap.solver._form._model import LocalModel
+from jaxcap.solver._form._stand_in import Sampling
 from jaxcap.solver._form._standard import StandardForm
 from jaxcap.solver._form._units import NaturalUnits
 from jaxcap.solver._method._point import PrimalDual
@@ -70,6 +71,7 @@ class Progress(NamedTuple):
 class State(NamedTuple):
     iterate: Iterate
     stale: Array  # the point or the rules have changed since `iterate` was evaluated
+    sampling: Sampling
     best: Best
     radius: jax.Array
     least_barrier: jax.Array  # that a step has aimed at

@@ -8,6 +8,7 @@ from jaxcap.solver._form._attempt import Attempt
 from jaxcap.solver._form._layout import Layout
 from jaxcap.solver._form._model import evaluate, row_values
 from jaxcap.solver._form._secant import quasi_newton
+from jaxcap.solver._form._stand_in import Sampling, has_stand_ins, stand_ins
 from jaxcap.solver._linalg._kernels import only_if
 from jaxcap.solver._log import LOG_ROWS
 from jaxcap.solver._method._newton import PROXIMAL, Step, newton_step, next_proximal
@@ -19,6 +20,8 @@ from jaxcap.solver._status import Code
 
 # The KKT error at which an inexact rule is first corrected by the accurate one.
 _REFINE_AT = 1e-3
+# The KKT error, or the gap, at which a sampled rule takes over from its rough stand-in.
+_SAMPLE_AT, _SAMPLE_AT_GAP = 0.05, 0.02
 # The most that a rule's index is corrected; a larger difference comes from saturation.
 _LARGEST_SHIFT = 0.25
 # Linear residuals cannot rise along an accurate direction, so this growth betrays rounding.
@@ -36,7 +39,8 @@ def step(layout: Layout, setup: Setup, stop: Termination, state: State) -> State
         return cut_to_radius(layout, setup, state, newton)
 
     move = only_if(~state.stale, propose, Step.zero(state.iterate.point))
-    trial = _evaluate(layout, setup, state, move)
+    trial, sampling = _evaluate(layout, setup, state, move)
+    state = state._replace(sampling=sampling)
     judged = _judge(layout, setup, state, move, trial)
     afresh = Progress(trial.residual.errors, state.steps)
     restarted = state._replace(iterate=trial, stale=False, progress=afresh)
@@ -44,12 +48,17 @@ def step(layout: Layout, setup: Setup, stop: Termination, state: State) -> State
     return _conclude(layout, setup, stop, state)
 
 
-def _evaluate(layout: Layout, setup: Setup, state: State, move: Step) -> Iterate:
-    """Return the iterate at the end of a step."""
+def _evaluate(layout: Layout, setup: Setup, state: State, move: Step) -> tuple[Iterate, Sampling]:
+    """Return the iterate at the end of a step, and how its index was found."""
     old = state.iterate
     point = jax.tree.map(lambda at, change: at + move.length * change, old.point, move.direction)
-    model = evaluate(layout, setup.form, state.prepared, point.x)
-    dx = point.x - old.point.x
+    dx, sampling, cheap = point.x - old.point.x, state.sampling, None
+    if has_stand_ins(layout.shape):
+        # A proof rests on the rule's own tangents, so only the first attempt may do without them.
+        anew = state.stale | (setup.subproblem.attempt != Attempt.FIRST)
+        sampling = sampling._replace(drift=jnp.where(anew, jnp.inf, sampling.drift))
+        *cheap, sampling = stand_ins(layout.shape, setup.form, old.model, point.x, dx, sampling)
+    model = evaluate(layout, setup.form, state.prepared, point.x, *cheap or ())
     model = quasi_newton(layout.shape, old.model, model, point.x, dx, restart=state.stale)
     shift = jnp.nan_to_num(jnp.clip(state.anchor - model.beta, -_LARGEST_SHIFT, _LARGEST_SHIFT))
     shift = jnp.where(state.stale, shift, old.shift)
@@ -58,7 +67,7 @@ def _evaluate(layout: Layout, setup: Setup, state: State, move: Step) -> Iterate
     room = jnp.pad(room, (len(point.slack) - len(room), 0))
     point = point._replace(slack=jnp.where(room > point.slack / 2, room, point.slack))
     found = residuals(layout, setup.form, setup.units, setup.subproblem, model, point, shift)
-    return Iterate(point, model, found, shift)
+    return Iterate(point, model, found, shift), sampling
 
 
 def _judge(layout: Layout, setup: Setup, state: State, move: Step, trial: Iterate) -> State:
@@ -72,9 +81,13 @@ def _judge(layout: Layout, setup: Setup, state: State, move: Step, trial: Iterat
     accepted &= ~inaccurate
     it = lax.cond(accepted, lambda: trial, lambda: old)
     better = accepted & ~setup.subproblem.diagnostic & (errors.max() < state.best.errors.max())
+    better &= ~state.sampling.rough
+    # A rejected trial may have been sampled, but the point that stays has not.
+    sampling = state.sampling._replace(drift=jnp.where(accepted, state.sampling.drift, jnp.inf))
     row = [it.residual.objective, *it.residual.errors, state.radius, ratio, move.length, accepted]
     return state._replace(
         iterate=it,
+        sampling=sampling,
         radius=jnp.where(inaccurate, state.radius, radius),
         proximal=next_proximal(state, move, inaccurate),
         steps=state.steps + 1,
@@ -97,4 +110,19 @@ def _conclude(layout: Layout, setup: Setup, stop: Termination, state: State) -> 
         refine, Code.REFINE, jnp.where((errors <= tol).all(), Code.OPTIMAL, verdict)
     )
     restored = setup.subproblem.attempt == Attempt.RESTORE
-    return state._replace(verdict=jnp.where(restored, Code.NUMERICAL_ERROR, verdict))
+    state = state._replace(verdict=jnp.where(restored, Code.NUMERICAL_ERROR, verdict))
+    close = (errors.max() <= _SAMPLE_AT) | (state.iterate.residual.gap_error <= _SAMPLE_AT_GAP)
+    ended = (state.verdict != Code.RUNNING) | (state.steps >= stop.max_iterations)
+    return leave_rough(layout, state, close | ended)
+
+
+def leave_rough(layout: Layout, state: State, wanted: jax.Array) -> State:
+    """Go from the soft minimum over to the sampled rule. No verdict on the former stands."""
+    if not has_stand_ins(layout.shape):
+        return state
+    now = state.sampling.rough & wanted
+    return state._replace(
+        sampling=state.sampling._replace(rough=state.sampling.rough & ~now),
+        stale=state.stale | now,
+        verdict=jnp.where(now, Code.RUNNING, state.verdict),
+    )
