@@ -10,7 +10,7 @@ import pytest
 
 from jaxcap import InputError, read_case, read_history
 from jaxcap.io import HistoryOptions, load_weather
-from tests.io.histories import day_lines, lines, synthetic_load
+from tests.io.histories import day_lines, later, lines, synthetic_load
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -223,8 +223,10 @@ def test_a_line_under_the_header_leaves_the_names(read, line):
         "Peak (GW),Hour\n24.1,17:00\n",
         "\nDaily peaks in GW\ndate,peak\n2023-06-13,24\n2023-06-14,25\n",
         "time,price\n" + lines("", HOURS, lambda t, a, f: f"{t},{a / 300}"),
+        "\nLast year\ntime,Forecast,Actual\n" + ROWS.replace(",1", ",3"),
+        "\nForecast\ntime,Forecast,Actual\n" + ROWS.replace("06-1", "06-2"),
     ],
-    ids=range(4),
+    ids=range(6),
 )
 def test_a_second_table_is_left_out(read, table):
     history = read(f"time,Forecast,Actual\n{ROWS}{table}")
@@ -237,6 +239,11 @@ def test_a_small_table_above_and_one_that_goes_on_below(read):
     first = lines("time,load (MW)", HOURS[:24], lambda t, a, f: f"{t},{a}")
     rest = lines("time,wind,load (GW)", HOURS[24:], lambda t, a, f: f"{t},3,{a / 1000}")
     assert_hours(read("\n".join([peaks, first, rest])))
+
+
+def test_pages_go_on_and_a_figure_below_them_lends_no_unit(read):
+    rows = ROWS.replace("2023-06-14 05", "Page 2\ntime,Forecast,Actual\n2023-06-14 05")
+    assert_hours(read(f"time,Forecast,Actual\n{rows}\nPeak (GW)\n24\n"), both=True)
 
 
 def test_a_remark_among_the_rows_does_not_end_the_table(read):
@@ -308,3 +315,21 @@ def test_a_case_s_table_may_be_parquet(root, tmp_path):
     as_text = read_case(folder).demand.mean_mw  # of the two, the CSV file holds
     (folder / "demand.csv").unlink()
     np.testing.assert_allclose(read_case(folder).demand.mean_mw, as_text - 1.125)
+
+
+def test_a_first_row_without_a_value_is_still_a_row(read):
+    text = lines("time,load (GW)", HOURS, lambda t, a, f: f"{later(t)},{a / 1e3}")
+    history = read(text.replace(f",{HOURS.iloc[0, 0] / 1e3}", ",", 1))
+    assert_hours(history.fillna(HOURS.iloc[0, 0]))
+
+
+def test_hundreds_beside_it_make_a_mark_one_of_thousands(read):
+    text = lines("time;load", HOURS, lambda t, a, f: f"{t};{a // 20:,}".replace(",", "."))
+    assert list(read(text)["actual_mw"]) == list(HOURS["actual_mw"] // 20)
+
+
+def test_a_label_is_one_in_any_case_and_a_stray_one_is_named(read):
+    text = lines("time,area,load", HOURS, lambda t, a, f: f"{t},East,{a - f}\n{t},West,{f}")
+    assert_hours(read(text.replace("East", "EAST", 3), actual="*"))
+    with pytest.raises(InputError, match="Is 'Eats load' another spelling"):
+        read(text.replace("East", "Eats", 1), actual="*")

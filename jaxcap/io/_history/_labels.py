@@ -1,6 +1,8 @@
 """Tables that stack several series, told apart by a column of labels such as region or type."""
 
 import re
+import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -36,7 +38,7 @@ def unstack(table: Table, stamps: Stamps, remarks: Remarks) -> tuple[Stamps, dic
     # Clock changes and stray copies repeat a few stamps; stacked series repeat most of them.
     stacked = repeats > len(rows) / 3 or ahead.any()
     for column in [c for c in _label_columns(table, stamps) if c not in labels] if stacked else []:
-        trial = rows.assign(**{str(column): np.array(table.columns[column])[stamps.positions]})
+        trial = rows.assign(**{str(column): _one_spelling(table.columns[column])[stamps.positions]})
         # A user may know a series by any of its names, such as a code and the name in full.
         synonym = _kinds(trial) == _kinds(rows) and not table.columns[column][0].isdigit()
         if (left := trial.duplicated().sum()) < repeats - len(rows) / 10 or synonym:
@@ -76,6 +78,16 @@ def _forecast_rows(table: Table, stamps: Stamps) -> tuple[int, np.ndarray]:
         if marks and (marks != states or not any(map(words.ACTUAL, table.header))):
             return column, np.array([cells[i] in marks for i in stamps.positions])
     return -1, np.zeros(len(stamps.positions), bool)
+
+
+def _one_spelling(cells: Sequence[str]) -> np.ndarray:
+    """Write each label as it first comes, whatever its case or width later on."""
+    first: dict[str, str] = {}
+    usual = {
+        cell: first.setdefault(unicodedata.normalize("NFKC", cell).casefold().rstrip("."), cell)
+        for cell in dict.fromkeys(cells)
+    }
+    return np.array([usual[cell] for cell in cells])
 
 
 def _kinds(rows: pd.DataFrame) -> int:

@@ -1,10 +1,11 @@
-"""Find the dated rows of a sheet, and the names of their columns."""
+"""Find the dated rows of a sheet, which may hold other things too."""
 
 import dataclasses
 import itertools
 import re
 
 from jaxcap.io._history import _vocabulary as words
+from jaxcap.io._history._header import FIGURE, header_of
 from jaxcap.io._history._options import Remarks
 from jaxcap.io._history._time import _dates
 from jaxcap.io._history._wide import SLOTS_A_DAY, days_down, one_row_an_interval
@@ -12,9 +13,6 @@ from jaxcap.io._tables._read import HEADER_SEARCH_ROWS, Sheet, Table, key
 
 _RUN = 5
 _TIME_COLUMNS = 12
-_HEADER_ROWS = 4
-_RULE = re.compile(r"[-=_+*| ]*")
-_FIGURE = re.compile(r"[-+]?[\d.,: ]+")
 
 
 def tables_of(sheet: Sheet, remarks: Remarks) -> list[Table]:
@@ -33,7 +31,9 @@ def tables_of(sheet: Sheet, remarks: Remarks) -> list[Table]:
     whole = [table for table in found if len(table.rows) >= SLOTS_A_DAY] or found[:1]
     kept = whole[:1]
     for table in whole[1:]:
-        if not any(_days_of(table) & _days_of(other) for other in kept):
+        ahead = any(words.PREDICTED(title) and not words.ACTUAL(title) for title in table.titles)
+        if not ahead and not any(_days_of(table) & _days_of(other) for other in kept):
+            table.titles[:0] = found[0].titles  # which may hold the unit
             kept.append(table)
     if idle := [table for table in found if all(table is not other for other in kept)]:
         remarks.doubts.append(
@@ -51,12 +51,13 @@ def _blocks(sheet: Sheet) -> tuple[list[Table], bool]:
     while (first := _first_dated_row(sheet)) is not None:
         start, column = first
         end = _end_of_table(sheet, start, column)
-        header, titles, between = _header(sheet.cells[:start], sheet.cells[start])
+        header, titles, between = header_of(sheet.cells[:start], sheet.cells[start])
         block = dataclasses.replace(sheet, cells=sheet.cells[:end], rows=sheet.rows[:end])
         table = block.table_from(start, header, titles=titles)
-        tables.append(
-            one_row_an_interval(dataclasses.replace(table, titles=table.titles + between))
-        )
+        # Figures among the footers make them a table, whose unit is its own.
+        footers = [] if any(map(FIGURE.fullmatch, table.footers)) else table.footers
+        table = dataclasses.replace(table, titles=table.titles + between, footers=footers)
+        tables.append(one_row_an_interval(table))
         sheet = dataclasses.replace(sheet, cells=sheet.cells[end:], rows=sheet.rows[end:])
     return [table for table in tables if table.rows], bool(sheet.cells)
 
@@ -69,27 +70,45 @@ def _first_dated_row(sheet: Sheet) -> tuple[int, int] | None:
         rows = top[start : start + _RUN]
         dated += map(_dated_columns, top[len(dated) : start + _RUN])
         if dated[start] and (_is_run(rows, dated[start:]) or _is_date_given_once(rows)):
-            return start, min(dated[start])
+            column = min(dated[start])
+            while start and _is_time_alone(top[start - 1], column):
+                start -= 1
+            return start, column
     return None
+
+
+def _is_time_alone(row: list[str], column: int) -> bool:
+    """Tell a row whose values are missing from a line that gives the date."""
+    parts = sum(map(bool, row)) == 1 and len(row) > column + 1 and _dates.split_stamp(row[column])
+    return bool(parts and parts[1] and _dates.parse_time(parts[1]))
 
 
 def _end_of_table(sheet: Sheet, start: int, column: int) -> int:
     """Return where another table starts, with its title, or else the end of the sheet."""
     cells, rows = sheet.cells, sheet.rows
-    own = [[key(cell) for cell in row if cell] for row in cells[:start]]
+    own = [_keys(row) for row in cells[:start]]
     for index, row in enumerate(itertools.islice(cells, start + 1, None), start + 1):
         cell = row[column] if column < len(row) else ""
         if cell[:1].isdigit() or _dates.is_stamp(cell):
             continue
         filled = [cell for cell in row if cell]
-        if len(filled) < 2 or [key(cell) for cell in filled] in own:
-            continue
-        figures = sum(bool(_FIGURE.fullmatch(cell)) for cell in filled)
-        if figures and (not cell or figures < SLOTS_A_DAY or words.SUMMARY(cell)):
+        if len(filled) < 2:
             continue
         end = index
         while end > start + 1 and sum(map(bool, cells[end - 1])) < 2:
             end -= 1
+        if _keys(row) in own:
+            # A header comes again on every page. Under a new title the times may start again too.
+            titles = [" ".join(title) for title in cells[end:index] if _keys(title) not in own]
+            anew = any(
+                _same_time(other, cells[start], column) for other in cells[index + 1 : index + 2]
+            )
+            if titles and (anew or any(map(words.PREDICTED, titles))):
+                return end
+            continue
+        figures = sum(bool(FIGURE.fullmatch(cell)) for cell in filled)
+        if figures and (not cell or figures < SLOTS_A_DAY or words.SUMMARY(cell)):
+            continue
         # A remark between two rows of load is no header.
         set_apart = end < index or rows[index] > rows[index - 1] + 1
         goes_on = any(column in _dated_columns(other) for other in cells[index + 1 : index + 3])
@@ -98,6 +117,15 @@ def _end_of_table(sheet: Sheet, start: int, column: int) -> int:
         ):
             return end
     return len(cells)
+
+
+def _keys(row: list[str]) -> list[str]:
+    return [key(cell) for cell in row if cell]
+
+
+def _same_time(one: list[str], other: list[str], column: int) -> bool:
+    end = column + (1 if ":" in other[column] else 2)
+    return one[column:end] == other[column:end]
 
 
 def _days_of(table: Table) -> set[str]:
@@ -149,58 +177,4 @@ def _is_date_given_once(rows: list[list[str]]) -> bool:
         and all(len(row) > 2 and not row[0] and row[1][:1].isdigit() for row in rows[1:])
         and _dates.is_stamp(rows[0][0])
         and rows[0][1][:1].isdigit()
-    )
-
-
-def _header(above: list[list[str]], first: list[str]) -> tuple[list[str], int, list[str]]:
-    """Return the column names, the number of titles, and the lines between names and data.
-
-    Names are joined over several rows where one does not name them all.
-    """
-    top = len(above)
-    while top and _is_subheading(above[top - 1]):
-        top -= 1
-    if top < len(above) and (
-        not top or 2 * sum(map(bool, above[top - 1])) <= sum(map(bool, first))
-    ):
-        top = len(above)  # there are only titles
-    header, titles = [""] * len(first), top
-    for row in reversed(above[:top][-_HEADER_ROWS:]):
-        if not any(row[1:]):  # a title
-            break
-        names = [name for name, cell in zip(header, first, strict=False) if cell]
-        if titles < top and _are_names(names) and not _names_load_better(row, header):
-            break
-        if titles < top:
-            # A merged cell stands over the blanks to its right.
-            row = [next(filter(None, row[i::-1]), "") for i in range(len(row))]
-        pairs = itertools.zip_longest(row, header, fillvalue="")
-        header, titles = [f"{upper} {lower}".strip() for upper, lower in pairs], titles - 1
-    return header, titles, [" ".join(filter(None, row)) for row in above[top:]]
-
-
-def _is_subheading(row: list[str]) -> bool:
-    """Tell a date, a remark, a rule or the totals from a row of names or units."""
-    first, *others = filter(None, row)
-    if not others:
-        return bool(row[0]) or _dates.date_within(first) is not None
-    totals = words.SUMMARY(first) and all(_FIGURE.fullmatch(cell) for cell in others)
-    dated = len(others) == 1 and any(map(_dates.is_stamp, row))
-    return totals or dated or all(_RULE.fullmatch(cell) for cell in row)
-
-
-def _are_names(names: list[str]) -> bool:
-    only_units = any(len(name) < 8 and words.unit_of(name) for name in names)
-    return all(names[1:]) and len(set(names)) == len(names) and not only_units
-
-
-def _names_load_better(upper: list[str], lower: list[str]) -> bool:
-    """Say whether the names are in the upper row, over a row of codes or of remarks."""
-    fits = [bool(cell) for cell in upper] == [bool(cell) for cell in lower]
-    return (
-        fits
-        and words.TIME(upper[0])
-        and any(map(words.names_load, upper[1:]))
-        and not any(map(words.names_load, lower))
-        and not any(map(_dates.is_stamp, upper))
     )

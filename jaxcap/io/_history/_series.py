@@ -81,13 +81,17 @@ def find_series(
 
 
 def evident_mark(cells: Sequence[str], unit: tuple[float, bool, str] | None) -> str | None:
-    """Return the mark in 7,683 GW as a decimal mark, since no system has thousands of them."""
-    if unit is None or unit[0] <= 1:
+    """Return the decimal mark of cells like 7,683, if only one reading makes sense as load."""
+    few = cells[:: -(-len(cells) // _SAMPLE) | 1]
+    if not (either := [cell for cell in few if is_ambiguous(cell)]):
         return None
-    either = [cell for cell in cells[:_SAMPLE] if is_ambiguous(cell)]
-    if unit[0] * max((int(re.sub(r"\D", "", cell)) for cell in either), default=0) < MOST_MW:
-        return None
-    return "," if "," in either[0] else "."
+    written, other = ",." if "," in either[0] else ".,"
+    wholes = [int(re.sub(r"\D", "", cell)) for cell in either]
+    if unit is not None and unit[0] * max(wholes) > MOST_MW:
+        return written
+    # Load goes from 987 to 1,009, and not to 1.009.
+    plain = [int(cell) for cell in few if cell.isdecimal()]
+    return other if 500 < max(plain, default=0) < 1000 and min(wholes) < 2000 else None
 
 
 def listing(found: Sequence[Series]) -> str:

@@ -41,6 +41,12 @@ def of_one_kind(matches: list[Series], pattern: str, role: Role, remarks: Remark
         leave("codes", lambda s: s.is_code and s.sample.any() and not is_marked(s), sure=False)
         if len({series.name for series in kept if is_marked(series)}) > 1:
             leave("not named like the others", lambda s: not is_marked(s), sure=False)
+        elif any(words.DEMAND(s.name) for s in kept) and (
+            odd := [s for s in kept if not is_marked(s)]
+        ):
+            remarks.doubts.append(f'"{pattern}" adds {listing(odd)} too. Is that load?')
+        if pattern == "*" and all(words.is_not_demand(series.name) for series in kept):
+            remarks.doubts.append(f'"*" adds {listing(kept)}, which is not named like demand.')
     return kept
 
 

@@ -31,6 +31,12 @@ def megawatts(
             values = numbers(table, series, options, remarks, unit=unit)
             totals[role] += values * size / (hours if energy else 1)
             units.add(name + (" per interval" if energy else ""))
+        if len(parts) > 1 and role == "actual_mw" and np.isnan(totals[role]).all():
+            rarest = min(parts, key=lambda series: np.count_nonzero(series.rows >= 0))
+            raise InputError(
+                f"{table.name}: at no time do all of {listing(parts)} have a value, so they cannot "
+                f"be added. Is {rarest.name!r} another spelling of one of the others?"
+            )
         what = ("the sum of " if len(parts) > 1 else "") + listing(parts)
         remarks.notes.append(f"{role[:-3].capitalize()}: {what}, in {' and '.join(sorted(units))}.")
     return totals

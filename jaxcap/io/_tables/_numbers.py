@@ -23,6 +23,7 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _PLAIN = re.compile(r"[0-9.eE+\-\n]*")
+_PLAIN_WITH_COMMAS = re.compile(r"[0-9,\-\n]*")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPELLINGS = str.maketrans(
     dict.fromkeys("\u00a0\u2009\u202f", " ")
@@ -50,12 +51,15 @@ def decimal_marks(cells: Iterable[str]) -> dict[str, int]:
 
 
 def plain_numbers(cells: Sequence[str]) -> np.ndarray | None:
-    """Convert in one pass a column that holds only blanks and numbers with a decimal point."""
+    """Convert in one pass a column that holds only blanks and numbers with one decimal mark."""
     text = "\n".join(cells)
-    if not _PLAIN.fullmatch(text):
+    mark = "," if "," in text else "."
+    if not (_PLAIN_WITH_COMMAS if mark == "," else _PLAIN).fullmatch(text):
         return None
-    if "." in text and all(_TWO_WAYS.fullmatch(cell) for cell in cells if "." in cell):
+    if mark in text and all(_TWO_WAYS.fullmatch(cell) for cell in cells if mark in cell):
         return None
+    if mark == ",":
+        cells = [cell.replace(",", ".") for cell in cells]
     try:
         return np.array([float(cell) if cell else math.nan for cell in cells])
     except ValueError:

@@ -1,6 +1,7 @@
 """A table's time columns, to the clock readings that they state."""
 
 import dataclasses
+import functools
 import re
 from collections.abc import Sequence
 
@@ -46,7 +47,10 @@ class Stamps:
 def read_stamps(table: Table, options: HistoryOptions, remarks: Remarks) -> Stamps:
     """Read a stamp column, or a date (or year, month and day) with a time or a period."""
     cells, used, columns = date_cells(table, options)
-    parts = list(map(_dates.split_stamp, cells))
+    repeated = len(set(cells[:100])) < 50
+    parts = list(
+        map(functools.cache(_dates.split_stamp) if repeated else _dates.split_stamp, cells)
+    )
     tails = {part[1] for part in parts if part}
     parsed = {tail: _dates.parse_time(tail) for tail in tails}
     times = [parsed[part[1]] if part else None for part in parts]
@@ -125,7 +129,7 @@ def date_cells(table: Table, options: HistoryOptions) -> tuple[Sequence[str], li
     elif -1 not in calendar:
         year, month, day = (table.columns[i] for i in calendar)
         return list(map("{}-{}-{}".format, year, month, day)), calendar, columns
-    elif words.TIME(table.header[0]):
+    elif words.TIME(table.header[0]) or words.DAY(table.header[0]):
         best = 0
     else:
         raise InputError(

@@ -8,6 +8,7 @@ import bisect
 import dataclasses
 import itertools
 from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
 from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._history._options import HistoryOptions
@@ -37,11 +38,15 @@ class _Chain:
     kind: Hashable
     options: HistoryOptions
     habits: dict[str, object] = dataclasses.field(default_factory=dict)
-    times: set[str] = dataclasses.field(default_factory=set)
-    rows: set[tuple[str, ...]] = dataclasses.field(default_factory=set)
-    parts: list[tuple[Table, list[tuple[int, tuple[str, ...]]]]] = dataclasses.field(
-        default_factory=list
-    )
+    # Each table with the positions of its rows that copy earlier ones.
+    parts: list[tuple[Table, set[int]]] = dataclasses.field(default_factory=list)
+    times: dict[str, list[int]] = dataclasses.field(default_factory=dict)  # the parts with each
+
+    def has(self, table: Table, cells: Sequence[str], positions: set[int]) -> bool:
+        """Say whether some rows of a table are all here already, to the last cell."""
+        holders = {part for i in positions for part in self.times[cells[i]]}
+        rows = {row for part in holders for row in zip(*self.parts[part][0].columns, strict=True)}
+        return all(tuple(column[i] for column in table.columns) in rows for i in positions)
 
 
 def stretches(
@@ -54,23 +59,22 @@ def stretches(
     for table, options in tables:
         cells, used, taken = date_cells(table, options)
         kind = (tuple(table.keys), apart(table))
-        habits, rows = _habits(table, cells, used, taken), list(zip(*table.columns, strict=True))
-        home, kept = None, list(range(len(rows)))
+        habits, home, copies = _habits(table, cells, used, taken), None, set[int]()
         # Of two values for one time the later holds, so none may pass a chain that has its times.
         for chain in reversed([chain for chain in chains if chain.kind == kind]):
-            shared = [i for i, cell in enumerate(cells) if cell and cell in chain.times]
-            if not all(rows[i] in chain.rows for i in shared):
+            shared = {i for i, cell in enumerate(cells) if cell in chain.times}
+            if not chain.has(table, cells, shared):
                 break
             if all(chain.habits.get(name, habit) == habit for name, habit in habits.items()):
-                home, kept = chain, sorted(set(range(len(rows))) - set(shared))
+                home, copies = chain, shared
             if shared:
                 break
         if home is None:
             chains.append(home := _Chain(kind, options))
         home.habits |= habits
-        home.times.update(cells)
-        home.rows.update(rows)
-        home.parts.append((table, [(table.rows[i], rows[i]) for i in kept]))
+        for cell in set(cells) - {""}:
+            home.times.setdefault(cell, []).append(len(home.parts))
+        home.parts.append((table, copies))
     return [(_joined(chain), _with_order(chain, chains)) for chain in chains]
 
 
@@ -103,21 +107,29 @@ def _joined(chain: _Chain) -> Table:
     (first, _), (last, _) = chain.parts[0], chain.parts[-1]
     if len(chain.parts) == 1:
         return first
-    edges = [0, *itertools.accumulate(len(rows) for _, rows in chain.parts)]
+
+    def along(pieces: Sequence[Sequence[Any]]) -> list[Any]:
+        cells: list[Any] = []
+        for piece, (_, copies) in zip(pieces, chain.parts, strict=True):
+            cells += [c for i, c in enumerate(piece) if i not in copies] if copies else piece
+        return cells
+
+    edges = [0, *itertools.accumulate(len(t.rows) - len(copies) for t, copies in chain.parts)]
     spans = zip(chain.parts, itertools.pairwise(edges), strict=True)
-    numbers, rows = zip(*(row for _, rows in chain.parts for row in rows), strict=True)
     return Stretch(
         name=f"{first.name} to {last.name}",
         header=first.header,
-        columns=list(zip(*rows, strict=True)),
-        rows=list(numbers),
+        columns=[
+            along(pieces) for pieces in zip(*(t.columns for t, _ in chain.parts), strict=True)
+        ],
+        rows=along([table.rows for table, _ in chain.parts]),
         titles=first.titles,
         footers=first.footers,
         separator=first.separator,
         code_page=next((table.code_page for table, _ in chain.parts if table.code_page), None),
         files=[table.name for table, _ in chain.parts],
         starts=edges[:-1],
-        whole=[span for (table, kept), span in spans if len(kept) == len(table.rows)],
+        whole=[span for (_, copies), span in spans if not copies],
     )
 
 
