@@ -51,7 +51,8 @@ class Readings:
     steps: np.ndarray
     values: np.ndarray
     filled: np.ndarray  # neither missing nor padding
-    counted: bool
+    counted: bool  # numbered periods
+    ending: bool  # written as their ends
 
     @property
     def overflow(self) -> np.ndarray:
@@ -111,7 +112,9 @@ def _spring(rows: Readings, change: ClockChange, placed: Placement) -> None:
         skip = gaps[abs(gaps).argmin()]
         placed.shown.append(change)
     elif ((starts >= 0) & (starts < jump)).any():
-        short = length == DAY - jump and (rows.counted or bool(rows.day.max() > change.day))
+        # A last day that stops an hour early may be a day of UTC, cut at local midnight.
+        whole = rows.counted or rows.ending or bool(rows.day.max() > change.day)
+        short = whole and length == DAY - jump
         if short or (rows.counted and length < DAY - jump):
             today = rows.day == change.day
             placed.offsets[today] = change.before
@@ -138,6 +141,13 @@ def _autumn(rows: Readings, change: ClockChange, placed: Placement) -> None:
     if len(near) > 1 and np.mean(np.diff(since[near]) < 0) > 0.5:
         near = near[::-1]
     times = since[near]
+    strides = np.diff(times) - rows.steps[near][:-1]
+    turns = np.flatnonzero(strides < 0)
+    if strides[turns].tolist() == [-back] and -back - HOUR <= times[turns[0] + 1] <= 0:
+        placed.offsets[near] = change.before - back * (np.arange(len(near)) > turns[0])
+        placed.shown.append(change)
+        return
+    # The rows are sorted, or some are missing.
     again = pd.Index(times).duplicated()
     twice, end, length = times[again], 0, rows.length_of(change.day)
     if len(twice) and np.ptp(twice) < back and -back - HOUR <= twice.min() <= twice.max() < HOUR:

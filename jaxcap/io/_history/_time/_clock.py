@@ -53,10 +53,9 @@ def interval_starts(
         clock = local if options.clock == LOCAL else _zones.named_zone(options.clock)
         if clock is None:
             raise InputError(f"A local clock needs {option('timezone', 'ZONE')}.")
-    numbered = stamps.counted or intervals.ending
     if clock is None:
         remarks.notes.append("Clock: the file's own, with no time zone.")
-        return _starts(table, stamps, rows, _changes.without_a_zone(rows), numbered, remarks)
+        return _starts(table, stamps, rows, _changes.without_a_zone(rows), remarks)
     if stated is None or options.clock is not None:
         source = "as given"
     placed = _changes.place(rows, clock)
@@ -81,7 +80,7 @@ def interval_starts(
     elif options.clock is None and not placed.shown and _zones.names_winter_time(stamps.name):
         _doubt_summer_time(stamps, rows, placed, clock, remarks)
     remarks.notes.append(f"Clock: {clock}, {source}.")
-    starts = _starts(table, stamps, rows, placed, numbered, remarks)
+    starts = _starts(table, stamps, rows, placed, remarks)
     return starts.tz_localize("UTC").tz_convert(local or clock)
 
 
@@ -114,7 +113,7 @@ def _readings(stamps: Stamps, intervals: Intervals, values: np.ndarray) -> Readi
     often = len(set(day[late & filled])) > 1 + np.ptp(day) // (180 * DAY)
     if often and not (stamps.counted or intervals.ending):
         day = wall // DAY * DAY  # days that run from 00:00 to 24:00, both included
-    return Readings(wall, day, intervals.steps, values, filled, stamps.counted)
+    return Readings(wall, day, intervals.steps, values, filled, stamps.counted, intervals.ending)
 
 
 def _starts(
@@ -122,11 +121,10 @@ def _starts(
     stamps: Stamps,
     rows: Readings,
     placed: Placement,
-    numbered: bool,
     remarks: Remarks,
 ) -> pd.DatetimeIndex:
     """Return the readings less their offsets, and tell of the rows that have no place in time."""
-    spare = placed.spare & (numbered | ~rows.filled)
+    spare = placed.spare & ((rows.counted or rows.ending) | ~rows.filled)
     skipped = np.isnan(placed.offsets) & ~spare
     seconds = rows.wall - np.nan_to_num(placed.offsets).astype(np.int64)
     # A column for autumn's second hour may be padded on all other days.

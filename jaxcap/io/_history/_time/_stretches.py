@@ -18,6 +18,7 @@ from jaxcap.io._history._time._stamps import date_cells
 from jaxcap.io._tables._read import Table
 
 _SAMPLE = 100
+_AMPLE_ROWS, _AMPLE_DAYS = 8000, 20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,7 +54,8 @@ def stretches(
     tables: Sequence[tuple[Table, HistoryOptions]], apart: Callable[[Table], Hashable] = bool
 ) -> list[tuple[Table, HistoryOptions]]:
     """Join tables that are written alike and hold different times, unless `apart` differs."""
-    if len({tuple(table.keys) for table, _ in tables}) == len(tables):
+    unlike = len({tuple(table.keys) for table, _ in tables}) == len(tables)
+    if unlike or all(_is_ample(*pair) for pair in tables):
         return list(tables)
     chains: list[_Chain] = []
     for table, options in tables:
@@ -78,11 +80,23 @@ def stretches(
     return [(_joined(chain), _with_order(chain, chains)) for chain in chains]
 
 
+def _is_ample(table: Table, options: HistoryOptions) -> bool:
+    """Say whether a table shows enough by itself. Such tables are quicker to read one by one."""
+    if len(table.rows) < _AMPLE_ROWS:
+        return False
+    return len({date for date, _ in _sample(date_cells(table, options)[0])}) >= _AMPLE_DAYS
+
+
+def _sample(cells: Sequence[str]) -> list[tuple[str, str]]:
+    """Return the dates and times of some stamps from all along a table."""
+    return list(filter(None, map(_dates.split_stamp, cells[:: -(-len(cells) // _SAMPLE) | 1])))
+
+
 def _habits(
     table: Table, cells: Sequence[str], used: list[int], taken: set[int]
 ) -> dict[str, object]:
     """Return how a table is written, as far as it shows."""
-    parts = [part for part in map(_dates.split_stamp, cells[:: -(-len(cells) // _SAMPLE)]) if part]
+    parts = _sample(cells)
     time = _dates.parse_time(parts[0][1]) if parts else None
     last = [column[-1] for column in table.columns if len(column[-1]) < 16]
     habits: dict[str, object] = {
