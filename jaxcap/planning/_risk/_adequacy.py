@@ -10,11 +10,15 @@ import numpy as np
 from jaxcap.planning._case import Case
 from jaxcap.planning._network import cuts_of, line_sizes
 from jaxcap.planning._risk._events import Events, blur_of
-from jaxcap.planning._risk._outages import MOST_STATES, OutageTable, outage_tables, running_share
+from jaxcap.planning._risk._outages import (
+    LEAST_CREDIT,
+    MOST_STATES,
+    OutageTable,
+    outage_tables,
+    unit_sizes,
+)
 from jaxcap.planning._risk._targets import Measure, Target, targets_of
 
-# A first large unit may carry almost nothing. Counted so, it would be built without measure.
-_LEAST_CREDIT = 0.1
 _TINY = 1e-300
 
 
@@ -247,12 +251,10 @@ class Adequacy(abc.ABC):
 
         A unit of u MW carries the L at which q loss(-L) + (1 - q) loss(u - L) = loss(0).
         """
-        case, share = self.case, running_share(self.case)[:, blocks]
-        credit = np.ones(share.shape)
+        case, size = self.case, unit_sizes(self.case)[:, blocks]
+        credit = np.ones(size.shape)
         if case.units is None:
             return credit
-        most = case.plants.power.size[:, case.calendar.block_period[blocks]]
-        size = np.where(share > 0, np.minimum(case.units.size_mw[:, blocks], most) * share, 0.0)
         for region in np.unique(case.plant_region[size.any(axis=1)]).tolist():
             own = (case.plant_region == region)[:, None] & (size > 0)
             loss = partial(self.local_loss, measure, blocks, shift, region)
@@ -272,4 +274,4 @@ def _carried(loss: Callable[[float], float], size: np.ndarray, rate: np.ndarray)
         worse = rate * np.exp(log_loss(-load)) + (1 - rate) * np.exp(log_loss(size - load)) > 1
         low, high = np.where(worse, low, load), np.where(worse, load, high)
     # Where the region has no risk to speak of, a unit's size does not matter.
-    return (high / (size * (1 - rate))).clip(_LEAST_CREDIT, 1)
+    return (high / (size * (1 - rate))).clip(LEAST_CREDIT, 1)

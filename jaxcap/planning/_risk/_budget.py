@@ -20,7 +20,7 @@ from jaxcap.planning._model._program import Linear, Program, gather, row_range
 from jaxcap.planning._risk._adequacy import Adequacy
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._interface import RiskPrices
-from jaxcap.planning._risk._outages import density
+from jaxcap.planning._risk._outages import LEAST_CREDIT, density, unit_sizes
 from jaxcap.planning._risk._targets import Measure
 from jaxcap.solver import ChanceConstraint
 
@@ -33,6 +33,7 @@ _LEAST_SHARE, _LEAST_SLACK_SHARE = 0.01, 0.3
 _LEAST_WEIGHT = 1e-4
 # What mattered to earlier fleets keeps a fading claim to a place, or rounds would go in circles.
 MEMORY = 0.3
+_MATTERS_FROM = 4.0  # the normal score of an event
 _SLOPE_AT_HALF = float(density(0.0))
 
 
@@ -130,11 +131,28 @@ class Budget:
         return -gather(ub, self._rows) / self._unit
 
 
-def unit_penalty(
-    basis: Adequacy, exposed: Linear, exposed_mw: np.ndarray, block: np.ndarray
-) -> Linear:
+def event_credits(basis: Adequacy, fit: BudgetFit, block: np.ndarray) -> np.ndarray:
+    """(P, E) what a whole unit more carries in each event, over its size less the mean outage.
+
+    A unit that is small beside the whole system may be most of an island. So with regions each
+    event has its own: where its tail falls as exp(-t x), a unit of u MW with an outage rate of q
+    carries -log(q + (1 - q) exp(-t u)) / t.
+    """
+    case = basis.case
+    if case.network is None or case.units is None:
+        return basis.unit_credit[:, block]
+    margin = fit.margin + basis.gaps[basis.tightest[block]] * fit.gain
+    score = ((margin - fit.mean) / fit.std).clip(0, _MATTERS_FROM)
+    size = unit_sizes(case)[:, block]
+    rate = np.where(size > 0, case.units.outage_rate[:, block], 0.0)
+    reach = (size * density(score) / special.ndtr(-score) / fit.std).clip(1e-6, 500)
+    carried = -np.log(rate + (1 - rate) * np.exp(-reach)) / (reach * (1 - rate))
+    return np.where(size > 0, carried.clip(LEAST_CREDIT, 1), 1.0)
+
+
+def unit_penalty(exposed: Linear, exposed_mw: np.ndarray, credit: np.ndarray) -> Linear:
     """Return what a change in `exposed` (P, ...) capacity loses by coming in whole units."""
-    return (exposed - Linear(constant=exposed_mw)) * (1 - basis.unit_credit[:, block])
+    return (exposed - Linear(constant=exposed_mw)) * (1 - credit)
 
 
 def fitted_prices(basis: Adequacy, forecast: np.ndarray, by_target: np.ndarray) -> RiskPrices:

@@ -14,6 +14,8 @@ from jaxcap.planning._case import Case
 # The three things to know of a loss Y at a margin m. Each is minus the slope of the next in m.
 DENSITY, TAIL, SHORTFALL = range(3)  # the density at m, P(Y > m) and E[max(Y - m, 0)]
 
+# A first large unit may carry almost nothing. Counted so, it would be built without measure.
+LEAST_CREDIT = 0.1
 MOST_STATES = 2**16
 _NEGLIGIBLE = 1e-18  # a state's probability
 # With a normal error, a margin takes one term for each state. Beyond this many terms in all,
@@ -186,3 +188,12 @@ def _binomial(n: int, q: float) -> tuple[np.ndarray, np.ndarray]:
     k = np.arange(max(int(n * q - width), 0), min(int(n * q + width), n) + 1)
     ways = -np.log1p(n) - special.betaln(n - k + 1, k + 1)
     return k, np.exp(ways + k * np.log(q) + (n - k) * np.log1p(-q))
+
+
+def unit_sizes(case: Case) -> np.ndarray:
+    """(P, B) the MW that one whole unit more would lose on outage; 0 without units."""
+    share = running_share(case)
+    if case.units is None:
+        return share
+    most = case.plants.power.size[:, case.calendar.block_period]
+    return np.where(share > 0, np.minimum(case.units.size_mw, most) * share, 0.0)

@@ -95,7 +95,7 @@ class FittedCover(Cover):
     def __init__(self, system: System, loan: Linear, fit: NormalFit, offsets: np.ndarray) -> None:
         self._system, self._fit, self._offsets = system, fit, offsets
         basis, block = fit.basis, system.case.calendar.slot_block
-        penalty = unit_penalty(basis, system.exposed, basis.supply.exposed_mw, block)
+        penalty = unit_penalty(system.exposed, basis.supply.exposed_mw, basis.unit_credit[:, block])
         self._parts = loan, penalty * -1.0
         self._joint = JointCover(system, fit.rows(offsets), *self._parts)
         self._budgets = [Budget(system.program, budget, offsets) for budget in fit.budgets]

@@ -20,6 +20,7 @@ from jaxcap.planning._risk._budget import (
     MEMORY,
     Budget,
     BudgetFit,
+    event_credits,
     fit_budget,
     fitted_prices,
     unit_penalty,
@@ -189,7 +190,8 @@ class RecordCover(Cover):
         margins.add(rows[:full], (size[:, None] * share[:, :full]).where(period.steady[:, None]))
         margins.add(rows[full:], size[:, None] * light)
         standing = fleet.capacity_mw[:, [k]] * share
-        penalty = unit_penalty(self._basis, size[:, None] * share, standing, block)
+        credit = event_credits(self._basis, stress.budget, block)
+        penalty = unit_penalty(size[:, None] * share, standing, credit)
         margins.add(rows, penalty.where((running_share(case).sum(axis=1) > 0)[:, None]) * -1.0)
         margins.add(rows, imports(system, cuts.lines[stress.cut].T, k))
         # Every day has a term for every season, so that a change of days keeps the pattern.

@@ -21,12 +21,14 @@ from jaxcap.planning._risk._budget import (
     MEMORY,
     Budget,
     BudgetFit,
+    event_credits,
     fit_budget,
     fitted_prices,
     unit_penalty,
 )
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._interface import Cover, RiskPrices
+from jaxcap.planning._risk._outages import unit_sizes
 from jaxcap.planning._risk._regions._normal import RegionalNormalAdequacy
 from jaxcap.planning._risk._targets import Measure
 from jaxcap.solver import ChanceConstraint, Multipliers
@@ -124,16 +126,15 @@ class SetCover(Cover):
         held = np.broadcast_to(system.stressed, case.regional_mw.shape)
         self._workable = program.variables(held, -np.inf)
         self._totals = program.eq.new(held, self._workable * -1.0)
-        penalty = unit_penalty(
-            basis, system.exposed, basis.supply.exposed_mw, case.calendar.slot_block
-        )
-        program.eq.add(self._totals[case.plant_region], system.workable - penalty)
+        program.eq.add(self._totals[case.plant_region], system.workable)
         self._budgets, self._margins = [], []
         for blocks, budget_fit in fit.periods:
             budget, margins = Budget(program, budget_fit, offsets), Rows()
             for sets in blocks:
                 self._add_margins(margins, sets, loan)
             margins.add(np.arange(margins.count), budget.excess)
+            if case.units is not None:
+                margins.add(np.arange(margins.count), self._penalty(blocks, budget_fit) * -1.0)
             self._budgets.append(budget)
             self._margins.append(margins)
 
@@ -152,6 +153,19 @@ class SetCover(Cover):
         rows = margins.new(every, least + loan[[sets.block]] * cuts.share[sets.cut])
         border = imports(system, crosses, case.calendar.block_period[sets.block])
         margins.add(rows, border.where(crosses | chosen))
+
+    def _penalty(self, blocks: list[BlockSets], fit: BudgetFit) -> Linear:
+        """(P, E) for the units that are ready in the busiest zone of each plant's region."""
+        case, cut = self._system.case, np.concatenate([sets.cut for sets in blocks])
+        block = np.concatenate([np.full(len(sets.cut), sets.block) for sets in blocks])
+        starts, plants = case.calendar.block_starts[:-1], np.arange(len(case.plant_region))[:, None]
+        loads = np.split(case.regional_mw, starts[1:], axis=1)
+        busiest = starts + np.column_stack([load.argmax(axis=1) for load in loads])
+        at = plants, busiest[case.plant_region][:, block]
+        credit = event_credits(self._basis, fit, block)
+        penalty = unit_penalty(self._system.exposed[at], self._basis.supply.exposed_mw[at], credit)
+        inside = cuts_of(case).regions[cut].T[case.plant_region]
+        return (penalty * inside).where(unit_sizes(case)[:, block] > 0)
 
     def constraints(self) -> list[ChanceConstraint]:
         size, pairs = self._system.program.size, zip(self._budgets, self._margins, strict=True)

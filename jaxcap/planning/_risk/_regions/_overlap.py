@@ -140,7 +140,7 @@ def overlap(
         growth = mine.astype(float) ** np.array([0, 0.5, 1.5, 1])[:, None]
         terms = [share, share == 1, *(growth * deepest), *growth, share**2]
         sums += [np.bincount(place, weight * term, len(sampled)) for term in terms]
-    seen = sums[6] > 0
+    seen = (sums[6:10] > 0).all(axis=0)
     means = sums[[0, 1, 2, 3, 4, 5, 10]][:, seen] / sums[[6, 6, 6, 7, 8, 9, 6]][:, seen]
     means[6] = _SIGMAS_OF_ERROR * np.sqrt((means[6] - means[0] ** 2).clip(0) / counts[seen])
     columns = np.array(found)
