@@ -1,13 +1,15 @@
 """Time a plan in a running program beside Ipopt and HiGHS, and the whole command.
 
-    python -m experiments.plan_benchmark [CASE]
+    python -m experiments.plan_benchmark [CASE] [--against CHECKOUT]
 
 The default case is ../shared/cases/four_zones, or configs/paper where that is absent. The peers
 need the `bench` extra. They get the problem ready made, while jaxcap's time includes making it.
+With `--against`, the commands also run in a checkout of another commit, in turn with ours.
 """
 
 import argparse
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -18,11 +20,16 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 
 
-def command(*arguments):
+def command(*arguments, checkout=ROOT, program=("-m", "jaxcap.cli")):
     """Return the seconds, CPU seconds and peak megabytes of one run of jaxcap."""
-    start = time.perf_counter()
-    line = [sys.executable, "-m", "jaxcap.cli", *map(str, arguments)]
-    process = subprocess.Popen(line, cwd=ROOT, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    start, line = time.perf_counter(), [sys.executable, *program, *map(str, arguments)]
+    process = subprocess.Popen(
+        line,
+        cwd=checkout,
+        env=os.environ | {"PYTHONPATH": str(checkout)},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+    )
     errors = process.stderr.read()
     _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -31,20 +38,51 @@ def command(*arguments):
     return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes
 
 
-def whole_command(case):
-    print("| command | seconds | CPU seconds | peak MB |\n|---|---|---|---|")
+def with_one_plant_more(case, folder):
+    """Copy a case, and its last plant within it."""
+    plants = Path(shutil.copytree(case, folder), "plants.csv")
+    text = plants.read_text().rstrip()
+    plants.write_text(f"{text}\nanother {text.splitlines()[-1]}\n")
+    return folder
+
+
+def whole_command(case, other):
+    checkouts = [ROOT, *([other] if other else [])]
+    more = " seconds there | times faster |" * bool(other)
+    print(
+        f"| job | seconds | CPU seconds | peak MB |{more}\n"
+        + "|---" * (2 + 2 * len(checkouts))
+        + "|"
+    )
+    python = {"program": ("-c", "import sys, jaxcap; jaxcap.plan(jaxcap.read_case(sys.argv[1]))")}
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["JAXCAP_CACHE_DIR"] = str(Path(scratch, "cache"))
-        for label, arguments, runs in [
-            ("`solve`, first time", ("solve", case), 1),
-            ("`solve`, from the cache", ("solve", case), 3),
-            ("`solve --json`", ("solve", case, "--json"), 3),
-            ("`solve --out`", ("solve", case, "--out", Path(scratch, "results")), 3),
-            ("`check`", ("check", case), 3),
+        larger = with_one_plant_more(case, Path(scratch, "larger"))
+        for label, arguments, options, runs in [
+            ("`solve`, first time", ("solve", case), {}, 1),
+            ("`solve`, from the cache", ("solve", case), {}, 3),
+            ("`solve`, with a plant more", ("solve", larger), {}, 1),
+            ("`plan` in a new Python process", (case,), python, 1),
+            ("`solve --out`", ("solve", case, "--out", "{results}"), {}, 3),
+            ("`check`", ("check", case), {}, 3),
         ]:
-            figures = zip(*(command(*arguments) for _ in range(runs)), strict=True)
-            seconds, cpu, megabytes = map(statistics.median, figures)
-            print(f"| {label} | {seconds:.1f} | {cpu:.1f} | {megabytes:.0f} |", flush=True)
+            found = [
+                [
+                    command(
+                        *(str(a).format(results=Path(scratch, f"out{k}")) for a in arguments),
+                        checkout=checkout,
+                        **options,
+                    )
+                    for k, checkout in enumerate(checkouts)
+                ]
+                for _ in range(runs)
+            ]
+            (seconds, cpu, megabytes), *others = (
+                [statistics.median(figures) for figures in zip(*own, strict=True)]
+                for own in zip(*found, strict=True)
+            )
+            beside = "".join(f" {theirs:.1f} | {theirs / seconds:.1f} |" for theirs, *_ in others)
+            print(f"| {label} | {seconds:.1f} | {cpu:.1f} | {megabytes:.0f} |{beside}", flush=True)
 
 
 def median_ms(work, runs):
@@ -82,10 +120,14 @@ def main():
     default = reference if reference.is_dir() else ROOT / "configs" / "paper"
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("case", nargs="?", type=Path, default=default)
-    case = parser.parse_args().case.resolve()
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    parser.add_argument("--commands-only", action="store_true")
+    given = parser.parse_args()
     # First, as a child's peak memory starts from that of the process that forks it.
-    whole_command(case)
-    warm_plan(case)
+    whole_command(given.case.resolve(), given.against and given.against.resolve())
+    if not given.commands_only:
+        os.environ["JAXCAP_NO_CACHE"] = "1"
+        warm_plan(given.case)
 
 
 if __name__ == "__main__":

@@ -2,11 +2,11 @@
 
     python experiments/rts_gmlc.py FOLDER [--out rts]
 
-FOLDER holds, at any depth, gen.csv, storage.csv and the DAY_AHEAD series of load, wind, PV, rooftop
-PV and hydro from RTS-GMLC (github.com/GridMod/RTS-GMLC, by DOE/NREL/Alliance for Sustainable
-Energy), and costs_2030.csv from github.com/PyPSA/technology-data.
+FOLDER holds, at any depth, gen.csv, storage.csv, branch.csv, dc_branch.csv and the DAY_AHEAD series
+of load, wind, PV, rooftop PV and hydro from RTS-GMLC (github.com/GridMod/RTS-GMLC, by
+DOE/NREL/Alliance for Sustainable Energy), and costs_2030.csv from github.com/PyPSA/technology-data.
 
-Every plant and profile belongs to one of the three areas, but the areas are planned as one.
+The three areas are regions, joined by the system's own tie lines.
 """
 
 import argparse
@@ -20,7 +20,7 @@ import pandas as pd
 import jaxcap
 from jaxcap.cli._app import app
 
-MJ_PER_MMBTU, TONNES_PER_POUND = 1055.056, 453.592e-6
+MJ_PER_MMBTU, TONNES_PER_POUND, KM_PER_MILE = 1055.056, 453.592e-6, 1.609344
 # Assumptions, where the sources are silent.
 DOLLARS_PER_EURO = 1.1
 INTEREST = 0.07
@@ -31,6 +31,7 @@ NEW_PLANTS = {
     "solar-utility": "Solar PV",
     "battery inverter": "Storage",
 }
+NEW_LINES = "HVAC overhead"
 # The series of each category, as named in files and columns. Thermal solar has none of its own.
 SERIES = {"Wind": "wind", "Solar PV": "pv", "Solar RTPV": "rtpv", "Hydro": "hydro", "CSP": "pv"}
 OUTAGES = ["forced_outage_rate", "unit_mw", "repair_hours"]
@@ -104,15 +105,36 @@ def new_plants(old: pd.DataFrame, costs: pd.Series) -> pd.DataFrame:
                     "lifetime_years": costs[name, "lifetime"],
                 }
             )
-    new = pd.DataFrame(rows)
-    # While the areas are one, only its weather tells a candidate from its like in another.
-    return new.drop_duplicates(["technology", "profile"]).assign(
-        plant=lambda plants: (
-            "new "
-            + plants["technology"]
-            + (", area " + plants["area"]).where(plants["profile"].notna(), "")
-        )
+    new = pd.DataFrame(rows).drop_duplicates(["technology", "area"])
+    return new.assign(plant="new " + new["technology"] + ", area " + new["area"])
+
+
+def lines(folder: Path, costs: pd.Series) -> pd.DataFrame:
+    """Return the tie lines, and beside the shortest of each corridor one that may be built."""
+    direct = pd.read_csv(find(folder, "dc_branch.csv")).rename(columns={"MW Load": "Cont Rating"})
+    branches = pd.concat([pd.read_csv(find(folder, "branch.csv")), direct], ignore_index=True)
+    areas = branches[["From Bus", "To Bus"]] // 100
+    old = pd.DataFrame(
+        {
+            "line": branches["UID"],
+            "from": "area " + areas.min(axis=1).astype(str),
+            "to": "area " + areas.max(axis=1).astype(str),
+            "status": "existing",
+            "capacity_mw": branches["Cont Rating"],
+            "km": branches["Length"] * KM_PER_MILE,
+        }
+    ).query("`from` != to")
+    new = old.groupby(["from", "to"], as_index=False)["km"].min()
+    cost = DOLLARS_PER_EURO * costs[NEW_LINES, "investment"] * new["km"]
+    new = new.assign(
+        line="new line, " + new["from"] + " to " + new["to"],
+        status="new",
+        overnight_cost=cost,
+        fixed_cost=cost * costs[NEW_LINES, "FOM"] / 100,
+        interest_rate=INTEREST,
+        lifetime_years=costs[NEW_LINES, "lifetime"],
     )
+    return pd.concat([old, new]).drop(columns="km")
 
 
 def fuels(units: pd.DataFrame) -> pd.DataFrame:
@@ -155,7 +177,8 @@ def write_case(folder: Path, case: Path, *options: object) -> None:
     new = new_plants(old, costs)
     plants = pd.concat([old, new], ignore_index=True)
     tables = {
-        "plants": plants.drop(columns=["area", *OUTAGES]),
+        "plants": plants.assign(region="area " + plants["area"]).drop(columns=["area", *OUTAGES]),
+        "lines": lines(folder, costs),
         "outages": plants[["plant", *OUTAGES]],
         "fuels": fuels(units),
         "storage": stores(folder, units, new, costs),
@@ -169,7 +192,7 @@ def write_case(folder: Path, case: Path, *options: object) -> None:
         "fit",
         *files,
         "--errors=weather",
-        "--actual=1+2+3",
+        *(f"--region=area {area}={area}" for area in "123"),
         *profiles(units),
         "--out",
         case,
@@ -189,6 +212,8 @@ def report(results: Path) -> None:
         f"{row.plant}: {row.built_mw:,.0f} MW" + f", {row.built_mwh:,.0f} MWh" * (row.built_mwh > 0)
         for row in builds.itertuples()
     ]
+    ties = pd.read_csv(results / "lines.csv").query("built_mw > 0.5")
+    built += [f"{row.line}: {row.built_mw:,.0f} MW" for row in ties.itertuples()]
     print(
         f"\n{summary['total_cost'] / 1e6:,.1f} million USD a year; {summary['iterations']} Newton "
         f"steps in {summary['rounds']} rounds. Built: {'; '.join(built) or 'nothing'}."
@@ -233,7 +258,7 @@ def main() -> None:
             results,
         )
         for fleet, plan in ("existing", []), ("plan", ["--plan", results]):
-            run("assess", case, *plan, "--samples=20000", "--out", results / fleet)
+            run("assess", case, *plan, "--samples=10000", "--out", results / fleet)
         report(results)
 
 

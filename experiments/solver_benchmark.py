@@ -11,6 +11,7 @@ import argparse
 import concurrent.futures
 import dataclasses
 import multiprocessing
+import os
 import resource
 import shutil
 import sys
@@ -48,7 +49,7 @@ class Timing:
 
 
 def timed(solve, problem, cap):
-    times = []
+    os.environ["JAXCAP_NO_CACHE"], times = "1", []
     while len(times) < 2 or (sum(times[1:]) < 2 and len(times) < 30):
         began = time.perf_counter()
         result = solve(problem, cap)

@@ -201,6 +201,7 @@ def test_compare_and_sweep_work_with_regions(three, plan):
     assert table["total_cost"]["fixed_margin"] == pytest.approx(margin)
     swept = jaxcap.sweep(three, scenarios={"demand": [1, 2], "correlation.ar1": [0.9]})
     np.testing.assert_allclose(swept["total_cost"], plan.total_cost * np.array([1, 2]), rtol=1e-4)
+    assert swept["line_built_mw.L01"][0] == pytest.approx(plan.lines["built_mw"][0], rel=0.03)
 
 
 def ring(folder, regions, zones, units):

@@ -8,6 +8,10 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import jaxcap
+from jaxcap.planning import build_model
+from jaxcap.solver._form._layout import Sparsity, lay_out
+from jaxcap.solver._linalg import _factor
 from jaxcap.solver._linalg._factor import factor, substitute
 from jaxcap.solver._linalg._ordering import order
 from jaxcap.solver._linalg._schedule import bytes_needed, schedule
@@ -152,3 +156,21 @@ def test_a_few_linking_variables_wait_for_the_many_dense_blocks():
     )
     ordering = order(503, *triangle(pattern), dense=np.arange(500))
     assert max(len(front.pivots) for level in ordering.levels for front in level) < 50
+
+
+def test_the_wide_forms_of_other_devices_agree_with_those_of_a_cpu(reference_cases, monkeypatch):
+    problem = build_model(jaxcap.read_case(reference_cases / "five_periods")).problem
+    narrow = Sparsity.of(problem, None)
+    layouts = [lay_out(narrow._replace(wide=wide)) for wide in (False, True)]
+    passes = [len(layout.schedule.updates) + len(layout.schedule.links) for layout in layouts]
+    assert 2 * passes[1] < passes[0]
+
+    rng, shape, found = np.random.default_rng(0), layouts[0].shape, []
+    entries = rng.uniform(-0.05, 0.05, len(layouts[0].schedule.entries))
+    entries[: shape.variables + shape.rows] = np.repeat([9, -9], [shape.variables, shape.rows])
+    rhs = rng.normal(size=shape.variables + shape.rows)
+    for layout, looped_from in zip(layouts, (0, np.inf), strict=True):
+        monkeypatch.setattr(_factor, "_BLAS_THREADS_FROM", looped_from)
+        run = jax.jit(lambda plan: substitute(plan, factor(plan, entries, shape.variables), rhs))
+        found.append(run(layout.schedule))
+    np.testing.assert_allclose(*found, atol=1e-13)

@@ -97,6 +97,11 @@ class Outcome:
         return float(self.solution.objective - penalty) + self.model.constant
 
     @cached_property
+    def built_line_mw(self) -> np.ndarray:
+        assert self.case.network is not None
+        return self.amount(self.system.lines.built, self.case.network.lines.loss)
+
+    @cached_property
     def fleet(self) -> Fleet:
         capacity_mwh = self.amount(self.system.energy.size, self.case.plants.in_service)
         if self.case.network is None:

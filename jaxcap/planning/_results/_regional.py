@@ -35,7 +35,7 @@ def _lines(outcome: Outcome) -> Columns:
         period_keys(outcome),
         "line",
         lines.names,
-        built_mw=outcome.amount(outcome.system.lines.built, lines.loss),
+        built_mw=outcome.built_line_mw,
         capacity_mw=outcome.fleet.line_mw,
         **{"from": ends[0], "to": ends[1]},
         forward_mwh=outcome.yearly(net.clip(0)),

@@ -107,12 +107,15 @@ class Sparsity(NamedTuple):
     objective: Function | None
     constraints: Function | None
     rule: str | None
+    wide: bool  # for a device that is no CPU
 
     @classmethod
     def of(cls, problem: Problem, rule: str | None) -> "Sparsity":
         chance = tuple((block._T.pattern, block.risk_variable) for block in problem.chance)
         functions = problem.nonlinear_variables, problem.objective, problem.constraints
-        return cls(problem._ub.pattern, problem._eq.pattern, chance, *functions, rule)
+        device = jax.config.jax_default_device or jax.default_backend()  # type: ignore[attr-defined]
+        wide = getattr(device, "platform", device) != "cpu"
+        return cls(problem._ub.pattern, problem._eq.pattern, chance, *functions, rule, wide)
 
 
 @functools.lru_cache(maxsize=8)
@@ -129,7 +132,7 @@ def on_device(layout: Layout, plan: Schedule) -> Layout:
 
 
 def shape_of(sparsity: Sparsity) -> Shape:
-    ub, eq, chance, nonlinear_variables, objective, constraints, rule = sparsity
+    ub, eq, chance, nonlinear_variables, objective, constraints, rule, _ = sparsity
     original, count = ub.shape[1], len(nonlinear_variables)
     if rule is not None:
         choose_rule(rule, 1)  # a misspelt name is an error with no chance constraint too
@@ -164,7 +167,7 @@ def lay_out(sparsity: Sparsity, sizes: ScheduleSizes | None = None) -> Layout:
         curved += [nodes[group.margins], variables + shape.linear + np.r_[group.blocks]]
     ordering = order(len(nodes), i, j, np.concatenate(curved), sizes.root if sizes else 0)
     _require_memory(shape, bytes_needed(ordering))
-    plan = schedule(len(nodes), i, j, ordering, sizes.widths if sizes else (0, 0))
+    plan = schedule(len(nodes), i, j, ordering, sizes.widths if sizes else (0, 0), sparsity.wide)
     return Layout(shape, rows, columns, left, right, tuple(risks), nonlinear, plan)
 
 

@@ -16,7 +16,7 @@ from jaxcap.solver._linalg._schedule import Schedule, Stage
 # Stands in for a pivot that cancellation has wiped out; about the rounding error that did it.
 _LOST_PIVOT = 1e-7
 # From this many entries OpenBLAS wakes its threads for each front. On a busy machine that waiting
-# takes a hundred times as long as the work, so fronts of middling size go through a loop instead.
+# takes a hundred times as long as the work, so on a CPU fronts of middling size take a loop.
 _BLAS_THREADS_FROM = 1024
 _LARGEST_LOOPED = 256
 
@@ -73,7 +73,7 @@ def _factor_stage(stage: Stage, values: jax.Array) -> tuple[jax.Array, _FrontFac
 def _lu_solve(lu: jax.Array, rows: jax.Array) -> jax.Array:
     _, size, columns = rows.shape
     if size <= _LARGEST_LOOPED and size * columns >= _BLAS_THREADS_FROM:
-        return _looped_lu_solve(lu, rows)
+        return lax.platform_dependent(lu, rows, cpu=_looped_lu_solve, default=_lapack_lu_solve)
     return each_matrix(_lapack_lu_solve, lu, rows)
 
 

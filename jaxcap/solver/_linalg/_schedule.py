@@ -12,8 +12,9 @@ import numpy as np
 from jaxcap.solver._arrays import Array
 from jaxcap.solver._linalg._ordering import Front, Ordering, Round
 
-# Indexed updates that take as long as one pass of a compiled loop.
-_PASS_COST = 200
+# Indexed updates that take as long as one pass of a compiled loop: measured on a CPU. Elsewhere a
+# pass launches kernels, so a round is as a rule one pass.
+_PASS_COST, _WIDE_PASS_COST = 200, 100_000
 # Measured peak bytes for each indexed update, and for each cell of a front.
 _UPDATE_BYTES, _CELL_BYTES = 60, 70
 # Padding may multiply a stage's cells by this and add so many, before a new stage is cheaper.
@@ -78,10 +79,12 @@ def schedule(
     columns: np.ndarray,
     ordering: Ordering,
     widths: tuple[int, ...] = (0, 0),
+    wide: bool = False,
 ) -> Schedule:
     """Index a matrix whose off-diagonal entries are each listed in one triangle only.
 
-    `widths` are those of the chunks of updates and of links; 0 for whatever is quickest.
+    `widths` are those of the chunks of updates and of links; 0 for whatever is quickest, on a
+    CPU or if `wide` on another device.
     """
     slots = _Slots(size, ordering)
     links, updates = [], []
@@ -94,13 +97,13 @@ def schedule(
         targets = slots(step.neighbours[left], step.neighbours[right])
         held = links[-1][2]
         updates.append(np.array([targets, held[left], held[right], owners[left]], np.int32))
-    linked = _chunks(links, [size, size, slots.zero], widths[1])
+    linked = _chunks(links, [size, size, slots.zero], widths[1], wide)
     blank = np.zeros(slots.one + 1)
     blank[slots.one] = 1.0
     return Schedule(
         blank=blank,
         entries=slots(rows, columns),
-        updates=_chunks(updates, [slots.zero, slots.zero, slots.zero, slots.one], widths[0]),
+        updates=_chunks(updates, [slots.zero, slots.zero, slots.zero, slots.one], widths[0], wide),
         links=linked[:, :2],
         link_slots=linked[:, 2],
         single=single,
@@ -117,11 +120,11 @@ def _pairs(step: Round) -> tuple[np.ndarray, np.ndarray]:
     return left, np.arange(len(left)) - np.repeat(np.cumsum(counts) - counts - starts, counts)
 
 
-def _chunks(tables: list[np.ndarray], padding: list[int], width: int) -> np.ndarray:
+def _chunks(tables: list[np.ndarray], padding: list[int], width: int, wide: bool) -> np.ndarray:
     """Cut each round's table to the width that costs least, padding and passes together."""
     lengths = np.array([table.shape[1] for table in tables], int)
-    widths = 2 ** np.arange(4, 14)
-    width = width or int(min(widths, key=lambda w: (-(-lengths // w)).sum() * (w + _PASS_COST)))
+    widths, cost = 2 ** np.arange(4, 21 if wide else 14), _WIDE_PASS_COST if wide else _PASS_COST
+    width = width or int(min(widths, key=lambda w: (-(-lengths // w)).sum() * (w + cost)))
     counts = -(-lengths // width)
     flat = np.repeat(np.array(padding, np.int32)[:, None], counts.sum() * width, axis=1)
     for table, start in zip(tables, (np.cumsum(counts) - counts) * width, strict=True):

@@ -9,7 +9,7 @@ from jaxcap.studies._adequacy._chronicle import Chronicle
 from jaxcap.studies._adequacy._dispatch import HALVINGS
 from jaxcap.studies._adequacy._failures import Chains, chains_for
 from jaxcap.studies._adequacy._flows import Corridors
-from jaxcap.studies._adequacy._stretch import Samples, Setting, Stretch, run_stretch
+from jaxcap.studies._adequacy._stretch import DayStretch, Samples, Setting, run_stretch
 
 # A shortage below this share of the peak is rounding, or a solver's tolerance.
 MET_WITHIN = 1e-7
@@ -81,7 +81,7 @@ class Run:
         for number, part in enumerate(self._stretches):
             first, padded = part[0], np.resize(part, self._length)
             before = None if days.after_gap[first] else days.season[first - 1]
-            stretch = Stretch(
+            stretch = DayStretch(
                 days=np.array(len(part), np.int32),
                 after_gap=np.array(before is None),
                 chains=self._chains(days.season[first], before),

@@ -12,7 +12,7 @@ from jaxcap.studies._adequacy._failures import Chains, draw_outages
 from jaxcap.studies._adequacy._flows import Corridors, share
 
 
-class Stretch(NamedTuple):
+class DayStretch(NamedTuple):
     """Days without a gap, on which the units keep their sizes and rates."""
 
     days: np.ndarray  # how many of the L count
@@ -57,7 +57,12 @@ class _Loop(NamedTuple):
 
 @functools.partial(jax.jit, static_argnames="tracks")
 def run_stretch(
-    seed: jax.Array, number: int, samples: Samples, stretch: Stretch, setting: Setting, tracks: int
+    seed: jax.Array,
+    number: int,
+    samples: Samples,
+    stretch: DayStretch,
+    setting: Setting,
+    tracks: int,
 ) -> tuple[Samples, jax.Array, jax.Array]:
     """Return the samples at the stretch's end, and their sums by day and by step."""
     (length, regions, steps), size = stretch.spare_mw.shape, len(samples.counted)

@@ -98,6 +98,8 @@ def _record(point: Point, found: Plan) -> Record:
     del figures["cost_by_kind"]
     record["discounted_unserved_mwh"] = float(outcome.unserved_mwh @ found.case.calendar.weight)
     record["builds"] = outcome.built_mw.sum(axis=1)[found.case.plants.new].tolist()
+    if (network := found.case.network) is not None:
+        record["builds"] += outcome.built_line_mw.sum(axis=1)[network.lines.new].tolist()
     return record | figures
 
 

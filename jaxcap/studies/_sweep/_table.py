@@ -1,10 +1,12 @@
 """The table of a sweep: a row for each scenario and target."""
 
+import itertools
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxcap.planning import Lines, Plants
 from jaxcap.solver import Status
 from jaxcap.studies._sweep._design import BASELINE, Design
 from jaxcap.studies._sweep._job import Record
@@ -12,7 +14,7 @@ from jaxcap.studies._sweep._job import Record
 if TYPE_CHECKING:
     import pandas as pd
 
-LEVEL, BUILT = "reliability", "built_mw."
+LEVEL, BUILT, _LINE_BUILT = "reliability", "built_mw.", "line_built_mw."
 
 _FIGURES = (
     "total_cost",
@@ -34,7 +36,14 @@ class SweepTable:
         shape = (len(design.scenarios), len(design.targets) + 1)
         self._status = np.full(shape, None)
         self._figures = np.full((*shape, len(_FIGURES)), np.nan)
-        self._builds = np.full((*shape, np.count_nonzero(design.case.plants.new)), np.nan)
+        kinds: dict[str, Plants | Lines] = {BUILT: design.case.plants}
+        kinds |= {_LINE_BUILT: design.case.network.lines} if design.case.network else {}
+        self._built = [
+            start + name
+            for start, owners in kinds.items()
+            for name in itertools.compress(owners.names, owners.new)
+        ]
+        self._builds = np.full((*shape, len(self._built)), np.nan)
         self.count = 0
 
     def __contains__(self, point: object) -> bool:
@@ -51,7 +60,7 @@ class SweepTable:
     def table(self, value_of_lost_load: float | None) -> "pd.DataFrame":
         import pandas as pd
 
-        design, plants = self._design, self._design.case.plants
+        design = self._design
         scenario = np.repeat(np.arange(len(design.scenarios)), len(design.asked))
         target = np.tile(np.searchsorted(design.targets, design.asked), len(design.scenarios))
         figures = dict(zip(_FIGURES, self._figures[scenario, target].T, strict=True))
@@ -73,8 +82,7 @@ class SweepTable:
             total = cost + value_of_lost_load * unserved
             columns["cost_with_lost_load"] = total
             columns["least_cost"] = _least(total.reshape(len(design.scenarios), -1)).ravel()
-        built = [BUILT + name for name, new in zip(plants.names, plants.new, strict=True) if new]
-        builds = dict(zip(built, self._builds[scenario, target].T, strict=True))
+        builds = dict(zip(self._built, self._builds[scenario, target].T, strict=True))
         return pd.DataFrame(columns | figures | builds)
 
 
