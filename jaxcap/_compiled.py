@@ -68,30 +68,27 @@ class StoredJit:
         self._known: dict[Any, _Code] = {}
         self._lock = threading.Lock()
 
-    def __call__(self, *arguments: Any, haste: Haste = Haste.NEVER) -> Any:
+    def __call__(self, *arguments: Any, haste: Haste = Haste.NEVER, kind: str = "") -> Any:
+        """A `kind` that tells all the arguments' shapes apart spares looking at each."""
         if not _one_cpu() or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
             return self._jitted(*arguments)
-        code = self._code(arguments, haste)
+        code = self._code(arguments, haste, kind)
         code.calls += 1
         if not code.compiled.done():
             with stage("compiling"):
                 code.compiled.result()
         return code.compiled.result()(*self._arrays(arguments))
 
-    def prepare(self, *arguments: Any, haste: Haste = Haste.NEVER) -> Any:
+    def prepare(self, *arguments: Any, haste: Haste = Haste.NEVER, kind: str = "") -> Any:
         """Begin to compile for arrays or shapes. While that lasts, return the results' shapes."""
-        code = self._code(arguments, haste) if _one_cpu() else None
+        code = self._code(arguments, haste, kind) if _one_cpu() else None
         return None if code is None or code.compiled.done() else code.results
 
     def _arrays(self, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(given for place, given in enumerate(arguments) if place not in self._static)
 
-    def _code(self, arguments: tuple[Any, ...], haste: Haste) -> _Code:
-        leaves, tree = jax.tree.flatten(self._arrays(arguments))
-        shapes = tuple(
-            (leaf.shape, leaf.dtype) if hasattr(leaf, "dtype") else type(leaf) for leaf in leaves
-        )
-        key = tree, shapes, tuple(arguments[place] for place in self._static)
+    def _code(self, arguments: tuple[Any, ...], haste: Haste, kind: str) -> _Code:
+        key = kind or shapes_of(self._arrays(arguments)), *(arguments[k] for k in self._static)
         with self._lock:
             code = self._known.get(key)
             if code is not None and code.quick and haste != Haste.ALWAYS:
@@ -160,6 +157,11 @@ class StoredJit:
 
         threading.Thread(target=finish, name="jaxcap compiler").start()
         return code
+
+
+def shapes_of(arrays: Any) -> tuple[Any, ...]:
+    leaves, tree = jax.tree.flatten(arrays)
+    return tree, *((a.shape, a.dtype) if hasattr(a, "dtype") else type(a) for a in leaves)
 
 
 def _with_options(lowered: Any, options: dict[str, Any]) -> Any:

@@ -146,9 +146,9 @@ def _programs(first: tuple[Any, ...], haste: Haste, small: bool) -> tuple[Callab
     # Beside a loop that samples, the two that run once take no time.
     once = Haste.ALWAYS if layout.shape.sampled else loop
     # The first compiles while the second is traced.
-    if (results := _STORED[0].prepare(*first, haste=once)) is not None:
+    if (results := _STORED[0].prepare(*first, haste=once, kind=layout.kind)) is not None:
         setup, state = results
         stop = Termination(np.float64(0), np.int64(0), np.int64(0))
-        _STORED[1].prepare(layout, setup, stop, state, haste=loop)
+        _STORED[1].prepare(layout, setup, stop, state, haste=loop, kind=layout.kind)
     pairs = zip(_STORED, (once, loop, once), strict=True)
-    return tuple(functools.partial(program, haste=own) for program, own in pairs)
+    return tuple(functools.partial(program, haste=own, kind=layout.kind) for program, own in pairs)

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcap._compiled import shapes_of
 from jaxcap._errors import InputError
 from jaxcap._machine import memory_bytes
 from jaxcap._stages import stage
@@ -95,6 +96,11 @@ class Layout:
     risk_variables: tuple[Array, ...]  # for each group; empty unless it shares risk
     nonlinear: Array
     schedule: Schedule
+
+    @functools.cached_property
+    def kind(self) -> str:
+        """All that compiled code depends on. The shapes of the loop's other arguments follow."""
+        return repr(shapes_of(self))
 
 
 class Sparsity(NamedTuple):
