@@ -1,5 +1,6 @@
 """The commands as a user runs them. Only what needs a process of its own starts one."""
 
+import itertools
 import json
 import os
 import re
@@ -187,7 +188,11 @@ def test_compiled_code_is_kept_in_private_and_ctrl_c_exits_cleanly(tmp_path, roo
     case, cache, out = write(tmp_path / "case"), tmp_path / "cache", tmp_path / "results"
     command = ("-m", "jaxcap.cli", "solve", case, "--verbose", "--out", out)
     process = start(root, *command, JAXCAP_CACHE_DIR=cache)
-    assert "objective" in process.stderr.readline()
+    stages = list(itertools.takewhile(lambda line: "objective" not in line, process.stderr))
+    assert stages[:3] == [
+        f"Solving: {stage}\n"
+        for stage in ("building the model", "ordering the Newton matrix", "compiling")
+    ]
     process.send_signal(signal.SIGINT)
     _, errors = process.communicate()
     assert process.returncode == 130
