@@ -2,7 +2,7 @@
 
     taskset -c 0 python experiments/cdf_benchmark.py
 
-The problems have two common factors, so a two-dimensional integral gives their exact values.
+The problems have one or two common factors, so an integral over those gives their exact values.
 Times are CPU times. The peers use one core, so pin the run to one: idle threads count otherwise.
 """
 
@@ -24,6 +24,8 @@ from scipy import optimize, special, stats
 import jaxcap
 
 PEER_POINTS = (3_000, 30_000, 300_000)
+PAIRS = np.triu_indices(6, 1)
+STEP = 1e-4  # of SciPy's differences
 R_PROGRAM = """
 suppressMessages(library(mvtnorm)); set.seed(1)
 upper <- as.matrix(read.table("upper")); corr <- unname(as.matrix(read.table("corr")))
@@ -200,6 +202,82 @@ def derivatives() -> None:
     print(f"\nPeak memory, compilation included: {peak:.1f} GB.")
 
 
+def first_calls() -> None:
+    header("dimension", "`jit(grad)` in the limits, s", "in the covariance too, s")
+    for size in range(2, 7):
+        upper, corr, seconds = np.linspace(0, 1, size), (1 + np.eye(size)) / 2, []
+        for wanted in 0, (0, 1):
+            jax.clear_caches()
+            seconds.append(timed(jax.jit(jax.grad(jaxcap.mvn_logcdf, wanted)), upper, corr)[0])
+        row(size, *(f"{x:.1f}" for x in seconds))
+
+
+class Probit:
+    """Synthetic records of which of six variables, with one common factor, were positive."""
+
+    def __init__(self, count: int) -> None:
+        rng = np.random.default_rng(0)
+        self.loadings = rng.uniform(0.4, 0.85, 6) * [1, 1, -1, 1, 1, -1]
+        self.corr = np.outer(self.loadings, self.loadings) + np.diag(1 - self.loadings**2)
+        self.means = rng.normal(0, 0.7, (count, 6))
+        self.signs = np.sign(self.means + rng.multivariate_normal(np.zeros(6), self.corr, count))
+
+    def exact(self) -> tuple[np.ndarray, ...]:
+        """Return each record's log P, and its slopes in the means and in the 15 correlations."""
+        factor, noise = np.linspace(-10, 10, 801), np.sqrt(1 - self.loadings**2)[:, None]
+        scale = self.signs[..., None] / noise
+        z = scale * (self.means[..., None] + self.loadings[:, None] * factor)
+        logs = special.log_ndtr(z)
+        hazard = scale * np.exp(stats.norm.logpdf(z) - logs)
+        joint = logs.sum(1) + special.log_softmax(-(factor**2) / 2)
+        weighted = hazard * special.softmax(joint, axis=1)[:, None]
+        mixed = np.einsum("nik,njk->nij", weighted, hazard)
+        return special.logsumexp(joint, axis=1), weighted.sum(2), mixed[:, *PAIRS]
+
+    def by_autodiff(self) -> tuple[float, tuple[np.ndarray, ...]]:
+        lower, upper = np.where(self.signs > 0, 0, -np.inf), np.where(self.signs > 0, np.inf, 0)
+
+        def total(means: jax.Array, corr: jax.Array) -> tuple[jax.Array, jax.Array]:
+            logs = jaxcap.mvn_logcdf(upper, corr, lower=lower, mean=means)
+            return logs.sum(), logs
+
+        # Each record has a copy of the matrix, so that its slopes can be told from the others'.
+        copies = np.tile(self.corr, (len(upper), 1, 1))
+        slopes = jax.jit(jax.grad(total, (0, 1), has_aux=True))
+        seconds, ((by_means, by_corr), logs) = warm(slopes, self.means, copies, repeats=2)
+        return seconds, (logs, by_means, 2 * np.asarray(by_corr)[:, *PAIRS])
+
+    def by_differences(self, count: int, points: int) -> tuple[np.ndarray, ...]:
+        """Take central differences of SciPy's CDF, which has the same seed in every call."""
+
+        def log_cdf(record: int, move: np.ndarray) -> float:
+            signs, change = self.signs[record], np.zeros((6, 6))
+            change[PAIRS] = move[6:]
+            corr = (self.corr + change + change.T) * np.outer(signs, signs)
+            upper = signs * (self.means[record] + move[:6])
+            return np.log1p(-scipy_risks(upper, corr, maxpts=points, abseps=0, releps=0))
+
+        steps, records = STEP * np.eye(21), range(count)
+        moved = np.array([[log_cdf(k, e) - log_cdf(k, -e) for e in steps] for k in records])
+        logs = np.array([log_cdf(k, np.zeros(21)) for k in records])
+        return logs, *np.split(moved / (2 * STEP), [6], axis=1)
+
+
+def probit(count: int) -> None:
+    records = Probit(200)
+    runs = {"jaxcap, default": records.by_autodiff()}
+    for points in PEER_POINTS[:2]:
+        runs[f"SciPy, {points:,} points"] = timed(records.by_differences, count, points)
+    header("6 dimensions", "ms a record", "error of log P", "by the means", "by the correlations")
+    for name, (seconds, found) in runs.items():
+        logs, *slopes = (x[: len(found[0])] for x in records.exact())
+        errors = [found[0] - logs]
+        for ours, theirs in zip(found[1:], slopes, strict=True):
+            errors.append(np.linalg.norm(ours - theirs, axis=1) / np.linalg.norm(theirs, axis=1))
+        rms = (f"{np.sqrt(np.mean(np.square(x))):.0e}" for x in errors)
+        row(name, f"{seconds / len(logs) * 1e3:,.1f}", *rms)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=4, help="for each peer and setting")
@@ -209,6 +287,8 @@ def main() -> None:
     derivatives()  # first, so that the peak memory is not a peer's
     four_dimensions(with_r)
     many_dimensions(count, with_r)
+    probit(count)
+    first_calls()
 
 
 if __name__ == "__main__":

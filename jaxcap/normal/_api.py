@@ -11,7 +11,7 @@ from jaxcap._precision import is_traced, plain_call, require_float64
 from jaxcap.normal._arguments import gather, tolerance
 from jaxcap.normal._driver import run_plain, run_traced
 from jaxcap.normal._estimate import Estimate
-from jaxcap.normal._registry import choose_rule
+from jaxcap.normal._registry import choose_rule, public_default
 
 Values = ArrayLike | Any  # also nested lists and pandas objects
 
@@ -30,8 +30,7 @@ def _estimate(
     if traced:
         require_float64()
     batch = gather(upper, cov, lower, mean)
-    default = "independent" if batch.dimension == 1 else None
-    rule = choose_rule(default if name is None else name, batch.dimension)
+    rule = public_default(batch.dimension) if name is None else choose_rule(name, batch.dimension)
     wanted = rule.default_rtol() if rtol is None else tolerance(rtol)
     rule = rule.for_tolerance(rule.default_rtol() if is_traced(wanted) else wanted)
     rule = rule.replace(fallback=name is None and rule.name == "plackett")

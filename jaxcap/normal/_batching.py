@@ -1,4 +1,4 @@
-"""Batches with bounded memory, and branches that stay branches under vmap."""
+"""Batches in the form that suits the device, and branches that stay branches under vmap."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,7 +6,47 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.custom_batching import custom_vmap
+from jax.custom_batching import custom_vmap, sequential_vmap
+
+from jaxcap.normal._box import Box
+from jaxcap.normal._kernels import one_kernel
+
+
+def only_cpu() -> bool:
+    """Say whether JAX computes on a CPU, which prefers small pieces of work, one after another."""
+    return jax.default_backend() == "cpu"
+
+
+def by_device(narrow: Callable[..., Any], wide: Callable[..., Any], *arguments: Any) -> Any:
+    """Call `narrow` on a CPU and `wide` on any other device. They give the same result."""
+    if only_cpu():  # `platform_dependent` would trace both
+        return narrow(*arguments)
+    return lax.platform_dependent(*arguments, cpu=narrow, default=wide)
+
+
+def in_turn(function: Callable[..., Any], *arguments: Any, small: bool = False) -> Any:
+    """Call a function whose problems, under vmap on a CPU, should run one after another.
+
+    A `small` one meets the terms of `one_kernel`.
+    """
+    once = jax.jit(function)  # the rule for vmap would trace it again
+    narrow = one_kernel(once) if small else once
+    return by_device(sequential_vmap(narrow), once, *arguments)
+
+
+def each_box(function: Callable[[Box], Any], box: Box, *, side_by_side: bool = True) -> Any:
+    """Apply a function to one box, or to a stack that may share its correlations."""
+    if box.upper.ndim == 1:
+        return function(box)
+    shared = box.corr.ndim == 2
+    together = jax.vmap(function, (Box._make([0, 0, None if shared else 0]),))
+
+    def one_by_one(box: Box) -> Any:
+        if shared:
+            return lax.map(lambda ends: function(Box(ends[0], ends[1], box.corr)), box[:2])
+        return lax.map(function, box)
+
+    return together(box) if side_by_side else by_device(one_by_one, together, box)
 
 
 @custom_vmap

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcap.normal._kernels import diagonal
 from jaxcap.normal._special._univariate import HUGE
 
 _PERFECT = 1 - 2e-15  # a correlation that is 1 but for rounding
@@ -30,6 +31,16 @@ class Probability(NamedTuple):
     error: Array  # relative to the smaller of P and 1 - P
 
 
+class Jet(NamedTuple):
+    """A probability with its derivatives up to some order: none, the gradient, or the Hessian too.
+
+    They are those of P in the lower and then the upper limits, divided by P.
+    """
+
+    probability: Probability
+    derivatives: tuple[Array, ...]
+
+
 class Expansion(NamedTuple):
     """F(a) = P(X <= a) to second order in the limits."""
 
@@ -46,6 +57,12 @@ def complete_hessian(mixed: Array, gradient: Array, upper: Array, corr: Array) -
     return jnp.where(eye, -upper * gradient - (corr * mixed).sum(1), mixed)
 
 
+def box_hessian(mixed: Array, gradient: Array, box: Box) -> Array:
+    """Return `complete_hessian` in the lower and then the upper limits."""
+    limits = jnp.concatenate([box.lower, box.upper])
+    return complete_hessian(mixed, gradient, limits, jnp.tile(box.corr, (2, 2)))
+
+
 def _standard(limit: Array, mean: Array, std: Array) -> Array:
     # Masking only the result would still send 0 * inf into the gradient for std.
     infinite = jnp.abs(limit - mean) >= HUGE * std
@@ -58,10 +75,10 @@ def _merge(box: Box) -> Box:
     index = np.arange(len(box.corr))
     first = jnp.argmax(jnp.abs(box.corr) >= _PERFECT, axis=1)
     member, same = first == index[:, None], box.corr > 0
-    upper = jnp.where(member, jnp.where(same, box.upper, -box.lower), HUGE).min(1)
-    lower = jnp.where(member, jnp.where(same, box.lower, -box.upper), -HUGE).max(1)
+    ends = jnp.stack([box.upper, -box.lower])[:, None]
+    upper, negated = jnp.where(member, jnp.where(same, ends, ends[::-1]), HUGE).min(2)
     kept = member.any(1)
-    return Box(lower, upper, jnp.where(kept & kept[:, None], box.corr, np.eye(len(index))))
+    return Box(-negated, upper, jnp.where(kept & kept[:, None], box.corr, np.eye(len(index))))
 
 
 def standardise(
@@ -72,7 +89,7 @@ def standardise(
     Each interval lies mostly below zero, so a half line has only an upper limit. An empty box is
     replaced by the whole space.
     """
-    variance = jnp.diagonal(cov)
+    variance = diagonal(cov)
     fixed = variance <= 0
     std = jnp.sqrt(jnp.where(fixed, 1.0, variance))
     corr = jnp.clip((cov / 2 + cov.T / 2) / std / std[:, None], -1.0, 1.0)

@@ -3,22 +3,23 @@
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.custom_batching import sequential_vmap
+
+from jaxcap.normal._batching import in_turn
+from jaxcap.normal._kernels import diagonal
 
 # On the correlation scale, this much asymmetry or negative eigenvalue is the caller's rounding.
 SLACK = 1e-9
-# One matrix at a time: batched LAPACK calls can deadlock the thread pool on a CPU.
-_cholesky = sequential_vmap(lambda matrix: jnp.linalg.cholesky(matrix))
 
 
 def is_covariance(cov: Array, slack: Array) -> Array:
     """Make the tests of `covariance_fault` in compiled code."""
-    variance = jnp.diagonal(cov)
+    variance = diagonal(cov)
     # A variable without variance gets a tiny one, so that any covariance of it is too large.
     scale = 1 / jnp.sqrt(jnp.where(variance == 0, 1e-300, variance))
     corr = jnp.where(np.eye(len(cov), dtype=bool), 1 + slack, cov * scale * scale[:, None])
-    symmetric = (jnp.abs(corr - corr.T) <= slack).all()
-    return symmetric & (scale > 0).all() & jnp.isfinite(_cholesky(corr)).all()
+    # One matrix at a time: batched LAPACK calls can deadlock the thread pool on a CPU.
+    factor = in_turn(lax.linalg.cholesky, corr)
+    return ((jnp.abs(corr - corr.T) <= slack) & (scale > 0) & jnp.isfinite(factor)).all()
 
 
 def with_nugget(corr: Array, nugget: Array) -> Array:

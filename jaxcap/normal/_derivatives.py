@@ -1,7 +1,9 @@
 """Teach autodiff the derivatives of a box probability, so that none passes through a quadrature."""
 
+import abc
 import functools
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,15 +11,28 @@ import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from jaxcap.normal._box import Box, Probability
+from jaxcap.normal._box import Box, Jet, Probability
+from jaxcap.normal._rule import Rule
 
 
-class Integrator(Protocol):
+class IntegralRule(Rule):
+    """A rule that gives the derivatives of its integral itself."""
+
+    @abc.abstractmethod
     def integrate(self, box: Box, rtol: Array) -> Probability:
         """Return the probability of the box."""
 
-    def derivatives(self, box: Box, log_value: Array) -> tuple[Array, Array]:
-        """Return the gradient and Hessian of P in the lower and then the upper limits, over P."""
+    @abc.abstractmethod
+    def derivatives(self, box: Box, log_value: Array, order: int) -> tuple[Array, ...]:
+        """Return the derivatives of a `Jet`, in a form that JAX can differentiate further."""
+
+    def jet(self, box: Box, rtol: Array, order: int) -> Jet:
+        """Return both. A rule that can find them in one pass compiles less by doing so."""
+        found = self.integrate(box, rtol)
+        return Jet(found, self.derivatives(box, found.log_value, order) if order else ())
+
+    def probability(self, box: Box, rtol: Array) -> Probability:
+        return differentiable(functools.partial(jet_of, self), box, rtol)
 
 
 def _dense(tangent: Any) -> Array:
@@ -26,49 +41,53 @@ def _dense(tangent: Any) -> Array:
 
 def _step(tangent: Box) -> Array:
     """Return the change in the lower and then the upper limits."""
-    return jnp.concatenate([_dense(tangent.lower), _dense(tangent.upper)])
+    return jnp.concatenate([_dense(tangent.lower), _dense(tangent.upper)], axis=-1)
 
 
 def _tangent(found: Probability, change: Array) -> Probability:
     """Return the change in every field, given that in log P."""
-    return Probability(change, -jnp.exp(found.log_value) * change, jnp.zeros(()))
+    return Probability(change, -jnp.exp(found.log_value) * change, jnp.zeros(change.shape))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def differentiable(rule: Integrator, box: Box, rtol: Array) -> Probability:
-    """Return `rule.integrate`, for autodiff to differentiate by `rule.derivatives`."""
-    return rule.integrate(box, rtol)
+def differentiable(jet: Callable[[int, Box, Array], Jet], box: Box, rtol: Array) -> Probability:
+    """Return the probability of jet(order, box, rtol), for one box or a stack of them."""
+    return jet(0, box, rtol).probability
 
 
 @functools.partial(differentiable.defjvp, symbolic_zeros=True)
-def _first_order(rule: Integrator, primals: tuple, tangents: tuple) -> tuple[Any, Any]:
+def _first_order(jet: Callable[..., Jet], primals: tuple, tangents: tuple) -> tuple[Any, Any]:
+    tangent = tangents[0]
+    order = 1 if isinstance(tangent.corr, SymbolicZero) else 2
+    found, derivatives = jet(order, *primals)
+    change = (derivatives[0] * _step(tangent)).sum(-1)
+    if order == 2:
+        # Plackett's identity: dP/dR_ij is the second derivative for moving intervals i and j.
+        size, hessian = tangent.corr.shape[-1], derivatives[1]
+        by_rows = hessian[..., :size, :] + hessian[..., size:, :]
+        by_corr = (by_rows[..., :size] + by_rows[..., size:]) / 2
+        change += (jnp.where(np.eye(size, dtype=bool), 0.0, by_corr) * tangent.corr).sum((-2, -1))
+    return found, _tangent(found, change)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def jet_of(rule: IntegralRule, order: int, box: Box, rtol: Array) -> Jet:
+    """Return `rule.jet`, with derivatives of its own."""
+    return rule.jet(box, rtol, order)
+
+
+@functools.partial(jet_of.defjvp, symbolic_zeros=True)
+def _higher_order(rule: IntegralRule, order: int, primals: tuple, tangents: tuple) -> Any:
     (box, rtol), (tangent, _) = primals, tangents
-    if isinstance(tangent.corr, SymbolicZero):
-        found, gradient = _with_gradient(rule, box, rtol)
-        return found, _tangent(found, gradient @ _step(tangent))
-    found = differentiable(rule, box, rtol)
-    gradient, hessian = rule.derivatives(box, found.log_value)
-    # Plackett's identity: dP/dR_ij is the second derivative for moving intervals i and j.
-    size = len(box.upper)
-    by_corr = jnp.where(np.eye(size), 0.0, hessian.reshape(2, size, 2, size).sum((0, 2)))
-    return found, _tangent(found, gradient @ _step(tangent) + (by_corr * tangent.corr).sum() / 2)
+    if order == 1 and isinstance(tangent.corr, SymbolicZero):
+        (found, (gradient, hessian)), step = jet_of(rule, 2, box, rtol), _step(tangent)
+        change = gradient @ step
+        bend = hessian @ step - gradient * change
+        return Jet(found, (gradient,)), Jet(_tangent(found, change), (bend,))
 
+    def in_two_passes(box: Box) -> Jet:
+        found = IntegralRule.probability(rule, box, rtol)
+        return Jet(found, rule.derivatives(box, found.log_value, order))
 
-def _value_and_gradient(rule: Integrator, box: Box, rtol: Array) -> tuple[Probability, Array]:
-    found = differentiable(rule, box, rtol)
-    return found, rule.derivatives(box, found.log_value)[0]
-
-
-_with_gradient = jax.custom_jvp(_value_and_gradient, nondiff_argnums=(0,))
-
-
-@functools.partial(_with_gradient.defjvp, symbolic_zeros=True)
-def _second_order(rule: Integrator, primals: tuple, tangents: tuple) -> tuple[Any, Any]:
-    (box, rtol), (tangent, _) = primals, tangents
-    if not isinstance(tangent.corr, SymbolicZero):
-        plain = functools.partial(_value_and_gradient, rule)
-        return jax.jvp(plain, primals, jax.tree.map(_dense, tangents))
-    found = differentiable(rule, box, rtol)
-    (gradient, hessian), step = rule.derivatives(box, found.log_value), _step(tangent)
-    change = gradient @ step
-    return (found, gradient), (_tangent(found, change), hessian @ step - gradient * change)
+    return jax.jvp(in_two_passes, (box,), (jax.tree.map(_dense, tangent),))

@@ -2,80 +2,97 @@
 
 import functools
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcap._compiled import StoredJit
 from jaxcap._errors import InputError
 from jaxcap._precision import is_traced, plain_call
 from jaxcap.normal._arguments import Arguments, BoxBatch, fault, take
+from jaxcap.normal._batching import only_cpu
 from jaxcap.normal._estimate import Estimate, estimate_batch
+from jaxcap.normal._fallback import misses, second_rule
 from jaxcap.normal._rule import Rule
 
 _CHUNK_ENTRIES = 2**18  # of the covariances in one chunk, which bounds its memory
+_WIDE_CHUNK = 64  # times the problems that a CPU takes side by side, on any other device
 _SMALL_BATCH = 8  # so few problems run one by one, on the compiled code of a single call
+# Reverse mode keeps a few matrices for each problem. Above so many entries it computes them again.
+_KEPT_ENTRIES = 2**22
+
+
+def _fitting(rule: Rule) -> int:
+    return max(1, _CHUNK_ENTRIES // rule.dimension**2)
 
 
 def _chunk(rule: Rule) -> int:
-    return max(1, min(rule.chunk, _CHUNK_ENTRIES // rule.dimension**2))
+    return min(_fitting(rule), rule.chunk if only_cpu() else rule.chunk * _WIDE_CHUNK)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(StoredJit, static_argnums=(0,))
 def _packed(rule: Rule, arrays: Arguments, rtol: Array, slack: Array) -> Array:
-    """Return one array, for one transfer: the fields of an Estimate, then the fallback's marks."""
-    found, needed = estimate_batch(rule, arrays, rtol, slack)
-    return jnp.stack([*found, needed])
+    """Return one array, for one transfer: the fields of an Estimate, then the relative errors."""
+    found, relative = estimate_batch(rule, arrays, rtol, slack)
+    return jnp.stack([*found, relative]).reshape(len(found) + 1, -1)
 
 
-def _run(rule: Rule, batch: BoxBatch, problems: np.ndarray, rtol: float, size: int) -> np.ndarray:
+def _run(rule: Rule, batch: BoxBatch, problems: np.ndarray, rtol: float) -> np.ndarray:
     """Pad to whole chunks, so that a batch of any length reuses the same compiled code."""
-    chunks = np.resize(problems, (math.ceil(len(problems) / size), size))
-    results = [np.zeros((len(Estimate._fields) + 1, 0))]
-    for chosen in chunks:
-        arrays = take(batch.arrays, batch.shape, chosen)
-        results.append(np.asarray(_packed(rule, arrays, rtol, batch.slack)))
-        if (refused := np.isnan(results[-1][0])).any():
-            raise InputError(fault(batch, chosen[refused.argmax()], rule.name))
-    return np.concatenate(results, axis=1)[:, : len(problems)]
-
-
-def _first_pass(rule: Rule, batch: BoxBatch, rtol: float) -> np.ndarray:
-    size = _chunk(rule) if batch.problems > _SMALL_BATCH else 1
-    return _run(rule.replace(fallback=False), batch, np.arange(batch.problems), rtol, size)
-
-
-def run_plain(rule: Rule, batch: BoxBatch, rtol: float) -> Estimate:
-    """Return NumPy arrays. The lattice is compiled only when a problem needs it."""
     if rule.sampled:
         # One compilation serves all calls: only the derivatives' points depend on the tolerance.
         rule = rule.for_tolerance(1.0)
         if batch.arrays.lower is None:
             lower = np.full(batch.dimension, -np.inf)
             batch = batch._replace(arrays=batch.arrays._replace(lower=lower))
+    size = _chunk(rule) if len(problems) > _SMALL_BATCH else 1
+    chunks = np.resize(problems, (math.ceil(len(problems) / size), size))
+    results = [np.zeros((len(Estimate._fields) + 1, 0))]
+    for chosen in chunks:
+        arrays = take(batch.arrays, batch.shape, chosen if size > 1 else chosen[0])
+        results.append(np.asarray(_packed(rule, arrays, np.float64(rtol), np.float64(batch.slack))))
+        if (refused := np.isnan(results[-1][0])).any():
+            raise InputError(fault(batch, chosen[refused.argmax()], rule.name))
+    return np.concatenate(results, axis=1)[:, : len(problems)]
+
+
+def _first_pass(rule: Rule, batch: BoxBatch, rtol: float) -> np.ndarray:
+    return _run(rule.replace(fallback=False), batch, np.arange(batch.problems), rtol)
+
+
+def run_plain(rule: Rule, batch: BoxBatch, rtol: float) -> Estimate:
+    """Return NumPy arrays. The lattice is a program of its own, compiled when first needed."""
     found = _first_pass(rule, batch, rtol)
-    if rule.fallback and (needed := np.flatnonzero(found[-1])).size:
-        found[:, needed] = _run(rule, batch, needed, rtol, 1)
+    if rule.fallback and (needed := np.flatnonzero(misses(found[-1], rtol))).size:
+        again = _run(second_rule(rule.dimension), batch, needed, rtol)
+        found[:, needed] = np.where(found[-1, needed] < again[-1], found[:, needed], again)
     *numbers, converged, _ = (row.reshape(batch.shape)[()] for row in found)
     return Estimate._make([*numbers, converged == 1])
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
-def _traced(
+def _in_chunks(
     rule: Rule, shape: tuple[int, ...], arrays: Arguments, rtol: Array, slack: Array
 ) -> Estimate:
-    def chunk(chosen: Array | np.ndarray) -> Estimate:
+    def chunk(chosen: Any) -> Estimate:
         return estimate_batch(rule, take(arrays, shape, chosen), rtol, slack)[0]
 
     count = math.prod(shape)
-    chunks = math.ceil(count / _chunk(rule))
+    # Problems that take turns share the work around their integrals, as far as memory allows.
+    in_turn = rule.chunk == 1 and only_cpu()
+    chunks = math.ceil(count / (_fitting(rule) if in_turn else _chunk(rule)))
     if chunks <= 1:
-        found = chunk(np.arange(count))
+        found = chunk(np.arange(count) if count > 1 else np.int64(0))
     else:
         index = jnp.minimum(jnp.arange(chunks * math.ceil(count / chunks)), count - 1)
-        found = lax.map(jax.checkpoint(chunk), index.reshape(chunks, -1))
+        step = jax.checkpoint(chunk) if count * rule.dimension**2 > _KEPT_ENTRIES else chunk
+        found = lax.map(step, index.reshape(chunks, -1) if chunks < count else index)
     return Estimate._make(x.ravel()[:count].reshape(shape) for x in found)
+
+
+_compiled = jax.jit(_in_chunks, static_argnums=(0, 1))
 
 
 def run_traced(rule: Rule, batch: BoxBatch, rtol: Array | float) -> Estimate:
@@ -86,8 +103,16 @@ def run_traced(rule: Rule, batch: BoxBatch, rtol: Array | float) -> Estimate:
         plain = batch._replace(arrays=jax.tree.map(np.asarray, known[0]))
         try:
             with plain_call():
-                needed = bool(_first_pass(rule, plain, float(known[1]))[-1].any())
+                needed = bool(
+                    misses(_first_pass(rule, plain, float(known[1]))[-1], float(known[1])).any()
+                )
         except InputError:
             needed = True
         rule = rule.replace(fallback=needed)
-    return _traced(rule, batch.shape, batch.arrays, jnp.asarray(rtol, float), batch.slack)
+    # Inside the caller's `jit`, one of ours would trace the value and then its derivative.
+    run = _in_chunks if is_traced(lax.mul(1.0, 1.0)) else _compiled
+    return run(
+        rule,
+        batch.shape,
+        *jax.tree.map(lambda x: jnp.asarray(x, float), (batch.arrays, rtol, batch.slack)),
+    )

@@ -6,7 +6,7 @@ from jaxcap.normal._quadrature._drezner import Drezner
 from jaxcap.normal._quadrature._hermite import GaussHermite
 from jaxcap.normal._quadrature._plackett import Plackett
 from jaxcap.normal._rule import Rule
-from jaxcap.normal._sampling._sobol import Sobol
+from jaxcap.normal._sampling._sobol import Lattice, Sobol
 
 _KINDS: list[type[Rule]] = [Plackett, GaussHermite, Drezner, Independent, WilliamsYamauchi, Sobol]
 RULE_NAMES = tuple(kind.name for kind in _KINDS)
@@ -23,3 +23,10 @@ def choose_rule(name: str | None, dimension: int) -> Rule:
         advice = f" The sobol rule reaches {most}." if dimension <= most else ""
         raise InputError(f"The {name} rule reaches {limit} dimensions, not {dimension}.{advice}")
     return kind(dimension)
+
+
+def public_default(dimension: int) -> Rule:
+    """Return the best rule for a probability to a tolerance."""
+    if Plackett.max_dimension < dimension <= Lattice.max_dimension:
+        return Lattice(dimension)
+    return choose_rule(Independent.name if dimension == 1 else None, dimension)

@@ -10,9 +10,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcap.normal._box import Box, Expansion, Probability
-from jaxcap.normal._quadrature._path import MAX_DIMENSION, plackett
+from jaxcap.normal._quadrature._path import MAX_DIMENSION, plackett_panel
 from jaxcap.normal._sampling._adaptive import sample
-from jaxcap.normal._sampling._points import sobol
 from jaxcap.normal._special._univariate import HUGE, TAIL_END, TINY, pdf, quantile
 
 MAX_LIMIT = 36.0  # keeps 1 - F from underflowing
@@ -93,10 +92,10 @@ class Rule(abc.ABC):
         """Return the true 1 - F and a bound on its error, whatever this rule is."""
         upper, corr = lax.stop_gradient((jnp.clip(upper, -TAIL_END, TAIL_END), corr))
         if self.dimension <= MAX_DIMENSION:
-            _, risk, error = plackett(upper, corr, _CHECK_NODES)
-            return jnp.clip(risk, 0.0, 1.0), error
+            whole = plackett_panel(upper, corr, _CHECK_NODES)
+            return jnp.clip(whole.above, 0.0, 1.0), whole.error
         box = Box(jnp.full_like(upper, -HUGE), upper, corr)
-        _, risk, error = sample(sobol, box, jnp.asarray(rtol, float), seed, tilts=False)
+        _, risk, error = sample(box, jnp.asarray(rtol, float), seed, tilts=False)
         # The relative error is infinite if no point hit the box, and inf * 0 would be NaN.
         return risk, jnp.minimum(error, 1e3) * jnp.minimum(risk, 1 - risk)
 

@@ -20,6 +20,7 @@ import numpy as np
 from jax import Array
 
 from jaxcap.normal._box import Expansion, complete_hessian
+from jaxcap.normal._kernels import ranks
 from jaxcap.normal._quadrature._base import QuadratureRule
 from jaxcap.normal._quadrature._orthant import Orthant, pair_index, pairs
 from jaxcap.normal._rule import digits
@@ -85,8 +86,7 @@ def _draw(limit: Array, u: np.ndarray, pinned: np.ndarray) -> tuple[Array, Array
 def _expansion(upper: Array, corr: Array, counts: tuple[int, int]) -> Expansion:
     """Integrate with `counts` nodes for the first and second variable of each term."""
     size, index = len(upper), np.arange(len(upper))
-    before = (upper < upper[:, None]) | ((upper == upper[:, None]) & (index < index[:, None]))
-    rank = before.sum(1)
+    rank = ranks(upper)
     direct = upper.min() < _DIRECT_BELOW
     table, other = _table(size, counts[0], False), _table(size, counts[0], True)
     chosen = jax.tree.map(functools.partial(jnp.where, direct), other, table)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -83,37 +84,73 @@ def _independent(upper: Array) -> tuple[Array, Array, Array]:
     return below, product, complement
 
 
-def plackett(
-    upper: Array, corr: Array, count: int, panels: Array | int = 1
-) -> tuple[Array, Array, Array]:
-    """Return F, 1 - F and their absolute error, from `count` nodes on each panel of the path."""
-    size = len(upper)
-    _, product, complement = _independent(upper)
+class Panel(NamedTuple):
+    """One panel's share of F, of 1 - F and of their absolute error."""
+
+    below: Array
+    above: Array
+    error: Array
+    truncation: Array  # the part of the error that more nodes would remove
+    derivatives: tuple[Array, ...]  # the gradient, and the Hessian off its diagonal
+
+
+def _by_variable(slopes: Array) -> Array:
+    """Add up slopes that are in the orders of `_pair_first`."""
+    size = len(slopes)
+    return (slopes * (_pair_first(size) == np.arange(size)[:, None, None])).sum((1, 2))
+
+
+def _square(by_pair: Array, size: int) -> Array:
+    return by_pair[pair_index(size, *np.sort(np.indices((size, size)), 0))]
+
+
+def plackett_panel(
+    upper: Array,
+    corr: Array,
+    count: int,
+    panel: ArrayLike = 0,
+    panels: ArrayLike = 1,
+    order: int = 0,
+) -> Panel:
+    """Integrate one panel of the path on `count` nodes. The first panel includes F(I)."""
+    size, opening = len(upper), panel == 0
+    marginals, product, complement = _independent(upper)
+    product, complement = product * opening, complement * opening
     # exp(-a**2 / 2) magnifies the rounding of a**2.
-    rounding = 1e-15 * (1 + (upper * upper).min()) * jnp.minimum(product, complement)
+    rounding = 1e-15 * (1 + functools.reduce(lax.min, upper * upper)) * lax.min(product, complement)
+    gradient = product * pdf(upper) / lax.max(marginals, TINY) if order else upper
     if size == 1:
-        return product, complement, rounding
+        return Panel(
+            product, complement, rounding, jnp.zeros(()), (gradient, jnp.zeros((1, 1)))[:order]
+        )
     nodes, weights = _gauss(count)
-    inner = BIVARIATE_ERROR if size == 4 else 0.0
+    if order:  # the integrand at the end of the last panel gives the Hessian
+        nodes, weights = np.append(nodes, 1.0), np.pad(weights, ((0, 0), (0, 1)))
+
+    def path(limits: Array) -> Any:
+        density, rest, step = _integrand(limits, corr, (panel + nodes) / panels)
+        heights = density * step / panels
+        return heights * rest, (heights, density * rest)
+
+    limits, derivatives = upper[_pair_first(size)], []
+    if order:
+        terms, pull_back, (heights, mixed) = jax.vjp(path, limits, has_aux=True)
+        (slopes,) = pull_back(np.broadcast_to(weights[0], terms.shape))
+        derivatives.append(gradient + _by_variable(slopes))
+    else:
+        terms, (heights, _) = path(limits)
+    integral, even, odd = weights @ terms.sum(0)
+    scale, bound = ((weights[:1] * lax.abs(x)).sum() for x in (terms, heights))
+    if order == 2:
+        ends = (panel == panels - 1) & ~np.eye(size, dtype=bool)
+        derivatives.append(jnp.where(ends, _square(mixed[:, -1], size), 0.0))
+    # Legendre terms decay geometrically, and the rule's error is the term of twice the order.
+    last = count * (lax.abs(even) + lax.abs(odd))
+    truncation = last * (last / (scale + TINY)) ** _EXTRAPOLATION
     # The integrand's relative rounding grows as a correlation nears 1.
     noise = 2e-14 + 2e-16 * lax.rsqrt(least_eigenvalues(corr)[1])
-
-    def add_panel(panel: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-        density, rest, step = _integrand(upper[_pair_first(size)], corr, (panel + nodes) / panels)
-        weight = density * step / panels
-        integral, even, odd = weights @ (weight * rest).sum(0)
-        scale, bound = ((weights[0] * jnp.abs(x)).sum() for x in (weight * rest, weight))
-        # Legendre terms decay geometrically, and the rule's error is the term of twice the order.
-        last = count * (jnp.abs(even) + jnp.abs(odd))
-        error = last * (last / (scale + TINY)) ** _EXTRAPOLATION + noise * scale + inner * bound
-        return sums[0] + integral, sums[1] + error
-
-    start = (jnp.zeros(()), rounding)
-    if isinstance(panels, int) and panels == 1:
-        integral, error = add_panel(start[0], start)
-    else:
-        integral, error = lax.fori_loop(0, panels, add_panel, start)
-    return product + integral, complement - integral, error
+    error = truncation + rounding + noise * scale + (BIVARIATE_ERROR if size == 4 else 0.0) * bound
+    return Panel(product + integral, complement - integral, error, truncation, tuple(derivatives))
 
 
 def path_expansion(upper: Array, corr: Array, count: int) -> Expansion:
@@ -130,9 +167,7 @@ def path_expansion(upper: Array, corr: Array, count: int) -> Expansion:
         mixed = density * rest
         return (mixed * step * np.append(weights[0], 0.0)).sum(), mixed[:, -1]
 
-    order = _pair_first(size)
-    (integral, mixed), slopes = jax.value_and_grad(path, has_aux=True)(upper[order])
-    gradient += (slopes * (order == np.arange(size)[:, None, None])).sum((1, 2))
-    mixed = mixed[pair_index(size, *np.sort(np.indices((size, size)), 0))]
-    hessian = complete_hessian(mixed, gradient, upper, corr)
+    (integral, mixed), slopes = jax.value_and_grad(path, has_aux=True)(upper[_pair_first(size)])
+    gradient += _by_variable(slopes)
+    hessian = complete_hessian(_square(mixed, size), gradient, upper, corr)
     return Expansion(product + integral, complement - integral, gradient, hessian)

@@ -6,21 +6,22 @@ to be broken, of the probability that this limit is the first one broken; each t
 
 import functools
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.custom_batching import sequential_vmap
 
+from jaxcap.normal._batching import in_turn
 from jaxcap.normal._box import Box, Probability
+from jaxcap.normal._kernels import ranks, stored
 from jaxcap.normal._sampling._allocation import Sampler, SampleSum
-from jaxcap.normal._sampling._points import Points
 from jaxcap.normal._special._univariate import HUGE, LOG_ROUNDING, LOG_ZERO, cdf
 
 _BUDGET = 2**26  # draws of one variable, once each term has had its first points: a few seconds
 _MISS_BUDGET = _BUDGET / 64  # while no point has hit the box, which is then likely to be empty
 _FACTOR_BYTES = 2**24  # terms are taken in groups whose factors fit in this
-_DIRECT_BELOW = 0.6  # above this P, the first-exceedance sum takes over
+DIRECT_BELOW = 0.6  # above this P, the first-exceedance sum takes over
 _NEGLIGIBLE = 1e-17  # a tail this much smaller than the largest is below the sum's rounding
-_ROUNDING = 1e-12  # the relative error of the integrand itself
+ROUNDING = 1e-12  # the relative error of the integrand itself
 _STREAMS = 4096  # for each seed: more than the 2,000 terms of the largest box
 _DONE = 2**30  # in place of the next term's number, once the direct integral is accepted
 
@@ -38,6 +39,13 @@ def first_exceedance(box: Box, upper_rank: Array, lower_rank: Array | int, numbe
     return Box(lower, upper, jnp.where(over == over[:, None], box.corr, -box.corr))
 
 
+@jax.jit
+def ranked_tails(box: Box) -> tuple[Array, Array, Array]:
+    """Return the tails past the upper and then the lower limits, their ranks, how many count."""
+    tails = stored(cdf(jnp.concatenate([-box.upper, box.lower])))
+    return tails, ranks(-tails), (tails > _NEGLIGIBLE * tails.max()).sum()
+
+
 def _relative_error(total: SampleSum) -> Array:
     size = total.value * jnp.exp(total.log_scale)
     error = total.error() / total.value * jnp.maximum(1.0, size / jnp.abs(1 - size))
@@ -45,15 +53,13 @@ def _relative_error(total: SampleSum) -> Array:
     return jnp.where((total.log_scale > LOG_ZERO / 2) & (total.value > 0), error, jnp.inf)
 
 
-def _sample(points: Points, tilts: bool, box: Box, rtol: Array, seed: Array) -> Probability:
+def _sample(tilts: bool, box: Box, rtol: Array, seed: Array) -> Probability:
     size = len(box.upper)
-    tails = cdf(jnp.concatenate([-box.upper, box.lower]))
-    rank = jnp.argsort(jnp.argsort(-tails))
-    count = (tails > _NEGLIGIBLE * tails.max()).sum()
-    sampler = Sampler(points, tilts, min(2 * size, max(1, _FACTOR_BYTES // (8 * size * size))))
+    tails, rank, count = ranked_tails(box)
+    sampler = Sampler(tilts, min(2 * size, max(1, _FACTOR_BYTES // (8 * size * size))))
 
     def too_large(total: SampleSum) -> Array:
-        return total.value * jnp.exp(total.log_scale) > _DIRECT_BELOW
+        return total.value * jnp.exp(total.log_scale) > DIRECT_BELOW
 
     def add_group(state: tuple[Array, SampleSum]) -> tuple[Array, SampleSum]:
         """Add the terms from number `first` on, or integrate the box directly if that is -1."""
@@ -84,7 +90,7 @@ def _sample(points: Points, tilts: bool, box: Box, rtol: Array, seed: Array) -> 
         return following, SampleSum(found.log_scale, *sums)
 
     # By Bonferroni's bound, small tails show that P is too large for the direct integral.
-    start = jnp.where(tails.sum() < 1 - _DIRECT_BELOW, 0, -1).astype(int), SampleSum(*jnp.zeros(4))
+    start = jnp.where(tails.sum() < 1 - DIRECT_BELOW, 0, -1).astype(int), SampleSum(*jnp.zeros(4))
     last, total = lax.while_loop(lambda state: state[0] < count, add_group, start)
     hit = total.log_scale > LOG_ZERO / 2
     logarithm = jnp.where(hit, total.log_scale + jnp.log(total.value), -jnp.inf)
@@ -92,12 +98,10 @@ def _sample(points: Points, tilts: bool, box: Box, rtol: Array, seed: Array) -> 
     return Probability(
         jnp.where(direct, logarithm, jnp.log1p(-value)),
         jnp.where(direct, 1 - value, value),
-        jnp.where(count > 0, _relative_error(total) + _ROUNDING, 0.0),
+        jnp.where(count > 0, _relative_error(total) + ROUNDING, 0.0),
     )
 
 
-def sample(
-    points: Points, box: Box, rtol: Array, seed: Array | int = 0, *, tilts: bool = True
-) -> Probability:
-    """Integrate to `rtol`, or as far as the budget goes. Under vmap, problems take turns."""
-    return sequential_vmap(functools.partial(_sample, points, tilts))(box, rtol, jnp.asarray(seed))
+def sample(box: Box, rtol: Array, seed: Array | int = 0, *, tilts: bool = True) -> Probability:
+    """Integrate to `rtol`, or as far as the budget goes."""
+    return in_turn(functools.partial(_sample, tilts), box, rtol, jnp.asarray(seed))

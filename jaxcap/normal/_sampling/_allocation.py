@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,16 +11,21 @@ from jax import Array, lax
 from jaxcap.normal._box import Box
 from jaxcap.normal._sampling._cholesky import Cholesky, bounded, factorise
 from jaxcap.normal._sampling._genz import box_log_weights, last_column, orthant_weights
-from jaxcap.normal._sampling._points import BITS, Points, keys, lattice, sobol
+from jaxcap.normal._sampling._points import BITS, keys, sobol
 from jaxcap.normal._sampling._tilt import minimax_tilt
 from jaxcap.normal._special._univariate import LOG_ZERO
 
 # Error falls about as 1 / points but only as 1 / sqrt(replicates), so replicates are few.
-_REPLICATES = 4
+REPLICATES = 4
 _POINTS = 64  # of each replicate in one block
 # The most that a variance falls when its points double. Four replicates can agree by chance, so
 # a greater fall is not believed.
-_FASTEST_FALL: dict[Points, float] = {sobol: 10.0, lattice: 300.0}
+_FASTEST_FALL = 10.0
+
+
+def student(inverse_dof: Any) -> Any:
+    """Approximate Student's quantile at 99.5%, from 3 degrees of freedom up."""
+    return 3 + inverse_dof * (5 + 14 * inverse_dof)
 
 
 class SampleSum(NamedTuple):
@@ -33,9 +38,8 @@ class SampleSum(NamedTuple):
 
     def error(self) -> Array:
         """Return a bound like Student's at 99.5%, with Welch's degrees of freedom."""
-        inverse_dof = self.squares / jnp.maximum(self.variance**2, 1e-300) / (_REPLICATES - 1)
-        # The polynomial approximates Student's quantile, from 3 degrees of freedom up.
-        return (3 + inverse_dof * (5 + 14 * inverse_dof)) * jnp.sqrt(self.variance)
+        inverse_dof = self.squares / jnp.maximum(self.variance**2, 1e-300) / (REPLICATES - 1)
+        return student(inverse_dof) * jnp.sqrt(self.variance)
 
 
 class _Terms(NamedTuple):
@@ -49,7 +53,6 @@ class _Terms(NamedTuple):
 
 
 class Sampler(NamedTuple):
-    points: Points
     tilts: bool  # whether a direct integral is tilted; leaving that out saves compilation
     slots: int  # the most terms in one sum
 
@@ -63,19 +66,19 @@ class Sampler(NamedTuple):
 
         def add(block: Array, totals: tuple[Array, Array]) -> tuple[Array, Array]:
             old_scale, old_sums = totals
-            u, logs = self.points(key, _POINTS, block, last)
+            u = sobol(key, _POINTS, block, last)[0]
 
             def general() -> tuple[Array, Array]:
-                found = logs + box_log_weights(factor, box.lower, box.upper, tilt, u, steps)
+                found = box_log_weights(factor, box.lower, box.upper, tilt, u, steps)
                 scale = jnp.where(direct, jnp.maximum(old_scale, found.max()), old_scale)
                 return scale, jnp.exp(found - scale)
 
             def fast() -> tuple[Array, Array]:
                 weights = orthant_weights(factor, box.upper, u, steps)
-                return old_scale, weights * jnp.exp(logs - old_scale)
+                return old_scale, weights * jnp.exp(-old_scale)
 
-            scale, weights = lax.cond(orthant, fast, general) if self.points is sobol else general()
-            sums = old_sums * jnp.exp(old_scale - scale) + weights.reshape(_REPLICATES, -1).sum(1)
+            scale, weights = lax.cond(orthant, fast, general)
+            sums = old_sums * jnp.exp(old_scale - scale) + weights.reshape(REPLICATES, -1).sum(1)
             return scale, sums
 
         return add
@@ -109,12 +112,12 @@ class Sampler(NamedTuple):
                 return jax.tree.map(lambda x: x[slot], state.factors), tilt
 
             factor, tilt = lax.cond(done == 0, begin, resume)
-            blocks, key = jnp.maximum(2 * done, 1), keys(stream + slot, size, _REPLICATES)
+            blocks, key = jnp.maximum(2 * done, 1), keys(stream + slot, size, REPLICATES)
             add = self._block_adder(box, factor, tilt, key, direct)
             scale, sums = lax.fori_loop(done, blocks, add, (total.log_scale, state.sums[slot]))
             earlier = state.variances[slot] * jnp.exp(2 * (total.log_scale - scale))
-            variance = (sums / (blocks * _POINTS)).var(ddof=1) / _REPLICATES
-            variance = jnp.maximum(variance, earlier / _FASTEST_FALL[self.points])
+            variance = (sums / (blocks * _POINTS)).var(ddof=1) / REPLICATES
+            variance = jnp.maximum(variance, earlier / _FASTEST_FALL)
             row = _Terms(factor, sums, blocks, variance, steps)
             state = jax.tree.map(lambda rows, new: rows.at[slot].set(new), state, row)
 
@@ -123,7 +126,7 @@ class Sampler(NamedTuple):
             cost = state.blocks * (state.steps + 1.0)
             gain = jnp.where(state.blocks == 0, jnp.inf, state.variances / cost)
             gain = jnp.where(used & (state.blocks * _POINTS < 2**BITS), gain, -1.0)
-            more = (gain.max() >= 0) & ~enough(total, cost.sum() * _POINTS * _REPLICATES)
+            more = (gain.max() >= 0) & ~enough(total, cost.sum() * _POINTS * REPLICATES)
             return state, tilt, total, jnp.argmax(gain), more | (gain.max() == jnp.inf)
 
         def rows(*shape: int, dtype: type = float) -> Array:
@@ -131,6 +134,6 @@ class Sampler(NamedTuple):
 
         indices = rows(size, dtype=int)
         factors = Cholesky(indices, indices, rows(size), rows(size, size))
-        state = _Terms(factors, rows(_REPLICATES), rows(dtype=int), rows(), rows(dtype=int))
+        state = _Terms(factors, rows(REPLICATES), rows(dtype=int), rows(), rows(dtype=int))
         start = state, jnp.zeros(size), SampleSum(log_scale, *jnp.zeros(3)), first, True
         return lax.while_loop(lambda carry: carry[-1], refine, start)[2]

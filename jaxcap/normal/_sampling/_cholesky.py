@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcap.normal._box import Box
+from jaxcap.normal._kernels import entry, permuted, put
 from jaxcap.normal._special._univariate import HUGE
 
 _DEPENDENT = 1e-10  # a conditional variance this small is rounding
@@ -57,25 +58,26 @@ def factorise(box: Box, steps: Array | int, floor: Array | None = None) -> Chole
         if floor is None:
             score = jnp.where(variance <= _DEPENDENT, _FIRST, score)
         pivot = jnp.argmin(jnp.where(position[0] < size, jnp.inf, score + free))
-        independent = variance[pivot] > _DEPENDENT if floor is None else True
-        new = jnp.where(index == pivot, residual, corr[pivot] - columns[:, pivot] @ columns)
-        new = jnp.where(independent & (position[0] == size), new * inverse[pivot], 0.0)
-        mean = jnp.clip(_approximate_mean(high) - _approximate_mean(-low), low, high)[pivot]
-        rank += independent
+        independent = entry(variance, pivot) > _DEPENDENT if floor is None else True
+        earlier = lax.dynamic_index_in_dim(columns, pivot, 1, False, allow_negative_indices=False)
+        new = lax.select(index == pivot, residual, entry(corr, pivot) - earlier @ columns)
+        new = jnp.where(independent & (position[0] == size), new * entry(inverse, pivot), 0.0)
+        low, high = entry(low, pivot), entry(high, pivot)
+        mean = jnp.clip(_approximate_mean(high) - _approximate_mean(-low), low, high)
         return (
             # A dependent variable writes zeros to a column that is still empty.
-            lax.dynamic_update_index_in_dim(columns, new, rank - independent, 0),
+            put(columns, rank, new),
             variance - new * new,
             shift + lax.stop_gradient(new * mean),
-            jnp.where(index == pivot, jnp.stack([i, rank - 1])[:, None], position),
-            rank,
+            jnp.where(index == pivot, jnp.stack([i, rank + independent - 1])[:, None], position),
+            rank + independent,
         )
 
     start = (jnp.zeros((size, size)), jnp.ones(size), jnp.zeros(size), jnp.full((2, size), size))
     columns, _, _, position, _ = lax.fori_loop(0, steps, place, (*start, jnp.zeros((), int)))
-    order = jnp.zeros(size, int).at[position[0]].set(index, mode="drop")
-    column = jnp.where(index < steps, position[1][order], size - 1)
-    rows, own = columns.T[order], column[:, None] == index
+    order = ((position[0] == index[:, None]) * index).sum(1)
+    column = jnp.where(index < steps, permuted(position[1], order), size - 1)
+    rows, own = permuted(columns.T, order), column[:, None] == index
     scale = (rows * own).sum(1)
     scale = jnp.where(scale == 0, 1.0, scale)
     return Cholesky(order, column, scale, jnp.where(own, 0.0, rows / scale[:, None]))

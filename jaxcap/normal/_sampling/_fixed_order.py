@@ -1,13 +1,15 @@
 """A smooth, cheap estimate of F in many dimensions: few points, and a fixed order of variables."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcap.normal._batching import in_chunks, largest
+from jaxcap.normal._batching import by_device, in_chunks, largest
 from jaxcap.normal._box import Box, Expansion, complete_hessian
+from jaxcap.normal._kernels import ranks
 from jaxcap.normal._sampling._adaptive import first_exceedance
 from jaxcap.normal._sampling._cholesky import Cholesky, factorise
 from jaxcap.normal._sampling._faces import face, face_integral
@@ -20,7 +22,8 @@ _POINTS = 64  # enough for about 1%, which the solver corrects by `Rule.check`
 # Given the first variable, each other keeps this share of its variance: so few points cannot
 # resolve a sharper edge.
 _LEAST_VARIANCE = 3e-3
-_CHUNK_BYTES = 2**18  # of the points in use at one time, so that they stay in a CPU's cache
+# Of the points in use at one time. They stay in a CPU's cache; elsewhere only memory bounds them.
+_CPU_BYTES, _WIDE_BYTES = 2**18, 2**24
 # Between these values of F, the direct integral is blended into the first-exceedance sum.
 _BLEND_FROM, _BLEND_TO = 0.05, 0.3
 
@@ -39,14 +42,17 @@ def _term(box: Box, rank: Array, number: Array) -> Box:
     return first_exceedance(box, rank, len(rank) + 1, number)
 
 
-def _chunk(size: int) -> int:
-    return max(2, _CHUNK_BYTES // (8 * size * _POINTS))
+def _over_integrals(function: Callable[..., Any], arguments: tuple[Any, ...], size: int) -> Any:
+    def within(room: int) -> Callable[..., Any]:
+        return lambda *given: in_chunks(function, given, max(2, room // (8 * size * _POINTS)))
+
+    return by_device(within(_CPU_BYTES), within(_WIDE_BYTES), *arguments)
 
 
 def fix_order(upper: Array, corr: Array) -> Orderings:
     """Choose every order of variables for these limits, and factor."""
     size = len(upper)
-    box, rank = Box(jnp.full(size, -HUGE), upper, corr), jnp.argsort(jnp.argsort(upper))
+    box, rank = Box(jnp.full(size, -HUGE), upper, corr), ranks(upper)
 
     # Terms and faces share one loop, so that the factorisation is compiled once.
     def factor(k: Array) -> Cholesky:
@@ -57,7 +63,7 @@ def fix_order(upper: Array, corr: Array) -> Orderings:
         floor = lax.stop_gradient(_LEAST_VARIANCE * variance)
         return factorise(chosen._replace(lower=box.lower), size, floor)
 
-    factors = in_chunks(factor, (jnp.arange(2 * size + 1),), _chunk(size))
+    factors = _over_integrals(factor, (jnp.arange(2 * size + 1),), size)
     terms = jax.tree.map(lambda x: x[: size + 1], factors)
     return Orderings(corr, rank, terms, jax.tree.map(lambda x: x[size + 1 :], factors))
 
@@ -70,7 +76,7 @@ def _value(fixed: Orderings, box: Box) -> tuple[Array, Array]:
         limits, steps = _term(box, fixed.rank, number).upper, jnp.minimum(number + 1, size)
         return orthant_mean(factor, limits, keys(number, size, 1), _POINTS, largest(steps))
 
-    terms = in_chunks(term, (jnp.arange(size + 1), fixed.terms), _chunk(size))
+    terms = _over_integrals(term, (jnp.arange(size + 1), fixed.terms), size)
     direct, above = terms[-1], terms[:-1].sum()
     share = jnp.clip((direct - _BLEND_FROM) / (_BLEND_TO - _BLEND_FROM), 0.0, 1.0)
     share = share * share * (3 - 2 * share)
@@ -88,7 +94,7 @@ def fixed_order_expansion(fixed: Orderings, upper: Array) -> Expansion:
 
         return face_integral(integrate, box, t, upper[t])
 
-    values, slopes = in_chunks(row, (jnp.arange(size), fixed.faces), _chunk(size))
+    values, slopes = _over_integrals(row, (jnp.arange(size), fixed.faces), size)
     gradient, mixed = pdf(upper) * values, pdf(upper)[:, None] * slopes
     mixed = (mixed + mixed.T) / 2
     value, exceedance = _value(*lax.stop_gradient((fixed, box)))

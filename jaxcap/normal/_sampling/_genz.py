@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcap.normal._box import Box
+from jaxcap.normal._kernels import entry, permuted, put, stored
 from jaxcap.normal._sampling._cholesky import Cholesky
 from jaxcap.normal._sampling._points import sobol
 from jaxcap.normal._special._truncated import truncate
@@ -29,7 +30,7 @@ def _draw_below_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> 
 
 def last_column(box: Box, factor: Cholesky, steps: Array) -> tuple[Array, Array]:
     """Return the last column that the limits depend on, and whether `orthant_weights` applies."""
-    last = factor.column[jnp.maximum(steps - 1, 0)]
+    last = entry(factor.column, steps - 1)
     return last, (box.lower <= -HUGE).all() & (last == steps - 1)
 
 
@@ -40,7 +41,7 @@ def orthant_weights(
 
     The box must have no lower limits, the factor full rank, and the probability no underflow.
     """
-    limits = upper[factor.order] / factor.scale
+    limits = permuted(upper, factor.order) / factor.scale
     if tilt is not None:
         limits -= tilt + factor.rows @ tilt
 
@@ -60,36 +61,38 @@ def orthant_mean(
     return orthant_weights(factor, upper, sobol(key, count, 0, steps)[0], steps, tilt).mean()
 
 
-def scaled_limits(factor: Cholesky, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
-    """Return each row's limits and their distance, in units of its own column."""
-    lower, upper = lower[factor.order], upper[factor.order]
-    rising, scale = factor.scale > 0, factor.scale
-    low, high = jnp.where(rising, lower, upper) / scale, jnp.where(rising, upper, lower) / scale
-    return low, high, (upper - lower) / jnp.abs(scale)
+def scaled_limits(factor: Cholesky, lower: Array, upper: Array) -> Array:
+    """Return each row's two limits and their distance, in units of its own column; (3, size)."""
+    lower, upper = permuted(jnp.stack([lower, upper], axis=1), factor.order).T
+    rising = factor.scale > 0
+    low, high = lax.select(rising, lower, upper), lax.select(rising, upper, lower)
+    return jnp.stack([low, high, high - low]) / factor.scale
 
 
 def box_log_weights(
     factor: Cholesky, lower: Array, upper: Array, tilt: Array, u: Array, steps: Array | int
 ) -> Array:
     """Return logs of samples of P(lower <= X <= upper), drawing z about the means `tilt`."""
-    lows, highs, widths = scaled_limits(factor, lower, upper)
-    independent = jnp.diff(factor.column, prepend=-1) != 0
+    limits = scaled_limits(factor, lower, upper)
 
     def step(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         z, held_low, held_high, held_width, closed, pending = state
-        column = factor.column[i]
-        centre = tilt[column]
-        shift = factor.rows[i] @ z + centre
-        low, high = lows[i] - shift, highs[i] - shift
+        column = entry(factor.column, i)
+        fresh = (i == 0) | (column != entry(factor.column, i - 1))
+        low, high, width = entry(limits.T, i)
+        centre = entry(tilt, column)
+        shift = entry(factor.rows, i) @ z + centre
+        low, high = low - shift, high - shift
         # A dependent row narrows the interval of the row before it, and draws that column again.
         overlap = jnp.minimum(held_width, jnp.minimum(high - held_low, held_high - low))
-        width = jnp.minimum(widths[i], jnp.where(independent[i], HUGE, overlap))
-        low = jnp.where(independent[i] | (low > held_low), low, held_low)
-        high = jnp.where(independent[i] | (high < held_high), high, held_high)
-        log_mass, drawn = truncate(low, high, width, u[column])
-        z = lax.dynamic_update_index_in_dim(z, drawn + centre, column, 0)
-        closed += jnp.where(independent[i], pending, 0.0)
+        width = stored(jnp.minimum(width, jnp.where(fresh, HUGE, overlap)))
+        low = stored(lax.select(fresh | (low > held_low), low, held_low))
+        high = stored(lax.select(fresh | (high < held_high), high, held_high))
+        log_mass, drawn = truncate(low, high, width, entry(u, column))
+        z = put(z, column, drawn + centre)
+        closed += jnp.where(fresh, pending, 0.0)
         return z, low, high, width, closed, log_mass - centre * (drawn + centre / 2)
 
-    state = lax.fori_loop(0, steps, step, (jnp.zeros_like(u), *[jnp.zeros_like(u[0])] * 5))
+    z = jnp.zeros((len(upper), u.shape[1]))
+    state = lax.fori_loop(0, steps, step, (z, *[jnp.zeros_like(u[0])] * 5))
     return state[-2] + state[-1]

@@ -7,17 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcap.normal._special._univariate import log
+from jaxcap.normal._special._univariate import polynomial
 
 BITS = 18  # a sequence has 2**BITS points
 
 # (keys, points in a block, block, coordinates that matter) gives points of shape
-# (dimension, replicates * points) in the unit cube, and the logs of their weights.
+# (dimension, replicates * points) in the unit cube, and their weights.
 Points = Callable[[Array, int, Array | int, Array | int], tuple[Array, Array]]
 
 # From a beam search, bit by bit, for the least fourth-order error at every size from 2**6 to
-# 2**18. The last variable is integrated exactly, so its coordinate does not matter.
-_LATTICE = np.array([1, 133407, 10633, 1], np.uint32)
+# 2**18.
+_LATTICE = np.array([1, 133407, 10633, 120897, 255757], np.uint32)
+LATTICE_DIMENSION = len(_LATTICE) + 1
 
 
 @functools.cache
@@ -76,16 +77,21 @@ def sobol(key: Array, size: int, block: Array | int, used: Array | int) -> tuple
     x = (x + key) * ((key >> 16) | 1)
     x ^= x * np.uint32(0x05526C56)
     x ^= x * np.uint32(0x53A22864)
-    return _fraction(_reverse(x)).reshape(len(key), -1), jnp.zeros(())
+    return _fraction(_reverse(x)).reshape(len(key), -1), jnp.ones(())
 
 
 def lattice(key: Array, size: int, block: Array | int, used: Array | int) -> tuple[Array, Array]:
-    """Return a shifted lattice in up to four dimensions, crowded towards the faces of the cube.
+    """Return a shifted lattice in up to six dimensions, crowded towards the faces of the cube.
 
-    That makes the integrand periodic, and the error falls as about the fourth power of the count.
+    That makes the integrand periodic, and the error falls as the third or fourth power of the
+    count. The weights vary more with each dimension, so above four the crowding is milder.
     """
     counter = _reverse(jnp.asarray(block * size + np.arange(size), jnp.uint32))
-    t = _fraction(key + counter * _LATTICE[: len(key), None, None]).reshape(len(key), -1)
-    u = t**4 * (35 - t * (84 - t * (70 - 20 * t)))
-    weights = jnp.where(np.arange(len(key))[:, None] < used, 140 * (t * (1 - t)) ** 3, 1.0)
-    return jnp.minimum(u, 1 - 2.0**-53), log(weights.prod(0))
+    count = len(key) - 1  # the last variable is integrated exactly
+    t = _fraction(key[:count] + counter * _LATTICE[:count, None, None]).reshape(count, -1)
+    if count <= 3:
+        u, slope = t**4 * polynomial((35.0, -84.0, 70.0, -20.0), t), 140 * (t * (1 - t)) ** 3
+    else:
+        u, slope = t**3 * polynomial((10.0, -15.0, 6.0), t), 30 * (t * (1 - t)) ** 2
+    weights = jnp.where(np.arange(count)[:, None] < used, slope, 1.0)
+    return jnp.minimum(u, 1 - 2.0**-53), weights.prod(0)

@@ -6,23 +6,26 @@ smooth function instead, so `expand` keeps its points and its order of variables
 """
 
 import dataclasses
+import functools
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcap.normal._box import Box, Expansion, Probability
+from jaxcap.normal._batching import in_turn
+from jaxcap.normal._box import Box, Expansion, Jet, Probability
 from jaxcap.normal._covariance import with_nugget
-from jaxcap.normal._derivatives import differentiable
+from jaxcap.normal._derivatives import IntegralRule
 from jaxcap.normal._rule import LEAST_EIGENVALUE, MAX_LIMIT, Rule, digits
 from jaxcap.normal._sampling._adaptive import sample
 from jaxcap.normal._sampling._faces import face_derivatives
 from jaxcap.normal._sampling._fixed_order import Orderings, fix_order, fixed_order_expansion
-from jaxcap.normal._sampling._points import lattice, sobol
+from jaxcap.normal._sampling._points import LATTICE_DIMENSION, lattice, sobol
+from jaxcap.normal._sampling._tasks import lattice_jet
 
 
 @dataclasses.dataclass(frozen=True)
-class Sobol(Rule):
+class Sobol(IntegralRule):
     face_points: int = 256  # for each derivative of `probability`
 
     name, sampled = "sobol", True
@@ -43,16 +46,20 @@ class Sobol(Rule):
         return fixed_order_expansion(prepared, upper)
 
     def integrate(self, box: Box, rtol: Array) -> Probability:
-        return sample(self.points, box, rtol)
+        return sample(box, rtol)
 
-    def derivatives(self, box: Box, log_value: Array) -> tuple[Array, Array]:
-        return face_derivatives(self.points, self.face_points, box, log_value)
-
-    def probability(self, box: Box, rtol: Array) -> Probability:
-        return differentiable(self, box, rtol)
+    def derivatives(self, box: Box, log_value: Array, order: int) -> tuple[Array, ...]:
+        return face_derivatives(self.points, self.face_points, box, log_value, order)
 
 
 class Lattice(Sobol):
-    """The same on a lattice, which converges faster in four dimensions. It is only a fallback."""
+    """The same on a lattice, which converges faster in a few dimensions."""
 
+    name, max_dimension = "lattice", LATTICE_DIMENSION
     points = staticmethod(lattice)
+
+    def jet(self, box: Box, rtol: Array, order: int) -> Jet:
+        # Above four dimensions, a quarter as many lattice points match the Sobol points.
+        points = max(self.face_points // 4, 1024) if self.dimension > 4 else self.face_points
+        whole = functools.partial(lattice_jet, points, order)
+        return in_turn(whole, box, rtol, small=True)

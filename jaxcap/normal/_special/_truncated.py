@@ -4,12 +4,18 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
+from jaxcap.normal._kernels import stored
 from jaxcap.normal._special._univariate import HUGE, LOG_ZERO, log, log_pdf, mills, tail_quantile
 
 _THIN = 1e-3  # below this width, in units of the density's own scale, a series replaces subtraction
 _FAR_OUT = 300.0  # beyond this limit, the formula for the variance has cancelled to noise
+
+
+def _tail(end: Array, peak: Array) -> Array:
+    """Return the smaller tail at `end`, in units of exp(-peak**2 / 2)."""
+    return stored(jnp.exp((peak - end) * (peak + end) / 2) * mills(jnp.abs(end)))
 
 
 @jax.custom_jvp
@@ -20,27 +26,26 @@ def truncate(lower: Array, upper: Array, width: Array, u: Array) -> tuple[Array,
     `width` is upper - lower as it was before rounding. An empty interval has mass LOG_ZERO.
     """
     empty = width <= 0
-    lower, upper = jnp.clip(lower, -HUGE, HUGE), jnp.clip(upper, -HUGE, HUGE)
     flip = lower + upper > 0
-    b = jnp.where(flip, -lower, upper)
-    a = jnp.minimum(jnp.where(flip, -upper, lower), b)
+    b = lax.clamp(-HUGE, lax.min(upper, -lower), HUGE)
+    a = lax.clamp(-HUGE, lax.min(lower, -upper), b)
     u, v = jnp.where(flip, 1 - u, u), jnp.where(flip, u, 1 - u)
     middle = (a + b) / 2
     thin = width * (1 - middle) < _THIN
     # Probabilities are in units of exp(-peak**2 / 2), so that none underflows.
     peak = jnp.where(thin, middle, jnp.minimum(b, 0.0))
-    edge = mills(jnp.abs(b))
-    after = jnp.exp(-b * b / 2) * edge
-    before = jnp.exp((peak - a) * (peak + a) / 2) * mills(jnp.abs(a))
+    before, after = _tail(a, peak), _tail(b, peak)
     series = width * (1 + width * width * (middle * middle - 1) / 24) / math.sqrt(2 * math.pi)
-    mass = jnp.maximum(jnp.where(thin, series, jnp.where(b < 0, edge, 1 - after) - before), 1e-300)
+    mass = jnp.where(thin, series, jnp.where(b < 0, after, 1 - after) - before)
+    mass = stored(jnp.maximum(mass, 1e-300))
     p = before + u * mass
     high = (b > 0) & (p > 0.5)
-    tail = jnp.maximum(jnp.where(high, after + v * mass, p), 1e-300)
-    x = tail_quantile(peak * peak - 2 * log(tail))
+    tail = stored(jnp.maximum(jnp.where(high, after + v * mass, p), 1e-300))
+    x = stored(tail_quantile(stored(peak * peak - 2 * log(tail))))
     x = jnp.where(thin, a + width * u * (1 - v * width * middle / 2), jnp.where(high, x, -x))
     x = jnp.where(empty, 0.0, jnp.clip(x, a, b))
-    return jnp.where(empty, LOG_ZERO, log(mass) - peak * peak / 2), jnp.where(flip, -x, x)
+    log_mass = jnp.where(empty, LOG_ZERO, log(mass) - peak * peak / 2)
+    return log_mass, stored(jnp.where(flip, -x, x))
 
 
 def _edge_densities(lower: Array, upper: Array, log_mass: Array) -> tuple[Array, Array]:
@@ -63,14 +68,18 @@ def _truncate_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tu
     return (log_mass, x), (high * d_upper - low * d_lower, dx)
 
 
-def moments(lower: Array, upper: Array, width: Array) -> tuple[Array, Array]:
-    """Return the mean and variance of X on an interval, well enough to choose a tilt."""
-    lower, upper = jnp.clip(lower, -HUGE, HUGE), jnp.clip(upper, -HUGE, HUGE)
-    low, high = _edge_densities(lower, upper, truncate(lower, upper, width, width)[0])
-    mean = low - high
-    variance = jnp.clip(1 + (lower - mean) * low - (upper - mean) * high, 0.0, 1.0)
+def moments(ends: Array, width: Array) -> tuple[Array, Array]:
+    """Return the mean and variance of X between ends[0] and ends[1], well enough for a tilt."""
+    lower, upper = ends = lax.clamp(-HUGE, ends, HUGE)
+    peak = lax.min(lax.max(lower, 0.0), upper)
+    densities = jnp.exp(lax.min((peak - ends) * (peak + ends) / 2, 0.0))
+    first, second = stored(densities * mills(lax.abs(ends)))
+    mass = lax.select((lower < 0) & (upper > 0), 1 - first - second, lax.abs(first - second))
+    low, high = densities
+    mass *= math.sqrt(2 * math.pi)
     # The formulas cancel where the mass is packed against one end.
-    end = jnp.clip(0.0, lower, upper)
-    packed = (width < _THIN) | (jnp.abs(end) > _FAR_OUT)
-    inside = jnp.clip(end * (1 + 1 / (end * end + 1)), lower, upper)
-    return jnp.where(packed, inside, mean), jnp.where(packed, 0.0, variance)
+    packed = (width < _THIN) | (lax.abs(peak) > _FAR_OUT)
+    inside = lax.min(lax.max(peak + peak / (peak * peak + 1), lower), upper)
+    mean = stored(lax.select(packed, inside, (low - high) / mass))
+    variance = lax.clamp(0.0, 1 + ((lower - mean) * low - (upper - mean) * high) / mass, 1.0)
+    return mean, jnp.where(packed, 0.0, variance)

@@ -101,8 +101,8 @@ def _fitted_quantile(y: Array) -> Array:
 def tail_quantile(y: Array) -> Array:
     """Return `_fitted_quantile`, continued to every y by its asymptotic series."""
     far = jnp.maximum(y, _SERIES_FROM)
-    logged, step = log(2 * math.pi * far), 1 / far
-    square = far - logged + step * (logged - 2 + step * (logged * (logged - 6) + 14) / 2)
+    logged = log(2 * math.pi * far)
+    square = far - logged + (logged - 2 + (logged * (logged - 6) + 14) / (2 * far)) / far
     fitted = _fitted_quantile(jnp.minimum(y, _SERIES_FROM))
     return jnp.where(y < _SERIES_FROM, fitted, jnp.sqrt(square))
 

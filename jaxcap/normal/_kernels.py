@@ -1,0 +1,78 @@
+"""Ordinary operations, in the forms from which XLA makes the fewest and fastest CPU kernels.
+
+A kernel takes some 30 ms to compile, however little it does.
+"""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import jaxlib
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+# The releases whose XLA is known to take `one_kernel`. One that did not would fail to compile.
+_ONE_KERNEL_RELEASES = ("0.10.2",)
+_LIBRARY_FLAGS = ("ynn", "xnn", "onednn")  # these hand more operations to libraries
+
+
+def one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Mark a jitted function as XLA marks small loops on a CPU, to compile it as one kernel.
+
+    The function must leave nothing to a library: no LAPACK, sort or scatter, no product of
+    matrices of 8 rows, no reduction of 4,096 numbers. So it must not be batched either.
+    """
+    flags = os.environ.get("XLA_FLAGS", "")
+    if jaxlib.__version__ not in _ONE_KERNEL_RELEASES or any(x in flags for x in _LIBRARY_FLAGS):
+        return function
+    from jax.experimental.xla_metadata import set_xla_metadata  # a later release may move it
+
+    return lambda *given: set_xla_metadata(
+        function(*given), xla_cpu_small_call="true", inlineable="false"
+    )
+
+
+def stored(x: Array) -> Array:
+    """Return x, computed once. XLA repeats a chain of cheap operations in each of its users.
+
+    It does not repeat a division, and the barrier hides that this one is by 1.
+    """
+    return lax.div(x, lax.optimization_barrier(lax.full(x.shape, 1, x.dtype)))
+
+
+def entry(x: ArrayLike, index: Array) -> Array:
+    """Return x[index]. A negative index gives the first entry, which spares wrapping it."""
+    return lax.dynamic_index_in_dim(
+        jnp.asarray(x), index, keepdims=False, allow_negative_indices=False
+    )
+
+
+def put(x: Array, index: Array, row: Array) -> Array:
+    return lax.dynamic_update_index_in_dim(x, row, index, 0, allow_negative_indices=False)
+
+
+def permuted(x: Array, order: Array) -> Array:
+    """Return x[order], without the kernels that check the indices."""
+    return x.at[order].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def diagonal(matrix: Array) -> Array:
+    """Return the diagonal, by a sum: a gather's derivative is a scatter."""
+    return jnp.where(np.eye(len(matrix), dtype=bool), matrix, 0.0).sum(1)
+
+
+def sums(*arrays: Array) -> tuple[Array, ...]:
+    """Sum arrays of one shape over their last axis. Apart, each takes up to three kernels."""
+
+    def add(left: tuple[Array, ...], right: tuple[Array, ...]) -> tuple[Array, ...]:
+        return tuple(map(lax.add, left, right))
+
+    return lax.reduce(arrays, (0.0,) * len(arrays), add, (arrays[0].ndim - 1,))
+
+
+def ranks(x: Array) -> Array:
+    """Return each entry's place in rising order, the earlier of equal ones first."""
+    index = jnp.arange(len(x))
+    return ((x < x[:, None]) | ((x == x[:, None]) & (index < index[:, None]))).sum(1)
