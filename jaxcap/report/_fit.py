@@ -15,7 +15,7 @@ def fit_grid(demand: "pd.DataFrame", seasons: "pd.DataFrame") -> Grid:
     """Show each period's yearly energy, and the zone with the highest forecast."""
     rows = demand.merge(seasons, on="season")
     rows["gwh"] = rows["mean_mw"] * rows["hours"] * rows["days"] / 1e3
-    by_period = rows.groupby(rows["period"] if "period" in rows else ["any"] * len(rows))
+    by_period = rows.assign(period=rows.get("period", "any")).groupby("period")
     peaks = rows.loc[by_period["forecast_mw"].idxmax()]
     columns = {
         "Period": [str(period) for period in by_period.groups],

@@ -212,14 +212,16 @@ def test_a_cache_entry_that_was_cut_short_is_replaced(tmp_path, root):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX modes")
-def test_a_cache_that_others_can_write_is_not_used(tmp_path, monkeypatch, capsys):
-    from jaxcap.cli._cache import _private_folder
-
-    monkeypatch.setenv("JAXCAP_CACHE_DIR", str(tmp_path))
-    assert _private_folder() == tmp_path
+def test_a_cache_that_others_can_write_is_not_used(tmp_path, root):
+    code = """
+import jaxcap._store, jaxcap.cli._cache
+print(jaxcap._store.folder())
+jaxcap.cli._cache.use_cache()
+print(jaxcap._store.folder())"""
     tmp_path.chmod(0o777)
-    assert _private_folder() is None
-    assert "other users can write" in capsys.readouterr().err
+    printed, errors = start(root, "-c", code, JAXCAP_CACHE_DIR=tmp_path).communicate()
+    assert printed.split() == ["None", "None"]
+    assert "other users can write" in errors
 
 
 def test_the_cache_can_be_turned_off(tmp_path, monkeypatch):
