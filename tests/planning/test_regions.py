@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.optimize import linprog
+from scipy.sparse.csgraph import connected_components
 
 import jaxcap
 from jaxcap.planning._risk._regions import _risk
@@ -50,6 +51,19 @@ def unserved(lack, plan):
     ends = [sets[:, [names.index(name) for name in lines[end]]] for end in ("from", "to")]
     arrives = lines["capacity_mw"].to_numpy() * (1 - plan.case.network.lines.loss[:, 0])
     return (lack @ sets.T - (ends[0] != ends[1]) @ arrives).max(axis=-1)
+
+
+def shortage_test(plan):
+    """Return whether a (n, regions) lack is short. A set whose parts no line joins adds nothing."""
+    names, lines = list(plan.regions["region"]), plan.lines
+    ends = np.array([[names.index(name) for name in lines[end]] for end in ("from", "to")])
+    links = np.zeros((len(names), len(names)))
+    links[tuple(ends)] = 1
+    sets = np.array(list(itertools.product((False, True), repeat=len(names))))[1:]
+    sets = sets[[connected_components(links[np.ix_(s, s)])[0] == 1 for s in sets]]
+    arrives = lines["capacity_mw"].to_numpy() * (1 - plan.case.network.lines.loss[:, 0])
+    border, members = (sets[:, ends[0]] != sets[:, ends[1]]) @ arrives, sets.T.astype(np.float32)
+    return lambda lack: (lack.astype(np.float32) @ members > border.astype(np.float32)).any(axis=-1)
 
 
 def drawn_errors(plan, count, seed=0):
@@ -237,6 +251,7 @@ def test_many_sets_and_failing_units_are_on_target(tmp_path, regions, zones, uni
     assert plan.status == "optimal"
     assert plan.lines["built_mw"].sum() > 0
     rng, short, count = np.random.default_rng(0), 0, 400_000
+    is_short = shortage_test(plan)
     for seed in range(20):
         lack = drawn_errors(plan, count // 20, seed) - spare(plan)
         if units:
@@ -245,7 +260,7 @@ def test_many_sets_and_failing_units_are_on_target(tmp_path, regions, zones, uni
             ]
         day, zone = np.nonzero((lack > 0).any(axis=2))
         parts = np.array_split(lack[day, zone], len(day) // 2000 + 1)
-        short += len(set(day[np.concatenate([unserved(part, plan) for part in parts]) > 0]))
+        short += len(set(day[np.concatenate([is_short(part) for part in parts])]))
     assert short / count == pytest.approx(0.01, rel=0.06)
 
 
@@ -315,9 +330,10 @@ def test_a_ring_of_recorded_regions_is_on_target(tmp_path):
     )
     assert plan.status == "optimal"
     mw, rng, short = plan.builds["built_mw"].to_numpy(), np.random.default_rng(0), 0.0
+    is_short = shortage_test(plan)
     for load in table.iloc[:, 1:].to_numpy().reshape(365, 6, 8):
         lack = load - 0.94 * mw + drawn_outages(mw, 100, 0.06, 2_000, rng)[:, None]
-        short += (unserved(lack, plan) > 0).any(axis=1).mean()
+        short += is_short(lack).any(axis=1).mean()
     assert short == pytest.approx(2, rel=0.06)
 
 
