@@ -295,7 +295,7 @@ def test_a_record_works_with_periods_seasons_fuels_hydro_and_limits(tmp_path):
     eased = dataclasses.replace(case, co2_limit_t=case.co2_limit_t * 1.02)
     saved = (plan.total_cost - jaxcap.plan(eased).total_cost) / yearly["weight"][1]
     assert yearly["co2_limit_price"][1] == pytest.approx(saved / 22_000, rel=0.15)
-    output = plan.dispatch.merge(plan.zones).query("period == 2030")
+    output = plan.dispatch.merge(plan.zones.drop(columns="workable_mw")).query("period == 2030")
     mwh = (output["output_mw"] * output["hours"] * output["days"]).groupby(output["plant"]).sum()
     reserve = plan.costs.query("period == 2030 and kind == 'reserve'")["yearly_cost"].item()
     assert reserve == pytest.approx(2 * mwh["coal"] + mwh["gas"], rel=1e-6)
