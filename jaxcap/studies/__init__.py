@@ -1,5 +1,8 @@
 """Studies around a plan: adequacy, sweeps, fitting demand to a history, and backtests."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from jaxcap.studies._adequacy._assess import (
     MEASURES,
     Assessment,
@@ -13,26 +16,28 @@ from jaxcap.studies._adequacy._verify import (
     is_approximate,
     verify,
 )
-from jaxcap.studies._backtest._coverage import Backtest, BacktestOptions, backtest
-from jaxcap.studies._backtest._weather import (
-    PlanOnRecord,
-    WeatherBacktest,
-    backtest_weather,
-    fit_for,
-)
-from jaxcap.studies._fit._demand import Fit, fit_demand
-from jaxcap.studies._fit._options import FitOptions
-from jaxcap.studies._fit._record import FIRST_YEAR, RECORD_FILE, FitRecord, WeatherFitRecord
-from jaxcap.studies._fit._weather import WeatherFit, WeatherOptions, fit_days, fit_weather
-from jaxcap.studies._history._seasons import (
-    Season,
-    divide_the_year,
-    seasons_named,
-    standard_seasons,
-)
-from jaxcap.studies._history._suspects import Findings, Suspect, find_suspects
-from jaxcap.studies._history._weather import RecordedDays
 from jaxcap.studies._sweep import BUILT, LEVEL, layout_of_table, sweep, sweep_fault
+
+if TYPE_CHECKING:
+    from jaxcap.studies._backtest._coverage import Backtest, BacktestOptions, backtest
+    from jaxcap.studies._backtest._weather import (
+        PlanOnRecord,
+        WeatherBacktest,
+        backtest_weather,
+        fit_for,
+    )
+    from jaxcap.studies._fit._demand import Fit, fit_demand
+    from jaxcap.studies._fit._options import FitOptions
+    from jaxcap.studies._fit._record import FIRST_YEAR, RECORD_FILE, FitRecord, WeatherFitRecord
+    from jaxcap.studies._fit._weather import WeatherFit, WeatherOptions, fit_days, fit_weather
+    from jaxcap.studies._history._seasons import (
+        Season,
+        divide_the_year,
+        seasons_named,
+        standard_seasons,
+    )
+    from jaxcap.studies._history._suspects import Findings, Suspect, find_suspects
+    from jaxcap.studies._history._weather import RecordedDays
 
 __all__ = [
     "ALLOWANCE",
@@ -76,3 +81,23 @@ __all__ = [
     "sweep_fault",
     "verify",
 ]
+
+# These load pandas, which checking a case does without.
+_LATE = (
+    "_history._weather",
+    "_history._suspects",
+    "_history._seasons",
+    "_fit._weather",
+    "_fit._record",
+    "_fit._options",
+    "_fit._demand",
+    "_backtest._weather",
+    "_backtest._coverage",
+)
+
+
+def __getattr__(name: str) -> Any:
+    for module in _LATE if name in __all__ else ():
+        if hasattr(found := importlib.import_module(f"{__name__}.{module}"), name):
+            return getattr(found, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -21,9 +21,9 @@ from jaxcap.solver._linalg._padding import ScheduleSizes, padded_schedule, sizes
 
 # Up to so many variables and rows, sizes get this share to spare, and a few more. Beyond, one plant
 # is a smaller share and padding costs more time, so the share falls about as the root of the size.
-_SMALL, _SPARE, _FEW, _FALL = 3_000, 0.25, 32, 0.45
+_SMALL, _SPARE, _FEW, _FALL = 3_000, 0.15, 24, 0.4
 # Known sizes serve a problem that needs no less than 1 / (1 + spare) ** this of them.
-_WASTE = 2.5
+_WASTE = 3
 _MOST_KNOWN = 64
 
 

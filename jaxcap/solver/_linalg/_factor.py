@@ -3,7 +3,8 @@
 Any order is safe for such a matrix (Vanderbei 1995), so only the dense fronts pivot.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,6 +34,19 @@ class Factors(NamedTuple):
     fronts: tuple[_FrontFactors, ...]
 
 
+def _through(
+    apply: Callable[..., jax.Array], x: jax.Array, chunks: Any, used: Any, reverse: bool = False
+) -> jax.Array:
+    """Apply each chunk in turn, or only the first `used`."""
+    if used is None:
+        return lax.scan(lambda x, chunk: (apply(x, chunk), None), x, chunks, reverse=reverse)[0]
+
+    def one(k: jax.Array, x: jax.Array) -> jax.Array:
+        return apply(x, jax.tree.map(lambda a: take(a, used - 1 - k if reverse else k), chunks))
+
+    return lax.fori_loop(0, used, one, x) if len(jax.tree.leaves(chunks)[0]) else x
+
+
 def factor(schedule: Schedule, entries: jax.Array, positive: int) -> Factors:
     """Factor a matrix whose first `positive` pivots should be positive, and the rest negative."""
 
@@ -40,13 +54,13 @@ def factor(schedule: Schedule, entries: jax.Array, positive: int) -> Factors:
         sign = jnp.where(node < positive, 1.0, -1.0)
         return jnp.where(sign * pivot > 0, pivot, sign * _LOST_PIVOT)
 
-    def eliminate(values: jax.Array, chunk: jax.Array) -> tuple[jax.Array, None]:
+    def eliminate(values: jax.Array, chunk: jax.Array) -> jax.Array:
         target, left, right, pivot = chunk
         change = -take(values, left) * take(values, right) / guarded(take(values, pivot), pivot)
-        return add_at(values, target, change), None
+        return add_at(values, target, change)
 
     values = add_at(schedule.blank, schedule.entries, entries)
-    values, _ = lax.scan(eliminate, values, schedule.updates)
+    values = _through(eliminate, values, schedule.updates, schedule.used[0])
     nodes = jnp.arange(len(schedule.single))
     inverse = jnp.where(schedule.single, 1 / guarded(values[: len(nodes)], nodes), 1.0)
     weights = take(values, schedule.link_slots) * take(inverse, schedule.links[:, 0])
@@ -99,11 +113,13 @@ def substitute(schedule: Schedule, factors: Factors, rhs: jax.Array) -> jax.Arra
     """Solve for one right-hand side."""
 
     def sweep(x: jax.Array, source: int) -> jax.Array:
-        def spread(x: jax.Array, chunk: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, None]:
+        def spread(x: jax.Array, chunk: tuple[jax.Array, jax.Array]) -> jax.Array:
             nodes, weights = chunk
-            return add_at(x, nodes[1 - source], -weights * take(x, nodes[source])), None
+            return add_at(x, nodes[1 - source], -weights * take(x, nodes[source]))
 
-        return lax.scan(spread, x, (schedule.links, factors.weights), reverse=bool(source))[0]
+        return _through(
+            spread, x, (schedule.links, factors.weights), schedule.used[1], bool(source)
+        )
 
     x = sweep(jnp.append(rhs, 0.0), source=0)
     stages = list(zip(schedule.stages, factors.fronts, strict=True))

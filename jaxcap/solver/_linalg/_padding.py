@@ -8,9 +8,9 @@ import numpy as np
 from jaxcap.solver._linalg._schedule import Schedule, Stage
 
 # An ordering changes by more than its pattern does, so its tables get a little more to spare.
-_MORE_CHUNKS, _MORE_NODES, _MORE_SLOTS = 3, 8, 2_000
+_MORE_CHUNKS, _MORE_NODES, _MORE_SLOTS = 6, 3, 1_000
 # The last front varies most of all, and at this size it still costs little.
-_LEAST_ROOT = 104
+_LEAST_ROOT = 80
 
 
 class ScheduleSizes(NamedTuple):
@@ -78,5 +78,6 @@ def padded_schedule(schedule: Schedule, sizes: ScheduleSizes) -> Schedule | None
         updates=pad(schedule.updates, sizes.chunks[:1], np.c_[[zero, zero, zero, one]]),
         links=pad(schedule.links, sizes.chunks[1:], node),
         link_slots=pad(schedule.link_slots, sizes.chunks[1:], zero),
+        used=(np.int32(own.chunks[0]), np.int32(own.chunks[1])),
         stages=tuple(pad_stage(s, *size) for s, size in zip(stages, sizes.stages, strict=True)),
     )

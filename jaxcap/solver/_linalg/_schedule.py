@@ -41,6 +41,7 @@ class Schedule(NamedTuple):
     link_slots: Array  # (chunks, width)
     single: Array  # (size + 1,) whether the node is a single pivot
     stages: tuple[Stage, ...]
+    used: tuple[Array, Array] = (None, None)  # chunks of updates and of links, if some are spare
 
 
 def bytes_needed(ordering: Ordering) -> int:
