@@ -103,16 +103,12 @@ def run_traced(rule: Rule, batch: BoxBatch, rtol: Array | float) -> Estimate:
         plain = batch._replace(arrays=jax.tree.map(np.asarray, known[0]))
         try:
             with plain_call():
-                needed = bool(
-                    misses(_first_pass(rule, plain, float(known[1]))[-1], float(known[1])).any()
-                )
+                wanted = float(known[1])
+                needed = bool(misses(_first_pass(rule, plain, wanted)[-1], wanted).any())
         except InputError:
             needed = True
         rule = rule.replace(fallback=needed)
     # Inside the caller's `jit`, one of ours would trace the value and then its derivative.
     run = _in_chunks if is_traced(lax.mul(1.0, 1.0)) else _compiled
-    return run(
-        rule,
-        batch.shape,
-        *jax.tree.map(lambda x: jnp.asarray(x, float), (batch.arrays, rtol, batch.slack)),
-    )
+    numbers = jax.tree.map(lambda x: jnp.asarray(x, float), (batch.arrays, rtol, batch.slack))
+    return run(rule, batch.shape, *numbers)

@@ -17,7 +17,7 @@ from jaxcap.normal._batching import anywhere
 from jaxcap.normal._box import Box, box_hessian
 from jaxcap.normal._kernels import entry, stored
 from jaxcap.normal._sampling._cholesky import bounded, factorise
-from jaxcap.normal._sampling._genz import box_log_weights, last_column, orthant_mean
+from jaxcap.normal._sampling._genz import MAX_EXPONENT, box_log_weights, last_column, orthant_mean
 from jaxcap.normal._sampling._points import Points, keys, sobol
 from jaxcap.normal._sampling._tilt import minimax_tilt
 from jaxcap.normal._special._bivariate import inverse_std
@@ -25,7 +25,6 @@ from jaxcap.normal._special._univariate import HUGE, LOG_ZERO, log, log_pdf
 
 # The Hessian needs less accuracy than the gradient, so it takes this many times fewer points.
 _HESSIAN_THINNING, _LEAST_POINTS = 8, 128
-_MAX_EXPONENT = 100.0  # beyond it `orthant_weights`, which takes no logs, may under- or overflow
 
 
 def face(box: Box, t: Array, x: Array) -> tuple[Box, Array]:
@@ -84,7 +83,7 @@ def _log_probability(
 
     if points is not sobol:
         return one_pass()
-    needs_logs = anywhere(far | ~(orthant & (tilt @ tilt < _MAX_EXPONENT)))
+    needs_logs = anywhere(far | ~(orthant & (tilt @ tilt < MAX_EXPONENT)))
     return lax.cond(needs_logs, one_pass, two_passes)
 
 
@@ -96,7 +95,7 @@ def face_derivatives(
     limits = jnp.concatenate([box.lower, box.upper])
     possible = log_value > LOG_ZERO / 2
     log_value = jnp.where(possible, log_value, 0.0)
-    log_face = functools.partial(_log_probability, points, count, order, log_value < -_MAX_EXPONENT)
+    log_face = functools.partial(_log_probability, points, count, order, log_value < -MAX_EXPONENT)
 
     def integrate(t: Array, x: Array) -> tuple[Array, Array]:
         value, slopes = face_integral(log_face, box, t, x)

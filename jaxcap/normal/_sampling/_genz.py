@@ -13,6 +13,8 @@ from jaxcap.normal._sampling._points import sobol
 from jaxcap.normal._special._truncated import truncate
 from jaxcap.normal._special._univariate import HUGE, cdf, pdf, quantile
 
+MAX_EXPONENT = 100.0  # beyond it `orthant_weights`, which takes no logs, may under- or overflow
+
 
 @jax.custom_jvp
 def _draw_below(limit: Array, u: Array) -> tuple[Array, Array]:
@@ -50,7 +52,8 @@ def orthant_weights(
         mass, drawn = _draw_below(limits[i] - factor.rows[i] @ z, u[i])
         return lax.dynamic_update_index_in_dim(z, drawn, i, 0), weight * mass
 
-    z, weights = lax.fori_loop(0, steps, step, (jnp.zeros_like(u), jnp.ones_like(u[0])))
+    z = jnp.zeros((len(upper), u.shape[1]))
+    z, weights = lax.fori_loop(0, steps, step, (z, jnp.ones_like(u[0])))
     return weights if tilt is None else weights * jnp.exp(-tilt @ z - tilt @ tilt / 2)
 
 

@@ -12,10 +12,15 @@ from jaxcap.normal._kernels import stored, sums
 from jaxcap.normal._sampling._adaptive import DIRECT_BELOW
 from jaxcap.normal._sampling._allocation import REPLICATES, student
 from jaxcap.normal._sampling._cholesky import bounded, factorise
-from jaxcap.normal._sampling._genz import box_log_weights, last_column
+from jaxcap.normal._sampling._genz import (
+    MAX_EXPONENT,
+    box_log_weights,
+    last_column,
+    orthant_weights,
+)
 from jaxcap.normal._sampling._points import BITS, keys, lattice
 from jaxcap.normal._sampling._tilt import minimax_tilt
-from jaxcap.normal._special._univariate import LOG_ROUNDING, LOG_ZERO
+from jaxcap.normal._special._univariate import LOG_ROUNDING, LOG_ZERO, TINY, log
 
 # Of each replicate in one block. With more, XLA shares kernels of a microsecond among threads.
 _POINTS = 64
@@ -74,7 +79,8 @@ def lattice_integral(
     factor = factorise(box, steps)
     # A term is not tilted: its first variable has a tail, which bounds its weights.
     tilt = minimax_tilt(factor, box.lower, box.upper, steps * (fixed | direct))
-    last = last_column(box, factor, steps)[0]
+    last, orthant = last_column(box, factor, steps)
+    orthant &= (tilt * tilt + lax.square(lax.min(box.upper, 0.0))).sum() < MAX_EXPONENT
     # With a fixed count, the replicates are parts of one lattice. Every face has the same, so
     # that the errors of opposite ones cancel in a thin box.
     key = keys(_FIRST_STREAM + stream * ~fixed, size, REPLICATES)
@@ -84,10 +90,18 @@ def lattice_integral(
     # Where the integrand has kinks, the lattice in more dimensions falls behind Sobol's points.
     most_blocks = _MOST_BLOCKS if size <= 4 else 4 * _MOST_BLOCKS
 
+    def general(u: Array) -> Array:
+        return box_log_weights(factor, box.lower, box.upper, tilt, u, steps)
+
+    def fast(u: Array) -> Array:
+        weights = orthant_weights(factor, box.upper, u, steps, tilt)
+        return jnp.where(weights > TINY, log(weights), LOG_ZERO)
+
     def sample(old: _Mean) -> _Mean:
         block = jnp.where(fixed, old.blocks * REPLICATES + np.arange(REPLICATES), old.blocks)
         u, weights = lattice(key, _POINTS, block[:, None], last)
-        logs = box_log_weights(factor, box.lower, box.upper, tilt, u, steps)
+        # In fewer dimensions this is only a fallback, which is not worth a second integrand.
+        logs = lax.cond(orthant, fast, general, u) if size > 4 else general(u)
         return _add_block(old, logs, weights, fastest_fall)
 
     def unfinished(mean: _Mean) -> Array:
