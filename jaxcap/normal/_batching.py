@@ -34,6 +34,20 @@ def in_turn(function: Callable[..., Any], *arguments: Any, small: bool = False) 
     return by_device(sequential_vmap(narrow), once, *arguments)
 
 
+def whole_if_alone(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function that meets the terms of `one_kernel`, but is batched as usual under vmap."""
+    once = jax.jit(function)
+    alone = custom_vmap(one_kernel(once))
+
+    @alone.def_vmap
+    def batched(size: int, marks: list[Any], *given: Any) -> Any:
+        axes = jax.tree.map(lambda marked: 0 if marked else None, tuple(marks))
+        found = jax.vmap(once, axes)(*given)
+        return found, jax.tree.map(lambda _: True, found)
+
+    return by_device(alone, once, *arguments)
+
+
 def each_box(function: Callable[[Box], Any], box: Box, *, side_by_side: bool = True) -> Any:
     """Apply a function to one box, or to a stack that may share its correlations."""
     if box.upper.ndim == 1:
