@@ -1,6 +1,5 @@
 """Run a batch in chunks: from the host for plain numbers, in one traced loop otherwise."""
 
-import functools
 import math
 from typing import Any
 
@@ -33,11 +32,16 @@ def _chunk(rule: Rule) -> int:
     return min(_fitting(rule), rule.chunk if only_cpu() else rule.chunk * _WIDE_CHUNK)
 
 
-@functools.partial(StoredJit, static_argnums=(0,))
 def _packed(rule: Rule, arrays: Arguments, rtol: Array, slack: Array) -> Array:
     """Return one array, for one transfer: the fields of an Estimate, then the relative errors."""
     found, relative = estimate_batch(rule, arrays, rtol, slack)
     return jnp.stack([*found, relative]).reshape(len(found) + 1, -1)
+
+
+# The store's compiler options suit only what is one kernel anyway. With them, Sobol's rule runs a
+# quarter longer, and a batch of Plackett's three times as long.
+_STORED_RULES = ("plackett", "lattice")
+_stored, _jitted = StoredJit(_packed, (0,)), jax.jit(_packed, static_argnums=0)
 
 
 def _run(rule: Rule, batch: BoxBatch, problems: np.ndarray, rtol: float) -> np.ndarray:
@@ -49,11 +53,12 @@ def _run(rule: Rule, batch: BoxBatch, problems: np.ndarray, rtol: float) -> np.n
             lower = np.full(batch.dimension, -np.inf)
             batch = batch._replace(arrays=batch.arrays._replace(lower=lower))
     size = _chunk(rule) if len(problems) > _SMALL_BATCH else 1
+    packed = _stored if size == 1 and rule.name in _STORED_RULES else _jitted
     chunks = np.resize(problems, (math.ceil(len(problems) / size), size))
     results = [np.zeros((len(Estimate._fields) + 1, 0))]
     for chosen in chunks:
         arrays = take(batch.arrays, batch.shape, chosen if size > 1 else chosen[0])
-        results.append(np.asarray(_packed(rule, arrays, np.float64(rtol), np.float64(batch.slack))))
+        results.append(np.asarray(packed(rule, arrays, np.float64(rtol), np.float64(batch.slack))))
         if (refused := np.isnan(results[-1][0])).any():
             raise InputError(fault(batch, chosen[refused.argmax()], rule.name))
     return np.concatenate(results, axis=1)[:, : len(problems)]
