@@ -34,13 +34,10 @@ from jaxcap._stages import stage
 _SOURCES = ("_", "normal/", "solver/")
 # Options of JAX that change no machine code. Any other might, so all others are in the key.
 _HARMLESS = re.compile(r"cache|_log|traceback|dump|platform")
-# XLA's options on a CPU. The older emitters compile in two thirds of the time, to code as fast.
-_OPTIMISED: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
-# These halve that again, and the code runs 2 to 5 times slower.
-_QUICK = _OPTIMISED | {
-    "xla_backend_optimization_level": 0,
-    "xla_llvm_disable_expensive_passes": True,
-}
+# XLA's options on a CPU. The older emitters compile in two thirds of the time, and their code runs
+# about a third slower. Without optimisation it compiles in a third, and runs 3 to 6 times slower.
+_OLDER: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+_QUICK = _OLDER | {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
 # After so many calls, quick code has lost about as much time as optimising it takes.
 _QUICK_CALLS = 200
 
@@ -48,13 +45,26 @@ _QUICK_CALLS = 200
 class Haste(enum.Enum):
     """Whether code that compiles quickly and runs slowly will do, where there is no better."""
 
-    NEVER, IF_STORED, ALWAYS = range(3)
+    NEVER = enum.auto()
+    A_LITTLE = enum.auto()  # the older emitters
+    IF_STORED = enum.auto()  # quick code, but none is made
+    ALWAYS = enum.auto()
+
+
+_OPTIONS = {Haste.NEVER: {}, Haste.A_LITTLE: _OLDER, Haste.ALWAYS: _QUICK}
+# The kinds of code that serve each, from the best.
+_SERVING = {
+    Haste.NEVER: (Haste.NEVER,),
+    Haste.A_LITTLE: (Haste.A_LITTLE,),
+    Haste.IF_STORED: (Haste.NEVER, Haste.ALWAYS),
+    Haste.ALWAYS: (Haste.NEVER, Haste.ALWAYS),
+}
 
 
 @dataclasses.dataclass(eq=False)
 class _Code:
     compiled: "Future[Any]"
-    quick: bool
+    made: Haste
     results: Any = None  # their shapes
     calls: int = 0
 
@@ -68,7 +78,7 @@ class StoredJit:
         self._known: dict[Any, _Code] = {}
         self._lock = threading.Lock()
 
-    def __call__(self, *arguments: Any, haste: Haste = Haste.NEVER, kind: str = "") -> Any:
+    def __call__(self, *arguments: Any, haste: Haste = Haste.A_LITTLE, kind: str = "") -> Any:
         """A `kind` that tells all the arguments' shapes apart spares looking at each."""
         if not _one_cpu() or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
             return self._jitted(*arguments)
@@ -79,7 +89,7 @@ class StoredJit:
                 code.compiled.result()
         return code.compiled.result()(*self._arrays(arguments))
 
-    def prepare(self, *arguments: Any, haste: Haste = Haste.NEVER, kind: str = "") -> Any:
+    def prepare(self, *arguments: Any, haste: Haste = Haste.A_LITTLE, kind: str = "") -> Any:
         """Begin to compile for arrays or shapes. While that lasts, return the results' shapes."""
         code = self._code(arguments, haste, kind) if _one_cpu() else None
         return None if code is None or code.compiled.done() else code.results
@@ -91,19 +101,16 @@ class StoredJit:
         key = kind or shapes_of(self._arrays(arguments)), *(arguments[k] for k in self._static)
         with self._lock:
             code = self._known.get(key)
-            if code is not None and code.quick and haste != Haste.ALWAYS:
-                spent = haste == Haste.NEVER or code.calls >= _QUICK_CALLS
-                code, haste = (None, Haste.NEVER) if spent else (code, haste)
-            if code is None:
-                code = self._load(key, arguments, quick=False)
-                if code is None and haste != Haste.NEVER:
-                    code = self._load(key, arguments, quick=True)
-                code = self._known[key] = code or self._compile(
-                    key, arguments, haste == Haste.ALWAYS
-                )
+            if code and haste == Haste.IF_STORED and code.calls >= _QUICK_CALLS:
+                haste = Haste.NEVER
+            if code is None or code.made not in _SERVING[haste]:
+                stored = (self._load(key, arguments, made) for made in _SERVING[haste])
+                wanted = Haste.NEVER if haste == Haste.IF_STORED else haste
+                code = next(filter(None, stored), None) or self._compile(key, arguments, wanted)
+                self._known[key] = code
         return code
 
-    def _path(self, key: Any, quick: bool) -> Path | None:
+    def _path(self, key: Any, made: Haste) -> Path | None:
         package = self._function.__module__.removeprefix("jaxcap.").partition(".")[0]
         if _store.folder() is None or (setting := _setting(package)) is None:
             return None
@@ -111,10 +118,10 @@ class StoredJit:
             item for item in sorted(jax.config.values.items()) if not _HARMLESS.search(item[0])
         ]
         name = self._function.__name__
-        return _store.entry(name, repr((setting, self._function.__module__, key, options, quick)))
+        return _store.entry(name, repr((setting, self._function.__module__, key, options, made)))
 
-    def _load(self, key: Any, arguments: tuple[Any, ...], quick: bool) -> _Code | None:
-        if (content := _store.read(self._path(key, quick))) is None:
+    def _load(self, key: Any, arguments: tuple[Any, ...], made: Haste) -> _Code | None:
+        if (content := _store.read(self._path(key, made))) is None:
             return None
         # JAX names no exceptions for code that it cannot load.
         with contextlib.suppress(Exception):
@@ -123,26 +130,26 @@ class StoredJit:
             taken = jax.tree.structure((self._arrays(arguments), {}))
             loaded: Future[Any] = Future()
             loaded.set_result(serialize_executable.deserialize_and_load(code, taken, tree))
-            return _Code(loaded, quick)
+            return _Code(loaded, made)
         return None
 
-    def _compile(self, key: Any, arguments: tuple[Any, ...], quick: bool) -> _Code:
+    def _compile(self, key: Any, arguments: tuple[Any, ...], made: Haste) -> _Code:
         """Trace here, and compile in a thread, so that the caller can go on to trace the next."""
 
         def renamed(*given: Any) -> Any:
             return self._function(*given)
 
         # Code that came out of JAX's own cache cannot be stored again. A new name never does.
-        path, renamed.__name__ = self._path(key, quick), self._function.__name__
+        path, renamed.__name__ = self._path(key, made), self._function.__name__
         renamed.__name__ += f"_{uuid.uuid4().hex}" * (path is not None)
         with stage("compiling"):
             lowered = jax.jit(renamed, static_argnums=self._static).lower(*arguments)
         shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), lowered.out_info)
-        code = _Code(Future(), quick, shapes)
+        code = _Code(Future(), made, shapes)
 
         def finish() -> None:
             try:
-                compiled = _with_options(lowered, _QUICK if quick else _OPTIMISED)
+                compiled = _with_options(lowered, _OPTIONS[made])
             except BaseException as error:
                 self._known.pop(key, None)
                 code.compiled.set_exception(error)

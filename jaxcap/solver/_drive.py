@@ -142,9 +142,10 @@ def _programs(first: tuple[Any, ...], haste: Haste, small: bool) -> tuple[Callab
     layout = first[0]
     if len(layout.nonlinear):  # the key of stored code cannot cover a user's function
         return _JITTED
-    loop = haste if small else Haste.NEVER
-    # Beside a loop that samples, the two that run once take no time.
-    once = Haste.ALWAYS if layout.shape.sampled else loop
+    once = loop = haste if small else Haste.NEVER
+    if layout.shape.sampled:
+        # That loop is the longest to compile, and beside it the other two take no time to run.
+        once, loop = Haste.ALWAYS, Haste.A_LITTLE
     # The first compiles while the second is traced.
     if (results := _STORED[0].prepare(*first, haste=once, kind=layout.kind)) is not None:
         setup, state = results

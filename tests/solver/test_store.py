@@ -102,8 +102,8 @@ def test_quick_code_serves_until_it_has_cost_what_optimising_does(store, monkeyp
 
 
 def test_an_option_that_xla_lacks_is_left_out(store, monkeypatch):
-    monkeypatch.setitem(_compiled._OPTIMISED, "xla_cpu_of_a_later_version", True)
-    assert [is_compiled(), is_compiled()] == [True, False]
+    monkeypatch.setitem(_compiled._QUICK, "xla_cpu_of_a_later_version", True)
+    assert [is_compiled(haste=Haste.ALWAYS) for _ in "ab"] == [True, False]
 
 
 def test_python_uses_the_commands_folder_unless_that_is_turned_off(store, monkeypatch):
