@@ -68,3 +68,13 @@ def _compile_each_shape_once(tmp_path_factory):
     folder.mkdir(mode=0o700, exist_ok=True)
     os.environ["JAXCAP_CACHE_DIR"] = str(folder)
     jax.config.update("jax_compilation_cache_dir", str(folder))
+
+
+@pytest.fixture(autouse=True)
+def _keep_the_cache_on():
+    """A command that runs in this process without a cache must not take it from later tests."""
+    names = "jax_enable_compilation_cache", "jax_compilation_cache_dir"
+    before = {name: getattr(jax.config, name) for name in names}
+    yield
+    for name, value in before.items():
+        jax.config.update(name, value)
