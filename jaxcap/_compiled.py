@@ -80,7 +80,7 @@ class StoredJit:
 
     def __call__(self, *arguments: Any, haste: Haste = Haste.A_LITTLE, kind: str = "") -> Any:
         """A `kind` that tells all the arguments' shapes apart spares looking at each."""
-        if not _one_cpu() or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+        if not _store.one_cpu() or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
             return self._jitted(*arguments)
         code = self._code(arguments, haste, kind)
         code.calls += 1
@@ -91,7 +91,7 @@ class StoredJit:
 
     def prepare(self, *arguments: Any, haste: Haste = Haste.A_LITTLE, kind: str = "") -> Any:
         """Begin to compile for arrays or shapes. While that lasts, return the results' shapes."""
-        code = self._code(arguments, haste, kind) if _one_cpu() else None
+        code = self._code(arguments, haste, kind) if _store.one_cpu() else None
         return None if code is None or code.compiled.done() else code.results
 
     def _arrays(self, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -185,11 +185,6 @@ def _is_known(name: str, value: Any) -> bool:
     with contextlib.suppress(Exception):
         return bool(jax.jit(abs).lower(1.0).compile({name: value}))
     return False
-
-
-@functools.cache
-def _one_cpu() -> bool:
-    return jax.default_backend() == "cpu" and jax.device_count() == 1
 
 
 @functools.cache

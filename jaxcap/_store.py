@@ -28,9 +28,14 @@ def folder() -> Path | None:
 
 
 @functools.cache
+def one_cpu() -> bool:
+    return jax.default_backend() == "cpu" and jax.device_count() == 1
+
+
+@functools.cache
 def _usable(of_jax: str | None, named: str | None) -> Path | None:
     # Stored code is tied to its device, and only the CPU's identity is in the key.
-    if jax.default_backend() != "cpu" or jax.device_count() > 1:
+    if not one_cpu():
         return None
     if of_jax:
         return Path(of_jax) if Path(of_jax).is_dir() else None

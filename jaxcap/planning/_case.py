@@ -196,6 +196,11 @@ class Case:
         return self.network.plant_region if self.network else np.zeros(len(self.plants.names), int)
 
     @property
+    def located(self) -> np.ndarray:
+        """(regions, P) 1 where the plant is in the region."""
+        return np.eye(len(self.regional_mw))[:, self.plant_region]
+
+    @property
     def regional_mw(self) -> np.ndarray:
         """(regions, N) mean demand, also where there is only one region."""
         return self.network.demand.mean_mw if self.network else self.demand.mean_mw[None]

@@ -53,11 +53,6 @@ def _line_flows(outcome: Outcome) -> Columns:
     return long_table(slot_keys(outcome), "line", names, flow_mw=_flows(outcome)[0])
 
 
-def _by_region(outcome: Outcome, values: np.ndarray) -> np.ndarray:
-    regions = np.arange(len(outcome.case.regional_mw))[:, None]
-    return np.asarray((regions == outcome.case.plant_region) @ values)
-
-
 def _imports(outcome: Outcome) -> np.ndarray:
     assert outcome.case.network is not None
     imports, (_, *gains) = np.zeros(outcome.case.regional_mw.shape), _flows(outcome)
@@ -76,8 +71,8 @@ def _regions(outcome: Outcome) -> Columns:
         period_keys(outcome),
         "region",
         case.network.regions,
-        built_mw=_by_region(outcome, outcome.built_mw),
-        capacity_mw=_by_region(outcome, outcome.capacity_mw),
+        built_mw=outcome.case.located @ outcome.built_mw,
+        capacity_mw=outcome.case.located @ outcome.capacity_mw,
         demand_mwh=demand,
         net_import_mwh=outcome.yearly(_imports(outcome)),
         energy_price=outcome.yearly(outcome.energy_price * weight)
@@ -97,7 +92,7 @@ def _region_zones(outcome: Outcome) -> Columns:
         mean_mw=network.demand.mean_mw,
         forecast_mw=network.demand.forecast_mw,
         std_mw=network.demand.std_mw,
-        workable_mw=_by_region(outcome, outcome.plant_workable_mw),
+        workable_mw=outcome.case.located @ outcome.plant_workable_mw,
         net_import_mw=_imports(outcome),
         energy_price=outcome.energy_price,
         reserve_price=outcome.reserve_price,

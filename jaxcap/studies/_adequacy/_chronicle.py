@@ -107,14 +107,9 @@ def schedule_chronicles(
         days = _repeated_day(case, block)
         whole = _chronicle(case, days, fleet, ready, none)
         schedule = workable_mw[:, case.calendar.slots(block)][:, days.zone]
-        spare = whole.spare_mw - (plant_regions(case) * ready) @ days.share[:, 0] + schedule
+        spare = whole.spare_mw - (case.located * ready) @ days.share[:, 0] + schedule
         chronicles.append(dataclasses.replace(whole, spare_mw=spare))
     return chronicles
-
-
-def plant_regions(case: Case) -> np.ndarray:
-    """(R, P) 1 where the plant is in the region."""
-    return np.eye(len(case.regional_mw))[:, case.plant_region]
 
 
 def _recorded_days(case: Case, period: int) -> DaySequence:
@@ -220,7 +215,7 @@ def _chronicle(
         groups=len(groups),
         track_share=shape[first],
         track_profile=days.plant_profile[first],
-        located=plant_regions(case)[:, first],
+        located=case.located[:, first],
         line_ends=ends,
         line_mw=delivered,
     )

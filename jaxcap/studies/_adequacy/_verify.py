@@ -8,7 +8,7 @@ from scipy import special
 
 from jaxcap._errors import InputError
 from jaxcap.planning import Case, Fleet, Plan, fleet_of, risk_of
-from jaxcap.studies._adequacy._chronicle import fleet_chronicles, plant_regions, schedule_chronicles
+from jaxcap.studies._adequacy._chronicle import fleet_chronicles, schedule_chronicles
 from jaxcap.studies._adequacy._intervals import CONFIDENCE
 from jaxcap.studies._adequacy._run import MET_WITHIN
 from jaxcap.studies._adequacy._simulate import Progress, simulate
@@ -76,7 +76,7 @@ def approximations(case: Case, capacity_mw: np.ndarray) -> list[str]:
 def _workable_mw(plan: Plan) -> np.ndarray:
     """(regions, N) from the plants' rows, so that the check covers the tables handed on."""
     by_plant = plan.dispatch["workable_mw"].to_numpy().reshape(len(plan.case.calendar.hours), -1)
-    return np.asarray(plant_regions(plan.case) @ by_plant.T)
+    return np.asarray(plan.case.located @ by_plant.T)
 
 
 def _draw_errors(plan: Plan, days: int | None, seed: int, tail: float) -> tuple[np.ndarray, ...]:
