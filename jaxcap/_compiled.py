@@ -9,9 +9,6 @@ import contextlib
 import dataclasses
 import enum
 import functools
-import os
-import pickle
-import platform
 import re
 import threading
 import uuid
@@ -21,17 +18,10 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib
-import numpy as np
-import scipy
-from jax.experimental import serialize_executable
 
-from jaxcap import _store
-from jaxcap._sources import IMPORTED, fingerprint, read_digests
+from jaxcap import _executables, _store
 from jaxcap._stages import stage
 
-# The sources that all stored code may run, beside the package of its own function.
-_SOURCES = ("_", "normal/", "solver/")
 # Options of JAX that change no machine code. Any other might, so all others are in the key.
 _HARMLESS = re.compile(r"cache|_log|traceback|dump|platform")
 # XLA's options on a CPU. The older emitters compile in two thirds of the time, and their code runs
@@ -63,9 +53,10 @@ _SERVING = {
 
 @dataclasses.dataclass(eq=False)
 class _Code:
-    compiled: "Future[Any]"
+    compiled: "Future[Any]"  # from arrays to a list of arrays
     made: Haste
-    results: Any = None  # their shapes
+    tree: Any  # of the results
+    shapes: list[tuple[Any, Any]]  # and types
     calls: int = 0
 
 
@@ -80,19 +71,25 @@ class StoredJit:
 
     def __call__(self, *arguments: Any, haste: Haste = Haste.A_LITTLE, kind: str = "") -> Any:
         """A `kind` that tells all the arguments' shapes apart spares looking at each."""
-        if not _store.one_cpu() or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+        if not is_stored():
             return self._jitted(*arguments)
         code = self._code(arguments, haste, kind)
         code.calls += 1
         if not code.compiled.done():
             with stage("compiling"):
                 code.compiled.result()
-        return code.compiled.result()(*self._arrays(arguments))
+        leaves = jax.tree.leaves(self._arrays(arguments))
+        return code.tree.unflatten(code.compiled.result()(*leaves))
 
     def prepare(self, *arguments: Any, haste: Haste = Haste.A_LITTLE, kind: str = "") -> Any:
-        """Begin to compile for arrays or shapes. While that lasts, return the results' shapes."""
-        code = self._code(arguments, haste, kind) if _store.one_cpu() else None
-        return None if code is None or code.compiled.done() else code.results
+        """Load or begin to compile, for arrays or shapes, and return the results' shapes."""
+        code = self._code(arguments, haste, kind)
+        return code.tree.unflatten(jax.ShapeDtypeStruct(*shape) for shape in code.shapes)
+
+    def knows(self, kind: str, haste: Haste) -> bool:
+        """Say whether this process has code of that kind, or is compiling it."""
+        code = self._known.get((kind,))
+        return code is not None and code.made in _SERVING[haste]
 
     def _arrays(self, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(given for place, given in enumerate(arguments) if place not in self._static)
@@ -104,7 +101,7 @@ class StoredJit:
             if code and haste == Haste.IF_STORED and code.calls >= _QUICK_CALLS:
                 haste = Haste.NEVER
             if code is None or code.made not in _SERVING[haste]:
-                stored = (self._load(key, arguments, made) for made in _SERVING[haste])
+                stored = (self._load(key, made) for made in _SERVING[haste])
                 wanted = Haste.NEVER if haste == Haste.IF_STORED else haste
                 code = next(filter(None, stored), None) or self._compile(key, arguments, wanted)
                 self._known[key] = code
@@ -112,7 +109,7 @@ class StoredJit:
 
     def _path(self, key: Any, made: Haste) -> Path | None:
         package = self._function.__module__.removeprefix("jaxcap.").partition(".")[0]
-        if _store.folder() is None or (setting := _setting(package)) is None:
+        if _store.folder() is None or (setting := _executables.setting(package)) is None:
             return None
         options = [
             item for item in sorted(jax.config.values.items()) if not _HARMLESS.search(item[0])
@@ -120,32 +117,30 @@ class StoredJit:
         name = self._function.__name__
         return _store.entry(name, repr((setting, self._function.__module__, key, options, made)))
 
-    def _load(self, key: Any, arguments: tuple[Any, ...], made: Haste) -> _Code | None:
-        if (content := _store.read(self._path(key, made))) is None:
+    def _load(self, key: Any, made: Haste) -> _Code | None:
+        if (path := self._path(key, made)) is None or (found := _executables.load(path)) is None:
             return None
-        # JAX names no exceptions for code that it cannot load.
-        with contextlib.suppress(Exception):
-            _bind_lapack()
-            code, tree = pickle.loads(content)
-            taken = jax.tree.structure((self._arrays(arguments), {}))
-            loaded: Future[Any] = Future()
-            loaded.set_result(serialize_executable.deserialize_and_load(code, taken, tree))
-            return _Code(loaded, made)
-        return None
+        loaded: Future[Any] = Future()
+        loaded.set_result(found[0])
+        return _Code(loaded, made, *found[1])
 
     def _compile(self, key: Any, arguments: tuple[Any, ...], made: Haste) -> _Code:
         """Trace here, and compile in a thread, so that the caller can go on to trace the next."""
+        leaves, taken = jax.tree.flatten(self._arrays(arguments))
+        code = _Code(Future(), made, None, [])
 
-        def renamed(*given: Any) -> Any:
-            return self._function(*given)
+        def flat(*leaves: Any) -> list[Any]:
+            arrays = iter(taken.unflatten(leaves))
+            given = (a if k in self._static else next(arrays) for k, a in enumerate(arguments))
+            results, code.tree = jax.tree.flatten(self._function(*given))
+            return results
 
         # Code that came out of JAX's own cache cannot be stored again. A new name never does.
-        path, renamed.__name__ = self._path(key, made), self._function.__name__
-        renamed.__name__ += f"_{uuid.uuid4().hex}" * (path is not None)
+        path, flat.__name__ = self._path(key, made), self._function.__name__
+        flat.__name__ += f"_{uuid.uuid4().hex}" * (path is not None)
         with stage("compiling"):
-            lowered = jax.jit(renamed, static_argnums=self._static).lower(*arguments)
-        shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), lowered.out_info)
-        code = _Code(Future(), made, shapes)
+            lowered = jax.jit(flat).lower(*leaves)
+        code.shapes = [(result.shape, result.dtype) for result in lowered.out_info]
 
         def finish() -> None:
             try:
@@ -154,16 +149,20 @@ class StoredJit:
                 self._known.pop(key, None)
                 code.compiled.set_exception(error)
                 return
-            with contextlib.suppress(Exception):
-                if path is not None:
-                    for unreachable in path.parent.glob(f"jit_{renamed.__name__}-*"):
+            if path is not None:
+                with contextlib.suppress(OSError):
+                    for unreachable in path.parent.glob(f"jit_{flat.__name__}-*"):
                         unreachable.unlink(missing_ok=True)
-                    content, _, results = serialize_executable.serialize(compiled)
-                    _store.write(path, pickle.dumps((content, results)))
+                _executables.save(path, compiled, (code.tree, code.shapes))
             code.compiled.set_result(compiled)
 
         threading.Thread(target=finish, name="jaxcap compiler").start()
         return code
+
+
+def is_stored() -> bool:
+    """Say whether a `StoredJit` is more than a plain `jit` here."""
+    return _store.one_cpu() and not jax.config.jax_disable_jit  # type: ignore[attr-defined]
 
 
 def shapes_of(arrays: Any) -> tuple[Any, ...]:
@@ -185,27 +184,3 @@ def _is_known(name: str, value: Any) -> bool:
     with contextlib.suppress(Exception):
         return bool(jax.jit(abs).lower(1.0).compile({name: value}))
     return False
-
-
-@functools.cache
-def _setting(package: str) -> str | None:
-    """Describe the code and the machine; None if the sources have changed since the import.
-
-    The process may then hold modules from both sides of an upgrade, which no key describes.
-    """
-    within = (*_SOURCES, f"{package}/")
-    sources = fingerprint(IMPORTED, within)
-    if sources != fingerprint(read_digests(), within):
-        return None
-    processor = platform.node()
-    with contextlib.suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
-        processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    versions = [module.__version__ for module in (jax, jaxlib, np, scipy)]
-    flags = os.environ.get("XLA_FLAGS")
-    return repr((sources, versions, platform.python_version(), processor, flags))
-
-
-@functools.cache
-def _bind_lapack() -> None:
-    # JAX binds its LAPACK routines when it first lowers one, which stored code skips.
-    jax.jit(jax.lax.linalg.lu).lower(np.eye(2))

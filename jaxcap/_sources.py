@@ -4,20 +4,25 @@ The version cannot tell two commits apart. The files are read when this module i
 an upgrade may replace them while the process lives on.
 """
 
+import contextlib
 import hashlib
+import io
+import os
 from pathlib import Path
 
 
-def read_digests() -> dict[str, str]:
+def read_digests(within: str | tuple[str, ...] = "") -> dict[str, str]:
     """Return a digest of each source file as it is now, by its path within the package."""
-    package, digests = Path(__file__).parent, {}
-    for path in sorted(package.rglob("*.py")):
-        try:
-            # A checkout on Windows may have other line ends, and is the same code.
-            content = path.read_bytes().replace(b"\r\n", b"\n")
-        except OSError:
-            continue  # an upgrade is under way, or the file is an editor's dangling link
-        digests[path.relative_to(package).as_posix()] = hashlib.sha256(content).hexdigest()
+    package, digests = str(Path(__file__).parent), {}
+    # By strings, since making a Path for each file would take longer than reading it.
+    for folder, _, files in os.walk(package):
+        for path in (f"{folder}{os.sep}{file}" for file in files if file.endswith(".py")):
+            if not (name := path[len(package) + 1 :].replace(os.sep, "/")).startswith(within):
+                continue
+            # An upgrade may be under way, or the file may be an editor's dangling link.
+            with contextlib.suppress(OSError), io.FileIO(path) as source:
+                # A checkout on Windows may have other line ends, and is the same code.
+                digests[name] = hashlib.sha256(source.readall().replace(b"\r\n", b"\n")).hexdigest()
     return digests
 
 

@@ -1,6 +1,10 @@
 """The list of commands, and what ends them. Each imports JAX only when it runs."""
 
+import atexit
+import contextlib
 import gc
+import os
+import sys
 from typing import Annotated, Any
 
 import typer
@@ -71,12 +75,27 @@ def _options(
 
 def main() -> None:
     # Importing JAX and tracing make many objects and little garbage.
-    gc.set_threshold(200_000, 10, 10)
+    gc.set_threshold(1_000_000, 10, 10)
+    # By default the idle threads of each OpenBLAS spin for a tenth of a second, on cores we need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
+    # Threads that load or compile code need Python's lock often, and only for a moment.
+    sys.setswitchinterval(0.0005)
     watch_for_interrupt()
+    ended: list[int] = []
+    atexit.register(_skip_teardown, ended)  # first, so that it runs after every library's own
     try:
         app(prog_name="jaxcap")
     except SystemExit as end:
         if end.code == INTERRUPTED:
             leave()
-        gc.freeze()  # spares a last collection of everything
+        ended += [end.code] if isinstance(end.code, int) else []
         raise
+
+
+def _skip_teardown(status: list[int]) -> None:
+    """Freeing every module and all compiled code, piece by piece, takes a tenth of a second."""
+    with contextlib.suppress(OSError, ValueError):  # Python itself then reports the stream
+        if status:
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(status[0])

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from jaxcap.cli._cache import NoCacheFlag, use_cache
+from jaxcap.cli._cache import NoCacheFlag, use_cache_for
 from jaxcap.cli._console import JsonFlag, note, print_json, say, warn
 from jaxcap.cli._options import CaseArgument, load_case
 from jaxcap.cli._progress import activity, sampling
@@ -13,6 +13,7 @@ from jaxcap.cli._solve import show_grids
 
 
 def assess(
+    context: typer.Context,
     case: CaseArgument,
     plan: Annotated[
         Path | None,
@@ -36,6 +37,7 @@ def assess(
     no_cache: NoCacheFlag = False,
 ) -> None:
     """Find the days, hours and energy that the existing fleet, or a plan's, is short."""
+    use_cache_for(context, case, not no_cache)
     from jaxcap import io, planning, report, studies
 
     loaded = load_case(case)
@@ -46,7 +48,6 @@ def assess(
         warn(warning)
     if out is not None:
         io.check_assessment_folder(out)
-    use_cache(not no_cache)
     with sampling() as progress:
         runs = studies.simulate_fleet(loaded, fleet, samples, seed, progress)
     with activity("Finding the exact figures"):

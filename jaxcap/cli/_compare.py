@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from jaxcap.cli._cache import NoCacheFlag, use_cache
+from jaxcap.cli._cache import NoCacheFlag, use_cache_for
 from jaxcap.cli._console import JsonFlag, note, print_json, print_table, say
 from jaxcap.cli._options import (
     CaseArgument,
@@ -44,13 +44,13 @@ def compare(
     no_cache: NoCacheFlag = False,
 ) -> None:
     """Set the joint plan beside simpler rules, by cost and true reliability."""
+    use_cache_for(context, case, not no_cache)
     from jaxcap import io, planning, report, solver
 
     level = parse_level(reliability)
     loaded = load_case(case).with_target(
         level, loss_of_load_days, loss_of_load_hours, unserved_share
     )
-    use_cache(not no_cache)
     context.with_resource(solver.compile_in_haste())
     with activity("Solving each plan", verbose) as progress:
         table = planning.compare(

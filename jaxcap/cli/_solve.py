@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxcap.cli._cache import NoCacheFlag, use_cache
+from jaxcap.cli._cache import NoCacheFlag, use_cache_for
 from jaxcap.cli._console import JsonFlag, note, print_json, print_table, say, warn
 from jaxcap.cli._options import (
     CaseArgument,
@@ -58,12 +58,12 @@ def solve(
     no_cache: NoCacheFlag = False,
 ) -> None:
     """Find the cheapest plan for a case."""
+    use_cache_for(context, case, not no_cache)
     from jaxcap import io, planning, report, solver, studies
 
     level = parse_level(reliability)
     loaded = load_case(case)
     holds_plan = out is not None and io.check_destination(out, loaded)
-    use_cache(not no_cache)
     context.with_resource(solver.compile_in_haste())
     with activity("Solving", verbose) as progress:
         plan = planning.plan(

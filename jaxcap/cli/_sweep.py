@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jaxcap._errors import InputError
-from jaxcap.cli._cache import NoCacheFlag, use_cache
+from jaxcap.cli._cache import NoCacheFlag, use_cache_for
 from jaxcap.cli._console import JsonFlag, note, print_json, print_table, say, warn
 from jaxcap.cli._options import CaseArgument, RuleOption, load_case
 from jaxcap.cli._progress import activity, counting
@@ -24,6 +24,7 @@ def _text(metavar: str, words: str) -> Any:
 
 
 def sweep(
+    context: typer.Context,
     case: CaseArgument,
     reliability: Annotated[
         str | None, _text("LEVELS", "A list such as 0.9,0.99, or the log-spaced 0.5:0.9999:20.")
@@ -68,6 +69,7 @@ def sweep(
     no_cache: NoCacheFlag = False,
 ) -> None:
     """Find the cost of reliability, over levels and scenarios."""
+    use_cache_for(context, case, not no_cache)
     from jaxcap import io, report, studies
 
     if case.name.lower() == "sweep.toml":
@@ -88,7 +90,6 @@ def sweep(
     if fault and fault == studies.sweep_fault(loaded, stored):  # not one that a flag brought
         raise InputError(f"{file}: {fault}")
     loaded = loaded if rule is None else dataclasses.replace(loaded, rule=rule)
-    use_cache(not no_cache)
     if scheduler is not None:
         logging.disable(logging.ERROR)  # Dask logs a traceback for what the sweep says in a line
     with counting("Compiling" if scheduler is None else "Waiting for the workers") as progress:

@@ -21,7 +21,7 @@ from jaxcap.planning._case import (
 from jaxcap.planning._compare import compare
 from jaxcap.planning._model._build import Model, build_model
 from jaxcap.planning._network import MAX_REGIONS, with_network
-from jaxcap.planning._plan import REGIONAL_TABLES, TABLES, Plan, fleet_of, plan
+from jaxcap.planning._plan import REGIONAL_TABLES, TABLES, Plan, columns_of, fleet_of, plan
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk import Adequacy, Fleet, existing_fleet, judge_fleet, risk_of
 from jaxcap.planning._rounds import Verdict
@@ -52,6 +52,7 @@ __all__ = [
     "Verdict",
     "WeatherRecord",
     "build_model",
+    "columns_of",
     "compare",
     "existing_fleet",
     "fleet_of",

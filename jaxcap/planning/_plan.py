@@ -14,6 +14,7 @@ from jaxcap.planning._case import Case
 from jaxcap.planning._infeasible import Diagnosis, diagnose, relax
 from jaxcap.planning._model._system import COST_KINDS
 from jaxcap.planning._results import _regional, _tables
+from jaxcap.planning._results._columns import Columns
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._results._ties import break_ties, wasted_mw
 from jaxcap.planning._risk import Fleet, risk_of
@@ -43,6 +44,7 @@ class Plan:
         self.iterations, self.rounds = answer.iterations, answer.rounds
         self.kkt_residual = float(answer.outcome.solution.kkt_residual)
         self.seconds = seconds
+        self._columns: dict[str, Columns] = {}
 
     @property
     def _optimal(self) -> bool:
@@ -202,7 +204,7 @@ class Plan:
         import pandas as pd
 
         if self._optimal:
-            return pd.DataFrame(_tables.BUILDERS[name](self._outcome))
+            return pd.DataFrame(columns_of(self, name))
         return pd.DataFrame(_tables.BUILDERS[name](self._outcome.blank())).iloc[:0]
 
     def __repr__(self) -> str:
@@ -251,6 +253,13 @@ def retarget(case: Case, rule: str | None, *targets: float | None) -> Case:
         raise InputError(f"Expected a case from read_case, got {type(case).__name__}.")
     case = case.with_target(*targets)
     return case if rule is None else dataclasses.replace(case, rule=rule)
+
+
+def columns_of(plan: Plan, table: str) -> Columns:
+    """Return a table of an optimal plan as arrays, which spares importing pandas."""
+    if table not in plan._columns:
+        plan._columns[table] = _tables.BUILDERS[table](plan._outcome)
+    return plan._columns[table]
 
 
 def fleet_of(plan: Plan) -> Fleet:

@@ -1,11 +1,11 @@
 """A plan's tables as text, for the terminal and for the page."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from jaxcap.planning import Case, Plan
+from jaxcap.planning import Case, Plan, columns_of
 from jaxcap.report._page import Grid
 from jaxcap.report._words import number, probability, scale_of, with_unit
 from jaxcap.studies import ALLOWANCE, is_approximate
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Columns = dict[str, list[str]]
+# What a terminal shows of a plan is made from arrays, as pandas takes long to import.
+Table: TypeAlias = "Mapping[str, Any] | pd.DataFrame"
 
 WORST_DAYS_KEY = (
     "A day's risk is the probability that it is short, given its weather. Its margin is the firm "
@@ -36,14 +38,15 @@ def percent(value: float) -> str:
     return "" if np.isnan(value) else f"{round(100 * value, 1) + 0.0:.1f}%"
 
 
-def scaled(columns: "Mapping[str, pd.Series]", unit: str, dust: float = 0.0) -> Columns:
+def scaled(columns: Table, unit: str, dust: float = 0.0) -> Columns:
     """Show columns in one multiple of their unit, which suits the largest figure."""
-    size, word = scale_of(max(values.abs().max() for values in columns.values()))
+    arrays = {title: np.asarray(values, float) for title, values in columns.items()}
+    size, word = scale_of(max(np.fmax.reduce(abs(a), initial=0.0) for a in arrays.values()))
     return {
         with_unit(title, f"{word} {unit}".strip()): cells(
-            (values.mask(values.abs() <= dust, 0.0) / size).round(6)
+            (np.where(abs(values) <= dust, 0.0, values) / size).round(6)
         )
-        for title, values in columns.items()
+        for title, values in arrays.items()
     }
 
 
@@ -52,13 +55,16 @@ def rounded(value: float, digits: int = 3) -> str:
     return number(0.0 if value < 1e-9 else value, digits)
 
 
-def keyed_grid(
-    caption: str, case: Case, table: "pd.DataFrame", labels: list[str], columns: Columns
-) -> Grid:
+def keyed_grid(caption: str, case: Case, table: Table, labels: list[str], columns: Columns) -> Grid:
     if len(case.calendar.periods) > 1:
         labels = ["period", *labels]
-    keys = {name.capitalize(): table[name].fillna("").astype(str).tolist() for name in labels}
+    keys = {name.capitalize(): _texts(table[name]) for name in labels}
     return Grid(caption, keys | columns, len(keys))
+
+
+def _texts(labels: "np.ndarray | pd.Series") -> list[str]:
+    whole = labels if isinstance(labels, np.ndarray) else labels.fillna("")
+    return list(whole.astype(str).tolist())
 
 
 def plant_labels(case: Case) -> list[str]:
@@ -66,15 +72,14 @@ def plant_labels(case: Case) -> list[str]:
 
 
 def builds_grid(plan: Plan, everything: bool = False) -> Grid:
-    table = plan.builds
-    if everything:
-        table = table[table["capacity_mw"] > 0]
-    else:
-        table = table[(table["built_mw"] > 0) | (table["built_mwh"] > 0)]
+    table = columns_of(plan, "builds")
+    built = (table["built_mw"] > 0) | (table["built_mwh"] > 0)
+    shown = table["capacity_mw"] > 0 if everything else built
+    table = {name: values[shown] for name, values in table.items()}
     columns = {"Built MW": cells(table["built_mw"]), "Standing MW": cells(table["capacity_mw"])}
     if table["capacity_mwh"].any():
         for title, name in ("Built MWh", "built_mwh"), ("Standing MWh", "capacity_mwh"):
-            columns[title] = cells(table[name].where(table["capacity_mwh"] > 0))
+            columns[title] = cells(np.where(table["capacity_mwh"] > 0, table[name], np.nan))
     columns["Capacity credit"] = cells(table["capacity_credit"], percent)
     caption = "" if everything else "Builds"
     return keyed_grid(caption, plan.case, table, plant_labels(plan.case), columns)
@@ -85,31 +90,34 @@ def _margin_title(case: Case) -> str:
 
 
 def reliability_grid(plan: Plan) -> Grid:
-    table = plan.reliability
+    table = columns_of(plan, "reliability")
     columns = {
-        "Target": cells(table["target"].where(table["target"] > 0), probability),
+        "Target": cells(np.where(table["target"] > 0, table["target"], np.nan), probability),
         "Achieved": cells(table["achieved"], probability),
         "Days short": cells(table["loss_of_load_days"].round(7), lambda days: number(days, 3)),
         _margin_title(plan.case): cells(table["reserve_margin"], percent),
     }
-    price, dust = table["marginal_cost_per_day"], DUST * plan.yearly["yearly_cost"].abs().max()
-    columns |= scaled({"A day fewer": price.clip(lower=0)}, plan.case.currency, dust)
+    price = table["marginal_cost_per_day"].clip(0)
+    columns |= scaled({"A day fewer": price}, plan.case.currency, dust_of(plan))
     return keyed_grid("Reliability", plan.case, table, ["season"], columns)
 
 
 def costs_grid(plan: Plan) -> Grid:
-    table, total = plan.costs, plan.yearly["yearly_cost"]
-    size, word = scale_of(total.abs().max())
+    table, years = columns_of(plan, "costs"), columns_of(plan, "yearly")
+    size, word = scale_of(abs(years["yearly_cost"]).max())
+    amounts = np.where(abs(table["yearly_cost"]) > dust_of(plan), table["yearly_cost"], 0.0)
     columns = {}
-    for kind, rows in table.groupby("kind", sort=False):
-        yearly = rows["yearly_cost"].where(rows["yearly_cost"].abs() > DUST * total.abs().max(), 0)
-        if yearly.any():
+    for kind in dict.fromkeys(table["kind"]):
+        if (yearly := amounts[table["kind"] == kind]).any():
             columns[kind_name(kind)] = cells(yearly / size)
-    columns["Total"] = cells(total / size)
+    columns["Total"] = cells(years["yearly_cost"] / size)
     unit = f"{word} {plan.case.currency}".strip()
-    return keyed_grid(
-        "Yearly cost" + f" ({unit})" * bool(unit), plan.case, plan.yearly, [], columns
-    )
+    return keyed_grid("Yearly cost" + f" ({unit})" * bool(unit), plan.case, years, [], columns)
+
+
+def dust_of(plan: Plan) -> float:
+    """Return the largest sum of money that is only rounding."""
+    return DUST * float(abs(columns_of(plan, "yearly")["yearly_cost"]).max())
 
 
 def kind_name(kind: str) -> str:

@@ -1,10 +1,10 @@
 """Joint chance-constrained programs, solved by an augmented-Lagrangian trust-region loop."""
 
-from jaxcap.solver._drive import compile_in_haste
+from jaxcap.solver._drive._programs import compile_in_haste
 from jaxcap.solver._log import LOG_HEADER, Iteration
 from jaxcap.solver._problem import ChanceConstraint, Problem
 from jaxcap.solver._solution import Multipliers, Solution
-from jaxcap.solver._solve import solve, solve_padded
+from jaxcap.solver._solve import risks_at, solve, solve_padded, solve_series
 from jaxcap.solver._status import Status
 
 __all__ = [
@@ -16,6 +16,8 @@ __all__ = [
     "Solution",
     "Status",
     "compile_in_haste",
+    "risks_at",
     "solve",
     "solve_padded",
+    "solve_series",
 ]

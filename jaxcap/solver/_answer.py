@@ -6,6 +6,7 @@ them, and in JAX under a transformation.
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxcap.solver._arrays import Array, namespace
@@ -80,6 +81,11 @@ def read_answer(
         ray=finding.ray[: shape.original] / (xp.abs(finding.ray).max() + TINY),
         point=it.point,
     )
+
+
+def on_host(found: Answer) -> Answer:
+    """Return plain numbers, and arrays that the user may write to."""
+    return jax.tree.map(lambda leaf: np.array(leaf) if leaf.ndim else leaf.item(), found)
 
 
 def bound_multipliers(setup: Setup, state: State) -> tuple[Array, Array]:

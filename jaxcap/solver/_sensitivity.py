@@ -33,7 +33,8 @@ def differentiable(
     """Give `found.x` and `found.objective` their first derivatives; values do not change."""
     it = state.iterate
     form = standardise(layout, data)
-    model = evaluate(layout, form, prepare(layout.shape, form, it.point.x), it.point.x)
+    prepared = tuple(prepare(layout.shape, form, it.point.x, k) for k in range(len(form.corr)))
+    model = evaluate(layout, form, prepared, it.point.x)
     primal, dual, _, _ = conditions(layout, form, model, it.point, it.shift, jnp.ones(()))
     lower, upper = (jnp.where(jnp.isfinite(b), b, 0.0) for b in (form.lower, form.upper))
     moving = (form.cost @ it.point.x, dual, primal, lower, upper)

@@ -1,35 +1,41 @@
 """`solve`: drive the compiled loop from the host, or hand it whole to a JAX transformation."""
 
 import numbers
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcap._compiled import Haste
 from jaxcap._errors import InputError
 from jaxcap._precision import is_traced, plain_call, require_float64
 from jaxcap.solver._arrays import namespace
-from jaxcap.solver._drive import run_padded, run_plain, run_traced
-from jaxcap.solver._form._layout import Shape, Sparsity, layout_of
+from jaxcap.solver._drive._host import Controls, Warm, run_padded, run_plain
+from jaxcap.solver._drive._programs import QUICK_STEP, checker, present_haste, work_of
+from jaxcap.solver._drive._whole import run_series, run_traced
+from jaxcap.solver._form._layout import Shape, Sparsity, layout_of, shape_of
+from jaxcap.solver._form._model import CERTAIN
 from jaxcap.solver._form._padding import padding_of
 from jaxcap.solver._form._standard import pack
-from jaxcap.solver._log import Watcher, watcher
-from jaxcap.solver._method._point import PrimalDual
+from jaxcap.solver._log import Watcher
+from jaxcap.solver._method._point import WARM_BLEND, PrimalDual
 from jaxcap.solver._method._state import Termination
+from jaxcap.solver._method._verify import COARSEST, Check
 from jaxcap.solver._problem import Problem
 from jaxcap.solver._solution import Solution, solution_of
-from jaxcap.solver._status import Code
+from jaxcap.solver._status import Code, Status
 
-# How much of a cold start is mixed into a warm one: enough to let its active bounds change.
-_WARM_BLEND = 0.003
+_DEFAULTS = Controls()
+_SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 def solve(
     problem: Problem,
     *,
     rule: str | None = None,
-    tol: float = 1e-9,
-    max_iterations: int = 200,
+    tol: float = _DEFAULTS.tol,
+    max_iterations: int = _DEFAULTS.max_iterations,
     time_limit: float | None = None,
     warm_start: Solution | None = None,
     progress: Watcher | bool | None = None,
@@ -48,7 +54,8 @@ def solve(
         progress: True prints each step to standard error as it happens, and a function receives
             it. Plain calls only.
     """
-    _check(problem, tol, max_iterations, time_limit, warm_start)
+    controls = Controls(tol, max_iterations, time_limit, progress)
+    _check(problem, controls, warm_start)
     with plain_call():
         layout = layout_of(Sparsity.of(problem, rule))
     warm = _warm(layout.shape, warm_start)
@@ -60,33 +67,77 @@ def solve(
         found = run_traced(layout, pack(problem, layout.shape, jnp), stop, *warm)
     else:
         with plain_call():
-            given = pack(problem, layout.shape, np)
-            found = run_plain(
-                layout, given, warm, tol, max_iterations, time_limit, watcher(progress)
-            )
+            found = run_plain(layout, pack(problem, layout.shape, np), warm, controls)
     return solution_of(problem, layout.shape, found)
 
 
 def solve_padded(
-    problem: Problem,
-    *,
-    rule: str | None = None,
-    tol: float = 1e-9,
-    max_iterations: int = 200,
-    time_limit: float | None = None,
-    warm_start: Solution | None = None,
-    progress: Watcher | bool | None = None,
+    problem: Problem, *, rule: str | None = None, warm_start: Solution | None = None, **options: Any
 ) -> Solution:
     """`solve` for plain numbers and no user's functions, on code that near sizes share."""
-    _check(problem, tol, max_iterations, time_limit, warm_start)
+    _check(problem, controls := Controls(**options), warm_start)
     with plain_call():
         padding = padding_of(Sparsity.of(problem, rule))
         given, warm = pack(problem, padding.shape, np), _warm(padding.shape, warm_start)
-        found = run_padded(padding, given, warm, tol, max_iterations, time_limit, watcher(progress))
-    return solution_of(problem, padding.shape, found)
+        return solution_of(problem, padding.shape, run_padded(padding, given, warm, controls))
 
 
-def _check(problem: Any, tol: Any, max_iterations: Any, time_limit: Any, warm_start: Any) -> None:
+def solve_series(
+    problems: Sequence[Problem], *, rule: str | None, max_iterations: int, many: bool
+) -> Iterator[Solution]:
+    """Solve problems of one pattern and no user's functions, each from the optimum of the last.
+
+    Where that settles nothing a cold start follows, so no answer is worse than that of `solve`.
+    `many` says that enough series will follow to repay the best compilation.
+    """
+    with plain_call():
+        layout = layout_of(Sparsity.of(problems[0], rule))
+    if work_of(layout) < QUICK_STEP:
+        limit = np.int64(max_iterations)
+        stop = Termination(np.float64(_DEFAULTS.tol), limit, limit + 1)
+        given = [pack(problem, layout.shape, np) for problem in problems]
+        with plain_call():
+            found = list(run_series(layout, given, stop, Haste.NEVER if many else Haste.A_LITTLE))
+        yield from (solution_of(p, layout.shape, f) for p, f in zip(problems, found, strict=True))
+        return
+    last = None
+    for problem in problems:
+        for warm in (last, None) if last else (None,):
+            solution = solve(problem, rule=rule, max_iterations=max_iterations, warm_start=warm)
+            if solution.status in _SETTLED:
+                break
+        last = solution if solution.success else None
+        yield solution
+
+
+def risks_at(
+    problem: Problem, margins: Sequence[np.ndarray], rule: str | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each chance constraint's risk and its error, where T x - mean is as given.
+
+    It runs the code that checks the problem's solution, which spares compiling the CDF again.
+    """
+    shape, (risk, error) = shape_of(Sparsity.of(problem, rule)), np.zeros((2, len(margins)))
+    uppers, corrs, broken = [], [], np.zeros(len(margins), bool)
+    for group in shape.groups:
+        uppers.append(np.full((len(group.members), group.size), CERTAIN))
+        corrs.append(np.tile(np.eye(group.size), (len(group.members), 1, 1)))
+        for upper, corr, k in zip(uppers[-1], corrs[-1], group.members, strict=True):
+            cov = problem.chance[k].cov
+            std = np.sqrt(cov.diagonal())
+            random, broken[k] = np.flatnonzero(std), (margins[k][std == 0] < 0).any()
+            upper[random], pairs = margins[k][random] / std[random], np.ix_(random, random)
+            corr[pairs] = (cov + cov.T)[pairs] / (2 * np.outer(std, std)[pairs])
+            np.fill_diagonal(corr, 1.0)
+    check = Check(tuple(uppers), tuple(corrs), np.float64(COARSEST), np.int64(1))
+    members = [k for group in shape.groups for k in group.members]
+    with plain_call():
+        risk[members], error[members] = checker(shape.rules, present_haste())(check)
+    return np.where(broken, 1.0, risk), error
+
+
+def _check(problem: Any, controls: Controls, warm_start: Any) -> None:
+    tol, max_iterations, time_limit, _ = controls
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a jaxcap.Problem, got {type(problem).__name__}.")
     if not is_traced(tol) and not (isinstance(tol, numbers.Real) and 0 < float(tol) < 1):
@@ -104,7 +155,7 @@ def _check(problem: Any, tol: Any, max_iterations: Any, time_limit: Any, warm_st
         raise InputError(f"warm_start takes a Solution, got {type(warm_start).__name__}.")
 
 
-def _warm(shape: Shape, solution: Solution | None) -> tuple[PrimalDual, Any]:
+def _warm(shape: Shape, solution: Solution | None) -> Warm:
     """Return the point to start from, and the share of a cold start to mix into it."""
     blank = PrimalDual.zero(shape)
     if solution is None:
@@ -115,4 +166,4 @@ def _warm(shape: Shape, solution: Solution | None) -> tuple[PrimalDual, Any]:
     # A diverged point is a worse start than none.
     code, xp = solution._code, namespace(solution._code)
     usable = (code == Code.OPTIMAL) | (code == Code.ITERATION_LIMIT) | (code == Code.TIME_LIMIT)
-    return point, xp.where(usable, _WARM_BLEND, 1.0)
+    return point, xp.where(usable, WARM_BLEND, 1.0)

@@ -1,17 +1,19 @@
 """The few lines that sum up a plan."""
 
-from jaxcap.planning import Plan
+import numpy as np
+
+from jaxcap.planning import Plan, columns_of
 from jaxcap.report._case_words import describe_case, horizon
 from jaxcap.report._words import amount, counted, number, probability, span
 
 
 def plan_facts(plan: Plan) -> dict[str, str]:
-    case, headline, yearly = plan.case, plan.headline(), plan.yearly
+    case, headline, yearly = plan.case, plan.headline(), columns_of(plan, "yearly")
     worst = " in the worst period" * (len(case.calendar.periods) > 1)
     season = " in the worst season" if len(case.calendar.seasons) > 1 else worst
     money = f" {case.currency}".rstrip()
     facts = {"Total cost": f"{amount(plan.total_cost, case.currency)} {horizon(case)}"}
-    if yearly["cost_per_mwh"].notna().all():
+    if not np.isnan(yearly["cost_per_mwh"]).any():
         facts["Cost of energy"] = f"{_prices(plan, 'cost_per_mwh')}{money} per MWh of demand"
     if case.constrained.any():
         facts["Firm capacity"] = f"{_prices(plan, 'firm_price_per_kw')}{money} per kW and year"
@@ -39,7 +41,7 @@ def _loss(value: float) -> str:
 
 
 def _prices(plan: Plan, column: str) -> str:
-    return span(plan.yearly[column].to_numpy().round(3), lambda price: number(price, 3))
+    return span(columns_of(plan, "yearly")[column].round(3), lambda price: number(price, 3))
 
 
 def solver_line(plan: Plan) -> str:
@@ -56,6 +58,6 @@ def check_line(plan: Plan) -> str | None:
 
 def caveat(plan: Plan) -> str | None:
     """Return the plan's message if an inexact rule has left it short of its target."""
-    table = plan.reliability
+    table = columns_of(plan, "reliability")
     short = 1 - table["achieved"] - table["error"] > 1.001 * (1 - table["target"]) + 1e-9
     return plan.message if short.any() else None

@@ -10,6 +10,7 @@ from jaxcap.report._grids import (
     DUST,
     cells,
     costs_grid,
+    dust_of,
     keyed_grid,
     kind_name,
     plant_labels,
@@ -122,7 +123,7 @@ def _revenues(caption: str, plan: Plan, table: "pd.DataFrame", labels: list[str]
         "Cost": table["cost"],
         "Profit": profit,
     }
-    columns = scaled(sums, money, DUST * plan.yearly["yearly_cost"].abs().max())
+    columns = scaled(sums, money, dust_of(plan))
     per_kw = (profit / table["capacity_mw"] / 1e3).round(2)
     columns[with_unit("Profit", money, "kW")] = cells(per_kw)
     return keyed_grid(caption, plan.case, table, labels, columns)

@@ -5,9 +5,9 @@ import numpy as np
 from jaxcap.planning import Plan
 from jaxcap.report._figures import duration_curves, stacked_bars
 from jaxcap.report._grids import (
-    DUST,
     SHORTAGES_KEY,
     cells,
+    dust_of,
     keyed_grid,
     rounded,
     scaled,
@@ -52,7 +52,7 @@ def lines_grid(plan: Plan, brief: bool = False) -> Grid:
         columns["Hours full"] = cells(table["full_hours"].round())
     sums = {"Congestion rent": table["congestion_rent"]}
     sums |= {} if brief else {"Cost": table["cost"]}
-    columns |= scaled(sums, money, DUST * plan.yearly["yearly_cost"].abs().max())
+    columns |= scaled(sums, money, dust_of(plan))
     return keyed_grid("A year of each line", plan.case, table, ["line", "from", "to"], columns)
 
 

@@ -81,6 +81,10 @@ class Shape(NamedTuple):
         return slice(self.linear, self.linear + self.blocks)
 
     @property
+    def rules(self) -> tuple[Rule, ...]:
+        return tuple(group.rule for group in self.groups)
+
+    @property
     def sampled(self) -> bool:
         return any(group.rule.sampled for group in self.groups)
 

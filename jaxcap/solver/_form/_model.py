@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcap.normal import ndtri, pdf
+from jaxcap.normal import Rule, ndtri, pdf
 from jaxcap.solver._arrays import Array
 from jaxcap.solver._form._layout import Group, Layout, Shape
 from jaxcap.solver._form._standard import StandardForm
@@ -57,11 +57,15 @@ def limits(shape: Shape, form: StandardForm, margins: jax.Array) -> list[jax.Arr
     return [by_block(shape, group, upper) for group in shape.groups]
 
 
-def prepare(shape: Shape, form: StandardForm, x: jax.Array) -> tuple[Any, ...]:
-    """Fix each rule's order of variables at x, so that Newton sees a smooth function near it."""
-    uppers = limits(shape, form, x[shape.original :])
-    groups = zip(shape.groups, uppers, form.corr, strict=True)
-    return tuple(jax.vmap(group.rule.prepare)(upper, corr) for group, upper, corr in groups)
+def prepare(shape: Shape, form: StandardForm, x: jax.Array, k: int) -> Any:
+    """Fix the choices of group k's rule at x, so that Newton sees a smooth function near it."""
+    upper = limits(shape, form, x[shape.original :])[k]
+    return _prepared(shape.groups[k].rule, upper, form.corr[k])
+
+
+@functools.partial(jax.jit, static_argnums=0)  # one trace serves its shapes and its work
+def _prepared(rule: Rule, upper: jax.Array, corr: jax.Array) -> Any:
+    return jax.vmap(rule.prepare)(upper, corr)
 
 
 def _index_model(

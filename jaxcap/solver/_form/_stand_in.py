@@ -31,10 +31,10 @@ class Sampling(NamedTuple):
 
 
 def has_stand_ins(shape: Shape) -> bool:
-    return any(map(_is_costly, shape.groups))
+    return any(map(is_costly, shape.groups))
 
 
-def _is_costly(group: Group) -> bool:
+def is_costly(group: Group) -> bool:
     return group.rule.sampled and group.size >= _LEAST_SIZE
 
 
@@ -45,7 +45,7 @@ def stand_ins(
     models, drift, first = {}, last.drift, 0
     for k, group in enumerate(shape.groups):
         s = dx[group.margins].reshape(-1, group.size)
-        if _is_costly(group):
+        if is_costly(group):
             slopes = -old.jacobian[first : first + s.size].reshape(s.shape)
             change = (old.hessians[k] * s[:, None, :]).sum(axis=2)
             index = old.beta[group.blocks] + ((slopes - change / 2) * s).sum(axis=1)

@@ -1,6 +1,11 @@
-"""The compiled loop: Newton steps until a verdict, then its verification, until a status stands."""
+"""The compiled loop: Newton steps until a verdict, then its verification, until a status stands.
+
+`advance` is the whole loop. The host runs its parts as programs of their own, which compile side
+by side.
+"""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -10,7 +15,7 @@ from jax import lax
 from jaxcap.solver._form._attempt import Attempt, Subproblem
 from jaxcap.solver._form._layout import Layout
 from jaxcap.solver._form._model import blank_model, prepare
-from jaxcap.solver._form._stand_in import Sampling, has_stand_ins
+from jaxcap.solver._form._stand_in import Sampling, has_stand_ins, is_costly
 from jaxcap.solver._form._standard import ProblemData, standardise
 from jaxcap.solver._form._units import find_units
 from jaxcap.solver._linalg._kernels import only_if
@@ -23,7 +28,7 @@ from jaxcap.solver._method._residuals import Residuals, Sizes, conditions
 from jaxcap.solver._method._state import Iterate, Progress, Proximal, Setup, State, Termination
 from jaxcap.solver._method._step import leave_rough, step
 from jaxcap.solver._method._trust import FIRST_RADIUS
-from jaxcap.solver._method._verify import verify
+from jaxcap.solver._method._verify import Check, check_of, true_risk, verify
 from jaxcap.solver._status import Code
 
 
@@ -47,6 +52,7 @@ def start(
     state = State(
         iterate=Iterate(point, blank_model(layout, form), residual, blocks),
         stale=jnp.array(True),
+        unordered=jnp.array(shape.sampled),
         sampling=Sampling(
             has_stand_ins(shape) & (finding.attempt == Attempt.FIRST) & (share == 1), zero
         ),
@@ -61,35 +67,78 @@ def start(
         verdict=count + Code.RUNNING,
         status=count + jnp.where(crossed, Code.INFEASIBLE, finding.status),
         checks=count,
-        prepared=prepare(shape, form, point.x),
         anchor=blocks + jnp.nan,
         risk=blocks + jnp.nan,
         risk_error=blocks,
     )
     primal, dual, _, _ = conditions(layout, form, state.iterate.model, cold, 0.0, subproblem.weight)
     offset = jnp.concatenate([dual, primal.at[shape.linear :].set(0.0)]) / barrier
-    return _firm((Setup(form, units, subproblem, cold, offset, enlargement), state))
+    prepared = tuple(
+        None if rule.sampled else prepare(shape, form, point.x, k)
+        for k, rule in enumerate(shape.rules)
+    )
+    return _firm((Setup(form, units, subproblem, cold, offset, enlargement, prepared), state))
 
 
-def advance(layout: Layout, setup: Setup, stop: Termination, state: State) -> State:
-    """Run until there is a status, or until the step count reaches `stop.pause_at`."""
+def reordered(layout: Layout, setup: Setup, state: State) -> tuple[Any, ...]:
+    """Return `Setup.prepared`, with the sampled rules ordered at the present point."""
+
+    def ordered(k: int) -> Any:
+        def choose(_: Any = None) -> Any:
+            return prepare(layout.shape, setup.form, state.iterate.point.x, k)
+
+        if not is_costly(layout.shape.groups[k]):
+            return choose()
+        return only_if(~state.sampling.rough, choose, _zeros(choose))
+
+    pairs = enumerate(zip(layout.shape.rules, setup.prepared, strict=True))
+    return _firm(tuple(ordered(k) if rule.sampled else old for k, (rule, old) in pairs))
+
+
+def take_steps(
+    layout: Layout, setup: Setup, stop: Termination, state: State
+) -> tuple[State, Check]:
+    """Step until there is a verdict, the rules need ordering, or the count reaches `pause_at`.
+
+    If they needed it before, `setup` has the new order.
+    """
     last = jnp.minimum(stop.pause_at, stop.max_iterations)
 
     def stepping(state: State) -> jax.Array:
-        return (state.verdict == Code.RUNNING) & (state.stale | (state.steps < last))
+        due = state.stale | (state.steps < last)
+        return (state.verdict == Code.RUNNING) & ~state.unordered & due
 
-    def unfinished(state: State) -> jax.Array:
-        return (state.status == Code.RUNNING) & (state.steps < stop.pause_at)
-
-    def one_round(state: State) -> State:
-        state = lax.while_loop(stepping, functools.partial(step, layout, setup, stop), state)
-        spent = (state.verdict == Code.RUNNING) & (state.steps >= stop.max_iterations)
-        state = state._replace(verdict=jnp.where(spent, Code.ITERATION_LIMIT, state.verdict))
-        check = functools.partial(verify, layout, setup, stop)
-        return only_if(state.verdict != Code.RUNNING, check, state)
-
+    state = state._replace(unordered=jnp.array(False))
     state = leave_rough(layout, state, state.steps >= stop.max_iterations)
-    return _firm(lax.while_loop(unfinished, one_round, state))
+    state = lax.while_loop(stepping, functools.partial(step, layout, setup, stop), state)
+    spent = (state.verdict == Code.RUNNING) & ~state.stale & (state.steps >= stop.max_iterations)
+    state = state._replace(verdict=jnp.where(spent, Code.ITERATION_LIMIT, state.verdict))
+    return _firm((state, check_of(layout, setup, state)))
+
+
+def advance(layout: Layout, setup: Setup, stop: Termination, state: State) -> State:
+    """Run until there is a status. `stop` must ask for no pause."""
+
+    def one_round(last: tuple[Any, State]) -> tuple[Any, State]:
+        prepared, state = last
+        if layout.shape.sampled:
+            prepared = only_if(state.unordered, lambda _: reordered(layout, setup, state), prepared)
+        state, check = take_steps(layout, setup._replace(prepared=prepared), stop, state)
+
+        def verified(state: State) -> State:
+            return verify(layout, setup, stop, state, *true_risk(layout.shape.rules, check))
+
+        return prepared, only_if(state.verdict != Code.RUNNING, verified, state)
+
+    first = setup.prepared
+    if layout.shape.sampled:
+        first = _zeros(lambda: reordered(layout, setup, state))
+    _, state = lax.while_loop(lambda c: c[1].status == Code.RUNNING, one_round, (first, state))
+    return _firm(state)
+
+
+def _zeros(function: Callable[[], Any]) -> Any:
+    return jax.tree.map(jnp.zeros_like, jax.eval_shape(function))
 
 
 def _firm(tree: Any) -> Any:

@@ -11,6 +11,9 @@ from jaxcap.solver._form._layout import Layout, Shape
 from jaxcap.solver._form._standard import StandardForm, inside, linear_excess
 from jaxcap.solver._form._units import NaturalUnits
 
+# How much of a cold start is mixed into a warm one: enough to let its active bounds change.
+WARM_BLEND = 0.003
+
 
 class PrimalDual(NamedTuple):
     """Slacks and multipliers are laid out like `StandardForm.has_slack`.

@@ -31,6 +31,7 @@ class Setup(NamedTuple):
     cold: PrimalDual  # the cold start
     offset: jax.Array  # its dual and primal residuals, for each unit of its barrier
     enlargement: jax.Array  # of that start
+    prepared: tuple[Any, ...]  # what each group's rule holds fixed; None until it has `reordered`
 
 
 class Iterate(NamedTuple):
@@ -71,6 +72,7 @@ class Progress(NamedTuple):
 class State(NamedTuple):
     iterate: Iterate
     stale: Array  # the point or the rules have changed since `iterate` was evaluated
+    unordered: Array  # the sampled rules must choose their order of variables before the next step
     sampling: Sampling
     best: Best
     radius: jax.Array
@@ -84,7 +86,6 @@ class State(NamedTuple):
     # Only `verify` changes the rest.
     status: jax.Array  # the Code that stands
     checks: jax.Array  # verifications so far
-    prepared: tuple[Any, ...]  # what each group's rule holds fixed until the next one
     anchor: jax.Array  # the true reliability index that the last one found; NaN if unknown
     risk: jax.Array  # the true 1 - F there
     risk_error: jax.Array

@@ -58,7 +58,7 @@ def _evaluate(layout: Layout, setup: Setup, state: State, move: Step) -> tuple[I
         anew = state.stale | (setup.subproblem.attempt != Attempt.FIRST)
         sampling = sampling._replace(drift=jnp.where(anew, jnp.inf, sampling.drift))
         *cheap, sampling = stand_ins(layout.shape, setup.form, old.model, point.x, dx, sampling)
-    model = evaluate(layout, setup.form, state.prepared, point.x, *cheap or ())
+    model = evaluate(layout, setup.form, setup.prepared, point.x, *cheap or ())
     model = quasi_newton(layout.shape, old.model, model, point.x, dx, restart=state.stale)
     shift = jnp.nan_to_num(jnp.clip(state.anchor - model.beta, -_LARGEST_SHIFT, _LARGEST_SHIFT))
     shift = jnp.where(state.stale, shift, old.shift)
@@ -124,5 +124,6 @@ def leave_rough(layout: Layout, state: State, wanted: jax.Array) -> State:
     return state._replace(
         sampling=state.sampling._replace(rough=state.sampling.rough & ~now),
         stale=state.stale | now,
+        unordered=state.unordered | now,
         verdict=jnp.where(now, Code.RUNNING, state.verdict),
     )

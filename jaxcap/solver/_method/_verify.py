@@ -1,11 +1,14 @@
 """Hold the loop's verdict against the accurate CDF, and either confirm it or send the loop on."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 
-from jaxcap.normal import ndtri, pdf
+from jaxcap.normal import Rule, ndtri, pdf
+from jaxcap.solver._arrays import Array
 from jaxcap.solver._form._layout import Layout
-from jaxcap.solver._form._model import LocalModel, limits, prepare
+from jaxcap.solver._form._model import LocalModel, limits
 from jaxcap.solver._form._standard import StandardForm
 from jaxcap.solver._linalg._kernels import TINY, add_at, take
 from jaxcap.solver._method._point import blend
@@ -15,7 +18,7 @@ from jaxcap.solver._status import Code
 # Two or three checks settle a solve; after this many the rule cannot be corrected.
 _MOST_CHECKS = 8
 # A sampled check aims at this error in the objective, within these errors in the risk.
-_OBJECTIVE_RTOL, _FINEST, _COARSEST = 4e-5, 1e-4, 2e-3
+_OBJECTIVE_RTOL, _FINEST, COARSEST = 4e-5, 1e-4, 2e-3
 # Beyond the error of the check, the risk may exceed the one asked for by this share, and the index
 # fall short by so many times the tolerance. A surplus is harmless, and may be this much larger.
 _RISK_SLACK, _TOL_SLACK, _SURPLUS = 1e-5, 10, 3
@@ -40,8 +43,17 @@ def checked_index(risk: jax.Array, error: jax.Array) -> tuple[jax.Array, jax.Arr
     return index, error / pdf(index)
 
 
-def _true_risk(layout: Layout, setup: Setup, state: State) -> tuple[jax.Array, jax.Array]:
-    """Integrate with new sample points. A final check takes its margins from T x itself."""
+class Check(NamedTuple):
+    """What the accurate rules are to integrate. It holds nothing else of a problem's size."""
+
+    uppers: tuple[Array, ...]  # for each group, (blocks, size)
+    corr: tuple[Array, ...]
+    rtol: Array
+    seed: Array
+
+
+def check_of(layout: Layout, setup: Setup, state: State) -> Check:
+    """Ask for new sample points. A final check takes its margins from T x itself."""
     shape, form, it, users = layout.shape, setup.form, state.iterate, ~setup.subproblem.diagnostic
     off = it.residual.primal[shape.margin_rows] / jnp.where(form.std > 0, form.std, 1.0)
     margins = it.point.x[shape.original :] - jnp.where(
@@ -53,11 +65,15 @@ def _true_risk(layout: Layout, setup: Setup, state: State) -> tuple[jax.Array, j
         _OBJECTIVE_RTOL * jnp.abs(it.residual.objective) / (leverage + TINY), _FINEST
     )
     solved = (state.verdict == Code.OPTIMAL) | (state.verdict == Code.REFINE)
-    rtol = jnp.where(solved & users, jnp.minimum(rtol, _COARSEST), _COARSEST)
-    found, uppers = [(jnp.zeros(0), jnp.zeros(0))], limits(shape, form, margins)
-    for group, upper, corr in zip(shape.groups, uppers, form.corr, strict=True):
-        check = jax.vmap(group.rule.check, in_axes=(0, 0, None, None))
-        found.append(check(upper, corr, rtol, state.checks + 1))
+    rtol = jnp.where(solved & users, jnp.minimum(rtol, COARSEST), COARSEST)
+    return Check(tuple(limits(shape, form, margins)), form.corr, rtol, state.checks + 1)
+
+
+def true_risk(rules: tuple[Rule, ...], check: Check) -> tuple[jax.Array, jax.Array]:
+    """Return each block's 1 - F and a bound on its error."""
+    found = [(jnp.zeros(0), jnp.zeros(0))]
+    for rule, upper, corr in zip(rules, check.uppers, check.corr, strict=True):
+        found.append(jax.vmap(rule.check, (0, 0, None, None))(upper, corr, check.rtol, check.seed))
     risk, error = (jnp.concatenate(column) for column in zip(*found, strict=True))
     return risk, error
 
@@ -69,13 +85,14 @@ def _index_change(layout: Layout, model: LocalModel, dx: jax.Array) -> jax.Array
     return -add_at(jnp.zeros(shape.rows), layout.rows[curved], falls)[shape.chance_rows]
 
 
-def verify(layout: Layout, setup: Setup, stop: Termination, state: State) -> State:
+def verify(
+    layout: Layout, setup: Setup, stop: Termination, state: State, risk: Array, error: Array
+) -> State:
     """Let the verdict stand, or recalibrate the rules and send the loop on.
 
     An optimum is missed if a block is less reliable than asked for, or pays for more.
     """
     shape, (form, units, subproblem, cold, *_), it = layout.shape, setup, state.iterate
-    risk, error = _true_risk(layout, setup, state)
     index, noise = checked_index(risk, error)
     allowed = noise + _TOL_SLACK * stop.tol + _RISK_SLACK / (1 + jnp.abs(index))
     held = enforced(layout, form) & form.limited[shape.chance_rows]
@@ -95,7 +112,6 @@ def verify(layout: Layout, setup: Setup, stop: Termination, state: State) -> Sta
     # Aiming half an error high leaves the next check unlikely to find a shortfall.
     loosened = index + _index_change(layout, it.model, point.x - it.point.x)
     anchor = jnp.where(held, loosened - noise / 2, jnp.nan)
-    prepared = prepare(shape, form, point.x) if shape.sampled else state.prepared
     state = state._replace(iterate=it._replace(point=point), stale=again, checks=state.checks + 1)
-    state = state._replace(prepared=prepared, anchor=anchor, risk=risk, risk_error=error)
-    return state._replace(verdict=status, status=status)
+    state = state._replace(anchor=anchor, risk=risk, risk_error=error)
+    return state._replace(unordered=again & shape.sampled, verdict=status, status=status)

@@ -5,6 +5,7 @@ from itertools import pairwise
 import jax
 import numpy as np
 
+from jaxcap._compiled import Haste
 from jaxcap.studies._adequacy._chronicle import Chronicle
 from jaxcap.studies._adequacy._dispatch import HALVINGS
 from jaxcap.studies._adequacy._failures import Chains, chains_for
@@ -90,9 +91,8 @@ class Run:
                 error_scale=days.error_scale[padded],
                 shares=chronicle.shares(padded),
             )
-            samples, *sums = run_stretch(
-                key, number, samples, stretch, self._setting, chronicle.failing_tracks
-            )
+            given = key, number, samples, stretch, self._setting, chronicle.failing_tracks
+            samples, *sums = run_stretch(*given, haste=Haste.NEVER)
             by_day[part] += np.asarray(sums[0])[: len(part)]
             by_step[part] += np.asarray(sums[1])[: len(part)]
         return np.asarray(samples.totals) / days.years

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcap._compiled import StoredJit
 from jaxcap.studies._adequacy._dispatch import StepLimits, dispatch, dispatch_regions
 from jaxcap.studies._adequacy._failures import Chains, draw_outages
 from jaxcap.studies._adequacy._flows import Corridors, share
@@ -55,7 +56,7 @@ class _Loop(NamedTuple):
     by_step: jax.Array  # (L, 2, T) hours and MWh short, over all samples
 
 
-@functools.partial(jax.jit, static_argnames="tracks")
+@functools.partial(StoredJit, static_argnums=(5,))
 def run_stretch(
     seed: jax.Array,
     number: int,

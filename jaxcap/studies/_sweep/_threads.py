@@ -11,11 +11,12 @@ from typing import Any, TypeVar
 import jax
 
 from jaxcap._machine import memory_bytes
-from jaxcap.solver import Problem, Solution, Status, solve
+from jaxcap.solver import solve_series
 from jaxcap.studies._sweep._design import BASELINE
 from jaxcap.studies._sweep._job import Job, Record, Run, Solving
 
-SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
+# From so many points, a sweep that is run a few times repays the best compilation.
+_MANY_POINTS = 500
 
 _Result = TypeVar("_Result")
 
@@ -25,7 +26,8 @@ _compiled: set[Any] = set()
 
 def solve_in_threads(job: Job, runs: Iterable[Run], device: Any) -> Solving:
     """Yield the records of each run as it ends. A slow point holds up one thread."""
-    count = max(min(_cores(), memory_bytes() // 2 // job.bytes_per_point()), 1)
+    # One more than the cores, so that none is idle while a thread waits for Python's lock.
+    count = max(min(_cores() + 1, memory_bytes() // 2 // job.bytes_per_point()), 1)
     runs, stop, pool = iter(runs), threading.Event(), ThreadPoolExecutor(count)
     running: set[Future[list[Record]]] = set()
     try:
@@ -42,31 +44,21 @@ def solve_in_threads(job: Job, runs: Iterable[Run], device: Any) -> Solving:
 
 
 def solve_run(job: Job, run: Run, device: Any, stop: threading.Event | None = None) -> list[Record]:
-    records, last = [], None
     # Naming the device that is the default anyway would compile a plan's code a second time.
     with jax.default_device(None if device == jax.local_devices()[0] else device):
         if job.design.in_rounds:
             return [
                 _first_alone((id(job), p.target == BASELINE), partial(job.planned, p)) for p in run
             ]
-        for point, model in zip(run, job.models(run), strict=True):
+        models, rule, records = list(job.models(run)), job.design.case.rule, []
+        problems, many = [model.problem for model in models], job.design.size >= _MANY_POINTS
+        series = solve_series(problems, rule=rule, max_iterations=job.max_iterations, many=many)
+        pattern = jax.tree.structure(problems[0]), rule, many
+        for point, model in zip(run, models, strict=True):
             if stop is not None and stop.is_set():
                 break
-            solution = _solve(job, model.problem, last)
-            if last is not None and solution.status not in SETTLED:
-                solution = _solve(job, model.problem, None)  # never worse than a single solve
-            last = solution if solution.success else None
-            records.append(job.record(point, model, solution))
+            records.append(job.record(point, model, _first_alone(pattern, series.__next__)))
     return records
-
-
-def _solve(job: Job, problem: Problem, last: Solution | None) -> Solution:
-    rule = job.design.case.rule
-
-    def solved() -> Solution:
-        return solve(problem, rule=rule, max_iterations=job.max_iterations, warm_start=last)
-
-    return solved() if last else _first_alone((jax.tree.structure(problem), rule), solved)
 
 
 def _first_alone(pattern: Any, work: Callable[[], _Result]) -> _Result:

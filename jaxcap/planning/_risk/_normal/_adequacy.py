@@ -1,6 +1,5 @@
 """The true risk of a supply under normal errors."""
 
-import copy
 from functools import cache, cached_property
 from itertools import pairwise
 
@@ -13,7 +12,7 @@ from jaxcap.planning._risk._normal._curve import RiskCurve, exceedances
 from jaxcap.planning._risk._normal._fleet import capacity_credits, limited_plants, rescheduled
 from jaxcap.planning._risk._outages import SHORTFALL, TAIL
 from jaxcap.planning._risk._targets import Measure
-from jaxcap.solver import ChanceConstraint, Problem, Solution, solve_padded
+from jaxcap.solver import Problem, Solution, risks_at
 
 _CERTAIN = 1e6  # standard deviations
 
@@ -58,9 +57,12 @@ class NormalAdequacy(Adequacy):
             return risk, risk * [curve.relative_error for curve in curves]
         known = case.constrained & (self._problem is not None)
         (risk, error), margin = np.zeros((2, len(known))), self._standard_margin(self.spare_mw)
-        if self._problem is not None:
-            found = self.solution or self._evaluated(self._problem)
-            risk[known], error[known] = found.risk, found.reliability_error
+        if self._problem is not None and self.solution is not None:
+            risk[known], error[known] = self.solution.risk, self.solution.reliability_error
+        elif self._problem is not None:
+            met = self.spare_mw + (self.std_mw == 0) * MET_WITHIN * self.peak_mw
+            margins = [met[case.calendar.slots(block)] for block in np.flatnonzero(known).tolist()]
+            risk[known], error[known] = risks_at(self._problem, margins, case.rule)
         blocks = np.flatnonzero(~known).tolist()
         risk[blocks], error[blocks] = exceedances(
             [margin[case.calendar.slots(block)] for block in blocks],
@@ -75,22 +77,6 @@ class NormalAdequacy(Adequacy):
     @cached_property
     def unserved_mwh(self) -> np.ndarray:
         return np.where(self.zone_risk > 0, self.zones("mwh").losses()[:, 0], 0.0)
-
-    def _evaluated(self, problem: Problem) -> Solution:
-        """Have the solver's code judge this supply, which spares compiling the CDF again."""
-        case, fixed = self.case, copy.copy(problem)
-        met = self.spare_mw + (self.std_mw == 0) * MET_WITHIN * self.peak_mw
-        fixed.chance = tuple(
-            ChanceConstraint(
-                c.T * 0.0,
-                -met[case.calendar.slots(b)],
-                c.cov,
-                c.alpha,
-                risk_variable=c.risk_variable,
-            )
-            for b, c in zip(np.flatnonzero(case.constrained).tolist(), problem.chance, strict=True)
-        )
-        return solve_padded(fixed, rule=case.rule, max_iterations=0)
 
     def faced_by(
         self, region: int, block: int, workable_mw: np.ndarray

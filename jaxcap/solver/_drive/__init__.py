@@ -1,0 +1,1 @@
+"""The ways to run the loop: in stretches from the host, or whole inside JAX."""
