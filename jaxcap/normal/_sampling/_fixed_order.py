@@ -13,8 +13,8 @@ from jaxcap.normal._kernels import ranks
 from jaxcap.normal._sampling._adaptive import first_exceedance
 from jaxcap.normal._sampling._cholesky import Cholesky, factorise
 from jaxcap.normal._sampling._faces import face, face_integral
-from jaxcap.normal._sampling._genz import orthant_mean
-from jaxcap.normal._sampling._points import keys
+from jaxcap.normal._sampling._genz import orthant_gradient, orthant_mean
+from jaxcap.normal._sampling._points import keys, sobol
 from jaxcap.normal._special._bivariate import inverse_std
 from jaxcap.normal._special._univariate import HUGE, pdf
 
@@ -90,7 +90,7 @@ def fixed_order_expansion(fixed: Orderings, upper: Array) -> Expansion:
 
     def row(t: Array, factor: Cholesky) -> tuple[Array, Array]:
         def integrate(given: Box, key: Array) -> tuple[Array, Array]:
-            return jax.value_and_grad(orthant_mean, 1)(factor, given.upper, key, _POINTS, size - 1)
+            return orthant_gradient(factor, given.upper, sobol(key, _POINTS, 0, size)[0], size - 1)
 
         return face_integral(integrate, box, t, upper[t])
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcap.normal._box import Box
@@ -11,7 +12,7 @@ from jaxcap.normal._kernels import entry, permuted, put, stored
 from jaxcap.normal._sampling._cholesky import Cholesky
 from jaxcap.normal._sampling._points import sobol
 from jaxcap.normal._special._truncated import truncate
-from jaxcap.normal._special._univariate import HUGE, cdf, pdf, quantile
+from jaxcap.normal._special._univariate import HUGE, TAIL_END, TINY, cdf, pdf, quantile
 
 MAX_EXPONENT = 100.0  # beyond it `orthant_weights`, which takes no logs, may under- or overflow
 
@@ -26,8 +27,11 @@ def _draw_below(limit: Array, u: Array) -> tuple[Array, Array]:
 def _draw_below_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[tuple, tuple]:
     limit, u = primals
     mass, z = _draw_below(limit, u)
-    slope = u * jnp.exp((z - limit) * (z + limit) / 2)
-    return (mass, z), (pdf(limit) * tangents[0], slope * tangents[0])
+    return (mass, z), (pdf(limit) * tangents[0], _draw_slope(limit, z, u) * tangents[0])
+
+
+def _draw_slope(limit: Array, z: Array, u: Array) -> Array:
+    return u * jnp.exp((z - limit) * (z + limit) / 2)
 
 
 def last_column(box: Box, factor: Cholesky, steps: Array) -> tuple[Array, Array]:
@@ -46,15 +50,41 @@ def orthant_weights(
     limits = permuted(upper, factor.order) / factor.scale
     if tilt is not None:
         limits -= tilt + factor.rows @ tilt
+    z, weights = _draw_in_turn(factor.rows, limits, u, steps)
+    return weights if tilt is None else weights * jnp.exp(-tilt @ z - tilt @ tilt / 2)
 
+
+def _draw_in_turn(rows: Array, limits: Array, u: Array, steps: Array | int) -> tuple[Array, Array]:
     def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         z, weight = state
-        mass, drawn = _draw_below(limits[i] - factor.rows[i] @ z, u[i])
-        return lax.dynamic_update_index_in_dim(z, drawn, i, 0), weight * mass
+        mass, drawn = _draw_below(entry(limits, i) - entry(rows, i) @ z, entry(u, i))
+        return put(z, i, drawn), weight * mass
 
-    z = jnp.zeros((len(upper), u.shape[1]))
-    z, weights = lax.fori_loop(0, steps, step, (z, jnp.ones_like(u[0])))
-    return weights if tilt is None else weights * jnp.exp(-tilt @ z - tilt @ tilt / 2)
+    start = jnp.zeros((len(limits), u.shape[1])), jnp.ones_like(u[0])
+    z, weights = lax.fori_loop(0, steps, step, start)
+    return z, weights
+
+
+def orthant_gradient(factor: Cholesky, upper: Array, u: Array, steps: int) -> tuple[Array, Array]:
+    """Return the mean of `orthant_weights`, and its gradient in the limits.
+
+    This is the reverse pass written out. JAX's own adds an outer product to all of z's cotangent at
+    each step, and takes four times as long as reading one column of the factor does.
+    """
+    limits = permuted(upper, factor.order) / factor.scale
+    z, weights = _draw_in_turn(factor.rows, limits, u, steps)
+    drawn = (np.arange(len(upper)) < steps)[:, None]
+    limit = jnp.where(drawn, limits[:, None] - factor.rows @ z, TAIL_END)
+    own = stored(pdf(limit) * (weights / jnp.maximum(cdf(limit), TINY)))
+    slopes, columns = stored(_draw_slope(limit, z, u)), factor.rows.T
+
+    def step(k: Array, effects: Array) -> Array:
+        i = steps - 1 - k
+        return put(effects, i, entry(own, i) - entry(slopes, i) * (entry(columns, i) @ effects))
+
+    effects = lax.fori_loop(0, steps, step, jnp.zeros_like(z)).mean(1) / factor.scale
+    places = factor.order == np.arange(len(upper))[:, None]
+    return weights.mean(), jnp.where(places & drawn.T, effects, 0.0).sum(1)
 
 
 def orthant_mean(

@@ -28,6 +28,7 @@ _SHARPEST = 30.0
 class Sampling(NamedTuple):
     rough: Array  # whether the soft minimum stands in
     drift: Array  # the moves since the last sample
+    well_ordered: Array  # whether the rules chose their order near the optimum
 
 
 def has_stand_ins(shape: Shape) -> bool:
@@ -55,7 +56,7 @@ def stand_ins(
             drift += jnp.abs(margin_moves(group, old, x, dx)).max()
         first += s.size + len(s) * group.shares_risk
     used = last.rough | (drift <= _MOST_DRIFT)
-    return models, used, Sampling(last.rough, jnp.where(used, drift, 0.0))
+    return models, used, last._replace(drift=jnp.where(used, drift, 0.0))
 
 
 def _soft_minimum(shape: Shape, form: StandardForm, k: int, x: jax.Array) -> IndexModel:

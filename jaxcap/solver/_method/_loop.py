@@ -54,7 +54,9 @@ def start(
         stale=jnp.array(True),
         unordered=jnp.array(shape.sampled),
         sampling=Sampling(
-            has_stand_ins(shape) & (finding.attempt == Attempt.FIRST) & (share == 1), zero
+            has_stand_ins(shape) & (finding.attempt == Attempt.FIRST) & (share == 1),
+            zero + jnp.inf,
+            jnp.array(False),
         ),
         least_barrier=barrier,
         length=zero + 1,

@@ -55,7 +55,7 @@ def _evaluate(layout: Layout, setup: Setup, state: State, move: Step) -> tuple[I
     dx, sampling, cheap = point.x - old.point.x, state.sampling, None
     if has_stand_ins(layout.shape):
         # A proof rests on the rule's own tangents, so only the first attempt may do without them.
-        anew = state.stale | (setup.subproblem.attempt != Attempt.FIRST)
+        anew = setup.subproblem.attempt != Attempt.FIRST
         sampling = sampling._replace(drift=jnp.where(anew, jnp.inf, sampling.drift))
         *cheap, sampling = stand_ins(layout.shape, setup.form, old.model, point.x, dx, sampling)
     model = evaluate(layout, setup.form, setup.prepared, point.x, *cheap or ())
@@ -120,9 +120,10 @@ def leave_rough(layout: Layout, state: State, wanted: jax.Array) -> State:
     """Go from the soft minimum over to the sampled rule. No verdict on the former stands."""
     if not has_stand_ins(layout.shape):
         return state
-    now = state.sampling.rough & wanted
+    rough, drift, well_ordered = state.sampling
+    now = rough & wanted
     return state._replace(
-        sampling=state.sampling._replace(rough=state.sampling.rough & ~now),
+        sampling=Sampling(rough & ~now, jnp.where(now, jnp.inf, drift), well_ordered | now),
         stale=state.stale | now,
         unordered=state.unordered | now,
         verdict=jnp.where(now, Code.RUNNING, state.verdict),

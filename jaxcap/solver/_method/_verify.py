@@ -114,4 +114,6 @@ def verify(
     anchor = jnp.where(held, loosened - noise / 2, jnp.nan)
     state = state._replace(iterate=it._replace(point=point), stale=again, checks=state.checks + 1)
     state = state._replace(anchor=anchor, risk=risk, risk_error=error)
-    return state._replace(unordered=again & shape.sampled, verdict=status, status=status)
+    anew = again & shape.sampled & (missed | ~state.sampling.well_ordered)
+    sampling = state.sampling._replace(drift=jnp.where(anew, jnp.inf, state.sampling.drift))
+    return state._replace(unordered=anew, sampling=sampling, verdict=status, status=status)
