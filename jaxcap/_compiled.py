@@ -130,7 +130,7 @@ class StoredJit:
         code = _Code(Future(), made, None, [])
 
         def flat(*leaves: Any) -> list[Any]:
-            arrays = iter(taken.unflatten(leaves))
+            arrays = iter(jax.tree.unflatten(taken, leaves))
             given = (a if k in self._static else next(arrays) for k, a in enumerate(arguments))
             results, code.tree = jax.tree.flatten(self._function(*given))
             return results

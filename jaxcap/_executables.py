@@ -101,7 +101,8 @@ def reading_ahead(topic: str) -> Iterator[None]:
                 future.set_result(_read(path))
 
     _ahead.update(wanted)
-    _used.append(used := {})
+    used: dict[Path, None] = {}
+    _used.append(used)
     threading.Thread(target=read_all, name="jaxcap loader").start()
     try:
         yield

@@ -202,12 +202,29 @@ def test_compiled_code_is_kept_in_private_and_ctrl_c_exits_cleanly(tmp_path, roo
     assert any(cache.iterdir())
 
 
+def test_a_second_solve_compiles_nothing_and_loads_no_pandas(tmp_path, root):
+    code = """
+import sys, jax
+from jaxcap.cli import main
+compiled = []
+jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: compiled.append(name))
+try: main()
+finally: print(any("backend_compile" in name for name in compiled), "pandas" in sys.modules)"""
+    command = "-c", code, "solve", write(tmp_path / "case", RICH)
+    first, second = (start(root, *command).communicate()[0].splitlines() for _ in "ab")
+    assert first[0].endswith("optimal")
+    assert first[:8] == second[:8]
+    assert second[-1] == "False False"
+
+
 def test_a_cache_entry_that_was_cut_short_is_replaced(tmp_path, root):
     code = "import jax; from jaxcap.cli._cache import use_cache; use_cache(); jax.jit(abs)(-1.0)"
-    start(root, "-c", code, JAXCAP_CACHE_DIR=tmp_path).communicate()
+    # With more than one device, the commands rely on JAX's own cache.
+    variables = {"JAXCAP_CACHE_DIR": tmp_path, "JAX_NUM_CPU_DEVICES": 2}
+    start(root, "-c", code, **variables).communicate()
     (entry,) = tmp_path.iterdir()
     entry.write_bytes(b"cut short")
-    assert start(root, "-c", code, JAXCAP_CACHE_DIR=tmp_path).communicate() == ("", "")
+    assert start(root, "-c", code, **variables).communicate() == ("", "")
     assert entry.read_bytes() != b"cut short"
 
 

@@ -15,6 +15,8 @@ from jaxcap.normal._box import Box, Expansion
 from jaxcap.normal._quadrature._base import QuadratureRule
 from jaxcap.normal._quadrature._drezner import drezner_expansion, half_range_rules
 from jaxcap.normal._sampling._adaptive import first_exceedance
+from jaxcap.normal._sampling._cholesky import factorise
+from jaxcap.normal._sampling._genz import orthant_gradient, orthant_weights
 from tests.normal import exact
 
 UPPER = np.array([1.4, 0.9, 0.8, 1.1])
@@ -185,3 +187,13 @@ def test_williams_yamauchi_is_the_printed_product_and_owns_up_to_its_error():
     found = mvn_estimate(UPPER - 1, np.eye(4), rule="williams-yamauchi")
     assert found.value == pytest.approx(np.prod(0.5 + root / 2), rel=1e-13)
     assert found.error == pytest.approx(abs(found.value - special.ndtr(UPPER - 1).prod()), rel=1e-6)
+
+
+@pytest.mark.parametrize("steps", [5, 6])
+def test_the_written_out_reverse_pass_is_that_of_autodiff(steps):
+    upper, corr = jax.numpy.array([0.3, -1.0, 2.5, 1e100, 1.2, 0.0]), 0.4 + 0.6 * np.eye(6)
+    factor = factorise(Box(np.full(6, -1e100), upper, corr), 6)
+    u = np.random.default_rng(0).uniform(size=(6, 16))
+    expected = jax.value_and_grad(lambda a: orthant_weights(factor, a, u, steps).mean())(upper)
+    for found, wanted in zip(orthant_gradient(factor, upper, u, steps), expected, strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-12, atol=1e-300)

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import jax
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 import scipy
 
-from jaxcap import _compiled, _store
+from jaxcap import _compiled, _executables, _store
 from jaxcap._compiled import Haste
 from jaxcap.cli._cache import use_cache
 
@@ -29,7 +30,7 @@ def store(tmp_path):
     yield tmp_path
     for name, value in before.items():
         jax.config.update(name, value)
-    _compiled._setting.cache_clear()
+    _executables.setting.cache_clear()
 
 
 def is_compiled(x=X, haste=Haste.NEVER):
@@ -40,7 +41,7 @@ def is_compiled(x=X, haste=Haste.NEVER):
         traced.append(x)
         return 2 * x
 
-    _compiled._setting.cache_clear()
+    _executables.setting.cache_clear()
     np.testing.assert_array_equal(_compiled.StoredJit(double)(x, haste=haste), 2 * x)
     return bool(traced)
 
@@ -73,7 +74,7 @@ def test_an_option_of_jax_compiles_anew_unless_it_changes_no_code(store):
 
 
 def test_code_that_cannot_be_stored_still_runs_and_leaves_nothing(store, monkeypatch):
-    monkeypatch.setattr(_compiled.serialize_executable, "serialize", refuse)
+    monkeypatch.setattr(_executables.serialize_executable, "serialize", refuse)
     assert is_compiled()
     assert not any(store.glob("jaxcap-*"))
 
@@ -83,8 +84,44 @@ def test_an_entry_that_cannot_be_loaded_is_replaced(store, monkeypatch):
     (entry,) = store.glob("jaxcap-*")
     entry.write_bytes(entry.read_bytes()[:-1])
     assert [is_compiled(), is_compiled()] == [True, False]
-    monkeypatch.setattr(_compiled.serialize_executable, "deserialize_and_load", refuse)
+    monkeypatch.setattr(_executables.serialize_executable, "deserialize_and_load", refuse)
     assert is_compiled()
+
+
+def test_code_that_ran_under_a_topic_is_loaded_ahead_the_next_time(store, monkeypatch):
+    readers, read = [], _executables._read
+
+    def spy(path):
+        readers.append(threading.current_thread().name)
+        return read(path)
+
+    def run(topic, x=X):
+        readers.clear()
+        with _executables.reading_ahead(topic):
+            compiled = is_compiled(x)
+        for thread in threading.enumerate():
+            if thread.name == "jaxcap loader":
+                thread.join()
+        return compiled, readers.count("jaxcap loader")
+
+    monkeypatch.setattr(_executables, "_read", spy)
+    assert [run("a"), run("a"), run("b"), run("b")] == [
+        (True, 0),
+        (False, 1),
+        (False, 0),
+        (False, 1),
+    ]
+    # A wrong guess is never run, and is not made again.
+    assert run("a", X[:2])[0]
+    assert run("a", X[:2]) == (False, 1)
+    assert readers == ["jaxcap loader"]
+    for entry in store.glob("jaxcap-double-*"):
+        entry.write_bytes(b"cut short")
+    assert run("b") == (True, 1)
+    # Code of another version could crash the process as it loads.
+    monkeypatch.setattr(jax, "__version__", "99.0")
+    _executables.setting.cache_clear()
+    assert run("b") == (True, 0)
 
 
 def test_quick_code_serves_until_it_has_cost_what_optimising_does(store, monkeypatch):

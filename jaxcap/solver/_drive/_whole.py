@@ -71,8 +71,10 @@ class _Series(NamedTuple):
 
 
 @jax.jit
-def _answer(layout: Layout, data: ProblemData, *options: Any) -> Answer:
-    return read_answer(layout, data, *_attempts(layout, data, *options, trusted=True))
+def _answer(
+    layout: Layout, data: ProblemData, stop: Termination, warm: PrimalDual, share: Any
+) -> Answer:
+    return read_answer(layout, data, *_attempts(layout, data, stop, warm, share, trusted=True))
 
 
 @StoredJit
@@ -107,8 +109,8 @@ def run_series(
     warm: Any = PrimalDual.zero(layout.shape), np.float64(1.0)
     for first in range(0, len(given), width):
         count = len(chunk := given[first : first + width])
-        stack = jax.tree.map(lambda *a: np.array(a), *chunk, *chunk[-1:] * (width - count))
+        stack = jax.tree.map(lambda *a: np.array(a), *chunk, *[chunk[-1]] * (width - count))
         done = series(layout, stack, np.int64(count), stop, *warm, haste=haste, kind=layout.kind)
         leaves, tree = jax.tree.flatten(jax.device_get(done.answers))
         warm = done.warm, done.share
-        yield from (on_host(tree.unflatten(a[k] for a in leaves)) for k in range(count))
+        yield from (on_host(jax.tree.unflatten(tree, [a[k] for a in leaves])) for k in range(count))

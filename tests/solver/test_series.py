@@ -1,0 +1,48 @@
+"""Problems solved one from another, and risks found without a solve."""
+
+import numpy as np
+import pytest
+from scipy.special import ndtr, ndtri
+
+import jaxcap
+from jaxcap.solver import _solve, risks_at, solve_series
+
+
+def one_demand(level, cap=1e3):
+    """x must cover N(100, 10**2) and costs 3, so the optimum is 3 * (100 + 10 * ndtri(level))."""
+    chance = jaxcap.ChanceConstraint([[1.0]], [100], [[100]], level)
+    return jaxcap.Problem([3], bounds=(0, cap), chance=[chance])
+
+
+@pytest.mark.parametrize("whole", [True, False], ids=["compiled whole", "from the host"])
+def test_a_series_goes_on_past_infeasible_problems_and_past_one_call(whole, monkeypatch):
+    if not whole:
+        monkeypatch.setattr(_solve, "QUICK_STEP", 0)
+    levels = np.linspace(0.6, 0.999, 40)
+    capped = np.isin(np.arange(40), [0, 7, 8, 31])
+    problems = [one_demand(*pair) for pair in zip(levels, np.where(capped, 101, 1e3), strict=True)]
+    found = list(solve_series(problems, rule=None, max_iterations=200, many=False))
+    assert [s.status for s in found] == list(np.where(capped, "infeasible", "optimal"))
+    expected = np.where(capped, np.inf, 3 * (100 + 10 * ndtri(levels)))
+    assert [s.objective for s in found] == pytest.approx(expected, rel=1e-7)
+    assert found[20].iterations < jaxcap.solve(problems[20]).iterations
+
+
+def test_a_series_that_runs_out_of_steps_ends_as_single_solves_do():
+    problems = [one_demand(0.9), one_demand(0.99)]
+    found = list(solve_series(problems, rule=None, max_iterations=2, many=False))
+    assert [(s.status, s.iterations) for s in found] == [("iteration_limit", 2)] * 2
+    assert found[1].x == pytest.approx(jaxcap.solve(problems[1], max_iterations=2).x)
+
+
+def test_risks_at_given_margins_match_closed_forms_in_the_problems_order():
+    covariances = [[[4.0]], [[1, 1.2], [1.2, 4]], np.diag([9.0, 0.0]), np.diag([9.0, 0.0])]
+    blocks = [
+        jaxcap.ChanceConstraint(np.ones((len(cov), 1)), np.zeros(len(cov)), cov, 0.9)
+        for cov in covariances
+    ]
+    margins = [np.array(m, float) for m in ([3], [0, 0], [6, 0], [6, -1e-9])]
+    risk, error = risks_at(jaxcap.Problem([1], chance=blocks), margins, None)
+    orthant = 1 / 4 + np.arcsin(0.6) / (2 * np.pi)
+    assert risk == pytest.approx([ndtr(-1.5), 1 - orthant, ndtr(-2), 1], rel=1e-9)
+    assert error.max() < 1e-9
