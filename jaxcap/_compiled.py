@@ -39,6 +39,7 @@ class Haste(enum.Enum):
     A_LITTLE = enum.auto()  # the older emitters
     IF_STORED = enum.auto()  # quick code, but none is made
     ALWAYS = enum.auto()
+    ONLY = enum.auto()  # quick code even where there is better, so that the digits are the same
 
 
 _OPTIONS = {Haste.NEVER: {}, Haste.A_LITTLE: _OLDER, Haste.ALWAYS: _QUICK}
@@ -48,6 +49,7 @@ _SERVING = {
     Haste.A_LITTLE: (Haste.A_LITTLE,),
     Haste.IF_STORED: (Haste.NEVER, Haste.ALWAYS),
     Haste.ALWAYS: (Haste.NEVER, Haste.ALWAYS),
+    Haste.ONLY: (Haste.ALWAYS,),
 }
 
 
@@ -102,7 +104,7 @@ class StoredJit:
                 haste = Haste.NEVER
             if code is None or code.made not in _SERVING[haste]:
                 stored = (self._load(key, made) for made in _SERVING[haste])
-                wanted = Haste.NEVER if haste == Haste.IF_STORED else haste
+                wanted = Haste.NEVER if haste == Haste.IF_STORED else _SERVING[haste][-1]
                 code = next(filter(None, stored), None) or self._compile(key, arguments, wanted)
                 self._known[key] = code
         return code

@@ -27,6 +27,8 @@ from jaxcap.solver._solution import Solution, solution_of
 from jaxcap.solver._status import Code, Status
 
 _DEFAULTS = Controls()
+# About a hundred solves at the paper's size. Quick code loses less on them than it saves at first.
+_LITTLE_WORK = 5_000_000
 _SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
@@ -83,28 +85,30 @@ def solve_padded(
 
 
 def solve_series(
-    problems: Sequence[Problem], *, rule: str | None, max_iterations: int, many: bool
+    problems: Sequence[Problem], *, rule: str | None, max_iterations: int, total: int
 ) -> Iterator[Solution]:
     """Solve problems of one pattern and no user's functions, each from the optimum of the last.
 
     Where that settles nothing a cold start follows, so no answer is worse than that of `solve`.
-    `many` says that enough series will follow to repay the best compilation.
+    The `total` of problems in this and like series says how much compiling is worth.
     """
     with plain_call():
         layout = layout_of(Sparsity.of(problems[0], rule))
-    if work_of(layout) < QUICK_STEP:
-        limit = np.int64(max_iterations)
-        stop = Termination(np.float64(_DEFAULTS.tol), limit, limit + 1)
-        given = [pack(problem, layout.shape, np) for problem in problems]
+    shape, work = layout.shape, work_of(layout)
+    given, few = [pack(problem, shape, np) for problem in problems], total * work < _LITTLE_WORK
+    last, controls = None, Controls(max_iterations=max_iterations)
+    if work < QUICK_STEP and not few:
         with plain_call():
-            found = list(run_series(layout, given, stop, Haste.NEVER if many else Haste.A_LITTLE))
-        yield from (solution_of(p, layout.shape, f) for p, f in zip(problems, found, strict=True))
+            found = run_series(layout, given, controls)
+        yield from (solution_of(p, shape, f) for p, f in zip(problems, found, strict=True))
         return
-    last = None
-    for problem in problems:
-        for warm in (last, None) if last else (None,):
-            solution = solve(problem, rule=rule, max_iterations=max_iterations, warm_start=warm)
-            if solution.status in _SETTLED:
+    for problem, data in zip(problems, given, strict=True):
+        for start in (last, None) if last else (None,):
+            with plain_call():
+                answer = run_plain(
+                    layout, data, _warm(shape, start), controls, Haste.ONLY if few else Haste.NEVER
+                )
+            if (solution := solution_of(problem, shape, answer)).status in _SETTLED:
                 break
         last = solution if solution.success else None
         yield solution

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import jaxcap
-from jaxcap.solver import _solve, risks_at, solve_series
+from jaxcap.solver import risks_at, solve_series
 
 
 def one_demand(level, cap=1e3):
@@ -14,23 +14,25 @@ def one_demand(level, cap=1e3):
     return jaxcap.Problem([3], bounds=(0, cap), chance=[chance])
 
 
-@pytest.mark.parametrize("whole", [True, False], ids=["compiled whole", "from the host"])
-def test_a_series_goes_on_past_infeasible_problems_and_past_one_call(whole, monkeypatch):
-    if not whole:
-        monkeypatch.setattr(_solve, "QUICK_STEP", 0)
+EACH_WAY = pytest.mark.parametrize("total", [10**9, 40], ids=["compiled whole", "from the host"])
+
+
+@EACH_WAY
+def test_a_series_goes_on_past_infeasible_problems_and_past_one_call(total):
     levels = np.linspace(0.6, 0.999, 40)
     capped = np.isin(np.arange(40), [0, 7, 8, 31])
     problems = [one_demand(*pair) for pair in zip(levels, np.where(capped, 101, 1e3), strict=True)]
-    found = list(solve_series(problems, rule=None, max_iterations=200, many=False))
+    found = list(solve_series(problems, rule=None, max_iterations=200, total=total))
     assert [s.status for s in found] == list(np.where(capped, "infeasible", "optimal"))
     expected = np.where(capped, np.inf, 3 * (100 + 10 * ndtri(levels)))
     assert [s.objective for s in found] == pytest.approx(expected, rel=1e-7)
     assert found[20].iterations < jaxcap.solve(problems[20]).iterations
 
 
-def test_a_series_that_runs_out_of_steps_ends_as_single_solves_do():
+@EACH_WAY
+def test_a_series_that_runs_out_of_steps_ends_as_single_solves_do(total):
     problems = [one_demand(0.9), one_demand(0.99)]
-    found = list(solve_series(problems, rule=None, max_iterations=2, many=False))
+    found = list(solve_series(problems, rule=None, max_iterations=2, total=total))
     assert [(s.status, s.iterations) for s in found] == [("iteration_limit", 2)] * 2
     assert found[1].x == pytest.approx(jaxcap.solve(problems[1], max_iterations=2).x)
 

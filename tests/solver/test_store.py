@@ -129,6 +129,7 @@ def test_quick_code_serves_until_it_has_cost_what_optimising_does(store, monkeyp
     assert [is_compiled(haste=haste) for haste in hastes] == [True, False, False]
     assert is_compiled(X[:2])
     assert not is_compiled(X[:2], Haste.ALWAYS)
+    assert [is_compiled(x, Haste.ONLY) for x in (X, X[:2])] == [False, True]
 
     monkeypatch.setattr(_compiled, "_QUICK_CALLS", 2)
     program, counts = _compiled.StoredJit(successor), []

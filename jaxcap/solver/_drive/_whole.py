@@ -1,7 +1,7 @@
 """Run the loop whole inside JAX: under a caller's transformation, or for a series of problems."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,11 +10,12 @@ from jax import lax
 
 from jaxcap._compiled import Haste, StoredJit
 from jaxcap.solver._answer import Answer, on_host, read_answer
+from jaxcap.solver._drive._host import Controls, Warm, run_plain
 from jaxcap.solver._drive._programs import JITTED
 from jaxcap.solver._form._layout import Layout
 from jaxcap.solver._form._standard import ProblemData, valid
 from jaxcap.solver._method._diagnosis import Finding, diagnose
-from jaxcap.solver._method._loop import advance
+from jaxcap.solver._method._loop import advance, start
 from jaxcap.solver._method._point import WARM_BLEND, PrimalDual
 from jaxcap.solver._method._state import Setup, State, Termination
 from jaxcap.solver._sensitivity import differentiable
@@ -31,25 +32,11 @@ def run_traced(
     # Under the caller's jit the layout is constant, and folding it would take longer than a solve.
     layout = lax.optimization_barrier(layout)
     fixed, stop, warm = lax.stop_gradient((given, stop, warm))
-    setup, state, finding = _attempts(layout, fixed, stop, warm, share, trusted=False)
-    found = read_answer(layout, fixed, setup, state, finding)
-    return differentiable(layout, given, setup, state, found)
-
-
-def _attempts(
-    layout: Layout,
-    data: ProblemData,
-    stop: Termination,
-    warm: PrimalDual,
-    share: Any,
-    trusted: bool,
-) -> tuple[Setup, State, Finding]:
-    """Numbers are `trusted` if `Problem` has seen them, which it has not if they were traced."""
 
     def attempt(last: tuple[Setup, State, Finding]) -> tuple[Setup, State, Finding]:
         *_, before = last
-        setup, state = JITTED.start(layout, data, before, warm, share)
-        usable = trusted or valid(data, setup.form)
+        setup, state = JITTED.start(layout, fixed, before, warm, share)
+        usable = valid(fixed, setup.form)
         status = jnp.where(usable, state.status, Code.NUMERICAL_ERROR)
         state = advance(layout, setup, stop, state._replace(status=status))
         finding = diagnose(layout, setup, state, before)
@@ -58,59 +45,62 @@ def _attempts(
     first = Finding.blank(layout.shape)
     # Being jitted, `start` is traced once for both its shapes and its work.
     blank: tuple[Setup, State] = jax.tree.map(
-        jnp.zeros_like, JITTED.start.eval_shape(layout, data, first, warm, share)
+        jnp.zeros_like, JITTED.start.eval_shape(layout, fixed, first, warm, share)
     )
-    return lax.while_loop(lambda last: last[-1].status == Code.RUNNING, attempt, (*blank, first))
-
-
-class _Series(NamedTuple):
-    place: Any
-    warm: PrimalDual
-    share: Any
-    answers: Any
+    setup, state, finding = lax.while_loop(
+        lambda last: last[-1].status == Code.RUNNING, attempt, (*blank, first)
+    )
+    found = read_answer(layout, fixed, setup, state, finding)
+    return differentiable(layout, given, setup, state, found)
 
 
 @jax.jit
-def _answer(
-    layout: Layout, data: ProblemData, stop: Termination, warm: PrimalDual, share: Any
-) -> Answer:
-    return read_answer(layout, data, *_attempts(layout, data, stop, warm, share, trusted=True))
+def _first_attempt(layout: Layout, data: ProblemData, stop: Termination, warm: Warm) -> Answer:
+    finding = Finding.blank(layout.shape)
+    setup, state = start(layout, data, finding, *warm)
+    state = advance(layout, setup, stop, state)
+    return read_answer(layout, data, setup, state, finding._replace(status=state.status))
 
 
 @StoredJit
 def series(
-    layout: Layout, stack: ProblemData, count: Any, stop: Termination, warm: PrimalDual, share: Any
-) -> _Series:
-    """Solve the first `count` problems of a stack, each from the optimum of the last."""
+    layout: Layout, stack: ProblemData, count: Any, stop: Termination, warm: Warm
+) -> tuple[Answer, Warm]:
+    """Attempt the first `count` problems of a stack, each from the last if that was solved."""
 
-    def arguments(last: _Series) -> tuple[Any, ...]:
-        return layout, jax.tree.map(lambda a: a[last.place], stack), stop, last.warm, last.share
+    def problem(k: Any) -> ProblemData:
+        return jax.tree.map(lambda a: a[k], stack)
 
-    def solve_one(last: _Series) -> _Series:
-        found = _answer(*arguments(last))
-        answers = jax.tree.map(lambda a, new: a.at[last.place].set(new), last.answers, found)
-        optimal = found.code == Code.OPTIMAL
-        proved = optimal | (found.code == Code.INFEASIBLE) | (found.code == Code.UNBOUNDED)
-        # A warm start that settles nothing is followed by a cold one.
-        place = last.place + (proved | (last.share == 1))
-        return _Series(place, found.point, jnp.where(optimal, WARM_BLEND, 1.0), answers)
+    def solve_one(k: Any, last: tuple[Answer, Warm]) -> tuple[Answer, Warm]:
+        found = _first_attempt(layout, problem(k), stop, last[1])
+        answers = jax.tree.map(lambda a, new: a.at[k].set(new), last[0], found)
+        return answers, (found.point, jnp.where(found.code == Code.OPTIMAL, WARM_BLEND, 1.0))
 
-    first = _Series(jnp.zeros((), int), warm, share, None)
-    shapes = _answer.eval_shape(*arguments(first))
+    shapes = _first_attempt.eval_shape(layout, problem(0), stop, warm)
     blank = jax.tree.map(lambda a: jnp.zeros((len(stack.c), *a.shape), a.dtype), shapes)
-    return lax.while_loop(lambda s: s.place < count, solve_one, first._replace(answers=blank))
+    return lax.fori_loop(0, count, solve_one, (blank, warm))
 
 
-def run_series(
-    layout: Layout, given: Sequence[ProblemData], stop: Termination, haste: Haste
-) -> Iterator[Answer]:
-    """Python holds its lock while it drives a solve, but not during a whole series."""
+def run_series(layout: Layout, given: Sequence[ProblemData], controls: Controls) -> list[Answer]:
+    """Python holds its lock while it drives a solve, but not during a whole series.
+
+    Further attempts would take half as long again to compile, so they are left to the host.
+    """
     width = int(np.clip(_MOST_VARIABLES // layout.shape.variables, 1, _MOST_PROBLEMS))
-    warm: Any = PrimalDual.zero(layout.shape), np.float64(1.0)
+    limit, found = np.int64(controls.max_iterations), []
+    stop = Termination(np.float64(controls.tol), limit, limit + 1)
+    warm = cold = PrimalDual.zero(layout.shape), np.float64(1.0)
     for first in range(0, len(given), width):
         count = len(chunk := given[first : first + width])
         stack = jax.tree.map(lambda *a: np.array(a), *chunk, *[chunk[-1]] * (width - count))
-        done = series(layout, stack, np.int64(count), stop, *warm, haste=haste, kind=layout.kind)
-        leaves, tree = jax.tree.flatten(jax.device_get(done.answers))
-        warm = done.warm, done.share
-        yield from (on_host(jax.tree.unflatten(tree, [a[k] for a in leaves])) for k in range(count))
+        answers, warm = series(
+            layout, stack, np.int64(count), stop, warm, haste=Haste.NEVER, kind=layout.kind
+        )
+        leaves, tree = jax.tree.flatten(jax.device_get(answers))
+        found += [on_host(jax.tree.unflatten(tree, [a[k] for a in leaves])) for k in range(count)]
+    return [
+        answer
+        if answer.code == Code.OPTIMAL
+        else run_plain(layout, data, cold, controls, Haste.A_LITTLE)
+        for answer, data in zip(found, given, strict=True)
+    ]

@@ -15,9 +15,6 @@ from jaxcap.solver import solve_series
 from jaxcap.studies._sweep._design import BASELINE
 from jaxcap.studies._sweep._job import Job, Record, Run, Solving
 
-# From so many points, a sweep that is run a few times repays the best compilation.
-_MANY_POINTS = 500
-
 _Result = TypeVar("_Result")
 
 _compiling = threading.Lock()
@@ -51,9 +48,9 @@ def solve_run(job: Job, run: Run, device: Any, stop: threading.Event | None = No
                 _first_alone((id(job), p.target == BASELINE), partial(job.planned, p)) for p in run
             ]
         models, rule, records = list(job.models(run)), job.design.case.rule, []
-        problems, many = [model.problem for model in models], job.design.size >= _MANY_POINTS
-        series = solve_series(problems, rule=rule, max_iterations=job.max_iterations, many=many)
-        pattern = jax.tree.structure(problems[0]), rule, many
+        problems, total = [model.problem for model in models], job.design.size
+        series = solve_series(problems, rule=rule, max_iterations=job.max_iterations, total=total)
+        pattern = jax.tree.structure(problems[0]), rule, total
         for point, model in zip(run, models, strict=True):
             if stop is not None and stop.is_set():
                 break

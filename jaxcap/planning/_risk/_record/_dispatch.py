@@ -5,7 +5,8 @@ plant, no schedule does better. Several are kept level in the time that they cou
 power (Evans, Tindemans and Angeli), which is safe but may not be the best.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,8 @@ from jaxcap._precision import plain_call
 
 _PASSES = 28  # leave 4e-9 of the stores' power undecided
 _TRIALS_AT_ONCE = 512
+
+_Notes = TypeVar("_Notes")
 
 
 class Reservoirs(NamedTuple):
@@ -87,48 +90,69 @@ def _bisect(
     low: Any,
     high: Any,
 ) -> Dispatch:
-    def trial(number: Any, state: Any) -> Any:
-        low, high, _ = state
-        firm = jnp.where(number < passes, (low + high) / 2, high)
-        found = _run(fleet, horizon, days, error, firm)
-        short = ((found.unserved > fleet.negligible) & watched).any(axis=1)
-        return jnp.where(short, firm, low), jnp.where(short, high, firm), found
+    def halve(_: Any, ends: tuple[Any, Any]) -> tuple[Any, Any]:
+        def note(short: Any, step: _Step) -> Any:
+            counts = (step.earlier == 0) & by_step[step.time]
+            return short | (counts & (step.unserved > fleet.negligible))
 
-    none = jnp.zeros(watched.shape)
-    blank = Dispatch(high, none, none, none, fleet.lead_days[days], fleet.full[days])
-    found: Dispatch = jax.lax.fori_loop(0, passes + 1, trial, (low, high, blank))[2]
-    return found
+        (low, high), firm = ends, sum(ends) / 2
+        short = _run(fleet, days, error, firm, note, jnp.zeros(len(days), bool))
+        return jnp.where(short, firm, low), jnp.where(short, high, firm)
 
-
-def _run(fleet: Reservoirs, horizon: Any, days: Any, error: Any, firm: Any) -> Dispatch:
-    steps, lead = fleet.net.shape[1], fleet.lead_days[days]
-
-    def step(state: Any, number: Any) -> Any:
-        energy, found = state
-        back = (lead.max() + 1) * steps - 1 - number  # steps from this one's end to the day's
-        earlier, time = back // steps, number % steps
-        day, begun = jnp.maximum(days - earlier, 0), earlier <= lead
-        refill = ~begun[:, None] | (~fleet.stores & (time == 0))
-        energy = jnp.where(refill, fleet.full[day], energy)
-        lack = fleet.net[day, time] + (earlier == 0) * error * fleet.load[day, time] - firm
-        after, unserved = _serve(fleet, day, time, energy, lack)
-        given = jnp.where(after < energy, energy - after, (energy - after) / fleet.efficiency)
-        energy = jnp.where(begun[:, None], after, energy)
-        cut = begun & (earlier > 0) & ((unserved > fleet.negligible) | (back - steps == horizon))
-        return energy, Dispatch(
+    def record(found: Dispatch, step: _Step) -> Dispatch:
+        time, fall = step.time, step.before - step.energy
+        given = jnp.where(fall > 0, fall, fall / fleet.efficiency)
+        cut = (step.unserved > fleet.negligible) | (step.back == horizon)
+        cut &= (step.earlier > 0) & (step.earlier <= lead)
+        return Dispatch(
             firm,
-            found.unserved.at[:, time].set(unserved),
+            found.unserved.at[:, time].set(step.unserved),
             found.given.at[:, time].set(given.sum(axis=1)),
-            found.stored.at[:, time].set(jnp.sum(energy * fleet.stores, axis=1)),
-            jnp.where(cut, back - steps, found.steps_back),
-            jnp.where(cut[:, None], energy, found.energy),
+            found.stored.at[:, time].set(jnp.sum(step.energy * fleet.stores, axis=1)),
+            jnp.where(cut, step.back, found.steps_back),
+            jnp.where(cut[:, None], step.energy, found.energy),
         )
 
-    full, none = fleet.full[days], jnp.zeros((len(days), steps))
-    state = full, Dispatch(firm, none, none, none, lead * steps, full)
-    found: Dispatch = jax.lax.fori_loop(
-        0, (lead.max() + 1) * steps, lambda n, s: step(s, n), state
-    )[1]
+    # Only the last pass keeps a record, which takes longer than the dispatch itself.
+    by_step, none, lead = watched.T, jnp.zeros(watched.shape), fleet.lead_days[days]
+    _, firm = jax.lax.fori_loop(0, passes, halve, (low, high))
+    blank = Dispatch(firm, none, none, none, lead * len(by_step), fleet.full[days])
+    return _run(fleet, days, error, firm, record, blank)
+
+
+class _Step(NamedTuple):
+    time: Any
+    earlier: Any  # by how many days, than the day on trial
+    back: Any  # steps from this one's end to that day's start
+    before: Any  # (n, S) the energy at its start
+    energy: Any
+    unserved: Any
+
+
+def _run(
+    fleet: Reservoirs,
+    days: Any,
+    error: Any,
+    firm: Any,
+    note: Callable[[_Notes, _Step], _Notes],
+    notes: _Notes,
+) -> _Notes:
+    """Go through the days and their lead-in, and `note` each step."""
+    steps, lead = fleet.net.shape[1], fleet.lead_days[days]
+    longest = lead.max() * steps
+
+    def step(number: Any, state: tuple[Any, _Notes]) -> tuple[Any, _Notes]:
+        (energy, notes), back, time = state, longest - 1 - number, number % steps
+        earlier = back // steps + 1
+        day, begun = jnp.maximum(days - earlier, 0), earlier <= lead
+        refill = ~begun[:, None] | (~fleet.stores & (time == 0))
+        before = jnp.where(refill, fleet.full[day], energy)
+        lack = fleet.net[day, time] + (earlier == 0) * error * fleet.load[day, time] - firm
+        after, unserved = _serve(fleet, day, time, before, lack)
+        energy = jnp.where(begun[:, None], after, before)
+        return energy, note(notes, _Step(time, earlier, back, before, energy, unserved))
+
+    found: _Notes = jax.lax.fori_loop(0, longest + steps, step, (fleet.full[days], notes))[1]
     return found
 
 
