@@ -14,9 +14,12 @@ import numpy as np
 
 from jaxcap._compiled import StoredJit
 from jaxcap._precision import plain_call
+from jaxcap.normal import stored
 
 _PASSES = 28  # leave 4e-9 of the stores' power undecided
 _TRIALS_AT_ONCE = 512
+# Up to so many stores leave the vector units idle, unless the trials lie along the last axis.
+_FEW_STORES = 8
 
 _Notes = TypeVar("_Notes")
 
@@ -158,13 +161,14 @@ def _run(
 
 def _serve(fleet: Reservoirs, day: Any, time: Any, energy: Any, lack: Any) -> tuple[Any, Any]:
     """Meet a step's `lack` (n,), or store its surplus. Return the energy left and unserved."""
-    power = fleet.power[day, time]
+    # Left to itself, XLA would work all this out again in each kernel that uses a part of it.
+    power, energy, lack = stored(fleet.power[day, time]), stored(energy), stored(lack)
     # Water that would be lost at midnight runs whatever the need, and may charge the stores.
-    spill = jnp.clip(energy - fleet.useful[day, time], 0, power)
+    spill = stored(jnp.clip(energy - fleet.useful[day, time], 0, power))
     energy, lack = energy - spill, lack - spill.sum(axis=1)
     short = lack[:, None] > 0
     room = jnp.where(fleet.stores, (fleet.full[day] - energy) / fleet.efficiency, 0.0)
-    most = jnp.clip(jnp.where(short, energy, room), 0, power - spill)
+    most = stored(jnp.clip(jnp.where(short, energy, room), 0, power - spill))
     moved = jnp.minimum(jnp.abs(lack), most.sum(axis=1))
     rate = jnp.where(most > 0, power, 1.0)
     to_go = jnp.where(most > 0, energy, 0.0) / rate
@@ -181,11 +185,17 @@ def _level(total: Any, most: Any, start: Any, rate: Any) -> Any:
     """Share `total` out as clip((level - start) * rate, 0, most), at one level for all."""
     if most.shape[1] == 1:
         return total[:, None]
-    kinks = jnp.concatenate([start, start + most / rate], axis=1)
-    sums = jnp.clip((kinks[:, :, None] - start[:, None]) * rate[:, None], 0, most[:, None]).sum(2)
-    under = sums <= total[:, None]
-    low, reached = (jnp.max(v, axis=1, where=under, initial=-jnp.inf) for v in (kinks, sums))
-    rising = (start <= low[:, None]) & (low[:, None] < kinks[:, most.shape[1] :])
-    slope = jnp.sum(rate * rising, axis=1)
-    level = low + (total - reached) / jnp.where(slope > 0, slope, jnp.inf)
-    return jnp.clip((level[:, None] - start) * rate, 0, most)
+    axis = 0 if most.shape[1] <= _FEW_STORES else 1  # of the stores
+    given = total[:, None], most, start, rate
+    total, most, start, rate = (stored(jnp.moveaxis(a, 1, axis)) for a in given)
+    ends = start + most / rate
+    kinks = jnp.concatenate([start, ends], axis)
+    rise = jnp.expand_dims(kinks, 2 * axis) - start[:, None]
+    sums = jnp.clip(rise * rate[:, None], 0, most[:, None]).sum(2 * axis)
+    low, reached = (
+        jnp.max(v, axis, where=sums <= total, initial=-jnp.inf, keepdims=True)
+        for v in (kinks, sums)
+    )
+    slope = jnp.sum(rate * ((start <= low) & (low < ends)), axis, keepdims=True)
+    level = stored(low + (total - reached) / jnp.where(slope > 0, slope, jnp.inf))
+    return jnp.moveaxis(jnp.clip((level - start) * rate, 0, most), axis, 1)
