@@ -33,7 +33,7 @@ def use_cache(enabled: bool = True) -> None:
         folder = None
     jax.config.update("jax_enable_compilation_cache", folder is not None)
     # On one CPU our own store holds all that a command runs, and JAX's would write it in vain.
-    of_jax = None if one_cpu() else folder
+    of_jax = None if folder is None or one_cpu() else folder
     jax.config.update("jax_compilation_cache_dir", of_jax and str(of_jax))
     if of_jax is not None:
         # The default stores nothing that compiles in under a second, and those add up.

@@ -1,6 +1,7 @@
 """`jaxcap sweep`."""
 
 import dataclasses
+import gc
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -69,9 +70,11 @@ def sweep(
     no_cache: NoCacheFlag = False,
 ) -> None:
     """Find the cost of reliability, over levels and scenarios."""
-    use_cache_for(context, case, not no_cache)
+    # With a cluster the workers compile, and this process should leave any GPU alone.
+    use_cache_for(context, case, not no_cache and scheduler is None)
     from jaxcap import io, report, studies
 
+    gc.set_threshold(20_000, 10, 10)  # unlike the imports, each point leaves garbage
     if case.name.lower() == "sweep.toml":
         raise InputError(f"{case} is no case. Try: jaxcap sweep {case.parent} --file {case}")
     flags = {

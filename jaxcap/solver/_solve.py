@@ -1,5 +1,6 @@
 """`solve`: drive the compiled loop from the host, or hand it whole to a JAX transformation."""
 
+import itertools
 import numbers
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -14,7 +15,7 @@ from jaxcap.solver._arrays import namespace
 from jaxcap.solver._drive._host import Controls, Warm, run_padded, run_plain
 from jaxcap.solver._drive._programs import QUICK_STEP, checker, present_haste, work_of
 from jaxcap.solver._drive._whole import run_series, run_traced
-from jaxcap.solver._form._layout import Shape, Sparsity, layout_of, shape_of
+from jaxcap.solver._form._layout import Layout, Shape, Sparsity, layout_of, shape_of
 from jaxcap.solver._form._model import CERTAIN
 from jaxcap.solver._form._padding import padding_of
 from jaxcap.solver._form._standard import pack
@@ -87,28 +88,35 @@ def solve_padded(
 def solve_series(
     problems: Sequence[Problem], *, rule: str | None, max_iterations: int, total: int
 ) -> Iterator[Solution]:
-    """Solve problems of one pattern and no user's functions, each from the optimum of the last.
+    """Solve problems without user's functions, each from the optimum of the last of its pattern.
 
     Where that settles nothing a cold start follows, so no answer is worse than that of `solve`.
     The `total` of problems in this and like series says how much compiling is worth.
     """
-    with plain_call():
-        layout = layout_of(Sparsity.of(problems[0], rule))
-    shape, work = layout.shape, work_of(layout)
-    given, few = [pack(problem, shape, np) for problem in problems], total * work < _LITTLE_WORK
-    last, controls = None, Controls(max_iterations=max_iterations)
-    if work < QUICK_STEP and not few:
+    controls = Controls(max_iterations=max_iterations)
+    for sparsity, group in itertools.groupby(problems, lambda problem: Sparsity.of(problem, rule)):
         with plain_call():
-            found = run_series(layout, given, controls)
-        yield from (solution_of(p, shape, f) for p, f in zip(problems, found, strict=True))
-        return
-    for problem, data in zip(problems, given, strict=True):
+            layout = layout_of(sparsity)
+        alike, work = list(group), work_of(layout)
+        if total * work < _LITTLE_WORK or work >= QUICK_STEP:
+            haste = Haste.NEVER if work >= QUICK_STEP else Haste.ONLY
+            yield from _one_by_one(layout, alike, controls, haste)
+            continue
+        with plain_call():
+            found = run_series(layout, [pack(p, layout.shape, np) for p in alike], controls)
+        yield from (solution_of(p, layout.shape, f) for p, f in zip(alike, found, strict=True))
+
+
+def _one_by_one(
+    layout: Layout, problems: list[Problem], controls: Controls, haste: Haste
+) -> Iterator[Solution]:
+    shape, last = layout.shape, None
+    for problem in problems:
+        given = pack(problem, shape, np)
         for start in (last, None) if last else (None,):
             with plain_call():
-                answer = run_plain(
-                    layout, data, _warm(shape, start), controls, Haste.ONLY if few else Haste.NEVER
-                )
-            if (solution := solution_of(problem, shape, answer)).status in _SETTLED:
+                found = run_plain(layout, given, _warm(shape, start), controls, haste)
+            if (solution := solution_of(problem, shape, found)).status in _SETTLED:
                 break
         last = solution if solution.success else None
         yield solution

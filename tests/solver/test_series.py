@@ -37,6 +37,14 @@ def test_a_series_that_runs_out_of_steps_ends_as_single_solves_do(total):
     assert found[1].x == pytest.approx(jaxcap.solve(problems[1], max_iterations=2).x)
 
 
+@EACH_WAY
+def test_a_series_notices_another_pattern_of_the_same_size(total):
+    rows = [[-1, 0], [0, -1], [0, -2]]
+    problems = [jaxcap.Problem([2, 3], A_ub=[row], b_ub=[-5]) for row in rows]
+    found = solve_series(problems, rule=None, max_iterations=200, total=total)
+    assert [s.objective for s in found] == pytest.approx([10, 15, 7.5], rel=1e-7)
+
+
 def test_risks_at_given_margins_match_closed_forms_in_the_problems_order():
     covariances = [[[4.0]], [[1, 1.2], [1.2, 4]], np.diag([9.0, 0.0]), np.diag([9.0, 0.0])]
     blocks = [

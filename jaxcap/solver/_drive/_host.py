@@ -53,7 +53,8 @@ def run_plain(
     stretch = LOG_ROWS - 1 if work_of(layout) < QUICK_STEP and time_limit is None else 1
     finding, steps, limit, deadline = Finding.blank(layout.shape), 0, int(max_iterations), None
     run, watch = programs_for((layout, given, finding, *warm), haste), watcher(progress)
-    true_risk = checker(layout.shape.rules, haste)
+    true_risk, checked = checker(layout.shape.rules, haste), False
+    seconds = math.inf if time_limit is None else time_limit
     while finding.status == Code.RUNNING:
         setup, state = run.start(layout, given, finding, *warm)
         ordered = setup
@@ -67,11 +68,12 @@ def run_plain(
                 for iteration in read_log(np.asarray(state.log), shown, steps):
                     watch(iteration)
             # The clock starts once the loop is compiled.
-            deadline = deadline or time.monotonic() + (
-                math.inf if time_limit is None else time_limit
-            )
+            deadline = deadline or time.monotonic() + seconds
             if int(state.verdict) != Code.RUNNING:
+                began = time.monotonic()
                 state = run.verify(layout, setup, stop, state, *true_risk(check))
+                # The first check may wait for its own compilation.
+                deadline, checked = deadline + (time.monotonic() - began) * (not checked), True
             if time.monotonic() >= deadline:
                 limit = steps
         if status == Code.OPTIMAL and not jax.tree.map(np.asarray, setup.subproblem).diagnostic:
