@@ -59,24 +59,27 @@ def whole_command(case, other):
         os.environ["JAXCAP_CACHE_DIR"] = str(Path(scratch, "cache"))
         larger = with_one_plant_more(case, Path(scratch, "larger"))
         for label, arguments, options, runs in [
-            ("`solve`, first time", ("solve", case), {}, 1),
-            ("`solve`, from the cache", ("solve", case), {}, 3),
+            ("`solve`, first time", ("solve", case), {}, 3),
+            ("`solve`, from the cache", ("solve", case), {}, 7),
             ("`solve`, with a plant more", ("solve", larger), {}, 1),
             ("`plan` in a new Python process", (case,), python, 1),
             ("`solve --out`", ("solve", case, "--out", "{results}"), {}, 3),
             ("`check`", ("check", case), {}, 3),
         ]:
-            found = [
-                [
-                    command(
-                        *(str(a).format(results=Path(scratch, f"out{k}")) for a in arguments),
-                        checkout=checkout,
-                        **options,
-                    )
-                    for k, checkout in enumerate(checkouts)
-                ]
-                for _ in range(runs)
-            ]
+            found = []
+            for _ in range(runs):
+                if "first time" in label:
+                    shutil.rmtree(os.environ["JAXCAP_CACHE_DIR"], ignore_errors=True)
+                found.append(
+                    [
+                        command(
+                            *(str(a).format(results=Path(scratch, f"out{k}")) for a in arguments),
+                            checkout=checkout,
+                            **options,
+                        )
+                        for k, checkout in enumerate(checkouts)
+                    ]
+                )
             (seconds, cpu, megabytes), *others = (
                 [statistics.median(figures) for figures in zip(*own, strict=True)]
                 for own in zip(*found, strict=True)

@@ -70,6 +70,11 @@ def test_what_is_no_network_gets_one_line(path, tmp_path, monkeypatch):
         assert "Give a .nc file" in refusal(tmp_path / name)
     one_bus().export_to_csv_folder(tmp_path / "folder")
     assert "holds a PyPSA network" in refusal(tmp_path / "folder", tmp_path / "folder")
+    weights = tmp_path / "folder/snapshots.csv"
+    sound = weights.read_text()
+    pd.read_csv(weights, index_col=0).assign(objective="heavy").to_csv(weights)
+    assert "snapshot_weightings need" in refusal(tmp_path / "folder")
+    weights.write_text(sound)
     table = tmp_path / "folder/generators.csv"
     table.write_text(table.read_text().replace("gas,north", "coal,north"))
     assert "'coal' is used twice" in refusal(tmp_path / "folder")
