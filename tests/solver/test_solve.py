@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.optimize import brentq, linprog, minimize
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
 
 import jaxcap
 from experiments.random_problems import Block
@@ -147,6 +147,14 @@ def test_one_of_the_papers_rules_reports_the_true_reliability():
     assert (0.5 + 0.5 * np.sqrt(1 - np.exp(-2 * margins**2 / np.pi))).prod() == pytest.approx(0.99)
     assert solution.reliability == pytest.approx([norm.cdf(margins).prod()])
     assert "overrates" in solution.message
+
+
+def test_drezners_rule_keeps_its_tolerance_however_far_out_the_start_is():
+    cov = 0.97 + 0.03 * np.eye(2)
+    chance = ChanceConstraint(np.eye(2), np.full(2, 1e4), cov, 0.95)
+    solution = jaxcap.solve(Problem([1.0, 3.0], chance=chance), rule="drezner")
+    assert solution.status == "optimal"
+    assert multivariate_normal(cov=cov).cdf(solution.x - 1e4) == pytest.approx(0.95, abs=1e-4)
 
 
 def test_without_chance_constraints_the_answer_and_marginals_are_highs():

@@ -16,7 +16,7 @@ from jaxcap.solver._form._attempt import Attempt, Subproblem
 from jaxcap.solver._form._layout import Layout
 from jaxcap.solver._form._model import blank_model, prepare
 from jaxcap.solver._form._stand_in import Sampling, has_stand_ins, is_costly
-from jaxcap.solver._form._standard import ProblemData, standardise
+from jaxcap.solver._form._standard import ProblemData, inside, standardise
 from jaxcap.solver._form._units import find_units
 from jaxcap.solver._linalg._kernels import only_if
 from jaxcap.solver._log import LOG_COLUMNS, LOG_ROWS
@@ -75,8 +75,10 @@ def start(
     )
     primal, dual, _, _ = conditions(layout, form, state.iterate.model, cold, 0.0, subproblem.weight)
     offset = jnp.concatenate([dual, primal.at[shape.linear :].set(0.0)]) / barrier
+    # At a start F can be all but 1, and a rule would settle for too few nodes.
+    lowest = inside(form, zero)
     prepared = tuple(
-        None if rule.sampled else prepare(shape, form, point.x, k)
+        None if rule.sampled else prepare(shape, form, lowest, k)
         for k, rule in enumerate(shape.rules)
     )
     return _firm((Setup(form, units, subproblem, cold, offset, enlargement, prepared), state))
