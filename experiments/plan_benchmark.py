@@ -8,6 +8,7 @@ With `--against`, the commands also run in a checkout of another commit, in turn
 """
 
 import argparse
+import compileall
 import os
 import shutil
 import statistics
@@ -48,6 +49,9 @@ def with_one_plant_more(case, folder):
 
 def whole_command(case, other):
     checkouts = [ROOT, *([other] if other else [])]
+    # As pip does. With PYTHONDONTWRITEBYTECODE set, every run would parse the sources again.
+    for checkout in checkouts:
+        compileall.compile_dir(checkout / "jaxcap", quiet=1)
     more = " seconds there | times faster |" * bool(other)
     print(
         f"| job | seconds | CPU seconds | peak MB |{more}\n"

@@ -71,7 +71,9 @@ def with_store(case, fleet, mw: float):
         units=dataclasses.replace(case.units, size_mw=np.where(rows, np.nan, case.units.size_mw)),
         record=dataclasses.replace(case.record, share=np.maximum(case.record.share, rows[:, None])),
     )
-    return case, (fleet[0] + mw * rows, STORE_HOURS * mw * rows)
+    return case, fleet._replace(
+        capacity_mw=fleet.capacity_mw + mw * rows, capacity_mwh=STORE_HOURS * mw * rows
+    )
 
 
 def run_jaxcap(case, fleet, samples: int) -> tuple[float, np.ndarray, np.ndarray]:
@@ -102,9 +104,8 @@ def main() -> None:
     jax.config.update("jax_enable_compilation_cache", False)
     case = jaxcap.read_case(options.case)
     fleet, years, load = existing_fleet(case), case.record.years, case.record.load_mw.ravel()
-    plants = zip(
-        fleet[0][:, 0], case.units.size_mw[:, 0], case.units.outage_rate[:, 0], strict=True
-    )
+    columns = fleet.capacity_mw, case.units.size_mw, case.units.outage_rate
+    plants = zip(*(column[:, 0] for column in columns), strict=True)
     units = [
         (min(size, mw - at), rate) for mw, size, rate in plants for at in np.arange(0, mw, size)
     ]
