@@ -4,7 +4,7 @@
 
 Without ERCOT's history (docs/tutorial.md says where to get it) only the synthetic load is planned.
 Each partition compiles in a process of its own and is saved when done; --resume reuses those saved.
-It takes about six CPU minutes, and needs Linux or macOS.
+It takes about four CPU minutes, and needs Linux or macOS.
 """
 
 import argparse
