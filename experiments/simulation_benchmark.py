@@ -93,7 +93,7 @@ def main() -> None:
     import jax
 
     import jaxcap
-    from jaxcap.planning import existing_fleet
+    from jaxcap.system import existing_fleet
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", type=Path)

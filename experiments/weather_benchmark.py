@@ -124,7 +124,8 @@ def main():
         import jax
 
         import jaxcap
-        from jaxcap.planning import Fleet, fleet_of, judge_fleet
+        from jaxcap.planning import fleet_of, judge_fleet
+        from jaxcap.system import Fleet
 
         jax.config.update("jax_compilation_cache_dir", os.environ["JAXCAP_CACHE_DIR"])
         case = jaxcap.read_case(arguments.case)

@@ -4,7 +4,8 @@ import sys
 
 import jaxcap
 
-LAYERS = {"normal": 0, "solver": 1, "planning": 2, "studies": 3, "io": 4, "report": 4, "cli": 5}
+LAYERS = {"normal": 0, "solver": 1, "system": 2, "adequacy": 3, "planning": 4, "studies": 5}
+LAYERS |= {"io": 6, "report": 6, "cli": 7}
 
 
 def imported(path):

@@ -38,11 +38,11 @@ def assess(
 ) -> None:
     """Find the days, hours and energy that the existing fleet, or a plan's, is short."""
     use_cache_for(context, case, not no_cache)
-    from jaxcap import io, planning, report, studies
+    from jaxcap import io, report, studies, system
 
     loaded = load_case(case)
     fleet, warnings = (
-        (planning.existing_fleet(loaded), []) if plan is None else io.read_fleet(plan, loaded)
+        (system.existing_fleet(loaded), []) if plan is None else io.read_fleet(plan, loaded)
     )
     for warning in warnings:
         warn(warning)

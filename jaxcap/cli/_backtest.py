@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from jaxcap.io import Results
-    from jaxcap.planning import Case, Fleet
     from jaxcap.studies import Backtest, BacktestOptions, WeatherBacktest
+    from jaxcap.system import Case, Fleet
 
 Errors = enum.StrEnum("Errors", ["spread", "forecast"])
 

@@ -9,7 +9,7 @@ from jaxcap._errors import InputError
 from jaxcap.cli._console import warn
 
 if TYPE_CHECKING:
-    from jaxcap.planning import Case
+    from jaxcap.system import Case
 
 CaseArgument = Annotated[
     Path, typer.Argument(metavar="CASE", help="A case's folder, its case.toml, or a workbook.")

@@ -10,7 +10,7 @@ from jaxcap.io._case._keys import read_toml
 from jaxcap.io._case._units._spellings import spellings_of
 from jaxcap.io._stored._sweep_folder import SWEEP_FORMAT
 from jaxcap.io._tables._read import key
-from jaxcap.planning import YEARLY_TARGETS
+from jaxcap.system import YEARLY_TARGETS
 
 _ARGUMENTS = (
     "reliability",

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from jaxcap._errors import InputError
-from jaxcap.planning._case import Case, is_number
 from jaxcap.planning._model._build import build_system, discounted_costs, finish
 from jaxcap.planning._plan import retarget
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk import risk_of
 from jaxcap.planning._rounds import Rounds, Verdict
 from jaxcap.solver import Iteration, Status, solve_padded
+from jaxcap.system import Case, is_number
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcap.planning._case import MAX_LEVEL, MIN_LEVEL, Case
 from jaxcap.planning._model._build import build_system, finish
 from jaxcap.planning._results._outcome import Outcome
-from jaxcap.planning._risk import Risk, peak_mw, risk_of
+from jaxcap.planning._risk import Risk, risk_of
 from jaxcap.solver import Status, solve_padded
+from jaxcap.system import MAX_LEVEL, MIN_LEVEL, Case, peak_mw
 
 # The least help, as a share of the peak, and the least relief from one more MW, that count.
 _HELP_NEEDED, _TO_BLAME = 1e-7, 1e-5

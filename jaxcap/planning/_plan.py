@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.planning._case import Case
 from jaxcap.planning._infeasible import Diagnosis, diagnose, relax
 from jaxcap.planning._model._system import COST_KINDS
 from jaxcap.planning._results import _regional, _tables
 from jaxcap.planning._results._columns import Columns
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._results._ties import break_ties, wasted_mw
-from jaxcap.planning._risk import Fleet, risk_of
+from jaxcap.planning._risk import risk_of
 from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Rounds, Verdict
 from jaxcap.solver import Iteration, Status
+from jaxcap.system import Case, Fleet
 
 if TYPE_CHECKING:
     import pandas as pd

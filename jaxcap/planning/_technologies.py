@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from jaxcap.planning._case import Case
+from jaxcap.system import Case
 
 # What the reader calls a plant that has no `technology` and burns nothing.
 _VARIABLE, _NO_FUEL = "wind and solar", "no fuel"

@@ -9,8 +9,7 @@ import dataclasses
 
 import numpy as np
 
-from jaxcap.planning._calendar import Cycles
-from jaxcap.planning._case import Case, Demand, WeatherRecord
+from jaxcap.system import Case, Cycles, Demand, WeatherRecord
 
 ORDINARY_DAYS = 48
 _MOST_PASSES = 30

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcap.planning import Case
 from jaxcap.report._case_words import describe_case, describe_risk, omissions, scope
 from jaxcap.report._day_figures import day_map, hour_bars, month_map
 from jaxcap.report._grids import (
@@ -19,6 +18,7 @@ from jaxcap.report._page import Fold, Grid, Legend, Part, Section, render_page
 from jaxcap.report._style import INK, SHORT, styled
 from jaxcap.report._words import counted, number
 from jaxcap.studies import MEASURES, Assessment, approximations, one_day_a_season
+from jaxcap.system import Case
 
 if TYPE_CHECKING:
     import pandas as pd

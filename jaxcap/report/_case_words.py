@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jaxcap.planning import Case, Network
 from jaxcap.report._words import counted, listing, number, span
+from jaxcap.system import Case, Network
 
 _YEARLY_TARGETS = {
     "loss_of_load_days": "{0} loss-of-load day{1} a year",

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from jaxcap.planning import Calendar
 from jaxcap.report._figures import LEFT, RIGHT, blank_figure, number_axis, placed_axes, stack
 from jaxcap.report._style import ALERT, INK, WIDTH, plain, to_svg
 from jaxcap.report._words import number
+from jaxcap.system import Calendar
 
 LINES = {
     "mean_mw": (INK, "-", 1.2),

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from jaxcap.planning import Case, Plan, columns_of
+from jaxcap.planning import Plan, columns_of
 from jaxcap.report._page import Grid
 from jaxcap.report._words import number, probability, scale_of, with_unit
 from jaxcap.studies import ALLOWANCE, is_approximate
+from jaxcap.system import Case
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,10 +7,10 @@ import pytest
 from scipy import optimize, stats
 
 import jaxcap
-from jaxcap.planning import existing_fleet
 from jaxcap.studies._adequacy import _run, _simulate
 from jaxcap.studies._adequacy._chronicle import fleet_chronicles
 from jaxcap.studies._adequacy._intervals import Tally
+from jaxcap.system import existing_fleet
 from tests.adequacy.records import OUTAGES, weather, write_record
 from tests.planning.cases import make
 

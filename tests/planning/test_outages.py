@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxcap
-from jaxcap.planning import existing_fleet, judge_fleet
+from jaxcap.planning import judge_fleet
 from jaxcap.planning._risk._outages import SHORTFALL, TAIL, _convolve
+from jaxcap.system import existing_fleet
 from tests.planning import truth
 from tests.planning.cases import RICH, make
 

@@ -9,7 +9,8 @@ import pytest
 from scipy import stats
 
 import jaxcap
-from jaxcap.planning import Fleet, existing_fleet, judge_fleet
+from jaxcap.planning import judge_fleet
+from jaxcap.system import Fleet, existing_fleet
 from tests.planning import truth
 from tests.planning.cases import make
 

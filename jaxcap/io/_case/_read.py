@@ -27,7 +27,7 @@ from jaxcap.io._case._schema import (
 from jaxcap.io._case._settings import read_settings
 from jaxcap.io._case._source import Source, open_case
 from jaxcap.io._case._units import _money, _physics
-from jaxcap.planning import MAX_REGIONS, Case, Demand
+from jaxcap.system import MAX_REGIONS, Case, Demand
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:

@@ -11,7 +11,7 @@ from jaxcap.io._case._schema import FORMAT
 from jaxcap.io._case._source import Source
 from jaxcap.io._tables._read import key
 from jaxcap.normal import RULE_NAMES
-from jaxcap.planning import (
+from jaxcap.system import (
     LEVEL_RANGE,
     YEARLY_TARGETS,
     is_level,

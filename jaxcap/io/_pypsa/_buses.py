@@ -13,7 +13,7 @@ from jaxcap.io._pypsa._components import PASSIVE, Component
 from jaxcap.io._pypsa._findings import ImportFindings, listing
 from jaxcap.io._pypsa._snapshots import alike
 from jaxcap.io._tables._read import key
-from jaxcap.planning import MAX_REGIONS
+from jaxcap.system import MAX_REGIONS
 
 _ELECTRIC = {"", "ac", "dc", "hvac", "hvdc", "el", "elec", "electric", "electricity", "power"}
 

@@ -17,7 +17,7 @@ from jaxcap.io._pypsa._open import open_network
 from jaxcap.io._stored._fitted_case import file_of, replace_files
 from jaxcap.io._tables._read import key
 from jaxcap.io._tables._write import csv_bytes
-from jaxcap.planning import Case
+from jaxcap.system import Case
 
 if TYPE_CHECKING:
     from jaxcap.io._pypsa._convert import Converted

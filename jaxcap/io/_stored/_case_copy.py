@@ -17,7 +17,7 @@ from jaxcap.io._case._read import read_case
 from jaxcap.io._case._schema import FORMAT, SCHEMAS, WEATHER
 from jaxcap.io._case._source import CASE_COPY
 from jaxcap.io._tables._write import csv_bytes, temporary_space
-from jaxcap.planning import Case
+from jaxcap.system import Case
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcap._errors import InputError
 from jaxcap.io._stored._results import read_results
-from jaxcap.planning import Case, Fleet, Lines, Plants, existing_fleet
+from jaxcap.system import Case, Fleet, Lines, Plants, existing_fleet
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxcap._errors import InputError
 from jaxcap.io._tables._read import Table
-from jaxcap.planning import REGIONAL_TABLES, TABLES, Case, Plan
+from jaxcap.planning import REGIONAL_TABLES, TABLES, Plan
+from jaxcap.system import Case
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -22,7 +22,8 @@ from jaxcap.io._stored._result_tables import (
 from jaxcap.io._stored._summary import RESULT_FORMAT, summarise
 from jaxcap.io._tables._read import read_bytes, read_sheets, read_table
 from jaxcap.io._tables._write import csv_bytes, workbook_bytes
-from jaxcap.planning import Case, Plan
+from jaxcap.planning import Plan
+from jaxcap.system import Case
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -17,7 +17,7 @@ from jaxcap._version import __version__
 from jaxcap.io._atomic import recover, write_files
 from jaxcap.io._lock import locked
 from jaxcap.io._tables._write import csv_bytes
-from jaxcap.planning import YEARLY_TARGETS, Case
+from jaxcap.system import YEARLY_TARGETS, Case
 
 if TYPE_CHECKING:
     import pandas as pd

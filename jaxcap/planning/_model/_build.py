@@ -5,7 +5,6 @@ import dataclasses
 import numpy as np
 
 from jaxcap._stages import stage
-from jaxcap.planning._case import Case
 from jaxcap.planning._model._capacity import add_capacity
 from jaxcap.planning._model._fuel import add_emissions, add_fuels
 from jaxcap.planning._model._lines import add_lines
@@ -14,6 +13,7 @@ from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
 from jaxcap.planning._risk import Cover, NoCover, Risk, risk_of
 from jaxcap.solver import Problem
+from jaxcap.system import Case
 
 # A new kind of constraint is one more function here. Each may use what those before it made.
 _PIECES = (

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from jaxcap.planning._case import Asset
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import Cost, Limit, Owners, Stock, System
+from jaxcap.system import Asset
 
 
 def add_capacity(system: System) -> None:

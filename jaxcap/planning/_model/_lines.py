@@ -7,7 +7,7 @@ import numpy as np
 from jaxcap.planning._model._capacity import add_stock
 from jaxcap.planning._model._program import Linear, Rows
 from jaxcap.planning._model._system import Cost, System
-from jaxcap.planning._network import line_sizes
+from jaxcap.system import line_sizes
 
 
 def add_lines(system: System) -> None:

@@ -5,8 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from jaxcap.planning._case import Case, Lines, Plants
 from jaxcap.planning._model._program import Linear, Numbers, Program, gather
+from jaxcap.system import Case, Lines, Plants
 
 COST_KINDS = ("investment", "fixed", "variable", "reserve", "fuel", "co2")
 

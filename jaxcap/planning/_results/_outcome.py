@@ -8,8 +8,9 @@ import numpy as np
 from jaxcap.planning._model._build import Model
 from jaxcap.planning._model._program import Linear, gather
 from jaxcap.planning._model._system import COST_KINDS
-from jaxcap.planning._risk import Adequacy, Fleet, NoCover, RiskPrices, Solved, Supply, supply_of
+from jaxcap.planning._risk import Adequacy, NoCover, RiskPrices, Solved, Supply, supply_of
 from jaxcap.solver import Multipliers, Solution
+from jaxcap.system import Fleet
 
 # An interior point leaves dust where the exact optimum has zeros. This share of the peak is dust.
 _DUST = 1e-8

@@ -1,35 +1,25 @@
 """What can go wrong in a case. Nothing outside this folder asks what kind of risk a case has."""
 
-from jaxcap.planning._case import Case
-from jaxcap.planning._risk._adequacy import (
-    Adequacy,
-    Fleet,
-    Supply,
-    existing_fleet,
-    peak_mw,
-    supply_of,
-)
+from jaxcap.planning._risk._adequacy import Adequacy, Supply, supply_of
 from jaxcap.planning._risk._events import MET_WITHIN
 from jaxcap.planning._risk._interface import Cover, NoCover, Risk, RiskPrices, Solved
 from jaxcap.planning._risk._normal._risk import NormalRisk
 from jaxcap.planning._risk._record._risk import RecordRisk
 from jaxcap.planning._risk._regions._risk import RegionalNormalRisk, RegionalRecordRisk
 from jaxcap.planning._risk._targets import Target
+from jaxcap.system import Case, Fleet
 
 __all__ = [
     "MET_WITHIN",
     "Adequacy",
     "Cover",
-    "Fleet",
     "NoCover",
     "Risk",
     "RiskPrices",
     "Solved",
     "Supply",
     "Target",
-    "existing_fleet",
     "judge_fleet",
-    "peak_mw",
     "risk_of",
     "supply_of",
 ]

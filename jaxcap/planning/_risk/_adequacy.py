@@ -7,8 +7,6 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from jaxcap.planning._case import Case
-from jaxcap.planning._network import cuts_of, line_sizes
 from jaxcap.planning._risk._events import Events, blur_of
 from jaxcap.planning._risk._outages import (
     LEAST_CREDIT,
@@ -18,16 +16,9 @@ from jaxcap.planning._risk._outages import (
     unit_sizes,
 )
 from jaxcap.planning._risk._targets import Measure, Target, targets_of
+from jaxcap.system import Case, Fleet, cuts_of, peak_mw
 
 _TINY = 1e-300
-
-
-class Fleet(NamedTuple):
-    """What stands."""
-
-    capacity_mw: np.ndarray  # (P, K)
-    capacity_mwh: np.ndarray  # (P, K)
-    line_mw: np.ndarray = np.zeros((0, 0))  # (L, K)
 
 
 class Supply(NamedTuple):
@@ -39,18 +30,6 @@ class Supply(NamedTuple):
     ready_mw: np.ndarray  # (P, B) the nameplate of that, in the block's busiest zone
 
 
-def existing_fleet(case: Case) -> Fleet:
-    plants = case.plants
-    stands = plants.in_service & ~plants.new[:, None]
-    fleet = Fleet(*(np.where(stands, asset.size, 0.0) for asset in (plants.power, plants.energy)))
-    if case.network is None:
-        return fleet
-    lines = case.network.lines
-    return fleet._replace(
-        line_mw=np.where(lines.in_service & ~lines.new[:, None], line_sizes(case), 0.0)
-    )
-
-
 def supply_of(case: Case, fleet: Fleet, workable_mw: np.ndarray, exposed_mw: np.ndarray) -> Supply:
     calendar, share = case.calendar, case.plants.output_share
     nameplate = exposed_mw / np.where(share > 0, share, np.inf)
@@ -60,12 +39,6 @@ def supply_of(case: Case, fleet: Fleet, workable_mw: np.ndarray, exposed_mw: np.
     return Supply(
         fleet, workable_mw, exposed_mw, np.where(ready > whole * (1 - 1e-6), whole, ready)
     )
-
-
-def peak_mw(case: Case) -> float:
-    """Return the size of a case's load, by which tolerances are scaled."""
-    demand = case.demand
-    return float(max(demand.mean_mw.max(), (demand.forecast_mw + demand.std_mw).max()) or 1.0)
 
 
 class Adequacy(abc.ABC):

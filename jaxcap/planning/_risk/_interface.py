@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from jaxcap._stages import stage
-from jaxcap.planning._case import Case
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
-from jaxcap.planning._risk._adequacy import Adequacy, Fleet, Supply
+from jaxcap.planning._risk._adequacy import Adequacy, Supply
 from jaxcap.solver import ChanceConstraint, Multipliers, Problem, Solution
+from jaxcap.system import Case, Fleet
 
 
 class RiskPrices(NamedTuple):

@@ -9,7 +9,7 @@ from collections import Counter
 import numpy as np
 from scipy import special
 
-from jaxcap.planning._case import Case
+from jaxcap.system import Case
 
 # The three things to know of a loss Y at a margin m. Each is minus the slope of the next in m.
 DENSITY, TAIL, SHORTFALL = range(3)  # the density at m, P(Y > m) and E[max(Y - m, 0)]

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from jaxcap.planning._case import Case
+from jaxcap.system import Case
 
 Measure = Literal["days", "hours", "mwh"]
 

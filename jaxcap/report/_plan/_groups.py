@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcap.planning import Case, Plan, technologies_of
+from jaxcap.planning import Plan, technologies_of
 from jaxcap.report._style import GREY, PALETTE, colours_for
+from jaxcap.system import Case
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxcap.planning import Case
 from jaxcap.report._case_words import horizon
 from jaxcap.report._page import Grid
 from jaxcap.report._words import amount, number, scale_of, span, with_unit
+from jaxcap.system import Case
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,19 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.planning import (
-    YEARLY_TARGETS,
-    Calendar,
-    Case,
-    Fleet,
-    Plan,
-    existing_fleet,
-    fleet_of,
-    judge_fleet,
-)
+from jaxcap.planning import Plan, fleet_of, judge_fleet
 from jaxcap.studies._adequacy._chronicle import fleet_chronicles
 from jaxcap.studies._adequacy._intervals import CONFIDENCE
 from jaxcap.studies._adequacy._simulate import Progress, Simulated, simulate
+from jaxcap.system import YEARLY_TARGETS, Calendar, Case, Fleet, existing_fleet
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.planning import Case, Fleet, risk_of
+from jaxcap.planning import risk_of
+from jaxcap.system import Case, Fleet
 
 MOST_UNITS = 1_000_000
 

@@ -7,11 +7,12 @@ import numpy as np
 from scipy import special
 
 from jaxcap._errors import InputError
-from jaxcap.planning import Case, Fleet, Plan, fleet_of, risk_of
+from jaxcap.planning import Plan, fleet_of, risk_of
 from jaxcap.studies._adequacy._chronicle import fleet_chronicles, schedule_chronicles
 from jaxcap.studies._adequacy._intervals import CONFIDENCE
 from jaxcap.studies._adequacy._run import MET_WITHIN
 from jaxcap.studies._adequacy._simulate import Progress, simulate
+from jaxcap.system import Case, Fleet
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.planning import YEARLY_TARGETS, Case, Fleet, judge_fleet
+from jaxcap.planning import judge_fleet
 from jaxcap.studies._backtest._coverage import BacktestOptions, periods_for
 from jaxcap.studies._fit._growth import Growth, decimal_years
 from jaxcap.studies._fit._options import check_growth
@@ -16,6 +16,7 @@ from jaxcap.studies._fit._record import WeatherFitRecord
 from jaxcap.studies._history._seasons import YEAR_DAYS
 from jaxcap.studies._history._suspects import Findings
 from jaxcap.studies._history._weather import align_days, uneven_months
+from jaxcap.system import YEARLY_TARGETS, Case, Fleet
 
 _LOSSES = {"loss_of_load_days": "risk", "loss_of_load_hours": "hours_short"}
 _COLUMNS = ["date", "period", "risk", "hours_short", "unserved_mwh", "peak_mw", "margin_mw"]

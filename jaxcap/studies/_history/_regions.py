@@ -5,8 +5,8 @@ import dataclasses
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.planning import MAX_REGIONS
 from jaxcap.studies._history._suspects import Suspect, find_suspects, without
+from jaxcap.system import MAX_REGIONS
 
 
 def regions_of(history: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -10,15 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.planning import (
-    LEVEL_RANGE,
-    YEARLY_TARGETS,
-    Case,
-    is_level,
-    is_yearly_target,
-    risk_of,
-    yearly_range,
-)
+from jaxcap.planning import risk_of
 from jaxcap.studies._sweep._inputs import Input, find_input, in_order
 from jaxcap.studies._sweep._values import (
     MOST_POINTS,
@@ -27,6 +19,14 @@ from jaxcap.studies._sweep._values import (
     by_risk,
     draw,
     is_distribution,
+)
+from jaxcap.system import (
+    LEVEL_RANGE,
+    YEARLY_TARGETS,
+    Case,
+    is_level,
+    is_yearly_target,
+    yearly_range,
 )
 
 BASELINE = -1

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.planning import Case, risk_of
+from jaxcap.planning import risk_of
 from jaxcap.studies._sweep._values import ValueAxis
+from jaxcap.system import Case
 
 _LARGEST = 1e6  # of a factor
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from jaxcap._errors import InputError
 from jaxcap.normal import choose_rule
-from jaxcap.planning import Case, is_number
 from jaxcap.solver import Status
 from jaxcap.studies._sweep._cluster import connect, solve_on_cluster
 from jaxcap.studies._sweep._design import design, whole_number
 from jaxcap.studies._sweep._job import Job, Record
 from jaxcap.studies._sweep._local import find_devices, solve_here
 from jaxcap.studies._sweep._table import SweepTable
+from jaxcap.system import Case, is_number
 
 if TYPE_CHECKING:
     import pandas as pd

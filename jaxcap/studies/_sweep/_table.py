@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcap.planning import Lines, Plants
 from jaxcap.solver import Status
 from jaxcap.studies._sweep._design import BASELINE, Design
 from jaxcap.studies._sweep._job import Record
+from jaxcap.system import Lines, Plants
 
 if TYPE_CHECKING:
     import pandas as pd

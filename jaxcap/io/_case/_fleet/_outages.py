@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxcap.io._case._rows import CaseGrid, CaseTable
 from jaxcap.io._case._schema import MAX_UNITS
-from jaxcap.planning import Plants, Units
+from jaxcap.system import Plants, Units
 
 
 def read_units(table: CaseTable, grid: CaseGrid, plants: Plants) -> Units | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxcap.io._case._labels import Axis, fold
 from jaxcap.io._case._rows import CaseGrid, CaseTable
-from jaxcap.planning import Asset, Calendar
+from jaxcap.system import Asset, Calendar
 
 
 class Owned(NamedTuple):

@@ -10,7 +10,7 @@ from jaxcap.io._case._fleet._owned import check_status, investment, read_owned, 
 from jaxcap.io._case._labels import Axis
 from jaxcap.io._case._rows import CaseGrid, CaseTable
 from jaxcap.io._case._units._spellings import EFFICIENCY, HEAT_RATE
-from jaxcap.planning import Asset, Calendar, Fuels, Plants
+from jaxcap.system import Asset, Calendar, Fuels, Plants
 
 Tables = Mapping[str, CaseTable]
 

@@ -8,7 +8,7 @@ from jaxcap.io._case._faults import suggest
 from jaxcap.io._case._fleet._owned import check_status, read_owned, warn_if_free
 from jaxcap.io._case._labels import Axis, fold
 from jaxcap.io._case._rows import CaseGrid, CaseTable
-from jaxcap.planning import Calendar, Demand, Lines, Network
+from jaxcap.system import Calendar, Demand, Lines, Network
 
 
 class RegionalRows:

@@ -9,7 +9,7 @@ from jaxcap.io._case._labels import Axis
 from jaxcap.io._case._rows import BLANK, CaseGrid, CaseTable
 from jaxcap.io._case._schema import MAX_PLANT_ZONES, MAX_ZONES
 from jaxcap.io._case._settings import Settings
-from jaxcap.planning import LEVEL_RANGE, Calendar, is_level
+from jaxcap.system import LEVEL_RANGE, Calendar, is_level
 
 # Lets 72 zones of 0.333 hours pass for a day.
 _HOURS_SLACK = 0.1

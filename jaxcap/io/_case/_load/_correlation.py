@@ -10,7 +10,7 @@ from jaxcap.io._case._schema import Schema
 from jaxcap.io._case._settings import Settings
 from jaxcap.io._tables._read import Table
 from jaxcap.normal import covariance_fault
-from jaxcap.planning import Calendar
+from jaxcap.system import Calendar
 
 
 def narrowed(schema: Schema, table: Table | None) -> Schema:

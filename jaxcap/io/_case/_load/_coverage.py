@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxcap.planning import Case, WeatherRecord
+from jaxcap.system import Case, WeatherRecord
 
 _NEARLY_A_YEAR = 360
 _LONG_HOLE = 14  # days of the calendar; a shorter hole leaves its season represented

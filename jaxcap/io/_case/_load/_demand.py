@@ -11,7 +11,7 @@ from jaxcap.io._case._load._correlation import read_correlation
 from jaxcap.io._case._rows import CaseGrid, CaseTable
 from jaxcap.io._case._settings import Settings
 from jaxcap.normal import choose_rule
-from jaxcap.planning import Calendar, Case, Demand, with_network
+from jaxcap.system import Calendar, Case, Demand, with_network
 
 
 class NormalLoad:

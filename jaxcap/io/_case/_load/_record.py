@@ -15,7 +15,8 @@ from jaxcap.io._case._rows import CaseGrid, CaseTable
 from jaxcap.io._case._schema import MAX_PLANT_ZONES, MAX_SCHEDULED, WEATHER
 from jaxcap.io._case._settings import Settings
 from jaxcap.io._case._source import Source, load_regions
-from jaxcap.planning import ORDINARY_DAYS, Calendar, Case, Demand, WeatherRecord, with_typical_days
+from jaxcap.planning import ORDINARY_DAYS, with_typical_days
+from jaxcap.system import Calendar, Case, Demand, WeatherRecord
 
 
 class RecordedLoad:

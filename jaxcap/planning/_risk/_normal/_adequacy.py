@@ -5,7 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from jaxcap.planning._case import Case
 from jaxcap.planning._risk._adequacy import Adequacy, Supply, supply_of
 from jaxcap.planning._risk._events import MET_WITHIN, Events
 from jaxcap.planning._risk._normal._curve import RiskCurve, exceedances
@@ -13,6 +12,7 @@ from jaxcap.planning._risk._normal._fleet import capacity_credits, limited_plant
 from jaxcap.planning._risk._outages import SHORTFALL, TAIL
 from jaxcap.planning._risk._targets import Measure
 from jaxcap.solver import Problem, Solution, risks_at
+from jaxcap.system import Case
 
 _CERTAIN = 1e6  # standard deviations
 

@@ -13,14 +13,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from jaxcap.planning._case import Case
 from jaxcap.planning._model._lines import imports
 from jaxcap.planning._model._program import Linear, Rows, gather, row_range
 from jaxcap.planning._model._system import System
-from jaxcap.planning._network import cuts_of, regional_covariance
 from jaxcap.planning._risk._budget import LEAST_SHARED_LEVEL
 from jaxcap.planning._risk._interface import Cover, RiskPrices
 from jaxcap.solver import ChanceConstraint, Multipliers
+from jaxcap.system import Case, cuts_of, regional_covariance
 
 # A season far from any shortage would chase a risk of 0, an infinite index, and stall the solver.
 # So each is charged at least this part of an equal share of the yearly target.

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from jaxcap.planning._case import Case
 from jaxcap.planning._risk._adequacy import Adequacy
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._normal._schedule import Reservoir, StressDay
 from jaxcap.planning._risk._outages import DENSITY, TAIL
+from jaxcap.system import Case
 
 if TYPE_CHECKING:
     from jaxcap.planning._risk._normal._adequacy import NormalAdequacy

@@ -6,17 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jaxcap.planning._case import Case
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
-from jaxcap.planning._risk._adequacy import (
-    Adequacy,
-    Fleet,
-    Supply,
-    existing_fleet,
-    peak_mw,
-    supply_of,
-)
+from jaxcap.planning._risk._adequacy import Adequacy, Supply, supply_of
 from jaxcap.planning._risk._interface import Cover, Risk, Solved
 from jaxcap.planning._risk._normal._adequacy import NormalAdequacy
 from jaxcap.planning._risk._normal._cover import JointCover, own_rows
@@ -24,6 +16,7 @@ from jaxcap.planning._risk._normal._fitted import FittedCover, fit_normals
 from jaxcap.planning._risk._normal._fleet import limited_plants
 from jaxcap.planning._risk._outages import TAIL
 from jaxcap.planning._risk._targets import yearly_measure
+from jaxcap.system import Case, Fleet, existing_fleet, peak_mw
 
 _SLACK = 1e-6  # the share of the cost that the whole peak is worth, at a slack constraint's price
 

@@ -5,7 +5,6 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from jaxcap.planning._case import Case
 from jaxcap.planning._risk._adequacy import Adequacy, Supply
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._record._days import DailyNeeds, PeriodDays
@@ -13,6 +12,7 @@ from jaxcap.planning._risk._record._losses import DailyLosses
 from jaxcap.planning._risk._record._margin import counted_mw, median_peak
 from jaxcap.planning._risk._record._tables import record_cautions, record_tables
 from jaxcap.planning._risk._targets import Measure, yearly_measure
+from jaxcap.system import Case
 
 # A capacity credit is a difference over this share of the peak, on the days that weigh most.
 _ONE_MORE, _CREDIT_DAYS = 1e-3, 256

@@ -15,7 +15,6 @@ import numpy as np
 from jaxcap.planning._model._lines import imports
 from jaxcap.planning._model._program import Linear, Rows, gather
 from jaxcap.planning._model._system import System
-from jaxcap.planning._network import cuts_of
 from jaxcap.planning._risk._budget import (
     MEMORY,
     Budget,
@@ -33,6 +32,7 @@ from jaxcap.planning._risk._record._shedding import add_shedding
 from jaxcap.planning._risk._record._stress import Windows, add_needs, stress_windows
 from jaxcap.planning._risk._targets import Measure
 from jaxcap.solver import ChanceConstraint, Multipliers
+from jaxcap.system import cuts_of
 
 # Risk sits in few days: 99% of it in 5 to 83 of seven British years. The number of places depends
 # on the record alone, so that all rounds and all targets run the same compiled code.

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxcap.planning._case import Case
 from jaxcap.planning._risk._record._dispatch import Reservoirs, dispatch, least_firm
+from jaxcap.system import Case
 
 # Stores are full this long before a day. Against a simulation, one day is too little for stores of
 # 8 hours and two are enough. A longer store looks back for several times its duration.

@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxcap.planning._model._lines import add_flows
 from jaxcap.planning._model._system import System
-from jaxcap.planning._network import area_case
 from jaxcap.planning._risk._record._days import PeriodDays
+from jaxcap.system import area_case
 
 _PEAK_HOURS_SHARE = 0.01
 _SUSTAINED_HOURS = 4

@@ -7,17 +7,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.planning._case import Case, WeatherRecord
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
-from jaxcap.planning._network import area_case
-from jaxcap.planning._risk._adequacy import (
-    Adequacy,
-    Fleet,
-    Supply,
-    existing_fleet,
-    supply_of,
-)
+from jaxcap.planning._risk._adequacy import Adequacy, Supply, supply_of
 from jaxcap.planning._risk._interface import Cover, NoCover, Risk, Solved
 from jaxcap.planning._risk._record._adequacy import RecordAdequacy
 from jaxcap.planning._risk._record._cover import (
@@ -29,6 +21,7 @@ from jaxcap.planning._risk._record._cover import (
 )
 from jaxcap.planning._risk._record._days import PeriodDays
 from jaxcap.planning._risk._record._margin import add_reserve_margin
+from jaxcap.system import Case, Fleet, WeatherRecord, area_case, existing_fleet
 
 # The first guess of a fleet: candidates with a profile give a third of the energy, and stores
 # have a tenth of the peak for four hours.

@@ -10,12 +10,11 @@ import dataclasses
 
 import numpy as np
 
-from jaxcap.planning._case import Case
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
-from jaxcap.planning._network import cuts_of
 from jaxcap.planning._risk._outages import SHORTFALL
 from jaxcap.planning._risk._record._adequacy import RecordAdequacy
+from jaxcap.system import Case, cuts_of
 
 # So that the risk, and not this allowance, holds the next fleet back: a share of the peak.
 _ROOM_TO_MOVE = 0.01

@@ -16,7 +16,6 @@ import numpy as np
 from jaxcap.planning._model._lines import imports
 from jaxcap.planning._model._program import Linear, Rows, gather
 from jaxcap.planning._model._system import System
-from jaxcap.planning._network import cuts_of
 from jaxcap.planning._risk._budget import (
     MEMORY,
     Budget,
@@ -32,6 +31,7 @@ from jaxcap.planning._risk._outages import unit_sizes
 from jaxcap.planning._risk._regions._normal import RegionalNormalAdequacy
 from jaxcap.planning._risk._targets import Measure
 from jaxcap.solver import ChanceConstraint, Multipliers
+from jaxcap.system import cuts_of
 
 # A plan strips bare every set that has no row, so as many have one as the solver can well take.
 _MOST_ROWS, _FEWEST_PLACES = 30_000, 400

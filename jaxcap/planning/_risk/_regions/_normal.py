@@ -6,8 +6,6 @@ from functools import cache, cached_property
 import numpy as np
 import scipy.sparse
 
-from jaxcap.planning._case import Case
-from jaxcap.planning._network import cuts_of, regional_covariance
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._normal._adequacy import NormalAdequacy
 from jaxcap.planning._risk._normal._fleet import limited_plants
@@ -20,6 +18,7 @@ from jaxcap.planning._risk._regions._judge import (
 )
 from jaxcap.planning._risk._regions._overlap import Overlap, overlap, steep, within_reach
 from jaxcap.planning._risk._targets import Measure
+from jaxcap.system import Case, cuts_of, regional_covariance
 
 _DRAWS, _FEWEST_DRAWS = 60_000, 2_000  # for a period, or for each block that has a level
 _MOST_EVENTS = 12_000  # of a block

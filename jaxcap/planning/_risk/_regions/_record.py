@@ -11,8 +11,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from jaxcap.planning._network import area_case, cuts_of
-from jaxcap.planning._risk._adequacy import Adequacy, Fleet, Supply
+from jaxcap.planning._risk._adequacy import Adequacy, Supply
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._record._adequacy import RecordAdequacy
 from jaxcap.planning._risk._record._days import PeriodDays
@@ -24,6 +23,7 @@ from jaxcap.planning._risk._regions._judge import (
 )
 from jaxcap.planning._risk._regions._overlap import Overlap, overlap, steep, within_reach
 from jaxcap.planning._risk._targets import Measure, yearly_measure
+from jaxcap.system import Fleet, area_case, cuts_of
 
 _DRAWS, _FEWEST_DRAWS = 100_000, 64  # for a period, and for a day
 # A day's events are sampled if they hold this share of their block's risk, and listed at all if

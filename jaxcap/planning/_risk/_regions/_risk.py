@@ -5,18 +5,17 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from jaxcap.planning._case import Case, Network
 from jaxcap.planning._model._lines import add_flows
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
-from jaxcap.planning._network import cuts_of, line_sizes, with_network
-from jaxcap.planning._risk._adequacy import Adequacy, Fleet, existing_fleet
+from jaxcap.planning._risk._adequacy import Adequacy
 from jaxcap.planning._risk._interface import Cover
 from jaxcap.planning._risk._normal._risk import NormalRisk
 from jaxcap.planning._risk._record._risk import RecordRisk
 from jaxcap.planning._risk._regions._cover import SetCover, SetFit, choose_sets
 from jaxcap.planning._risk._regions._normal import RegionalNormalAdequacy
 from jaxcap.planning._risk._regions._record import RegionalRecordAdequacy
+from jaxcap.system import Case, Fleet, Network, cuts_of, existing_fleet, line_sizes, with_network
 
 # Up to this many sets times zones, all are rows of one joint CDF, as 96 zones of one region are.
 _MOST_JOINT_ROWS = 96

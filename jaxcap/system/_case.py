@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.planning._calendar import Calendar
+from jaxcap.system._calendar import Calendar
 
 # The range of levels over which the solver and the integration rules are tested.
 MIN_LEVEL, MAX_LEVEL = 0.01, 1 - 1e-7
@@ -28,7 +28,7 @@ YEARLY_TARGETS = {
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Demand:
-    """The load in each slot. Only `_risk` reads its errors."""
+    """The load in each slot, and its normal error."""
 
     mean_mw: np.ndarray  # (N,)
     forecast_mw: np.ndarray  # (N,)
@@ -216,6 +216,12 @@ class Case:
             f"<Case {self.name!r}: {len(self.plants.names)} plants, {len(calendar.periods)} "
             f"periods, {len(calendar.seasons)} seasons, {calendar.most_zones} zones>"
         )
+
+
+def peak_mw(case: Case) -> float:
+    """Return the size of a case's load, by which tolerances are scaled."""
+    demand = case.demand
+    return float(max(demand.mean_mw.max(), (demand.forecast_mw + demand.std_mw).max()) or 1.0)
 
 
 def is_number(value: object) -> bool:

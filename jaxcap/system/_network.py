@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcap.planning._case import Case, Demand, Network
+from jaxcap.system._case import Case, Demand, Network
 
 MAX_REGIONS = 14  # every set of them is looked at
 # A line is never larger than so many times the peak, which stands in for no limit.
@@ -33,7 +33,7 @@ def cuts_of(case: Case) -> Cuts:
     if case.network is None:
         return _ONE_REGION
     demand, ends = case.network.demand, case.network.lines.ends
-    regions = _connected_sets(len(demand.mean_mw), tuple(map(tuple, ends.tolist())))
+    regions = connected_sets(len(demand.mean_mw), tuple(map(tuple, ends.tolist())))
     peaks = (demand.forecast_mw + demand.std_mw).max(axis=1)
     lines, share = (
         regions[:, ends[:, 0]] != regions[:, ends[:, 1]],
@@ -46,7 +46,8 @@ def cuts_of(case: Case) -> Cuts:
 
 
 @functools.lru_cache(maxsize=8)
-def _connected_sets(count: int, ends: tuple[tuple[int, int], ...]) -> np.ndarray:
+def connected_sets(count: int, ends: tuple[tuple[int, int], ...]) -> np.ndarray:
+    """(sets, regions) the sets that these lines hold together, the smallest first."""
     members = (np.arange(1, 2**count)[:, None] >> np.arange(count) & 1).astype(bool)
     start, end = np.array(ends, int).reshape(-1, 2).T
     neighbours = np.eye(count)
