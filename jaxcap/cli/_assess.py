@@ -49,9 +49,7 @@ def assess(
     if out is not None:
         io.check_assessment_folder(out)
     with sampling() as progress:
-        runs = studies.simulate_fleet(loaded, fleet, samples, seed, progress)
-    with activity("Finding the exact figures"):
-        found = studies.Assessment(loaded, fleet, plan is not None, runs, seed)
+        found = studies.assess_fleet(loaded, fleet, plan is not None, samples, seed, progress)
     if out is not None:
         with activity("Writing the results"):
             io.write_assessment(out, found, report.assessment_page(found))

@@ -4,16 +4,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from jaxcap.studies._adequacy._assess import (
-    MEASURES,
     Assessment,
     assess,
+    assess_fleet,
     one_day_a_season,
-    simulate_fleet,
 )
 from jaxcap.studies._adequacy._verify import (
-    ALLOWANCE,
-    approximations,
-    is_approximate,
     verify,
 )
 from jaxcap.studies._sweep import BUILT, LEVEL, layout_of_table, sweep, sweep_fault
@@ -40,11 +36,9 @@ if TYPE_CHECKING:
     from jaxcap.studies._history._weather import RecordedDays
 
 __all__ = [
-    "ALLOWANCE",
     "BUILT",
     "FIRST_YEAR",
     "LEVEL",
-    "MEASURES",
     "RECORD_FILE",
     "Assessment",
     "Backtest",
@@ -61,8 +55,8 @@ __all__ = [
     "WeatherFit",
     "WeatherFitRecord",
     "WeatherOptions",
-    "approximations",
     "assess",
+    "assess_fleet",
     "backtest",
     "backtest_weather",
     "divide_the_year",
@@ -71,11 +65,9 @@ __all__ = [
     "fit_demand",
     "fit_for",
     "fit_weather",
-    "is_approximate",
     "layout_of_table",
     "one_day_a_season",
     "seasons_named",
-    "simulate_fleet",
     "standard_seasons",
     "sweep",
     "sweep_fault",

@@ -87,6 +87,7 @@ class Units:
     size_mw: np.ndarray  # NaN where an outage only lowers capacity by its mean
     outage_rate: np.ndarray
     repair_hours: np.ndarray  # NaN where outages are drawn afresh each day
+    maintenance_share: np.ndarray | None = None  # None unless some plant with units has any
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)

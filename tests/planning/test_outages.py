@@ -8,7 +8,8 @@ from scipy import stats
 
 import jaxcap
 from jaxcap.planning import judge_fleet
-from jaxcap.planning._risk._outages import SHORTFALL, TAIL, _convolve
+from jaxcap.planning._risk._outages import _convolve
+from jaxcap.adequacy import SHORTFALL, TAIL
 from jaxcap.system import existing_fleet
 from tests.planning import truth
 from tests.planning.cases import RICH, make

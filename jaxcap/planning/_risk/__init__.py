@@ -1,7 +1,7 @@
 """What can go wrong in a case. Nothing outside this folder asks what kind of risk a case has."""
 
+from jaxcap.adequacy import MET_WITHIN
 from jaxcap.planning._risk._adequacy import Adequacy, Supply, supply_of
-from jaxcap.planning._risk._events import MET_WITHIN
 from jaxcap.planning._risk._interface import Cover, NoCover, Risk, RiskPrices, Solved
 from jaxcap.planning._risk._normal._risk import NormalRisk
 from jaxcap.planning._risk._record._risk import RecordRisk

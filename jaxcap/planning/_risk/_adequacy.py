@@ -7,15 +7,10 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from jaxcap.adequacy import MOST_STATES, OutageTable
 from jaxcap.planning._risk._events import Events, blur_of
-from jaxcap.planning._risk._outages import (
-    LEAST_CREDIT,
-    MOST_STATES,
-    OutageTable,
-    outage_tables,
-    unit_sizes,
-)
 from jaxcap.planning._risk._targets import Measure, Target, targets_of
+from jaxcap.planning._risk._units import LEAST_CREDIT, outage_tables, unit_sizes
 from jaxcap.system import Case, Fleet, cuts_of, peak_mw
 
 _TINY = 1e-300

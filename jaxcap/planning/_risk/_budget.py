@@ -16,12 +16,13 @@ import numpy as np
 import scipy.sparse
 from scipy import special
 
+from jaxcap.adequacy import density
 from jaxcap.planning._model._program import Linear, Program, gather, row_range
 from jaxcap.planning._risk._adequacy import Adequacy
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._interface import RiskPrices
-from jaxcap.planning._risk._outages import LEAST_CREDIT, density, unit_sizes
 from jaxcap.planning._risk._targets import Measure
+from jaxcap.planning._risk._units import LEAST_CREDIT, unit_sizes
 from jaxcap.solver import ChanceConstraint
 
 # Below one half, a risk is no longer convex in its reliability index.

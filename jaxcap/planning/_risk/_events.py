@@ -8,14 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from jaxcap.planning._risk._outages import (
-    DENSITY,
-    NO_OUTAGES,
-    SHORTFALL,
-    TAIL,
-    OutageTable,
-    density,
-)
+from jaxcap.adequacy import DENSITY, NO_OUTAGES, SHORTFALL, TAIL, OutageTable, density
 
 # A zone without error is met or not. A solved plan may miss it by this share, its own tolerance.
 MET_WITHIN = 1e-7

@@ -1,4 +1,4 @@
-"""The days, hours and energy that a fleet is short: exactly, and by simulation."""
+"""The days, hours and energy that a fleet is short: by the judge, and by simulation."""
 
 import dataclasses
 from functools import cached_property
@@ -7,16 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.planning import Plan, fleet_of, judge_fleet
-from jaxcap.studies._adequacy._chronicle import fleet_chronicles
-from jaxcap.studies._adequacy._intervals import CONFIDENCE
-from jaxcap.studies._adequacy._simulate import Progress, Simulated, simulate
+from jaxcap.adequacy import CONFIDENCE, MEASURES, Judgement, Progress, Simulated, simulate
+from jaxcap.planning import Plan, fleet_of
 from jaxcap.system import YEARLY_TARGETS, Calendar, Case, Fleet, existing_fleet
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MEASURES = ("loss_of_load_days", "loss_of_load_hours", "unserved_mwh")
 WORST_DAYS = 20
 
 
@@ -37,18 +34,15 @@ class SimulatedYear:
 class Assessment:
     """A fleet's adequacy. The attributes are for a year of the worst period."""
 
-    def __init__(
-        self, case: Case, fleet: Fleet, planned: bool, runs: list[Simulated], seed: int
-    ) -> None:
-        self.case, self.fleet, self.planned, self.seed = case, fleet, planned, int(seed)
-        self._exact, self._runs = judge_fleet(case, fleet), runs
-        calendar, adequacy = case.calendar, self._exact
-        self._by_slot = np.array(
-            [adequacy.zone_risk * calendar.yearly_hours, adequacy.unserved_mwh]
+    def __init__(self, judged: Judgement, planned: bool, runs: list[Simulated], seed: int) -> None:
+        self.case, self.fleet, self.planned, self.seed = (
+            judged.case,
+            judged.fleet,
+            planned,
+            int(seed),
         )
-        days = calendar.days * adequacy.risk[0]
-        self._by_block = np.vstack([days, calendar.by_block(self._by_slot)])
-        yearly = calendar.by_period(self._by_block)
+        self.judged, self._runs = judged, runs
+        case, calendar, yearly = judged.case, judged.case.calendar, judged.yearly
         self.demand_mwh = np.bincount(
             calendar.slot_period, case.demand.mean_mw * calendar.yearly_hours
         )
@@ -60,6 +54,7 @@ class Assessment:
         self.period = int(calendar.periods[self.worst])
         figures = yearly[:, self.worst].tolist()
         self.loss_of_load_days, self.loss_of_load_hours, self.unserved_mwh = figures
+        self.error = dict(zip(MEASURES, judged.yearly_error[:, self.worst].tolist(), strict=True))
         run = runs[self.worst]
         mean, low, high = (values[-1].tolist() for values in run.interval())
         count, years = run.tally.count, 1.0 if case.record is None else case.record.years
@@ -68,10 +63,10 @@ class Assessment:
 
     @cached_property
     def yearly(self) -> "pd.DataFrame":
-        """Each period's exact and simulated figures."""
+        """Each period's figures, with their errors and the simulation's."""
         calendar = self.case.calendar
         keys = {"period": calendar.periods, "capacity_mw": self.fleet.capacity_mw.sum(axis=0)}
-        table = self._beside(keys, calendar.by_period(self._by_block), slice(-1, None))
+        table = self._beside(keys, self.judged.yearly, self.judged.yearly_error, slice(-1, None))
         return table.assign(samples=[run.tally.count for run in self._runs])
 
     @cached_property
@@ -79,16 +74,19 @@ class Assessment:
         """The same for each season."""
         calendar = self.case.calendar
         keys = _block_keys(calendar) | {"days": calendar.days}
-        return self._beside(keys, self._by_block, slice(-1))
+        return self._beside(keys, self.judged.by_block, self.judged.block_error, slice(-1))
 
-    def _beside(self, keys: dict[str, Any], exact: np.ndarray, rows: slice) -> "pd.DataFrame":
+    def _beside(
+        self, keys: dict[str, Any], judged: np.ndarray, error: np.ndarray, rows: slice
+    ) -> "pd.DataFrame":
         import pandas as pd
 
-        columns = keys | dict(zip(MEASURES, exact, strict=True))
+        columns = keys | dict(zip(MEASURES, judged, strict=True))
         found = np.concatenate([np.array(run.interval())[:, rows] for run in self._runs], axis=1)
         for name, figures in zip(MEASURES, found.transpose(2, 0, 1), strict=True):
             names = (f"simulated_{name}{end}" for end in ("", "_low", "_high"))
             columns |= dict(zip(names, figures, strict=True))
+        columns |= {f"{name}_error": row for name, row in zip(MEASURES, error, strict=True)}
         return pd.DataFrame(columns)
 
     @cached_property
@@ -99,15 +97,14 @@ class Assessment:
         day, place = one_day_a_season(self.case.calendar)
         found = np.zeros((2, len(day.hours)))
         for run in self._runs:
-            for chronicle, steps in zip(run.chronicles, run.by_step, strict=True):
-                days = chronicle.days
-                slots = day.block_starts[days.blocks[days.season], None] + days.zone
-                for total, values in zip(found, steps.transpose(1, 0, 2), strict=True):
-                    np.add.at(total, slots, values / (run.tally.count * days.years))
+            timeline = run.chronicle.timeline
+            slots = (day.block_starts[timeline.blocks, None] + timeline.zone)[timeline.season]
+            for total, values in zip(found, run.by_step.swapaxes(0, 1), strict=True):
+                np.add.at(total, slots, values * timeline.weight[:, None] / run.tally.count)
         columns = {name: labels[day.slot_block] for name, labels in _block_keys(day).items()}
         columns |= {"zone": day.zones, "hours": day.hours}
-        for name, exact in zip(MEASURES[1:], self._by_slot, strict=True):
-            columns[name] = np.bincount(place, exact)
+        for name, by_slot in zip(MEASURES[1:], self.judged.by_slot, strict=True):
+            columns[name] = np.bincount(place, by_slot)
         columns |= {f"simulated_{name}": found[row] for row, name in enumerate(MEASURES[1:])}
         return pd.DataFrame(columns)
 
@@ -116,15 +113,15 @@ class Assessment:
         """The days of a record with the most risk; with normal errors, the seasons."""
         import pandas as pd
 
-        table, record = pd.DataFrame(self._exact.worst_days(WORST_DAYS)), self.case.record
+        table, record = pd.DataFrame(self.judged.worst_days(WORST_DAYS)), self.case.record
         calendar, shares = self.case.calendar, []
         for row in table.itertuples():
             run = self._runs[calendar.periods.tolist().index(row.period)]
             if record is None:
-                short = run.by_day[calendar.seasons.index(row.season)].mean()
+                short = run.by_day[calendar.seasons.index(row.season)]
             else:
                 date = np.datetime64(row.date, "D").astype(int)
-                short = run.by_day[0][np.searchsorted(record.dates, date)]
+                short = run.by_day[np.searchsorted(record.dates, date)]
             shares.append(short / run.tally.count)
         return table.assign(simulated_risk=shares)
 
@@ -133,14 +130,14 @@ class Assessment:
         """The sets of regions that run short, and the lines that then are full."""
         import pandas as pd
 
-        return pd.DataFrame(self._exact.own_tables["shortages"] if self.case.network else None)
+        return pd.DataFrame(self.judged.shortages() if self.case.network else None)
 
     def hours_by_month(self) -> np.ndarray:
         """(12, T) simulated hours short in a year of the worst period, for a case with a record."""
         record, run = self.case.record, self._runs[self.worst]
         assert record is not None
         month = record.dates.astype("datetime64[D]").astype("datetime64[M]").astype(int) % 12
-        return (month == np.arange(12)[:, None]) @ run.by_step[0][:, 0] / self.simulated.years
+        return (month == np.arange(12)[:, None]) @ run.by_step[:, 0] / self.simulated.years
 
     def __repr__(self) -> str:
         return (
@@ -155,6 +152,7 @@ class Assessment:
             "fleet": "plan" if self.planned else "existing",
             "period": self.period,
             **{name: getattr(self, name) for name in MEASURES},
+            "error": self.error,
             "simulated": dataclasses.asdict(self.simulated)
             | {"confidence": CONFIDENCE, "seed": self.seed},
         }
@@ -184,14 +182,20 @@ def assess(
         raise InputError(f"Only an optimal plan has a fleet; this one is {case_or_plan.status}.")
     else:
         case, fleet = case_or_plan.case, fleet_of(case_or_plan)
-    runs = simulate_fleet(case, fleet, samples, seed, progress)
-    return Assessment(case, fleet, isinstance(case_or_plan, Plan), runs, seed)
+    planned = isinstance(case_or_plan, Plan)
+    return assess_fleet(case, fleet, planned, samples, seed, progress)
 
 
-def simulate_fleet(
-    case: Case, fleet: Fleet, samples: int | None, seed: int, progress: Progress | None
-) -> list[Simulated]:
-    return simulate(fleet_chronicles(case, fleet), samples, seed, progress)
+def assess_fleet(
+    case: Case,
+    fleet: Fleet,
+    planned: bool,
+    samples: int | None,
+    seed: int,
+    progress: Progress | None,
+) -> Assessment:
+    judged = Judgement(case, fleet)
+    return Assessment(judged, planned, simulate(judged, samples, seed, progress), seed)
 
 
 def one_day_a_season(calendar: Calendar) -> tuple[Calendar, np.ndarray]:

@@ -1,4 +1,4 @@
-"""A Monte Carlo check of a plan, that shares no code with the figures that it checks."""
+"""A Monte Carlo check of a plan, by plain draws that owe nothing to the figures that it checks."""
 
 import math
 from typing import TYPE_CHECKING
@@ -7,20 +7,28 @@ import numpy as np
 from scipy import special
 
 from jaxcap._errors import InputError
-from jaxcap.planning import Plan, fleet_of, risk_of
-from jaxcap.studies._adequacy._chronicle import fleet_chronicles, schedule_chronicles
-from jaxcap.studies._adequacy._intervals import CONFIDENCE
-from jaxcap.studies._adequacy._run import MET_WITHIN
-from jaxcap.studies._adequacy._simulate import Progress, simulate
-from jaxcap.system import Case, Fleet
+from jaxcap.adequacy import (
+    CONFIDENCE,
+    MEASURES,
+    MET_WITHIN,
+    Judgement,
+    Progress,
+    Schedule,
+    Simulated,
+    error_mixing,
+    simulate,
+)
+from jaxcap.planning import Plan
+from jaxcap.system import Fleet
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Outages that begin and end within a day make 17% more days short on the IEEE test system.
-ALLOWANCE = 1.25
 _NUMBERS_AT_ONCE = 1_000_000
 _SHORT_DAYS_WANTED, _LEAST_DAYS, _MOST_NUMBERS = 2_000, 20_000, 400_000_000
+_ROUNDING = 1e-6  # of a figure, since a certain outcome has an interval of one point
+
+Columns = dict[str, np.ndarray]
 
 
 def verify(
@@ -28,70 +36,44 @@ def verify(
 ) -> "pd.DataFrame":
     """Draw days for each season, and count those on which every zone is covered.
 
-    `low` and `high` hold for all seasons at once with probability 0.999, and `agrees` says whether
-    the plan's own figure lies between them. By default each season draws as many `days` as take
-    some seconds. A case with a record, units or regions is simulated hour by hour, as by `assess`.
-    Where its own figure is approximate, it agrees unless the risk is surely over 1.25 times that.
+    `agrees` says whether the plan's figures lie within the intervals, which hold all at once with
+    probability 0.999. By default each season draws as many `days` as take some seconds. A case
+    with a record, units or regions is simulated hour by hour, as by `assess`, and its hours and
+    energy are checked too. Units with repair times also fail within a day, which makes more days
+    short by definition. Then hours and energy decide, and `compared` says so.
     """
     if plan.status != "optimal":
         raise InputError(f"Only an optimal plan can be verified; this one is {plan.status}.")
     if days is not None and not (isinstance(days, int | np.integer) and days > 0):
         raise InputError(f"days must be a positive whole number, got {days!r}.")
-    case, claimed = plan.case, plan.reliability
-    achieved, error = claimed["achieved"].to_numpy(), claimed["error"].to_numpy()
-    tail = (1 - CONFIDENCE) / (2 * len(achieved))
+    case = plan.case
     if case.record is None and case.units is None and case.network is None:
-        drawn, covered, low, high = _draw_errors(plan, days, seed, tail)
+        found = _draw_errors(plan, days, seed)
     else:
-        drawn, covered, low, high = _simulate_days(plan, days, seed, tail, progress)
-        error = error + 1e-12  # a certain outcome has an interval of one point
-    both_sides = (low <= achieved + error) & (achieved - error <= high)
-    one_side = 1 - high <= ALLOWANCE * (1 - achieved + error)
-    return claimed[["period", "season", "target", "achieved"]].assign(
-        days_drawn=drawn,
-        covered=covered,
-        low=low,
-        high=high,
-        agrees=np.where(is_approximate(plan), one_side, both_sides),
-    )
-
-
-def is_approximate(plan: Plan) -> bool:
-    """Say whether the check holds something that the plan's figure only approximates."""
-    found = approximations(plan.case, fleet_of(plan).capacity_mw)
-    # With normal errors, stores are checked on the plan's own schedule.
-    return bool(set(found) - ({"reservoirs"} if plan.case.record is None else set()))
-
-
-def approximations(case: Case, capacity_mw: np.ndarray) -> list[str]:
-    """Name what a fleet has that the simulation and the exact figures treat differently."""
-    plants, kinds = case.plants, {}
-    if (units := case.units) is not None:
-        fails = np.isfinite(units.size_mw) & (units.outage_rate > 0)
-        kinds["repairs"] = (fails & np.isfinite(units.repair_hours)).any(axis=1)
-        kinds["profiles"] = fails.any(axis=1) & plants.variable
-    kinds["reservoirs"] = plants.storage | np.isfinite(plants.stress_mwh).any(axis=1)
-    return [name for name, rows in kinds.items() if capacity_mw[rows].any()]
+        found = _simulate_days(plan, days, seed, progress)
+    return plan.reliability[["period", "season", "target", "achieved"]].assign(**found)
 
 
 def _workable_mw(plan: Plan) -> np.ndarray:
-    """(regions, N) from the plants' rows, so that the check covers the tables handed on."""
-    by_plant = plan.dispatch["workable_mw"].to_numpy().reshape(len(plan.case.calendar.hours), -1)
-    return np.asarray(plan.case.located @ by_plant.T)
+    """(P, N) from the plants' rows, so that the check covers the tables handed on."""
+    return np.asarray(plan.dispatch["workable_mw"]).reshape(len(plan.case.calendar.hours), -1).T
 
 
-def _draw_errors(plan: Plan, days: int | None, seed: int, tail: float) -> tuple[np.ndarray, ...]:
+def _draw_errors(plan: Plan, days: int | None, seed: int) -> Columns:
     """Draw independent days in NumPy, and give Clopper-Pearson limits."""
+    achieved, error = plan.reliability[["achieved", "error"]].to_numpy().T
+    tail = (1 - CONFIDENCE) / (2 * len(achieved))
     calendar, demand = plan.case.calendar, plan.case.demand
-    spare = _workable_mw(plan)[0] - demand.forecast_mw + MET_WITHIN * demand.forecast_mw.max()
-    risk = np.maximum(1 - plan.reliability["achieved"].to_numpy(), 1e-7)
+    spare = _workable_mw(plan).sum(axis=0) - demand.forecast_mw
+    spare += MET_WITHIN * demand.forecast_mw.max()
+    risk = np.maximum(1 - achieved, 1e-7)
     most = max(_MOST_NUMBERS // len(spare), _LEAST_DAYS)
     wanted = (_SHORT_DAYS_WANTED / risk).round(-3).clip(_LEAST_DAYS, most)
     drawn = (np.full(len(risk), days) if days else wanted).astype(int)
 
     rng, covered = np.random.default_rng(seed), np.zeros(len(drawn), int)
     for block, count in enumerate(drawn):
-        slots, mixing = calendar.slots(block), risk_of(plan.case).mixing(block)[:, 0]
+        slots, mixing = calendar.slots(block), error_mixing(plan.case, block)[:, 0]
         batch = _NUMBERS_AT_ONCE // len(mixing)
         for done in range(0, count, batch):
             errors = rng.standard_normal((min(batch, count - done), len(mixing))) @ mixing
@@ -100,25 +82,59 @@ def _draw_errors(plan: Plan, days: int | None, seed: int, tail: float) -> tuple[
     short = drawn - covered
     low = np.where(covered > 0, special.betaincinv(covered, short + 1, tail), 0.0)
     high = np.where(short > 0, special.betaincinv(covered + 1, short, 1 - tail), 1.0)
-    return drawn, covered / drawn, low, high
+    agrees = (low <= achieved + error) & (achieved - error <= high)
+    columns = {"days_drawn": drawn, "covered": covered / drawn, "low": low, "high": high}
+    return columns | {"agrees": agrees, "compared": np.full(len(drawn), "days", object)}
 
 
-def _simulate_days(
-    plan: Plan, days: int | None, seed: int, tail: float, progress: Progress | None
-) -> tuple[np.ndarray, ...]:
-    case, periods = plan.case, len(plan.case.calendar.periods)
+def _simulate_days(plan: Plan, days: int | None, seed: int, progress: Progress | None) -> Columns:
+    case, calendar, claims = plan.case, plan.case.calendar, plan.reliability
     sizes = [plan.builds["capacity_mw"], plan.builds["capacity_mwh"]]
     sizes += [plan.lines["capacity_mw"]] if case.network else []
+    periods, seasons = len(calendar.periods), len(calendar.seasons)
     fleet = Fleet(*(size.to_numpy().reshape(periods, len(size) // periods).T for size in sizes))
+    schedule, in_sample = None, np.rint(calendar.days).astype(int).clip(1)
     if case.record is None:
-        ready = plan._outcome.supply.ready_mw
-        chronicles = schedule_chronicles(case, fleet, _workable_mw(plan), ready)
+        schedule = Schedule(_workable_mw(plan), plan._outcome.supply.ready_mw)
     else:
-        chronicles = fleet_chronicles(case, fleet)
-    in_sample = np.concatenate([np.bincount(chronicle.days.season) for chronicle in chronicles])
+        in_sample = np.tile(np.bincount(case.record.season), periods)
     samples = days and max(math.ceil(days / in_sample.min()), 2)
-    runs = simulate(chronicles, samples, seed, progress)
-    counts = np.repeat([run.tally.count for run in runs], len(case.calendar.seasons))
-    short = np.hstack([np.array(run.interval(tail))[:, :-1, 0] for run in runs])
-    covered, high, low = (1 - short / case.calendar.days).clip(0, 1)
-    return counts * in_sample, covered, low, high
+    runs = simulate(Judgement(case, fleet, schedule), samples, seed, progress)
+
+    # Each is (3, B), in the order of the measures.
+    tail = (1 - CONFIDENCE) / (2 * len(MEASURES) * len(claims))
+    mean, low, high = np.hstack([np.array(run.interval(tail))[:, :-1] for run in runs]).swapaxes(
+        1, 2
+    )
+    hours = calendar.by_block(plan.zones["risk"].to_numpy() * calendar.yearly_hours)
+    claimed = np.stack([calendar.days * (1 - claims["achieved"]), hours, claims["unserved_mwh"]])
+    error = plan._outcome.adequacy.judged.block_error + _ROUNDING * (claimed + 1)
+    error[0] = np.maximum(error[0], calendar.days * claims["error"])
+    kinds = [_compared(run) for run in runs]
+    too_high, too_low = (np.repeat([kind[k] for kind in kinds], seasons, axis=0).T for k in (1, 2))
+    wrong = too_high & (claimed - error > high) | too_low & (claimed + error < low)
+    columns = {
+        "days_drawn": np.repeat([run.tally.count for run in runs], seasons) * in_sample,
+        "covered": (1 - mean[0] / calendar.days).clip(0, 1),
+        "low": (1 - high[0] / calendar.days).clip(0, 1),
+        "high": (1 - low[0] / calendar.days).clip(0, 1),
+        "agrees": ~wrong.any(axis=0),
+        "compared": np.array([kind[0] for kind in kinds], object).repeat(seasons),
+    }
+    for row, name in enumerate(MEASURES[1:], 1):
+        names = (f"simulated_{name}{end}" for end in ("", "_low", "_high"))
+        columns |= {
+            name: claimed[row],
+            **dict(zip(names, (mean[row], low[row], high[row]), strict=True)),
+        }
+    return columns
+
+
+def _compared(run: Simulated) -> tuple[str, list[bool], list[bool]]:
+    """Say what the simulation can test: in words, which claims if too high, and which if too low."""
+    if not run.chronicle.repair_hours:
+        return "days, hours and energy", [True] * 3, [True] * 3
+    if not run.chronicle.has_stocks:
+        return "hours and energy", [False, True, True], [False, True, True]
+    # An outage that is repaired drains a store less than one that is held for days.
+    return "hours and energy, at most", [False] * 3, [False, True, True]

@@ -1,4 +1,4 @@
-"""The exact risk of a plan's fleet on the days of a history, beside what the plan was asked."""
+"""The risk of a plan's fleet on the days of a history, beside what the plan was asked."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.planning import judge_fleet
+from jaxcap.adequacy import Judgement
 from jaxcap.studies._backtest._coverage import BacktestOptions, periods_for
 from jaxcap.studies._fit._growth import Growth, decimal_years
 from jaxcap.studies._fit._options import check_growth
@@ -145,7 +145,7 @@ def _growth(
 
 def _judged(case: Case, fleet: Fleet, dates: pd.DatetimeIndex, periods: np.ndarray) -> pd.DataFrame:
     """Return a row for each day, as the fleet of its period meets it."""
-    every = pd.DataFrame(judge_fleet(case, fleet).worst_days(len(dates)))
+    every = pd.DataFrame(Judgement(case, fleet).worst_days(len(dates)))
     wanted = pd.DataFrame({"date": dates.strftime("%Y-%m-%d"), "period": periods})
     return wanted.merge(every, how="left").assign(date=dates)[_COLUMNS]
 

@@ -5,11 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from jaxcap.adequacy import MET_WITHIN, SHORTFALL, TAIL, RiskCurve, exceedances
 from jaxcap.planning._risk._adequacy import Adequacy, Supply, supply_of
-from jaxcap.planning._risk._events import MET_WITHIN, Events
-from jaxcap.planning._risk._normal._curve import RiskCurve, exceedances
+from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._normal._fleet import capacity_credits, limited_plants, rescheduled
-from jaxcap.planning._risk._outages import SHORTFALL, TAIL
 from jaxcap.planning._risk._targets import Measure
 from jaxcap.solver import Problem, Solution, risks_at
 from jaxcap.system import Case

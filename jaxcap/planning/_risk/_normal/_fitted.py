@@ -8,6 +8,7 @@ import dataclasses
 
 import numpy as np
 
+from jaxcap.adequacy import exceedances
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
 from jaxcap.planning._risk._budget import (
@@ -20,7 +21,6 @@ from jaxcap.planning._risk._budget import (
 from jaxcap.planning._risk._interface import Cover, RiskPrices
 from jaxcap.planning._risk._normal._adequacy import NormalAdequacy
 from jaxcap.planning._risk._normal._cover import JointCover, JointRows, margin_rows, own_rows
-from jaxcap.planning._risk._normal._curve import exceedances
 from jaxcap.solver import ChanceConstraint, Multipliers
 
 # An outage is the same in all zones. Short of 1, this keeps their covariance regular.

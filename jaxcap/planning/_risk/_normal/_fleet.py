@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
+from jaxcap.adequacy import DENSITY, TAIL
 from jaxcap.planning._risk._adequacy import Adequacy
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._normal._schedule import Reservoir, StressDay
-from jaxcap.planning._risk._outages import DENSITY, TAIL
 from jaxcap.system import Case
 
 if TYPE_CHECKING:

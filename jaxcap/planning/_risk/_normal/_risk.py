@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from jaxcap.adequacy import TAIL
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
 from jaxcap.planning._risk._adequacy import Adequacy, Supply, supply_of
@@ -14,7 +15,6 @@ from jaxcap.planning._risk._normal._adequacy import NormalAdequacy
 from jaxcap.planning._risk._normal._cover import JointCover, own_rows
 from jaxcap.planning._risk._normal._fitted import FittedCover, fit_normals
 from jaxcap.planning._risk._normal._fleet import limited_plants
-from jaxcap.planning._risk._outages import TAIL
 from jaxcap.planning._risk._targets import yearly_measure
 from jaxcap.system import Case, Fleet, existing_fleet, peak_mw
 

@@ -26,11 +26,11 @@ from jaxcap.planning._risk._budget import (
 )
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._interface import Cover, RiskPrices
-from jaxcap.planning._risk._outages import running_share
 from jaxcap.planning._risk._record._adequacy import RecordAdequacy
 from jaxcap.planning._risk._record._shedding import add_shedding
 from jaxcap.planning._risk._record._stress import Windows, add_needs, stress_windows
 from jaxcap.planning._risk._targets import Measure
+from jaxcap.planning._risk._units import running_share
 from jaxcap.solver import ChanceConstraint, Multipliers
 from jaxcap.system import cuts_of
 

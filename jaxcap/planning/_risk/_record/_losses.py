@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxcap.adequacy import SHORTFALL, TAIL
 from jaxcap.planning._risk._adequacy import Adequacy
 from jaxcap.planning._risk._events import Events
-from jaxcap.planning._risk._outages import SHORTFALL, TAIL
 from jaxcap.planning._risk._record._days import DailyNeeds
 from jaxcap.planning._risk._record._stress import best_needs
 from jaxcap.planning._risk._targets import Measure

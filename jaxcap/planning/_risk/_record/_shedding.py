@@ -10,9 +10,9 @@ import dataclasses
 
 import numpy as np
 
+from jaxcap.adequacy import SHORTFALL
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
-from jaxcap.planning._risk._outages import SHORTFALL
 from jaxcap.planning._risk._record._adequacy import RecordAdequacy
 from jaxcap.system import Case, cuts_of
 

@@ -27,9 +27,9 @@ from jaxcap.planning._risk._budget import (
 )
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._interface import Cover, RiskPrices
-from jaxcap.planning._risk._outages import unit_sizes
 from jaxcap.planning._risk._regions._normal import RegionalNormalAdequacy
 from jaxcap.planning._risk._targets import Measure
+from jaxcap.planning._risk._units import unit_sizes
 from jaxcap.solver import ChanceConstraint, Multipliers
 from jaxcap.system import cuts_of
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from jaxcap.planning._risk._adequacy import Adequacy
 from jaxcap.planning._risk._events import Events
-from jaxcap.planning._risk._outages import outage_tables
 from jaxcap.planning._risk._regions._overlap import Overlap, RegionalOutages
 from jaxcap.planning._risk._targets import Measure
+from jaxcap.planning._risk._units import outage_tables
 from jaxcap.system import cuts_of
 
 # With more sets than this, their tables are coarser, and only a shift of 0 is worked out on them.

@@ -6,10 +6,10 @@ from functools import cache, cached_property
 import numpy as np
 import scipy.sparse
 
+from jaxcap.adequacy import NO_OUTAGES, SHORTFALL, TAIL, OutageTable
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._normal._adequacy import NormalAdequacy
 from jaxcap.planning._risk._normal._fleet import limited_plants
-from jaxcap.planning._risk._outages import NO_OUTAGES, SHORTFALL, TAIL, OutageTable, outage_tables
 from jaxcap.planning._risk._regions._judge import (
     FEWER_STATES,
     MANY_SETS,
@@ -18,6 +18,7 @@ from jaxcap.planning._risk._regions._judge import (
 )
 from jaxcap.planning._risk._regions._overlap import Overlap, overlap, steep, within_reach
 from jaxcap.planning._risk._targets import Measure
+from jaxcap.planning._risk._units import outage_tables
 from jaxcap.system import Case, cuts_of, regional_covariance
 
 _DRAWS, _FEWEST_DRAWS = 60_000, 2_000  # for a period, or for each block that has a level

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse
 from scipy import special
 
+from jaxcap.adequacy import OutageTable
 from jaxcap.planning._risk._events import Events
-from jaxcap.planning._risk._outages import OutageTable
 
 _TILTS, _STATES = 48, 512
 _FEWEST_DRAWS, _MOST_SAMPLED, _NUMBERS_AT_ONCE = 16, 1_500, 4_000_000

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from jaxcap.adequacy._outages import OutageTable
 from jaxcap.normal import mvn_estimate
-from jaxcap.planning._risk._outages import OutageTable
 
 # Both are margins of the tightest zone, in its standard deviations.
 _NODES = np.array([-3, -2, -1, -0.25, 0.5, 1.25, 2, 2.75, 3.5, 4.5, 5.5, 7])

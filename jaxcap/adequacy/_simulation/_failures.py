@@ -10,7 +10,36 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcap.studies._adequacy._chronicle import UnitList
+from jaxcap._errors import InputError
+from jaxcap.adequacy._chronicle import Chronicle
+
+MOST_UNITS = 1_000_000
+
+
+class UnitList(NamedTuple):
+    track: np.ndarray  # (U,) a place among the tracks that fail
+    size_mw: np.ndarray  # (Q, U) 0 in a season that has fewer units
+    rate: np.ndarray  # (Q, U)
+    repair_hours: np.ndarray  # (Q, U) NaN where each day is drawn afresh
+
+
+def unit_list(chronicle: Chronicle) -> UnitList:
+    units, track = chronicle.units, np.full(len(chronicle.scale), -1)
+    for place, failing in enumerate(chronicle.failing.tolist()):
+        track[chronicle.tracks[failing]] = place
+    most = (units.count * (units.rate > 0)).max(axis=2) * (track >= 0)
+    if most.sum() > MOST_UNITS:
+        raise InputError(
+            f"The fleet has {most.sum():,} units, and the simulation takes {MOST_UNITS:,}. "
+            "Leave the smallest unit_mw blank: so many units are out by their mean."
+        )
+    place = np.arange(most.size).repeat(most.ravel())
+    kind, plant = np.unravel_index(place, most.shape)
+    number = np.arange(len(place)) - np.searchsorted(place, place)
+    size = (units.size_mw * chronicle.scale)[kind, plant] * (
+        number[:, None] < units.count[kind, plant]
+    )
+    return UnitList(track[plant], size.T, units.rate[kind, plant].T, units.repair_hours[plant].T)
 
 
 class Chains(NamedTuple):

@@ -1,21 +1,18 @@
 """The capacity outage table: the exact law of the MW that a fleet's failed units take away.
 
-Plants' shares already hold the mean outage, so a table holds the deviation from that mean.
+A table holds the deviation from the mean outage, so that it is added to a margin at that mean.
 """
 
 import functools
-from collections import Counter
 
 import numpy as np
 from scipy import special
 
-from jaxcap.system import Case
-
 # The three things to know of a loss Y at a margin m. Each is minus the slope of the next in m.
 DENSITY, TAIL, SHORTFALL = range(3)  # the density at m, P(Y > m) and E[max(Y - m, 0)]
 
-# A first large unit may carry almost nothing. Counted so, it would be built without measure.
-LEAST_CREDIT = 0.1
+Kinds = tuple[tuple[tuple[float, float], int], ...]  # of units, each as ((MW, rate), count)
+
 MOST_STATES = 2**16
 _NEGLIGIBLE = 1e-18  # a state's probability
 # With a normal error, a margin takes one term for each state. Beyond this many terms in all,
@@ -36,6 +33,10 @@ class OutageTable:
         self._beyond = _sums_from(probability)
         self._moment_beyond = _sums_from(probability * mw)
         self.merged = functools.cache(self._merge)
+
+    def tails(self) -> np.ndarray:
+        """(2, states) the probability of each state and those beyond it, and its moment in MW."""
+        return np.stack([self._beyond, self._moment_beyond])[:, :-1]
 
     def reach(self, probability: float) -> float:
         """Return the least loss that is exceeded with no more than this probability."""
@@ -123,50 +124,44 @@ def _sums_from(values: np.ndarray) -> np.ndarray:
 NO_OUTAGES = OutageTable(np.zeros(1), np.ones(1), 0.0)
 
 
-def running_share(case: Case) -> np.ndarray:
-    """(P, B) the share of its size that a unit gives while it runs; 0 where no table holds it.
-
-    What a unit with a profile gives changes by the hour, so such a plant counts by its mean.
-    """
-    plants, calendar, units = case.plants, case.calendar, case.units
-    if units is None:
-        return np.zeros((len(plants.names), len(calendar.days)))
-    fails = np.isfinite(units.size_mw) & (units.outage_rate > 0) & (units.outage_rate < 1)
-    fails &= ~plants.variable[:, None]
-    share = np.maximum.reduceat(plants.output_share, calendar.block_starts[:-1], axis=1)
-    return np.where(fails, share / np.where(fails, 1 - units.outage_rate, 1.0), 0.0)
-
-
-def outage_tables(case: Case, ready_mw: np.ndarray, states: int = MOST_STATES) -> list[OutageTable]:
-    """Return each block's table, where `ready_mw` (P, B) of each plant's capacity can fail."""
-    if case.units is None:
-        return [NO_OUTAGES] * len(case.calendar.days)
-    tables = []
-    columns = ready_mw, case.units.size_mw, case.units.outage_rate, running_share(case)
-    for block in np.stack(columns).T:
-        kinds: Counter[tuple[float, float]] = Counter()
-        for mw, size, rate, share in block[(block[:, 3] > 0) & (block[:, 0] > 0)].tolist():
-            whole = int(mw / size + 1e-9)
-            kinds[size * share, rate] += whole
-            kinds[(mw - whole * size) * share, rate] += mw - whole * size > 1e-6 * size
-        tables.append(_convolve(tuple(sorted((+kinds).items())), states))
-    return tables
-
-
 @functools.lru_cache(maxsize=256)
-def _convolve(
-    kinds: tuple[tuple[tuple[float, float], int], ...], states: int = MOST_STATES
-) -> OutageTable:
-    """Convolve the binomial laws of kinds of units, each given as ((MW, rate), count)."""
+def convolve(kinds: Kinds, states: int = MOST_STATES) -> OutageTable:
+    """Convolve the binomial laws of kinds of units. Beyond so many states, they lie on a grid."""
     if not kinds:
         return NO_OUTAGES
     size, rate, count = np.array([(*kind, count) for kind, count in kinds]).T
+    mw, probability = _every_sum(size, rate, count, states) or _on_grid(size, rate, count, states)
+    return OutageTable(mw - count @ (size * rate), probability, float(size.max()))
+
+
+def _every_sum(
+    size: np.ndarray, rate: np.ndarray, count: np.ndarray, states: int
+) -> tuple[np.ndarray, np.ndarray] | None:
+    mw, probability = np.zeros(1), np.ones(1)
+    for unit, q, n in zip(size, rate, count, strict=True):
+        failed, chance = _binomial(int(n), q)
+        if len(mw) * len(failed) > _MOST_TERMS:
+            return None
+        joint = np.outer(chance, probability)
+        likely = joint > _NEGLIGIBLE
+        # Sums that differ by rounding alone are one state.
+        sums = np.add.outer(failed * unit, mw)[likely].round(9)
+        mw, same = np.unique(sums, return_inverse=True)
+        probability = np.bincount(same, joint[likely])
+        if len(mw) > states:
+            return None
+    return mw, probability
+
+
+def _on_grid(
+    size: np.ndarray, rate: np.ndarray, count: np.ndarray, states: int
+) -> tuple[np.ndarray, np.ndarray]:
     mean, std = count @ (size * rate), np.sqrt(count @ (size**2 * rate * (1 - rate)))
     widest = min(count @ size, mean + 10 * (std + size.max()))
     # A round step holds round sizes exactly. Any other size is shared between two states.
     decade = 10.0 ** np.floor(np.log10(widest / states))
     step = next(m * decade for m in (1, 2, 5, 10) if widest / (m * decade) <= states)
-    table, most = np.ones(1), int(widest / step) + len(kinds) + 2
+    table, most = np.ones(1), int(widest / step) + len(size) + 2
     for unit, q, n in zip(size, rate, count, strict=True):
         failed, chance = _binomial(int(n), q)
         place = np.round(failed * unit / step, 6)
@@ -179,7 +174,7 @@ def _convolve(
             wider[state : state + len(table)] += own[state] * table
         table = wider[:most]
     likely = np.flatnonzero(table > _NEGLIGIBLE)
-    return OutageTable(likely * step - mean, table[likely], float(size.max()))
+    return likely * step, table[likely]
 
 
 def _binomial(n: int, q: float) -> tuple[np.ndarray, np.ndarray]:
@@ -188,12 +183,3 @@ def _binomial(n: int, q: float) -> tuple[np.ndarray, np.ndarray]:
     k = np.arange(max(int(n * q - width), 0), min(int(n * q + width), n) + 1)
     ways = -np.log1p(n) - special.betaln(n - k + 1, k + 1)
     return k, np.exp(ways + k * np.log(q) + (n - k) * np.log1p(-q))
-
-
-def unit_sizes(case: Case) -> np.ndarray:
-    """(P, B) the MW that one whole unit more would lose on outage; 0 without units."""
-    share = running_share(case)
-    if case.units is None:
-        return share
-    most = case.plants.power.size[:, case.calendar.block_period]
-    return np.where(share > 0, np.minimum(case.units.size_mw, most) * share, 0.0)

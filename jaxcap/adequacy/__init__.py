@@ -1,0 +1,41 @@
+"""How a fleet is run against shortage, and the risk that is left. It knows nothing of costs."""
+
+from jaxcap.adequacy._chronicle import MET_WITHIN, Schedule
+from jaxcap.adequacy._curve import RiskCurve, exceedances
+from jaxcap.adequacy._judge import MEASURES, Judgement, PeriodRisk
+from jaxcap.adequacy._outages import (
+    DENSITY,
+    MOST_STATES,
+    NO_OUTAGES,
+    SHORTFALL,
+    TAIL,
+    OutageTable,
+    convolve,
+    density,
+)
+from jaxcap.adequacy._simulation._intervals import CONFIDENCE
+from jaxcap.adequacy._simulation._simulate import Progress, Simulated, simulate
+from jaxcap.adequacy._timeline import error_mixing
+
+__all__ = [
+    "CONFIDENCE",
+    "DENSITY",
+    "MEASURES",
+    "MET_WITHIN",
+    "MOST_STATES",
+    "NO_OUTAGES",
+    "SHORTFALL",
+    "TAIL",
+    "Judgement",
+    "OutageTable",
+    "PeriodRisk",
+    "Progress",
+    "RiskCurve",
+    "Schedule",
+    "Simulated",
+    "convolve",
+    "density",
+    "error_mixing",
+    "exceedances",
+    "simulate",
+]

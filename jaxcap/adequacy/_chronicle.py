@@ -1,0 +1,235 @@
+"""One period's fleet against its days, as the arrays that the rule runs on."""
+
+import dataclasses
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcap.adequacy._days import Days
+from jaxcap.adequacy._flows import arcs_of
+from jaxcap.adequacy._outages import Kinds
+from jaxcap.adequacy._rule import Equipment
+from jaxcap.adequacy._timeline import Timeline, fuel_years, timeline_of
+from jaxcap.adequacy._units import PlantUnits, plant_units
+from jaxcap.system import Case, Fleet
+
+# A shortage below this share of the peak is rounding, or a solver's tolerance.
+MET_WITHIN = 1e-7
+LEAD_DAYS, _MOST_LEAD_DAYS = 2, 28
+_NO_LIMIT = 1e30  # MJ a day, where inf would make NaN of a share of it
+
+
+class Schedule(NamedTuple):
+    """What a plan with normal errors keeps ready, where that is not its whole fleet."""
+
+    workable_mw: np.ndarray  # (P, N) with outages at their mean
+    ready_mw: np.ndarray  # (P, B) the nameplate that can fail
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Chronicle:
+    timeline: Timeline
+    days: Days
+    units: PlantUnits
+    tracks: list[list[int]]  # the plants of each
+    scale: np.ndarray  # (P, Q) the MW of its track for each MW of a plant
+
+    @cached_property
+    def peak_mw(self) -> float:
+        return float(self.timeline.load_mw.sum(axis=1).max()) or 1.0
+
+    @property
+    def met_within_mw(self) -> float:
+        return MET_WITHIN * self.peak_mw
+
+    @cached_property
+    def kinds(self) -> list[list[Kinds]]:
+        """The units that may be out, by season and track."""
+        return [
+            [self.units.kinds(plants, season, scale[plants]) for plants in self.tracks]
+            for season, scale in enumerate(self.scale.T)
+        ]
+
+    @cached_property
+    def failing(self) -> np.ndarray:
+        """The tracks in which some unit may be out."""
+        return np.flatnonzero([self.units.fails[plants].any() for plants in self.tracks])
+
+    @property
+    def has_errors(self) -> bool:
+        return bool(self.timeline.mixing.shape[1])
+
+    @property
+    def is_random(self) -> bool:
+        return self.has_errors or bool(len(self.failing))
+
+    @property
+    def has_stocks(self) -> bool:
+        """Whether what happens in one step bears on later ones."""
+        return len(self.tracks) > len(self.days.generator_region)
+
+    @cached_property
+    def repair_hours(self) -> float:
+        """The mean length of an outage, by the variance that each unit adds; 0 if none is given."""
+        units = self.units
+        variance = (units.count * units.size_mw**2 * units.rate * (1 - units.rate)).sum(axis=0)
+        variance = variance * np.isfinite(units.repair_hours)
+        return float(np.nansum(variance * units.repair_hours) / (variance.sum() or 1))
+
+    @property
+    def holds_outages(self) -> bool:
+        """Whether the simulation too keeps a day's outages through the days that lead up to it.
+
+        With no repair time it has no better account of how long an outage has lasted.
+        """
+        return bool(self.is_random and self.lead_days and not self.repair_hours)
+
+    @cached_property
+    def lead_days(self) -> int:
+        """For how many days before its own a day's outages have lasted."""
+        days = self.days
+        if not (days.size_mwh.any() or len(days.refill_mj)):
+            return 0
+        mw = days.mean_mw[len(days.generator_region) :][: len(days.size_mwh)].max(axis=1)
+        if not len(days.refill_mj) and (days.size_mwh <= 24 * LEAD_DAYS * mw).all():
+            return LEAD_DAYS
+        return min(max(math.ceil(self.repair_hours / 24 - 1e-9), LEAD_DAYS), _MOST_LEAD_DAYS)
+
+
+def chronicle_of(
+    case: Case, fleet: Fleet, period: int, schedule: Schedule | None = None, hourly: bool = False
+) -> Chronicle:
+    """Face a fleet with a period's days.
+
+    Under a `schedule`, plants give what it says, and their units add their deviation from the
+    mean. But a store or dam whose units fail could not keep a schedule, and follows the rule.
+    """
+    timeline, plants = timeline_of(case, period, hourly), case.plants
+    blocks, season, region = timeline.blocks, timeline.season, case.plant_region
+    mw = fleet.capacity_mw[:, [period]].repeat(len(blocks), axis=1)
+    mw = mw if schedule is None else schedule.ready_mw[:, blocks]
+    units, stands = plant_units(case, blocks, mw), mw.any(axis=1)
+    heat_rate = _limited_heat_rates(case, timeline, mw)
+    limited = plants.storage | np.isfinite(plants.stress_mwh[:, blocks]).any(axis=1)
+    stores = np.flatnonzero(limited & stands & (units.fails | (schedule is None)))
+    burns = heat_rate.any(axis=1) & ~limited
+    tracked = (units.fails & ~limited) | burns
+
+    # Generators whose output has one shape share a track, and their levels go into their units.
+    # Where an outage is held from one season into the next, the shape spans the seasons.
+    share = timeline.share / units.mean_share[:, :, None]
+    carries = not timeline.repeats and (plants.storage[stores].any() or heat_rate.any())
+    scale = share.max(axis=(1, 2) if carries else 2, keepdims=True)[:, :, 0] * np.ones(mw.shape)
+    scale[stores] = 1
+    shape = np.divide(share, scale[..., None], out=np.ones(share.shape), where=scale[..., None] > 0)
+    groups: dict[tuple[float, int, int, bytes, bytes], list[int]] = {}
+    for p in np.flatnonzero(tracked).tolist():
+        fuel, profile = heat_rate[p], timeline.plant_profile[p]
+        key = fuel.max(initial=0), region[p], profile, fuel.tobytes(), shape[p].round(12).tobytes()
+        groups.setdefault(key, []).append(p)
+    generators = [groups[key] for key in sorted(groups) if not key[0]]
+    burners = [groups[key] for key in sorted(groups) if key[0]]
+    tracks = [*generators, *([p] for p in stores.tolist()), *burners]
+    first = np.array([members[0] for members in tracks], int)
+    running = (units.count * units.size_mw * (1 - units.rate)).sum(axis=0) * scale
+    mean_mw = np.array([running[members].sum(axis=0) for members in tracks]).reshape(
+        -1, len(blocks)
+    )
+
+    by_rule = np.isin(np.arange(len(mw)), stores)
+    steady = mw[:, :, None] * timeline.share * ~(tracked | by_rule)[:, None, None]
+    if schedule is not None:
+        planned = schedule.workable_mw[:, case.calendar.block_starts[blocks, None] + timeline.zone]
+        steady += (planned - mw[:, :, None] * timeline.share) * ~by_rule[:, None, None]
+    track_share = shape[first][:, season]
+    follows = timeline.plant_profile[first] >= 0
+    track_share[follows] *= timeline.profiles[timeline.plant_profile[first][follows]]
+    store_share = track_share[len(generators) :][: len(stores)]
+    inflow, later = _water(case, timeline, stores, store_share, mw)
+    limits = heat_rate.any(axis=0)
+    is_store, burning = plants.storage[stores], first[len(generators) :]
+    days = Days(
+        previous=timeline.previous,
+        season=season,
+        hours=timeline.hours[season].T[:, None],
+        spare_mw=_spare_mw(timeline, steady, region).T,
+        error_scale=timeline.error_scale.T,
+        share=track_share.transpose(2, 0, 1),
+        generator_region=region[first[: len(generators)]],
+        mean_mw=mean_mw[:, season],
+        size_mwh=fleet.capacity_mwh[stores, period] * is_store,
+        charge_ratio=1.0 * is_store,
+        kept_hourly=np.ones(len(stores)),
+        inflow_mwh=inflow.transpose(2, 0, 1),
+        later_hours=later.transpose(2, 0, 1),
+        refill_mj=_fuel_stocks(case, timeline, limits),
+        equipment=Equipment(
+            arcs=arcs_of(len(case.regional_mw), *_lines(case, fleet, period)),
+            store_region=region[stores],
+            efficiency=np.where(is_store, plants.efficiency[stores, period], 1.0),
+            burner_region=region[burning[len(stores) :]],
+            heat_rate=heat_rate[burning][:, limits],
+            negligible_mw=np.array(1e-3 * MET_WITHIN * (timeline.load_mw.max() or 1.0)),
+        ),
+    )
+    return Chronicle(timeline=timeline, days=days, units=units, tracks=tracks, scale=scale)
+
+
+def _spare_mw(timeline: Timeline, offered_mw: np.ndarray, region: np.ndarray) -> np.ndarray:
+    """(D, R, T) what plants offer over the load. `offered_mw` (P, Q, T) is before the profile."""
+    spare = -timeline.load_mw
+    pairs = np.column_stack([region, timeline.plant_profile])[offered_mw.any(axis=(1, 2))]
+    for own, profile in np.unique(pairs, axis=0):
+        plants = (timeline.plant_profile == profile) & (region == own)
+        offered = offered_mw[plants].sum(axis=0)[timeline.season]
+        spare[:, own] += offered if profile < 0 else offered * timeline.profiles[profile]
+    return spare
+
+
+def _lines(case: Case, fleet: Fleet, period: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the ends, the MW and the loss of the lines."""
+    if case.network is None:
+        return np.zeros((0, 2), int), np.zeros(0), np.zeros(0)
+    lines, stands = case.network.lines, fleet.line_mw[:, period] > 0
+    return lines.ends[stands], fleet.line_mw[stands, period], lines.loss[stands, period]
+
+
+def _water(
+    case: Case, timeline: Timeline, stores: np.ndarray, share: np.ndarray, mw: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """(S, D, T) what flows into each store, and for how many more hours a dam can run that day."""
+    dam = ~case.plants.storage[stores, None, None]
+    hours = share * timeline.hours[timeline.season] * dam
+    water = case.plants.stress_mwh[stores][:, timeline.blocks]
+    inflow = np.zeros(share.shape)
+    inflow[..., 0] = np.minimum(
+        water[:, timeline.season], mw[stores][:, timeline.season] * hours.sum(2)
+    )
+    return inflow, hours[..., ::-1].cumsum(axis=2)[..., ::-1] - hours
+
+
+def _limited_heat_rates(case: Case, timeline: Timeline, mw: np.ndarray) -> np.ndarray:
+    """(P, M) the heat rate of each plant that could run out of all its fuels, for each of them."""
+    blocks, period = timeline.blocks, case.calendar.block_period[timeline.blocks[0]]
+    heat_rate = case.plants.burns[:, :, period] * case.plants.heat_rate[:, [period]]
+    most = 24 * case.calendar.days[blocks] * (heat_rate.T @ mw)
+    # The paper's model does not count the fuel of a stress day.
+    scarce = (case.fuels.limit_mj[:, blocks] < most) & (case.record is not None)
+    runs_out = ((heat_rate > 0) @ ~scarce == 0).any(axis=1) & mw.any(axis=1)
+    return heat_rate * runs_out[:, None]
+
+
+def _fuel_stocks(case: Case, timeline: Timeline, fuels: np.ndarray) -> np.ndarray:
+    """(M, D) the stock that each day opens, if any. Part of a season gets its part of the limit."""
+    refill = np.full((np.count_nonzero(fuels), len(timeline.season)), np.nan)
+    if not fuels.any():
+        return refill
+    assert case.record is not None
+    daily = case.fuels.limit_mj[fuels][:, timeline.blocks] / case.calendar.days[timeline.blocks]
+    for season, allowed in enumerate(daily.clip(max=_NO_LIMIT).T):
+        days = np.flatnonzero(timeline.season == season)
+        lengths = fuel_years(case.record.dates[days])
+        refill[:, days[lengths > 0]] = np.outer(allowed, lengths[lengths > 0])
+    return refill

@@ -1,0 +1,143 @@
+"""Power over lines that lose a share of it: a generalised maximum flow, for n trials at once.
+
+Power goes along the path that delivers most of it, until no path is left (Onaga, 1967). A path
+may turn an earlier flow back, which regains its loss. So no other flow would deliver more.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcap.normal import stored
+
+# Of two paths that lose the same, this prefers the shorter, so that none runs in a circle.
+_PER_LINE = 1 - 1e-10
+
+
+class Arcs(NamedTuple):
+    """The lines as each of R regions sees them. All are (A, R); unused places have no capacity."""
+
+    to: Any  # the region at the other end
+    twin: Any  # the same line as that region sees it, as a place in the flattened arcs
+    keeps: Any  # the share of what is sent that arrives
+    capacity: Any  # of what is sent
+
+
+def arcs_of(regions: int, ends: np.ndarray, mw: np.ndarray, loss: np.ndarray) -> Arcs:
+    """Lay lines out by region. Parallel ones that lose the same are one."""
+    corridors: dict[tuple[int, int, float], float] = {}
+    for (a, b), size, lost in zip(np.sort(ends, axis=1).tolist(), mw, loss, strict=True):
+        corridors[a, b, lost] = corridors.get((a, b, lost), 0.0) + size
+    most = np.bincount([end for key in corridors for end in key[:2]], minlength=regions).max()
+    places = np.arange(most * regions).reshape(most, regions)
+    arcs = Arcs(places % regions, places, np.ones(places.shape), np.zeros(places.shape))
+    used = np.zeros(regions, int)
+    for (a, b, lost), size in corridors.items():
+        for here, there in (a, b), (b, a):
+            values = there, used[there] * regions + there, 1 - lost, size
+            for column, value in zip(arcs, values, strict=True):
+                column[used[here], here] = value
+        used[[a, b]] += 1
+    return arcs
+
+
+class Routed(NamedTuple):
+    supply: jax.Array  # (R, n) what is left of it
+    demand: jax.Array  # (R, n)
+    sent: jax.Array  # (A, R, n)
+    # (R, n) the regions where more supply would help: the short side of the minimum cut
+    lacking: jax.Array
+
+
+class _Paths(NamedTuple):
+    """Each region's best path to unmet demand. All are (R, n)."""
+
+    gain: jax.Array  # the share that arrives; 0 without a path
+    most: jax.Array  # that can set out on it
+    end: jax.Array
+    arc: jax.Array  # its first; -1 at the end itself
+
+
+def route(supply: Any, demand: Any, sent: Any, arcs: Arcs, negligible: Any) -> Routed:
+    """Meet as much demand as can be, on top of what has been `sent`. A region's own comes first.
+
+    The capacity of the arcs has a last axis for the trials.
+    """
+    own = jnp.minimum(supply, demand)
+    start = Routed(supply - own, demand - own, sent, demand - own > negligible)
+    if not len(sent):
+        return start
+
+    def augment(loop: tuple[Routed, jax.Array]) -> tuple[Routed, jax.Array]:
+        (supply, demand, sent, _), keeps = loop[0], arcs.keeps[..., None]
+        received = _twins(sent, arcs)
+        back = received > negligible
+        room = stored(jnp.where(back, received * keeps, arcs.capacity - sent))
+        gain = stored(jnp.where(back, 1 / keeps, keeps) * (room > negligible))
+        paths = _best_paths(demand * (demand > negligible), gain, room, arcs)
+        offered = stored(paths.gain * (supply > negligible))
+        amount = stored(jnp.minimum(supply, paths.most) * _foremost(offered, paths.end))
+        moved, arrived = _follow(amount, paths, gain, arcs)
+        sent = sent + jnp.where(back, 0.0, moved) - _twins(back * moved / keeps, arcs)
+        supply = supply - amount
+        again = ((paths.gain > 0) & (supply > negligible)).any(axis=0) & (amount > 0).any(axis=0)
+        demand = (demand - arrived).clip(0)
+        again &= (demand > negligible).any(axis=0)
+        return Routed(supply, demand, sent, paths.gain > 0), again.any()
+
+    return jax.lax.while_loop(lambda loop: loop[1], augment, (start, start.lacking.any()))[0]
+
+
+def _rows(values: jax.Array, index: Any) -> jax.Array:
+    return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _twins(values: jax.Array, arcs: Arcs) -> jax.Array:
+    return _rows(values.reshape(-1, values.shape[-1]), arcs.twin)
+
+
+def _best_paths(demand: jax.Array, gain: jax.Array, room: jax.Array, arcs: Arcs) -> _Paths:
+    """Lengthen the paths a line at a time, as Bellman and Ford do."""
+    places = jnp.arange(len(demand), dtype=float)[:, None] + 0 * demand
+    ends = _Paths(1.0 * (demand > 0), demand, places, jnp.full(demand.shape, -1.0))
+
+    def lengthen(_: int, known: _Paths) -> _Paths:
+        best = ends
+        for arc, to in enumerate(arcs.to):
+            onward = _Paths(
+                _PER_LINE * gain[arc] * _rows(known.gain, to),
+                jnp.minimum(room[arc], _rows(known.most, to) / gain[arc].clip(1e-300)),
+                _rows(known.end, to),
+                jnp.full(demand.shape, float(arc)),
+            )
+            better = onward.gain > best.gain
+            best = _Paths(*(jnp.where(better, *pair) for pair in zip(onward, best, strict=True)))
+        return best
+
+    found: _Paths = jax.lax.fori_loop(1, len(demand), lengthen, ends)
+    return found
+
+
+def _foremost(gain: jax.Array, end: jax.Array) -> jax.Array:
+    """Pick the best supply for each end. Paths to different ends share no line."""
+    wins, places = gain > 0, jnp.arange(len(gain))[:, None]
+    for other in range(len(gain)):
+        ahead = (gain[other] > gain) | ((gain[other] == gain) & (other < places))
+        wins &= ~(ahead & (end[other] == end))
+    return wins
+
+
+def _follow(
+    amount: jax.Array, paths: _Paths, gain: jax.Array, arcs: Arcs
+) -> tuple[jax.Array, jax.Array]:
+    """Send amounts along their paths. Return what sets out on each arc, and what arrives."""
+    taken = paths.arc == jnp.arange(len(gain))[:, None, None]
+    passed_on = stored(_twins(taken * gain, arcs))
+
+    def onward(_: int, through: jax.Array) -> jax.Array:
+        return amount + sum(passed_on[arc] * _rows(through, to) for arc, to in enumerate(arcs.to))
+
+    through = jax.lax.fori_loop(1, len(amount), onward, amount)
+    return taken * through, (paths.arc < 0) * through

@@ -1,0 +1,157 @@
+"""Any number of trials from the host, each from the stocks that its day could really have had."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcap._compiled import Haste, StoredJit
+from jaxcap._precision import plain_call
+from jaxcap.adequacy._chronicle import Chronicle
+from jaxcap.adequacy._days import Days, Trials, run_day, run_window
+from jaxcap.adequacy._rule import Stocks
+
+_BATCH, _STEPS_AT_ONCE = 512, 2048
+# The circle is cut into so many stretches, which run side by side.
+_STRETCHES, _MOST_LAPS = 16, 40
+
+
+class Outcomes(NamedTuple):
+    """The last day of n trials."""
+
+    unserved_mwh: Any  # (n, T) 0 where the step counts as served
+    lacking: Any  # (n,) the regions that are short in the worst step, one bit for each
+
+
+class Runner:
+    def __init__(self, chronicle: Chronicle) -> None:
+        self.chronicle = chronicle
+        with plain_call():
+            self.days: Days = jax.device_put(chronicle.days)
+        steps = len(chronicle.days.hours)
+        self._batch = _BATCH if chronicle.has_stocks else max(_STEPS_AT_ONCE // steps, 1)
+
+    def run(
+        self,
+        day: np.ndarray,
+        out_mw: np.ndarray | float = 0.0,
+        error: np.ndarray | None = None,
+        firm_mw: np.ndarray | None = None,
+    ) -> Outcomes:
+        """Run days with `out_mw` (K, n) more than the mean out. The rest is as in `Trials`."""
+        return Outcomes(*self._gathered(day, out_mw, error, firm_mw, slice(2)))
+
+    def stores(self, day: np.ndarray, firm_mw: np.ndarray) -> list[np.ndarray]:
+        """(n, T) the MWh that all stores and dams give, and that the stores then hold."""
+        return self._gathered(day, 0.0, None, firm_mw, slice(2, 4))
+
+    def _gathered(
+        self, day: np.ndarray, out_mw: Any, error: Any, firm_mw: Any, wanted: slice
+    ) -> list[np.ndarray]:
+        days, count = self.chronicle.days, len(day)
+        if error is None:
+            error = np.zeros((*self.chronicle.timeline.mixing.shape[:1:-1], count))
+        firm_mw = np.zeros((days.spare_mw.shape[1], count)) if firm_mw is None else firm_mw
+        trials = Trials(day, (days.mean_mw[:, day] - out_mw).clip(0), error, firm_mw)
+        given = self.days, self.midnights, self.chronicle.lead_days, self.chronicle.met_within_mw
+        with plain_call():
+            parts = [
+                _windows(*given, batch, haste=Haste.NEVER)[wanted]
+                for batch in self._batches(trials)
+            ]
+            return [np.concatenate(column)[:count] for column in zip(*parts, strict=True)]
+
+    def _batches(self, trials: Trials) -> Iterator[Trials]:
+        """The last is filled up, so that all run the same compiled code."""
+        count = len(trials.day)
+        for first in range(0, count, self._batch):
+            rows = np.arange(first, first + self._batch).clip(max=count - 1)
+            yield Trials(*(values[..., rows] for values in trials))
+
+    @cached_property
+    def midnights(self) -> Stocks:
+        """The stocks with which each day starts, once the run at mean outages repeats itself."""
+        chronicle, days = self.chronicle, self.chronicle.days
+        count, seasons = len(days.season), len(chronicle.timeline.blocks)
+        most_fuel = np.nanmax(days.refill_mj, axis=1)
+        full = Stocks(days.size_mwh, np.tile(most_fuel, (seasons, 1)))
+        midnights = Stocks(*(v[..., None].repeat(count, axis=-1) for v in full))
+        with plain_call():
+            if chronicle.lead_days:
+                midnights = self._settled(midnights)
+            found: Stocks = jax.device_put(midnights)
+            return found
+
+    def _settled(self, midnights: Stocks) -> Stocks:
+        """Let each stretch of days start as the one before it ended, until nothing changes."""
+        count, circle = len(self.chronicle.days.season), not self.chronicle.timeline.repeats
+        edges = np.linspace(0, count, min(_STRETCHES, count) + 1 if circle else count + 1)
+        first, lengths = edges[:-1].astype(int), np.diff(edges.astype(int))
+        inside = np.arange(lengths.max()) < lengths[:, None]
+        schedule = np.where(inside, first[:, None] + np.arange(lengths.max()), -1).T
+        start, tolerance = (
+            Stocks(*(v[..., first] for v in midnights)),
+            1e-3 * self.chronicle.met_within_mw,
+        )
+        drift = np.full(start.level.shape, np.nan)
+        for _ in range(_MOST_LAPS):
+            before = start.level
+            for _ in range(len(first) if circle else 1):
+                end, each = jax.device_get(
+                    _stretches(self.days, start, schedule, haste=Haste.NEVER)
+                )
+                end = Stocks(*(np.roll(v, int(circle), axis=-1) for v in end))
+                midnights = Stocks(*(np.moveaxis(v, 0, -1)[..., inside] for v in each))
+                if all(
+                    np.allclose(*pair, 1e-12, tolerance) for pair in zip(start, end, strict=True)
+                ):
+                    return midnights
+                start = end
+            lowest = midnights.level.min(axis=1, keepdims=True) if circle else midnights.level
+            ahead = _laps_ahead(drift, before - start.level, lowest, circle)
+            drift = np.where(ahead.any(), np.nan, before - start.level)
+            start = start._replace(level=(start.level - ahead).clip(0))
+        # Several stores may pass energy round without ever repeating. Any lap is then as true.
+        return midnights
+
+
+def _laps_ahead(
+    earlier: np.ndarray, drift: np.ndarray, lowest: np.ndarray, circle: bool
+) -> np.ndarray:
+    """Return how far levels would still fall, where they fall lap by lap as a geometric series.
+
+    That holds only until a store first runs empty, so it stops short of that.
+    """
+    if circle:
+        earlier, drift = (values.min(axis=1, keepdims=True) for values in (earlier, drift))
+    falling = (earlier > 0) & (drift > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rest = np.where(drift < earlier, drift**2 / (earlier - drift), np.inf)
+    return np.where(falling, np.minimum(rest, (lowest - drift).clip(0)), 0.0)
+
+
+@StoredJit
+def _stretches(days: Days, start: Stocks, schedule: jax.Array) -> tuple[Stocks, Stocks]:
+    """Run the days of a (length, n) schedule at mean outages; -1 is none. Note each midnight."""
+
+    def one_day(stocks: Stocks, day: jax.Array) -> tuple[Stocks, Stocks]:
+        trials = Trials(day.clip(0), days.mean_mw[:, day], jnp.zeros(1), jnp.zeros(1))
+        after = run_day(days, stocks, trials)[0]
+        return jax.tree.map(lambda new, old: jnp.where(day >= 0, new, old), after, stocks), stocks
+
+    return jax.lax.scan(one_day, start, schedule)
+
+
+@StoredJit
+def _windows(
+    days: Days, midnights: Stocks, lead_days: Any, met_within_mw: Any, trials: Trials
+) -> tuple[jax.Array, ...]:
+    served, held = run_window(days, midnights, lead_days, trials)
+    short = served.unserved > met_within_mw * days.hours[:, 0, trials.day]
+    unserved = jnp.where(short, served.unserved, 0.0)
+    sets = (served.lacking << jnp.arange(served.lacking.shape[1])[:, None]).sum(axis=1)
+    worst = jnp.take_along_axis(sets, unserved.argmax(axis=0)[None], axis=0)[0]
+    return unserved.T, worst, served.given.T, held.T

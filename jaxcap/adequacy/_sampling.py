@@ -1,0 +1,144 @@
+"""The risk by importance sampling, from fixed draws, where the states are too many to sum.
+
+States come from a mixture of the threats' tilted laws, and each counts by its true probability
+over the mixture's. A first batch only tells the mixture where the risk lies. Several scrambled
+Sobol' sequences then run side by side, and their scatter gives the error.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import special
+
+from jaxcap.adequacy._losses import Losses, sums_by
+from jaxcap.adequacy._runner import Runner
+from jaxcap.adequacy._threats import Chance, Threats, threats_of
+
+ERROR, ERROR_CONFIDENCE = 0.01, 0.99
+_SEQUENCES, _SOBOL_DIMENSIONS = 16, 64
+_TRIAL_POINTS, _POINTS = 8_192, 512  # of the first batch, and at least of each sequence
+# Sampling ends at so many draws, or steps of a region, whatever the error then is.
+_MOST_DRAWS, _MOST_STEPS, _NUMBERS_AT_ONCE = 2**21, 4e8, 4_000_000
+# Each threat is also drawn at about half its tilt, and at none. That bounds the weight of a
+# shortage that no threat foresaw.
+_RUNGS_LOWER, _SHARES = (0, 6, 1_000), (0.87, 0.1, 0.03)
+_TRUST = 0.7  # the share of the draws that the first batch decides
+_ANY_SEASON = 0.05  # the share that is spread over the seasons, however safe they are
+
+
+class _Mixture:
+    def __init__(self, chance: Chance, threats: Threats, levelled: np.ndarray) -> None:
+        self._chance, self._levelled = chance, levelled
+        rarity, timeline = chance.law(threats).rarity, chance.timeline
+        # Chernoff's bound, with the factor by which it exceeds a normal tail.
+        likely = timeline.weight[threats.day] * np.exp(-rarity.clip(max=600))
+        likely /= 1 + np.sqrt(4 * np.pi * rarity)
+        each = threats.take(np.arange(len(rarity)).repeat(len(_SHARES)))
+        rung = (threats.rung[:, None] - np.array(_RUNGS_LOWER)).clip(0).ravel()
+        self._day, self._law = each.day, chance.law(each._replace(rung=rung))
+        self._season = timeline.season[each.day]
+        likely = np.outer(likely, _SHARES).ravel()
+        in_season = likely / np.bincount(self._season, likely)[self._season]
+        self.shares = _whole(likely) + in_season * levelled[self._season]
+        self.shares = (1 - _ANY_SEASON) * _whole(self.shares) + _ANY_SEASON * _whole(in_season)
+
+    def draw(self, uniforms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the days and states for (n, 1 + J + normals) uniform numbers."""
+        chance, law = self._chance, self._law
+        which = np.searchsorted(self.shares.cumsum(), uniforms[:, 0]).clip(max=len(self._day) - 1)
+        tracks, season = len(chance.tracks), self._season[which]
+        states = law.mean[which]
+        states[:, tracks:] += special.ndtri(uniforms[:, 1 + tracks :].clip(1e-12, 1 - 1e-12))
+        for own in np.unique(season).tolist():
+            rows = np.flatnonzero(season == own)
+            for k, table in enumerate(chance.tables[own]):
+                states[rows, k] = table.draw(law.rungs[which[rows], k], uniforms[rows, 1 + k])
+        return self._day[which], states
+
+    def weigh(
+        self, day: np.ndarray, states: np.ndarray, worth: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the states' weights, and each law's part of their `worth` by its density."""
+        weight, parts = np.zeros(len(day)), np.zeros(len(self._day))
+        order = np.argsort(day, kind="stable")
+        days, firsts = np.unique(day[order], return_index=True)
+        own = np.searchsorted(self._day, [days, days + 1]).T
+        for (first, end), (low, high) in zip(pairwise([*firsts, len(day)]), own, strict=True):
+            laws, most = slice(low, high), max(_NUMBERS_AT_ONCE // (high - low), 1)
+            for rows in (order[at : min(at + most, end)] for at in range(first, end, most)):
+                logs = states[rows] @ self._law.slope[laws].T - self._law.cumulant[laws]
+                density = np.exp(logs.clip(-700, 700, out=logs), out=logs)
+                weight[rows] = 1 / (density @ self.shares[laws])
+                if worth is not None:
+                    parts[laws] += (worth[rows] * weight[rows]) @ density * self.shares[laws]
+        return weight, parts
+
+    def learn(self, day: np.ndarray, states: np.ndarray, figures: np.ndarray) -> None:
+        """Move the shares towards those with the least variance, given some short trials."""
+        season = self._chance.timeline.season[day]
+        lost = figures * self.weigh(day, states)[0][:, None]
+        in_season = lost[:, 0] / np.bincount(season, lost[:, 0])[season]
+        worth = ((lost / lost.sum(axis=0)) ** 2).mean(axis=1) + in_season**2 * self._levelled[
+            season
+        ]
+        wanted = np.sqrt(self.shares * self.weigh(day, states, worth)[1])
+        self.shares = _TRUST * _whole(wanted) + (1 - _TRUST) * self.shares
+
+
+def _whole(shares: np.ndarray) -> np.ndarray:
+    return np.asarray(shares / shares.sum())
+
+
+class _Sequence:
+    """Uniform numbers that are the same in every run. The first dimensions are Sobol's."""
+
+    def __init__(self, dimensions: int, number: int) -> None:
+        from scipy.stats import qmc
+
+        self._plain, self._rest = np.random.default_rng(number), dimensions - _SOBOL_DIMENSIONS
+        self._sobol = qmc.Sobol(min(dimensions, _SOBOL_DIMENSIONS), seed=self._plain)
+
+    def take(self, count: int) -> np.ndarray:
+        rest = self._plain.random((count, max(self._rest, 0)))
+        return np.hstack([self._sobol.random(count), rest])
+
+
+def sampled(runner: Runner, levelled: np.ndarray) -> Losses:
+    """Draw until the year's figures are known well, and the days of the seasons `levelled` too."""
+    chance, timeline = Chance(runner), runner.chronicle.timeline
+    losses, threats = Losses(timeline), threats_of(chance)
+    if not len(threats.day):
+        return losses
+    mixture, seasons = _Mixture(chance, threats, levelled), len(levelled)
+    dimensions = 1 + len(chance.tracks) + timeline.mixing.shape[1]
+    trial, *sequences = (_Sequence(dimensions, number) for number in range(_SEQUENCES + 1))
+    day, states = mixture.draw(trial.take(_TRIAL_POINTS))
+    figures = losses.figures(day, chance.run(day, states).unserved_mwh)
+    if (short := figures[:, 0] > 0).any():
+        mixture.learn(day[short], states[short], figures[short])
+
+    steps = timeline.load_mw[0].size * (1 + runner.chronicle.lead_days)
+    most = min(_MOST_DRAWS, _MOST_STEPS / steps) / _SEQUENCES
+    largest = 1 << (_NUMBERS_AT_ONCE // (_SEQUENCES * (dimensions + steps)) or 1).bit_length()
+    sums, done = np.zeros((_SEQUENCES, seasons, 3)), 0
+    while True:
+        # Batches of a power of two keep a sequence even. They grow as the total does.
+        count = min(max(_POINTS, 1 << (done // 4 or 1).bit_length() - 1), largest)
+        day, states = mixture.draw(np.vstack([sequence.take(count) for sequence in sequences]))
+        found = chance.run(day, states)
+        rows, weight = np.flatnonzero(found.unserved_mwh.any(axis=1)), np.zeros(len(day))
+        weight[rows] = mixture.weigh(day[rows], states[rows])[0]
+        losses.add(day, weight, found)
+        lost = losses.figures(day[rows], found.unserved_mwh[rows]) * weight[rows, None]
+        group = rows // count * seasons + timeline.season[day[rows]]
+        sums += sums_by(group, lost, _SEQUENCES * seasons).reshape(sums.shape)
+        done += count
+        each = np.concatenate([sums, sums.sum(axis=1, keepdims=True)], axis=1) / done
+        spread = each.std(axis=0, ddof=1) / np.sqrt(_SEQUENCES)
+        losses.error = special.stdtrit(_SEQUENCES - 1, (1 + ERROR_CONFIDENCE) / 2) * spread
+        known = losses.error <= ERROR * each.mean(axis=0)
+        if done >= most or (
+            done >= 2 * _POINTS and known[-1].all() and known[:-1][levelled, 0].all()
+        ):
+            losses.sampled = True
+            return losses.divided(done * _SEQUENCES)

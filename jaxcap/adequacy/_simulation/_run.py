@@ -1,0 +1,116 @@
+"""One period's days, cut into stretches so that memory stays bounded."""
+
+from itertools import pairwise
+
+import jax
+import numpy as np
+
+from jaxcap._compiled import Haste
+from jaxcap.adequacy._rule import Stocks
+from jaxcap.adequacy._runner import Runner
+from jaxcap.adequacy._simulation._failures import Chains, UnitList, chains_for
+from jaxcap.adequacy._simulation._stretch import DayStretch, Samples, Setting, run_stretch
+
+LEAST_BATCH, _BATCH, _LONGEST_STRETCH, _NUMBERS_AT_ONCE = 16, 256, 366, 4_000_000
+_WORK_OF_A_DRAW, _WORK_OF_AN_ARC = 6, 4
+
+
+class Run:
+    """Padding to `most_units` lets all periods share compiled code."""
+
+    def __init__(self, runner: Runner, units: UnitList, most_units: int) -> None:
+        chronicle = self.chronicle = runner.chronicle
+        self._units, self._most_units, timeline = units, most_units, chronicle.timeline
+        days, regions, steps = timeline.load_mw.shape
+        width, arcs = max(len(chronicle.failing), 1), chronicle.days.equipment.arcs.to.size
+        widest = max(most_units, steps * max(len(chronicle.tracks), regions, arcs))
+        fit = min(_NUMBERS_AT_ONCE // widest, _NUMBERS_AT_ONCE // (width * steps * 30))
+        self.batch = int(np.clip(1 << max(fit.bit_length() - 1, 0), LEAST_BATCH, _BATCH))
+        most = int(np.clip(_NUMBERS_AT_ONCE // (self.batch * width * steps), 1, _LONGEST_STRETCH))
+
+        # A day that follows itself is run as often as it comes in a year.
+        self._repeats = np.rint(timeline.weight).astype(int).clip(1) if timeline.repeats else 1
+        self.day = np.arange(days).repeat(self._repeats)
+        season = timeline.season[self.day]
+        table = np.nan_to_num(np.hstack(units[1:]), nan=-1)
+        regime = season if timeline.repeats else (table[:, None] == table).all(2).argmax(1)[season]
+        edges = np.append(np.flatnonzero(np.diff(regime, prepend=-1)), len(regime))
+        # Lengths of 2 ** n or `most` alone, so that seasons of 90 and 92 days compile once.
+        self._length = min(most, 1 << int(np.diff(edges).max() - 1).bit_length())
+        self._stretches = [
+            part
+            for first, end in pairwise(edges)
+            for part in np.array_split(self.day[first:end], -((first - end) // self._length))
+        ]
+        self._setting = Setting(
+            runner.days,
+            chronicle.failing,
+            runner.midnights,
+            chronicle.lead_days,
+            chronicle.met_within_mw,
+        )
+
+    @property
+    def work(self) -> float:
+        """The cost of one sample, in steps without storage. Each takes some 2 ns."""
+        chronicle, timeline = self.chronicle, self.chronicle.timeline
+        stocks = len(chronicle.tracks) - len(chronicle.days.generator_region)
+        step = 1 + len(chronicle.failing) + 2 * stocks**2
+        step += _WORK_OF_AN_ARC * chronicle.days.equipment.arcs.to.size * (1 + 4 * bool(stocks))
+        step *= 1 + chronicle.lead_days * chronicle.holds_outages
+        draws, steps = 2.0 * timeline.mixing.shape[1] * len(self.day), timeline.hours.shape[1]
+        # Every unit draws for as long as the busiest does, in the busiest sample.
+        chains = [self._chains(season, None) for season in range(len(timeline.blocks))]
+        hazard = [(c.in_hazard / c.tick.clip(1)).max(initial=0) for c in chains]
+        for part in self._stretches:
+            outages = min(hazard[timeline.season[part[0]]], 0.5) * len(part) * steps
+            draws += 2 * self._most_units * (outages + 3 * np.sqrt(outages) + 2)
+        return float(step * steps * len(self.day) + _WORK_OF_A_DRAW * draws)
+
+    @property
+    def outlier(self) -> np.ndarray:
+        """(Q, 3) a blackout that lasts for a day and the longest mean repair."""
+        timeline = self.chronicle.timeline
+        repair = np.nan_to_num(self._units.repair_hours).max(axis=1, initial=0)
+        count = np.bincount(timeline.season[self.day])
+        days = np.minimum((1 + repair / 24) / count, 1) * np.bincount(
+            timeline.season, timeline.weight
+        )
+        hours = days * timeline.hours.sum(axis=1)
+        return np.column_stack([days, hours, hours * self.chronicle.peak_mw])
+
+    def _chains(self, season: int, before: int | None) -> Chains:
+        hours = self.chronicle.timeline.hours[season]
+        return chains_for(self._units, season, before, hours, self._most_units)
+
+    def batch_totals(
+        self, key: np.ndarray, counted: np.ndarray, by_day: np.ndarray, by_step: np.ndarray
+    ) -> np.ndarray:
+        """Return (Q, 3, n) yearly figures of one batch, and add to the sums by day and step."""
+        chronicle, timeline, units = self.chronicle, self.chronicle.timeline, self._units
+        size, tracks = len(counted), len(chronicle.failing)
+        out = np.zeros((self._most_units * bool(tracks), size), bool)
+        totals, before = np.zeros((len(timeline.blocks), 3, size)), None
+        share = np.ones(len(by_day)) / self._repeats
+        midnights = jax.device_get(self._setting.midnights)
+        for number, part in enumerate(self._stretches):
+            season, padded = timeline.season[part[0]], np.resize(part, self._length)
+            if before is None or (timeline.repeats and season != before):
+                stocks = Stocks(*(v[..., part[:1]].repeat(size, axis=-1) for v in midnights))
+            mean_out = np.bincount(units.track, (units.size_mw * units.rate)[season], tracks)
+            stretch = DayStretch(
+                count=np.array(len(part), np.int32),
+                day=padded,
+                weight=(timeline.weight * share)[padded],
+                chains=self._chains(season, before),
+                mean_out_mw=mean_out[:, None] + 0.0,
+                mixing=timeline.mixing[season],
+            )
+            given = key, number, Samples(counted, out, stocks, totals), stretch, self._setting
+            (_, out, stocks, totals), *sums = run_stretch(
+                *given, chronicle.holds_outages, haste=Haste.NEVER
+            )
+            for total, found in zip((by_day, by_step), sums, strict=True):
+                np.add.at(total, part, (np.asarray(found)[: len(part)].T * share[part]).T)
+            before = season
+        return np.asarray(totals)
