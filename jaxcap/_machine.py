@@ -1,12 +1,17 @@
 """What this machine has to work with."""
 
 import contextlib
+import os
 from pathlib import Path
 
 import psutil
 
 # A container's limit, under versions 2 and 1 of Linux's control groups.
 _LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def memory_bytes() -> int:

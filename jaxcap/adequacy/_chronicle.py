@@ -38,7 +38,7 @@ class Chronicle:
 
     @cached_property
     def peak_mw(self) -> float:
-        return float(self.timeline.load_mw.sum(axis=1).max()) or 1.0
+        return float(abs(self.timeline.load_mw).sum(axis=1).max()) or 1.0
 
     @property
     def met_within_mw(self) -> float:
@@ -148,7 +148,7 @@ def chronicle_of(
     track_share[follows] *= timeline.profiles[timeline.plant_profile[first][follows]]
     store_share = track_share[len(generators) :][: len(stores)]
     inflow, later = _water(case, timeline, stores, store_share, mw)
-    limits = heat_rate.any(axis=0)
+    limits = np.asarray(heat_rate.any(axis=0))
     is_store, burning = plants.storage[stores], first[len(generators) :]
     days = Days(
         previous=timeline.previous,

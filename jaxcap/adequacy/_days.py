@@ -78,7 +78,7 @@ def run_day(days: Days, stocks: Stocks, trials: Trials) -> tuple[Stocks, Served,
     if not each.power.size:
         return stocks, _steps_at_once(each, days.equipment), jnp.zeros(each.spare[:, 0].shape)
 
-    def one_step(stocks: Stocks, step: Step) -> tuple[Stocks, tuple[Served, jax.Array]]:
+    def one_step(stocks: Stocks, step: Step) -> tuple[Stocks, Any]:
         stocks, served = run_step(stocks, step, days.equipment)
         return stocks, (served, (days.size_mwh > 0) @ stocks.level)
 

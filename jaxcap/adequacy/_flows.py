@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcap.normal import stored
+from jaxcap.adequacy._limits import greater, lesser
+from jaxcap.normal import permuted, stored
 
 # Of two paths that lose the same, this prefers the shorter, so that none runs in a circle.
 _PER_LINE = 1 - 1e-10
@@ -65,7 +66,7 @@ def route(supply: Any, demand: Any, sent: Any, arcs: Arcs, negligible: Any) -> R
 
     The capacity of the arcs has a last axis for the trials.
     """
-    own = jnp.minimum(supply, demand)
+    own = lesser(supply, demand)
     start = Routed(supply - own, demand - own, sent, demand - own > negligible)
     if not len(sent):
         return start
@@ -78,24 +79,20 @@ def route(supply: Any, demand: Any, sent: Any, arcs: Arcs, negligible: Any) -> R
         gain = stored(jnp.where(back, 1 / keeps, keeps) * (room > negligible))
         paths = _best_paths(demand * (demand > negligible), gain, room, arcs)
         offered = stored(paths.gain * (supply > negligible))
-        amount = stored(jnp.minimum(supply, paths.most) * _foremost(offered, paths.end))
+        amount = stored(lesser(supply, paths.most) * _foremost(offered, paths.end))
         moved, arrived = _follow(amount, paths, gain, arcs)
         sent = sent + jnp.where(back, 0.0, moved) - _twins(back * moved / keeps, arcs)
         supply = supply - amount
         again = ((paths.gain > 0) & (supply > negligible)).any(axis=0) & (amount > 0).any(axis=0)
-        demand = (demand - arrived).clip(0)
+        demand = greater(demand - arrived, 0.0)
         again &= (demand > negligible).any(axis=0)
         return Routed(supply, demand, sent, paths.gain > 0), again.any()
 
     return jax.lax.while_loop(lambda loop: loop[1], augment, (start, start.lacking.any()))[0]
 
 
-def _rows(values: jax.Array, index: Any) -> jax.Array:
-    return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-
 def _twins(values: jax.Array, arcs: Arcs) -> jax.Array:
-    return _rows(values.reshape(-1, values.shape[-1]), arcs.twin)
+    return permuted(values.reshape(-1, values.shape[-1]), arcs.twin)
 
 
 def _best_paths(demand: jax.Array, gain: jax.Array, room: jax.Array, arcs: Arcs) -> _Paths:
@@ -107,9 +104,9 @@ def _best_paths(demand: jax.Array, gain: jax.Array, room: jax.Array, arcs: Arcs)
         best = ends
         for arc, to in enumerate(arcs.to):
             onward = _Paths(
-                _PER_LINE * gain[arc] * _rows(known.gain, to),
-                jnp.minimum(room[arc], _rows(known.most, to) / gain[arc].clip(1e-300)),
-                _rows(known.end, to),
+                _PER_LINE * gain[arc] * permuted(known.gain, to),
+                lesser(room[arc], permuted(known.most, to) / greater(gain[arc], 1e-300)),
+                permuted(known.end, to),
                 jnp.full(demand.shape, float(arc)),
             )
             better = onward.gain > best.gain
@@ -137,7 +134,9 @@ def _follow(
     passed_on = stored(_twins(taken * gain, arcs))
 
     def onward(_: int, through: jax.Array) -> jax.Array:
-        return amount + sum(passed_on[arc] * _rows(through, to) for arc, to in enumerate(arcs.to))
+        return amount + sum(
+            passed_on[arc] * permuted(through, to) for arc, to in enumerate(arcs.to)
+        )
 
     through = jax.lax.fori_loop(1, len(amount), onward, amount)
     return taken * through, (paths.arc < 0) * through

@@ -35,6 +35,9 @@ class PeriodRisk:
             return enumerated(self.runner)
         return sampled(self.runner, self._levelled)
 
+    def riskiest(self, count: int) -> np.ndarray:
+        return np.lexsort((self.margin_mw, -self.losses.day_risk.round(12)))[:count]
+
     def firm_mw(self, total_mw: np.ndarray) -> np.ndarray:
         """(R, n) share firm capacity among the regions as their peaks are."""
         peaks = self.chronicle.timeline.load_mw.max(axis=(0, 2)) + 1e-300
@@ -113,7 +116,7 @@ class Judgement:
         for year, period in zip(calendar.periods, self.periods, strict=True):
             timeline = period.chronicle.timeline
             risk, hours, mwh = period.losses.by_day.T
-            day = np.lexsort((period.margin_mw, -risk))[:count]
+            day = period.riskiest(count)
             columns = {"period": np.full(len(day), year)}
             if record is not None:
                 columns["date"] = (

@@ -137,7 +137,8 @@ def convolve(kinds: Kinds, states: int = MOST_STATES) -> OutageTable:
 def _every_sum(
     size: np.ndarray, rate: np.ndarray, count: np.ndarray, states: int
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    mw, probability = np.zeros(1), np.ones(1)
+    mw: np.ndarray = np.zeros(1)
+    probability: np.ndarray = np.ones(1)
     for unit, q, n in zip(size, rate, count, strict=True):
         failed, chance = _binomial(int(n), q)
         if len(mw) * len(failed) > _MOST_TERMS:

@@ -10,6 +10,7 @@ Shapes use R regions, S stores, F plants with limited fuel, M such fuels and n t
 in MWh a step.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -17,7 +18,10 @@ import jax
 import jax.numpy as jnp
 
 from jaxcap.adequacy._flows import Arcs, Routed, route
-from jaxcap.normal import stored
+from jaxcap.adequacy._limits import greater, lesser, up_to
+from jaxcap.normal import permuted, stored
+
+_FAR = 1e100  # beyond every level
 
 
 class Stocks(NamedTuple):
@@ -58,52 +62,61 @@ class Served(NamedTuple):
 
 def run_step(stocks: Stocks, step: Step, equipment: Equipment) -> tuple[Stocks, Served]:
     count, regions = len(stocks.level), len(step.spare)
-    arcs = equipment.arcs
-    network = _Network(arcs, step.hours, equipment.negligible_mw)
+    arcs = equipment.arcs._replace(capacity=equipment.arcs.capacity[..., None] * step.hours)
+    network = _Network(arcs, equipment.negligible_mw * step.hours)
     stores = _Sites(equipment.store_region, regions)
     burners = _Sites(equipment.burner_region, regions)
     claims = _fuel_claims(stocks.fuel, step.power, equipment.heat_rate)
     lives_on_fuel = equipment.heat_rate.any(axis=1)[:, None]
-    most = jnp.where(lives_on_fuel, jnp.minimum(step.power, claims.sum(axis=1)), step.power)
-    power, burnable = stored(most[:count]), most[count:]
+    most = jnp.where(lives_on_fuel, lesser(step.power, claims.sum(axis=1)), step.power)
+    power, burnable = most[:count], most[count:]
 
-    level = stored(stocks.level * step.kept + step.inflow)
+    level = stocks.level * step.kept + step.inflow
     # What burns fuel to run is not free.
-    overflow = stored(jnp.clip(level - step.size, 0, power) * ~lives_on_fuel[:count])
-    spare = stored(step.spare + stores.total(overflow))
-    supplies = [spare.clip(0), burners.total(burnable)][: 1 + bool(len(burnable))]
+    overflow = stored(up_to(level - step.size, power) * ~lives_on_fuel[:count])
+    level, spare = stored(level - overflow), stored(step.spare + stores.total(overflow))
+    supplies = [greater(spare, 0.0), burners.total(burnable)][: 1 + bool(len(burnable))]
     sent = jnp.zeros((*arcs.to.shape, spare.shape[1]))
-    supplies, _, routed = network.serve(supplies, [(-spare).clip(0)], sent)
+    supplies, _, routed = network.serve(supplies, [greater(-spare, 0.0)], sent)
 
     given = taken = jnp.zeros(level.shape)
+    efficiency = equipment.efficiency[:, None]
+    # Levels are compared by the steps that they would last at full power.
+    rate = jnp.where(power > 0, power, 1.0)
+    room = stored(up_to((step.size - level) / efficiency, step.charge))
+
+    def discharge() -> tuple[jax.Array, Routed]:
+        offers = _Offers(stored(-level / rate), rate, stored(lesser(power - overflow, level)))
+        asked = offers.in_turn(routed.demand, stores)
+        left, _, after = network.serve(asked, [routed.demand], routed.sent)
+        return offers.levelled(sum(asked) - sum(left), stores), after
+
+    def charge() -> tuple[jax.Array, list[jax.Array]]:
+        offers = _Offers(stored(level / rate), stored(rate / efficiency), room)
+        asked = offers.in_turn(sum(supplies), stores)
+        left, unmet, _ = network.serve(supplies, asked, routed.sent)
+        return offers.levelled(sum(asked) - sum(unmet), stores), left
+
     if count:
-        giving, taking = _offers(level, overflow, power, step, equipment.efficiency[:, None])
-        asked = giving.in_turn(routed.demand, stores)
-        left, _, routed = network.serve(asked, [routed.demand], routed.sent)
-        offered = taking.in_turn(sum(supplies), stores)
-        supplies, unmet, _ = network.serve(supplies, offered, routed.sent)
-        gives, takes = sum(asked) - sum(left), sum(offered) - sum(unmet)
-        # No region does both, since a surplus that reaches its stores would have spared them.
-        short = stores.each(gives > takes)
-        offers = _Offers(*(jnp.where(short, *pair) for pair in zip(giving, taking, strict=True)))
-        moved = stored(offers.levelled(stores.each(abs(gives - takes)), stores.together))
-        given, taken = short * moved, ~short * moved
-    level = level - overflow - given + equipment.efficiency[:, None] * taken
+        # Trials of one day are alike, so in most steps none of them needs one or the other.
+        short, fills = routed.demand > network.negligible, room > network.negligible
+        given, routed = jax.lax.cond(short.any(), discharge, lambda: (given, routed))
+        taken, supplies = jax.lax.cond(fills.any(), charge, lambda: (taken, supplies))
 
     fuel = stocks.fuel
     if len(fuel):
         burnt = burners.each(burners.total(burnable) - supplies[-1])
-        before = jnp.tril(burners.together, -1) @ burnable
-        output = jnp.concatenate([given, jnp.clip(burnt - before, 0, burnable)])
-        share = output / claims.sum(axis=1).clip(1e-300)
+        before = jnp.tril(1.0 * burners.together, -1) @ burnable
+        output = jnp.concatenate([given, up_to(burnt - before, burnable)])
+        share = output / greater(claims.sum(axis=1), 1e-300)
         fuel -= (share[:, None] * claims * equipment.heat_rate[..., None]).sum(axis=0)
     served = Served(_sum(routed.demand), routed.lacking, _sum(overflow + given - taken))
-    return Stocks(jnp.clip(level, 0, step.size), fuel.clip(0)), served
+    return Stocks(up_to(level - given + efficiency * taken, step.size), greater(fuel, 0.0)), served
 
 
-def _sum(rows: Any) -> jax.Array:
+def _sum(values: Any) -> jax.Array:
     # Unlike a reduction, this fuses with what comes before it.
-    return sum(rows, jnp.zeros(rows.shape[1:]))
+    return sum(values, jnp.zeros(values.shape[1:]))
 
 
 def _fuel_claims(fuel: jax.Array, power: jax.Array, heat_rate: jax.Array) -> jax.Array:
@@ -120,32 +133,38 @@ class _Sites(NamedTuple):
 
     @property
     def together(self) -> jax.Array:
-        return 1.0 * (self.region[:, None] == self.region)
+        return self.region[:, None] == self.region
+
+    @property
+    def inside(self) -> jax.Array:
+        """(plants, R, 1)"""
+        return self.region[:, None, None] == jnp.arange(self.regions)[:, None]
 
     def total(self, mwh: jax.Array) -> jax.Array:
         """From plants to regions."""
-        inside = self.region[:, None, None] == jnp.arange(self.regions)[:, None]
-        return _sum(inside * mwh[:, None])
+        if self.regions == 1:
+            return _sum(mwh)[None]
+        mwh, start = stored(mwh), jnp.zeros((self.regions, mwh.shape[1]))
+        each = (jnp.where(inside, own, 0.0) for inside, own in zip(self.inside, mwh, strict=True))
+        return stored(sum(each, start))
 
     def each(self, values: jax.Array) -> jax.Array:
         """From regions to plants."""
-        return values if self.regions == 1 else values[self.region]
+        return values if self.regions == 1 else stored(permuted(stored(values), self.region))
 
 
 class _Network(NamedTuple):
     arcs: Arcs
-    hours: jax.Array
-    negligible_mw: jax.Array
+    negligible: jax.Array
 
     def serve(
         self, supplies: Sequence[Any], demands: Sequence[Any], sent: jax.Array
     ) -> tuple[list[Any], list[Any], Routed]:
         """Offer each supply in turn to each demand in turn. Return what is left of both."""
-        arcs = self.arcs._replace(capacity=self.arcs.capacity[..., None] * self.hours)
         supplies, demands = list(supplies), list(demands)
         for s in range(len(supplies)):
             for d in range(len(demands)):
-                routed = route(supplies[s], demands[d], sent, arcs, self.negligible_mw * self.hours)
+                routed = route(supplies[s], demands[d], sent, *self)
                 supplies[s], demands[d], sent, _ = routed
         return supplies, demands, routed
 
@@ -157,46 +176,34 @@ class _Offers(NamedTuple):
     slope: jax.Array
     most: jax.Array
 
-    def in_turn(self, wanted: jax.Array, stores: _Sites) -> list[jax.Array]:
+    def in_turn(self, wanted: Any, stores: _Sites) -> list[jax.Array]:
         """Return each region's share as if there were no lines, and then the rest that it has."""
         whole = stores.total(self.most)
         if stores.regions == 1 or len(self.most) == 1:
             return [whole]
-        fair = stores.total(self.levelled(_sum(wanted)[None], jnp.ones((1, len(self.most)))))
-        return [fair, (whole - fair).clip(0)]
+        as_one = _Sites(0 * stores.region, 1)
+        fair = stores.total(self.levelled(_sum(wanted)[None], as_one))
+        return [fair, greater(whole - fair, 0.0)]
 
-    def levelled(self, wanted: jax.Array, together: jax.Array) -> jax.Array:
-        """Share out what is wanted of the stores that stand together, at one level for them."""
+    def levelled(self, wanted: Any, stores: _Sites) -> jax.Array:
+        """Share out what is wanted of each region's stores, at one level for them."""
         if len(self.most) == 1:
-            return jnp.minimum(wanted, self.most)
-        start, slope, most, wanted = map(stored, (*self, wanted))
-        end = stored(start + most / jnp.where(slope > 0, slope, 1.0))
-
-        def moved(level: jax.Array) -> jax.Array:
-            each = (jnp.clip(k * (level - s), 0, m) for s, k, m in zip(*self, strict=True))
-            return stored(sum(together[:, [store]] * mwh for store, mwh in enumerate(each)))
-
-        # The total is straight between kinks, and so is each store's share of it. The bracket is
-        # the pair of kinks whose totals lie nearest below and above what is wanted.
-        low, high = jnp.full(start.shape, -jnp.inf), jnp.full(start.shape, jnp.inf)
-        for kinks in start, end:
-            enough = moved(kinks) >= wanted
-            for store, (kink, above) in enumerate(zip(kinks, enough, strict=True)):
-                counts = together[:, [store]] > 0
-                low = jnp.where(counts & ~above, jnp.maximum(low, kink), low)
-                high = jnp.where(counts & above, jnp.minimum(high, kink), high)
-        low, high = (stored(level.clip(-1e30, 1e30)) for level in (low, high))
-        less, more = (jnp.clip(slope * (level - start), 0, most) for level in (low, high))
-        part = (wanted - moved(low)) / (moved(high) - moved(low)).clip(1e-300)
-        return less + part.clip(0, 1) * (more - less)
-
-
-def _offers(
-    level: jax.Array, overflow: jax.Array, power: jax.Array, step: Step, efficiency: jax.Array
-) -> tuple[_Offers, _Offers]:
-    """Return the offers to give and to take. Their levels are in steps to go at full power."""
-    rate, level = jnp.where(power > 0, power, 1.0), level - overflow
-    room = ((step.size - level) / efficiency).clip(0)
-    giving = _Offers(-level / rate, rate, jnp.minimum(power - overflow, level))
-    taking = _Offers(level / rate, rate / efficiency, jnp.minimum(step.charge, room))
-    return giving, taking
+            return lesser(_sum(wanted), self.most)
+        start, slope, most = self
+        kinks = stored(jnp.stack([start, start + most / slope]))
+        each = (up_to(k * (kinks - s), m) for s, k, m in zip(start, slope, most, strict=True))
+        pairs = zip(stores.together[..., None], each, strict=True)
+        totals = stored(sum((jnp.where(together, mwh, 0.0) for together, mwh in pairs), 0 * kinks))
+        # The total rises straight between the kinks that lie next below and above what is wanted.
+        wanted, ends = stored(wanted), []
+        for pick, side, none in (greater, jnp.less, -_FAR), (lesser, jnp.greater_equal, _FAR):
+            for values in kinks, totals:
+                nearest = jnp.full(wanted.shape, none)
+                for end, store in itertools.product(range(2), range(len(most))):
+                    counts = stores.inside[store] & side(totals[end, store], wanted)
+                    nearest = pick(nearest, jnp.where(counts, values[end, store], none))
+                ends.append(stored(nearest))
+        low, less, high, more = ends
+        between = low + (high - low) * (wanted - less) / (more - less)
+        level = jnp.where(low == -_FAR, low, jnp.where(high == _FAR, high, between))
+        return stored(up_to(slope * (stores.each(stored(level)) - start), most))

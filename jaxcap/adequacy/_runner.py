@@ -1,6 +1,6 @@
 """Any number of trials from the host, each from the stocks that its day could really have had."""
 
-from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,12 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcap._compiled import Haste, StoredJit
+from jaxcap._machine import cores
 from jaxcap._precision import plain_call
 from jaxcap.adequacy._chronicle import Chronicle
 from jaxcap.adequacy._days import Days, Trials, run_day, run_window
 from jaxcap.adequacy._rule import Stocks
 
-_BATCH, _STEPS_AT_ONCE = 512, 2048
+_BATCH, _STEPS_AT_ONCE, _MOST_THREADS = 128, 1024, 8
 # The circle is cut into so many stretches, which run side by side.
 _STRETCHES, _MOST_LAPS = 16, 40
 
@@ -56,20 +57,23 @@ class Runner:
             error = np.zeros((*self.chronicle.timeline.mixing.shape[:1:-1], count))
         firm_mw = np.zeros((days.spare_mw.shape[1], count)) if firm_mw is None else firm_mw
         trials = Trials(day, (days.mean_mw[:, day] - out_mw).clip(0), error, firm_mw)
-        given = self.days, self.midnights, self.chronicle.lead_days, self.chronicle.met_within_mw
-        with plain_call():
-            parts = [
-                _windows(*given, batch, haste=Haste.NEVER)[wanted]
-                for batch in self._batches(trials)
-            ]
-            return [np.concatenate(column)[:count] for column in zip(*parts, strict=True)]
+        chronicle = self.chronicle
+        given = self.days, self.midnights, chronicle.lead_days, chronicle.met_within_mw
+        # A batch takes as long as its hardest trial, so trials that are alike go together.
+        order = np.lexsort((trials.running_mw.sum(axis=0), day))
+        # The last batch is filled up, so that all run the same compiled code.
+        batches = np.pad(order, (0, -count % self._batch), "edge").reshape(-1, self._batch)
 
-    def _batches(self, trials: Trials) -> Iterator[Trials]:
-        """The last is filled up, so that all run the same compiled code."""
-        count = len(trials.day)
-        for first in range(0, count, self._batch):
-            rows = np.arange(first, first + self._batch).clip(max=count - 1)
-            yield Trials(*(values[..., rows] for values in trials))
+        def run(rows: np.ndarray) -> list[np.ndarray]:
+            with plain_call():
+                found = _windows(*given, Trials(*(v[..., rows] for v in trials)), haste=Haste.NEVER)
+                return [np.asarray(values) for values in found[wanted]]
+
+        parts = [run(batches[0])]
+        with ThreadPoolExecutor(min(cores(), _MOST_THREADS)) as pool:
+            parts += pool.map(run, batches[1:])
+        back = np.argsort(order)
+        return [np.concatenate(column)[back] for column in zip(*parts, strict=True)]
 
     @cached_property
     def midnights(self) -> Stocks:

@@ -14,7 +14,8 @@ from jaxcap.adequacy._losses import Losses, sums_by
 from jaxcap.adequacy._runner import Runner
 from jaxcap.adequacy._threats import Chance, Threats, threats_of
 
-ERROR, ERROR_CONFIDENCE = 0.01, 0.99
+ERROR, ERROR_CONFIDENCE = 0.01, 0.95
+_NO_RISK = 1e-6  # days a year, a hundredth of the least target. Less need not be known so well.
 _SEQUENCES, _SOBOL_DIMENSIONS = 16, 64
 _TRIAL_POINTS, _POINTS = 8_192, 512  # of the first batch, and at least of each sequence
 # Sampling ends at so many draws, or steps of a region, whatever the error then is.
@@ -137,6 +138,7 @@ def sampled(runner: Runner, levelled: np.ndarray) -> Losses:
         spread = each.std(axis=0, ddof=1) / np.sqrt(_SEQUENCES)
         losses.error = special.stdtrit(_SEQUENCES - 1, (1 + ERROR_CONFIDENCE) / 2) * spread
         known = losses.error <= ERROR * each.mean(axis=0)
+        known[-1] |= each[:, -1, 0].max() < _NO_RISK
         if done >= most or (
             done >= 2 * _POINTS and known[-1].all() and known[:-1][levelled, 0].all()
         ):

@@ -115,8 +115,9 @@ def _candidates(chance: Chance) -> Threats:
         [days.generator_region, equipment.store_region, equipment.burner_region]
     )
     inside, share = sets[:, region], days.share.transpose(2, 0, 1)
-    is_store = np.arange(len(region)) - len(days.generator_region)
-    is_store = (is_store >= 0) & (is_store < len(days.size_mwh))
+    is_store = np.isin(
+        np.arange(len(region)), len(days.generator_region) + np.arange(len(days.size_mwh))
+    )
     std = np.reshape(
         [[t.table.std for t in row] for row in chance.tables], (len(timeline.blocks), -1)
     )
@@ -146,7 +147,7 @@ def _candidates(chance: Chance) -> Threats:
         both = np.where(kept, -np.inf, np.where(tightest | (not alike), both, np.inf)).reshape(
             2, -1
         )
-        best = _best(both, np.count_nonzero(kept) + _MOST_THREATS)
+        best = _best(both, int(kept.sum()) + _MOST_THREATS)
         places.append(best + part[0] * steps * len(sets))
         scores.append(both[:, best])
     score = np.hstack(scores)
@@ -156,7 +157,13 @@ def _candidates(chance: Chance) -> Threats:
     lower = np.where(inside[cut][:, chance.tracks], np.rint(-np.log(takes) / np.log(RATIO)), RUNGS)
     loads = timeline.error_scale[day, :, step] * sets[cut]
     direction = np.einsum("nzr,nr->nz", mixing[timeline.season[day], :, :, step], loads)
-    return Threats(day, 0 * day, lower.astype(int), direction)
+    threats = Threats(day, 0 * day, lower.astype(int), direction)
+    # A store that lacks energy loses nothing with some of its power, so both cases are drawn.
+    stores = is_store[chance.tracks] & (lower < RUNGS)
+    again = np.flatnonzero(stores.any(axis=1))
+    both = threats.take(np.concatenate([np.arange(len(day)), again]))
+    both.lower[len(day) :][stores[again]] = RUNGS
+    return both.take(np.argsort(both.day, kind="stable"))
 
 
 def _best(scores: np.ndarray, count: int) -> np.ndarray:

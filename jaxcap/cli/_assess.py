@@ -38,7 +38,7 @@ def assess(
 ) -> None:
     """Find the days, hours and energy that the existing fleet, or a plan's, is short."""
     use_cache_for(context, case, not no_cache)
-    from jaxcap import io, report, studies, system
+    from jaxcap import adequacy, io, report, studies, system
 
     loaded = load_case(case)
     fleet, warnings = (
@@ -48,8 +48,11 @@ def assess(
         warn(warning)
     if out is not None:
         io.check_assessment_folder(out)
+    judged = adequacy.Judgement(loaded, fleet)
     with sampling() as progress:
-        found = studies.assess_fleet(loaded, fleet, plan is not None, samples, seed, progress)
+        runs = adequacy.simulate(judged, samples, seed, progress)
+    with activity("Judging the fleet"):
+        found = studies.Assessment(judged, plan is not None, runs, seed)
     if out is not None:
         with activity("Writing the results"):
             io.write_assessment(out, found, report.assessment_page(found))

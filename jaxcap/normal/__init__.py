@@ -2,7 +2,7 @@
 
 from jaxcap.normal._api import mvn_cdf, mvn_estimate, mvn_exceedance, mvn_logcdf
 from jaxcap.normal._covariance import covariance_fault
-from jaxcap.normal._kernels import stored
+from jaxcap.normal._kernels import permuted, stored
 from jaxcap.normal._registry import RULE_NAMES, choose_rule
 from jaxcap.normal._rule import Rule
 from jaxcap.normal._special._univariate import cdf as ndtr
@@ -20,5 +20,6 @@ __all__ = [
     "ndtr",
     "ndtri",
     "pdf",
+    "permuted",
     "stored",
 ]

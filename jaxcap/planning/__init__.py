@@ -4,7 +4,7 @@ from jaxcap.planning._compare import compare
 from jaxcap.planning._model._build import Model, build_model
 from jaxcap.planning._plan import REGIONAL_TABLES, TABLES, Plan, columns_of, fleet_of, plan
 from jaxcap.planning._results._outcome import Outcome
-from jaxcap.planning._risk import Adequacy, judge_fleet, risk_of
+from jaxcap.planning._risk import risk_of
 from jaxcap.planning._rounds import Verdict
 from jaxcap.planning._technologies import technologies_of
 from jaxcap.planning._typical_days import ORDINARY_DAYS, with_typical_days
@@ -13,7 +13,6 @@ __all__ = [
     "ORDINARY_DAYS",
     "REGIONAL_TABLES",
     "TABLES",
-    "Adequacy",
     "Model",
     "Outcome",
     "Plan",
@@ -22,7 +21,6 @@ __all__ = [
     "columns_of",
     "compare",
     "fleet_of",
-    "judge_fleet",
     "plan",
     "risk_of",
     "technologies_of",

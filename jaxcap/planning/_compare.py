@@ -89,7 +89,7 @@ def _judge(case: Case, answer: Verdict) -> dict[str, object]:
     outcome = answer.outcome
     truth = outcome.adequacy if outcome.case is case else risk_of(case).judge(outcome.supply)
     outcome = Outcome(outcome.model, outcome.solution)
-    outcome.adequacy = truth.thorough()
+    outcome.adequacy = truth
     risk, error = outcome.adequacy.risk
     least = (risk - error) / _RISK_SLACK
     meets = (least <= 1 - case.reliability).all()

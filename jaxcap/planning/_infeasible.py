@@ -75,7 +75,7 @@ def relax(risk: Risk) -> Relaxed | None:
     outcome = Outcome(model, solution)
     shed_mw = shed.value(outcome.x).sum(axis=0)
     shed_mwh = calendar.by_block(shed_mw * (shed_mw > _HELP_NEEDED * peak) * calendar.yearly_hours)
-    outcome.adequacy = risk.judge(outcome.supply).thorough()
+    outcome.adequacy = risk.judge(outcome.supply)
     return Relaxed(
         outcome, shed_mwh, loan.value(outcome.x) > _HELP_NEEDED * peak, outcome.adequacy.risk[0]
     )

@@ -171,12 +171,8 @@ class Plan:
         """For a weather record: `risk_by_year`, `risk_by_month` and `stress_days`."""
         import pandas as pd
 
-        tables = self._outcome.adequacy.own_tables if self._optimal else {}
-        return {
-            name: pd.DataFrame(columns)
-            for name, columns in tables.items()
-            if name not in REGIONAL_TABLES
-        }
+        tables = self._outcome.adequacy.record_tables if self._optimal else {}
+        return {name: pd.DataFrame(columns) for name, columns in tables.items()}
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -269,8 +265,7 @@ def fleet_of(plan: Plan) -> Fleet:
 def _checked(outcome: Outcome) -> str:
     """Say how close the true risk is to the target that is nearest to binding."""
     record, truth = outcome.case.record, outcome.adequacy
-    scope = f"on all {len(record.dates):,} days of the record" if record else "by the exact law"
-    used = max(
-        loss / max(t.limit, 1e-300) for loss, t in zip(truth.losses, truth.targets, strict=True)
-    )
+    scope = f"on all {len(record.dates):,} days of the record" if record else "by its true law"
+    limits = np.array([target.limit for target in truth.targets]).clip(1e-300)
+    used = (truth.standing.loss / limits).max()
     return f"Optimal. Checked {scope}, the risk is {used:.1%} of what the target allows."

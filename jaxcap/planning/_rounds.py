@@ -1,7 +1,7 @@
 """Solve in rounds, until the true risk of the plan is on target.
 
 While the fleet still moves, each round fits the chance constraints anew at the last plan. Then the
-fit is kept, and only its targets are moved, by firm MW, until the exact figures meet the real ones.
+fit is kept, and only its targets are moved, by firm MW, until the judge finds the real ones met.
 """
 
 import dataclasses
@@ -15,7 +15,7 @@ from jaxcap._stages import stage
 from jaxcap.planning._infeasible import Relaxed, relax
 from jaxcap.planning._model._build import Model, build_model
 from jaxcap.planning._results._outcome import Outcome
-from jaxcap.planning._risk import Adequacy, Risk
+from jaxcap.planning._risk import Risk, Standing
 from jaxcap.solver import Iteration, Solution, Status, solve_padded
 
 MAY_BE_INFEASIBLE = (Status.INFEASIBLE, Status.NUMERICAL_ERROR)
@@ -58,8 +58,6 @@ class Rounds:
     def run(self, risk: Risk) -> Verdict:
         if risk.exact:
             outcome = self._solve(risk)
-            if outcome.solution.success:
-                outcome.adequacy = outcome.adequacy.thorough()
             return self._answer(outcome, outcome.solution.status)
         found = self._fit(risk.started())
         return self._trim(found) if isinstance(found, Outcome) else found
@@ -101,18 +99,18 @@ class Rounds:
                 if relaxed is None or not (relaxed.shed_mwh.any() or relaxed.borrows.any()):
                     return self._answer(outcome, status)
                 # A poor fit may be to blame. The proof is a fit at the safest fleet that fails too.
-                safest = relaxed.outcome.adequacy.thorough()
-                fails = relaxed.shed_mwh.any() or (safest.on_target[0] > 0).any()
+                safest = relaxed.outcome.adequacy
+                fails = relaxed.shed_mwh.any() or (safest.standing.least > 0).any()
                 failures = failures + 1 if fails else 0
                 if failures > 1:
                     return self._answer(outcome, Status.INFEASIBLE, relaxed)
                 # If that fleet only just meets the targets, the fit must not ask for more.
-                least, _ = safest.on_target
+                least = safest.standing.least
                 risk = risk.refit(safest).with_offsets(
                     np.minimum(least / 2 - safest.gaps, 0) * (least <= 0)
                 )
                 continue
-            with stage("judging the plan"):
+            with stage("fitting the risk"):
                 truth, failures = outcome.adequacy, 0
                 matters = _binds(outcome) | (truth.gaps > 0)
             cost = float(outcome.solution.objective) + outcome.model.constant
@@ -133,16 +131,17 @@ class Rounds:
         search = _Offsets(risk.offsets + np.zeros(len(outcome.adequacy.gaps)))
         for _ in range(_MOST_TRIMS):
             if outcome.solution.success:
-                truth = outcome.adequacy = outcome.adequacy.thorough()
-                if search.observe(truth, _binds(outcome)):
+                with stage("judging the plan"):
+                    standing = outcome.adequacy.standing
+                if search.observe(standing, _binds(outcome)):
                     return self._answer(outcome, Status.OPTIMAL)
-                if (truth.on_target[0] <= 0).all():
+                if (standing.least <= 0).all():
                     safe.append(outcome)
             elif outcome.solution.status not in MAY_BE_INFEASIBLE or not search.retreat():
                 return self._answer(outcome, outcome.solution.status)
             outcome = self._solve(risk.with_offsets(search.offsets), same_fit=True)
         for plan in sorted(safe, key=lambda plan: plan.total_cost)[:1]:
-            spare = plan.risk_prices.firm @ -plan.adequacy.on_target[0]
+            spare = plan.risk_prices.firm @ -plan.adequacy.standing.least
             if spare <= _NEAR_ENOUGH * abs(plan.total_cost):
                 return self._answer(plan, Status.OPTIMAL)
         failed = outcome.solution.status in MAY_BE_INFEASIBLE
@@ -162,9 +161,10 @@ class _Offsets:
         self._short, self._spare = np.full((2, len(offsets)), [[-np.inf], [np.inf]])
         self._last: tuple[np.ndarray, np.ndarray] | None = None
 
-    def observe(self, truth: Adequacy, binds: np.ndarray) -> bool:
+    def observe(self, standing: Standing, binds: np.ndarray) -> bool:
         """Say whether the plan at the present offsets is on target, and if not move them."""
-        (least, most), offsets, gaps = truth.on_target, self.offsets, truth.gaps
+        least, most, offsets = standing.least, standing.most, self.offsets
+        gaps = (least + most) / 2
         short, spare, width = least > 0, binds & (most < 0), (most - least) / 2
         # Targets pull on each other, so a new finding overrules an old one.
         self._spare = np.where(

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcap.report._case_words import describe_case, describe_risk, omissions, scope
+from jaxcap.adequacy import MEASURES
+from jaxcap.report._case_words import describe_case, describe_risk, omissions, sampling_error, scope
 from jaxcap.report._day_figures import day_map, hour_bars, month_map
 from jaxcap.report._grids import (
     SHORTAGES_KEY,
@@ -17,22 +18,24 @@ from jaxcap.report._grids import (
 from jaxcap.report._page import Fold, Grid, Legend, Part, Section, render_page
 from jaxcap.report._style import INK, SHORT, styled
 from jaxcap.report._words import counted, number
-from jaxcap.studies import MEASURES, Assessment, approximations, one_day_a_season
+from jaxcap.studies import Assessment, one_day_a_season
 from jaxcap.system import Case
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _TITLES = dict(zip(MEASURES, ("Days short", "Hours short", "Unserved MWh"), strict=True))
+_NAMES = ("LOLE", "LOLH", "EUE")
 _BRIEF_DAYS = 5
-_APPROXIMATIONS = {
-    "repairs": "The exact figures take an outage to last through its day. In the simulation units "
-    "also fail and return within a day, which makes more days short.",
-    "profiles": "The exact figures count the units of a plant with a profile by their mean. In the "
-    "simulation they fail like any other.",
-    "reservoirs": "The exact figures schedule stores and hydro ahead. The simulation runs them "
-    "against shortages as they come.",
-}
+_REPAIRS = (
+    "LOLE takes an outage to last through its day. With repair_hours, the simulation's units also "
+    "fail and return within a day, which makes more days short by definition."
+)
+_WITHOUT_STORES = "Compare the hours and the energy, which mean the same in both."
+_WITH_STORES = (
+    "Compare the hours and the energy. The simulation may find less of them, since an outage that "
+    "is repaired drains stores and dams less than one that lasts."
+)
 
 
 def fleet_name(found: Assessment) -> str:
@@ -50,14 +53,21 @@ def assessment_facts(found: Assessment) -> dict[str, str]:
     if case.network is not None:
         lines = counted(int(np.count_nonzero(fleet.line_mw[:, found.worst])), "line")
         facts["Regions"] = f"{len(case.network.regions)}, with {lines} standing"
-    return facts | {
+    facts |= {
         "Target": describe_case(case)["Target"],
         "Loss of load": f"{rounded(found.loss_of_load_days)} days and "
-        f"{rounded(found.loss_of_load_hours)} hours a year",
+        f"{rounded(found.loss_of_load_hours)} hours a year (LOLE and LOLH)",
         "Unserved energy": f"{rounded(found.unserved_mwh)} MWh a year"
-        + f", {number(100 * share, 2)}% of demand" * bool(share > 1e-12),
-        "Simulated": runs if simulated.samples > 1 else "once, since nothing is random",
+        + f", {number(100 * share, 2)}% of demand" * bool(share > 1e-12)
+        + " (EUE)",
     }
+    if _method(found) == "sampled":
+        facts["Sampling error"] = sampling_error(found.judged, found.worst)
+    return facts | {"Simulated": runs if simulated.samples > 1 else "once, since nothing is random"}
+
+
+def _method(found: Assessment) -> str:
+    return "sampled" if found.judged.periods[found.worst].losses.sampled else "exact"
 
 
 def assessment_grids(found: Assessment) -> list[Grid]:
@@ -80,9 +90,11 @@ def assessment_grids(found: Assessment) -> list[Grid]:
 
 def assessment_remarks(found: Assessment) -> list[str]:
     """Say why the two sets of figures may differ."""
-    remarks = [
-        _APPROXIMATIONS[kind] for kind in approximations(found.case, found.fleet.capacity_mw)
-    ]
+    repaired = [p.chronicle for p in found.judged.periods if p.chronicle.repair_hours]
+    compare = (
+        _WITH_STORES if any(chronicle.has_stocks for chronicle in repaired) else _WITHOUT_STORES
+    )
+    remarks = [f"{_REPAIRS} {compare}"] if repaired else []
     if not found.simulated.loss_of_load_days and found.simulated.samples > 1:
         remarks.append("No shortage was simulated, so the intervals give only upper limits.")
     return remarks
@@ -92,8 +104,10 @@ def _headline(found: Assessment) -> Grid:
     simulated = found.simulated
     intervals = (getattr(simulated, f"{name}_interval") for name in MEASURES)
     columns = {
-        "In a year": list(_TITLES.values()),
-        "Exact": [rounded(getattr(found, name), 4) for name in MEASURES],
+        "In a year": [
+            f"{title} ({name})" for title, name in zip(_TITLES.values(), _NAMES, strict=True)
+        ],
+        _method(found).capitalize(): [rounded(getattr(found, name), 4) for name in MEASURES],
         "Simulated": [rounded(getattr(simulated, name), 4) for name in MEASURES],
         "99.9% interval": [f"{rounded(low)} to {rounded(high)}" for low, high in intervals],
     }
@@ -141,19 +155,19 @@ def assessment_page(found: Assessment) -> str:
 
 def _when(found: Assessment) -> Section:
     day, table = one_day_a_season(found.case.calendar)[0], found.hourly
-    exact, simulated = (table[start + MEASURES[1]].to_numpy() for start in ("", "simulated_"))
+    judged, simulated = (table[start + MEASURES[1]].to_numpy() for start in ("", "simulated_"))
     worst = day.slot_period == found.worst
     of_period = f" of period {found.period}" * (len(day.periods) > 1)
     parts: list[Part] = []
     hours = np.split(day.hours[worst], np.flatnonzero(np.diff(day.slot_block[worst])) + 1)
     if all(np.array_equal(hours[0], other) for other in hours):
-        bars, dots = (row[worst].reshape(len(hours), -1).sum(axis=0) for row in (exact, simulated))
+        bars, dots = (row[worst].reshape(len(hours), -1).sum(axis=0) for row in (judged, simulated))
         parts += [
-            Legend({"exact": SHORT}, {"simulated": f"4px dotted {INK}"}),
+            Legend({_method(found): SHORT}, {"simulated": f"4px dotted {INK}"}),
             hour_bars(hours[0], bars, dots, f"Hours short in a year{of_period}", SHORT),
         ]
     if len(day.days) > 1:
-        parts.append(day_map(day, exact, "Hours short in a year, by season: exact", "OrRd"))
+        parts.append(day_map(day, judged, "Hours short in a year, by season", "OrRd"))
     if found.case.record is not None and simulated[worst].any():
         title = f"Hours short in a year{of_period}, by month: simulated"
         parts.append(month_map(found.hours_by_month(), title))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxcap.adequacy import ERROR_CONFIDENCE, Judgement
 from jaxcap.report._words import counted, listing, number, span
 from jaxcap.system import Case, Network
 
@@ -101,6 +102,13 @@ def describe_risk(case: Case) -> str:
         return f"{text} No unit fails at random."
     count = np.isfinite(case.units.size_mw).any(axis=1).sum()
     return f"{text} The units of {counted(count, 'plant')} fail independently."
+
+
+def sampling_error(judged: Judgement, period: int) -> str:
+    """Say how well a period's sampled figures are known."""
+    shares = judged.yearly_error[:, period] / judged.yearly[:, period].clip(1e-300)
+    days, hours, energy = (f"{share:.1%}" for share in shares)
+    return f"{days} of the days, {hours} of the hours, {energy} of the energy, at {ERROR_CONFIDENCE:.0%}"
 
 
 def omissions(case: Case) -> list[str]:

@@ -8,7 +8,6 @@ import numpy as np
 from jaxcap.planning import Plan, columns_of
 from jaxcap.report._page import Grid
 from jaxcap.report._words import number, probability, scale_of, with_unit
-from jaxcap.studies import ALLOWANCE, is_approximate
 from jaxcap.system import Case
 
 if TYPE_CHECKING:
@@ -81,7 +80,7 @@ def builds_grid(plan: Plan, everything: bool = False) -> Grid:
     if table["capacity_mwh"].any():
         for title, name in ("Built MWh", "built_mwh"), ("Standing MWh", "capacity_mwh"):
             columns[title] = cells(np.where(table["capacity_mwh"] > 0, table[name], np.nan))
-    columns["Capacity credit"] = cells(table["capacity_credit"], percent)
+    columns["Capacity credit (ELCC)"] = cells(table["capacity_credit"], percent)
     caption = "" if everything else "Builds"
     return keyed_grid(caption, plan.case, table, plant_labels(plan.case), columns)
 
@@ -130,10 +129,10 @@ def yearly_grid(plan: Plan) -> Grid:
     columns = {
         "Demand (GWh)": cells(table["demand_mwh"] / 1e3),
         **scaled({"CO2": table["co2_t"]}, "t"),
-        "Days short": cells(table["loss_of_load_days"], rounded),
+        "Days short (LOLE)": cells(table["loss_of_load_days"], rounded),
         "Days short, whole fleet": cells(table["fleet_loss_of_load_days"], rounded),
-        "Hours short": cells(table["loss_of_load_hours"], rounded),
-        "Unserved (MWh)": cells(table["unserved_mwh"].round(6)),
+        "Hours short (LOLH)": cells(table["loss_of_load_hours"], rounded),
+        "Unserved MWh (EUE)": cells(table["unserved_mwh"].round(6)),
         _margin_title(plan.case): cells(table["reserve_margin"], percent),
     }
     if plan.case.record is not None:  # all that stands is ready
@@ -168,7 +167,8 @@ def worst_days_grid(
     return keyed_grid(caption, case, table, labels, columns)
 
 
-def verification_grid(plan: Plan, table: "pd.DataFrame") -> Grid:
+def verification_grids(plan: Plan, table: "pd.DataFrame") -> list[Grid]:
+    """Return the check of the days, and where repairs add to those, that of hours and energy."""
     table = table.sort_values("agrees", kind="stable")
     low, covered, high = (
         list(map(probability, table[name], table["achieved"]))
@@ -179,12 +179,28 @@ def verification_grid(plan: Plan, table: "pd.DataFrame") -> Grid:
         "Days drawn": cells(table["days_drawn"]),
         "Covered": covered,
         "99.9% interval": [" to ".join(ends) for ends in zip(low, high, strict=True)],
-        "Agrees": ["yes" if agrees else "NO" for agrees in table["agrees"]],
     }
-    caption = "Monte Carlo check"
-    if is_approximate(plan):
-        caption += f", which allows {ALLOWANCE - 1:.0%} more risk than is claimed"
-    return keyed_grid(caption, plan.case, table, ["season"], columns)
+    verdicts = {"Agrees": ["yes" if agrees else "NO" for agrees in table["agrees"]]}
+    by_days, caption = table["compared"].str.startswith("days").all(), "Monte Carlo check"
+    if by_days:
+        grids = [keyed_grid(caption, plan.case, table, ["season"], columns | verdicts)]
+    else:
+        caption += ": units also fail within a day here, so more days are short by definition"
+        grids = [keyed_grid(caption, plan.case, table, ["season"], columns)]
+    if by_days and (table["agrees"].all() or "unserved_mwh" not in table):
+        return grids
+    columns = {}
+    for name, title, unit in (
+        ("loss_of_load_hours", "LOLH", "hours"),
+        ("unserved_mwh", "EUE", "MWh"),
+    ):
+        ends = table[[f"simulated_{name}_low", f"simulated_{name}_high"]].to_numpy()
+        columns[f"{title}, {unit}"] = cells(table[name], rounded)
+        columns[f"Simulated {unit}"] = [" to ".join(map(rounded, row)) for row in ends]
+    caption = "Hours and energy short, beside the simulation's 99.9% intervals"
+    if table["compared"].str.endswith("at most").any():
+        caption += ". Repairs spare the stores, so it may find less, but not more"
+    return [*grids, keyed_grid(caption, plan.case, table, ["season"], columns | verdicts)]
 
 
 def comparison_grid(table: "pd.DataFrame", case: Case, reserve_margin: float) -> Grid:

@@ -100,9 +100,7 @@ def weather_backtest_page(tried: "WeatherBacktest", name: str) -> str:
         ),
         Section("Notes", "", remarks),
     ]
-    subtitle = (
-        f"The fleet's exact risk on real days, {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"
-    )
+    subtitle = f"The fleet's risk on real days, {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"
     return render_page(f"Backtest of {name}", subtitle, facts, sections)
 
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 from jaxcap.studies._adequacy._assess import (
     Assessment,
     assess,
-    assess_fleet,
     one_day_a_season,
 )
 from jaxcap.studies._adequacy._verify import (
@@ -56,7 +55,6 @@ __all__ = [
     "WeatherFitRecord",
     "WeatherOptions",
     "assess",
-    "assess_fleet",
     "backtest",
     "backtest_weather",
     "divide_the_year",

@@ -25,8 +25,8 @@ class UnitList(NamedTuple):
 
 def unit_list(chronicle: Chronicle) -> UnitList:
     units, track = chronicle.units, np.full(len(chronicle.scale), -1)
-    for place, failing in enumerate(chronicle.failing.tolist()):
-        track[chronicle.tracks[failing]] = place
+    for row, failing in enumerate(chronicle.failing.tolist()):
+        track[chronicle.tracks[failing]] = row
     most = (units.count * (units.rate > 0)).max(axis=2) * (track >= 0)
     if most.sum() > MOST_UNITS:
         raise InputError(

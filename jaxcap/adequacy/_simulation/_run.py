@@ -99,7 +99,7 @@ class Run:
                 stocks = Stocks(*(v[..., part[:1]].repeat(size, axis=-1) for v in midnights))
             mean_out = np.bincount(units.track, (units.size_mw * units.rate)[season], tracks)
             stretch = DayStretch(
-                count=np.array(len(part), np.int32),
+                length=np.array(len(part), np.int32),
                 day=padded,
                 weight=(timeline.weight * share)[padded],
                 chains=self._chains(season, before),

@@ -15,7 +15,7 @@ from jaxcap.adequacy._simulation._failures import Chains, draw_outages
 class DayStretch(NamedTuple):
     """Days on which the units keep their sizes and rates."""
 
-    count: Any  # type: ignore[assignment]  # how many of the L are run
+    length: Any  # how many of the L are run
     day: Any  # (L,)
     weight: Any  # (L,) in a year
     chains: Chains
@@ -65,7 +65,11 @@ def run_stretch(
     key = jax.random.wrap_key_data(seed, impl="threefry2x32")
     unit_key, error_key = jax.random.split(jax.random.fold_in(key, number))
     changes, out = draw_outages(
-        unit_key, stretch.chains, samples.out, stretch.count * steps, (length * steps, tracks, size)
+        unit_key,
+        stretch.chains,
+        samples.out,
+        stretch.length * steps,
+        (length * steps, tracks, size),
     )
     changes = changes.reshape(length, steps, tracks, size)
     own = jnp.arange(len(days.mean_mw))[:, None, None] == setting.failing[:, None]
@@ -114,5 +118,5 @@ def run_stretch(
 
     sums = jnp.zeros(length), jnp.zeros((length, 2, steps))
     start = _Loop(jnp.zeros((tracks, size)), samples.stocks, samples.totals, *sums)
-    end = jax.lax.fori_loop(0, stretch.count, one_day, start)
+    end = jax.lax.fori_loop(0, stretch.length, one_day, start)
     return Samples(samples.counted, out, end.stocks, end.totals), end.by_day, end.by_step

@@ -32,7 +32,7 @@ _MARKS = {
 }
 _LABELS = (
     *("season", "zone", "date", "plant", "technology", "fuel", "kind", "limit", "name"),
-    *("region", "regions", "line", "lines", "from", "to"),
+    *("region", "regions", "line", "lines", "from", "to", "compared"),
 )
 _WHOLE = ("period", "year", "month", "day", "years", "days_drawn")
 _HEADER_BYTES = 1000

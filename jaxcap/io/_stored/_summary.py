@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxcap._version import __version__
+from jaxcap.adequacy import MEASURES
 from jaxcap.planning import Plan
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ def summarise(plan: Plan, verification: "pd.DataFrame | None" = None) -> dict[st
         "fleet_loss_of_load_days": None,
         "loss_of_load_hours": None,
         "unserved_mwh": None,
+        "error": None,
         "marginal_cost": None,
         "verified": None if verification is None else bool(verification["agrees"].all()),
         "units_fail": case.units is not None,
@@ -60,6 +62,8 @@ def summarise(plan: Plan, verification: "pd.DataFrame | None" = None) -> dict[st
         summary |= plan.headline()
         # Not in the headline, which a sweep would then work out for every point.
         summary["fleet_loss_of_load_days"] = float(plan._outcome.fleet_loss_of_load_days.max())
+        errors = plan._outcome.adequacy.yearly_error.max(axis=1).tolist()
+        summary["error"] = dict(zip(MEASURES, errors, strict=True))
     return {
         name: None if isinstance(value, float) and not math.isfinite(value) else value
         for name, value in summary.items()

@@ -31,6 +31,8 @@ class Outcome:
         blank.risk_prices = NoCover(self.case).prices(blank.multipliers)
         truth = blank.adequacy = self.model.risk.judge(blank.supply)
         truth.risk, truth.whole_fleet = (np.zeros(len(self.calendar.days)),) * 2, truth
+        truth.zone_risk = truth.unserved_mwh = np.zeros(len(self.calendar.hours))
+        truth.yearly_error = np.zeros((3, len(self.calendar.periods)))
         truth.capacity_credit, truth.unit_credit = 0 * blank.capacity_mw, 0 * truth.supply.ready_mw
         return blank
 

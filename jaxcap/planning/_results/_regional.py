@@ -78,7 +78,7 @@ def _regions(outcome: Outcome) -> Columns:
         energy_price=outcome.yearly(outcome.energy_price * weight)
         / outcome.yearly(weight).clip(1e-300),
         firm_price_per_kw=outcome.firm_price,
-        loss_of_load_days=outcome.adequacy.days_by_region,
+        loss_of_load_days=outcome.adequacy.judged.days_by_region,
     )
 
 
@@ -104,5 +104,5 @@ BUILDERS: dict[str, Callable[[Outcome], Columns]] = {
     "flows": _line_flows,
     "regions": _regions,
     "region_zones": _region_zones,
-    "shortages": lambda outcome: outcome.adequacy.own_tables["shortages"],
+    "shortages": lambda outcome: outcome.adequacy.judged.shortages(),
 }

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jaxcap.adequacy import MEASURES
 from jaxcap.planning._model._system import COST_KINDS
 from jaxcap.planning._results._accounts import accounts
 from jaxcap.planning._results._columns import (
@@ -92,6 +93,7 @@ def _reliability(outcome: Outcome) -> Columns:
 
 def _yearly(outcome: Outcome) -> Columns:
     calendar = outcome.calendar
+    errors = outcome.adequacy.yearly_error
     emitted = outcome.system.emissions_t.value(outcome.x).sum(axis=0)
     return period_keys(outcome) | {
         "years": calendar.years,
@@ -108,6 +110,7 @@ def _yearly(outcome: Outcome) -> Columns:
         "cost_per_mwh": outcome.yearly_costs.sum(axis=0)
         / np.where(outcome.demand_mwh > 0, outcome.demand_mwh, np.nan),
         "firm_price_per_kw": outcome.yearly(outcome.by_load(outcome.reserve_price)) / 1e3,
+        **{f"{name}_error": error for name, error in zip(MEASURES, errors, strict=True)},
     }
 
 

@@ -66,6 +66,6 @@ def break_ties(outcome: Outcome) -> Outcome:
     )
     if system.all_ready:
         plainer.adequacy = outcome.adequacy
-    elif not outcome.model.risk.exact and (plainer.adequacy.on_target[0] > 0).any():
+    elif not outcome.model.risk.exact and (plainer.adequacy.standing.least > 0).any():
         return outcome
     return plainer

@@ -1,4 +1,8 @@
-"""The true risk of a supply, and how far in firm MW it is from each target."""
+"""The risk of a supply, and how far in firm MW it is from each target.
+
+Every figure that is reported, or held against a target, is the judge's. The chance constraints are
+fitted to `loss`, an estimate that is quick at any shift of firm capacity and has slopes.
+"""
 
 import abc
 from collections.abc import Callable
@@ -7,13 +11,16 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from jaxcap.adequacy import MOST_STATES, OutageTable
+from jaxcap.adequacy import ERROR, MOST_STATES, Judgement, OutageTable, Schedule
 from jaxcap.planning._risk._events import Events, blur_of
-from jaxcap.planning._risk._targets import Measure, Target, targets_of
+from jaxcap.planning._risk._targets import MEASURES, Measure, Target, targets_of
 from jaxcap.planning._risk._units import LEAST_CREDIT, outage_tables, unit_sizes
 from jaxcap.system import Case, Fleet, cuts_of, peak_mw
 
 _TINY = 1e-300
+_SAME = 1e-4  # an estimate this close to the judge's figure is the same law
+_FAR_BELOW = 0.01  # of a target; a figure below that says no more about the distance to it
+_ERRORS_WIDE = 1.5  # the least band around a target, in errors of a sampled figure
 
 
 class Supply(NamedTuple):
@@ -26,7 +33,7 @@ class Supply(NamedTuple):
 
 
 def supply_of(case: Case, fleet: Fleet, workable_mw: np.ndarray, exposed_mw: np.ndarray) -> Supply:
-    calendar, share = case.calendar, case.plants.output_share
+    calendar, share = case.calendar, case.plants.firm_share
     nameplate = exposed_mw / np.where(share > 0, share, np.inf)
     ready = np.maximum.reduceat(nameplate, calendar.block_starts[:-1], axis=1)
     whole = fleet.capacity_mw[:, calendar.block_period]
@@ -34,6 +41,15 @@ def supply_of(case: Case, fleet: Fleet, workable_mw: np.ndarray, exposed_mw: np.
     return Supply(
         fleet, workable_mw, exposed_mw, np.where(ready > whole * (1 - 1e-6), whole, ready)
     )
+
+
+class Standing(NamedTuple):
+    """How a supply stands to each target, by the judge."""
+
+    loss: np.ndarray
+    # The least and the most shift that put it on target. The sign of the first is certain.
+    least: np.ndarray
+    most: np.ndarray
 
 
 class Adequacy(abc.ABC):
@@ -49,19 +65,31 @@ class Adequacy(abc.ABC):
         self.states = MOST_STATES  # of a table
 
     @cached_property
-    @abc.abstractmethod
+    def judged(self) -> Judgement:
+        supply = self.supply
+        schedule = None if self.case.record else Schedule(supply.workable_mw, supply.ready_mw)
+        return Judgement(self.case, supply.fleet, schedule)
+
+    @cached_property
     def risk(self) -> tuple[np.ndarray, np.ndarray]:
         """For each block, the probability that some zone of a day is short, and its error."""
+        days = self.case.calendar.days
+        return (self.judged.by_block[0] / days).clip(max=1), self.judged.block_error[0] / days
 
     @cached_property
-    @abc.abstractmethod
     def zone_risk(self) -> np.ndarray:
         """(N,) the probability that the slot is short."""
+        return (self.judged.by_slot[0] / self.case.calendar.yearly_hours).clip(max=1)
 
     @cached_property
-    @abc.abstractmethod
     def unserved_mwh(self) -> np.ndarray:
         """(N,) expected in a year."""
+        return self.judged.by_slot[1]
+
+    @cached_property
+    def yearly_error(self) -> np.ndarray:
+        """(3, K) of the days, the hours and the MWh of a year."""
+        return self.judged.yearly_error
 
     @cached_property
     @abc.abstractmethod
@@ -73,12 +101,8 @@ class Adequacy(abc.ABC):
         """Return capacity over the peak, less 1, for each run of so many blocks."""
 
     @abc.abstractmethod
-    def worst_days(self, count: int) -> dict[str, np.ndarray]:
-        """Return the columns of a table of each period's riskiest days."""
-
-    @abc.abstractmethod
     def loss(self, measure: Measure, blocks: range, shift: float, blurred: bool = False) -> float:
-        """Return what some blocks of one period are expected to lose in a year."""
+        """Estimate what some blocks of one period lose in a year."""
 
     @cached_property
     def whole_fleet(self) -> "Adequacy":
@@ -86,17 +110,13 @@ class Adequacy(abc.ABC):
         return self
 
     @cached_property
-    def own_tables(self) -> dict[str, dict[str, np.ndarray]]:
-        """The result tables that only this kind of risk has."""
+    def record_tables(self) -> dict[str, dict[str, np.ndarray]]:
+        """The result tables that only a record has."""
         return {}
 
     def cautions(self) -> list[str]:
         """Say what the figures rest on, where that is little."""
         return []
-
-    def thorough(self) -> "Adequacy":
-        """Return the final figures, where these are quicker ones on the safe side."""
-        return self
 
     @cached_property
     def peak_mw(self) -> float:
@@ -129,40 +149,49 @@ class Adequacy(abc.ABC):
         """Return the blurred loss with `mw` more in one region, beside the shift."""
         return self.loss(measure, blocks, shift + mw, blurred=True)
 
-    @property
-    def days_by_region(self) -> np.ndarray:
-        """(regions, K) the days on which each region is among those that lack most."""
-        return self.case.calendar.by_period(self.case.calendar.days * self.risk[0])[None]
-
     @cached_property
     def targets(self) -> list[Target]:
         return targets_of(self.case)
 
     @cached_property
-    def losses(self) -> np.ndarray:
-        """What is lost, in the terms of each target."""
-        return np.array([self.loss(t.measure, t.blocks, 0.0) for t in self.targets])
+    def standing(self) -> Standing:
+        return Standing(*np.reshape(list(map(self._standing, self.targets)), (-1, 3)).T)
 
-    @cached_property
-    def on_target(self) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the most shift that put the supply on each target."""
-        least, most = (
-            np.array(
-                [
-                    self.shift_to(partial(self.loss, t.measure, t.blocks), share * t.limit)
-                    for t in self.targets
-                ]
-            )
-            for share in (1.0, 1 - self.TOLERANCE)
-        )
+    def _standing(self, target: Target) -> tuple[float, ...]:
+        """The judge gives the loss, and the estimate how it would change with firm capacity."""
+        judged, row = self.judged, MEASURES.index(target.measure)
+        true = float(judged.by_block[row, target.blocks].sum())
+        error = judged.yearly_error[row, target.period]
+        error = error if target.yearly else judged.block_error[row, target.blocks.start]
+        error *= judged.periods[target.period].losses.sampled
+        estimate, anchor, start = partial(self.loss, target.measure, target.blocks), true, 0.0
+        if not (same := abs(estimate(0.0) - true) <= _SAME * true and not error):
+            # Its steps are not the true ones, so it is blurred, and read where it loses as much.
+            estimate, anchor = partial(estimate, blurred=True), max(true, _FAR_BELOW * target.limit)
+            start = self.shift_to(estimate, anchor)
+        factor = max(anchor, _TINY) / max(estimate(start), _TINY)
+        tolerance = max(self.TOLERANCE, _ERRORS_WIDE * min(error / max(true, _TINY), ERROR))
+
+        def loss(shift: float) -> float:
+            return factor * estimate(start + shift) if shift else anchor
+
+        return true, *self._band(loss, target.limit, tolerance, same)
+
+    def _band(
+        self, loss: Callable[[float], float], limit: float, tolerance: float, stepped: bool = True
+    ) -> tuple[float, float]:
+        """Return the least and the most shift that put a loss on target."""
+        least, most = (self.shift_to(loss, share * limit) for share in (1.0, 1 - tolerance))
         # Nor may it lie far along a flat step, where more capacity buys nothing.
         near = self.NEAR_A_JUMP * self.peak_mw
-        return least, most.clip(least + near, least + 4 * near)
+        return least, min(max(most, least + near), least + 4 * near if stepped else np.inf)
 
     @cached_property
     def gaps(self) -> np.ndarray:
-        """The shift to aim at for each target."""
-        return np.mean(self.on_target, axis=0)
+        """The shift to aim at for each target, by the estimate."""
+        losses = (partial(self.loss, target.measure, target.blocks) for target in self.targets)
+        pairs = zip(losses, self.targets, strict=True)
+        return np.array([np.mean(self._band(f, t.limit, self.TOLERANCE)) for f, t in pairs])
 
     def shift_to(self, loss: Callable[[float], float], limit: float) -> float:
         """Return the least shift at which a loss is within its limit."""

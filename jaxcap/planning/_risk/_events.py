@@ -8,10 +8,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from jaxcap.adequacy import DENSITY, NO_OUTAGES, SHORTFALL, TAIL, OutageTable, density
+from jaxcap.adequacy import DENSITY, MET_WITHIN, NO_OUTAGES, SHORTFALL, TAIL, OutageTable, density
 
-# A zone without error is met or not. A solved plan may miss it by this share, its own tolerance.
-MET_WITHIN = 1e-7
 # An outage table is a staircase. Slopes are taken after a normal blur of at least these shares of
 # the largest unit, which fills the gaps between steps, and of the peak.
 _BLUR_OF_UNIT, _BLUR_OF_PEAK = 0.25, 0.002

@@ -12,7 +12,7 @@ from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
 from jaxcap.planning._risk._adequacy import Adequacy, Supply
 from jaxcap.solver import ChanceConstraint, Multipliers, Problem, Solution
-from jaxcap.system import Case, Fleet
+from jaxcap.system import Case
 
 
 class RiskPrices(NamedTuple):
@@ -94,10 +94,6 @@ class Risk(abc.ABC):
         """Return the true risk. With its solve, a schedule that cost leaves open is mended."""
 
     @abc.abstractmethod
-    def judge_fleet(self, fleet: Fleet) -> Adequacy:
-        """Return the true risk with all of a fleet ready, and its stores put to the best use."""
-
-    @abc.abstractmethod
     def _first_basis(self) -> Adequacy: ...
 
     @abc.abstractmethod
@@ -133,13 +129,6 @@ class Risk(abc.ABC):
         self, build: Callable[[Case], System], reserve_margin: float
     ) -> Iterator[tuple[str, System]]:
         """Yield, by name, systems that keep a margin in place of the chance constraints."""
-
-    def mixing(self, block: int) -> np.ndarray:
-        """(normals, regions, T) turns standard normals into the errors of a block's forecasts."""
-        demand = (self.case.network or self.case).demand
-        std = np.atleast_2d(demand.std_mw)[:, self.case.calendar.slots(block)]
-        values, vectors = np.linalg.eigh(demand.correlation[block])
-        return (vectors * np.sqrt(values.clip(0))).T.reshape(-1, *std.shape) * std
 
     def with_demand(self, factors: np.ndarray) -> Case:
         """Scale each period's load, and its errors with it."""

@@ -4,15 +4,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from jaxcap.system import Case
+from jaxcap.system import YEARLY_TARGETS, Case
 
 Measure = Literal["days", "hours", "mwh"]
 
-_MEASURES: dict[str, Measure] = {
-    "loss_of_load_days": "days",
-    "loss_of_load_hours": "hours",
-    "unserved_share": "mwh",
-}
+MEASURES: tuple[Measure, ...] = ("days", "hours", "mwh")  # in the judge's order
+_MEASURES = dict(zip(YEARLY_TARGETS, MEASURES, strict=True))
 
 
 class Target(NamedTuple):

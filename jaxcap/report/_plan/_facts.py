@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxcap.planning import Plan, columns_of
-from jaxcap.report._case_words import describe_case, horizon
+from jaxcap.report._case_words import describe_case, horizon, sampling_error
 from jaxcap.report._words import amount, counted, number, probability, span
 
 
@@ -20,20 +20,26 @@ def plan_facts(plan: Plan) -> dict[str, str]:
     facts["Built"] = f"{number(headline['built_mw'])} MW"
     if case.network is not None:
         facts["Built"] += f" of plants and {number(plan.lines['built_mw'].sum())} MW of lines"
-    loss = f"{_loss(headline['loss_of_load_days'])} days"
+    loss, names = f"{_loss(headline['loss_of_load_days'])} days", "LOLE"
     if case.record is not None or case.loss_of_load_hours is not None:
         loss += f" and {_loss(yearly['loss_of_load_hours'].max())} hours"
+        names += " and LOLH"
     ready = "the whole fleet" if case.record else "the capacity kept ready"
     facts |= {
         "Target": describe_case(case)["Target"],
         "Achieved": f"reliability {probability(headline['achieved_reliability'])}{season}",
-        "Loss of load": f"{loss} a year{worst}, with {ready}",
+        "Loss of load": f"{loss} a year{worst}, with {ready} ({names})",
     }
     if case.record is None:
         days = _loss(yearly["fleet_loss_of_load_days"].max())
         facts["Whole fleet"] = f"{days} days a year, if all that stands were ready"
     unserved = number(round(headline["unserved_mwh"], 6), 3)
-    return facts | {"Unserved energy": f"{unserved} MWh a year{worst}"}
+    facts["Unserved energy"] = f"{unserved} MWh a year{worst} (EUE)"
+    # The paper's model has nothing for the judge to sample.
+    judged = plan._outcome.adequacy.judged if case.record or case.units or case.network else None
+    if judged is not None and judged.sampled:
+        facts["Sampling error"] = sampling_error(judged, int(judged.yearly[0].argmax()))
+    return facts
 
 
 def _loss(value: float) -> str:

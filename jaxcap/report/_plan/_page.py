@@ -50,7 +50,7 @@ def brief_grids(plan: Plan, verification: "pd.DataFrame | None") -> list[Grid]:
             _grids.shortages_grid(plan.case, plan.shortages),
         ]
     grids += [_grids.reliability_grid(plan), _grids.costs_grid(plan)]
-    return grids if verification is None else [*grids, _grids.verification_grid(plan, verification)]
+    return grids if verification is None else grids + _grids.verification_grids(plan, verification)
 
 
 def _risk(plan: Plan, verification: "pd.DataFrame | None") -> Section:
@@ -72,7 +72,7 @@ def _risk(plan: Plan, verification: "pd.DataFrame | None") -> Section:
         )
     parts += [_grids.reliability_grid(plan), _grids.yearly_grid(plan), key]
     if verification is not None:
-        parts.append(_grids.verification_grid(plan, verification))
+        parts += _grids.verification_grids(plan, verification)
     text = (
         f"Reliability is the probability that every {'hour' if case.record else 'zone'} of a day "
         f"is covered{' in every region' * bool(case.network)}. Days short are those expected in a "

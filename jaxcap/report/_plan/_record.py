@@ -70,7 +70,7 @@ def worst_days_section(plan: Plan) -> Section:
         "short if further outages or an error of load use up the gap under the red line."
     )
     text += " The regions are drawn as one, without the lines' limits." * bool(plan.case.network)
-    worst = pd.DataFrame(plan._outcome.adequacy.worst_days(_WORST_DAYS))
+    worst = pd.DataFrame(plan._outcome.adequacy.judged.worst_days(_WORST_DAYS))
     grid = worst_days_grid(
         plan.case, worst, "The riskiest days of each period" if of_period else ""
     )

@@ -9,7 +9,7 @@ import numpy as np
 from jaxcap._errors import InputError
 from jaxcap.adequacy import CONFIDENCE, MEASURES, Judgement, Progress, Simulated, simulate
 from jaxcap.planning import Plan, fleet_of
-from jaxcap.system import YEARLY_TARGETS, Calendar, Case, Fleet, existing_fleet
+from jaxcap.system import YEARLY_TARGETS, Calendar, Case, existing_fleet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -183,17 +183,6 @@ def assess(
     else:
         case, fleet = case_or_plan.case, fleet_of(case_or_plan)
     planned = isinstance(case_or_plan, Plan)
-    return assess_fleet(case, fleet, planned, samples, seed, progress)
-
-
-def assess_fleet(
-    case: Case,
-    fleet: Fleet,
-    planned: bool,
-    samples: int | None,
-    seed: int,
-    progress: Progress | None,
-) -> Assessment:
     judged = Judgement(case, fleet)
     return Assessment(judged, planned, simulate(judged, samples, seed, progress), seed)
 

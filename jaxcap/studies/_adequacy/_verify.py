@@ -131,7 +131,7 @@ def _simulate_days(plan: Plan, days: int | None, seed: int, progress: Progress |
 
 
 def _compared(run: Simulated) -> tuple[str, list[bool], list[bool]]:
-    """Say what the simulation can test: in words, which claims if too high, and which if too low."""
+    """Say what the simulation can test, and which claims it can find too high, or too low."""
     if not run.chronicle.repair_hours:
         return "days, hours and energy", [True] * 3, [True] * 3
     if not run.chronicle.has_stocks:

@@ -1,7 +1,6 @@
 """The way for a CPU: a thread for each core, and each point warm-started from the last."""
 
 import itertools
-import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -10,7 +9,7 @@ from typing import Any, TypeVar
 
 import jax
 
-from jaxcap._machine import memory_bytes
+from jaxcap._machine import cores, memory_bytes
 from jaxcap.solver import solve_series
 from jaxcap.studies._sweep._design import BASELINE
 from jaxcap.studies._sweep._job import Job, Record, Run, Solving
@@ -24,7 +23,7 @@ _compiled: set[Any] = set()
 def solve_in_threads(job: Job, runs: Iterable[Run], device: Any) -> Solving:
     """Yield the records of each run as it ends. A slow point holds up one thread."""
     # One more than the cores, so that none is idle while a thread waits for Python's lock.
-    count = max(min(_cores() + 1, memory_bytes() // 2 // job.bytes_per_point()), 1)
+    count = max(min(cores() + 1, memory_bytes() // 2 // job.bytes_per_point()), 1)
     runs, stop, pool = iter(runs), threading.Event(), ThreadPoolExecutor(count)
     running: set[Future[list[Record]]] = set()
     try:
@@ -66,7 +65,3 @@ def _first_alone(pattern: Any, work: Callable[[], _Result]) -> _Result:
             _compiled.add(pattern)
             return result
     return work()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

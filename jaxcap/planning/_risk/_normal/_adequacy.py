@@ -1,4 +1,4 @@
-"""The true risk of a supply under normal errors."""
+"""The risk of a supply under normal errors."""
 
 from functools import cache, cached_property
 from itertools import pairwise
@@ -47,13 +47,16 @@ class NormalAdequacy(Adequacy):
         correlation = self.case.demand.correlation[block]
         return RiskCurve(spare, self.std_mw[slots], correlation, self.tables[block])
 
+    @property
+    def _plain(self) -> bool:
+        """Whether this is the paper's model, whose risk is the CDF that the solver has compiled."""
+        return self.case.units is None and self.case.network is None
+
     @cached_property
     def risk(self) -> tuple[np.ndarray, np.ndarray]:
         case = self.case
-        if case.units is not None:
-            curves = [self._curve(block) for block in range(len(self.tables))]
-            risk = np.array([curve.risk(0.0) for curve in curves])
-            return risk, risk * [curve.relative_error for curve in curves]
+        if not self._plain:
+            return super().risk
         known = case.constrained & (self._problem is not None)
         (risk, error), margin = np.zeros((2, len(known))), self._standard_margin(self.spare_mw)
         if self._problem is not None and self.solution is not None:
@@ -71,11 +74,20 @@ class NormalAdequacy(Adequacy):
 
     @cached_property
     def zone_risk(self) -> np.ndarray:
-        return self.zones("hours").chances()[:, 0]
+        return self.zones("hours").chances()[:, 0] if self._plain else super().zone_risk
 
     @cached_property
     def unserved_mwh(self) -> np.ndarray:
+        if not self._plain:
+            return super().unserved_mwh
         return np.where(self.zone_risk > 0, self.zones("mwh").losses()[:, 0], 0.0)
+
+    @cached_property
+    def yearly_error(self) -> np.ndarray:
+        if not self._plain:
+            return super().yearly_error
+        calendar = self.case.calendar
+        return np.outer([1, 0, 0], calendar.by_period(calendar.days * self.risk[1]))
 
     def faced_by(
         self, region: int, block: int, workable_mw: np.ndarray
@@ -91,12 +103,20 @@ class NormalAdequacy(Adequacy):
         if (workable == self.supply.workable_mw).all():
             return self
         other = type(self)(self.case, self.supply._replace(workable_mw=workable), self._problem)
-        safer = other.risk[0] <= self.risk[0]
+        safer = other._days_short() <= self._days_short()
         workable = np.where(safer[self.case.calendar.slot_block], workable, self.supply.workable_mw)
         best = type(self)(self.case, self.supply._replace(workable_mw=workable), self._problem)
-        risk, error = np.where(safer, other.risk, self.risk)
-        best.risk = risk, error
+        if self._plain:
+            risk, error = np.where(safer, other.risk, self.risk)
+            best.risk = risk, error
         return best
+
+    def _days_short(self) -> np.ndarray:
+        """(B,) by the quickest figure that can rank two schedules."""
+        days = self.case.calendar.days
+        if self._plain:
+            return days * self.risk[0]
+        return np.array([self.loss("days", range(b, b + 1), 0.0) for b in range(len(days))])
 
     @cached_property
     def whole_fleet(self) -> "NormalAdequacy":
@@ -117,21 +137,6 @@ class NormalAdequacy(Adequacy):
         forecast, starts = self.case.demand.forecast_mw, self.case.calendar.block_starts[::blocks]
         peaks = [first + forecast[first:end].argmax() for first, end in pairwise(starts)]
         return self._workable[peaks] / np.where(forecast > 0, forecast, np.nan)[peaks] - 1
-
-    def worst_days(self, count: int) -> dict[str, np.ndarray]:
-        calendar, risk, starts = self.case.calendar, self.risk[0], self.case.calendar.block_starts
-        ranks = np.argsort(-risk.reshape(len(calendar.periods), -1), axis=1, kind="stable")
-        worst = (ranks[:, :count] + np.arange(0, len(risk), len(calendar.seasons))[:, None]).ravel()
-        columns = {
-            "period": calendar.periods[calendar.block_period],
-            "season": calendar.block_season,
-            "risk": risk,
-            "hours_short": calendar.by_block(self.zone_risk * calendar.hours),
-            "unserved_mwh": calendar.by_block(self.unserved_mwh) / calendar.days,
-            "peak_mw": np.maximum.reduceat(self.case.demand.forecast_mw, starts[:-1]),
-            "margin_mw": np.minimum.reduceat(self.spare_mw, starts[:-1]),
-        }
-        return {name: values[worst] for name, values in columns.items()}
 
     def _standard_margin(self, spare: np.ndarray) -> np.ndarray:
         """Return by how many standard deviations workable capacity exceeds each forecast."""

@@ -55,11 +55,6 @@ class NormalRisk(Risk):
         paid = plants.storage[:, None] & (plants.reserve_cost[:, calendar.block_period] > 0)
         return truth.rescheduled(slack & ~paid)
 
-    def judge_fleet(self, fleet: Fleet) -> Adequacy:
-        supply, limited = self._unscheduled(fleet).supply, limited_plants(self.case)
-        idle = np.where(limited[:, self.case.calendar.slot_block], 0.0, supply.workable_mw)
-        return self.JUDGE(self.case, supply._replace(workable_mw=idle)).rescheduled(limited)
-
     def _unscheduled(self, fleet: Fleet) -> NormalAdequacy:
         """Judge a fleet as if stores and hydro could run all day."""
         ready = fleet.capacity_mw[:, self.case.calendar.slot_period] * self.case.plants.firm_share

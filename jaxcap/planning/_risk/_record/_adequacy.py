@@ -1,4 +1,4 @@
-"""The true risk of a fleet over all days of a record."""
+"""The estimate of a fleet's risk over all days of a record, and what its plants count for."""
 
 from collections.abc import Callable
 from functools import cache, cached_property
@@ -21,10 +21,10 @@ _ONE_MORE, _CREDIT_DAYS = 1e-3, 256
 class RecordAdequacy(Adequacy):
     TOLERANCE, NEAR_A_JUMP = 0.01, 5e-5
 
-    def __init__(self, case: Case, supply: Supply, best: bool = False) -> None:
+    def __init__(self, case: Case, supply: Supply) -> None:
         super().__init__(case, supply)
         assert case.record is not None
-        self._record, self._best = case.record, best
+        self._record = case.record
         # Set where this is one set of regions in a larger system.
         self.imported_mw, self.lead_days = (
             np.zeros(len(case.calendar.periods)),
@@ -37,7 +37,7 @@ class RecordAdequacy(Adequacy):
         needs = DailyNeeds(PeriodDays(self.case, period), *sizes)
         needs.steady_mw += self.imported_mw[period]
         needs.lead_days = self.lead_days[period] or needs.lead_days
-        return DailyLosses(self, needs, self._best)
+        return DailyLosses(self, needs)
 
     @property
     def periods(self) -> list[DailyLosses]:
@@ -64,59 +64,9 @@ class RecordAdequacy(Adequacy):
         """Return events that add up to the days short, and the day of each."""
         return self._events("days", period), self.period(period).every
 
-    def thorough(self) -> Adequacy:
-        several = any(np.count_nonzero(losses.needs.stands) > 1 for losses in self.periods)
-        return RecordAdequacy(self.case, self.supply, True) if several and not self._best else self
-
     def loss(self, measure: Measure, blocks: range, shift: float, blurred: bool = False) -> float:
         events = self._events(measure, blocks.start // len(self.case.calendar.seasons))
         return float(events.within(blocks).losses(shift, blurred).sum())
-
-    @cached_property
-    def day_risk(self) -> np.ndarray:
-        """(K, D)"""
-        record, periods = self._record, map(self.day_events, range(len(self.periods)))
-        days = [
-            np.bincount(day, events.losses()[:, 0], len(record.dates)) for events, day in periods
-        ]
-        return (np.array(days) * record.years).clip(max=1)
-
-    @cached_property
-    def step_risk(self) -> np.ndarray:
-        """(K, D, T)"""
-        return self._by_step("hours")
-
-    @cached_property
-    def step_unserved(self) -> np.ndarray:
-        return np.where(self.step_risk > 0, self._by_step("mwh"), 0.0)
-
-    def _by_step(self, measure: Measure) -> np.ndarray:
-        values = np.zeros((len(self.periods), *self._record.load_mw.shape))
-        for losses, own in zip(self.periods, values, strict=True):
-            own[losses.within_reach] = losses.by_step(measure, losses.within_reach)
-        return values
-
-    def _by_slot(self, values: np.ndarray) -> np.ndarray:
-        """Add a year's days up into the typical days that stand for them."""
-        assert self.case.typical_day is not None
-        sums = np.zeros((self.case.typical_day.max() + 1, len(values), values.shape[2]))
-        np.add.at(sums, self.case.typical_day, values.swapaxes(0, 1))
-        return sums.swapaxes(0, 1).ravel() / self._record.years
-
-    @cached_property
-    def risk(self) -> tuple[np.ndarray, np.ndarray]:
-        season = self._record.season
-        risk = np.ravel([np.bincount(season, days) / np.bincount(season) for days in self.day_risk])
-        return risk, np.zeros_like(risk)
-
-    @cached_property
-    def zone_risk(self) -> np.ndarray:
-        cycles = self.case.calendar.cycles
-        return self._by_slot(self.step_risk) / cycles.days[cycles.of_slot]
-
-    @cached_property
-    def unserved_mwh(self) -> np.ndarray:
-        return self._by_slot(self.step_unserved)
 
     @cached_property
     def capacity_credit(self) -> np.ndarray:
@@ -172,24 +122,8 @@ class RecordAdequacy(Adequacy):
         return np.array(margins)
 
     @cached_property
-    def own_tables(self) -> dict[str, dict[str, np.ndarray]]:
+    def record_tables(self) -> dict[str, dict[str, np.ndarray]]:
         return record_tables(self)
 
     def cautions(self) -> list[str]:
         return record_cautions(self)
-
-    def worst_days(self, count: int) -> dict[str, np.ndarray]:
-        calendar, record, periods = self.case.calendar, self._record, self.periods
-        margin = np.array([losses.margin for losses in periods])
-        day = np.lexsort((margin, -self.day_risk))[:, :count]
-        period, day = np.arange(len(day)).repeat(day.shape[1]), day.ravel()
-        return {
-            "period": calendar.periods[period],
-            "date": record.dates[day].astype("datetime64[D]").astype(str).astype(object),
-            "season": calendar.block_season[record.season[day]],
-            "risk": self.day_risk[period, day],
-            "hours_short": self.step_risk[period, day].sum(axis=1) * record.step_hours,
-            "unserved_mwh": self.step_unserved[period, day].sum(axis=1),
-            "peak_mw": record.load_mw[day].max(axis=1) * record.load_scale[period],
-            "margin_mw": margin[period, day],
-        }

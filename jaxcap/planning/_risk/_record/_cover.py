@@ -108,9 +108,7 @@ def choose_days(basis: RecordAdequacy, period: int, earlier: Claims, give_up: bo
     )
     for one in np.unique(cut[:full]).tolist():
         losses, days = basis.area(one).period(period), day[:full][cut[:full] == one]
-        windows.append(
-            stress_windows(losses.needs, days, losses.error(days), plants.new, every_step=False)
-        )
+        windows.append(stress_windows(losses.needs, days, losses.error(days), plants.new))
         errors.append((losses.score * losses.std)[days])
     whole, days = basis.period(period).days, day[full:]
     steps = [

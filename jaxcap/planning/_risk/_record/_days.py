@@ -123,15 +123,6 @@ class DailyNeeds:
         found = dispatch(self._reservoirs, days.repeat(count), error.repeat(count), firm)
         return np.asarray(found.unserved).reshape(*steady_mw.shape, -1)
 
-    def in_detail(self, days: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the need and, at that, the MW that limited plants give and the MWh stored."""
-        none, hours = np.zeros(len(days)), self.days.record.step_hours
-        need = self.of_days(days, none)
-        if not self.stands.any():
-            return need, 0 * self.net_load[days], 0 * self.net_load[days]
-        found = dispatch(self._reservoirs, days, none, need * hours)
-        return need, found.given / hours, found.stored
-
     def lead_in(
         self, days: np.ndarray, error: np.ndarray, most_days: int
     ) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """The least firm capacity with which stores and hydro carry a day, by bisection on a dispatch rule.
 
+It places the stress days of the chance constraints, and judges no plan.
 Stores charge from any surplus and discharge only against a shortage. For one store, or one hydro
 plant, no schedule does better. Several are kept level in the time that they could run at full
 power (Evans, Tindemans and Angeli), which is safe but may not be the best.
@@ -43,8 +44,6 @@ class Dispatch(NamedTuple):
 
     firm: Any  # (n,)
     unserved: Any  # (n, T)
-    given: Any  # (n, T) by all, less what is charged
-    stored: Any  # (n, T) in all stores, at each step's end
     # The lead-in that bears on the day: its steps since the last shortage, and the energy then.
     steps_back: Any  # (n,)
     energy: Any  # (n, S)
@@ -103,15 +102,11 @@ def _bisect(
         return jnp.where(short, firm, low), jnp.where(short, high, firm)
 
     def record(found: Dispatch, step: _Step) -> Dispatch:
-        time, fall = step.time, step.before - step.energy
-        given = jnp.where(fall > 0, fall, fall / fleet.efficiency)
         cut = (step.unserved > fleet.negligible) | (step.back == horizon)
         cut &= (step.earlier > 0) & (step.earlier <= lead)
         return Dispatch(
             firm,
-            found.unserved.at[:, time].set(step.unserved),
-            found.given.at[:, time].set(given.sum(axis=1)),
-            found.stored.at[:, time].set(jnp.sum(step.energy * fleet.stores, axis=1)),
+            found.unserved.at[:, step.time].set(step.unserved),
             jnp.where(cut, step.back, found.steps_back),
             jnp.where(cut[:, None], step.energy, found.energy),
         )
@@ -119,7 +114,7 @@ def _bisect(
     # Only the last pass keeps a record, which takes longer than the dispatch itself.
     by_step, none, lead = watched.T, jnp.zeros(watched.shape), fleet.lead_days[days]
     _, firm = jax.lax.fori_loop(0, passes, halve, (low, high))
-    blank = Dispatch(firm, none, none, none, lead * len(by_step), fleet.full[days])
+    blank = Dispatch(firm, none, lead * len(by_step), fleet.full[days])
     return _run(fleet, days, error, firm, record, blank)
 
 
@@ -127,8 +122,7 @@ class _Step(NamedTuple):
     time: Any
     earlier: Any  # by how many days, than the day on trial
     back: Any  # steps from this one's end to that day's start
-    before: Any  # (n, S) the energy at its start
-    energy: Any
+    energy: Any  # (n, S) at its end
     unserved: Any
 
 
@@ -153,7 +147,7 @@ def _run(
         lack = fleet.net[day, time] + (earlier == 0) * error * fleet.load[day, time] - firm
         after, unserved = _serve(fleet, day, time, before, lack)
         energy = jnp.where(begun[:, None], after, before)
-        return energy, note(notes, _Step(time, earlier, back, before, energy, unserved))
+        return energy, note(notes, _Step(time, earlier, back, energy, unserved))
 
     found: _Notes = jax.lax.fori_loop(0, longest + steps, step, (fleet.full[days], notes))[1]
     return found

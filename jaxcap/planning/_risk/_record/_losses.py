@@ -1,4 +1,4 @@
-"""What one period's fleet loses on each day of the record, as events of the outage table."""
+"""An estimate of what one period's fleet loses on each day of the record, as events."""
 
 from functools import cached_property
 
@@ -8,7 +8,6 @@ from jaxcap.adequacy import SHORTFALL, TAIL
 from jaxcap.planning._risk._adequacy import Adequacy
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._record._days import DailyNeeds
-from jaxcap.planning._risk._record._stress import best_needs
 from jaxcap.planning._risk._targets import Measure
 
 # Where stores run, steps are worked out only on days within reach of the tightest ones: by an
@@ -16,19 +15,15 @@ from jaxcap.planning._risk._targets import Measure
 _TIGHTEST_DAYS, _RARE_OUTAGE, _RARE_ERROR = 100, 1e-9, 6.0
 # Unserved energy is interpolated over firm capacities, most of them just below the day's need.
 _DEPTHS = np.linspace(0, 1, 64) ** 2
-# Several stores get their best schedule on the days that hold all but this share of the risk.
-_UNREFINED_SHARE, _DAYS_AT_ONCE, _MOST_REFINED = 0.005, 16, 128
 
 
 class DailyLosses:
-    def __init__(self, adequacy: Adequacy, needs: DailyNeeds, best: bool) -> None:
+    def __init__(self, adequacy: Adequacy, needs: DailyNeeds) -> None:
         self._adequacy, self.needs, self.days = adequacy, needs, needs.days
         self.every = np.arange(len(needs.steady_mw))
         # The need is linear in the error of load, around the error at which the day is likeliest
         # to be short: `need` is taken at `score` deviations, and rises by `std` with each.
         self.need, self.score, self.std = self._linearised()
-        if best and np.count_nonzero(needs.stands) > 1:
-            self._refine()
 
     @property
     def margin(self) -> np.ndarray:
@@ -55,22 +50,6 @@ class DailyLosses:
             low, high = (needs.of_days(self.every, sigma * (score + s)) for s in (-spread, spread))
             need, std = (low + high) / 2, ((high - low) / (2 * spread)).clip(0)
         return need, score, std
-
-    def _refine(self) -> None:
-        risk, case = self.events("days", self.every).losses(blurred=True)[:, 0], self.days.case
-        block = self.days.block
-        share = risk / max(risk.sum(), 1e-300)
-        own = risk / np.bincount(block, risk)[block].clip(1e-300)
-        share = np.where(case.reliability[block] > 0, own, share)
-        order = np.lexsort((self.margin, -share))
-        left = share[order][::-1].cumsum()[::-1]
-        order = order[: np.count_nonzero(left > _UNREFINED_SHARE) or 1][:_MOST_REFINED]
-        for first in range(0, len(order), _DAYS_AT_ONCE):
-            days = np.resize(order[first : first + _DAYS_AT_ONCE], _DAYS_AT_ONCE)
-            rule, best = (
-                f(self.needs, days, self.error(days)) for f in (DailyNeeds.of_days, best_needs)
-            )
-            self.need[days] -= (rule - best).clip(0)
 
     def events(self, measure: Measure, days: np.ndarray) -> Events:
         """Return some days as events. In hours, the terms of each are its steps."""
@@ -120,13 +99,3 @@ class DailyLosses:
     def within_reach(self) -> np.ndarray:
         """The days whose steps may be short."""
         return np.flatnonzero((self.margin < self._widest) | ~self.needs.stands.any())
-
-    def by_step(self, measure: Measure, days: np.ndarray) -> np.ndarray:
-        """(n, T) the chance of a shortage in each step of some days, or the MWh unserved."""
-        events = self.events(measure, days)
-        values = events.values(events.what, 0.0, False)
-        if measure == "mwh" and self.needs.stands.any():
-            values = np.einsum("dg,dgt->dt", values, self._energy_terms(days)[1])
-        elif measure == "mwh":
-            values = values * self.days.record.step_hours
-        return values.clip(0)

@@ -51,9 +51,6 @@ class RecordRisk(Risk):
     def judge(self, supply: Supply, solved: Solved | None = None) -> RecordAdequacy:
         return self.JUDGE(self.case, supply)
 
-    def judge_fleet(self, fleet: Fleet) -> Adequacy:
-        return self._quickly(fleet).thorough()
-
     def _quickly(self, fleet: Fleet) -> RecordAdequacy:
         ready = fleet.capacity_mw[:, self.case.calendar.slot_period] * self.case.plants.output_share
         return self.judge(supply_of(self.case, fleet, ready, ready))

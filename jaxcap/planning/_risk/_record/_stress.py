@@ -13,8 +13,7 @@ import dataclasses
 import numpy as np
 
 from jaxcap.planning._model._program import Linear, Program
-from jaxcap.planning._risk._record._days import LEAD_DAYS, DailyNeeds
-from jaxcap.solver import solve_padded
+from jaxcap.planning._risk._record._days import DailyNeeds
 
 # A lead-in matters by its energy, which slots of a few hours keep.
 _LEAD_SLOTS = (6, 12)
@@ -51,17 +50,16 @@ def stress_windows(
     days: np.ndarray,
     error: np.ndarray,
     open_plants: np.ndarray,
-    every_step: bool,
 ) -> Windows:
     """Cut windows for a fleet near that of `needs`, in which `open_plants` may differ in size."""
     period, plants = needs.days, needs.days.case.plants
     steps, limited = period.load.shape[1], np.flatnonzero(period.limited)
-    stores, lead = plants.storage[limited], LEAD_DAYS if every_step else needs.lead_days
+    stores, lead = plants.storage[limited], needs.lead_days
     back, energy = np.zeros(len(days), int), np.zeros((len(days), len(limited)))
     slots = [0, 0, steps]
     if stores.any():
         back, energy = needs.lead_in(days, error, lead)
-        slots[:2] = (steps if every_step else min(count, steps) for count in _LEAD_SLOTS)
+        slots[:2] = (min(count, steps) for count in _LEAD_SLOTS)
     spanned = (days[:, None] + np.arange(-lead, 1)).clip(0)
     bounds = np.maximum(
         np.array([0, lead - 1, lead, lead + 1]) * steps, (lead * steps - back)[:, None]
@@ -142,23 +140,3 @@ def add_needs(
     water = program.ub.new(parts, side=windows.water)
     program.ub.add(water[:, :, windows.part], discharge * windows.hours)
     return need, rows
-
-
-def best_needs(needs: DailyNeeds, days: np.ndarray, error: np.ndarray) -> np.ndarray:
-    """Return the need of some days under the best schedule of all stores and hydro together."""
-    windows = stress_windows(needs, days, error, np.zeros_like(needs.stands), every_step=True)
-    program, sizes = (
-        Program(),
-        (Linear(constant=c) for c in (needs.capacity_mw, needs.capacity_mwh)),
-    )
-    need, _ = add_needs(
-        program,
-        windows,
-        next(sizes),
-        next(sizes),
-        needs.days.limited,
-        np.ones((len(needs.stands), len(days))),
-    )
-    solution = solve_padded(program.problem([need])[0])
-    # Without a verified schedule, that of the dispatch rule stands.
-    return need.value(np.asarray(solution.x)) if solution.success else np.full(len(days), np.inf)

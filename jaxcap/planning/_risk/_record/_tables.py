@@ -39,8 +39,9 @@ def _dates(losses: DailyLosses) -> np.ndarray:
 def _years(truth: "RecordAdequacy", losses: DailyLosses) -> Columns:
     """Figures are for the year's own days. `mw_without` is the firm MW spared by leaving it out."""
     k, record = losses.days.period, losses.days.record
+    lost = truth.judged.periods[k].losses
     years, year = np.unique(_dates(losses).astype("datetime64[Y]"), return_inverse=True)
-    days, spared = np.bincount(year, truth.day_risk[k]), np.full(len(years), np.nan)
+    days, spared = np.bincount(year, lost.day_risk), np.full(len(years), np.nan)
     events, day = truth.day_events(k)
     whole = events.losses(blurred=True).sum()
     for place in range(len(years)) if len(years) > 1 and whole > 1e-12 else ():
@@ -54,8 +55,8 @@ def _years(truth: "RecordAdequacy", losses: DailyLosses) -> Columns:
         "year": years.astype(int) + 1970,
         "days": np.bincount(year).astype(float),
         "loss_of_load_days": days,
-        "loss_of_load_hours": np.bincount(year, truth.step_risk[k].sum(axis=1)) * record.step_hours,
-        "unserved_mwh": np.bincount(year, truth.step_unserved[k].sum(axis=1)),
+        "loss_of_load_hours": np.bincount(year, lost.step_risk.sum(axis=1)) * record.step_hours,
+        "unserved_mwh": np.bincount(year, lost.unserved_mwh.sum(axis=1)),
         "share": days / (days.sum() or np.nan),
         "mw_without": spared,
     }
@@ -63,31 +64,32 @@ def _years(truth: "RecordAdequacy", losses: DailyLosses) -> Columns:
 
 def _months(truth: "RecordAdequacy", losses: DailyLosses) -> Columns:
     k, record, steps = losses.days.period, losses.days.record, losses.days.load.shape[1]
+    lost = truth.judged.periods[k].losses
     member = _dates(losses).astype("datetime64[M]").astype(int) % 12 == np.arange(12)[:, None]
     return {
         "month": np.arange(1, 13).repeat(steps),
         "zone": np.tile(truth.case.calendar.zones[:steps], 12),
-        "loss_of_load_hours": (member @ truth.step_risk[k]).ravel()
-        * record.step_hours
-        / record.years,
-        "unserved_mwh": (member @ truth.step_unserved[k]).ravel() / record.years,
+        "loss_of_load_hours": (member @ lost.step_risk).ravel() * record.step_hours / record.years,
+        "unserved_mwh": (member @ lost.unserved_mwh).ravel() / record.years,
     }
 
 
 def _drawn(truth: "RecordAdequacy", losses: DailyLosses) -> Columns:
     """Return the worst days step by step, with just the steady capacity that each needs."""
     period, needs, technologies = losses.days, losses.needs, technologies_of(truth.case)
-    days = np.lexsort((losses.margin, -truth.day_risk[period.period]))[:_DRAWN_DAYS]
+    judged = truth.judged.periods[period.period]
+    days = judged.riskiest(_DRAWN_DAYS)
     steps = period.load.shape[1]
-    need, given, stored = needs.in_detail(days)
+    margin = judged.margin_mw[days]
+    given, stored = judged.runner.stores(days, judged.firm_mw(-margin))
     columns = {
         "date": _dates(losses)[days].astype(str).astype(object).repeat(steps),
         "zone": np.tile(truth.case.calendar.zones[:steps], len(days)),
-        "risk": truth.step_risk[period.period, days].ravel(),
+        "risk": judged.losses.step_risk[days].ravel(),
         "load_mw": period.load[days].ravel(),
-        "need_mw": need.repeat(steps),
+        "need_mw": (needs.steady_mw[days] - margin).repeat(steps),
         "steady_mw": needs.steady_mw[days].repeat(steps),
-        "limited_mw": given.ravel(),
+        "limited_mw": given.ravel() / period.record.step_hours,
         "stored_mwh": stored.ravel(),
     }
     varying = np.flatnonzero(period.varying)
@@ -100,10 +102,10 @@ def _drawn(truth: "RecordAdequacy", losses: DailyLosses) -> Columns:
 
 def record_cautions(truth: "RecordAdequacy") -> list[str]:
     """Warn where most of the risk is that of one day or one year, in the period with most risk."""
-    losses = truth.periods[int(truth.day_risk.sum(axis=1).argmax())]
-    risk, dates = truth.day_risk[losses.days.period], _dates(losses)
+    worst = int(truth.judged.yearly[0].argmax())
+    risk, dates = truth.judged.periods[worst].losses.day_risk, _dates(truth.period(worst))
     limits = np.array([target.limit for target in truth.targets])
-    if not (truth.losses > _OF_THE_TARGET * limits).any():
+    if not (truth.standing.loss > _OF_THE_TARGET * limits).any():
         return []
     years, year = np.unique(dates.astype("datetime64[Y]"), return_inverse=True)
     by_year = np.bincount(year, risk)

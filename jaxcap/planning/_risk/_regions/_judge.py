@@ -16,7 +16,6 @@ from jaxcap.system import cuts_of
 
 # With more sets than this, their tables are coarser, and only a shift of 0 is worked out on them.
 MANY_SETS, FEWER_STATES = 40, 2**12
-_LISTED = 1e-3  # the share of the days short from which a set is listed
 
 
 class SetEvents(NamedTuple):
@@ -83,53 +82,3 @@ class RegionalAdequacy(Adequacy):
         tables = [outage_tables(case, ready * (case.plant_region == r)[:, None]) for r in regions]
         made = cache(lambda own: RegionalOutages(own, self.peak_mw))
         return [made(own) for own in zip(*tables, strict=True)]
-
-    def sampled_risk(self) -> tuple[np.ndarray, np.ndarray]:
-        calendar = self.case.calendar
-        days, variance = np.zeros((2, len(calendar.days)))
-        for period in range(len(calendar.periods)):
-            found = self.set_events("days", period)
-            lost = found.events.losses()[:, 0]
-            days += np.bincount(found.events.block, lost * found.counted, len(days))
-            variance += np.bincount(
-                found.events.block, (lost * found.overlap.error) ** 2, len(days)
-            )
-        return (days / calendar.days).clip(max=1), np.sqrt(variance) / calendar.days
-
-    @cached_property
-    def days_by_set(self) -> np.ndarray:
-        """(sets, K) the days short on which this set lacks most."""
-        calendar, count = self.case.calendar, len(cuts_of(self.case).regions)
-        found = [self.set_events("days", period) for period in range(len(calendar.periods))]
-        lost = (f.events.losses()[:, 0] * f.overlap.deepest for f in found)
-        days = np.array(
-            [np.bincount(f.cut, days, count) for f, days in zip(found, lost, strict=True)]
-        ).T
-        return (
-            days * calendar.by_period(calendar.days * self.risk[0]) / days.sum(axis=0).clip(1e-300)
-        )
-
-    @property
-    def days_by_region(self) -> np.ndarray:
-        return np.asarray(cuts_of(self.case).regions.T @ self.days_by_set)
-
-    def shortages(self) -> dict[str, np.ndarray]:
-        """Return the table of the sets that run short, and of the lines that then are full."""
-        network, cuts, days = self.case.network, cuts_of(self.case), self.days_by_set
-        assert network is not None
-        share = days / days.sum(axis=0).clip(1e-300)
-        period, cut = np.nonzero(share.T >= _LISTED)
-        order = np.lexsort((-share[cut, period], period))
-        period, cut = period[order], cut[order]
-        full = cuts.lines[cut] & (self.supply.fleet.line_mw[:, period].T > 0)
-
-        def named(names: tuple[str, ...], chosen: np.ndarray) -> np.ndarray:
-            return np.array(["; ".join(np.array(names, object)[row]) for row in chosen], object)
-
-        return {
-            "period": self.case.calendar.periods[period],
-            "regions": named(network.regions, cuts.regions[cut]),
-            "lines": named(network.lines.names, full),
-            "loss_of_load_days": days[cut, period],
-            "share": share[cut, period],
-        }

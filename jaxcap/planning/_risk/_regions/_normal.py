@@ -1,4 +1,4 @@
-"""The true risk of regions with normal errors. An event is a set of them, short in one zone."""
+"""The estimate for regions with normal errors. An event is a set of them, short in one zone."""
 
 from collections.abc import Callable
 from functools import cache, cached_property
@@ -156,28 +156,10 @@ class RegionalNormalAdequacy(RegionalAdequacy, NormalAdequacy):
     def risk(self) -> tuple[np.ndarray, np.ndarray]:
         held = self.case.constrained
         if self.solution is None or self._problem is None:
-            return self.sampled_risk()
-        risk, error = np.zeros((2, len(held))) if held.all() else self.sampled_risk()
+            return super().risk
+        risk, error = np.zeros((2, len(held))) if held.all() else np.array(super().risk)
         risk[held], error[held] = self.solution.risk, self.solution.reliability_error
         return risk, error
-
-    def _by_slot(self, measure: Measure) -> np.ndarray:
-        lost = np.zeros(len(self.spare_mw))
-        for period in range(len(self.case.calendar.periods)):
-            found = self.set_events(measure, period)
-            happens = found.events.chances()[:, 0] > 0
-            lost += np.bincount(
-                found.when, found.events.losses()[:, 0] * found.counted * happens, len(lost)
-            )
-        return lost
-
-    @cached_property
-    def zone_risk(self) -> np.ndarray:
-        return (self._by_slot("hours") / self.case.calendar.yearly_hours).clip(max=1)
-
-    @cached_property
-    def unserved_mwh(self) -> np.ndarray:
-        return self._by_slot("mwh")
 
     @cached_property
     def capacity_credit(self) -> np.ndarray:
@@ -210,7 +192,3 @@ class RegionalNormalAdequacy(RegionalAdequacy, NormalAdequacy):
             share = share * whole.unit_credit[:, calendar.slot_block]
         total, credit = (calendar.by_period(calendar.by_block(v)) for v in (worth, worth * share))
         return np.where(plants.in_service, (credit / total).clip(0), np.nan)
-
-    @cached_property
-    def own_tables(self) -> dict[str, dict[str, np.ndarray]]:
-        return {"shortages": self.shortages()}

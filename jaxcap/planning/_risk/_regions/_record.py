@@ -1,8 +1,8 @@
-"""The true risk of regions over a record. An event is a set of them, short on one day.
+"""The estimate for regions over a record. An event is a set of them, short on one day.
 
 Each set is judged as one region, with the lines across its border as steady capacity and its
-stores pooled. Without stores that is exact. With them it leaves out that a line within the set may
-keep a store from charging, which the simulation does not.
+stores pooled. That leaves out the losses of lines within the set, and that they may keep a store
+from charging. The judge counts both.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from jaxcap.planning._risk._adequacy import Adequacy, Supply
+from jaxcap.planning._risk._adequacy import Supply
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._record._adequacy import RecordAdequacy
 from jaxcap.planning._risk._record._days import PeriodDays
@@ -29,7 +29,7 @@ _DRAWS, _FEWEST_DRAWS = 100_000, 64  # for a period, and for a day
 # A day's events are sampled if they hold this share of their block's risk, and listed at all if
 # they hold this one or are among their set's tightest.
 _SAMPLED, _SLIGHT, _TIGHTEST_DAYS = 1e-5, 1e-8, 8
-_WEIGHTY = 0.02  # the share of the risk from which a set's stores get their best schedule
+_WEIGHTY = 0.02  # the share of the risk from which a set counts in a credit
 _CREDIT_SETS = 4
 _JUDGED_ANYWAY = 330  # sets, each of which then has a place among the stress days
 _NUMBERS_AT_ONCE = 4_000_000
@@ -37,8 +37,6 @@ _NUMBERS_AT_ONCE = 4_000_000
 
 class RegionalRecordAdequacy(RegionalAdequacy, RecordAdequacy):
     """`period` still gives the whole system as one region, for what is drawn and tabled so."""
-
-    weighty: frozenset[int] = frozenset()
 
     @cached_property
     def area(self) -> Callable[[int], RecordAdequacy]:
@@ -49,20 +47,11 @@ class RegionalRecordAdequacy(RegionalAdequacy, RecordAdequacy):
         own = cuts.regions[cut, self.case.plant_region, None]
         fleet = Fleet(supply.fleet.capacity_mw * own, supply.fleet.capacity_mwh * own)
         supply = Supply(fleet, supply.workable_mw, supply.exposed_mw, supply.ready_mw * own)
-        area = RecordAdequacy(area_case(self.case, cuts.regions[cut]), supply, cut in self.weighty)
+        area = RecordAdequacy(area_case(self.case, cuts.regions[cut]), supply)
         area.imported_mw, area.peak_mw = self.imports_mw[cut], self.peak_mw * cuts.share[cut]
         area.lead_days = [losses.needs.lead_days for losses in self.periods]
         area.states = FEWER_STATES if len(cuts.regions) > MANY_SETS else area.states
         return area
-
-    def thorough(self) -> Adequacy:
-        days = self.days_by_set
-        weighty = np.flatnonzero((days > _WEIGHTY * days.sum(axis=0)).any(axis=1)).tolist()
-        if self.weighty or all(self.area(cut).thorough() is self.area(cut) for cut in weighty):
-            return self
-        better = RegionalRecordAdequacy(self.case, self.supply)
-        better.weighty = frozenset(weighty)
-        return better
 
     def _sets_at_risk(self, period: int) -> np.ndarray:
         """Screen all sets by their tightest step in each season, without and with their stores."""
@@ -155,21 +144,6 @@ class RegionalRecordAdequacy(RegionalAdequacy, RecordAdequacy):
         found = self.set_events("days", period)
         return found.events.times(found.counted), found.when
 
-    @cached_property
-    def risk(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.sampled_risk()
-
-    def _by_step(self, measure: Measure) -> np.ndarray:
-        values = np.zeros((len(self.periods), *self._record.load_mw.shape))
-        for period, total in enumerate(values):
-            found = self.set_events(measure, period)
-            for cut in np.unique(found.cut).tolist():
-                days, counted = found.when[found.cut == cut], found.counted[found.cut == cut]
-                total[days] += counted[:, None] * self.area(cut).period(period).by_step(
-                    measure, days
-                )
-        return values.clip(max=1) if measure == "hours" else values
-
     def _credits(self, period: int) -> np.ndarray:
         """A plant is set against firm MW in its own region, over the weightiest sets with that."""
         found, regions = (
@@ -195,7 +169,3 @@ class RegionalRecordAdequacy(RegionalAdequacy, RecordAdequacy):
                 )
                 weights[plants] += worth[cut]
         return credits / np.where(weights > 0, weights, np.nan)
-
-    @cached_property
-    def own_tables(self) -> dict[str, dict[str, np.ndarray]]:
-        return super().own_tables | {"shortages": self.shortages()}

@@ -36,7 +36,9 @@ class RegionalNormalRisk(NormalRisk):
     @property
     def exact(self) -> bool:
         rows = len(cuts_of(self.case).regions) * self.case.calendar.most_zones
-        return super().exact and (rows <= _MOST_JOINT_ROWS or not self.case.constrained.any())
+        # The rows of the sets decide a shortage only where lines lose nothing.
+        joint = rows <= _MOST_JOINT_ROWS and not self._network.lines.loss.any()
+        return super().exact and (joint or not self.case.constrained.any())
 
     def cover(self, system: System, loan: Linear) -> Cover:
         if self.exact:
