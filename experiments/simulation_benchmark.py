@@ -80,12 +80,11 @@ def run_jaxcap(case, fleet, samples: int) -> tuple[float, np.ndarray, np.ndarray
     """Return CPU seconds, compilation included, and the figures with their standard errors."""
     import jax
 
-    from jaxcap.studies._adequacy._chronicle import fleet_chronicles
-    from jaxcap.studies._adequacy._simulate import simulate
+    from jaxcap.adequacy import Judgement, simulate
 
     jax.clear_caches()
     start = time.process_time()
-    mean, low, high = simulate(fleet_chronicles(case, fleet), samples, 0, None)[0].interval()
+    mean, low, high = simulate(Judgement(case, fleet), samples, 0, None)[0].interval()
     return time.process_time() - start, mean[-1], (high - low)[-1] / (2 * 3.29)
 
 

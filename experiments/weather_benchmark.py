@@ -124,7 +124,8 @@ def main():
         import jax
 
         import jaxcap
-        from jaxcap.planning import fleet_of, judge_fleet
+        from jaxcap.adequacy import Judgement
+        from jaxcap.planning import fleet_of
         from jaxcap.system import Fleet
 
         jax.config.update("jax_compilation_cache_dir", os.environ["JAXCAP_CACHE_DIR"])
@@ -146,7 +147,7 @@ def main():
                 claimed,
             ),
         ]:
-            days = judge_fleet(case, fleet).risk[0] @ case.calendar.days
+            days = Judgement(case, fleet).yearly[0, 0]
             true, co2 = all_hours(case, fleet.capacity_mw[:, 0], fleet.capacity_mwh[:, 0])
             print(
                 f"| {label} | {took:.1f} | {days:.3g} | {cost:.5g} | {true:.5g} | {co2 / 1e6:.2f} |"

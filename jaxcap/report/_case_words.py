@@ -108,7 +108,7 @@ def sampling_error(judged: Judgement, period: int) -> str:
     """Say how well a period's sampled figures are known."""
     shares = judged.yearly_error[:, period] / judged.yearly[:, period].clip(1e-300)
     days, hours, energy = (f"{share:.1%}" for share in shares)
-    return f"{days} of the days, {hours} of the hours, {energy} of the energy, at {ERROR_CONFIDENCE:.0%}"
+    return f"LOLE {days}, LOLH {hours} and EUE {energy}, with {ERROR_CONFIDENCE:.0%} confidence"
 
 
 def omissions(case: Case) -> list[str]:

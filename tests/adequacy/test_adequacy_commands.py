@@ -6,8 +6,8 @@ import shutil
 import pandas as pd
 import pytest
 
+from jaxcap.adequacy import MEASURES
 from jaxcap.io import read_results
-from jaxcap.studies import MEASURES
 from tests.adequacy.records import write_island
 from tests.cli.test_commands import files, run
 from tests.planning.cases import write

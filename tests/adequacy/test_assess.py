@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import jaxcap
-from jaxcap.studies import MEASURES
-from tests.adequacy.records import OUTAGES, weather, write_record
+from jaxcap.adequacy import MEASURES
+from tests.adequacy.records import OUTAGES, weather, write_island, write_record
 from tests.planning.cases import make
 
 
@@ -109,12 +109,26 @@ def test_verify_catches_a_dispatch_table_that_is_off(with_units, factor):
     assert not jaxcap.verify(plan, days=1_000_000)["agrees"].any()
 
 
-@pytest.mark.parametrize(("repair", "agrees"), [(1000, True), (5, False)])
-def test_verify_allows_for_repairs_only_so_far(with_units, repair, agrees):
-    plan, case = copy.copy(with_units), with_units.case
-    units = dataclasses.replace(case.units, repair_hours=np.full((1, 1), float(repair)))
+@pytest.mark.parametrize(("factor", "agrees"), [(1, True), (0.99, False), (1.01, False)])
+def test_with_repairs_verify_goes_by_hours_and_energy(with_units, factor, agrees):
+    plan, case, dispatch = copy.copy(with_units), with_units.case, with_units.dispatch
+    units = dataclasses.replace(case.units, repair_hours=np.full((1, 1), 5.0))
     plan.case = dataclasses.replace(case, units=units)
-    assert jaxcap.verify(plan, days=1_000_000)["agrees"].tolist() == [agrees]
+    plan.dispatch = dispatch.assign(workable_mw=dispatch["workable_mw"] * factor)
+    row = jaxcap.verify(plan, days=200_000).iloc[0]
+    assert row["high"] < row["achieved"] - 0.05
+    assert (row["compared"], row["agrees"]) == ("hours and energy", agrees)
+
+
+@pytest.mark.parametrize(("repair", "caught"), [("", [0.98, 1.02]), ("30", [0.93])])
+def test_verify_catches_a_fleet_with_a_store_that_is_off(tmp_path, repair, caught):
+    outages = OUTAGES + f"steam,0.07,100,{repair}\nturbine,0.05,40,{repair}"
+    plan = jaxcap.plan(jaxcap.read_case(write_island(tmp_path, outages=outages)))
+    assert jaxcap.verify(plan, days=3_000_000)["agrees"].all()
+    for factor in caught:
+        other, mw = copy.copy(plan), plan.builds["capacity_mw"]
+        other.builds = plan.builds.assign(capacity_mw=mw.where(mw.index != 3, factor * mw))
+        assert not jaxcap.verify(other, days=3_000_000)["agrees"].any()
 
 
 def test_the_ieee_test_system_has_its_known_figures(shared):
@@ -128,7 +142,7 @@ def test_the_ieee_test_system_has_its_known_figures(shared):
     )
     for name in MEASURES:
         yearly = known[name] * 365 / 364
-        assert getattr(repaired, name) == pytest.approx(yearly, rel=1e-3)
+        assert getattr(repaired, name) == pytest.approx(yearly, rel=1e-6)
         assert inside(lasting, name, yearly)
         assert inside(repaired, name, yearly) == (name != "loss_of_load_days")
     days = np.mean(known["simulated days, with outages that begin and end within a day"])

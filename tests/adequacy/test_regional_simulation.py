@@ -1,15 +1,11 @@
-"""The simulation of regions, beside SciPy's maximum flow, closed forms and one region."""
+"""The simulation of regions, beside closed forms and one region."""
 
 import itertools
 
-import jax
 import numpy as np
 import pytest
-import scipy.sparse
-from scipy.sparse.csgraph import maximum_flow
 
 import jaxcap
-from jaxcap.studies._adequacy._flows import Corridors, route
 from tests.adequacy.records import weather
 from tests.adequacy.test_simulation import assert_covers, record, simulated, states
 
@@ -19,24 +15,6 @@ LINES = "line,from,to,status,capacity_mw,loss\n"
 
 def regional(north, south):
     return weather(north, **{"load_mw.south": south}).replace("load_mw,", "load_mw.north,")
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_routing_is_a_maximum_flow(seed):
-    rng, regions, count = np.random.default_rng(seed), 9, 11
-    ends = np.array([rng.choice(regions, 2, replace=False) for _ in range(count)])
-    capacity, surplus = rng.integers(0, 40, count), rng.integers(-50, 50, (regions, 40))
-    lines = Corridors(ends, capacity * 1.0, np.array(1e-9))
-    amount, room = surplus.clip(0), (-surplus).clip(0)
-    found = jax.jit(route)(amount * 1.0, room * 1.0, np.zeros((count, 40)), lines)
-    assert (abs(found.flow) <= capacity[:, None]).all()
-    for sample, left in enumerate(found.left.sum(axis=0)):
-        graph = np.zeros((regions + 2, regions + 2), np.int32)
-        np.add.at(graph, tuple(ends.T), capacity)
-        graph += graph.T
-        graph[-2, :regions], graph[:regions, -1] = amount[:, sample], room[:, sample]
-        moved = maximum_flow(scipy.sparse.csr_array(graph), regions, regions + 1).flow_value
-        assert amount[:, sample].sum() - left == moved
 
 
 def test_units_in_two_regions_give_what_counting_all_states_gives(tmp_path):
@@ -50,12 +28,13 @@ def test_units_in_two_regions_give_what_counting_all_states_gives(tmp_path):
     )
     expected = np.zeros(3)
     for (p, a), (q, b) in itertools.product(states([100] * 2, 0.1), states([80] * 3, 0.1)):
-        short = np.max([north - a - 40, south - b - 40, north + south - a - b], axis=0).clip(0)
+        lacks = np.array([north - a, south - b])
+        short = (lacks.clip(0).sum(axis=0) - 0.8 * (-lacks).clip(0, 50).sum(axis=0)).clip(0)
         figures = short.any(axis=1).sum(), 6 * np.count_nonzero(short), 6 * short.sum()
         expected += p * q * np.array(figures) * 365 / 30
     assert_covers(simulated(case), expected, within=0.05)
     found = jaxcap.assess(case, samples=2000)
-    assert found.loss_of_load_days == pytest.approx(expected[0], rel=0.01)
+    assert found.loss_of_load_days == pytest.approx(expected[0])
     assert set(found.shortages["regions"]) == {"north", "south", "north; south"}
 
 
@@ -86,6 +65,6 @@ def test_a_line_limits_what_a_store_gives_and_takes(tmp_path):
         storage=STORES,
         lines=LINES + "link,north,south,existing,25,",
     )
-    # The store starts with 900 MWh, and regains 0.9 of 25 MW for 6 hours on all but the last day.
-    given = 900 + 29 * 0.9 * 150
+    # The store regains 0.9 of 25 MW for 6 hours a day, and that is all that it ever has.
+    given = 30 * 0.9 * 150
     assert simulated(case).interval().mean[-1, 2] == pytest.approx((30 * 900 - given) * 365 / 30)

@@ -7,9 +7,9 @@ import pytest
 from scipy import optimize, stats
 
 import jaxcap
-from jaxcap.studies._adequacy import _run, _simulate
-from jaxcap.studies._adequacy._chronicle import fleet_chronicles
-from jaxcap.studies._adequacy._intervals import Tally
+from jaxcap.adequacy import Judgement, simulate
+from jaxcap.adequacy._simulation import _run
+from jaxcap.adequacy._simulation._intervals import Tally
 from jaxcap.system import existing_fleet
 from tests.adequacy.records import OUTAGES, weather, write_record
 from tests.planning.cases import make
@@ -18,8 +18,7 @@ PLANTS = "plant,status,capacity_mw,profile\n"
 
 
 def simulated(case, samples=2000, seed=0, progress=None):
-    chronicles = fleet_chronicles(case, existing_fleet(case))
-    return _simulate.simulate(chronicles, samples, seed, progress)[0]
+    return simulate(Judgement(case, existing_fleet(case)), samples, seed, progress)[0]
 
 
 def record(*arguments, **tables):
@@ -48,10 +47,10 @@ def test_units_drawn_each_day_give_what_counting_all_states_gives(tmp_path):
         weather(load, wind=wind),
         PLANTS + "gas,existing,250,\nfarm,existing,60,wind\nsmall,existing,20,",
         outages="plant,forced_outage_rate,unit_mw,maintenance_share\n"
-        "gas,0.1,100,0.2\nfarm,0.3,30,\nsmall,0.5,,",
+        "gas,0.1,100,0.4\nfarm,0.3,30,\nsmall,0.5,,",
     )
     expected = np.zeros(3)
-    for (p, gas), (q, farm) in itertools.product(states([80, 80, 40], 0.1), states([30, 30], 0.3)):
+    for (p, gas), (q, farm) in itertools.product(states([100, 50], 0.1), states([30, 30], 0.3)):
         short = (load - gas - farm * wind - 10).clip(0)
         figures = short.any(axis=1).sum(), 6 * np.count_nonzero(short), 6 * short.sum()
         expected += p * q * np.array(figures) * 365 / 30
@@ -109,31 +108,33 @@ def unserved(case):
     run = simulated(case)
     assert run.tally.count == 1
     assert np.array_equal(run.interval().low, run.interval().high)
-    return run.by_step[0][:, 1]
+    return run.by_step[:, 1]
 
 
-def test_a_store_charges_at_its_efficiency_and_is_full_after_a_gap(tmp_path):
-    load = [[110, 110, 110, 90], [105, 130, 100, 100], [130, 100, 100, 100]]
+def test_a_store_charges_at_its_efficiency_and_keeps_its_level_over_a_gap(tmp_path):
+    load = [[110, 110, 110, 90], [105, 130, 100, 100], [130, 80, 80, 100]]
     case = record(
         tmp_path,
         weather(load, ["2001-01-01", "2001-01-02", "2001-01-04"]),
         PLANTS + "gas,existing,100,\nstore,existing,20,",
         storage="plant,energy_mwh,efficiency\nstore,150,0.8",
     )
-    expected = [[0, 0, 180 - 150, 0], [0, 180 - (0.8 * 60 - 30), 0, 0], [180 - 120, 0, 0, 0]]
+    expected = [[0, 0, 180 - 150, 0], [0, 180 - (0.8 * 60 - 30), 0, 0], [180, 0, 0, 0]]
     assert unserved(case) == pytest.approx(np.array(expected))
 
 
 def test_water_that_midnight_would_take_fills_the_stores(tmp_path):
     case = record(
         tmp_path,
-        weather([[110, 100, 100, 100], [130, 130, 100, 100], [100, 100, 100, 100]]),
+        weather([[110, 100, 100, 100], [130, 130, 100, 100], [100] * 4, [100] * 4]),
         PLANTS + "gas,existing,100,\nstore,existing,10,\ndam,existing,20,",
         storage="plant,energy_mwh,efficiency\nstore,120,1",
         hydro="plant,energy_mwh_per_day,stress_mwh_per_day\ndam,10,120",
     )
     # The store, which can run longer, covers the first day, and is full again for the second.
-    assert unserved(case) == pytest.approx(np.array([[0] * 4, [0, 120, 0, 0], [0] * 4]), abs=1e-3)
+    assert unserved(case) == pytest.approx(
+        np.array([[0] * 4, [0, 120, 0, 0], [0] * 4, [0] * 4]), abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -143,7 +144,7 @@ def test_stores_serve_as_much_of_a_shortage_as_foresight_could(tmp_path, seed):
     mwh = mw * rng.uniform(1, 20, 4)
     case = record(
         tmp_path,
-        weather([100 + short]),
+        weather([100 + short, 0 * short, 0 * short]),
         PLANTS + "gas,existing,100,\n" + "\n".join(f"s{i},existing,{mw[i]}," for i in range(4)),
         storage="plant,energy_mwh,efficiency\n" + "\n".join(f"s{i},{mwh[i]},0.9" for i in range(4)),
     )
@@ -197,8 +198,8 @@ def test_a_seed_fixes_the_figures_and_progress_counts_every_sample(tmp_path):
     first = simulated(case, 300, 5, lambda *counts: told.append(counts))
     assert first.tally.count == 300
     assert (told[0], told[-1]) == ((0, 300), (300, 300))
-    assert np.array_equal(first.by_step[0], simulated(case, 300, 5).by_step[0])
-    assert not np.array_equal(first.by_step[0], simulated(case, 300, 6).by_step[0])
+    assert np.array_equal(first.by_step, simulated(case, 300, 5).by_step)
+    assert not np.array_equal(first.by_step, simulated(case, 300, 6).by_step)
     for samples, seed in (1, 0), (2.5, 0), (10, -1), (10, None):
         with pytest.raises(jaxcap.InputError, match="whole number"):
             simulated(case, samples, seed)

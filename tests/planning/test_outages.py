@@ -7,10 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxcap
-from jaxcap.planning import judge_fleet
-from jaxcap.planning._risk._outages import _convolve
-from jaxcap.adequacy import SHORTFALL, TAIL
-from jaxcap.system import existing_fleet
+from jaxcap.adequacy import SHORTFALL, TAIL, convolve
 from tests.planning import truth
 from tests.planning.cases import RICH, make
 
@@ -53,7 +50,7 @@ def case(tmp_path_factory):
     st.floats(0, 1),
 )
 def test_a_table_is_the_sum_over_all_states_of_its_units(fleet, place):
-    table = _convolve(tuple((unit, 1) for unit in fleet))
+    table = convolve(tuple((unit, 1) for unit in fleet))
     mw, p = truth.available(fleet)
     load = round(place * mw.max()) + 0.25
     margin, none = np.array([p @ mw - load]), np.zeros(1)
@@ -63,14 +60,14 @@ def test_a_table_is_the_sum_over_all_states_of_its_units(fleet, place):
 
 
 def test_many_margins_at_once_are_as_right_as_each_alone():
-    table, rng = _convolve((((37.0, 0.1), 30), ((211.0, 0.07), 9))), np.random.default_rng(0)
+    table, rng = convolve((((37.0, 0.1), 30), ((211.0, 0.07), 9))), np.random.default_rng(0)
     margin, std = rng.uniform(-200, 1200, 20_000), rng.uniform(60, 90, 20_000)
     alone = stats.norm.sf((margin[:50, None] - table.mw) / std[:50, None]) @ table.probability
     np.testing.assert_allclose(table.evaluate(TAIL, margin, std)[:50], alone, rtol=2e-4)
 
 
 def test_a_million_small_units_are_nearly_normal():
-    table = _convolve((((0.01, 0.1), 1_000_000),))
+    table = convolve((((0.01, 0.1), 1_000_000),))
     assert table.std == pytest.approx(0.01 * np.sqrt(90_000), rel=1e-3)
 
 
@@ -157,8 +154,8 @@ def test_the_whole_fleet_is_judged_with_its_store_at_its_best(tmp_path):
         plants="plant,status,capacity_mw\ngas,existing,820\nbattery,existing,100",
         storage="plant,energy_mwh\nbattery,200",
     )
-    risk = judge_fleet(case, existing_fleet(case)).risk[0]
-    assert risk == pytest.approx(stats.norm.sf(70 / 40), rel=1e-5)
+    days = jaxcap.assess(case, samples=2).loss_of_load_days
+    assert days == pytest.approx(365 * stats.norm.sf(70 / 40), rel=1e-3)
 
 
 @pytest.mark.slow

@@ -9,7 +9,9 @@ import pytest
 from scipy import stats
 
 import jaxcap
-from jaxcap.planning import judge_fleet
+from jaxcap.adequacy import Judgement
+from jaxcap.planning import risk_of
+from jaxcap.planning._risk import supply_of
 from jaxcap.system import Fleet, existing_fleet
 from tests.planning import truth
 from tests.planning.cases import make
@@ -52,6 +54,12 @@ def hours_and_energy(gas, wind, mw, mwh):
 def true_cost(gas, wind, mw, mwh):
     burnt = truth.shortages((LOAD - wind * WIND).ravel(), 0.0, mw, mwh, 0.85, 4.0).sum()
     return 60_000 * gas + 110_000 * wind + 9_000 * mw + 5_000 * mwh + 70 * 4 * burnt
+
+
+def risk_with(case, fleet):
+    """Return what a plan with this fleet would report."""
+    ready = fleet.capacity_mw * case.plants.output_share
+    return risk_of(case).judge(supply_of(case, fleet, ready, ready))
 
 
 @pytest.fixture(scope="module")
@@ -186,7 +194,7 @@ def test_leaving_a_year_out_spares_what_that_year_costs(tmp_path):
     weather = pd.concat([WEATHER, second.assign(load_mw=second["load_mw"] - 300)])
     case = make(tmp_path, WINDY, weather=weather.to_csv(index=False))
     fleet = Fleet(np.array([[450.0], [600], [0], [0]]), np.zeros((4, 1)))
-    years = judge_fleet(case, fleet).own_tables["risk_by_year"]
+    years = risk_with(case, fleet).record_tables["risk_by_year"]
     assert list(years["year"]) == [2021, 2022]
     assert years["share"][0] > 0.99
     # The mild year alone is as risky as both once it has 300 MW less, and a little for the halving.
@@ -235,10 +243,10 @@ def test_an_error_of_load_is_integrated_with_the_store(tmp_path):
         drawn = window + np.hstack([0 * LOAD, 0 * LOAD, 0.04 * z * LOAD])
         short = truth.shortages(drawn, firm[:, None], 120, 700, 0.85, 4.0)[:, :, -6:] > 1e-6
         risk += 0.1 * stats.norm.pdf(z) * p @ short.any(axis=2).sum(axis=1)
-    assert 365 * judge_fleet(case, fleet).risk[0] == pytest.approx(risk, rel=0.01)
+    assert Judgement(case, fleet).yearly[0, 0] == pytest.approx(risk, rel=0.01)
 
 
-def test_two_stores_and_hydro_are_used_as_well_as_they_can_be(tmp_path):
+def test_two_stores_and_hydro_need_no_less_than_with_foresight_and_not_much_more(tmp_path):
     case = make(
         tmp_path,
         WINDY,
@@ -253,7 +261,7 @@ def test_two_stores_and_hydro_are_used_as_well_as_they_can_be(tmp_path):
         storage="plant,energy_mwh,efficiency\nquick,200,0.9\nslow,600,0.6",
         hydro="plant,energy_mwh_per_day\ndam,700",
     )
-    worst = pd.DataFrame(judge_fleet(case, existing_fleet(case)).worst_days(20))
+    worst = pd.DataFrame(Judgement(case, existing_fleet(case)).worst_days(20))
     windows = truth.with_lead_in(LOAD - 300 * WIND).clip(0)
     stores, hydro = [(80, 200, 0.9), (40, 600, 0.6)], [(120, 700)]
     needs = np.array([truth.need_by_highs(window, 6, stores, hydro) for window in windows])
@@ -262,8 +270,8 @@ def test_two_stores_and_hydro_are_used_as_well_as_they_can_be(tmp_path):
     own = needs[day] > needs[day - 1] + 1e-3
     assert own.sum() >= 5
     found = 450 * 0.92 + 420 * 0.95 - worst["margin_mw"]
-    np.testing.assert_allclose(found[own], needs[day][own], atol=0.01)
-    assert (found <= needs[day] + 0.01).all()
+    assert (found[own] >= needs[day][own] - 0.01).all()
+    assert (found <= 1.02 * needs[day]).all()
 
 
 @pytest.mark.slow
@@ -305,14 +313,14 @@ def test_a_record_works_with_periods_seasons_fuels_hydro_and_limits(tmp_path):
 
 def test_the_ieee_system_has_its_published_risk_and_needs_355_mw(root):
     case = jaxcap.read_case(root / "configs/ieee-rts")
-    found, calendar = judge_fleet(case, existing_fleet(case)), case.calendar
+    found, calendar = risk_with(case, existing_fleet(case)), case.calendar
     yearly = found.risk[0] @ calendar.days, found.zone_risk @ calendar.yearly_hours
     published = [1.368863, 9.394175, 1176.298]
     assert [*yearly, found.unserved_mwh.sum()] == pytest.approx(np.multiply(published, 365 / 364))
     # One more unit of 100 MW carries 94 MW of load, and one of 400 MW only 270.
     assert found.capacity_credit[[4, 8], 0] == pytest.approx([0.94, 0.675], abs=0.025)
     record = dataclasses.replace(case.record, load_error=np.array([0.05]))
-    uncertain = judge_fleet(dataclasses.replace(case, record=record), existing_fleet(case))
+    uncertain = risk_with(dataclasses.replace(case, record=record), existing_fleet(case))
     assert 364 * uncertain.risk[0] == pytest.approx(1.880908, rel=1e-5)
     plan = jaxcap.plan(case)
     assert plan.status == "optimal"

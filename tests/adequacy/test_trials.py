@@ -1,0 +1,64 @@
+"""The judge on random small systems, beside a sum over all their states."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import jaxcap
+from jaxcap.adequacy import MEASURES, Judgement, PeriodRisk, _judge
+from jaxcap.system import existing_fleet
+from tests.reference.trials import systems, truth
+
+
+def trial(family, seed):
+    system = systems.with_a_fleet(systems.make(family, seed), seed)
+    true = truth.risk(system, {x.name: x.mw for x in system.plants + system.lines})
+    return system, np.array([true[name] for name in MEASURES])
+
+
+def judged(system, folder):
+    case = jaxcap.read_case(systems.write(system, folder))
+    return Judgement(case, existing_fleet(case))
+
+
+TRIALS = [(family, seed) for family in ("units", "store", "lines", "mixed") for seed in (1, 2, 3)]
+
+
+@pytest.mark.optimised
+@pytest.mark.parametrize(("family", "seed"), [*TRIALS, ("green", 4), ("green", 5)])
+def test_few_states_are_summed_exactly(tmp_path, family, seed):
+    system, true = trial(family, seed)
+    found = judged(system, tmp_path)
+    assert true.min() > 0
+    assert not found.sampled
+    np.testing.assert_allclose(found.yearly[:, 0], true, rtol=2e-4)
+
+
+@pytest.mark.parametrize(("family", "seed"), TRIALS[::2])
+def test_sampled_figures_are_right_within_their_error(tmp_path, monkeypatch, family, seed):
+    monkeypatch.setattr(_judge, "can_enumerate", lambda _: False)
+    system, true = trial(family, seed)
+    found = judged(system, tmp_path)
+    figures, error = found.yearly[:, 0], found.yearly_error[:, 0]
+    assert found.sampled
+    assert (error <= 0.01 * figures).all()
+    assert (abs(figures - true) <= 2 * error).all()
+    np.testing.assert_array_equal(judged(system, tmp_path).yearly, found.yearly)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_rule_knows_inflow_standing_loss_and_charging_of_its_own(tmp_path, seed):
+    system, true = trial("reservoir", seed)
+    store = system.plants[-1]
+    plain = dataclasses.replace(store, inflow=None, charge_mw=None, standing_loss=0)
+    without = dataclasses.replace(system, plants=[*system.plants[:-1], plain])
+    chronicle = judged(without, tmp_path).periods[0].chronicle
+    inflow = np.zeros(system.load[0].shape) if store.inflow is None else store.inflow
+    days = chronicle.days._replace(
+        inflow_mwh=systems.HOURS * inflow.T[:, None],
+        charge_ratio=np.array([store.charge_mw / store.mw]),
+        kept_hourly=np.array([1.0 - store.standing_loss]),
+    )
+    found = PeriodRisk(dataclasses.replace(chronicle, days=days), np.zeros(1, bool)).losses
+    assert (abs(found.by_season[0] - true) <= 2 * found.error[-1] + 1e-3 * true + 1e-5).all()
