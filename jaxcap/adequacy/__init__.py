@@ -13,7 +13,7 @@ from jaxcap.adequacy._outages import (
     convolve,
     density,
 )
-from jaxcap.adequacy._sampling import ERROR, ERROR_CONFIDENCE
+from jaxcap.adequacy._sampling import ERROR_CONFIDENCE
 from jaxcap.adequacy._simulation._intervals import CONFIDENCE
 from jaxcap.adequacy._simulation._simulate import Progress, Simulated, simulate
 from jaxcap.adequacy._timeline import error_mixing
@@ -21,7 +21,6 @@ from jaxcap.adequacy._timeline import error_mixing
 __all__ = [
     "CONFIDENCE",
     "DENSITY",
-    "ERROR",
     "ERROR_CONFIDENCE",
     "MEASURES",
     "MET_WITHIN",

@@ -75,7 +75,7 @@ def run_day(days: Days, stocks: Stocks, trials: Trials) -> tuple[Stocks, Served,
     Between days, `stocks.fuel` is (Q, M, n): each season keeps its own, as seasons may alternate.
     """
     each = steps_of(days, trials)
-    if not each.power.size:
+    if not (each.power.size or days.equipment.arcs.to.size):
         return stocks, _steps_at_once(each, days.equipment), jnp.zeros(each.spare[:, 0].shape)
 
     def one_step(stocks: Stocks, step: Step) -> tuple[Stocks, Any]:
@@ -90,7 +90,7 @@ def run_day(days: Days, stocks: Stocks, trials: Trials) -> tuple[Stocks, Served,
 
 
 def _steps_at_once(steps: Step, equipment: Equipment) -> Served:
-    """Where nothing is carried from step to step, each is one more trial."""
+    """Where nothing is carried or routed, each step is one more trial."""
     count, _, trials = steps.spare.shape
 
     def beside(values: jax.Array) -> jax.Array:

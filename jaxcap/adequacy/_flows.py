@@ -4,7 +4,9 @@ Power goes along the path that delivers most of it, until no path is left (Onaga
 may turn an earlier flow back, which regains its loss. So no other flow would deliver more.
 """
 
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +17,9 @@ from jaxcap.normal import permuted, stored
 
 # Of two paths that lose the same, this prefers the shorter, so that none runs in a circle.
 _PER_LINE = 1 - 1e-10
+_FEW_SWEEPS = 4
+
+_State = TypeVar("_State")
 
 
 class Arcs(NamedTuple):
@@ -100,7 +105,7 @@ def _best_paths(demand: jax.Array, gain: jax.Array, room: jax.Array, arcs: Arcs)
     places = jnp.arange(len(demand), dtype=float)[:, None] + 0 * demand
     ends = _Paths(1.0 * (demand > 0), demand, places, jnp.full(demand.shape, -1.0))
 
-    def lengthen(_: int, known: _Paths) -> _Paths:
+    def lengthen(known: _Paths) -> _Paths:
         best = ends
         for arc, to in enumerate(arcs.to):
             onward = _Paths(
@@ -113,8 +118,20 @@ def _best_paths(demand: jax.Array, gain: jax.Array, room: jax.Array, arcs: Arcs)
             best = _Paths(*(jnp.where(better, *pair) for pair in zip(onward, best, strict=True)))
         return best
 
-    found: _Paths = jax.lax.fori_loop(1, len(demand), lengthen, ends)
-    return found
+    return _until_settled(lengthen, ends, len(demand) - 1)
+
+
+def _until_settled(sweep: Callable[[_State], _State], start: _State, most: int) -> _State:
+    """Sweep so many times, or until nothing changes where that is worth looking at."""
+    if most <= _FEW_SWEEPS:
+        return jax.lax.fori_loop(0, most, lambda _, state: sweep(state), start)
+
+    def again(loop: tuple[_State, Any, Any]) -> tuple[_State, Any, Any]:
+        state = sweep(loop[0])
+        changes = jax.tree.leaves(jax.tree.map(jnp.not_equal, state, loop[0]))
+        return state, loop[1] + 1, functools.reduce(jnp.logical_or, changes).any()
+
+    return jax.lax.while_loop(lambda loop: loop[2] & (loop[1] < most), again, (start, 0, True))[0]
 
 
 def _foremost(gain: jax.Array, end: jax.Array) -> jax.Array:
@@ -133,10 +150,10 @@ def _follow(
     taken = paths.arc == jnp.arange(len(gain))[:, None, None]
     passed_on = stored(_twins(taken * gain, arcs))
 
-    def onward(_: int, through: jax.Array) -> jax.Array:
+    def onward(through: jax.Array) -> jax.Array:
         return amount + sum(
             passed_on[arc] * permuted(through, to) for arc, to in enumerate(arcs.to)
         )
 
-    through = jax.lax.fori_loop(1, len(amount), onward, amount)
+    through = _until_settled(onward, amount, len(amount) - 1)
     return taken * through, (paths.arc < 0) * through

@@ -15,7 +15,7 @@ from jaxcap.adequacy._chronicle import Chronicle
 from jaxcap.adequacy._days import Days, Trials, run_day, run_window
 from jaxcap.adequacy._rule import Stocks
 
-_BATCH, _STEPS_AT_ONCE, _MOST_THREADS = 128, 1024, 8
+_BATCH, _MOST_THREADS = 128, 8
 # The circle is cut into so many stretches, which run side by side.
 _STRETCHES, _MOST_LAPS = 16, 40
 
@@ -32,8 +32,6 @@ class Runner:
         self.chronicle = chronicle
         with plain_call():
             self.days: Days = jax.device_put(chronicle.days)
-        steps = len(chronicle.days.hours)
-        self._batch = _BATCH if chronicle.has_stocks else max(_STEPS_AT_ONCE // steps, 1)
 
     def run(
         self,
@@ -62,7 +60,7 @@ class Runner:
         # A batch takes as long as its hardest trial, so trials that are alike go together.
         order = np.lexsort((trials.running_mw.sum(axis=0), day))
         # The last batch is filled up, so that all run the same compiled code.
-        batches = np.pad(order, (0, -count % self._batch), "edge").reshape(-1, self._batch)
+        batches = np.pad(order, (0, -count % _BATCH), "edge").reshape(-1, _BATCH)
 
         def run(rows: np.ndarray) -> list[np.ndarray]:
             with plain_call():

@@ -17,13 +17,16 @@ from jaxcap.adequacy._threats import Chance, Threats, threats_of
 ERROR, ERROR_CONFIDENCE = 0.01, 0.95
 _NO_RISK = 1e-6  # days a year, a hundredth of the least target. Less need not be known so well.
 _SEQUENCES, _SOBOL_DIMENSIONS = 16, 64
-_TRIAL_POINTS, _POINTS = 8_192, 512  # of the first batch, and at least of each sequence
-# Sampling ends at so many draws, or steps of a region, whatever the error then is.
-_MOST_DRAWS, _MOST_STEPS, _NUMBERS_AT_ONCE = 2**21, 4e8, 4_000_000
-# Each threat is also drawn at about half its tilt, and at none. That bounds the weight of a
-# shortage that no threat foresaw.
-_RUNGS_LOWER, _SHARES = (0, 6, 1_000), (0.87, 0.1, 0.03)
-_TRUST = 0.7  # the share of the draws that the first batch decides
+_FIRST_DRAWS, _POINTS = 8_192, 512  # of the first batch, and of each sequence in later ones
+# The draws number at least and at most so many, whatever the error then is. A step of a region is
+# the unit of work: little work buys more than the least, and much allows less than the most.
+_LEAST_DRAWS, _CHEAP_DRAWS, _MOST_DRAWS = 2**15, 2**17, 2**21
+_LITTLE_WORK, _MOST_WORK, _NUMBERS_AT_ONCE = 2e6, 4e8, 4_000_000
+# Each threat is also drawn at about half its tilt, and each day at none. That bounds the weight of
+# a shortage that no threat foresaw.
+_HALF_TILT, _SHARES = 6, (0.87, 0.1, 0.03)  # rungs lower, and the shares of the three
+# The first batch decides at most this share of the draws, and less as it has fewer for each law.
+_TRUST, _DRAWS_FOR_A_LAW = 0.8, 16
 _ANY_SEASON = 0.05  # the share that is spread over the seasons, however safe they are
 
 
@@ -34,11 +37,19 @@ class _Mixture:
         # Chernoff's bound, with the factor by which it exceeds a normal tail.
         likely = timeline.weight[threats.day] * np.exp(-rarity.clip(max=600))
         likely /= 1 + np.sqrt(4 * np.pi * rarity)
-        each = threats.take(np.arange(len(rarity)).repeat(len(_SHARES)))
-        rung = (threats.rung[:, None] - np.array(_RUNGS_LOWER)).clip(0).ravel()
-        self._day, self._law = each.day, chance.law(each._replace(rung=rung))
-        self._season = timeline.season[each.day]
-        likely = np.outer(likely, _SHARES).ravel()
+        days, first = np.unique(threats.day, return_index=True)
+        every = np.arange(len(rarity))
+        rows = np.concatenate([every, every, first])
+        rung = np.concatenate([threats.rung, (threats.rung - _HALF_TILT).clip(0), 0 * days])
+        parts = likely, likely, np.add.reduceat(likely, first)
+        kind = np.arange(len(parts)).repeat(list(map(len, parts)))
+        by_day = np.argsort(threats.day[rows], kind="stable")
+        likely = (np.concatenate(parts) * np.array(_SHARES)[kind])[by_day]
+        each = threats.take(rows[by_day])._replace(rung=rung[by_day])
+        self._day, self._season = each.day, timeline.season[each.day]
+        self._law, self._mirror = chance.law(each), _mirrors(each.direction)
+        # Neighbours in this order lose alike, which lets evenly spread numbers cancel out.
+        self._order = np.lexsort((rarity[rows[by_day]], kind[by_day]))
         in_season = likely / np.bincount(self._season, likely)[self._season]
         self.shares = _whole(likely) + in_season * levelled[self._season]
         self.shares = (1 - _ANY_SEASON) * _whole(self.shares) + _ANY_SEASON * _whole(in_season)
@@ -46,10 +57,13 @@ class _Mixture:
     def draw(self, uniforms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the days and states for (n, 1 + J + normals) uniform numbers."""
         chance, law = self._chance, self._law
-        which = np.searchsorted(self.shares.cumsum(), uniforms[:, 0]).clip(max=len(self._day) - 1)
+        place = np.searchsorted(self.shares[self._order].cumsum(), uniforms[:, 0])
+        which = self._order[place.clip(max=len(self._order) - 1)]
         tracks, season = len(chance.tracks), self._season[which]
         states = law.mean[which]
-        states[:, tracks:] += special.ndtri(uniforms[:, 1 + tracks :].clip(1e-12, 1 - 1e-12))
+        normals = special.ndtri(uniforms[:, 1 + tracks :].clip(1e-12, 1 - 1e-12))
+        mirror = self._mirror[which]
+        states[:, tracks:] += normals - mirror * np.einsum("nz,nz->n", mirror, normals)[:, None]
         for own in np.unique(season).tolist():
             rows = np.flatnonzero(season == own)
             for k, table in enumerate(chance.tables[own]):
@@ -83,7 +97,20 @@ class _Mixture:
             season
         ]
         wanted = np.sqrt(self.shares * self.weigh(day, states, worth)[1])
-        self.shares = _TRUST * _whole(wanted) + (1 - _TRUST) * self.shares
+        laws = np.exp(special.entr(self.shares).sum())
+        trust = _TRUST * _FIRST_DRAWS / (_FIRST_DRAWS + _DRAWS_FOR_A_LAW * laws)
+        self.shares = trust * _whole(wanted) + (1 - trust) * self.shares
+
+
+def _mirrors(direction: np.ndarray) -> np.ndarray:
+    """Return the reflections I - m m' that turn the first normal into each direction.
+
+    The law stays as it is, and one evenly spread number then decides how far the error goes.
+    """
+    unit = direction / np.linalg.norm(direction, axis=1, keepdims=True).clip(1e-300)
+    mirror = np.eye(1, direction.shape[1]) - unit
+    length = np.linalg.norm(mirror, axis=1, keepdims=True)
+    return np.asarray(np.sqrt(2) * mirror / np.where(length > 1e-9, length, np.inf))
 
 
 def _whole(shares: np.ndarray) -> np.ndarray:
@@ -113,13 +140,14 @@ def sampled(runner: Runner, levelled: np.ndarray) -> Losses:
     mixture, seasons = _Mixture(chance, threats, levelled), len(levelled)
     dimensions = 1 + len(chance.tracks) + timeline.mixing.shape[1]
     trial, *sequences = (_Sequence(dimensions, number) for number in range(_SEQUENCES + 1))
-    day, states = mixture.draw(trial.take(_TRIAL_POINTS))
+    day, states = mixture.draw(trial.take(_FIRST_DRAWS))
     figures = losses.figures(day, chance.run(day, states).unserved_mwh)
     if (short := figures[:, 0] > 0).any():
         mixture.learn(day[short], states[short], figures[short])
 
     steps = timeline.load_mw[0].size * (1 + runner.chronicle.lead_days)
-    most = min(_MOST_DRAWS, _MOST_STEPS / steps) / _SEQUENCES
+    least = np.clip(_LITTLE_WORK / steps, _LEAST_DRAWS, _CHEAP_DRAWS) / _SEQUENCES
+    most = min(_MOST_DRAWS, _MOST_WORK / steps) / _SEQUENCES
     largest = 1 << (_NUMBERS_AT_ONCE // (_SEQUENCES * (dimensions + steps)) or 1).bit_length()
     sums, done = np.zeros((_SEQUENCES, seasons, 3)), 0
     while True:
@@ -139,8 +167,6 @@ def sampled(runner: Runner, levelled: np.ndarray) -> Losses:
         losses.error = special.stdtrit(_SEQUENCES - 1, (1 + ERROR_CONFIDENCE) / 2) * spread
         known = losses.error <= ERROR * each.mean(axis=0)
         known[-1] |= each[:, -1, 0].max() < _NO_RISK
-        if done >= most or (
-            done >= 2 * _POINTS and known[-1].all() and known[:-1][levelled, 0].all()
-        ):
+        if done >= most or (done >= least and known[-1].all() and known[:-1][levelled, 0].all()):
             losses.sampled = True
             return losses.divided(done * _SEQUENCES)

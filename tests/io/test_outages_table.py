@@ -42,10 +42,10 @@ def test_a_case_without_a_random_outage_has_no_units(tmp_path, row, warning):
     assert [text.startswith(warning) for text in case.warnings] == [True] * bool(warning)
 
 
-def test_the_units_of_a_plant_with_a_profile_get_a_warning(tmp_path):
-    tables = {"outages": HEADER + "coal,0.1,5,", "profiles": "plant,profile\ncoal,0.5"}
-    (warning,) = make(tmp_path, plants=PLANTS, **tables).warnings
-    assert "row 2, column unit_mw: this plant follows a profile" in warning
+def test_units_that_only_maintenance_takes_are_units_too(tmp_path):
+    case = make(tmp_path, plants=PLANTS, outages="plant,maintenance_share,unit_mw\ncoal,0.1,5")
+    assert not case.warnings
+    assert (case.units.size_mw[0, 0], case.units.maintenance_share[0, 0]) == (5, 0.1)
 
 
 @pytest.mark.parametrize(

@@ -158,7 +158,7 @@ def test_seasons_that_cover_the_record_leave_no_rest(tmp_path):
     [
         (weather(359), {}, "has only 359 whole day(s)"),
         (weather(730).query("time.dt.month > 1"), {}, "has no day from 1 January to 31 January"),
-        (weather(1095).query("time.dt.day % 4 > 0"), STORE, "A store starts full after a gap"),
+        (weather(1095).query("time.dt.day % 4 > 0"), STORE, "A store keeps its level over a gap"),
         (weather(1095).query("time.dt.day % 4 > 0"), {}, None),
         (weather(1095).query("time.dt.day % 8 > 0"), STORE, None),
     ],

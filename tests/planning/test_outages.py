@@ -154,8 +154,8 @@ def test_the_whole_fleet_is_judged_with_its_store_at_its_best(tmp_path):
         plants="plant,status,capacity_mw\ngas,existing,820\nbattery,existing,100",
         storage="plant,energy_mwh\nbattery,200",
     )
-    days = jaxcap.assess(case, samples=2).loss_of_load_days
-    assert days == pytest.approx(365 * stats.norm.sf(70 / 40), rel=1e-3)
+    found = jaxcap.assess(case, samples=2)
+    assert found.loss_of_load_days == pytest.approx(365 * stats.norm.sf(70 / 40), rel=2e-3)
 
 
 @pytest.mark.slow

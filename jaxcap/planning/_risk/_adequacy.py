@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from jaxcap.adequacy import ERROR, MOST_STATES, Judgement, OutageTable, Schedule
+from jaxcap.adequacy import MOST_STATES, Judgement, OutageTable, Schedule
 from jaxcap.planning._risk._events import Events, blur_of
 from jaxcap.planning._risk._targets import MEASURES, Measure, Target, targets_of
 from jaxcap.planning._risk._units import LEAST_CREDIT, outage_tables, unit_sizes
@@ -20,7 +20,9 @@ from jaxcap.system import Case, Fleet, cuts_of, peak_mw
 _TINY = 1e-300
 _SAME = 1e-4  # an estimate this close to the judge's figure is the same law
 _FAR_BELOW = 0.01  # of a target; a figure below that says no more about the distance to it
-_ERRORS_WIDE = 1.5  # the least band around a target, in errors of a sampled figure
+# The band below a target is so many errors of a sampled figure wide, up to this share of it. Many
+# targets can then be hit at once.
+_ERRORS_WIDE, _WIDEST = 3, 0.2
 
 
 class Supply(NamedTuple):
@@ -170,7 +172,7 @@ class Adequacy(abc.ABC):
             estimate, anchor = partial(estimate, blurred=True), max(true, _FAR_BELOW * target.limit)
             start = self.shift_to(estimate, anchor)
         factor = max(anchor, _TINY) / max(estimate(start), _TINY)
-        tolerance = max(self.TOLERANCE, _ERRORS_WIDE * min(error / max(true, _TINY), ERROR))
+        tolerance = max(self.TOLERANCE, min(_ERRORS_WIDE * error / max(true, _TINY), _WIDEST))
 
         def loss(shift: float) -> float:
             return factor * estimate(start + shift) if shift else anchor

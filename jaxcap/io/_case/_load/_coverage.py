@@ -27,8 +27,8 @@ def coverage_warnings(case: Case, record: WeatherRecord) -> Iterator[str]:
     after_gaps = np.count_nonzero(np.diff(record.dates) > 1)
     if case.plants.storage.any() and after_gaps > _MOST_AFTER_GAPS * days:
         yield (
-            f"has a gap before {after_gaps:,} of its {days:,} days. A store starts full after a "
-            "gap, so storage may look better than it is."
+            f"has a gap before {after_gaps:,} of its {days:,} days. A store keeps its level over "
+            "a gap, but gaps break up the lulls that empty it, so it may look better than it is."
         )
 
 
