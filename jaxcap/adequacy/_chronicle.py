@@ -1,7 +1,6 @@
 """One period's fleet against its days, as the arrays that the rule runs on."""
 
 import dataclasses
-import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,7 +16,9 @@ from jaxcap.system import Case, Fleet
 
 # A shortage below this share of the peak is rounding, or a solver's tolerance.
 MET_WITHIN = 1e-7
-LEAD_DAYS, _MOST_LEAD_DAYS = 2, 28
+LEAD_DAYS, _MOST_LEAD_DAYS = 2, 120
+_LONG_STORE_HOURS = 24  # at half its power, such a store outlasts the two days
+_AGES = np.array([0, 1, 2, 3.5, 50])  # the edges of four classes of outages, in mean repair times
 _NO_LIMIT = 1e30  # MJ a day, where inf would make NaN of a share of it
 
 
@@ -26,6 +27,13 @@ class Schedule(NamedTuple):
 
     workable_mw: np.ndarray  # (P, N) with outages at their mean
     ready_mw: np.ndarray  # (P, B) the nameplate that can fail
+
+
+class Leads(NamedTuple):
+    """For how many days before its own a day's outages may have lasted, ascending."""
+
+    days: np.ndarray
+    chance: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -84,18 +92,28 @@ class Chronicle:
 
         With no repair time it has no better account of how long an outage has lasted.
         """
-        return bool(self.is_random and self.lead_days and not self.repair_hours)
+        return bool(self.is_random and self.carries_over and not self.repair_hours)
+
+    @property
+    def carries_over(self) -> bool:
+        """Whether what happens on one day bears on the next."""
+        return bool(self.days.size_mwh.any() or len(self.days.refill_mj))
 
     @cached_property
-    def lead_days(self) -> int:
-        """For how many days before its own a day's outages have lasted."""
-        days = self.days
-        if not (days.size_mwh.any() or len(days.refill_mj)):
-            return 0
+    def leads(self) -> Leads:
+        """Two days, but where repairs and stocks both last longer, as long as outages really do.
+
+        No one length would do there: a stock that just outlasts it would never be found empty.
+        """
+        days, repair = self.days, self.repair_hours / 24
         mw = days.mean_mw[len(days.generator_region) :][: len(days.size_mwh)].max(axis=1)
-        if not len(days.refill_mj) and (days.size_mwh <= 24 * LEAD_DAYS * mw).all():
-            return LEAD_DAYS
-        return min(max(math.ceil(self.repair_hours / 24 - 1e-9), LEAD_DAYS), _MOST_LEAD_DAYS)
+        lasts = len(days.refill_mj) or (days.size_mwh > _LONG_STORE_HOURS * mw).any()
+        if not (lasts and repair > LEAD_DAYS):
+            return Leads(np.array([LEAD_DAYS * self.carries_over]), np.ones(1))
+        # An outage's age is exponential. Each class stands at its own mean.
+        chance = -np.diff(np.exp(-_AGES))
+        age = -np.diff((1 + _AGES) * np.exp(-_AGES)) / chance
+        return Leads(np.rint(repair * age).astype(int).clip(LEAD_DAYS, _MOST_LEAD_DAYS), chance)
 
 
 def chronicle_of(

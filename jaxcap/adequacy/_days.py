@@ -13,6 +13,8 @@ import jax.numpy as jnp
 
 from jaxcap.adequacy._rule import Equipment, Served, Step, Stocks, run_step
 
+_FEW_TRACKS = 8  # so many are added up faster one by one than by a product of matrices
+
 
 class Days(NamedTuple):
     """All that compiled code knows of a fleet and the days that it faces."""
@@ -56,7 +58,10 @@ def steps_of(days: Days, trials: Trials) -> Step:
     mw = today(days.share) * running
     spare = today(days.spare_mw) - today(days.error_scale) * trials.error + trials.firm_mw
     inside = days.generator_region[:, None, None] == jnp.arange(regions)[:, None]
-    spare += sum(inside[g] * mw[:, g, None] for g in range(groups))
+    if groups <= _FEW_TRACKS:
+        spare += sum(inside[g] * mw[:, g, None] for g in range(groups))
+    else:
+        spare += jnp.einsum("gr,tgn->trn", 1.0 * inside[..., 0], mw[:, :groups])
     stores = slice(groups, groups + count)
     return Step(
         hours=hours,

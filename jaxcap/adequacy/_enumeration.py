@@ -1,8 +1,8 @@
 """The exact sum over the states of the outage tables, where they are few enough.
 
-A row is a day and a state of all tracks but the one with the longest table. Along that table a
-row only loses more. So it is halved until the trials at the ends of a run of states agree, and
-then they answer for the states between them.
+A row is a day, a lead-in, and a state of all tracks but the one with the longest table. Along that
+table a row only loses more. So it is halved until the trials at the ends of a run of states agree,
+and then they answer for the states between them.
 """
 
 import math
@@ -28,7 +28,7 @@ def can_enumerate(chronicle: Chronicle) -> bool:
     for season, days in enumerate(np.bincount(chronicle.timeline.season).tolist()):
         tables, longest = _tables(chronicle, season)
         rows += days * (math.prod(len(t.mw) for k, t in tables.items() if k != longest) - 1)
-    return rows <= _MOST_ROWS
+    return rows * len(chronicle.leads.days) <= _MOST_ROWS
 
 
 def _tables(chronicle: Chronicle, season: int) -> tuple[dict[int, OutageTable], int | None]:
@@ -59,7 +59,8 @@ class _Rows:
         parts, long_tables, states = [], [], 0
         for season in range(len(chronicle.timeline.blocks)):
             tables, longest = _tables(chronicle, season)
-            out, chance = np.zeros((1, len(chronicle.tracks))), np.ones(1)
+            leads, chance = chronicle.leads
+            out = np.zeros((len(leads), len(chronicle.tracks)))
             for track in tables.keys() - {longest}:
                 out = out.repeat(len(tables[track].mw), axis=0)
                 out[:, track] = np.tile(tables[track].mw, len(chance))
@@ -69,11 +70,12 @@ class _Rows:
             day, state = np.divmod(np.arange(len(days) * len(chance)), len(chance))
             along = np.tile(np.arange(out.shape[1]) == longest, (len(day), 1))
             ends = np.tile([states, states + len(table.mw) - 1], (len(day), 1))
-            parts.append((days[day], out[state], chance[state], along, ends))
+            lead = leads.repeat(len(chance) // len(leads))[state]
+            parts.append((days[day], lead, out[state], chance[state], along, ends))
             long_tables.append(table)
             states += len(table.mw)
         columns = map(np.concatenate, zip(*parts, strict=True))
-        self.day, self._out, self.chance, self._along, self.ends = columns
+        self.day, self._lead, self._out, self.chance, self._along, self.ends = columns
         self.mw = np.concatenate([table.mw for table in long_tables])
         self.probability = np.concatenate([table.probability for table in long_tables])
         self._tails = np.concatenate([table.tails() for table in long_tables], axis=1)
@@ -81,7 +83,7 @@ class _Rows:
     def run(self, row: np.ndarray, state: np.ndarray, losses: Losses) -> Outcomes:
         """Run single states, and count them."""
         out = self._out[row] + self._along[row] * self.mw[state, None]
-        found = self._runner.run(self.day[row], out.T)
+        found = self._runner.run(self.day[row], self._lead[row], out.T)
         losses.add(self.day[row], self.chance[row] * self.probability[state], found)
         return found
 
@@ -96,11 +98,12 @@ class _Rows:
 def enumerated(runner: Runner) -> Losses:
     rows, timeline = _Rows(runner), runner.chronicle.timeline
     losses, every = Losses(timeline), np.arange(len(rows.day))
-    low, wide = rows.run(every, rows.ends[:, 0], losses), np.flatnonzero(np.diff(rows.ends))
+    high = rows.run(every, rows.ends[:, 1], losses)
+    wide = np.flatnonzero(high.unserved_mwh.any(axis=1) & (rows.ends[:, 1] > rows.ends[:, 0]))
     if not len(wide):
         return losses
-    high = rows.run(wide, rows.ends[wide, 1], losses)
-    pairs = (np.stack([first[wide], last], axis=1) for first, last in zip(low, high, strict=True))
+    low = rows.run(wide, rows.ends[wide, 0], losses)
+    pairs = (np.stack([first, last[wide]], axis=1) for first, last in zip(low, high, strict=True))
     runs = _Runs(wide, rows.ends[wide], *pairs, np.full(len(wide), np.inf))  # type: ignore[call-arg]
     while len((runs := runs.take(np.diff(runs.ends)[:, 0] > 1)).row):
         day, (chance, place) = rows.day[runs.row], rows.between(runs)

@@ -36,33 +36,41 @@ class Runner:
     def run(
         self,
         day: np.ndarray,
+        lead_days: np.ndarray | None = None,
         out_mw: np.ndarray | float = 0.0,
         error: np.ndarray | None = None,
         firm_mw: np.ndarray | None = None,
     ) -> Outcomes:
         """Run days with `out_mw` (K, n) more than the mean out. The rest is as in `Trials`."""
-        return Outcomes(*self._gathered(day, out_mw, error, firm_mw, slice(2)))
+        trials = self._trials(day, out_mw, error, firm_mw)
+        return Outcomes(*self._gathered(trials, lead_days, slice(2)))
 
     def stores(self, day: np.ndarray, firm_mw: np.ndarray) -> list[np.ndarray]:
         """(n, T) the MWh that all stores and dams give, and that the stores then hold."""
-        return self._gathered(day, 0.0, None, firm_mw, slice(2, 4))
+        return self._gathered(self._trials(day, 0.0, None, firm_mw), None, slice(2, 4))
 
-    def _gathered(
-        self, day: np.ndarray, out_mw: Any, error: Any, firm_mw: Any, wanted: slice
-    ) -> list[np.ndarray]:
+    def _trials(self, day: np.ndarray, out_mw: Any, error: Any, firm_mw: Any) -> Trials:
         days, count = self.chronicle.days, len(day)
         if error is None:
             error = np.zeros((*self.chronicle.timeline.mixing.shape[:1:-1], count))
-        firm_mw = np.zeros((days.spare_mw.shape[1], count)) if firm_mw is None else firm_mw
-        trials = Trials(day, (days.mean_mw[:, day] - out_mw).clip(0), error, firm_mw)
-        chronicle = self.chronicle
-        given = self.days, self.midnights, chronicle.lead_days, chronicle.met_within_mw
+        if firm_mw is None:
+            firm_mw = np.zeros((days.spare_mw.shape[1], count))
+        return Trials(day, (days.mean_mw[:, day] - out_mw).clip(0), error, firm_mw)
+
+    def _gathered(
+        self, trials: Trials, leads: np.ndarray | None, wanted: slice
+    ) -> list[np.ndarray]:
+        chronicle, midnights = self.chronicle, self.midnights
+        leads = np.full(len(trials.day), chronicle.leads.days[0]) if leads is None else leads
         # A batch takes as long as its hardest trial, so trials that are alike go together.
-        order = np.lexsort((trials.running_mw.sum(axis=0), day))
-        # The last batch is filled up, so that all run the same compiled code.
-        batches = np.pad(order, (0, -count % _BATCH), "edge").reshape(-1, _BATCH)
+        order, batches = np.lexsort((trials.running_mw.sum(axis=0), trials.day)), []
+        for lead in np.unique(leads):
+            rows = order[leads[order] == lead]
+            # The last batch is filled up, so that all run the same compiled code.
+            batches += list(np.pad(rows, (0, -len(rows) % _BATCH), "edge").reshape(-1, _BATCH))
 
         def run(rows: np.ndarray) -> list[np.ndarray]:
+            given = self.days, midnights, int(leads[rows[0]]), chronicle.met_within_mw
             with plain_call():
                 found = _windows(*given, Trials(*(v[..., rows] for v in trials)), haste=Haste.NEVER)
                 return [np.asarray(values) for values in found[wanted]]
@@ -70,7 +78,7 @@ class Runner:
         parts = [run(batches[0])]
         with ThreadPoolExecutor(min(cores(), _MOST_THREADS)) as pool:
             parts += pool.map(run, batches[1:])
-        back = np.argsort(order)
+        back = np.unique(batches, return_index=True)[1]
         return [np.concatenate(column)[back] for column in zip(*parts, strict=True)]
 
     @cached_property
@@ -82,7 +90,7 @@ class Runner:
         full = Stocks(days.size_mwh, np.tile(most_fuel, (seasons, 1)))
         midnights = Stocks(*(v[..., None].repeat(count, axis=-1) for v in full))
         with plain_call():
-            if chronicle.lead_days:
+            if chronicle.carries_over:
                 midnights = self._settled(midnights)
             found: Stocks = jax.device_put(midnights)
             return found

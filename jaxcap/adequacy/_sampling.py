@@ -6,12 +6,13 @@ Sobol' sequences then run side by side, and their scatter gives the error.
 """
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from jaxcap.adequacy._losses import Losses, sums_by
-from jaxcap.adequacy._runner import Runner
+from jaxcap.adequacy._runner import Outcomes, Runner
 from jaxcap.adequacy._threats import Chance, Threats, threats_of
 
 ERROR, ERROR_CONFIDENCE = 0.01, 0.95
@@ -30,9 +31,20 @@ _TRUST, _DRAWS_FOR_A_LAW = 0.8, 16
 _ANY_SEASON = 0.05  # the share that is spread over the seasons, however safe they are
 
 
+class _Draws(NamedTuple):
+    day: np.ndarray  # (n,)
+    lead: np.ndarray  # (n,) a place among the chronicle's
+    states: np.ndarray  # (n, J + normals)
+
+    def take(self, rows: np.ndarray) -> "_Draws":
+        return _Draws(*(values[rows] for values in self))
+
+
 class _Mixture:
     def __init__(self, chance: Chance, threats: Threats, levelled: np.ndarray) -> None:
         self._chance, self._levelled = chance, levelled
+        self._leads = chance.runner.chronicle.leads
+        self._lead_shares = self._leads.chance
         rarity, timeline = chance.law(threats).rarity, chance.timeline
         # Chernoff's bound, with the factor by which it exceeds a normal tail.
         likely = timeline.weight[threats.day] * np.exp(-rarity.clip(max=600))
@@ -54,26 +66,31 @@ class _Mixture:
         self.shares = _whole(likely) + in_season * levelled[self._season]
         self.shares = (1 - _ANY_SEASON) * _whole(self.shares) + _ANY_SEASON * _whole(in_season)
 
-    def draw(self, uniforms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the days and states for (n, 1 + J + normals) uniform numbers."""
+    def draw(self, uniforms: np.ndarray) -> _Draws:
+        """Turn (n, 1 + J + normals + 1) uniform numbers into draws."""
         chance, law = self._chance, self._law
         place = np.searchsorted(self.shares[self._order].cumsum(), uniforms[:, 0])
         which = self._order[place.clip(max=len(self._order) - 1)]
         tracks, season = len(chance.tracks), self._season[which]
         states = law.mean[which]
-        normals = special.ndtri(uniforms[:, 1 + tracks :].clip(1e-12, 1 - 1e-12))
+        normals = special.ndtri(uniforms[:, 1 + tracks : -1].clip(1e-12, 1 - 1e-12))
         mirror = self._mirror[which]
         states[:, tracks:] += normals - mirror * np.einsum("nz,nz->n", mirror, normals)[:, None]
         for own in np.unique(season).tolist():
             rows = np.flatnonzero(season == own)
             for k, table in enumerate(chance.tables[own]):
                 states[rows, k] = table.draw(law.rungs[which[rows], k], uniforms[rows, 1 + k])
-        return self._day[which], states
+        lead = np.searchsorted(self._lead_shares.cumsum()[:-1], uniforms[:, -1])
+        return _Draws(self._day[which], lead, states)
+
+    def run(self, draws: _Draws) -> Outcomes:
+        return self._chance.run(draws.day, self._leads.days[draws.lead], draws.states)
 
     def weigh(
-        self, day: np.ndarray, states: np.ndarray, worth: np.ndarray | None = None
+        self, draws: _Draws, worth: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the states' weights, and each law's part of their `worth` by its density."""
+        """Return the draws' weights, and each law's part of their `worth` by its density."""
+        day, lead, states = draws
         weight, parts = np.zeros(len(day)), np.zeros(len(self._day))
         order = np.argsort(day, kind="stable")
         days, firsts = np.unique(day[order], return_index=True)
@@ -86,20 +103,22 @@ class _Mixture:
                 weight[rows] = 1 / (density @ self.shares[laws])
                 if worth is not None:
                     parts[laws] += (worth[rows] * weight[rows]) @ density * self.shares[laws]
-        return weight, parts
+        return weight * (self._leads.chance / self._lead_shares)[lead], parts
 
-    def learn(self, day: np.ndarray, states: np.ndarray, figures: np.ndarray) -> None:
+    def learn(self, draws: _Draws, figures: np.ndarray) -> None:
         """Move the shares towards those with the least variance, given some short trials."""
-        season = self._chance.timeline.season[day]
-        lost = figures * self.weigh(day, states)[0][:, None]
+        season = self._chance.timeline.season[draws.day]
+        lost = figures * self.weigh(draws)[0][:, None]
         in_season = lost[:, 0] / np.bincount(season, lost[:, 0])[season]
         worth = ((lost / lost.sum(axis=0)) ** 2).mean(axis=1) + in_season**2 * self._levelled[
             season
         ]
-        wanted = np.sqrt(self.shares * self.weigh(day, states, worth)[1])
+        wanted = np.sqrt(self.shares * self.weigh(draws, worth)[1])
         laws = np.exp(special.entr(self.shares).sum())
         trust = _TRUST * _FIRST_DRAWS / (_FIRST_DRAWS + _DRAWS_FOR_A_LAW * laws)
         self.shares = trust * _whole(wanted) + (1 - trust) * self.shares
+        wanted = np.sqrt(self._lead_shares * np.bincount(draws.lead, worth, len(self._lead_shares)))
+        self._lead_shares = _TRUST * _whole(wanted) + (1 - _TRUST) * self._lead_shares
 
 
 def _mirrors(direction: np.ndarray) -> np.ndarray:
@@ -138,14 +157,14 @@ def sampled(runner: Runner, levelled: np.ndarray) -> Losses:
     if not len(threats.day):
         return losses
     mixture, seasons = _Mixture(chance, threats, levelled), len(levelled)
-    dimensions = 1 + len(chance.tracks) + timeline.mixing.shape[1]
+    dimensions = 2 + len(chance.tracks) + timeline.mixing.shape[1]
     trial, *sequences = (_Sequence(dimensions, number) for number in range(_SEQUENCES + 1))
-    day, states = mixture.draw(trial.take(_FIRST_DRAWS))
-    figures = losses.figures(day, chance.run(day, states).unserved_mwh)
+    draws = mixture.draw(trial.take(_FIRST_DRAWS))
+    figures = losses.figures(draws.day, mixture.run(draws).unserved_mwh)
     if (short := figures[:, 0] > 0).any():
-        mixture.learn(day[short], states[short], figures[short])
+        mixture.learn(draws.take(short), figures[short])
 
-    steps = timeline.load_mw[0].size * (1 + runner.chronicle.lead_days)
+    steps = timeline.load_mw[0].size * (1 + int(np.dot(*runner.chronicle.leads)))
     least = np.clip(_LITTLE_WORK / steps, _LEAST_DRAWS, _CHEAP_DRAWS) / _SEQUENCES
     most = min(_MOST_DRAWS, _MOST_WORK / steps) / _SEQUENCES
     largest = 1 << (_NUMBERS_AT_ONCE // (_SEQUENCES * (dimensions + steps)) or 1).bit_length()
@@ -153,10 +172,10 @@ def sampled(runner: Runner, levelled: np.ndarray) -> Losses:
     while True:
         # Batches of a power of two keep a sequence even. They grow as the total does.
         count = min(max(_POINTS, 1 << (done // 4 or 1).bit_length() - 1), largest)
-        day, states = mixture.draw(np.vstack([sequence.take(count) for sequence in sequences]))
-        found = chance.run(day, states)
+        draws = mixture.draw(np.vstack([sequence.take(count) for sequence in sequences]))
+        day, found = draws.day, mixture.run(draws)
         rows, weight = np.flatnonzero(found.unserved_mwh.any(axis=1)), np.zeros(len(day))
-        weight[rows] = mixture.weigh(day[rows], states[rows])[0]
+        weight[rows] = mixture.weigh(draws.take(rows))[0]
         losses.add(day, weight, found)
         lost = losses.figures(day[rows], found.unserved_mwh[rows]) * weight[rows, None]
         group = rows // count * seasons + timeline.season[day[rows]]

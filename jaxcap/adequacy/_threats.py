@@ -70,7 +70,7 @@ class Chance:
             np.hstack([self._mean[cells], shift]),
         )
 
-    def run(self, day: np.ndarray, states: np.ndarray) -> Outcomes:
+    def run(self, day: np.ndarray, lead_days: np.ndarray, states: np.ndarray) -> Outcomes:
         mixing, season = self.timeline.mixing, self.timeline.season[day]
         out = np.zeros((len(self.runner.chronicle.tracks), len(day)))
         out[self.tracks] = states[:, : len(self.tracks)].T
@@ -78,15 +78,16 @@ class Chance:
         for own in np.unique(season).tolist():
             normals = states[season == own, len(self.tracks) :]
             error[season == own] = np.tensordot(normals, mixing[own], 1)
-        return self.runner.run(day, out, error.T)
+        return self.runner.run(day, lead_days, out, error.T)
 
 
 def threats_of(chance: Chance) -> Threats:
     """Return the threats by day, each tilted until its mean state is just short.
 
-    A day that is served even with all its units out has none.
+    A day that is served even with all its units out, after the longest lead-in, has none.
     """
     threats, season = _candidates(chance), chance.timeline.season
+    leads = chance.runner.chronicle.leads
     safe, short = np.full(len(threats.day), -1), np.full(len(threats.day), RUNGS)
     rarity, likeliest = np.zeros(len(safe)), np.full(season.max() + 1, np.inf)
     while True:
@@ -95,7 +96,8 @@ def threats_of(chance: Chance) -> Threats:
             break
         tried = threats.take(rows)._replace(rung=(safe[rows] + short[rows]) // 2)
         law = chance.law(tried)
-        fails = chance.run(tried.day, law.mean).unserved_mwh.any(axis=1)
+        lead = np.where(tried.rung < RUNGS - 1, round(leads.days @ leads.chance), leads.days[-1])
+        fails = chance.run(tried.day, lead, law.mean).unserved_mwh.any(axis=1)
         short[rows[fails]], safe[rows[~fails]] = tried.rung[fails], tried.rung[~fails]
         rarity[rows[~fails]] = law.rarity[~fails]
         np.minimum.at(likeliest, season[tried.day[fails]], law.rarity[fails])

@@ -117,10 +117,11 @@ def test_long_repairs_drain_a_long_store_for_longer(tmp_path):
     storage = f"plant,energy_mwh\nstore,{50 * 24 * 5}"
     short, long = (
         jaxcap.assess(record(tmp_path, *tables, storage=storage, outages=OUTAGES + row), samples=16)
-        for row in ("gas,0.05,100,24", "gas,0.05,100,600")
+        for row in ("gas,0.05,100,24", "gas,0.05,100,100")
     )
     assert short.loss_of_load_days == 0
-    assert long.loss_of_load_days == pytest.approx(0.05 * 365)
+    # Of all days with the unit out, so many come when it has been out for over five.
+    assert long.loss_of_load_days == pytest.approx(0.05 * 365 * np.exp(-120 / 100), rel=0.25)
 
 
 @pytest.mark.parametrize("years", [1, 2])

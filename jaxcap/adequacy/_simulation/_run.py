@@ -42,11 +42,13 @@ class Run:
             for first, end in pairwise(edges)
             for part in np.array_split(self.day[first:end], -((first - end) // self._length))
         ]
+        place = np.full(len(chronicle.tracks), len(chronicle.failing))
+        place[chronicle.failing] = np.arange(len(chronicle.failing))
         self._setting = Setting(
             runner.days,
-            chronicle.failing,
+            place,
             runner.midnights,
-            chronicle.lead_days,
+            int(chronicle.leads.days[0]),
             chronicle.met_within_mw,
         )
 
@@ -57,7 +59,7 @@ class Run:
         stocks = len(chronicle.tracks) - len(chronicle.days.generator_region)
         step = 1 + len(chronicle.failing) + 2 * stocks**2
         step += _WORK_OF_AN_ARC * chronicle.days.equipment.arcs.to.size * (1 + 4 * bool(stocks))
-        step *= 1 + chronicle.lead_days * chronicle.holds_outages
+        step *= 1 + chronicle.leads.days[0] * chronicle.holds_outages
         draws, steps = 2.0 * timeline.mixing.shape[1] * len(self.day), timeline.hours.shape[1]
         # Every unit draws for as long as the busiest does, in the busiest sample.
         chains = [self._chains(season, None) for season in range(len(timeline.blocks))]

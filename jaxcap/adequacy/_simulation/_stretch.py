@@ -27,7 +27,7 @@ class Setting(NamedTuple):
     """What holds for all stretches of a period."""
 
     days: Days
-    failing: Any  # (J,) tracks
+    place: Any  # (K,) of each track among the J that fail; J for any other
     midnights: Stocks
     lead_days: Any
     met_within_mw: Any
@@ -60,7 +60,7 @@ def run_stretch(
     holds_outages: bool,
 ) -> tuple[Samples, jax.Array, jax.Array]:
     """Return the samples at the stretch's end, and their sums by day and by step."""
-    days, size, tracks = setting.days, len(samples.counted), len(setting.failing)
+    days, size, tracks = setting.days, len(samples.counted), len(stretch.mean_out_mw)
     length, steps = len(stretch.day), len(days.hours)
     key = jax.random.wrap_key_data(seed, impl="threefry2x32")
     unit_key, error_key = jax.random.split(jax.random.fold_in(key, number))
@@ -72,13 +72,12 @@ def run_stretch(
         (length * steps, tracks, size),
     )
     changes = changes.reshape(length, steps, tracks, size)
-    own = jnp.arange(len(days.mean_mw))[:, None, None] == setting.failing[:, None]
 
     def one_day(place: jax.Array, loop: _Loop) -> _Loop:
         day, hours = stretch.day[place, None], days.hours[..., stretch.day[place]]
         last, out_mw = jax.lax.scan(lambda mw, more: (mw + more,) * 2, loop.out_mw, changes[place])
-        beyond = out_mw - stretch.mean_out_mw
-        running = days.mean_mw[:, day] - sum(own[:, j] * beyond[:, [j]] for j in range(tracks))
+        beyond = jnp.pad(out_mw - stretch.mean_out_mw, ((0, 0), (0, 1), (0, 0)))
+        running = days.mean_mw[:, day] - beyond[:, setting.place]
         # Sums of sizes leave rounding where every unit is out.
         running = jnp.where(running > days.equipment.negligible_mw, running, 0.0)
         error = jnp.zeros((1, 1, size))
