@@ -33,8 +33,8 @@ _REPAIRS = (
 )
 _WITHOUT_STORES = "Compare the hours and the energy, which mean the same in both."
 _WITH_STORES = (
-    "Compare the hours and the energy. The simulation may find less of them, since an outage that "
-    "is repaired drains stores and dams less than one that lasts."
+    "Compare the hours and the energy. With stores or dams those differ too: an outage that is "
+    "repaired drains them less, and several in a row drain a long store more."
 )
 
 

@@ -54,7 +54,9 @@ def weather_backtest_grid(tried: "WeatherBacktest") -> Grid:
         if any(cells := [_figure(row[name]) for row in rows]):
             columns[head] = cells
     columns["Worst day"] = [row["worst_day"] for row in rows]
-    return Grid("Expected loss of load, by year", columns, labels=2)
+    return Grid(
+        "Expected days (LOLE), hours (LOLH) and energy (EUE) short, by year", columns, labels=2
+    )
 
 
 def weather_backtest_verdict(tried: "WeatherBacktest") -> str:

@@ -17,12 +17,14 @@ from jaxcap._version import __version__
 from jaxcap.io._atomic import recover, write_files
 from jaxcap.io._lock import locked
 from jaxcap.io._tables._write import csv_bytes
-from jaxcap.system import YEARLY_TARGETS, Case
+from jaxcap.system import YEARLY_TARGETS, Case, Units
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SWEEP_FORMAT = 1
+# The meaning of the risk that a sweep's points were planned to. A manifest without one has 1.
+_RISK = 2
 
 _TABLE, _REPORT = "sweep.csv", "report.html"
 _MANIFEST, _POINTS, _LOCK = "sweep.json", "points.log", ".sweep.lock"
@@ -45,16 +47,16 @@ class SweepFolder:
     """A folder in which `sweep` keeps finished points, so that the same call can go on later."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._path = Path(path)
+        self._path, self._outdated = Path(path), False
 
     def __repr__(self) -> str:
         return f"SweepFolder({str(self._path)!r})"
 
     @contextlib.contextmanager
     def _open(self, case: Case, description: Mapping[str, Any]) -> Iterator[Iterator[Any]]:
-        folder, digests = self._path, dict(_digests(case))
+        folder = self._path
         manifest = {"format": SWEEP_FORMAT, "jaxcap": __version__, "name": case.name}
-        self._holds(digests, description)  # so that a refused folder does not even get a lock file
+        self._holds(case, description)  # so that a refused folder does not even get a lock file
         with contextlib.ExitStack() as held:
             with self._explained():
                 folder.mkdir(parents=True, exist_ok=True)
@@ -65,14 +67,15 @@ class SweepFolder:
                         f"Another sweep is running in {folder}. Wait for it, or choose another "
                         "folder."
                     ) from None
-            if not self._holds(digests, description):
-                text = json.dumps(manifest | {"case": digests, "sweep": description}, indent=1)
+            if not self._holds(case, description):
+                manifest |= {"risk": _RISK, "case": dict(_digests(case)), "sweep": description}
+                text = json.dumps(manifest, indent=1)
                 write_files(folder, {_MANIFEST: text.encode() + b"\n"})
             yield self._records()
 
-    def _holds(self, digests: Mapping[str, str], description: Mapping[str, Any]) -> bool:
+    def _holds(self, case: Case, description: Mapping[str, Any]) -> bool:
         """Say whether the folder has begun this sweep, and refuse one that holds anything else."""
-        folder = self._path
+        folder, self._outdated = self._path, False
         with self._explained():
             if folder.exists() and not folder.is_dir():
                 raise InputError(f"{folder} is a file. A sweep is stored in a folder.")
@@ -89,6 +92,11 @@ class SweepFolder:
                     )
                 return False
             stored = _read_manifest(folder / _MANIFEST)
+        if stored.get("risk", 1) < _RISK:
+            lossy = case.network is not None and case.network.lines.loss.any()
+            self._outdated = bool(case.record or case.units or lossy)
+            case = _before_maintenance(case)
+        digests = dict(_digests(case))
         if parts := [
             name
             for name in {**digests, **stored["case"]}
@@ -116,6 +124,14 @@ class SweepFolder:
                 checksum, _, content = line.strip().partition(b" ")
                 if content and checksum == _checksum(content):
                     yield from json.loads(content)
+
+    def _make_room(self) -> None:
+        """Refuse to put points that mean one risk beside points that mean another."""
+        if self._outdated:
+            raise InputError(
+                f"{self._path} holds part of a sweep from an earlier jaxcap, which judged this "
+                f"case's risk less exactly. Its points stay as they are. {_ELSEWHERE}"
+            )
 
     def _add(self, records: list[Any]) -> None:
         content = json.dumps(records, separators=(",", ":")).encode()
@@ -155,6 +171,15 @@ def _read_manifest(path: Path) -> dict[str, Any]:
             "Upgrade jaxcap."
         )
     return dict(stored)
+
+
+def _before_maintenance(case: Case) -> Case:
+    """Return a case as a manifest of risk 1 describes it, in which maintenance takes no units."""
+    if (units := case.units) is None:
+        return case
+    size, repair = np.where(units.outage_rate > 0, [units.size_mw, units.repair_hours], np.nan)
+    units = Units(size_mw=size, outage_rate=units.outage_rate, repair_hours=repair)
+    return dataclasses.replace(case, units=units if np.isfinite(size).any() else None)
 
 
 def _digests(part: Any, prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.adequacy import Judgement
+from jaxcap.adequacy import ERROR_CONFIDENCE, Judgement
 from jaxcap.studies._backtest._coverage import BacktestOptions, periods_for
 from jaxcap.studies._fit._growth import Growth, decimal_years
 from jaxcap.studies._fit._options import check_growth
@@ -88,7 +88,14 @@ def backtest_weather(
 
     # These days are as they were, so their load has no error.
     certain = dataclasses.replace(case.record, load_error=0 * case.record.load_error)
-    days = _judged(dataclasses.replace(case, record=certain), fleet, dates, periods)
+    judged = Judgement(dataclasses.replace(case, record=certain), fleet)
+    days = _by_day(judged, dates, periods)
+    if judged.sampled:
+        share = (judged.yearly_error / judged.yearly.clip(1e-300))[:, np.unique(place)].max()
+        said.notes.append(
+            f"The risk is sampled. Over all these days its error is {share:.1%} at most, with "
+            f"{ERROR_CONFIDENCE:.0%} confidence. That of a single year or day is larger."
+        )
     days["seen"] = dates.isin(own)
     target, asked = _asked(plan, periods, np.array(case.calendar.seasons)[case.record.season])
     loss, erring = _LOSSES.get(target, "unserved_mwh"), case.record.load_error[place].any()
@@ -98,7 +105,7 @@ def backtest_weather(
     tried = days.assign(
         energy=energy,
         asked=asked * energy if target == "unserved_share" else asked,
-        with_load_error=_judged(case, fleet, dates, periods)[loss] if erring else np.nan,
+        with_load_error=_by_day(Judgement(case, fleet), dates, periods)[loss] if erring else np.nan,
     )
     if erring:
         said.notes.append(
@@ -143,9 +150,9 @@ def _growth(
     return growth
 
 
-def _judged(case: Case, fleet: Fleet, dates: pd.DatetimeIndex, periods: np.ndarray) -> pd.DataFrame:
+def _by_day(judged: Judgement, dates: pd.DatetimeIndex, periods: np.ndarray) -> pd.DataFrame:
     """Return a row for each day, as the fleet of its period meets it."""
-    every = pd.DataFrame(Judgement(case, fleet).worst_days(len(dates)))
+    every = pd.DataFrame(judged.worst_days(len(dates)))
     wanted = pd.DataFrame({"date": dates.strftime("%Y-%m-%d"), "period": periods})
     return wanted.merge(every, how="left").assign(date=dates)[_COLUMNS]
 

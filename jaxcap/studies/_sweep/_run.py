@@ -30,6 +30,9 @@ class Store(Protocol):
     ) -> contextlib.AbstractContextManager[Iterable[Record]]:
         """Hold the store for this sweep alone, and give the records of earlier runs."""
 
+    def _make_room(self) -> None:
+        """Raise an error if no points may be added."""
+
     def _add(self, records: list[Record]) -> None: ...
 
 
@@ -84,6 +87,8 @@ def sweep(
         if store is not None:
             stored = stack.enter_context(store._open(case, points.description()))
             results.add(record for record in stored if _stands(record, max_iterations))
+            if results.count < points.size:
+                store._make_room()
         stack.enter_context(contextlib.closing(solving))
         report = progress or (lambda done, total: None)
         report(results.count, points.size)
