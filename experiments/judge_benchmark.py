@@ -73,7 +73,7 @@ def measure(folder, times):
         start = time.perf_counter()
         simulate(judged, SAMPLES, 0, None)
         rate = SAMPLES * len(judged.periods) / (time.perf_counter() - start)
-    # Short days are no more even than Poisson's count, so the simulation errs at least this much.
+    # The simulation's error is taken as that of a Poisson count of its short days.
     days = losses.by_season[:, 0].sum()
     least = 1.96 / np.sqrt(days * case.record.years * rate * seconds)
     figures = f"{days:.3f} | {losses.error[-1, 0] / days:.1%} | {seconds:.2f} | {megabytes:.0f}"

@@ -223,7 +223,7 @@ def report(results: Path) -> None:
         found = json.loads((results / fleet / "adequacy.json").read_text())
         intervals = [found["simulated"][f"{name}_interval"] for name in MEASURES]
         rows = {
-            "exact": [f"{found[name]:,.4g}" for name in MEASURES],
+            "judged": [f"{found[name]:,.4g}" for name in MEASURES],
             "simulated": [f"{low:,.4g} to {high:,.4g}" for low, high in intervals],
         }
         for figure, cells in rows.items():

@@ -3,7 +3,7 @@
     python -m experiments.weather_benchmark [CASE] [--margin 0.15]
 
 The default case is ../shared/cases/britain. Any case of one period, one region, one store and one
-fuel will do. Both fleets are judged alike: by the exact risk, and by running all hours in order.
+fuel will do. Both fleets are judged alike: by their true risk, and by running all hours in order.
 """
 
 import argparse
