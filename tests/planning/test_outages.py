@@ -159,15 +159,18 @@ def test_the_whole_fleet_is_judged_with_its_store_at_its_best(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("target", [{}, {"loss_of_load_days": 2}, {"unserved_share": 1e-4}])
-def test_units_work_with_periods_stores_hydro_and_capacity_kept_ready(tmp_path, target):
-    outages = """
+@pytest.mark.parametrize(
+    ("target", "dam_unit"),
+    [({}, ""), ({"loss_of_load_days": 2}, ""), ({"unserved_share": 1e-4}, ""), ({}, 50)],
+)
+def test_units_work_with_periods_stores_hydro_and_capacity_kept_ready(tmp_path, target, dam_unit):
+    outages = f"""
         plant,season,forced_outage_rate,maintenance_share,unit_mw
         coal,,0.06,0,140
         coal,summer,0.06,0.15,140
         cycle,,0.05,0,110
         turbine,,0.08,0,30
-        dam,,0.02,0,50"""
+        dam,,0.02,0,{dam_unit}"""
     case = make(tmp_path, RICH, outages=outages)
     plan = jaxcap.plan(case, **target)
     assert plan.status == "optimal"
@@ -175,7 +178,9 @@ def test_units_work_with_periods_stores_hydro_and_capacity_kept_ready(tmp_path, 
     yearly = plan.yearly.assign(unserved_share=lambda t: t["unserved_mwh"] / t["demand_mwh"])
     used = [yearly[name] / value for name, value in target.items()]
     used = np.ravel(used or (1 - plan.reliability["achieved"]) / 0.05)
-    assert 0.997 <= used.min() <= used.max() <= 1
+    # A dam whose units fail makes the risk a sampled one, which is met within three errors.
+    least = 1 - 3 * plan.reliability["error"] / 0.05 if dam_unit else 0.997
+    assert ((least <= used) & (used <= 1)).all()
 
 
 def test_simpler_rules_are_judged_with_the_outages(case):

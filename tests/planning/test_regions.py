@@ -1,10 +1,11 @@
-"""Regions and lines, judged by plain Monte Carlo over every set of regions."""
+"""Regions and lines, judged by plain Monte Carlo over sets of regions and linear programs."""
 
 import itertools
 
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse
 from scipy import stats
 from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
@@ -61,9 +62,28 @@ def shortage_test(plan):
     links[tuple(ends)] = 1
     sets = np.array(list(itertools.product((False, True), repeat=len(names))))[1:]
     sets = sets[[connected_components(links[np.ix_(s, s)])[0] == 1 for s in sets]]
-    arrives = lines["capacity_mw"].to_numpy() * (1 - plan.case.network.lines.loss[:, 0])
-    border, members = (sets[:, ends[0]] != sets[:, ends[1]]) @ arrives, sets.T.astype(np.float32)
-    return lambda lack: (lack.astype(np.float32) @ members > border.astype(np.float32)).any(axis=-1)
+    mw, keeps = lines["capacity_mw"].to_numpy(), 1 - plan.case.network.lines.loss[:, 0]
+    border, members = (sets[:, ends[0]] != sets[:, ends[1]]) @ mw, sets.T.astype(np.float32)
+    start, end = np.eye(len(names))[ends].swapaxes(1, 2)
+    gains = np.hstack([end * keeps - start, start * keeps - end, np.eye(len(names))])
+
+    def by_sets(lack, kept):
+        lack = np.where(lack > 0, lack, kept * lack).astype(np.float32)
+        return (lack @ members > (kept * border).astype(np.float32)).any(axis=-1)
+
+    def is_short(lack):
+        # Sets settle what is short with no losses, or served with those of half a ring.
+        short = by_sets(lack, 1.0)
+        doubtful = by_sets(lack, keeps.min() ** (len(names) // 2)) & ~short
+        if count := np.count_nonzero(doubtful):
+            most = np.tile(np.r_[mw, mw, [np.inf] * len(names)], count)
+            rows = scipy.sparse.kron(scipy.sparse.eye(count), -gains)
+            bounds = np.column_stack([np.zeros(len(most)), most])
+            x = linprog(np.isinf(most), rows, -lack[doubtful].ravel(), bounds=bounds).x
+            short[doubtful] = x.reshape(count, -1)[:, 2 * len(mw) :].sum(axis=1) > 1e-6
+        return short
+
+    return is_short
 
 
 def drawn_errors(plan, count, seed=0):
