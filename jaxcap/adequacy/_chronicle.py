@@ -135,20 +135,9 @@ def chronicle_of(
     burns = heat_rate.any(axis=1) & ~limited
     tracked = (units.fails & ~limited) | burns
 
-    # Generators whose output has one shape share a track, and their levels go into their units.
-    # Where an outage is held from one season into the next, the shape spans the seasons.
-    share = timeline.share / units.mean_share[:, :, None]
-    carries = not timeline.repeats and (plants.storage[stores].any() or heat_rate.any())
-    scale = share.max(axis=(1, 2) if carries else 2, keepdims=True)[:, :, 0] * np.ones(mw.shape)
-    scale[stores] = 1
-    shape = np.divide(share, scale[..., None], out=np.ones(share.shape), where=scale[..., None] > 0)
-    groups: dict[tuple[float, int, int, bytes, bytes], list[int]] = {}
-    for p in np.flatnonzero(tracked).tolist():
-        fuel, profile = heat_rate[p], timeline.plant_profile[p]
-        key = fuel.max(initial=0), region[p], profile, fuel.tobytes(), shape[p].round(12).tobytes()
-        groups.setdefault(key, []).append(p)
-    generators = [groups[key] for key in sorted(groups) if not key[0]]
-    burners = [groups[key] for key in sorted(groups) if key[0]]
+    carries = not timeline.repeats and bool(plants.storage[stores].any() or heat_rate.any())
+    scale, shape = _shapes(timeline.share / units.mean_share[:, :, None], stores, carries)
+    generators, burners = _groups(tracked, region, timeline.plant_profile, heat_rate, shape)
     tracks = [*generators, *([p] for p in stores.tolist()), *burners]
     first = np.array([members[0] for members in tracks], int)
     running = (units.count * units.size_mw * (1 - units.rate)).sum(axis=0) * scale
@@ -193,6 +182,35 @@ def chronicle_of(
         ),
     )
     return Chronicle(timeline=timeline, days=days, units=units, tracks=tracks, scale=scale)
+
+
+def _shapes(share: np.ndarray, stores: np.ndarray, carries: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Split (P, Q, T) what a running MW gives into a level, which goes into its units, and a shape.
+
+    Where an outage `carries` from one season into the next, the shape spans the seasons.
+    """
+    scale = share.max(axis=(1, 2) if carries else 2, keepdims=True) * np.ones(
+        (1, share.shape[1], 1)
+    )
+    scale[stores] = 1
+    return scale[..., 0], np.divide(share, scale, out=np.ones(share.shape), where=scale > 0)
+
+
+def _groups(
+    plants: np.ndarray,
+    region: np.ndarray,
+    profile: np.ndarray,
+    heat_rate: np.ndarray,
+    shape: np.ndarray,
+) -> tuple[list[list[int]], list[list[int]]]:
+    """Put plants that are alike on one track. Those with limited fuel come apart, by heat rate."""
+    groups: dict[tuple[float, int, int, bytes, bytes], list[int]] = {}
+    for p in np.flatnonzero(plants).tolist():
+        fuel, output = heat_rate[p], shape[p].round(12).tobytes()
+        key = fuel.max(initial=0), region[p], profile[p], fuel.tobytes(), output
+        groups.setdefault(key, []).append(p)
+    keys = sorted(groups)
+    return [groups[key] for key in keys if not key[0]], [groups[key] for key in keys if key[0]]
 
 
 def _spare_mw(timeline: Timeline, offered_mw: np.ndarray, region: np.ndarray) -> np.ndarray:

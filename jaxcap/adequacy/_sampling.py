@@ -28,7 +28,7 @@ _LITTLE_WORK, _MOST_WORK, _NUMBERS_AT_ONCE = 2e6, 4e8, 4_000_000
 _HALF_TILT, _SHARES = 6, (0.87, 0.1, 0.03)  # rungs lower, and the shares of the three
 # The first batch decides at most this share of the draws, and less as it has fewer for each law.
 _TRUST, _DRAWS_FOR_A_LAW = 0.8, 16
-_ANY_SEASON = 0.05  # the share that is spread over the seasons, however safe they are
+_SPREAD = 0.05  # the share that goes to all seasons alike, and far into their safer days
 
 
 class _Draws(NamedTuple):
@@ -62,9 +62,11 @@ class _Mixture:
         self._law, self._mirror = chance.law(each), _mirrors(each.direction)
         # Neighbours in this order lose alike, which lets evenly spread numbers cancel out.
         self._order = np.lexsort((rarity[rows[by_day]], kind[by_day]))
-        in_season = likely / np.bincount(self._season, likely)[self._season]
+        in_season, widely = (
+            odds / np.bincount(self._season, odds)[self._season] for odds in (likely, likely**0.5)
+        )
         self.shares = _whole(likely) + in_season * levelled[self._season]
-        self.shares = (1 - _ANY_SEASON) * _whole(self.shares) + _ANY_SEASON * _whole(in_season)
+        self.shares = (1 - _SPREAD) * _whole(self.shares) + _SPREAD * _whole(widely)
 
     def draw(self, uniforms: np.ndarray) -> _Draws:
         """Turn (n, 1 + J + normals + 1) uniform numbers into draws."""

@@ -14,7 +14,8 @@ from jaxcap.adequacy._runner import Outcomes, Runner
 from jaxcap.adequacy._tilts import RATIO, RUNGS, ladder, tilted
 from jaxcap.system import connected_sets
 
-_MOST_THREATS, _NUMBERS_AT_ONCE = 3_000, 4_000_000  # beyond those that every day has
+_MOST_THREATS = 3_000  # beyond those that every day has
+_NUMBERS_AT_ONCE = 4_000_000
 # A unit that gives nothing in the step may still matter to the stores, or to another step.
 _LEAST_SHARE = 0.05
 # A threat is not looked into once it is exp(-this) times as likely as its season's likeliest.
@@ -84,10 +85,11 @@ class Chance:
 def threats_of(chance: Chance) -> Threats:
     """Return the threats by day, each tilted until its mean state is just short.
 
-    A day that is served even with all its units out, after the longest lead-in, has none.
+    That is after the longest lead-in, so that no day seems safer than it is. A day that is served
+    even with all its units out has none.
     """
     threats, season = _candidates(chance), chance.timeline.season
-    leads = chance.runner.chronicle.leads
+    longest = chance.runner.chronicle.leads.days[-1]
     safe, short = np.full(len(threats.day), -1), np.full(len(threats.day), RUNGS)
     rarity, likeliest = np.zeros(len(safe)), np.full(season.max() + 1, np.inf)
     while True:
@@ -96,7 +98,7 @@ def threats_of(chance: Chance) -> Threats:
             break
         tried = threats.take(rows)._replace(rung=(safe[rows] + short[rows]) // 2)
         law = chance.law(tried)
-        lead = np.where(tried.rung < RUNGS - 1, round(leads.days @ leads.chance), leads.days[-1])
+        lead = np.full(len(rows), longest)
         fails = chance.run(tried.day, lead, law.mean).unserved_mwh.any(axis=1)
         short[rows[fails]], safe[rows[~fails]] = tried.rung[fails], tried.rung[~fails]
         rarity[rows[~fails]] = law.rarity[~fails]
@@ -104,72 +106,83 @@ def threats_of(chance: Chance) -> Threats:
     return threats._replace(rung=safe + 1).take(safe + 1 < RUNGS)
 
 
-def _candidates(chance: Chance) -> Threats:
-    chronicle, timeline = chance.runner.chronicle, chance.timeline
-    days, (count, regions, steps) = chronicle.days, timeline.load_mw.shape
-    arcs, equipment = days.equipment.arcs, days.equipment
-    here = np.broadcast_to(np.arange(regions), arcs.to.shape)
-    sets = connected_sets(
-        regions, tuple(zip(here.ravel().tolist(), arcs.to.ravel().tolist(), strict=True))
-    )
-    border = ((sets[:, here] & ~sets[:, arcs.to]) * arcs.capacity * arcs.keeps).sum(axis=(1, 2))
-    region = np.concatenate(
-        [days.generator_region, equipment.store_region, equipment.burner_region]
-    )
-    inside, share = sets[:, region], days.share.transpose(2, 0, 1)
-    is_store = np.isin(
-        np.arange(len(region)), len(days.generator_region) + np.arange(len(days.size_mwh))
-    )
-    std = np.reshape(
-        [[t.table.std for t in row] for row in chance.tables], (len(timeline.blocks), -1)
-    )
-    mixing = np.broadcast_to(timeline.mixing, (*timeline.mixing.shape[:2], regions, steps))
-    # Steps differ in what threatens them only where errors or failing plants have a shape.
-    alike = timeline.mixing.shape[1] <= 1 and not np.ptp(share[:, :, chance.tracks], axis=1).any()
+class _Sets:
+    """The connected sets of regions, and how near each is to a shortage if the law were normal."""
 
-    places, scores = [], []
-    for part in np.array_split(np.arange(count), -(-count * steps * len(sets) // _NUMBERS_AT_ONCE)):
-        season, mw = timeline.season[part], share[part] * days.mean_mw.T[part, None]
-        margin = days.spare_mw[..., part].transpose(2, 0, 1) @ sets.T + border
-        margin += mw @ (inside & ~is_store).T
-        variance = (share[part][..., chance.tracks] * std[season, None]) ** 2 @ inside.T[
-            chance.tracks
-        ]
-        scale = timeline.error_scale[part]
-        for normal in mixing.swapaxes(0, 1):
-            variance += ((normal[season] * scale).swapaxes(1, 2) @ sets.T) ** 2
-        # The stores give something between nothing and their whole power.
-        both = np.stack([margin, margin + mw @ (inside & is_store).T]) / np.sqrt(variance + 1e-18)
-        both = np.where(timeline.hours[season][..., None] > 0, both, np.inf)
-        tightest = both[0].argmin(axis=1)[:, None] == np.arange(steps)[:, None]
-        # Every day keeps each whole island, and its tightest set.
-        kept = tightest & (
-            (border == 0) | (both[0].min(axis=1) == both[0].min(axis=(1, 2))[:, None])[:, None]
-        )
-        both = np.where(kept, -np.inf, np.where(tightest | (not alike), both, np.inf)).reshape(
-            2, -1
-        )
-        best = _best(both, int(kept.sum()) + _MOST_THREATS)
-        places.append(best + part[0] * steps * len(sets))
-        scores.append(both[:, best])
-    score = np.hstack(scores)
-    chosen = np.concatenate(places)[_best(score, np.isneginf(score[0]).sum() + _MOST_THREATS)]
-    day, step, cut = np.unravel_index(chosen, (count, steps, len(sets)))
-    takes = share[day, step][:, chance.tracks].clip(_LEAST_SHARE, 1)
-    lower = np.where(inside[cut][:, chance.tracks], np.rint(-np.log(takes) / np.log(RATIO)), RUNGS)
-    loads = timeline.error_scale[day, :, step] * sets[cut]
-    direction = np.einsum("nzr,nr->nz", mixing[timeline.season[day], :, :, step], loads)
-    threats = Threats(day, 0 * day, lower.astype(int), direction)
+    def __init__(self, chance: Chance) -> None:
+        self._chance, self._days = chance, chance.runner.chronicle.days
+        days, (_, regions, steps) = self._days, chance.timeline.load_mw.shape
+        arcs, equipment = days.equipment.arcs, days.equipment
+        here = np.broadcast_to(np.arange(regions), arcs.to.shape)
+        ends = zip(here.ravel().tolist(), arcs.to.ravel().tolist(), strict=True)
+        self.regions = connected_sets(regions, tuple(ends))
+        crosses = self.regions[:, here] & ~self.regions[:, arcs.to]
+        self.border_mw = (crosses * arcs.capacity * arcs.keeps).sum(axis=(1, 2))
+        sites = days.generator_region, equipment.store_region, equipment.burner_region
+        self.tracks = self.regions[:, np.concatenate(sites)]
+        self.is_store = np.repeat([False, True, False], list(map(len, sites)))
+        mixing = chance.timeline.mixing
+        self.mixing = np.broadcast_to(mixing, (*mixing.shape[:2], regions, steps))
+
+    def scores(self, day: np.ndarray) -> np.ndarray:
+        """(2, days, T, sets) margins in deviations: without stores, and with their whole power."""
+        days, chance, timeline = self._days, self._chance, self._chance.timeline
+        season, share = timeline.season[day], days.share[..., day].transpose(2, 0, 1)
+        mw = share * days.mean_mw.T[day, None]
+        margin = days.spare_mw[..., day].transpose(2, 0, 1) @ self.regions.T + self.border_mw
+        margin += mw @ (self.tracks & ~self.is_store).T
+        relieved = margin + mw @ (self.tracks & self.is_store).T
+        std = np.array([[law.table.std for law in row] for row in chance.tables])
+        lost = share[..., chance.tracks] * std[season, None]
+        variance, scale = lost**2 @ self.tracks.T[chance.tracks], timeline.error_scale[day]
+        for normal in self.mixing.swapaxes(0, 1):
+            variance += ((normal[season] * scale).swapaxes(1, 2) @ self.regions.T) ** 2
+        scores = np.stack([margin, relieved]) / np.sqrt(variance + 1e-18)
+        return np.where(timeline.hours[season][..., None] > 0, scores, np.inf)
+
+
+def _candidates(chance: Chance) -> Threats:
+    """Return the threats that may matter, by day and with no tilt."""
+    sets, timeline, failing = _Sets(chance), chance.timeline, chance.tracks
+    share = chance.runner.chronicle.days.share[:, failing]
+    day, step, cut = _nearest(sets, share, timeline.mixing.shape[1])
+    takes = share[step, :, day].clip(_LEAST_SHARE, 1)
+    lower = np.rint(-np.log(takes) / np.log(RATIO)).astype(int)
+    lower[~sets.tracks[cut][:, failing]] = RUNGS
+    loads = timeline.error_scale[day, :, step] * sets.regions[cut]
+    direction = np.einsum("nzr,nr->nz", sets.mixing[timeline.season[day], :, :, step], loads)
     # A store that lacks energy loses nothing with some of its power, so both cases are drawn.
-    stores = is_store[chance.tracks] & (lower < RUNGS)
+    stores = sets.is_store[failing] & (lower < RUNGS)
     again = np.flatnonzero(stores.any(axis=1))
-    both = threats.take(np.concatenate([np.arange(len(day)), again]))
+    both = Threats(day, 0 * day, lower, direction).take(np.append(np.arange(len(day)), again))
     both.lower[len(day) :][stores[again]] = RUNGS
     return both.take(np.argsort(both.day, kind="stable"))
 
 
-def _best(scores: np.ndarray, count: int) -> np.ndarray:
+def _nearest(sets: _Sets, share: np.ndarray, normals: int) -> tuple[np.ndarray, ...]:
+    """Return the days, steps and sets of the lowest scores. `share` is of the tracks that fail."""
+    (steps, _, days), count = share.shape, len(sets.regions)
+    # Steps differ in what threatens them only where errors or failing plants have a shape.
+    differ = normals > 1 or np.ptp(share, axis=0).any()
+    at_once = max(_NUMBERS_AT_ONCE // (steps * count), 1)
+    places, lowest = [], []
+    for part in np.array_split(np.arange(days), -(-days // at_once)):
+        scores = sets.scores(part)
+        tightest = scores[0].argmin(axis=1)[:, None] == np.arange(steps)[:, None]
+        # Every day keeps each whole island, and its tightest set.
+        by_set = scores[0].min(axis=1, keepdims=True)
+        worst = by_set.argmin(axis=2, keepdims=True) == np.arange(count)
+        kept = tightest & ((sets.border_mw == 0) | worst)
+        scores = np.where(kept, -np.inf, np.where(tightest | differ, scores, np.inf)).reshape(2, -1)
+        best = _best(scores)
+        places.append(best + part[0] * steps * count)
+        lowest.append(scores[:, best])
+    return np.unravel_index(np.concatenate(places)[_best(np.hstack(lowest))], (days, steps, count))
+
+
+def _best(scores: np.ndarray) -> np.ndarray:
     """Return, ascending, the places that are among the lowest by either of two rows of scores."""
+    count = int(np.isneginf(scores[0]).sum()) + _MOST_THREATS
     lowest = [np.argpartition(row, min(count, len(row)) - 1)[:count] for row in scores]
     places = np.union1d(*lowest)
     return places[scores[0, places] < np.inf]

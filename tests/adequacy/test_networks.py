@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxcap
-from jaxcap.adequacy import MEASURES, Judgement, simulate
+from jaxcap.adequacy import MEASURES, Judgement, _judge, simulate
 from jaxcap.system import existing_fleet
 from tests.adequacy import meshes
 from tests.adequacy.records import OUTAGES
@@ -145,3 +145,19 @@ def test_with_normal_errors_a_dam_loses_nothing_with_a_unit_that_it_could_not_us
     assert plan.status == "optimal"
     # Only both units together, on one day in 10,000, take any of its 100 MW.
     assert plan.builds["built_mw"][1] == pytest.approx(400 + 30 * 2.33, abs=0.5)
+
+
+@pytest.mark.parametrize(("repair", "hours"), [(60, 100), (300, 400)])
+def test_old_outages_that_empty_a_long_store_are_found(tmp_path, monkeypatch, repair, hours):
+    system = meshes.mesh(0, 1, stores=1, days=365, steps=6, margin=1.15)
+    system.plants.loc[2, ["capacity_mw", "mwh"]] = 80, 80 * hours
+    case = meshes.case_of(system, tmp_path, outages=OUTAGES + f"gas0,0.05,60,{repair}")
+    exact = judged(case)
+    assert not exact.sampled
+    # With two days of lead-in alone, the energy would be a tenth of the simulation's.
+    simulated = simulate(exact, 4000, 0, None)[0].interval().mean[-1]
+    assert 0.5 < exact.yearly[2, 0] / simulated[2] < 2
+    monkeypatch.setattr(_judge, "can_enumerate", lambda _: False)
+    drawn = judged(case)
+    assert drawn.sampled
+    np.testing.assert_allclose(drawn.yearly, exact.yearly, rtol=0.015)

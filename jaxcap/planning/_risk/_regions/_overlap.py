@@ -18,7 +18,6 @@ from jaxcap.planning._risk._events import Events
 
 _TILTS, _STATES = 48, 512
 _FEWEST_DRAWS, _MOST_SAMPLED, _NUMBERS_AT_ONCE = 16, 1_500, 4_000_000
-_SIGMAS_OF_ERROR = 3
 # An event is left out if its Chernoff bound is below exp(-this) times that of the likeliest.
 _SLIGHT = 16.0
 
@@ -34,11 +33,10 @@ class Overlap(NamedTuple):
     by_hours: np.ndarray
     by_energy: np.ndarray
     by_depth: np.ndarray
-    error: np.ndarray  # of `share`
 
     @classmethod
     def none(cls, count: int) -> "Overlap":
-        return cls._make(np.vstack([np.ones((6, count)), np.zeros(count)]))
+        return cls._make(np.ones((6, count)))
 
 
 class RegionalOutages:
@@ -114,7 +112,7 @@ def overlap(
     counts = np.ceil(draws * chance[sampled] / chance.sum()).astype(int).clip(_FEWEST_DRAWS)
     tilts, rng = outages.tilt_to(inside, margin, std), np.random.default_rng(0)
     own = loading[sampled] @ (root.T @ root)  # how all errors move with each event's
-    places, sums = np.arange(len(sampled)).repeat(counts), np.zeros((11, len(sampled)))
+    places, sums = np.arange(len(sampled)).repeat(counts), np.zeros((10, len(sampled)))
     dense = scipy.sparse.csr_array(loading).toarray().astype(np.float32)
     for place in np.array_split(places, -(-len(places) * len(chance) // _NUMBERS_AT_ONCE)):
         event, rows = sampled[place], np.arange(len(place))
@@ -138,11 +136,10 @@ def overlap(
         mine = depth[rows, event] = depth[rows, event].clip(1e-9 * events.peak_mw)
         share, deepest = 1 / np.count_nonzero(depth > 0, axis=1), depth.argmax(axis=1) == event
         growth = mine.astype(float) ** np.array([0, 0.5, 1.5, 1])[:, None]
-        terms = [share, share == 1, *(growth * deepest), *growth, share**2]
+        terms = [share, share == 1, *(growth * deepest), *growth]
         sums += [np.bincount(place, weight * term, len(sampled)) for term in terms]
     seen = (sums[6:10] > 0).all(axis=0)
-    means = sums[[0, 1, 2, 3, 4, 5, 10]][:, seen] / sums[[6, 6, 6, 7, 8, 9, 6]][:, seen]
-    means[6] = _SIGMAS_OF_ERROR * np.sqrt((means[6] - means[0] ** 2).clip(0) / counts[seen])
+    means = sums[:6, seen] / sums[[6, 6, 6, 7, 8, 9]][:, seen]
     columns = np.array(found)
     columns[:, sampled[seen]] = means
     # Events too slight to sample overlap as the slightest that were sampled do.
