@@ -19,7 +19,7 @@ Table: TypeAlias = "Mapping[str, Any] | pd.DataFrame"
 
 WORST_DAYS_KEY = (
     "A day's risk is the probability that it is short, given its weather. Its margin is the firm "
-    "capacity to spare, with outages at their mean and stores put to their best use."
+    "capacity to spare, with outages at their mean and stores run against the shortage."
 )
 SHORTAGES_KEY = (
     "Regions that are short together have no more to share. If they are behind full lines, "

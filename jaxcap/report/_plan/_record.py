@@ -65,8 +65,8 @@ def worst_days_section(plan: Plan) -> Section:
     }
     figure = _days(table, np.array([*layers.values()]), [*colours.values()])
     text = (
-        f"The riskiest days{of_period}, with the wind and sun that they had. Stores keep the need "
-        "for steady plants as low as it can be, and show below zero while they charge. A day is "
+        f"The riskiest days{of_period}, with the wind and sun that they had. Each is drawn with "
+        "the least steady capacity that serves it. Stores show below zero while charging. A day is "
         "short if further outages or an error of load use up the gap under the red line."
     )
     text += " The regions are drawn as one, without the lines' limits." * bool(plan.case.network)
