@@ -20,8 +20,8 @@ _LISTED = 1e-3  # the share of the days short from which a set of regions is lis
 class PeriodRisk:
     """One period's figures, each worked out on first use."""
 
-    def __init__(self, chronicle: Chronicle, levelled: np.ndarray) -> None:
-        self.chronicle, self._levelled = chronicle, levelled
+    def __init__(self, chronicle: Chronicle, allowed: np.ndarray) -> None:
+        self.chronicle, self._allowed = chronicle, allowed
 
     @cached_property
     def runner(self) -> Runner:
@@ -33,7 +33,7 @@ class PeriodRisk:
             return closed_form(self.chronicle)
         if can_enumerate(self.chronicle):
             return enumerated(self.runner)
-        return sampled(self.runner, self._levelled)
+        return sampled(self.runner, self._allowed)
 
     def riskiest(self, count: int) -> np.ndarray:
         return np.lexsort((self.margin_mw, -self.losses.day_risk.round(12)))[:count]
@@ -66,10 +66,13 @@ class Judgement:
 
     def __init__(self, case: Case, fleet: Fleet, schedule: Schedule | None = None) -> None:
         self.case, self.fleet, self.schedule = case, fleet, schedule
-        levelled = (case.reliability > 0).reshape(len(case.calendar.periods), -1)
+        allowed = np.where(
+            case.reliability > 0, case.calendar.days * (1 - case.reliability), np.inf
+        )
+        allowed = allowed.reshape(len(case.calendar.periods), -1)
         self.periods = [
             PeriodRisk(chronicle_of(case, fleet, period, schedule), own)
-            for period, own in enumerate(levelled)
+            for period, own in enumerate(allowed)
         ]
 
     @cached_property

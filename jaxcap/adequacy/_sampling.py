@@ -41,8 +41,8 @@ class _Draws(NamedTuple):
 
 
 class _Mixture:
-    def __init__(self, chance: Chance, threats: Threats, levelled: np.ndarray) -> None:
-        self._chance, self._levelled = chance, levelled
+    def __init__(self, chance: Chance, threats: Threats, allowed: np.ndarray) -> None:
+        self._chance, self._allowed = chance, allowed
         self._leads = chance.runner.chronicle.leads
         self._lead_shares = self._leads.chance
         rarity, timeline = chance.law(threats).rarity, chance.timeline
@@ -65,7 +65,7 @@ class _Mixture:
         in_season, widely = (
             odds / np.bincount(self._season, odds)[self._season] for odds in (likely, likely**0.5)
         )
-        self.shares = _whole(likely) + in_season * levelled[self._season]
+        self.shares = _whole(likely) + in_season * np.isfinite(allowed)[self._season]
         self.shares = (1 - _SPREAD) * _whole(self.shares) + _SPREAD * _whole(widely)
 
     def draw(self, uniforms: np.ndarray) -> _Draws:
@@ -111,10 +111,10 @@ class _Mixture:
         """Move the shares towards those with the least variance, given some short trials."""
         season = self._chance.timeline.season[draws.day]
         lost = figures * self.weigh(draws)[0][:, None]
-        in_season = lost[:, 0] / np.bincount(season, lost[:, 0])[season]
-        worth = ((lost / lost.sum(axis=0)) ** 2).mean(axis=1) + in_season**2 * self._levelled[
-            season
-        ]
+        enough = np.maximum(
+            np.bincount(season, lost[:, 0])[season], _FIRST_DRAWS * self._allowed[season]
+        )
+        worth = ((lost / lost.sum(axis=0)) ** 2).mean(axis=1) + (lost[:, 0] / enough) ** 2
         wanted = np.sqrt(self.shares * self.weigh(draws, worth)[1])
         laws = np.exp(special.entr(self.shares).sum())
         trust = _TRUST * _FIRST_DRAWS / (_FIRST_DRAWS + _DRAWS_FOR_A_LAW * laws)
@@ -152,13 +152,16 @@ class _Sequence:
         return np.hstack([self._sobol.random(count), rest])
 
 
-def sampled(runner: Runner, levelled: np.ndarray) -> Losses:
-    """Draw until the year's figures are known well, and the days of the seasons `levelled` too."""
+def sampled(runner: Runner, allowed: np.ndarray) -> Losses:
+    """Draw until the year's figures are known well, and each season's days beside its level.
+
+    `allowed` (Q,) are the days short that the levels allow; inf for a season without one.
+    """
     chance, timeline = Chance(runner), runner.chronicle.timeline
     losses, threats = Losses(timeline), threats_of(chance)
     if not len(threats.day):
         return losses
-    mixture, seasons = _Mixture(chance, threats, levelled), len(levelled)
+    mixture, seasons = _Mixture(chance, threats, allowed), len(allowed)
     dimensions = 2 + len(chance.tracks) + timeline.mixing.shape[1]
     trial, *sequences = (_Sequence(dimensions, number) for number in range(_SEQUENCES + 1))
     draws = mixture.draw(trial.take(_FIRST_DRAWS))
@@ -186,8 +189,9 @@ def sampled(runner: Runner, levelled: np.ndarray) -> Losses:
         each = np.concatenate([sums, sums.sum(axis=1, keepdims=True)], axis=1) / done
         spread = each.std(axis=0, ddof=1) / np.sqrt(_SEQUENCES)
         losses.error = special.stdtrit(_SEQUENCES - 1, (1 + ERROR_CONFIDENCE) / 2) * spread
-        known = losses.error <= ERROR * each.mean(axis=0)
-        known[-1] |= each[:, -1, 0].max() < _NO_RISK
-        if done >= most or (done >= least and known[-1].all() and known[:-1][levelled, 0].all()):
+        mean = each.mean(axis=0)
+        year = (losses.error[-1] <= ERROR * mean[-1]).all() or each[:, -1, 0].max() < _NO_RISK
+        levels = (losses.error[:-1, 0] <= ERROR * np.maximum(mean[:-1, 0], allowed)).all()
+        if done >= most or (done >= least and year and levels):
             losses.sampled = True
             return losses.divided(done * _SEQUENCES)

@@ -60,5 +60,5 @@ def test_the_rule_knows_inflow_standing_loss_and_charging_of_its_own(tmp_path, s
         charge_ratio=np.array([store.charge_mw / store.mw]),
         kept_hourly=np.array([1.0 - store.standing_loss]),
     )
-    found = PeriodRisk(dataclasses.replace(chronicle, days=days), np.zeros(1, bool)).losses
+    found = PeriodRisk(dataclasses.replace(chronicle, days=days), np.full(1, np.inf)).losses
     assert (abs(found.by_season[0] - true) <= 2 * found.error[-1] + 1e-3 * true + 1e-5).all()

@@ -172,7 +172,9 @@ class Adequacy(abc.ABC):
             estimate, anchor = partial(estimate, blurred=True), max(true, _FAR_BELOW * target.limit)
             start = self.shift_to(estimate, anchor)
         factor = max(anchor, _TINY) / max(estimate(start), _TINY)
-        tolerance = max(self.TOLERANCE, min(_ERRORS_WIDE * error / max(true, _TINY), _WIDEST))
+        tolerance = max(
+            self.TOLERANCE, min(_ERRORS_WIDE * error / max(true, target.limit, _TINY), _WIDEST)
+        )
 
         def loss(shift: float) -> float:
             return factor * estimate(start + shift) if shift else anchor
