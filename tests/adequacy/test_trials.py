@@ -25,8 +25,10 @@ def judged(system, folder):
 TRIALS = [(family, seed) for family in ("units", "store", "lines", "mixed") for seed in (1, 2, 3)]
 
 
-@pytest.mark.optimised
-@pytest.mark.parametrize(("family", "seed"), [*TRIALS, ("green", 4), ("green", 5)])
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [*TRIALS, ("green", 4), ("green", 5), pytest.param("mixed", 4, marks=pytest.mark.optimised)],
+)
 def test_few_states_are_summed_exactly(tmp_path, family, seed):
     system, true = trial(family, seed)
     found = judged(system, tmp_path)
