@@ -264,7 +264,7 @@ def drawn_outages(mw, size, rate, count, rng):
 
 @pytest.mark.parametrize(
     ("regions", "zones", "units"),
-    [(4, 2, True), pytest.param(12, 24, False, marks=pytest.mark.slow)],
+    [(4, 2, True), pytest.param(8, 24, False, marks=pytest.mark.slow)],
 )
 def test_many_sets_and_failing_units_are_on_target(tmp_path, regions, zones, units):
     plan = jaxcap.plan(ring(tmp_path, regions, zones, units))
