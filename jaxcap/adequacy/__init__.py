@@ -1,6 +1,6 @@
 """How a fleet is run against shortage, and the risk that is left. It knows nothing of costs."""
 
-from jaxcap.adequacy._chronicle import MET_WITHIN, Schedule
+from jaxcap.adequacy._chronicle import LEAD_DAYS, MET_WITHIN, Schedule
 from jaxcap.adequacy._curve import RiskCurve, exceedances
 from jaxcap.adequacy._judge import MEASURES, Judgement, PeriodRisk
 from jaxcap.adequacy._outages import (
@@ -22,6 +22,7 @@ __all__ = [
     "CONFIDENCE",
     "DENSITY",
     "ERROR_CONFIDENCE",
+    "LEAD_DAYS",
     "MEASURES",
     "MET_WITHIN",
     "MOST_STATES",

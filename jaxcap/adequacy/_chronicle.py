@@ -167,8 +167,8 @@ def chronicle_of(
         generator_region=region[first[: len(generators)]],
         mean_mw=mean_mw[:, season],
         size_mwh=fleet.capacity_mwh[stores, period] * is_store,
-        charge_ratio=1.0 * is_store,
-        kept_hourly=np.ones(len(stores)),
+        charge_ratio=fleet.drawn_mw(case)[stores, period] / fleet.capacity_mw[stores, period],
+        kept_hourly=1 - plants.standing_loss[stores, period],
         inflow_mwh=inflow.transpose(2, 0, 1),
         later_hours=later.transpose(2, 0, 1),
         refill_mj=_fuel_stocks(case, timeline, limits),
@@ -226,9 +226,10 @@ def _spare_mw(timeline: Timeline, offered_mw: np.ndarray, region: np.ndarray) ->
 
 def _lines(case: Case, fleet: Fleet, period: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the ends, the MW and the loss of the lines."""
-    if case.network is None:
-        return np.zeros((0, 2), int), np.zeros(0), np.zeros(0)
-    lines, stands = case.network.lines, fleet.line_mw[:, period] > 0
+    lines = case.lines
+    if not lines.names:
+        return lines.ends, np.zeros(0), np.zeros(0)
+    stands = fleet.line_mw[:, period] > 0
     return lines.ends[stands], fleet.line_mw[stands, period], lines.loss[stands, period]
 
 
@@ -243,6 +244,9 @@ def _water(
     inflow[..., 0] = np.minimum(
         water[:, timeline.season], mw[stores][:, timeline.season] * hours.sum(2)
     )
+    if (record := case.record) is not None:
+        store, series = np.nonzero(stores[:, None] == record.fed)
+        inflow[store] = record.inflow_mw[series] * record.step_hours
     return inflow, hours[..., ::-1].cumsum(axis=2)[..., ::-1] - hours
 
 

@@ -20,8 +20,12 @@ _LISTED = 1e-3  # the share of the days short from which a set of regions is lis
 class PeriodRisk:
     """One period's figures, each worked out on first use."""
 
-    def __init__(self, chronicle: Chronicle, allowed: np.ndarray) -> None:
-        self.chronicle, self._allowed = chronicle, allowed
+    def __init__(self, case: Case, fleet: Fleet, period: int, schedule: Schedule | None) -> None:
+        self._case, self._given = case, (fleet, period, schedule)
+
+    @cached_property
+    def chronicle(self) -> Chronicle:
+        return chronicle_of(self._case, *self._given)
 
     @cached_property
     def runner(self) -> Runner:
@@ -33,26 +37,39 @@ class PeriodRisk:
             return closed_form(self.chronicle)
         if can_enumerate(self.chronicle):
             return enumerated(self.runner)
-        return sampled(self.runner, self._allowed)
+        blocks = self.chronicle.timeline.blocks
+        level, days = self._case.reliability[blocks], self._case.calendar.days[blocks]
+        return sampled(self.runner, np.where(level > 0, days * (1 - level), np.inf))
 
     def riskiest(self, count: int) -> np.ndarray:
-        return np.lexsort((self.margin_mw, -self.losses.day_risk.round(12)))[:count]
+        """Among days of equal risk, those with the least to spare come first."""
+        risk = self.losses.day_risk.round(12)
+        day = np.flatnonzero(risk >= np.sort(risk)[-count:][0])
+        return day[np.lexsort((self.margin_mw(day), -risk[day]))[:count]]
+
+    @cached_property
+    def fill(self) -> np.ndarray:
+        """(P, D) each store's level at midnight as a share of its size; NaN where none stands."""
+        days = self.chronicle.days
+        tracks = self.chronicle.tracks[len(days.generator_region) :][: len(days.size_mwh)]
+        fill = np.full((len(self._case.plants.names), len(days.season)), np.nan)
+        size = np.where(days.size_mwh > 0, days.size_mwh, np.nan)[:, None]
+        fill[[plant for (plant,) in tracks]] = np.asarray(self.runner.midnights.level) / size
+        return fill
 
     def firm_mw(self, total_mw: np.ndarray) -> np.ndarray:
         """(R, n) share firm capacity among the regions as their peaks are."""
         peaks = self.chronicle.timeline.load_mw.max(axis=(0, 2)) + 1e-300
         return np.outer(peaks / peaks.sum(), total_mw)
 
-    @cached_property
-    def margin_mw(self) -> np.ndarray:
-        """(D,) the firm capacity that each day could spare, with outages at their mean."""
+    def margin_mw(self, day: np.ndarray) -> np.ndarray:
+        """Return the firm capacity that some days could spare, with outages at their mean."""
         chronicle, days = self.chronicle, self.chronicle.days
         mw = days.share * days.mean_mw
         spare = days.spare_mw.sum(axis=1)
-        most = (spare + mw.sum(axis=1)).min(axis=0)
+        most = (spare + mw.sum(axis=1)).min(axis=0)[day]
         if days.spare_mw.shape[1] == 1 and not chronicle.has_stocks:
             return np.asarray(most)
-        day = np.arange(len(most))
         least = np.full(len(most), -chronicle.timeline.load_mw.max(axis=(0, 2)).sum())
         for _ in range(_HALVINGS):
             middle = (least + most) / 2
@@ -66,14 +83,17 @@ class Judgement:
 
     def __init__(self, case: Case, fleet: Fleet, schedule: Schedule | None = None) -> None:
         self.case, self.fleet, self.schedule = case, fleet, schedule
-        allowed = np.where(
-            case.reliability > 0, case.calendar.days * (1 - case.reliability), np.inf
-        )
-        allowed = allowed.reshape(len(case.calendar.periods), -1)
-        self.periods = [
-            PeriodRisk(chronicle_of(case, fleet, period, schedule), own)
-            for period, own in enumerate(allowed)
-        ]
+        count = len(case.calendar.periods)
+        self.periods = [PeriodRisk(case, fleet, period, schedule) for period in range(count)]
+
+    def with_fleet(self, fleet: Fleet) -> "Judgement":
+        """Judge another whole fleet, but no period again in which it is the same."""
+        other = Judgement(self.case, fleet)
+        pairs = zip(self.fleet, fleet, strict=True)
+        same = np.vstack([np.equal(old, new) for old, new in pairs]).all(axis=0)  # type: ignore[arg-type]
+        for period in np.flatnonzero(same).tolist():
+            other.periods[period] = self.periods[period]
+        return other
 
     @cached_property
     def by_block(self) -> np.ndarray:
@@ -103,11 +123,9 @@ class Judgement:
     def by_slot(self) -> np.ndarray:
         """(2, N) the hours and the MWh of a year that each slot of the calendar stands for."""
         calendar, found = self.case.calendar, np.zeros((2, len(self.case.calendar.hours)))
-        firsts = calendar.cycles.starts[:-1].reshape(len(self.periods), -1)
-        for period, first in zip(self.periods, firsts, strict=True):
+        for period in self.periods:
             timeline, losses = period.chronicle.timeline, period.losses
-            cycle = timeline.season if self.case.typical_day is None else self.case.typical_day
-            slots = first[cycle, None] + timeline.zone[timeline.season]
+            slots = (calendar.block_starts[timeline.blocks, None] + timeline.zone)[timeline.season]
             hours = losses.step_risk * timeline.hours[timeline.season]
             for total, values in zip(found, (hours, losses.unserved_mwh), strict=True):
                 np.add.at(total, slots, values * timeline.weight[:, None])
@@ -133,7 +151,7 @@ class Judgement:
                     "hours_short": hours[day],
                     "unserved_mwh": mwh[day],
                     "peak_mw": timeline.load_mw[day].sum(axis=1).max(axis=1),
-                    "margin_mw": period.margin_mw[day],
+                    "margin_mw": period.margin_mw(day),
                 }
             )
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -11,6 +11,7 @@ import numpy as np
 from jaxcap._compiled import Haste, StoredJit
 from jaxcap._machine import cores
 from jaxcap._precision import plain_call
+from jaxcap._stages import checkpoint
 from jaxcap.adequacy._chronicle import Chronicle
 from jaxcap.adequacy._days import Days, Trials, run_day, run_window
 from jaxcap.adequacy._rule import Stocks
@@ -45,9 +46,11 @@ class Runner:
         trials = self._trials(day, out_mw, error, firm_mw)
         return Outcomes(*self._gathered(trials, lead_days, slice(2)))
 
-    def stores(self, day: np.ndarray, firm_mw: np.ndarray) -> list[np.ndarray]:
+    def stores(
+        self, day: np.ndarray, firm_mw: np.ndarray, lead_days: np.ndarray | None = None
+    ) -> list[np.ndarray]:
         """(n, T) the MWh that all stores and dams give, and that the stores then hold."""
-        return self._gathered(self._trials(day, 0.0, None, firm_mw), None, slice(2, 4))
+        return self._gathered(self._trials(day, 0.0, None, firm_mw), lead_days, slice(2, 4))
 
     def _trials(self, day: np.ndarray, out_mw: Any, error: Any, firm_mw: Any) -> Trials:
         days, count = self.chronicle.days, len(day)
@@ -60,6 +63,7 @@ class Runner:
     def _gathered(
         self, trials: Trials, leads: np.ndarray | None, wanted: slice
     ) -> list[np.ndarray]:
+        checkpoint()
         chronicle, midnights = self.chronicle, self.midnights
         leads = np.full(len(trials.day), chronicle.leads.days[0]) if leads is None else leads
         # A batch takes as long as its hardest trial, so trials that are alike go together.

@@ -32,8 +32,7 @@ class Timeline(NamedTuple):
 
 def timeline_of(case: Case, period: int, hourly: bool = False) -> Timeline:
     """With `hourly`, the long zones of a season's day are cut into steps of an hour or less."""
-    seasons = len(case.calendar.seasons)
-    blocks = period * seasons + np.arange(seasons)
+    blocks = np.array(case.calendar.blocks(period))
     return _recorded(case, period, blocks) if case.record else _seasonal(case, blocks, hourly)
 
 
@@ -41,9 +40,8 @@ def _recorded(case: Case, period: int, blocks: np.ndarray) -> Timeline:
     record = case.record
     assert record is not None
     count, steps = record.load_mw.shape
-    regional = record.load_mw[None] if case.network is None else case.network.load_mw
-    assert regional is not None
-    load, error = regional.swapaxes(0, 1) * record.load_scale[period], record.load_error[period]
+    load = case.recorded_mw.swapaxes(0, 1) * record.load_scale[period]
+    error = record.load_error[period]
     return Timeline(
         repeats=False,
         blocks=blocks,

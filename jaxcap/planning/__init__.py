@@ -1,28 +1,27 @@
 """A case as a problem, the rounds that solve it, and the plan in a planner's terms."""
 
 from jaxcap.planning._compare import compare
-from jaxcap.planning._model._build import Model, build_model
+from jaxcap.planning._model._build import Model
+from jaxcap.planning._normal._joint import is_exact
+from jaxcap.planning._normal._outcome import NormalOutcome
+from jaxcap.planning._normal._rounds import build_model, verdict_of
 from jaxcap.planning._plan import REGIONAL_TABLES, TABLES, Plan, columns_of, fleet_of, plan
-from jaxcap.planning._results._outcome import Outcome
-from jaxcap.planning._risk import risk_of
-from jaxcap.planning._rounds import Verdict
+from jaxcap.planning._record._rounds import pairs_of
 from jaxcap.planning._technologies import technologies_of
-from jaxcap.planning._typical_days import ORDINARY_DAYS, with_typical_days
 
 __all__ = [
-    "ORDINARY_DAYS",
     "REGIONAL_TABLES",
     "TABLES",
     "Model",
-    "Outcome",
+    "NormalOutcome",
     "Plan",
-    "Verdict",
     "build_model",
     "columns_of",
     "compare",
     "fleet_of",
+    "is_exact",
+    "pairs_of",
     "plan",
-    "risk_of",
     "technologies_of",
-    "with_typical_days",
+    "verdict_of",
 ]

@@ -1,17 +1,27 @@
 """The joint plan beside the plans that simpler reliability rules give."""
 
+import dataclasses
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from jaxcap._errors import InputError
-from jaxcap.planning._model._build import build_system, discounted_costs, finish
-from jaxcap.planning._plan import retarget
-from jaxcap.planning._results._outcome import Outcome
-from jaxcap.planning._risk import risk_of
+from jaxcap.adequacy import MEASURES, Judgement
+from jaxcap.planning._model._build import finish
+from jaxcap.planning._normal._adequacy import NormalAdequacy
+from jaxcap.planning._normal._margin import margin_rules
+from jaxcap.planning._normal._outcome import NormalOutcome
+from jaxcap.planning._normal._rounds import verdict_of
+from jaxcap.planning._plan import retarget, solve_case
+from jaxcap.planning._record._adequacy import RecordAdequacy
+from jaxcap.planning._record._margin import add_reserve_margin
+from jaxcap.planning._record._rounds import plan_record
 from jaxcap.planning._rounds import Rounds, Verdict
 from jaxcap.solver import Iteration, Status, solve_padded
-from jaxcap.system import Case, is_number
+from jaxcap.system import Case, is_number, with_demand
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,37 +83,49 @@ _COLUMNS = (
 def _plans(
     case: Case, reserve_margin: float, progress: Callable[[Iteration], None] | None
 ) -> Iterator[tuple[str, Verdict]]:
-    joint = Rounds(progress=progress).run(risk_of(case))
-    yield "joint", joint
-    risk = joint.outcome.model.risk
-    for method, simpler in risk.simpler_cases():
-        yield method, Rounds(progress=progress).run(risk_of(simpler))
-    for method, system in risk.margin_rules(build_system, reserve_margin):
-        model = finish(system, discounted_costs(system), None)
-        yield method, Verdict.of(model, solve_padded(model.problem, progress=progress))
+    def solve(other: Case) -> Verdict:
+        return solve_case(Rounds(other, progress=progress))
+
+    yield "joint", (joint := solve(case))
+    if case.record is not None:
+        if case.units is not None:
+            yield "mean_outages", solve(dataclasses.replace(case, units=None))
+        plain, piece = (
+            case.with_target(0),
+            functools.partial(add_reserve_margin, margin=reserve_margin),
+        )
+        yield "fixed_margin", plan_record(plain, Rounds(plain, progress=progress), piece)
+        return
+    apart = tuple(np.eye(len(matrix)) for matrix in (case.network or case).demand.correlation)
+    yield "independent", solve(with_demand(case, correlation=apart))
+    ready_mw = joint.outcome.supply.ready_mw if isinstance(joint.outcome, NormalOutcome) else None
+    for method, system in margin_rules(case, reserve_margin, ready_mw):
+        model = finish(system)
+        yield method, verdict_of(model, solve_padded(model.problem, progress=progress))
 
 
 def _judge(case: Case, answer: Verdict) -> dict[str, object]:
-    if answer.status != Status.OPTIMAL:
-        return {"status": str(answer.status), "total_cost": math.nan, "meets_target": False}
     outcome = answer.outcome
-    truth = outcome.adequacy if outcome.case is case else risk_of(case).judge(outcome.supply)
-    outcome = Outcome(outcome.model, outcome.solution)
-    outcome.adequacy = truth
-    risk, error = outcome.adequacy.risk
+    if outcome is None or answer.status != Status.OPTIMAL:
+        return {"status": str(answer.status), "total_cost": math.nan, "meets_target": False}
+    if outcome.case is case:
+        truth = outcome.adequacy
+    elif isinstance(outcome, NormalOutcome):
+        truth = NormalAdequacy(case, outcome.supply)
+    else:
+        truth = RecordAdequacy(Judgement(case, outcome.fleet))
+    (risk, error), lost = truth.risk, truth.yearly
     least = (risk - error) / _RISK_SLACK
     meets = (least <= 1 - case.reliability).all()
     if case.yearly_target is not None:
         name, target = case.yearly_target
         days = case.calendar.by_period(case.calendar.days * least)
-        meets &= (days if name == "loss_of_load_days" else outcome.reached(name)).max() <= target
+        meets &= (days if name == "loss_of_load_days" else lost[name]).max() <= target
     return {
         "status": str(answer.status),
         "total_cost": outcome.total_cost,
-        "built_mw": outcome.built_mw.sum(),
+        "built_mw": outcome.built.capacity_mw.sum(),
         "reliability": 1 - risk[case.constrained].max(),
-        "loss_of_load_days": outcome.loss_of_load_days.max(),
-        "loss_of_load_hours": outcome.loss_of_load_hours.max(),
-        "unserved_mwh": outcome.unserved_mwh.max(),
+        **{name: lost[name].max() for name in MEASURES},
         "meets_target": bool(meets),
     }

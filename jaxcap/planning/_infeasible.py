@@ -5,20 +5,23 @@ needed says where the case fails; its multipliers say which limits are to blame;
 capacity reached without the loan says what level is possible.
 """
 
-import dataclasses
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxcap.planning._model._build import build_system, finish
-from jaxcap.planning._results._outcome import Outcome
-from jaxcap.planning._risk import Risk, risk_of
-from jaxcap.solver import Status, solve_padded
-from jaxcap.system import MAX_LEVEL, MIN_LEVEL, Case, peak_mw
+from jaxcap._stages import checkpoint, stage
+from jaxcap.planning._model._build import Cover, Model, finish
+from jaxcap.planning._model._program import Linear
+from jaxcap.planning._model._system import System
+from jaxcap.planning._risk._adequacy import Adequacy
+from jaxcap.planning._risk._budget import loan_price
+from jaxcap.solver import Solution, solve_padded
+from jaxcap.system import Case, peak_mw
 
 # The least help, as a share of the peak, and the least relief from one more MW, that count.
 _HELP_NEEDED, _TO_BLAME = 1e-7, 1e-5
+_COSTLY = 0.02  # of the price of a loan
 _MOST_LINES, _MOST_NAMES = 12, 4
 _OUT_OF_REACH = {
     "loss_of_load_days": "{:g} loss-of-load days are",
@@ -33,21 +36,53 @@ class Diagnosis(NamedTuple):
 
 
 class Relaxed(NamedTuple):
-    outcome: Outcome
+    """A solve with help, and the help that it needed."""
+
+    model: Model
+    solution: Solution
+    help_price: float  # of one MW, in the objective
     shed_mwh: np.ndarray  # (B,) a year
     borrows: np.ndarray  # (B,) bool
-    risk: np.ndarray  # (B,) without the loan
+    truth: Adequacy | None = None  # of the safest fleet, without a loan
+
+
+@stage("looking for the cause")
+def relax(system: System, cover: Cover | None = None, loan: Linear | None = None) -> Relaxed | None:
+    """Find the least help, in a system that may shed load and a cover that takes a (B,) loan."""
+    case, line, peak = system.case, system.line, peak_mw(system.case)
+    shed, loan = system.operation.flows.shed, loan or Linear(constant=0 * case.calendar.days)
+    weight = line.weight / case.calendar.days[line.block] / 24
+    model = finish(system, cover, [shed * (weight / peak), loan * (1 / peak)], costs=False)
+    solution = solve_padded(model.problem, rule=case.rule, progress=lambda _: checkpoint())
+    if not solution.success:
+        return None
+    shed_mw = shed.value(solution.x).sum(axis=0, keepdims=True)
+    shed_mw *= shed_mw > _HELP_NEEDED * peak
+    shed_mwh = line.by_block(shed_mw * line.weight, len(case.calendar.days))[0]
+    borrows = loan.value(solution.x) > _HELP_NEEDED * peak
+    return Relaxed(model, solution, 1 / peak, shed_mwh, borrows)
+
+
+def out_of_reach(model: Model, solution: Solution, safest: Adequacy) -> Relaxed:
+    """Return the proof that targets are out of reach: a solve that borrows, and the safest fleet."""
+    borrows = np.zeros(len(model.case.calendar.days), bool)
+    for target, short in zip(safest.targets, safest.standing.short, strict=True):
+        borrows[target.blocks] |= short
+    # Costs are in the objective too, and a limit that only raises them is not to blame.
+    price = loan_price(model.case).max() * _COSTLY / _TO_BLAME
+    return Relaxed(model, solution, price, 0.0 * borrows, borrows, safest)
 
 
 def diagnose(relaxed: Relaxed | None) -> Diagnosis | None:
     """Return None unless the case is shown to need help."""
     if relaxed is None or not (relaxed.shed_mwh.any() or relaxed.borrows.any()):
         return None
-    case, lines, best = relaxed.outcome.case, _unmet_demand(relaxed), None
+    case, lines, best = relaxed.model.case, _unmet_demand(relaxed), None
     if case.yearly_target is not None and relaxed.borrows.any():
         lines += _unmet_target(relaxed, *case.yearly_target)
     elif relaxed.borrows.any():
-        risk = _refine(case, relaxed)
+        assert relaxed.truth is not None
+        risk = relaxed.truth.risk[0]
         lines += [
             f"{_name(case, block)}: reliability {case.reliability[block]:g} is out of reach; the "
             f"best is {_rounded_down(1 - risk[block])}. {_blame(relaxed, block)}"
@@ -61,45 +96,18 @@ def diagnose(relaxed: Relaxed | None) -> Diagnosis | None:
     return Diagnosis(text, None if relaxed.shed_mwh.any() else best)
 
 
-def relax(risk: Risk) -> Relaxed | None:
-    case = risk.case
-    system, calendar, peak = build_system(case), case.calendar, peak_mw(case)
-    shed = system.program.variables(np.ones(system.balance.shape, bool))
-    system.program.eq.add(system.balance, shed)
-    loan = system.program.variables(case.constrained)
-    objective = [shed * (calendar.day_hours / 24 / peak), loan * (1 / peak)]
-    model = finish(system, objective, risk.started(), loan)
-    solution = solve_padded(model.problem)
-    if solution.status != Status.OPTIMAL:
-        return None
-    outcome = Outcome(model, solution)
-    shed_mw = shed.value(outcome.x).sum(axis=0)
-    shed_mwh = calendar.by_block(shed_mw * (shed_mw > _HELP_NEEDED * peak) * calendar.yearly_hours)
-    outcome.adequacy = risk.judge(outcome.supply)
-    return Relaxed(
-        outcome, shed_mwh, loan.value(outcome.x) > _HELP_NEEDED * peak, outcome.adequacy.risk[0]
-    )
-
-
-def _refine(case: Case, relaxed: Relaxed) -> np.ndarray:
-    """Ask for just above what was reached, as the best use of a store depends on the level."""
-    limited = case.plants.storage.any() or np.isfinite(case.plants.stress_mwh).any()
-    if not (limited and relaxed.outcome.model.risk.exact):
-        return relaxed.risk
-    above = (1 - 0.9 * relaxed.risk).clip(MIN_LEVEL, MAX_LEVEL)
-    again = relax(
-        risk_of(dataclasses.replace(case, reliability=np.minimum(case.reliability, above)))
-    )
-    worst = relaxed.risk[relaxed.borrows].max()
-    return again.risk if again and again.risk[relaxed.borrows].max() < worst else relaxed.risk
-
-
 def _unmet_demand(relaxed: Relaxed) -> list[str]:
-    case, calendar, lines = relaxed.outcome.case, relaxed.outcome.calendar, []
+    case, calendar, lines = relaxed.model.case, relaxed.model.case.calendar, []
+    # The steps of a record may be merged, which hides some of what is short.
+    what = (
+        "even mean demand cannot be met; "
+        if case.record is None
+        else "the load cannot be served; at least "
+    )
     for period in np.unique(calendar.block_period[relaxed.shed_mwh > 0]):
         blocks = np.flatnonzero((calendar.block_period == period) & (relaxed.shed_mwh > 0))
         lines.append(
-            f"{_name(case, *blocks)}: even mean demand cannot be met; "
+            f"{_name(case, *blocks)}: {what}"
             f"{relaxed.shed_mwh[blocks].sum():,.0f} MWh a year are short. "
             + _blame(relaxed, *blocks)
         )
@@ -107,16 +115,17 @@ def _unmet_demand(relaxed: Relaxed) -> list[str]:
 
 
 def _unmet_target(relaxed: Relaxed, name: str, target: float) -> list[str]:
-    case, calendar, lines = relaxed.outcome.case, relaxed.outcome.calendar, []
-    yearly = relaxed.outcome.reached(name)
+    case, calendar, lines = relaxed.model.case, relaxed.model.case.calendar, []
+    assert relaxed.truth is not None
+    yearly, risk = relaxed.truth.yearly[name], relaxed.truth.risk[0]
     for period in np.unique(calendar.block_period[relaxed.borrows]):
         blocks = np.flatnonzero((calendar.block_period == period) & relaxed.borrows)
-        blocks = blocks[np.argsort(-relaxed.risk[blocks])]
+        blocks = blocks[np.argsort(-risk[blocks])]
         fault = (
             f"{_OUT_OF_REACH[name].format(target)} out of reach; the least is {yearly[period]:.4g}"
         )
         if yearly[period] <= target:
-            best = _rounded_down(1 - relaxed.risk[blocks[0]])
+            best = _rounded_down(1 - risk[blocks[0]])
             fault = f"the level that a season must keep is out of reach; the best is {best}"
         lines.append(f"{_name(case, *blocks)}: {fault}. {_blame(relaxed, *blocks)}")
     return lines
@@ -124,11 +133,12 @@ def _unmet_target(relaxed: Relaxed, name: str, target: float) -> list[str]:
 
 def _blame(relaxed: Relaxed, *blocks: int) -> str:
     """Name the limits on these blocks of one period whose easing would lessen the help."""
-    outcome, calendar = relaxed.outcome, relaxed.outcome.calendar
+    system, calendar = relaxed.model.system, relaxed.model.case.calendar
     period, named = calendar.block_period[blocks[0]], []
-    for column, limit in outcome.system.limits.items():
+    for column, limit in system.limits.items():
         # Scaled to a bound's or a row's own units, which are all about as large as a MW.
-        saving = limit.saving(outcome.multipliers) * limit.unit * peak_mw(outcome.case)
+        saving = limit.saving(relaxed.solution.multipliers) / relaxed.help_price
+        saving *= 1.0 if limit.line else limit.unit
         where = [period] if limit.by == "period" else list(blocks)
         if column.endswith("max_build_mw"):
             where = np.flatnonzero(calendar.periods <= calendar.periods[period]).tolist()

@@ -5,19 +5,27 @@ import math
 import time
 from collections.abc import Callable
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.planning._infeasible import Diagnosis, diagnose, relax
+from jaxcap._stages import OutOfTimeError, time_limited
+from jaxcap.planning._infeasible import Diagnosis, diagnose
 from jaxcap.planning._model._system import COST_KINDS
+from jaxcap.planning._normal._joint import is_exact
+from jaxcap.planning._normal._outcome import NormalOutcome
+from jaxcap.planning._normal._rounds import plan_normal
+from jaxcap.planning._normal._ties import break_ties
+from jaxcap.planning._record._adequacy import RecordAdequacy
+from jaxcap.planning._record._rounds import plan_record
+from jaxcap.planning._record._tables import hourly_table, record_cautions, record_tables
 from jaxcap.planning._results import _regional, _tables
+from jaxcap.planning._results._blank import BlankOutcome
 from jaxcap.planning._results._columns import Columns
 from jaxcap.planning._results._outcome import Outcome
-from jaxcap.planning._results._ties import break_ties, wasted_mw
-from jaxcap.planning._risk import risk_of
-from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Rounds, Verdict
+from jaxcap.planning._rounds import Rounds, Verdict, gap_between
 from jaxcap.solver import Iteration, Status
 from jaxcap.system import Case, Fleet
 
@@ -35,29 +43,36 @@ _MESSAGES = {
 
 
 class Plan:
-    """The cheapest plan for a case. Tables are made on first use; only an optimal plan has rows."""
+    """The cheapest plan for a case. Tables are made on first use, and have rows if one was `found`.
+
+    That is so if the status is optimal, or if a limit stopped the rounds after they had a plan that
+    meets every target.
+    """
 
     def __init__(self, answer: Verdict, seconds: float = math.nan) -> None:
-        self._outcome, self._relaxed = answer.outcome, answer.relaxed
-        self.case, self.status = answer.outcome.case, answer.status
-        self.total_cost = answer.outcome.total_cost if self._optimal else math.nan
+        self._answer, self.case, self.status = answer, answer.case, answer.status
+        self.found = answer.outcome is not None
+        self.total_cost = answer.outcome.total_cost if answer.outcome else math.nan
+        self.lower_bound = answer.lower_bound
+        self.gap = gap_between(self.total_cost, self.lower_bound) if self.found else math.nan
         self.iterations, self.rounds = answer.iterations, answer.rounds
-        self.kkt_residual = float(answer.outcome.solution.kkt_residual)
+        self.kkt_residual = float(answer.solution.kkt_residual) if answer.solution else math.nan
         self.seconds = seconds
         self._columns: dict[str, Columns] = {}
 
-    @property
-    def _optimal(self) -> bool:
-        return self.status == Status.OPTIMAL
+    @cached_property
+    def _outcome(self) -> Outcome:
+        return self._answer.outcome or BlankOutcome(self.case)
 
     @cached_property
     def message(self) -> str:
-        """The status in words. For an infeasible case it takes another solve, and says why."""
+        """The status in words. For an infeasible case it may take another solve, and says why."""
         if self._diagnosis is not None:
             return self._diagnosis.text
-        if self._optimal and not self._outcome.model.risk.exact:
-            return _checked(self._outcome)
-        return _MESSAGES.get(self.status) or self._outcome.solution.message
+        if self.found and not is_exact(self.case):
+            return _checked(self)
+        solution = self._answer.solution
+        return _MESSAGES.get(self.status) or (solution.message if solution else "")
 
     @cached_property
     def best_reliability(self) -> float | None:
@@ -66,29 +81,27 @@ class Plan:
 
     @cached_property
     def _diagnosis(self) -> Diagnosis | None:
-        if self.status not in MAY_BE_INFEASIBLE:
-            return None
-        return diagnose(self._relaxed or relax(self._outcome.model.risk))
+        return diagnose(self._answer.relaxed()) if self._answer.relaxed else None
 
     def headline(self) -> dict[str, Any]:
-        """Return an optimal plan's main figures, without making a table.
+        """Return a plan's main figures, without making a table.
 
         Reliability is that of the worst season, and the yearly figures those of the worst period.
         """
-        if not self._optimal:
+        if not self.found:
             raise InputError(f"Only an optimal plan has figures; this one is {self.status}.")
-        outcome, held = self._outcome, self.case.constrained
-        costs = outcome.yearly_costs @ self.case.calendar.weight
+        outcome, case, held = self._outcome, self.case, self.case.constrained
+        costs, lost = outcome.yearly_costs @ case.calendar.weight, outcome.adequacy.yearly
         figures = {
             "cost_by_kind": dict(zip(COST_KINDS, costs.tolist(), strict=True)),
-            "built_mw": float(outcome.built_mw.sum()),
+            "built_mw": float(outcome.built.capacity_mw.sum()),
             "achieved_reliability": float(1 - outcome.adequacy.risk[0][held | ~held.any()].max()),
-            "loss_of_load_days": float(outcome.loss_of_load_days.max()),
-            "unserved_mwh": float(outcome.unserved_mwh.max()),
-            "marginal_cost": outcome.marginal_cost,
+            "loss_of_load_days": float(lost["loss_of_load_days"].max()),
+            "unserved_mwh": float(lost["unserved_mwh"].max()),
+            "marginal_cost": outcome.risk_prices.marginal_cost,
         }
-        if self.case.record or self.case.network or not outcome.model.risk.exact:
-            figures["loss_of_load_hours"] = float(outcome.loss_of_load_hours.max())
+        if case.network or not is_exact(case):
+            figures["loss_of_load_hours"] = float(lost["loss_of_load_hours"].max())
         return figures
 
     @cached_property
@@ -167,44 +180,50 @@ class Plan:
         return self._regional_table("shortages")
 
     @cached_property
+    def hourly(self) -> "pd.DataFrame":
+        """For a weather record: load, prices, output, stores and flows in every step."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            hourly_table(self._outcome) if self.found and self.case.record else None
+        )
+
+    @cached_property
     def record_tables(self) -> "dict[str, pd.DataFrame]":
         """For a weather record: `risk_by_year`, `risk_by_month` and `stress_days`."""
         import pandas as pd
 
-        tables = self._outcome.adequacy.record_tables if self._optimal else {}
+        truth = self._outcome.adequacy
+        tables = record_tables(truth) if isinstance(truth, RecordAdequacy) else {}
         return {name: pd.DataFrame(columns) for name, columns in tables.items()}
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What to know about this plan, beyond the warnings of its case."""
-        if not self._optimal:
+        if not self.found:
             return ()
-        outcome, names = self._outcome, np.array(self.case.plants.names)
-        wasteful = (wasted_mw(outcome) * (outcome.energy_price[self.case.plant_region] < 0)).any(
-            axis=1
-        )
+        outcome, truth = self._outcome, self._outcome.adequacy
+        wasteful = outcome.wasted_mw * (outcome.energy_price[self.case.plant_region] < 0)
         burning = [
             f"{name} charges and discharges at once, to burn energy at negative prices. A real "
             "store may not be able to."
-            for name in names[wasteful]
+            for name in np.array(self.case.plants.names)[wasteful.any(axis=1)]
         ]
-        return (*burning, *outcome.adequacy.cautions())
+        return (*burning, *(record_cautions(truth) if isinstance(truth, RecordAdequacy) else ()))
 
     def _regional_table(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 
-        wanted = self._optimal and self.case.network is not None
+        wanted = self.found and self.case.network is not None
         return pd.DataFrame(_regional.BUILDERS[name](self._outcome) if wanted else None)
 
     def _table(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 
-        if self._optimal:
-            return pd.DataFrame(columns_of(self, name))
-        return pd.DataFrame(_tables.BUILDERS[name](self._outcome.blank())).iloc[:0]
+        return pd.DataFrame(columns_of(self, name)).iloc[: None if self.found else 0]
 
     def __repr__(self) -> str:
-        cost = f", total cost {self.total_cost:,.0f} {self.case.currency}" * self._optimal
+        cost = f", total cost {self.total_cost:,.0f} {self.case.currency}" * self.found
         return f"<Plan for {self.case.name!r}: {self.status}{cost.rstrip()}>"
 
 
@@ -230,18 +249,33 @@ def plan(
         loss_of_load_hours, unserved_share: The same in hours short, or in unserved energy.
         rule: An integration rule in place of the case's.
         max_iterations, time_limit, progress: As for `solve`. Where a plan takes several rounds, the
-            iterations are those of each, and the time is that of all.
+            iterations are those of each, and the time is that of all. At the time limit the
+            plan is the best so far that met the targets, if there is one.
     """
     start = time.perf_counter()
     case = retarget(case, rule, reliability, loss_of_load_days, loss_of_load_hours, unserved_share)
-    answer = Rounds(max_iterations, time_limit, progress).run(risk_of(case))
-    if answer.status == Status.OPTIMAL:
+    answer = solve_case(Rounds(case, max_iterations, time_limit, progress))
+    if answer.status == Status.OPTIMAL and isinstance(answer.outcome, NormalOutcome):
         answer = answer._replace(outcome=break_ties(answer.outcome))
     found = Plan(answer, time.perf_counter() - start)
     # Where the solver stalls short of a certificate, a least help above zero is as good a proof.
     if found.status == Status.NUMERICAL_ERROR and found._diagnosis is not None:
         found.status = Status.INFEASIBLE
     return found
+
+
+def solve_case(rounds: Rounds) -> Verdict:
+    case = rounds.case
+    if not (
+        rounds.time_limit is None
+        or (isinstance(rounds.time_limit, Real) and rounds.time_limit >= 0)
+    ):
+        raise InputError(f"time_limit must be 0 or more seconds, got {rounds.time_limit!r}.")
+    try:
+        with time_limited(None if is_exact(case) else rounds.time_limit):
+            return plan_record(case, rounds) if case.record else plan_normal(case, rounds)
+    except OutOfTimeError:
+        return rounds.verdict(Status.TIME_LIMIT)
 
 
 def retarget(case: Case, rule: str | None, *targets: float | None) -> Case:
@@ -252,7 +286,7 @@ def retarget(case: Case, rule: str | None, *targets: float | None) -> Case:
 
 
 def columns_of(plan: Plan, table: str) -> Columns:
-    """Return a table of an optimal plan as arrays, which spares importing pandas."""
+    """Return a table as arrays, which spares importing pandas."""
     if table not in plan._columns:
         plan._columns[table] = _tables.BUILDERS[table](plan._outcome)
     return plan._columns[table]
@@ -262,10 +296,14 @@ def fleet_of(plan: Plan) -> Fleet:
     return plan._outcome.fleet
 
 
-def _checked(outcome: Outcome) -> str:
-    """Say how close the true risk is to the target that is nearest to binding."""
-    record, truth = outcome.case.record, outcome.adequacy
-    scope = f"on all {len(record.dates):,} days of the record" if record else "by its true law"
-    limits = np.array([target.limit for target in truth.targets]).clip(1e-300)
-    used = (truth.standing.loss / limits).max()
-    return f"Optimal. Checked {scope}, the risk is {used:.1%} of what the target allows."
+def _checked(plan: Plan) -> str:
+    """Say how far the cost may be from the least, and the risk from its nearest target."""
+    record, truth = plan.case.record, plan._outcome.adequacy
+    words = ["Optimal." if plan.status == Status.OPTIMAL else "Stopped at a limit, with a plan."]
+    if truth.targets:
+        scope = f"on all {len(record.dates):,} days of the record" if record else "by its true law"
+        used = np.exp(truth.standing.excess.max())
+        words.append(f"Checked {scope}, the risk is {used:.1%} of what the target allows.")
+    if record or plan.status != Status.OPTIMAL:
+        words.append(f"The cost is within {plan.gap:.2%} of the lower bound.")
+    return " ".join(words)

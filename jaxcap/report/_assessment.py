@@ -18,7 +18,7 @@ from jaxcap.report._grids import (
 from jaxcap.report._page import Fold, Grid, Legend, Part, Section, render_page
 from jaxcap.report._style import INK, SHORT, styled
 from jaxcap.report._words import counted, number
-from jaxcap.studies import Assessment, one_day_a_season
+from jaxcap.studies import Assessment
 from jaxcap.system import Case
 
 if TYPE_CHECKING:
@@ -154,7 +154,7 @@ def assessment_page(found: Assessment) -> str:
 
 
 def _when(found: Assessment) -> Section:
-    day, table = one_day_a_season(found.case.calendar)[0], found.hourly
+    day, table = found.case.calendar, found.hourly
     judged, simulated = (table[start + MEASURES[1]].to_numpy() for start in ("", "simulated_"))
     worst = day.slot_period == found.worst
     of_period = f" of period {found.period}" * (len(day.periods) > 1)

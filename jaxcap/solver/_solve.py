@@ -3,14 +3,18 @@
 import itertools
 import numbers
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxcap._compiled import Haste
 from jaxcap._errors import InputError
+from jaxcap._machine import cores
 from jaxcap._precision import is_traced, plain_call, require_float64
+from jaxcap.solver._answer import Answer
 from jaxcap.solver._arrays import namespace
 from jaxcap.solver._drive._host import Controls, Warm, run_padded, run_plain
 from jaxcap.solver._drive._programs import QUICK_STEP, checker, present_haste, work_of
@@ -30,6 +34,7 @@ from jaxcap.solver._status import Code, Status
 _DEFAULTS = Controls()
 # About a hundred solves at the paper's size. Quick code loses less on them than it saves at first.
 _LITTLE_WORK = 5_000_000
+_PROBLEMS_AT_ONCE = 4  # of a batch, for one thread
 _SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
@@ -105,6 +110,25 @@ def solve_series(
         with plain_call():
             found = run_series(layout, [pack(p, layout.shape, np) for p in alike], controls)
         yield from (solution_of(p, layout.shape, f) for p, f in zip(alike, found, strict=True))
+
+
+def solve_batch(problems: Sequence[Problem], *, tol: float) -> list[Solution]:
+    """Solve linear programs of one pattern, each from a cold start, on all cores."""
+    with plain_call():
+        layout = layout_of(Sparsity.of(problems[0], None))
+    given, shape = [pack(problem, layout.shape, np) for problem in problems], layout.shape
+    device = jax.config.jax_default_device  # type: ignore[attr-defined]
+
+    def run(some: np.ndarray) -> list[Answer]:
+        with plain_call(), jax.default_device(device):
+            return run_series(layout, [given[k] for k in some], Controls(tol=tol), cold=True)
+
+    # The first problem compiles the code for all.
+    first, *others = np.split(np.arange(len(given)), range(1, len(given), _PROBLEMS_AT_ONCE))
+    found = run(first)
+    with ThreadPoolExecutor(cores()) as pool:
+        found += itertools.chain(*pool.map(run, others))
+    return [solution_of(p, shape, answer) for p, answer in zip(problems, found, strict=True)]
 
 
 def _one_by_one(

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 from jaxcap.studies._adequacy._assess import (
     Assessment,
     assess,
-    one_day_a_season,
 )
 from jaxcap.studies._adequacy._verify import (
     verify,
@@ -64,7 +63,6 @@ __all__ = [
     "fit_for",
     "fit_weather",
     "layout_of_table",
-    "one_day_a_season",
     "seasons_named",
     "standard_seasons",
     "sweep",

@@ -1,7 +1,8 @@
 """A case as arrays, and its time line. It knows nothing of files or of solving."""
 
-from jaxcap.system._calendar import Calendar, Cycles
+from jaxcap.system._calendar import Calendar
 from jaxcap.system._case import (
+    GAP,
     LEVEL_RANGE,
     MAX_LEVEL,
     MIN_LEVEL,
@@ -21,18 +22,25 @@ from jaxcap.system._case import (
     peak_mw,
     yearly_range,
 )
+from jaxcap.system._demand import (
+    with_correlation,
+    with_demand,
+    with_network,
+    with_record,
+    with_scaled_errors,
+    with_scaled_load,
+)
 from jaxcap.system._fleet import Fleet, existing_fleet
 from jaxcap.system._network import (
     MAX_REGIONS,
-    area_case,
     connected_sets,
     cuts_of,
     line_sizes,
     regional_covariance,
-    with_network,
 )
 
 __all__ = [
+    "GAP",
     "LEVEL_RANGE",
     "MAX_LEVEL",
     "MAX_REGIONS",
@@ -41,7 +49,6 @@ __all__ = [
     "Asset",
     "Calendar",
     "Case",
-    "Cycles",
     "Demand",
     "Fleet",
     "Fuels",
@@ -50,7 +57,6 @@ __all__ = [
     "Plants",
     "Units",
     "WeatherRecord",
-    "area_case",
     "connected_sets",
     "cuts_of",
     "existing_fleet",
@@ -60,6 +66,11 @@ __all__ = [
     "line_sizes",
     "peak_mw",
     "regional_covariance",
+    "with_correlation",
+    "with_demand",
     "with_network",
+    "with_record",
+    "with_scaled_errors",
+    "with_scaled_load",
     "yearly_range",
 ]

@@ -1,27 +1,13 @@
-"""Time in a case: K periods, B blocks, C cycles and N slots, all running period by period.
+"""Time in a case: K periods, B blocks and N slots, all running period by period.
 
-A block is one season of one period: it has a level of reliability and limits on fuel. A cycle is
-a day that is dispatched: a store ends it as it began, and hydro has a day's water for it. A slot
-is one zone of one cycle.
+A block is one season of one period: it has a level of reliability, limits on fuel, and one day. A
+slot is one zone of that day. With a weather record, it is the season's mean day.
 """
 
 import dataclasses
 from functools import cached_property
 
 import numpy as np
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Cycles:
-    """The days that are dispatched. Every block has one or more, side by side."""
-
-    block: np.ndarray  # (C,) ascending
-    days: np.ndarray  # (C,) of a year, that each stands for
-    starts: np.ndarray  # each cycle's first slot, and then N
-
-    @cached_property
-    def of_slot(self) -> np.ndarray:
-        return np.repeat(np.arange(len(self.block)), np.diff(self.starts))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -36,7 +22,6 @@ class Calendar:
     zones: np.ndarray  # (N,) labels
     hours: np.ndarray  # (N,)
     slot_block: np.ndarray  # (N,) ascending
-    typical_days: Cycles | None = None  # of a record; otherwise each block is one cycle
 
     @cached_property
     def weight(self) -> np.ndarray:
@@ -67,7 +52,14 @@ class Calendar:
     @cached_property
     def yearly_hours(self) -> np.ndarray:
         """The hours of a year that each slot stands for."""
-        return self.hours * self.cycles.days[self.cycles.of_slot]
+        return self.hours * self.days[self.slot_block]
+
+    def yearly(self, hourly: np.ndarray) -> np.ndarray:
+        """Add the last axis up over the hours of a year of each period."""
+        return self.by_period(self.by_block(hourly * self.yearly_hours))
+
+    def blocks(self, period: int) -> range:
+        return range(period * len(self.seasons), (period + 1) * len(self.seasons))
 
     @cached_property
     def block_starts(self) -> np.ndarray:
@@ -77,19 +69,9 @@ class Calendar:
     def slots(self, block: int) -> slice:
         return slice(self.block_starts[block], self.block_starts[block + 1])
 
-    @cached_property
-    def cycles(self) -> Cycles:
-        blocks = np.arange(len(self.days))
-        return self.typical_days or Cycles(block=blocks, days=self.days, starts=self.block_starts)
-
-    @cached_property
-    def day_hours(self) -> np.ndarray:
-        """The hours of its block's mean day that each slot stands for."""
-        return self.hours * (self.cycles.days / self.days[self.cycles.block])[self.cycles.of_slot]
-
     @property
     def most_zones(self) -> int:
-        return int(np.diff(self.cycles.starts).max())
+        return int(np.diff(self.block_starts).max())
 
     def by_block(self, values: np.ndarray) -> np.ndarray:
         """Sum the last axis from slots to blocks."""

@@ -18,6 +18,7 @@ from jaxcap.system._calendar import Calendar
 # The range of levels over which the solver and the integration rules are tested.
 MIN_LEVEL, MAX_LEVEL = 0.01, 1 - 1e-7
 LEVEL_RANGE = "0 (no chance constraint) or a probability from 0.01 to 0.9999999"
+GAP = 0.002
 # The yearly targets, and the least and the most of each.
 YEARLY_TARGETS = {
     "loss_of_load_days": (1e-4, 365),
@@ -38,7 +39,7 @@ class Demand:
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Asset:
-    """A size that stands or may be built: each plant's MW, or each store's MWh. All (P, K)."""
+    """A size that stands or may be built: a plant's MW, or a store's MWh. All (P, K)."""
 
     size: np.ndarray  # what stands of an existing plant; the most that may stand of a new one
     max_build: np.ndarray
@@ -55,6 +56,8 @@ class Plants:
     storage: np.ndarray  # (P,) bool
     power: Asset
     energy: Asset  # zero but for storage
+    charging: Asset  # in MW drawn; zero but where it is sized apart
+    charges_apart: np.ndarray  # (P,) bool; in any other store the rating serves both ways
     in_service: np.ndarray  # (P, K) bool
     lifetime_years: np.ndarray  # (P, K)
     burns: np.ndarray  # (P, M, K) bool
@@ -62,6 +65,7 @@ class Plants:
     variable_cost: np.ndarray  # (P, K)
     reserve_cost: np.ndarray  # (P, K)
     efficiency: np.ndarray  # (P, K) of a round trip
+    standing_loss: np.ndarray  # (P, K) the share of a store's level that is lost in an hour
     duration_hours: np.ndarray  # (P, K) MWh for each MW built; NaN where they are built apart
     daily_mwh: np.ndarray  # (P, B)
     stress_mwh: np.ndarray  # (P, B)
@@ -70,6 +74,11 @@ class Plants:
     # No plan depends on these two, which only results and notes read.
     profile_names: tuple[str, ...] = ()  # the column of a record that each follows, if any
     has_outage_rate: np.ndarray | None = None  # (P, B) bool
+
+    @property
+    def limited(self) -> np.ndarray:
+        """(P,) the stores, and the dams that have only so much water on a stress day."""
+        return np.asarray(self.storage | np.isfinite(self.stress_mwh).any(axis=1))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -100,6 +109,8 @@ class WeatherRecord:
     profiles: np.ndarray  # (R, D, T)
     plant_profile: np.ndarray  # (P, K) a place in `profiles`, or -1
     share: np.ndarray  # (P, B, T) of capacity, after mean outages and maintenance, before profile
+    fed: np.ndarray  # (S,) the stores that have an inflow
+    inflow_mw: np.ndarray  # (S, D, T)
     load_scale: np.ndarray  # (K,)
     load_error: np.ndarray  # (K,) a standard deviation, as a share of the load
 
@@ -110,6 +121,20 @@ class WeatherRecord:
     @property
     def step_hours(self) -> float:
         return 24 / self.load_mw.shape[1]
+
+    def shares(self, period: int, blocks: range, steps: np.ndarray) -> np.ndarray:
+        """(P, n) the share of capacity that can give output in steps, counted from the first."""
+        day, zone = np.divmod(steps, self.load_mw.shape[1])
+        shares = self.share[:, blocks.start + self.season[day], zone]
+        followed = self.plant_profile[:, period]
+        shares[followed >= 0] *= self.profiles[:, day, zone][followed[followed >= 0]]
+        return shares
+
+    def mean_day(self, values: np.ndarray) -> np.ndarray:
+        """Average (..., D, T) values over each season's days, and lay the seasons end to end."""
+        member = self.season == np.arange(self.season.max() + 1)[:, None]
+        means = (member / member.sum(axis=1, keepdims=True)) @ values
+        return np.asarray(means.reshape(*values.shape[:-2], len(member) * values.shape[-1]))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -156,7 +181,8 @@ class Case:
     units: Units | None = None  # None unless some plant has a unit size
     record: WeatherRecord | None = None
     network: Network | None = None
-    typical_day: np.ndarray | None = None  # (D,) the cycle of a period that stands for each day
+    ordinary_days: int | None = None  # the size of a record's first model, in days' worth of steps
+    gap: float = GAP  # at which the rounds on a record stop
     rule: str | None = None
     warnings: tuple[str, ...] = ()
     attachments: Mapping[str, bytes] = dataclasses.field(default_factory=dict)  # kept with results
@@ -192,6 +218,23 @@ class Case:
         given = ((name, getattr(self, name)) for name in YEARLY_TARGETS)
         return next(((name, value) for name, value in given if value is not None), None)
 
+    @cached_property
+    def lines(self) -> Lines:
+        """Those of the network. One region is a network without any."""
+        if self.network is not None:
+            return self.network.lines
+        none = np.zeros((0, len(self.calendar.periods)))
+        return Lines(
+            names=(),
+            ends=np.zeros((0, 2), int),
+            new=np.zeros(0, bool),
+            power=Asset(size=none, max_build=none, investment_cost=none, fixed_cost=none),
+            in_service=none > 0,
+            lifetime_years=none,
+            loss=none,
+            variable_cost=none,
+        )
+
     @property
     def plant_region(self) -> np.ndarray:
         return self.network.plant_region if self.network else np.zeros(len(self.plants.names), int)
@@ -205,6 +248,25 @@ class Case:
     def regional_mw(self) -> np.ndarray:
         """(regions, N) mean demand, also where there is only one region."""
         return self.network.demand.mean_mw if self.network else self.demand.mean_mw[None]
+
+    @property
+    def regional_forecast_mw(self) -> np.ndarray:
+        """(regions, N)"""
+        return np.atleast_2d((self.network or self).demand.forecast_mw)
+
+    @property
+    def recorded_mw(self) -> np.ndarray:
+        """(regions, D, T) the record's load, before a period's `load_scale`."""
+        assert self.record is not None
+        if self.network is None:
+            return self.record.load_mw[None]
+        assert self.network.load_mw is not None
+        return self.network.load_mw
+
+    @property
+    def is_papers_model(self) -> bool:
+        """Whether normal errors in one region are all that can go wrong."""
+        return self.record is None and self.units is None and self.network is None
 
     @cached_property
     def constrained(self) -> np.ndarray:
@@ -221,6 +283,8 @@ class Case:
 
 def peak_mw(case: Case) -> float:
     """Return the size of a case's load, by which tolerances are scaled."""
+    if (record := case.record) is not None:
+        return float(record.load_mw.max() * record.load_scale.max() or 1.0)
     demand = case.demand
     return float(max(demand.mean_mw.max(), (demand.forecast_mw + demand.std_mw).max()) or 1.0)
 

@@ -14,15 +14,20 @@ class Fleet(NamedTuple):
     capacity_mw: np.ndarray  # (P, K)
     capacity_mwh: np.ndarray  # (P, K)
     line_mw: np.ndarray = np.zeros((0, 0))  # (L, K)
+    charge_mw: np.ndarray | None = None  # (P, K) read only where charging is sized apart
+
+    def drawn_mw(self, case: Case) -> np.ndarray:
+        """(P, K) the most that each store can draw."""
+        plants = case.plants
+        apart = self.capacity_mw if self.charge_mw is None else self.charge_mw
+        shared = self.capacity_mw * plants.storage[:, None]
+        return np.where(plants.charges_apart[:, None], apart, shared)
 
 
 def existing_fleet(case: Case) -> Fleet:
     plants = case.plants
     stands = plants.in_service & ~plants.new[:, None]
-    fleet = Fleet(*(np.where(stands, asset.size, 0.0) for asset in (plants.power, plants.energy)))
-    if case.network is None:
-        return fleet
-    lines = case.network.lines
-    return fleet._replace(
-        line_mw=np.where(lines.in_service & ~lines.new[:, None], line_sizes(case), 0.0)
-    )
+    assets = plants.power, plants.energy, plants.charging
+    mw, mwh, charge_mw = (np.where(stands, asset.size, 0.0) for asset in assets)
+    line_mw = np.where(case.lines.in_service & ~case.lines.new[:, None], line_sizes(case), 0.0)
+    return Fleet(mw, mwh, line_mw, charge_mw)

@@ -1,16 +1,15 @@
-"""Regions as a whole: their sum, and the sets of them that can run short together.
+"""The sets of regions that can run short together.
 
 A flow that serves every region exists exactly when no connected set of regions lacks more than the
 lines across its border can bring (Gale and Hoffman).
 """
 
-import dataclasses
 import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxcap.system._case import Case, Demand, Network
+from jaxcap.system._case import Case, peak_mw
 
 MAX_REGIONS = 14  # every set of them is looked at
 # A line is never larger than so many times the peak, which stands in for no limit.
@@ -35,10 +34,8 @@ def cuts_of(case: Case) -> Cuts:
     demand, ends = case.network.demand, case.network.lines.ends
     regions = connected_sets(len(demand.mean_mw), tuple(map(tuple, ends.tolist())))
     peaks = (demand.forecast_mw + demand.std_mw).max(axis=1)
-    lines, share = (
-        regions[:, ends[:, 0]] != regions[:, ends[:, 1]],
-        regions @ peaks / (peaks.sum() or 1),
-    )
+    lines = regions[:, ends[:, 0]] != regions[:, ends[:, 1]]
+    share = regions @ peaks / (peaks.sum() or 1)
     # Without load a set is never short, unless a store in it charges beyond what its lines bring.
     stores = np.bincount(case.plant_region, case.plants.storage, len(peaks))
     kept = (share > 0) | ((regions @ stores > 0) & lines.any(axis=1)) | ~share.any()
@@ -66,42 +63,6 @@ def regional_covariance(case: Case, block: int) -> np.ndarray:
     return (demand.correlation[block] * np.outer(std, std)).reshape(*std.shape, *std.shape)
 
 
-def area_case(case: Case, regions: np.ndarray) -> Case:
-    """Return a case with a record as one region, with the load of the regions in a mask."""
-    if case.network is None:
-        return case
-    assert case.record is not None and case.network.load_mw is not None
-    record = dataclasses.replace(case.record, load_mw=case.network.load_mw[regions].sum(axis=0))
-    return dataclasses.replace(case, record=record, network=None)
-
-
 def line_sizes(case: Case) -> np.ndarray:
     """(L, K) what stands of each line, or the most that may. None is infinite."""
-    assert case.network is not None
-    peak = (case.demand.forecast_mw + case.demand.std_mw).max()
-    return case.network.lines.power.size.clip(
-        max=_LARGEST_LINE * max(peak, case.demand.mean_mw.max())
-    )
-
-
-def with_network(case: Case, network: Network) -> Case:
-    """Give a case with normal errors its regions, and their sum as its own demand."""
-    case, own, stds, correlations = (
-        dataclasses.replace(case, network=network),
-        network.demand,
-        [],
-        [],
-    )
-    for block in range(len(own.correlation)):
-        covariance = regional_covariance(case, block).sum(axis=(0, 2))
-        stds.append(np.sqrt(covariance.diagonal().clip(0)))
-        total = covariance / np.outer(*[np.where(stds[-1] > 0, stds[-1], np.inf)] * 2)
-        np.fill_diagonal(total, 1.0)
-        correlations.append(total.clip(-1, 1))
-    demand = Demand(
-        mean_mw=own.mean_mw.sum(axis=0),
-        forecast_mw=own.forecast_mw.sum(axis=0),
-        std_mw=np.concatenate(stds),
-        correlation=tuple(correlations),
-    )
-    return dataclasses.replace(case, demand=demand)
+    return case.lines.power.size.clip(max=_LARGEST_LINE * peak_mw(case))

@@ -27,7 +27,7 @@ from jaxcap.io._case._schema import (
 from jaxcap.io._case._settings import read_settings
 from jaxcap.io._case._source import Source, open_case
 from jaxcap.io._case._units import _money, _physics
-from jaxcap.system import MAX_REGIONS, Case, Demand
+from jaxcap.system import MAX_REGIONS, Case, Demand, peak_mw
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:
@@ -73,6 +73,7 @@ def read_case(path: str | os.PathLike[str]) -> Case:
         co2_price=periods.at(rows, "co2_price"),
         reliability=read_levels(seasons, seasons.resolve(**grid.blocks), settings),
         units=read_units(tables["outages"], grid, plants),
+        gap=settings.gap,
         rule=settings.rule,
         attachments=source.attachments,
         **settings.yearly,
@@ -90,7 +91,7 @@ def _warn_of_units(case: Case, tables: dict[str, CaseTable]) -> None:
     _physics.warn_of_heat_rates(plants)
     _physics.warn_of_emissions(tables["fuels"])
     _physics.warn_of_deviations(tables["demand"])
-    _physics.warn_of_sizes(plants, existing, float(case.demand.mean_mw.max()))
+    _physics.warn_of_sizes(plants, existing, peak_mw(case))
     _money.warn_of_costs(tables, case.currency)
 
 

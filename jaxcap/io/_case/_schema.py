@@ -12,7 +12,7 @@ MAX_LINES = 200
 MAX_FUELS = 50
 MAX_PERIODS = 50
 MAX_BLOCKS = 2_000  # periods times seasons
-MAX_PLANT_ZONES = 2_000_000  # plants and lines times the zones of all blocks or typical days
+MAX_PLANT_ZONES = 2_000_000  # plants and lines times the zones of all blocks
 MAX_UNITS = 100_000  # in one existing plant
 MAX_SCHEDULED = 30  # stores and energy-limited plants, with a weather record
 
@@ -169,10 +169,16 @@ SCHEMAS = {
             "fixed_cost_per_mwh": _COST,
             "investment_cost_per_mwh": _COST,
             "overnight_cost_per_mwh": _COST,
+            "standing_loss": Number(0.0, high=0.99),
+            "charge_mw": _OPTIONAL,
+            "charge_fixed_cost": _COST,
+            "charge_investment_cost": _COST,
+            "charge_overnight_cost": _COST,
         },
     ),
 }
 
 # The record has no schema, as the user names its profiles.
 WEATHER, WEATHER_COLUMNS = "weather", ("time", "load_mw")
+INFLOW = "inflow_mw"
 REPLACED_BY_WEATHER = ("demand", "profiles", "correlation")

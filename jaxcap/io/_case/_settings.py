@@ -12,6 +12,7 @@ from jaxcap.io._case._source import Source
 from jaxcap.io._tables._read import key
 from jaxcap.normal import RULE_NAMES
 from jaxcap.system import (
+    GAP,
     LEVEL_RANGE,
     YEARLY_TARGETS,
     is_level,
@@ -37,6 +38,7 @@ _KEYS: dict[str, Check] = {
         lambda value: is_number(value) and value >= 1 and value % 1 == 0,
         "a whole number, 1 or more",
     ),
+    "gap": (lambda value: is_number(value) and 1e-6 <= value <= 0.5, "from 0.000001 to 0.5"),
     "discount_rate": (lambda value: is_number(value) and 0 <= value < 1, "a share, such as 0.04"),
     "rule": (lambda value: value in RULE_NAMES, f"one of {', '.join(RULE_NAMES)}"),
     "decimal": (lambda value: value in (".", ","), '"." or ","'),
@@ -49,7 +51,7 @@ _CORRELATION_KEYS: dict[str, Check] = {
     "regions": (lambda value: is_number(value) and -1 <= value <= 1, "from -1 to 1"),
     "notes": _TEXT,
 }
-_SHARES = ("reliability", "unserved_share", "discount_rate", "rho", "regions")
+_SHARES = ("reliability", "unserved_share", "gap", "discount_rate", "rho", "regions")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,6 +65,7 @@ class Settings:
     reliability: float | None = None
     yearly: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the target, by its name
     ordinary_days: int | None = None
+    gap: float = GAP
     discount_rate: float = 0.0
     rule: str | None = None
     decimal: str | None = None

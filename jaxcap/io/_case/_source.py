@@ -143,11 +143,16 @@ def _open_workbook(path: Path, faults: Faults) -> Source:
 
 def load_regions(record: Table | None) -> dict[int, str]:
     """Return the region of each column load_mw.REGION, by its position."""
+    return dotted_columns(record, "load_mw")
+
+
+def dotted_columns(record: Table | None, stem: str) -> dict[int, str]:
+    """Return the name in each column STEM.NAME, by its position."""
     parts = (name.partition(".") for name in (record.header if record else ()))
     return {
-        column: region.strip()
-        for column, (start, dot, region) in enumerate(parts)
-        if dot and key(start) == "load_mw"
+        column: name.strip()
+        for column, (start, dot, name) in enumerate(parts)
+        if dot and key(start) == stem
     }
 
 

@@ -19,7 +19,7 @@ RESULT_FORMAT = 1
 
 def summarise(plan: Plan, verification: "pd.DataFrame | None" = None) -> dict[str, Any]:
     """Return the content of summary.json. A figure that does not exist is None."""
-    case, optimal = plan.case, plan.status == "optimal"
+    case = plan.case
     levels = set(case.reliability.tolist())
     summary = {
         "format": RESULT_FORMAT,
@@ -28,6 +28,8 @@ def summarise(plan: Plan, verification: "pd.DataFrame | None" = None) -> dict[st
         "message": plan.message,
         "currency": case.currency,
         "total_cost": plan.total_cost,
+        "lower_bound": plan.lower_bound,
+        "gap": plan.gap,
         "cost_by_kind": None,
         "reliability": levels.pop() if len(levels) == 1 and not case.yearly_target else None,
         "target_loss_of_load_days": case.loss_of_load_days,
@@ -58,10 +60,11 @@ def summarise(plan: Plan, verification: "pd.DataFrame | None" = None) -> dict[st
         "device": jax.default_backend(),
         "warnings": [*case.warnings, *plan.warnings],
     }
-    if optimal:
+    if plan.found:
         summary |= plan.headline()
+        whole = plan._outcome.adequacy.whole_fleet.yearly
         # Not in the headline, which a sweep would then work out for every point.
-        summary["fleet_loss_of_load_days"] = float(plan._outcome.fleet_loss_of_load_days.max())
+        summary["fleet_loss_of_load_days"] = float(whole["loss_of_load_days"].max())
         errors = plan._outcome.adequacy.yearly_error.max(axis=1).tolist()
         summary["error"] = dict(zip(MEASURES, errors, strict=True))
     return {

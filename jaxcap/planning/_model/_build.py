@@ -1,30 +1,53 @@
 """From a case to the solver's problem."""
 
+import abc
 import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxcap._stages import stage
 from jaxcap.planning._model._capacity import add_capacity
+from jaxcap.planning._model._dispatch import add_dispatch
 from jaxcap.planning._model._fuel import add_emissions, add_fuels
-from jaxcap.planning._model._lines import add_lines
-from jaxcap.planning._model._operation import add_balance, add_generators, add_storage
 from jaxcap.planning._model._program import Linear
+from jaxcap.planning._model._snapshots import Snapshots, seasonal_days
 from jaxcap.planning._model._system import System
-from jaxcap.planning._risk import Cover, NoCover, Risk, risk_of
-from jaxcap.solver import Problem
+from jaxcap.solver import ChanceConstraint, Multipliers, Problem
 from jaxcap.system import Case
 
 # A new kind of constraint is one more function here. Each may use what those before it made.
-_PIECES = (
-    add_capacity,
-    add_generators,
-    add_storage,
-    add_balance,
-    add_lines,
-    add_fuels,
-    add_emissions,
-)
+_PIECES = (add_capacity, add_dispatch, add_fuels, add_emissions)
+
+
+class RiskPrices(NamedTuple):
+    """Slopes of the discounted total cost."""
+
+    forecast: np.ndarray  # (regions, N) by each forecast
+    day: np.ndarray  # (B,) for one expected loss-of-load day fewer in the block
+    marginal_cost: float  # by all levels at once, or for each unit off a yearly target
+    firm: np.ndarray  # for a firm MW against each target; empty where no fit is needed
+
+    @classmethod
+    def none(cls, case: Case) -> "RiskPrices":
+        return cls(0 * case.regional_mw, 0 * case.calendar.days, 0.0, np.zeros(0))
+
+
+class Cover(abc.ABC):
+    """The reliability constraints of one system. Making it adds the variables and rows for them."""
+
+    penalty = Linear()  # part of the objective, but no cost
+
+    @abc.abstractmethod
+    def constraints(self) -> list[ChanceConstraint]:
+        """Call this once the system has all its variables."""
+
+    @abc.abstractmethod
+    def prices(self, multipliers: Multipliers) -> RiskPrices: ...
+
+    def levels(self, x: np.ndarray) -> np.ndarray | None:
+        """Return each block's share of a yearly target as a level, where that is exact."""
+        return None
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -34,50 +57,34 @@ class Model:
     system: System
     problem: Problem
     constant: float
-    risk: Risk
-    cover: Cover
+    cover: Cover | None
 
     @property
     def case(self) -> Case:
         return self.system.case
 
-
-@stage("building the model")
-def build_model(
-    case: Case,
-    reliability: float | None = None,
-    *,
-    loss_of_load_days: float | None = None,
-    risk: Risk | None = None,
-) -> Model:
-    """Translate a case. Prices, demand, caps and (non-zero) targets leave the pattern as it is.
-
-    So does the fit of its `risk`, which by default is a first guess.
-    """
-    system = build_system(case.with_target(reliability, loss_of_load_days))
-    return finish(system, discounted_costs(system), risk or risk_of(system.case).started())
+    def risk_prices(self, multipliers: Multipliers) -> RiskPrices:
+        return self.cover.prices(multipliers) if self.cover else RiskPrices.none(self.case)
 
 
-def build_system(case: Case) -> System:
-    system = System(case)
+def build_system(
+    case: Case, line: Snapshots | None = None, shed_mw: np.ndarray | None = None
+) -> System:
+    """Prices, demand and caps leave the pattern as it is. By default, time is the calendar's."""
+    system = System(case, line or seasonal_days(case), shed_mw)
     for piece in _PIECES:
         piece(system)
     return system
 
 
-def discounted_costs(system: System) -> list[Linear]:
-    weight = system.case.calendar.weight
-    return [cost.yearly * weight[cost.period] for cost in system.costs]
-
-
 def finish(
-    system: System, objective: list[Linear], risk: Risk | None, loan: Linear | None = None
+    system: System, cover: Cover | None = None, charges: Sequence[Linear] = (), costs: bool = True
 ) -> Model:
-    """Add the objective and any risk's constraints, in which `loan` (B,) counts as workable."""
-    program = system.program
+    """Minimise the discounted `costs`, and some `charges` that steer the solver."""
+    program, weight = system.program, system.case.calendar.weight
     if not program.size:  # nothing stands, but the solver needs a variable to say so
         program.bound(program.variables(np.ones(1, bool)).index, 0.0)
-    cover = risk.cover(system, loan or Linear()) if risk else NoCover(system.case)
-    objective = objective if loan else [*objective, cover.penalty]
-    problem, constant = program.problem(objective, cover.constraints())
-    return Model(system, problem, constant, risk or risk_of(system.case), cover)
+    objective = [cost.yearly * weight[cost.period] for cost in system.costs if costs]
+    objective += [*charges, cover.penalty if cover else Linear()]
+    problem, constant = program.problem(objective, cover.constraints() if cover else ())
+    return Model(system, problem, constant, cover)

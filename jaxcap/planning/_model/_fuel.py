@@ -18,12 +18,13 @@ def add_fuels(system: System) -> None:
     burn[m, b] = sum over p of heat[p, m, b] <= limit_mj
     """
     case, program = system.case, system.program
-    calendar, fuels, block = case.calendar, case.fuels, case.calendar.slot_block
-    runs = np.logical_or.reduceat(system.generation.index >= 0, calendar.block_starts[:-1], axis=1)
+    calendar, fuels, line = case.calendar, case.fuels, system.line
+    generation, block = system.operation.flows.generation, line.block
+    runs = line.by_block(1.0 * (generation.index >= 0), len(calendar.days)) > 0
     burns = case.plants.burns[:, :, calendar.block_period] & runs[:, None, :]
     choices = burns.sum(axis=1)
-    heat_rate = system.by_slot(case.plants.heat_rate)
-    heat = system.generation * (heat_rate * calendar.day_hours / _MJ_PER_MW_DAY)
+    heat_rate = system.operation.spread(case.plants.heat_rate)
+    heat = generation * (heat_rate * line.weight / calendar.days[block] / _MJ_PER_MW_DAY)
 
     used = burns.any(axis=0)
     total = program.variables(used)
@@ -56,9 +57,9 @@ def add_emissions(system: System) -> None:
     burns = np.bincount(period, (emitted.index >= 0).any(axis=0)) > 0
     rows = ub.new(burns, side=case.co2_limit_t / _HOURS_PER_YEAR)
     ub.add(rows[period], emitted * (1 / _HOURS_PER_YEAR))
-    most, starts = case.co2_limit_t[None], np.searchsorted(period, np.arange(len(rows)))
-    each_fuel = (emitted[[fuel]] for fuel in range(len(case.fuels.names)))
-    all_fuels = sum(each_fuel, Linear(constant=np.zeros((1, len(period)))))
+    seasons = np.arange(len(period)).reshape(len(rows), -1).T
+    each = (emitted[[fuel]][:, own] for fuel in range(len(case.fuels.names)) for own in seasons)
+    used = sum(each, Linear(constant=np.zeros((1, len(rows)))))
     system.limits["co2_limit_t"] = Limit(
-        ("all plants",), "period", most, all_fuels, "ub", rows[None], _HOURS_PER_YEAR, starts=starts
+        ("all plants",), "period", case.co2_limit_t[None], used, "ub", rows[None], _HOURS_PER_YEAR
     )

@@ -1,117 +1,194 @@
-"""How each kind of plant turns capacity into output and into workable capacity."""
+"""How a fleet runs through any snapshots: its plants, stores and lines, and each region's balance.
+
+A flow on a line goes where it is sent. There is no power-flow physics.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcap.planning._model._program import Linear
-from jaxcap.planning._model._system import Limit, System
+from jaxcap.planning._model._program import Cap, Linear, Program, Rows
+from jaxcap.planning._model._snapshots import Snapshots
+from jaxcap.system import Case, Fleet
 
 
-def add_generators(system: System) -> None:
-    """Every plant but storage: output within what is available, at its variable cost.
+class Stock(NamedTuple):
+    """All that stands of one size of plants or lines. Each is (P, K)."""
 
-    output <= ready <= output_share * size;  wind and solar have ready = firm_share * size
-    """
-    plants, program = system.case.plants, system.program
-    available = system.by_slot(system.power.size) * plants.output_share
-    runs = system.by_slot(system.power.exists) & (plants.output_share > 0)
-    runs &= ~plants.storage[:, None]
-    output = system.generation = program.variables(runs)
-    system.output += output
-    system.pay_hourly("variable", output, plants.variable_cost)
-
-    # Capacity that costs nothing to keep ready is all kept ready, and so needs no variable.
-    chosen = runs & (system.by_slot(plants.reserve_cost) > 0) & ~plants.variable[:, None]
-    chosen &= not system.all_ready
-    reserve = program.variables(chosen & system.stressed)
-    system.program.at_most(output + reserve, available)
-    ready = output.where(chosen) + reserve
-    if (whole := runs & ~chosen).any():
-        ready += system.by_slot(system.power.size).where(whole) * plants.firm_share
-    system.pay_hourly("reserve", output if system.all_ready else ready, plants.reserve_cost)
-    system.exposed += ready
-    system.workable += _within_energy_limits(system, output, ready)
+    size: Linear
+    exists: np.ndarray
 
 
-def _within_energy_limits(system: System, output: Linear, ready: Linear) -> Linear:
-    """Hold hydro to its water on an ordinary day and on a stress day; return what is workable.
+class Sizes(NamedTuple):
+    """In the order of a `Fleet`."""
 
-    sum over a cycle of hours * output <= energy_mwh_per_day
-    workable <= ready,  sum over a cycle of hours * workable <= stress_mwh_per_day
-    """
-    plants, block = system.case.plants, system.case.calendar.slot_block
-    if np.isinf(plants.daily_mwh).all() and np.isinf(plants.stress_mwh).all():
-        return ready
-    _limit_energy(system, "energy_mwh_per_day", output, plants.daily_mwh)
-    limited = np.isfinite(plants.stress_mwh)[:, block] & (output.index >= 0)
-    schedule = system.program.variables(limited & system.stressed)
-    system.program.at_most(schedule, ready)
-    _limit_energy(system, "stress_mwh_per_day", schedule, plants.stress_mwh)
-    return ready.where(~limited) + schedule + output.where(limited & ~system.stressed)
+    power: Stock
+    energy: Stock
+    lines: Stock
+    charging: Stock
 
 
-def _limit_energy(system: System, column: str, power: Linear, most: np.ndarray) -> None:
-    calendar, ub, cycles = system.case.calendar, system.program.ub, system.case.calendar.cycles
-    value = np.where(calendar.by_block(power.index >= 0), most, np.inf)
-    rows = ub.new(np.isfinite(value)[:, cycles.block], side=most[:, cycles.block])
-    ub.add(rows[:, cycles.of_slot], power * calendar.hours)
-    system.limits[column] = Limit(
-        system.case.plants.names,
-        "block",
-        value,
-        power * calendar.day_hours,
-        "ub",
-        rows,
-        times=calendar.days,
-        starts=calendar.block_starts[:-1],
-        index_starts=np.flatnonzero(np.diff(cycles.block, prepend=-1)),
-    )
+class Flows(NamedTuple):
+    """Expressions or numbers, by plant, line or region and then by snapshot."""
+
+    generation: Any  # of all plants but stores
+    discharge: Any
+    charge: Any
+    spill: Any
+    stored: Any  # in MWh, at the snapshot's end
+    forward: Any  # as sent
+    backward: Any
+    shed: Any
+
+    @property
+    def output(self) -> Any:
+        return self.generation + self.discharge - self.charge
 
 
-def add_storage(system: System) -> None:
-    """Storage follows one schedule on an ordinary day, and another on a stress day."""
-    plants = system.case.plants
-    if not plants.storage.any():
-        return
-    stands = system.by_slot(system.power.exists & system.energy.exists)
-    discharge, charge, system.stored = _schedule(system, stands)
-    system.discharge, system.charge = discharge, charge
-    system.pay_hourly("variable", discharge, plants.variable_cost)
-    system.output += discharge - charge
-    system.workable += (discharge - charge).where(~system.stressed)
-    system.exposed += (system.by_slot(system.power.size) * plants.output_share).where(stands)
-    if system.all_ready:
-        system.pay_hourly("reserve", discharge, plants.reserve_cost)
-        return
-
-    discharge, charge, _ = _schedule(system, stands & system.stressed)
-    system.pay_hourly("reserve", discharge, plants.reserve_cost)
-    system.workable += discharge - charge
+def fixed_sizes(sizes: Sizes, fleet: Fleet) -> Sizes:
+    """Give the same variables and rows whatever the fleet, so that all fleets share their code."""
+    pairs = zip(sizes, fleet, strict=True)
+    return Sizes._make(Stock(Linear(constant=np.asarray(mw)), own.exists) for own, mw in pairs)
 
 
-def _schedule(system: System, stands: np.ndarray) -> tuple[Linear, Linear, Linear]:
-    """Return discharge, charge and the energy at each zone's end. A cycle ends as it began.
+class Operation:
+    """The variables and rows of some snapshots, written piece by piece."""
 
-    discharge + charge <= output_share * MW,  stored <= MWh
-    stored[t] = stored[t - 1] + hours * (efficiency * charge - discharge)
-    """
-    calendar, plants, program = system.case.calendar, system.case.plants, system.program
-    runs = stands & (plants.output_share > 0)
-    discharge, charge = program.variables(runs), program.variables(runs)
-    stored = program.variables(stands)
-    system.program.at_most(
-        discharge + charge, system.by_slot(system.power.size) * plants.output_share
-    )
-    system.program.at_most(stored, system.by_slot(system.energy.size))
+    flows: Flows
+    balance: np.ndarray  # (regions, X) rows
+    levels: np.ndarray  # (P, X) the rows that carry a store's level on
+    water: np.ndarray  # (P, X) the same for dams
 
-    before = np.arange(len(calendar.hours)) - 1
-    before[calendar.cycles.starts[:-1]] = calendar.cycles.starts[1:] - 1
-    gain = (charge * system.by_slot(plants.efficiency) - discharge) * calendar.hours
-    program.eq.new(stands, stored - stored[:, before] - gain)
-    return discharge, charge, stored
+    def __init__(self, program: Program, case: Case, sizes: Sizes, line: Snapshots) -> None:
+        self.program, self.case, self.sizes, self.line = program, case, sizes, line
+        self.period = case.calendar.block_period[line.block]
+        self.caps: dict[str, Cap] = {}
 
+    def spread(self, values: Any) -> Any:
+        """Spread (P, K) numbers or expressions over the snapshots."""
+        return values[:, self.period]
 
-def add_balance(system: System) -> None:
-    """In every region and slot: the sum of its plants' output + net imports = mean_mw."""
-    mean, eq = system.case.regional_mw, system.program.eq
-    system.balance = eq.new(np.ones(mean.shape, bool), side=mean)
-    eq.add(system.balance[system.case.plant_region], system.output)
+    @property
+    def generates(self) -> np.ndarray:
+        stands = self.spread(self.sizes.power.exists)
+        return np.asarray(stands & self.line.runs & ~self.case.plants.storage[:, None])
+
+    @property
+    def stores(self) -> np.ndarray:
+        stands = self.spread(self.sizes.power.exists) & self.case.plants.storage[:, None]
+        return np.asarray(stands & (self.spread(self.sizes.energy.exists) | self.line.spills))
+
+    def add(
+        self,
+        *,
+        start: Linear | None = None,
+        shed_mw: np.ndarray | None = None,
+        reserve: Linear | None = None,
+        at_least: bool = False,
+    ) -> "Operation":
+        """In every region and snapshot: its plants' output + net imports + shed = its load.
+
+        Args:
+            start: (P, X) the stores' levels before the first snapshot of each branch.
+            shed_mw: (regions, X) the most that may go unserved. By default nothing may.
+            reserve: (P, X) capacity that is kept ready beside the output.
+            at_least: Whether a surplus may be thrown away.
+        """
+        line, program = self.line, self.program
+        generation = self._flow("generation", self.generates)
+        self._limit("generation", generation, self.sizes.power, line.share, reserve)
+        self.water = self.add_dams(generation)
+        discharge, charge, spill, stored = self.add_stores(self.stores, start)
+        shed = self._flow("shed", np.full(line.load_mw.shape, shed_mw is not None))
+        program.bound(shed.index, np.inf if shed_mw is None else shed_mw)
+
+        rows, sign = (program.ub, -1.0) if at_least else (program.eq, 1.0)
+        self.balance = rows.new(np.ones(line.load_mw.shape, bool), shed * sign, line.load_mw * sign)
+        rows.add(self.balance[self.case.plant_region], (generation + discharge - charge) * sign)
+        forward, backward = self.add_lines(rows, self.balance, sign)
+        self.flows = Flows(generation, discharge, charge, spill, stored, forward, backward, shed)
+        return self
+
+    def add_dams(self, output: Linear) -> np.ndarray:
+        """A dam is a store that gets each day's water at midnight, and loses what is left.
+
+        held[t] + hours * output <= held[t - 1] + water
+        """
+        line, dammed = self.line, self.line.dammed & self.spread(self.sizes.power.exists)
+        if not dammed.any():
+            return np.full(dammed.shape, -1)
+        held = self.program.variables(dammed)
+        self.program.bound(held.index, line.dam_mwh)
+        used = held - self._before(held) + output * line.hours
+        return self.program.ub.new(dammed, used, line.inflow_mwh)
+
+    def add_stores(self, stands: np.ndarray, start: Linear | None = None) -> tuple[Linear, ...]:
+        """Return discharge, charge, spill and the level.
+
+        discharge + charge <= share * MW, or each within its own size;  stored <= MWh
+        stored[t] = kept * stored[t - 1] + inflow + hours * (efficiency * charge - discharge - spill)
+        """
+        line, plants, sizes = self.line, self.case.plants, self.sizes
+        apart = plants.charges_apart[:, None]
+        draws = ~apart | self.spread(sizes.charging.exists)
+        discharge = self._flow("discharge", stands & line.runs)
+        charge = self._flow("charge", stands & line.runs & draws)
+        spill, stored = self._flow("spill", stands & line.spills), self._flow("stored", stands)
+        if not stands.any():
+            self.levels = stored.index
+            return discharge, charge, spill, stored
+        self._limit("discharge", discharge, sizes.power, line.share, charge.where(~apart))
+        self._limit("charge", charge.where(apart), sizes.charging, line.share)
+        self._limit("stored", stored, sizes.energy, 1.0)
+        self.program.bound(spill.index, line.spill_mw)
+
+        earlier = self._before(stored) + (start or Linear()).where(line.before < 0)
+        kept = (1 - self.spread(plants.standing_loss)) ** line.hours
+        gain = (charge * self.spread(plants.efficiency) - spill) * line.kept_in
+        gain -= discharge * line.kept_out
+        change = stored - earlier * kept - gain * line.hours
+        self.levels = self.program.eq.new(stands, change, line.inflow_mwh)
+        return discharge, charge, spill, stored
+
+    def add_lines(self, rows: Rows, regions: np.ndarray, sign: float) -> tuple[Linear, Linear]:
+        """Add `sign` times its net imports to the row of each region.
+
+        forward + backward <= size, as they are sent;  (1 - loss) times a flow arrives
+        """
+        lines, stands = self.case.lines, self.spread(self.sizes.lines.exists)
+        forward, backward = self._flow("forward", stands), self._flow("backward", stands)
+        if stands.any():
+            self._limit("forward", forward, self.sizes.lines, 1.0, backward)
+            arrives = 1 - self.spread(lines.loss)
+            rows.add(regions[lines.ends[:, 0]], (backward * arrives - forward) * sign)
+            rows.add(regions[lines.ends[:, 1]], (forward * arrives - backward) * sign)
+        return forward, backward
+
+    def _flow(self, name: str, mask: np.ndarray) -> Linear:
+        return self.program.variables(mask, self.line.floor.get(name, 0.0))
+
+    def _limit(
+        self, name: str, flow: Linear, stock: Stock, share: Any, beside: Linear | None = None
+    ) -> None:
+        room = self.line.room.get(name, 0.0)
+        most = self.spread(stock.size) * share + Linear(constant=room)
+        self.caps[name] = self.program.at_most(flow + (beside or Linear()), most)
+        # A row that leaves a variable no room at all would slow the solver down.
+        self.program.bound(np.where(share == 0, flow.index, -1), room)
+
+    def _before(self, level: Linear) -> Linear:
+        return level[:, self.line.before].where(self.line.before >= 0)
+
+    def values(self, x: np.ndarray) -> Flows:
+        return Flows._make(flow.value(x) for flow in self.flows)
+
+    def rents(self, multipliers: Any) -> list[np.ndarray]:
+        """Return what one more unit of each of the `Sizes` saves in each snapshot."""
+        price = {name: cap.price(multipliers) for name, cap in self.caps.items()}
+        share, nothing = self.line.share, np.zeros(self.line.share.shape)
+        return [
+            (price["generation"] + price.get("discharge", nothing)) * share,
+            price.get("stored", nothing),
+            price.get("forward", np.zeros(self.flows.forward.index.shape)),
+            price.get("charge", nothing) * share,
+        ]

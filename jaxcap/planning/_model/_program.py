@@ -6,7 +6,7 @@ alone, never on a coefficient, so the sparsity pattern survives any change of pr
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -55,11 +55,23 @@ class Linear:
         return np.asarray(self.constant + sum(k * gather(x, index) for index, k in self.terms))
 
 
+class Cap(NamedTuple):
+    """Where some limits lie: each in a row, or else in a variable's bound."""
+
+    rows: np.ndarray
+    bounded: np.ndarray
+
+    def price(self, multipliers: Any) -> np.ndarray:
+        """Return what one more unit of each would save."""
+        return -gather(multipliers.ub, self.rows) - gather(multipliers.upper, self.bounded)
+
+
 class Rows:
     """Rows of one kind, with their right-hand sides."""
 
     def __init__(self) -> None:
         self.count = 0
+        self.masks: list[np.ndarray] = []
         self._sides = [np.zeros(0)]
         self._entries = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
         self._constants: list[tuple[np.ndarray, np.ndarray]] = []
@@ -67,6 +79,7 @@ class Rows:
     def new(self, mask: np.ndarray, left: Linear | None = None, side: Numbers = 0.0) -> np.ndarray:
         """Open a row for each entry of `mask`, and return their indices."""
         rows, self.count = _number(mask, self.count)
+        self.masks.append(mask)
         self._sides.append(_select(side, mask))
         if left is not None:
             self.add(rows, left)
@@ -98,10 +111,13 @@ class Program:
         self.size = 0
         self.ub, self.eq = Rows(), Rows()
         self._uppers: list[tuple[np.ndarray, np.ndarray]] = []
+        self._floors: list[tuple[np.ndarray, np.ndarray]] = []
         self._lowers = [np.zeros(0)]
+        self._masks: list[np.ndarray] = []
 
     def variables(self, mask: np.ndarray, lower: Numbers = 0.0) -> Linear:
         index, self.size = _number(mask, self.size)
+        self._masks.append(mask)
         self._lowers.append(_select(lower, mask))
         return Linear(((index, 1.0),))
 
@@ -109,13 +125,19 @@ class Program:
         exists = index >= 0
         self._uppers.append((index[exists], _select(upper, exists)))
 
+    def floor(self, index: np.ndarray, lower: Numbers) -> None:
+        exists = index >= 0
+        self._floors.append((index[exists], _select(lower, exists)))
+
     def bounds(self) -> np.ndarray:
         bounds = np.column_stack([np.concatenate(self._lowers), np.full(self.size, np.inf)])
         for index, upper in self._uppers:
             bounds[index, 1] = np.minimum(bounds[index, 1], upper)
+        for index, lower in self._floors:
+            bounds[index, 0] = np.minimum(lower, bounds[index, 1])
         return bounds
 
-    def at_most(self, amount: Linear, most: Linear) -> None:
+    def at_most(self, amount: Linear, most: Linear) -> Cap:
         """Keep a sum of variables within `most`, wherever its first variable exists.
 
         Where that is one variable against a constant, a bound does it without a row.
@@ -124,8 +146,9 @@ class Program:
         needs_row = np.zeros(first.shape, bool)
         for index, _ in (*others, *most.terms):
             needs_row |= index >= 0
-        self.bound(np.where(needs_row, -1, first), most.constant)
-        self.ub.new(needs_row & (first >= 0), amount - most)
+        bounded = np.where(needs_row, -1, first)
+        self.bound(bounded, most.constant)
+        return Cap(self.ub.new(needs_row & (first >= 0), amount - most), bounded)
 
     def problem(
         self, objective: list[Linear], chance: Sequence[ChanceConstraint] = ()
@@ -135,6 +158,26 @@ class Program:
         rows = (*self.ub.assemble(self.size), *self.eq.assemble(self.size))
         return Problem(costs, *rows, self.bounds(), chance), constant
 
+    def split(self, objective: list[Linear], parts: int) -> "Parts":
+        """Cut a program into alike problems that do not touch.
+
+        The last axis of every array of variables and rows must run through the parts in turn.
+        """
+        columns = _by_part(self._masks, parts)
+        width, costs, bounds = columns.shape[1], self.total(objective)[0], self.bounds()
+        place = np.empty(self.size, int)
+        place[columns] = np.arange(width)
+        kinds, pieces = [_by_part(rows.masks, parts) for rows in (self.ub, self.eq)], []
+        for rows, order in zip((self.ub, self.eq), kinds, strict=True):
+            matrix, sides = rows.assemble(self.size)
+            matrix, height = matrix[order.ravel()], order.shape[1]
+            entries = matrix.data, place[matrix.indices], matrix.indptr
+            matrix = scipy.sparse.csr_array(entries, shape=(order.size, width))
+            spans = (slice(part * height, (part + 1) * height) for part in range(parts))
+            pieces += [[row_range(matrix, span) for span in spans], sides[order]]
+        problems = map(Problem, costs[columns], *pieces, bounds[columns])
+        return Parts(list(problems), columns, kinds[1])
+
     def total(self, parts: list[Linear]) -> tuple[np.ndarray, float]:
         factors = np.zeros(self.size)
         for part in parts:
@@ -142,6 +185,18 @@ class Program:
                 exists = index >= 0
                 factors += np.bincount(index[exists], _select(factor, exists), self.size)
         return factors, float(sum(np.sum(part.constant) for part in parts))
+
+
+class Parts(NamedTuple):
+    problems: list[Problem]
+    variables: np.ndarray  # (parts, n) where each problem's lie in the whole program
+    equalities: np.ndarray
+
+
+def _by_part(masks: list[np.ndarray], parts: int) -> np.ndarray:
+    part = [np.nonzero(mask)[-1] * parts // mask.shape[-1] for mask in masks]
+    order = np.argsort(np.concatenate([np.zeros(0, int), *part]), kind="stable")
+    return order.reshape(parts, len(order) // parts)
 
 
 def gather(values: np.ndarray, index: np.ndarray) -> np.ndarray:

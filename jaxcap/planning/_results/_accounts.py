@@ -8,20 +8,17 @@ from jaxcap.planning._results._outcome import Outcome
 
 def accounts(outcome: Outcome, groups: np.ndarray | None = None) -> dict[str, np.ndarray]:
     """With `groups`, a mask of (G, P), the arrays are (G, K)."""
-    plants, calendar, system = outcome.case.plants, outcome.calendar, outcome.system
-    yearly, region = outcome.yearly, outcome.case.plant_region
-    output, capacity = outcome.amount(system.output, plants.output_share), outcome.capacity_mw
+    plants, calendar = outcome.case.plants, outcome.calendar
+    yearly, region, built = outcome.yearly, outcome.case.plant_region, outcome.built.capacity_mw
+    output, capacity = outcome.flows.output, outcome.fleet.capacity_mw
     given = yearly(np.where(plants.storage[:, None], output.clip(0), output))
     order = np.argsort(calendar.periods)
     retired = np.zeros_like(capacity)
-    retired[:, order[1:]] = capacity[:, order[:-1]] + (outcome.built_mw - capacity)[:, order[1:]]
-    for_capacity = yearly(outcome.reserve_price[region] * outcome.counted_mw)
-    if system.all_ready:
-        credit = np.nan_to_num(outcome.adequacy.capacity_credit)
-        for_capacity = 1e3 * outcome.firm_price[region] * credit * capacity
+    retired[:, order[1:]] = capacity[:, order[:-1]] + (built - capacity)[:, order[1:]]
+    for_capacity = outcome.capacity_revenue
     for_energy, cost = yearly(outcome.energy_price[region] * output), _costs(outcome)
     columns = {
-        "built_mw": outcome.built_mw,
+        "built_mw": built,
         "capacity_mw": capacity,
         "retired_mw": np.where(retired > 1e-6 * capacity.max(), retired, 0.0),
         "generation_mwh": given,
@@ -34,7 +31,7 @@ def accounts(outcome: Outcome, groups: np.ndarray | None = None) -> dict[str, np
     }
     if groups is not None:
         columns = {name: groups @ values for name, values in columns.items()}
-    most = columns["capacity_mw"] * yearly(np.ones(1))
+    most = columns["capacity_mw"] * calendar.yearly(np.ones(1))
     factor = columns["generation_mwh"] / np.where(most > 0, most, np.nan)
     return columns | {"capacity_factor": factor}
 
@@ -56,6 +53,6 @@ def _costs(outcome: Outcome) -> np.ndarray:
     burns, chosen = plants.burns[:, :, period], system.fuel_choice.value(outcome.x)
     mix = np.where(burns.sum(axis=1, keepdims=True) > 1, chosen, burns)
     price = (mix * (fuels.price_per_mj + fuels.co2_t_per_mj * case.co2_price[period])).sum(axis=1)
-    mwh = calendar.by_block(system.generation.value(outcome.x) * calendar.yearly_hours)
+    mwh = outcome.line.by_block(outcome.flows.generation * outcome.line.weight, len(period))
     fuel = mwh * plants.heat_rate[:, period] * price / mix.sum(axis=1).clip(1e-300)
     return owned_costs(outcome, plants) + calendar.by_period(fuel)

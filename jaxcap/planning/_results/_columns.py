@@ -19,10 +19,8 @@ def block_keys(outcome: Outcome) -> Columns:
 def slot_keys(outcome: Outcome) -> Columns:
     calendar = outcome.calendar
     keys = {name: labels[calendar.slot_block] for name, labels in block_keys(outcome).items()}
-    if calendar.typical_days is not None:
-        keys["day"] = (
-            calendar.cycles.of_slot % (len(calendar.cycles.days) // len(calendar.periods)) + 1
-        )
+    if outcome.case.record is not None:
+        keys["day"] = np.ones(len(calendar.hours), int)
     return keys | {"zone": calendar.zones}
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxcap.planning._model._program import Linear
 from jaxcap.planning._results._accounts import owned_costs
 from jaxcap.planning._results._columns import Columns, long_table, period_keys, slot_keys
 from jaxcap.planning._results._outcome import Outcome
@@ -12,30 +11,26 @@ from jaxcap.planning._results._outcome import Outcome
 _FULL = 1 - 1e-4  # of its capacity, which an interior point never quite reaches
 
 
-def _flows(outcome: Outcome) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """(L, N) what is sent from `from` to `to`, and what that adds to the two ends."""
-    network, system = outcome.case.network, outcome.system
-    assert network is not None
-    arrives = 1 - system.by_slot(network.lines.loss)
-    forward, backward = (
-        outcome.amount(flow, arrives) for flow in (system.forward, system.backward)
-    )
-    net = outcome.amount(Linear(constant=forward - backward), arrives)
+def line_flows(outcome: Outcome) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(L, X) what is sent from `from` to `to`, and what that adds to the two ends."""
+    arrives = 1 - outcome.case.lines.loss[:, outcome.period]
+    forward, backward = outcome.flows.forward, outcome.flows.backward
+    net = outcome.clean(forward - backward)
     return net, backward * arrives - forward, forward * arrives - backward
 
 
 def _lines(outcome: Outcome) -> Columns:
     network = outcome.case.network
     assert network is not None
-    lines, (net, *gains), price = network.lines, _flows(outcome), outcome.energy_price
+    lines, (net, *gains), price = network.lines, line_flows(outcome), outcome.energy_price
     ends = np.array(network.regions, object)[lines.ends.T, None].repeat(lines.loss.shape[1], axis=2)
     rent = gains[0] * price[lines.ends[:, 0]] + gains[1] * price[lines.ends[:, 1]]
-    capacity = outcome.fleet.line_mw[:, outcome.calendar.slot_period]
+    capacity = outcome.fleet.line_mw[:, outcome.period]
     return long_table(
         period_keys(outcome),
         "line",
         lines.names,
-        built_mw=outcome.built_line_mw,
+        built_mw=outcome.built.line_mw,
         capacity_mw=outcome.fleet.line_mw,
         **{"from": ends[0], "to": ends[1]},
         forward_mwh=outcome.yearly(net.clip(0)),
@@ -50,12 +45,14 @@ def _lines(outcome: Outcome) -> Columns:
 def _line_flows(outcome: Outcome) -> Columns:
     assert outcome.case.network is not None
     names = outcome.case.network.lines.names
-    return long_table(slot_keys(outcome), "line", names, flow_mw=_flows(outcome)[0])
+    return long_table(
+        slot_keys(outcome), "line", names, flow_mw=outcome.mean_day(line_flows(outcome)[0])
+    )
 
 
 def _imports(outcome: Outcome) -> np.ndarray:
     assert outcome.case.network is not None
-    imports, (_, *gains) = np.zeros(outcome.case.regional_mw.shape), _flows(outcome)
+    imports, (_, *gains) = np.zeros(outcome.line.load_mw.shape), line_flows(outcome)
     for end, gain in zip(outcome.case.network.lines.ends.T, gains, strict=True):
         np.add.at(imports, end, gain)
     return imports
@@ -64,16 +61,16 @@ def _imports(outcome: Outcome) -> np.ndarray:
 def _regions(outcome: Outcome) -> Columns:
     case = outcome.case
     assert case.network is not None
-    demand = outcome.yearly(case.regional_mw)
+    load = outcome.line.load_mw
     # A region without load has the plain mean of its prices.
-    weight = np.where(case.regional_mw.sum(axis=1, keepdims=True) > 0, case.regional_mw, 1.0)
+    weight = np.where(load.sum(axis=1, keepdims=True) > 0, load, 1.0)
     return long_table(
         period_keys(outcome),
         "region",
         case.network.regions,
-        built_mw=outcome.case.located @ outcome.built_mw,
-        capacity_mw=outcome.case.located @ outcome.capacity_mw,
-        demand_mwh=demand,
+        built_mw=outcome.case.located @ outcome.built.capacity_mw,
+        capacity_mw=outcome.case.located @ outcome.fleet.capacity_mw,
+        demand_mwh=outcome.yearly(load),
         net_import_mwh=outcome.yearly(_imports(outcome)),
         energy_price=outcome.yearly(outcome.energy_price * weight)
         / outcome.yearly(weight).clip(1e-300),
@@ -92,9 +89,9 @@ def _region_zones(outcome: Outcome) -> Columns:
         mean_mw=network.demand.mean_mw,
         forecast_mw=network.demand.forecast_mw,
         std_mw=network.demand.std_mw,
-        workable_mw=outcome.case.located @ outcome.plant_workable_mw,
-        net_import_mw=_imports(outcome),
-        energy_price=outcome.energy_price,
+        workable_mw=outcome.case.located @ outcome.workable_mw,
+        net_import_mw=outcome.mean_day(_imports(outcome)),
+        energy_price=outcome.mean_day(outcome.energy_price),
         reserve_price=outcome.reserve_price,
     )
 

@@ -26,54 +26,51 @@ def _region_of(outcome: Outcome) -> Columns:
 
 
 def _builds(outcome: Outcome) -> Columns:
-    plants, energy = outcome.case.plants, outcome.system.energy
+    case, built, fleet = outcome.case, outcome.built, outcome.fleet
     return long_table(
         period_keys(outcome),
         "plant",
-        plants.names,
-        built_mw=outcome.built_mw,
-        capacity_mw=outcome.capacity_mw,
-        built_mwh=outcome.amount(energy.built, plants.in_service),
-        capacity_mwh=outcome.fleet.capacity_mwh,
+        case.plants.names,
+        built_mw=built.capacity_mw,
+        capacity_mw=fleet.capacity_mw,
+        built_mwh=built.capacity_mwh,
+        capacity_mwh=fleet.capacity_mwh,
         capacity_credit=outcome.adequacy.capacity_credit,
         **_region_of(outcome),
+        built_charge_mw=built.drawn_mw(case),
+        capacity_charge_mw=fleet.drawn_mw(case),
     )
 
 
 def _dispatch(outcome: Outcome) -> Columns:
-    plants, system = outcome.case.plants, outcome.system
-    output = outcome.amount(system.output, plants.output_share)
     return long_table(
         slot_keys(outcome),
         "plant",
-        plants.names,
-        output_mw=output,
-        workable_mw=outcome.plant_workable_mw,
-        curtailed_mw=outcome.curtailed_mw,
-        stored_mwh=outcome.amount(system.stored, output),
+        outcome.case.plants.names,
+        output_mw=outcome.clean(outcome.mean_day(outcome.flows.output)),
+        workable_mw=outcome.workable_mw,
+        curtailed_mw=outcome.mean_day(outcome.curtailed_mw),
+        stored_mwh=outcome.mean_day(outcome.flows.stored),
     )
 
 
 def _zones(outcome: Outcome) -> Columns:
-    demand = outcome.case.demand
-    reserve = outcome.workable_mw - demand.mean_mw
+    demand, calendar, workable = outcome.case.demand, outcome.calendar, outcome.workable_mw.sum(0)
     columns = slot_keys(outcome) | {
-        "hours": outcome.calendar.hours,
+        "hours": calendar.hours,
         "mean_mw": demand.mean_mw,
         "forecast_mw": demand.forecast_mw,
-        "std_mw": outcome.adequacy.std_mw,
-        "workable_mw": outcome.workable_mw,
-        "reserve_mw": reserve,
+        "std_mw": demand.std_mw,
+        "workable_mw": workable,
+        "reserve_mw": workable - demand.mean_mw,
         "risk": outcome.adequacy.zone_risk,
         "unserved_mwh": outcome.adequacy.unserved_mwh,
-        "energy_price": outcome.by_load(outcome.energy_price),
+        "energy_price": outcome.by_load(outcome.mean_day(outcome.energy_price)),
         "reserve_price": outcome.by_load(outcome.reserve_price),
     }
-    if (cycles := outcome.calendar.typical_days) is not None:
-        columns["days"] = cycles.days[cycles.of_slot]
-        columns["shed_mw"] = outcome.amount(outcome.model.cover.shed, outcome.case.regional_mw).sum(
-            axis=0
-        )
+    if outcome.case.record is not None:
+        columns["days"] = calendar.days[calendar.slot_block]
+        columns["shed_mw"] = outcome.mean_day(outcome.flows.shed).sum(axis=0)
     return columns
 
 
@@ -93,23 +90,24 @@ def _reliability(outcome: Outcome) -> Columns:
 
 def _yearly(outcome: Outcome) -> Columns:
     calendar = outcome.calendar
-    errors = outcome.adequacy.yearly_error
+    errors, lost = outcome.adequacy.yearly_error, outcome.adequacy.yearly
+    demand_mwh = calendar.yearly(outcome.case.demand.mean_mw)
     emitted = outcome.system.emissions_t.value(outcome.x).sum(axis=0)
     return period_keys(outcome) | {
         "years": calendar.years,
         "weight": calendar.weight,
         "yearly_cost": outcome.yearly_costs.sum(axis=0),
-        "demand_mwh": outcome.demand_mwh,
+        "demand_mwh": demand_mwh,
         "co2_t": calendar.by_period(emitted),
         "co2_limit_price": outcome.limit_price("co2_limit_t")[0],
-        "loss_of_load_days": outcome.loss_of_load_days,
-        "unserved_mwh": outcome.unserved_mwh,
+        "loss_of_load_days": lost["loss_of_load_days"],
+        "unserved_mwh": lost["unserved_mwh"],
         "reserve_margin": outcome.adequacy.reserve_margin(len(calendar.seasons)),
-        "loss_of_load_hours": outcome.loss_of_load_hours,
-        "fleet_loss_of_load_days": outcome.fleet_loss_of_load_days,
+        "loss_of_load_hours": lost["loss_of_load_hours"],
+        "fleet_loss_of_load_days": outcome.adequacy.whole_fleet.yearly["loss_of_load_days"],
         "cost_per_mwh": outcome.yearly_costs.sum(axis=0)
-        / np.where(outcome.demand_mwh > 0, outcome.demand_mwh, np.nan),
-        "firm_price_per_kw": outcome.yearly(outcome.by_load(outcome.reserve_price)) / 1e3,
+        / np.where(demand_mwh > 0, demand_mwh, np.nan),
+        "firm_price_per_kw": calendar.yearly(outcome.by_load(outcome.reserve_price)) / 1e3,
         **{f"{name}_error": error for name, error in zip(MEASURES, errors, strict=True)},
     }
 
@@ -159,9 +157,7 @@ def _limits(outcome: Outcome) -> Columns:
         if limit.by == "period":
             keys = period_keys(outcome) | {"season": np.full(len(limit.value.T), None)}
         keys["limit"] = np.full(len(keys["period"]), column, dtype=object)
-        used = limit.used.value(outcome.x)
-        if limit.starts is not None:
-            used = np.add.reduceat(used, limit.starts, axis=1)
+        used = limit.use(outcome.x)
         price = outcome.limit_price(column)
         parts.append(
             long_table(keys, "name", limit.names, value=limit.value, used=used, price=price)

@@ -1,4 +1,4 @@
-"""Shortages that each hang on one margin: of a day or an hour, in a region or a set of them."""
+"""Shortages that each hang on one margin: of a set of regions, on a day or in a zone."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -8,26 +8,21 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from jaxcap.adequacy import DENSITY, MET_WITHIN, NO_OUTAGES, SHORTFALL, TAIL, OutageTable, density
+from jaxcap.adequacy import DENSITY, TAIL, OutageTable, density
 
 # An outage table is a staircase. Slopes are taken after a normal blur of at least these shares of
 # the largest unit, which fills the gaps between steps, and of the peak.
-_BLUR_OF_UNIT, _BLUR_OF_PEAK = 0.25, 0.002
+_BLUR_OF_UNIT, _BLUR_OF_PEAK = 0.25, 5e-4
 # Far out, a law is fitted where it would begin to matter: past outages this rare and such an error.
 _FAR_OUTAGE, _FAR_SIGMAS = 1e-7, 4.0
-_BY_EVENT, _BY_TERM = ("law", "block", "gain"), ("margin", "std", "weight")
 
 
-def blur_of(table: OutageTable, peak_mw: float) -> float:
-    return max(_BLUR_OF_UNIT * table.largest_unit, _BLUR_OF_PEAK * peak_mw)
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Events:
     """E events that each lose, in a year, the sum over J terms of weight * `what`(margin).
 
-    `what` is the TAIL or the SHORTFALL of the event's outages plus a normal error. A `shift` adds
-    MW to the margins: one number for all, or one for each event.
+    `what` is the TAIL or the SHORTFALL of the event's outages plus a normal error. The first term
+    is the tightest. A `shift` adds MW to the margins: one number for all, or one for each event.
     """
 
     what: int
@@ -35,94 +30,74 @@ class Events:
     laws: Sequence[OutageTable]
     law: np.ndarray  # (E,) a place in `laws`
     block: np.ndarray  # (E,)
+    when: np.ndarray  # (E,) its day of the record, or its slot
+    regions: np.ndarray  # (E, R) bool
     gain: np.ndarray  # (E,) the event's part of a firm MW that is spread over all regions
     margin: np.ndarray  # (E, J)
     std: np.ndarray  # (E, J)
     weight: np.ndarray  # (E, J)
 
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        """Put events of one kind together. Terms of no weight fill the shorter ones up."""
-        terms, firsts = (
-            max(p.margin.shape[1] for p in parts),
-            np.cumsum([0, *(len(p.laws) for p in parts)]),
-        )
-        fields = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _BY_EVENT}
-        fields["law"] = fields["law"] + firsts[:-1].repeat([len(p.law) for p in parts])
-        for name in _BY_TERM:
-            mode = "constant" if name == "weight" else "edge"
-            columns = (getattr(p, name) for p in parts if len(p.law))
-            padded = [np.pad(c, ((0, 0), (0, terms - c.shape[1])), mode) for c in columns]  # type: ignore[call-overload]
-            fields[name] = np.vstack([np.zeros((0, terms)), *padded])
-        laws = [law for part in parts for law in part.laws]
-        return cls(parts[0].what, parts[0].peak_mw, laws, **fields)
+    def __len__(self) -> int:
+        return len(self.law)
+
+    @property
+    def keys(self) -> np.ndarray:
+        """(E,) numbers that stay the same from one fleet to the next."""
+        count = self.regions.shape[1]
+        return np.asarray((self.when << count) + self.regions @ (1 << np.arange(count)))
 
     def within(self, blocks: range) -> Self:
         return self.take((blocks.start <= self.block) & (self.block < blocks.stop))
 
     def take(self, events: np.ndarray) -> Self:
-        fields = {name: getattr(self, name)[events] for name in (*_BY_EVENT, *_BY_TERM)}
-        return dataclasses.replace(self, **fields)
-
-    def times(self, shares: np.ndarray) -> Self:
-        return dataclasses.replace(self, weight=self.weight * shares[:, None])
+        names = "law", "block", "when", "regions", "gain", "margin", "std", "weight"
+        return dataclasses.replace(self, **{name: getattr(self, name)[events] for name in names})
 
     @cached_property
-    def blur(self) -> np.ndarray:
-        """(E,)"""
-        units = np.array([_BLUR_OF_UNIT * table.largest_unit for table in self.laws])
-        return np.maximum(units[self.law], _BLUR_OF_PEAK * self.peak_mw * self.gain)
+    def blurred_std(self) -> np.ndarray:
+        """(E, J)"""
+        units = np.array([table.largest_unit for table in self.laws])[self.law]
+        blur = np.maximum(_BLUR_OF_UNIT * units, _BLUR_OF_PEAK * self.peak_mw * self.gain)
+        return np.maximum(self.std, blur[:, None])
+
+    @property
+    def deviation(self) -> np.ndarray:
+        """(E,) of the outages and the error together."""
+        outage = np.array([table.std for table in self.laws])[self.law]
+        return np.hypot(self.blurred_std[:, 0], outage)
 
     @cached_property
     def _by_law(self) -> list[tuple[OutageTable, np.ndarray]]:
         order = np.argsort(self.law, kind="stable")
         places, firsts = np.unique(self.law[order], return_index=True)
-        return [
-            (self.laws[p], rows)
-            for p, rows in zip(places, np.split(order, firsts[1:]), strict=False)
-        ]
+        rows = np.split(order, firsts[1:])
+        return [(self.laws[place], own) for place, own in zip(places, rows, strict=False)]
 
-    def values(self, what: int, shift: np.ndarray | float, blurred: bool) -> np.ndarray:
-        """Return `what` for each term, unweighted."""
-        std = np.maximum(self.std, self.blur[:, None]) if blurred else self.std
+    def values(self, what: int, shift: np.ndarray | float) -> np.ndarray:
+        """(E, J) `what` of the blurred law, unweighted."""
         margin = self.margin + np.asarray(shift)[..., None]
-        margin = margin + (std == 0) * ((what != SHORTFALL) * MET_WITHIN * self.peak_mw)
         values = np.empty(margin.shape)
         for table, rows in self._by_law:
-            values[rows] = table.evaluate(what, margin[rows], std[rows], roughly=blurred)
+            values[rows] = table.evaluate(what, margin[rows], self.blurred_std[rows], roughly=True)
         return values
 
-    def losses(self, shift: np.ndarray | float = 0.0, blurred: bool = False) -> np.ndarray:
-        """(E, J)"""
-        return self.weight * self.values(self.what, shift, blurred)
-
-    def loss(self, firm_mw: float, blurred: bool = False) -> float:
-        return float(self.losses(firm_mw * self.gain, blurred).sum())
+    def loss(self, firm_mw: float) -> float:
+        return float((self.weight * self.values(self.what, firm_mw * self.gain)).sum())
 
     def slopes(self, shift: np.ndarray | float) -> np.ndarray:
-        """(E,) how fast each event's blurred loss falls with its margin."""
-        return (self.weight * self.values(self.what - 1, shift, blurred=True)).sum(axis=1).clip(0)
+        """(E,) how fast each event's loss falls with its margin."""
+        return (self.weight * self.values(self.what - 1, shift)).sum(axis=1).clip(0)
 
-    def chances(self) -> np.ndarray:
-        return self.values(TAIL, 0.0, blurred=False)
-
-    def fitting_margins(self, shift: np.ndarray | float) -> np.ndarray:
-        """(E, J) the shifted margins, but none that is too wide to fit a law at."""
-        outage = np.array([table.reach(_FAR_OUTAGE) for table in self.laws])[self.law, None]
-        far = outage + _FAR_SIGMAS * np.maximum(self.std, self.blur[:, None])
-        return np.minimum(self.margin + np.asarray(shift)[..., None], far)
+    def near(self, shift: np.ndarray | float) -> np.ndarray:
+        """(E,) the shift, but none that leaves a margin too wide to fit a law at."""
+        outage = np.array([table.reach(_FAR_OUTAGE) for table in self.laws])[self.law]
+        return np.minimum(shift, outage + _FAR_SIGMAS * self.blurred_std[:, 0] - self.margin[:, 0])
 
     def equivalent_normals(self, shift: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
-        """(E, J) the mean and deviation of the normal that has each law's tail and density."""
-        at = dataclasses.replace(self, margin=self.fitting_margins(shift).clip(0))
-        tail, height = (at.values(what, 0.0, True).clip(1e-200) for what in (TAIL, DENSITY))
+        """(E,) the mean and deviation of the normal that has each law's tail and density."""
+        margin = (self.margin[:, 0] + self.near(shift)).clip(0)
+        at = dataclasses.replace(self, margin=margin[:, None], std=self.std[:, :1])
+        tail, height = (at.values(what, 0.0)[:, 0].clip(1e-200) for what in (TAIL, DENSITY))
         score = -special.ndtri(tail)
         std = density(score) / height
-        return at.margin - score * std, std
-
-    def simplified(self) -> Self:
-        """Replace all laws by normals, which keep the blurred losses and their slopes."""
-        mean, std = self.equivalent_normals(0.0)
-        return dataclasses.replace(
-            self, laws=[NO_OUTAGES], law=0 * self.law, margin=self.margin - mean, std=std
-        )
+        return margin - score * std, std

@@ -36,10 +36,10 @@ def targets_of(case: Case) -> list[Target]:
     ]
     if case.yearly_target is not None:
         name, value = case.yearly_target
-        energy = calendar.by_period(calendar.by_block(case.demand.mean_mw * calendar.yearly_hours))
+        energy = calendar.yearly(case.demand.mean_mw)
         limits = value * (energy if name == "unserved_share" else np.ones_like(energy))
         targets += [
-            Target(_MEASURES[name], k, range(k * seasons, (k + 1) * seasons), limit, True)
+            Target(_MEASURES[name], k, calendar.blocks(k), limit, True)
             for k, limit in enumerate(limits.tolist())
         ]
     return targets

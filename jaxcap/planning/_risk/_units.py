@@ -3,12 +3,15 @@
 from collections import Counter
 
 import numpy as np
+from scipy import special
 
-from jaxcap.adequacy import MOST_STATES, NO_OUTAGES, OutageTable, convolve
+from jaxcap.adequacy import NO_OUTAGES, OutageTable, convolve
 from jaxcap.system import Case
 
 # A first large unit may carry almost nothing. Counted so, it would be built without measure.
-LEAST_CREDIT = 0.1
+_LEAST_CREDIT = 0.1
+_MATTERS_FROM = 4.0  # the normal score of an event
+_MANY_SETS, _STATES = 64, 2**12
 
 
 def running_share(case: Case) -> np.ndarray:
@@ -25,23 +28,70 @@ def running_share(case: Case) -> np.ndarray:
     return np.where(fails, share / np.where(fails, 1 - units.outage_rate, 1.0), 0.0)
 
 
-def outage_tables(case: Case, ready_mw: np.ndarray, states: int = MOST_STATES) -> list[OutageTable]:
-    """Return each block's table, where `ready_mw` (P, B) of each plant's capacity can fail."""
-    if case.units is None:
-        return [NO_OUTAGES] * len(case.calendar.days)
-    tables = []
-    columns = ready_mw, case.units.size_mw, case.units.outage_rate, running_share(case)
-    for block in np.stack(columns).T:
+class SetOutages:
+    """The outages of some sets of regions, where `ready_mw` (P, B) of each plant can fail.
+
+    Among very many sets, the larger ones have a normal law in the place of a table.
+    """
+
+    def __init__(self, case: Case, ready_mw: np.ndarray, regions: np.ndarray) -> None:
+        self._kinds = _kinds(case, ready_mw)
+        self._plants = regions[:, case.plant_region]
+        self._tabled = (regions.sum(axis=1) <= 2) | (len(regions) <= _MANY_SETS)
+        size, rate, count = self._kinds
+        # (sets, B)
+        self.variance = self._plants @ (count * size**2 * rate * (1 - rate)).sum(axis=0)
+
+    def laws(
+        self, cut: np.ndarray, block: np.ndarray
+    ) -> tuple[list[OutageTable], np.ndarray, np.ndarray]:
+        """Return some tables, the place among them of each event's, and the variance left over."""
+        blocks, tabled = self.variance.shape[1], self._tabled[cut]
+        pairs, law = np.unique(np.where(tabled, cut * blocks + block, -1), return_inverse=True)
+        tables = [NO_OUTAGES if pair < 0 else self._table(*divmod(pair, blocks)) for pair in pairs]
+        return tables, law, self.variance[cut, block] * ~tabled
+
+    def _table(self, cut: int, block: int) -> OutageTable:
         kinds: Counter[tuple[float, float]] = Counter()
-        for mw, size, rate, share in block[(block[:, 3] > 0) & (block[:, 0] > 0)].tolist():
-            whole = int(mw / size + 1e-9)
-            kinds[size * share, rate] += whole
-            kinds[(mw - whole * size) * share, rate] += mw - whole * size > 1e-6 * size
-        tables.append(convolve(tuple(sorted((+kinds).items())), states))
-    return tables
+        units = self._kinds[:, :, self._plants[cut], block].reshape(3, -1)
+        for size, rate, count in units.T[units.all(axis=0)].tolist():
+            kinds[size, rate] += int(count)
+        return convolve(tuple(sorted(kinds.items())), _STATES)
 
 
-def unit_sizes(case: Case) -> np.ndarray:
+def _kinds(case: Case, ready_mw: np.ndarray) -> np.ndarray:
+    """(3, 2, P, B) the size, rate and count of each plant's whole units, and of its smaller last."""
+    if case.units is None:
+        return np.zeros((3, 2, *ready_mw.shape))
+    share, size = running_share(case), np.nan_to_num(case.units.size_mw, nan=1.0)
+    whole = np.floor(ready_mw / size + 1e-9)
+    sizes = np.stack([size, (ready_mw - whole * size).clip(0)]) * share
+    return np.stack([sizes, [case.units.outage_rate] * 2, [whole, sizes[1] > 1e-6 * size]])
+
+
+def unit_credits(case: Case, block: np.ndarray, score: np.ndarray, std: np.ndarray) -> np.ndarray:
+    """(P, E) what a whole unit more carries in each event, over its size less the mean outage.
+
+    The event's law is a normal of this score and deviation. A unit of u MW that is out with
+    probability q carries the load L at which q risk(-L) + (1 - q) risk(u - L) = risk(0): its ELCC.
+    """
+    size = _unit_sizes(case)[:, block] / std
+    credit, fails = np.ones(size.shape), size > 0
+    if case.units is None:
+        return credit
+    score = np.broadcast_to(score.clip(0, _MATTERS_FROM), size.shape)[fails]
+    size, rate = size[fails], case.units.outage_rate[:, block][fails]
+    low, high = np.zeros_like(size), size
+    for _ in range(30):
+        load = (low + high) / 2
+        risk = rate * special.ndtr(load - score) + (1 - rate) * special.ndtr(load - size - score)
+        worse = risk > special.ndtr(-score)
+        low, high = np.where(worse, low, load), np.where(worse, load, high)
+    credit[fails] = (high / (size * (1 - rate))).clip(_LEAST_CREDIT, 1)
+    return credit
+
+
+def _unit_sizes(case: Case) -> np.ndarray:
     """(P, B) the MW that one whole unit more would lose on outage; 0 without units."""
     share = running_share(case)
     if case.units is None:

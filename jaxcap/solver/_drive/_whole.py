@@ -64,9 +64,12 @@ def _first_attempt(layout: Layout, data: ProblemData, stop: Termination, warm: W
 
 @StoredJit
 def series(
-    layout: Layout, stack: ProblemData, count: Any, stop: Termination, warm: Warm
+    layout: Layout, stack: ProblemData, count: Any, stop: Termination, warm: Warm, blend: Any
 ) -> tuple[Answer, Warm]:
-    """Attempt the first `count` problems of a stack, each from the last if that was solved."""
+    """Attempt the first `count` problems of a stack, each from the last if that was solved.
+
+    That start has the share `blend` of a cold one.
+    """
 
     def problem(k: Any) -> ProblemData:
         return jax.tree.map(lambda a: a[k], stack)
@@ -74,14 +77,16 @@ def series(
     def solve_one(k: Any, last: tuple[Answer, Warm]) -> tuple[Answer, Warm]:
         found = _first_attempt(layout, problem(k), stop, last[1])
         answers = jax.tree.map(lambda a, new: a.at[k].set(new), last[0], found)
-        return answers, (found.point, jnp.where(found.code == Code.OPTIMAL, WARM_BLEND, 1.0))
+        return answers, (found.point, jnp.where(found.code == Code.OPTIMAL, blend, 1.0))
 
     shapes = _first_attempt.eval_shape(layout, problem(0), stop, warm)
     blank = jax.tree.map(lambda a: jnp.zeros((len(stack.c), *a.shape), a.dtype), shapes)
     return lax.fori_loop(0, count, solve_one, (blank, warm))
 
 
-def run_series(layout: Layout, given: Sequence[ProblemData], controls: Controls) -> list[Answer]:
+def run_series(
+    layout: Layout, given: Sequence[ProblemData], controls: Controls, cold: bool = False
+) -> list[Answer]:
     """Python holds its lock while it drives a solve, but not during a whole series.
 
     Further attempts would take half as long again to compile, so they are left to the host.
@@ -89,18 +94,19 @@ def run_series(layout: Layout, given: Sequence[ProblemData], controls: Controls)
     width = int(np.clip(_MOST_VARIABLES // layout.shape.variables, 1, _MOST_PROBLEMS))
     limit, found = np.int64(controls.max_iterations), []
     stop = Termination(np.float64(controls.tol), limit, limit + 1)
-    warm = cold = PrimalDual.zero(layout.shape), np.float64(1.0)
+    warm = blank = PrimalDual.zero(layout.shape), np.float64(1.0)
+    blend = np.float64(1.0 if cold else WARM_BLEND)
     for first in range(0, len(given), width):
         count = len(chunk := given[first : first + width])
         stack = jax.tree.map(lambda *a: np.array(a), *chunk, *[chunk[-1]] * (width - count))
         answers, warm = series(
-            layout, stack, np.int64(count), stop, warm, haste=Haste.NEVER, kind=layout.kind
+            layout, stack, np.int64(count), stop, warm, blend, haste=Haste.NEVER, kind=layout.kind
         )
         leaves, tree = jax.tree.flatten(jax.device_get(answers))
         found += [on_host(jax.tree.unflatten(tree, [a[k] for a in leaves])) for k in range(count)]
     return [
         answer
         if answer.code == Code.OPTIMAL
-        else run_plain(layout, data, cold, controls, Haste.A_LITTLE)
+        else run_plain(layout, data, blank, controls, Haste.A_LITTLE)
         for answer, data in zip(found, given, strict=True)
     ]

@@ -43,9 +43,7 @@ class Assessment:
         )
         self.judged, self._runs = judged, runs
         case, calendar, yearly = judged.case, judged.case.calendar, judged.yearly
-        self.demand_mwh = np.bincount(
-            calendar.slot_period, case.demand.mean_mw * calendar.yearly_hours
-        )
+        self.demand_mwh = calendar.yearly(case.demand.mean_mw)
 
         ranked = yearly.copy()
         ranked[2] /= self.demand_mwh.clip(1e-300)
@@ -94,7 +92,7 @@ class Assessment:
         """Hours and energy short in each zone of each season's day."""
         import pandas as pd
 
-        day, place = one_day_a_season(self.case.calendar)
+        day = self.case.calendar
         found = np.zeros((2, len(day.hours)))
         for run in self._runs:
             timeline = run.chronicle.timeline
@@ -103,8 +101,7 @@ class Assessment:
                 np.add.at(total, slots, values * timeline.weight[:, None] / run.tally.count)
         columns = {name: labels[day.slot_block] for name, labels in _block_keys(day).items()}
         columns |= {"zone": day.zones, "hours": day.hours}
-        for name, by_slot in zip(MEASURES[1:], self.judged.by_slot, strict=True):
-            columns[name] = np.bincount(place, by_slot)
+        columns |= dict(zip(MEASURES[1:], self.judged.by_slot, strict=True))
         columns |= {f"simulated_{name}": found[row] for row, name in enumerate(MEASURES[1:])}
         return pd.DataFrame(columns)
 
@@ -185,16 +182,6 @@ def assess(
     planned = isinstance(case_or_plan, Plan)
     judged = Judgement(case, fleet)
     return Assessment(judged, planned, simulate(judged, samples, seed, progress), seed)
-
-
-def one_day_a_season(calendar: Calendar) -> tuple[Calendar, np.ndarray]:
-    """Lay each season's typical days on one another. Return that calendar and each slot's place."""
-    cycles = calendar.cycles
-    step = np.arange(len(calendar.hours)) - cycles.starts[cycles.of_slot]
-    keys = calendar.slot_block * calendar.most_zones + step
-    _, first, place = np.unique(keys, return_index=True, return_inverse=True)
-    kept = {name: getattr(calendar, name)[first] for name in ("zones", "hours", "slot_block")}
-    return dataclasses.replace(calendar, typical_days=None, **kept), place
 
 
 def _block_keys(calendar: Calendar) -> dict[str, np.ndarray]:

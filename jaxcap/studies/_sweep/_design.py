@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.planning import risk_of
+from jaxcap.planning import is_exact
 from jaxcap.studies._sweep._inputs import Input, find_input, in_order
 from jaxcap.studies._sweep._values import (
     MOST_POINTS,
@@ -77,7 +77,7 @@ class Design:
     @cached_property
     def in_rounds(self) -> bool:
         """Whether a plan may take several solves, so that points cannot run as one."""
-        exact = risk_of(self.aimed(self.case, self.any_target)).exact
+        exact = is_exact(self.aimed(self.case, self.any_target))
         return self.case.network is not None or not exact
 
     def case_at(self, point: Point) -> Case:

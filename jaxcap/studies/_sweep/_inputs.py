@@ -9,29 +9,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.planning import risk_of
 from jaxcap.studies._sweep._values import ValueAxis
-from jaxcap.system import Case
+from jaxcap.system import Case, with_correlation, with_scaled_errors, with_scaled_load
 
 _LARGEST = 1e6  # of a factor
 
 
 def _scale_demand(case: Case, factor: float, _: Any) -> Case:
-    return risk_of(case).with_demand(np.full(len(case.calendar.periods), factor))
+    return with_scaled_load(case, np.full(len(case.calendar.periods), factor))
 
 
 def _grow_demand(case: Case, rate: float, _: Any) -> Case:
     # The first period has a year of growth too, or a case of one period would not change.
     years = case.calendar.periods - case.calendar.periods.min() + 1
-    return risk_of(case).with_demand((1 + rate) ** years)
+    return with_scaled_load(case, (1 + rate) ** years)
 
 
 def _scale_deviation(case: Case, factor: float, _: Any) -> Case:
-    return risk_of(case).with_deviation(factor)
+    return with_scaled_errors(case, factor)
 
 
 def _correlate(case: Case, rho: float, chosen: np.ndarray) -> Case:
-    return risk_of(case).with_correlation(rho, equal=bool(chosen.all()))
+    return with_correlation(case, rho, equal=bool(chosen.all()))
 
 
 def _scale_fuel_price(case: Case, factor: float, chosen: np.ndarray) -> Case:
@@ -41,11 +40,12 @@ def _scale_fuel_price(case: Case, factor: float, chosen: np.ndarray) -> Case:
 
 def _scale_investment(case: Case, factor: float, chosen: np.ndarray) -> Case:
     factors = np.where(chosen, factor, 1.0)[:, None]
-    power, energy = (
+    power, energy, charging = (
         replace(asset, investment_cost=asset.investment_cost * factors)
-        for asset in (case.plants.power, case.plants.energy)
+        for asset in (case.plants.power, case.plants.energy, case.plants.charging)
     )
-    return replace(case, plants=replace(case.plants, power=power, energy=energy))
+    plants = replace(case.plants, power=power, energy=energy, charging=charging)
+    return replace(case, plants=plants)
 
 
 def _cap_co2(case: Case, tonnes: float, chosen: np.ndarray) -> Case:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxcap.planning import Model, Plan, Verdict, build_model, plan, risk_of
+from jaxcap.planning import Model, Plan, build_model, pairs_of, plan, verdict_of
 from jaxcap.solver import Solution, Status
 from jaxcap.studies._sweep._design import BASELINE, Design, Point
+from jaxcap.system import Case, with_demand
 
 Record = dict[str, Any]  # as JSON holds it
 Run = list[Point]
@@ -33,12 +34,14 @@ class Job:
     def sample(self) -> Model:
         """Return a model with the pattern that the points share."""
         if self.design.in_rounds:
-            return build_model(self.design.aimed(self.design.case, self.design.any_target))
+            return build_model(self.design.case, 0)
         return next(self.models([Point(0, BASELINE)]))
 
     def bytes_per_point(self) -> int:
         """Estimate generously what solving one point takes."""
-        problem = self.sample().problem
+        case, problem = self.design.case, self.sample().problem
+        if case.record is not None:
+            return _BYTES_PER_UNKNOWN * pairs_of(case)
         unknowns = len(problem.c) + len(problem.b_ub) + len(problem.b_eq)
         covariances = sum(block.cov.size for block in problem.chance)
         return _BYTES_PER_UNKNOWN * unknowns + _BYTES_PER_COVARIANCE * covariances
@@ -62,7 +65,7 @@ class Job:
         scenario, model = None, None
         for point in points:
             if point.target == BASELINE:
-                idle = risk_of(self.design.case_of(point.scenario)).idle()
+                idle = _idle(self.design.case_of(point.scenario))
                 yield build_model(self.design.aimed(idle, 1.0 if self.design.yearly else 0.5))
             elif model is None or point.scenario != scenario or self.design.yearly:
                 scenario, model = point.scenario, build_model(self.design.case_at(point))
@@ -72,7 +75,7 @@ class Job:
 
     def record(self, point: Point, model: Model, solution: Solution) -> Record:
         """Return the record of a point that one solve settles."""
-        found = Plan(Verdict.of(model, solution))
+        found = Plan(verdict_of(model, solution))
         # A single plan has a second proof for where the solver stalls.
         if found.status == Status.NUMERICAL_ERROR and self._plan(point).status == Status.INFEASIBLE:
             found.status = Status.INFEASIBLE
@@ -96,11 +99,18 @@ def _record(point: Point, found: Plan) -> Record:
         return record
     outcome, figures = found._outcome, found.headline()
     del figures["cost_by_kind"]
-    record["discounted_unserved_mwh"] = float(outcome.unserved_mwh @ found.case.calendar.weight)
-    record["builds"] = outcome.built_mw.sum(axis=1)[found.case.plants.new].tolist()
+    unserved = outcome.adequacy.yearly["unserved_mwh"]
+    record["discounted_unserved_mwh"] = float(unserved @ found.case.calendar.weight)
+    record["builds"] = outcome.built.capacity_mw.sum(axis=1)[found.case.plants.new].tolist()
     if (network := found.case.network) is not None:
-        record["builds"] += outcome.built_line_mw.sum(axis=1)[network.lines.new].tolist()
+        record["builds"] += outcome.built.line_mw.sum(axis=1)[network.lines.new].tolist()
     return record | figures
+
+
+def _idle(case: Case) -> Case:
+    """Make exact chance constraints slack. Dropping them would take a second compilation."""
+    nothing = np.zeros_like(case.demand.std_mw)
+    return with_demand(case, forecast_mw=nothing - case.demand.mean_mw.max(), std_mw=nothing)
 
 
 def _at_level(model: Model, level: float) -> Model:

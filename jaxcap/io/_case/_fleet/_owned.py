@@ -61,7 +61,7 @@ def read_owned(
     power = Asset(
         size=table.at(rows, "capacity_mw"),
         max_build=table.at(rows, "max_build_mw"),
-        investment_cost=investment(table, rows, "", annuity, new),
+        investment_cost=investment(table, rows, "{}", annuity, new),
         fixed_cost=table.at(rows, "fixed_cost"),
     )
     return Owned(rows, power, in_service, lifetime, annuity)
@@ -82,9 +82,10 @@ def _annuity(rate: np.ndarray, lifetime: np.ndarray) -> np.ndarray:
 
 
 def investment(
-    table: CaseTable, rows: np.ndarray, suffix: str, annuity: np.ndarray, new: np.ndarray
+    table: CaseTable, rows: np.ndarray, pattern: str, annuity: np.ndarray, new: np.ndarray
 ) -> np.ndarray:
-    yearly, overnight = f"investment_cost{suffix}", f"overnight_cost{suffix}"
+    """Return the yearly cost of a build. `pattern` makes the columns' names of the plain ones."""
+    yearly, overnight = map(pattern.format, ("investment_cost", "overnight_cost"))
     both = (table[yearly] > 0) & (table[overnight] > 0)
     table.flag(both, overnight, lambda row: f"give it or {table.spelled(yearly)[row]}, not both.")
     unpaid = new[:, None] & (table.at(rows, overnight) > 0) & (annuity == 0)

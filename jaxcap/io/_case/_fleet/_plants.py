@@ -78,6 +78,7 @@ def read_plants(
     rows, storage = owned.rows, tables["storage"]
     stores = grid.rows_of(storage, "plant", grid.periods, complete=True)
     energy = _energy(storage, stores, owned.power, owned.annuity, new)
+    charging, apart = _charging(storage, stores, owned.power, owned.annuity, new)
     warn_if_free(table, owned, new[:, None] & (stores < 0), "plant")
 
     water = grid.rows_of(hydro, "plant", grid.blocks)
@@ -91,6 +92,8 @@ def read_plants(
         storage=_listed(storage, grid.axes),
         power=owned.power,
         energy=energy,
+        charging=charging,
+        charges_apart=apart,
         in_service=owned.in_service,
         lifetime_years=owned.lifetime_years,
         burns=burns[rows].transpose(0, 2, 1),
@@ -98,6 +101,7 @@ def read_plants(
         variable_cost=table.at(rows, "variable_cost"),
         reserve_cost=table.at(rows, "reserve_cost"),
         efficiency=storage.at(stores, "efficiency"),
+        standing_loss=storage.at(stores, "standing_loss"),
         duration_hours=storage.at(stores, "duration_hours"),
         daily_mwh=daily,
         stress_mwh=np.where(np.isnan(stress), daily, stress),
@@ -140,9 +144,26 @@ def _energy(
     return Asset(
         size=np.where(rows >= 0, size, 0.0),
         max_build=np.full(rows.shape, np.inf),
-        investment_cost=investment(table, rows, "_per_mwh", annuity, new),
+        investment_cost=investment(table, rows, "{}_per_mwh", annuity, new),
         fixed_cost=table.at(rows, "fixed_cost_per_mwh"),
     )
+
+
+def _charging(
+    table: CaseTable, rows: np.ndarray, power: Asset, annuity: np.ndarray, new: np.ndarray
+) -> tuple[Asset, np.ndarray]:
+    """Return what stores may draw, and which of them have that sized apart from their rating."""
+    size, fixed_cost = table.at(rows, "charge_mw"), table.at(rows, "charge_fixed_cost")
+    investment_cost = investment(table, rows, "charge_{}", annuity, new)
+    apart = (~np.isnan(size) | (fixed_cost + investment_cost > 0)).any(axis=1)
+    size = np.where(np.isnan(size), np.where(new[:, None], np.inf, power.size), size)
+    charging = Asset(
+        size=np.where(apart[:, None], size, 0.0),
+        max_build=np.full(rows.shape, np.inf),
+        investment_cost=investment_cost,
+        fixed_cost=fixed_cost,
+    )
+    return charging, apart
 
 
 def _shares(tables: Tables, grid: CaseGrid, calendar: Calendar) -> tuple[np.ndarray, ...]:

@@ -1,4 +1,4 @@
-"""Load as a weather record, and the case that is laid out over its typical days."""
+"""Load as a weather record."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -15,8 +15,7 @@ from jaxcap.io._case._rows import CaseGrid, CaseTable
 from jaxcap.io._case._schema import MAX_PLANT_ZONES, MAX_SCHEDULED, WEATHER
 from jaxcap.io._case._settings import Settings
 from jaxcap.io._case._source import Source, load_regions
-from jaxcap.planning import ORDINARY_DAYS, with_typical_days
-from jaxcap.system import Calendar, Case, Demand, WeatherRecord
+from jaxcap.system import Calendar, Case, Demand, WeatherRecord, with_record
 
 
 class RecordedLoad:
@@ -26,7 +25,6 @@ class RecordedLoad:
         self, source: Source, tables: Mapping[str, CaseTable], settings: Settings, faults: Faults
     ) -> None:
         self._tables, self._settings, self._faults = tables, settings, faults
-        self._ordinary_days = int(settings.ordinary_days or ORDINARY_DAYS)
         table = source.tables[WEATHER]
         self._name = table.name if table else source.table_name.format(WEATHER)
         if settings.kind or settings.regions is not None:
@@ -36,11 +34,10 @@ class RecordedLoad:
         seasons = tables["seasons"]
         text = f"is ignored, as {self._name} says how many days a season has."
         seasons.flag(seasons.given("days"), "days", text, warn=True)
-        weather = (
-            read_weather(table, tables["plants"], source.decimal_of(table, settings.decimal))
-            if table
-            else None
-        )
+        weather = None
+        if table:
+            decimal = source.decimal_of(table, settings.decimal)
+            weather = read_weather(table, tables["plants"], tables["storage"], decimal)
         self._weather, dates = weather, weather.dates if weather else None
         season_axis, self._season = read_seasons(tables, dates, self._name, faults)
         zones = weather.zones if weather else ()
@@ -56,18 +53,17 @@ class RecordedLoad:
             return None
         periods, seasons, steps = (len(axes[kind]) for kind in ("period", "season", "zone"))
         plants, what = count_owners(axes)
-        days = max(min(self._ordinary_days, len(self._weather.dates)), seasons)
-        if (size := plants * periods * days * steps) > MAX_PLANT_ZONES:
+        if (size := plants * periods * seasons * steps) > MAX_PLANT_ZONES:
             self._faults.errors.append(
-                f"The case has {plants:,} {what} in {periods * days * steps:,} steps of typical "
-                f"days over all periods, {size:,} pairs; the limit is {MAX_PLANT_ZONES:,}. Lower "
-                f"ordinary_days in {self._settings.file}, or merge plants."
+                f"The case has {plants:,} {what} in {periods * seasons * steps:,} steps of the "
+                f"seasons' days over all periods, {size:,} pairs; the limit is "
+                f"{MAX_PLANT_ZONES:,}. Merge plants, seasons or periods."
             )
             return None
         return grid_of([range(steps)] * (periods * seasons), axes)
 
     def read(self, grid: CaseGrid) -> tuple[Calendar, Demand]:
-        """Return the calendar of that grid, and a demand that the typical days will replace."""
+        """Return the calendar of that grid, and a demand that the mean days will replace."""
         days = (365 * np.bincount(self._season) / len(self._season))[grid.blocks["season"]]
         hours = np.full(len(grid.slots["zone"]), 24 / len(grid.axes["zone"]))
         calendar = read_calendar(self._tables["periods"], grid, self._settings, days, hours)
@@ -75,7 +71,7 @@ class RecordedLoad:
         return calendar, Demand(mean_mw=zero, forecast_mw=zero, std_mw=zero, correlation=())
 
     def complete(self, case: Case, grid: CaseGrid) -> Case:
-        """Add the record, and lay the case out over its typical days."""
+        """Add the record."""
         weather, plants, periods = self._weather, case.plants, self._tables["periods"]
         limited = np.isfinite([plants.daily_mwh, plants.stress_mwh]).any(axis=(0, 2))
         if (count := np.count_nonzero(plants.storage | limited)) > MAX_SCHEDULED:
@@ -86,6 +82,8 @@ class RecordedLoad:
         if weather is None or self._faults.errors:
             return case
         rows = periods.resolve(**grid.periods)
+        inflow = {grid.axes["plant"].code(name): mw for name, mw in weather.inflow_mw.items()}
+        fed = [plant for plant in range(len(plants.names)) if plant in inflow]
         record = WeatherRecord(
             dates=weather.dates,
             season=self._season,
@@ -95,12 +93,14 @@ class RecordedLoad:
                 grid.rows_of(self._tables["plants"], "plant", grid.periods)
             ],
             share=plants.output_share.reshape(len(plants.names), -1, len(weather.zones)),
+            fed=np.array(fed, int),
+            inflow_mw=np.reshape([inflow[p] for p in fed], (-1, *weather.load_mw.shape[1:])),
             load_scale=periods.at(rows, "load_scale"),
             load_error=periods.at(rows, "load_error"),
         )
         network = case.network and dataclasses.replace(case.network, load_mw=weather.load_mw)
-        case = dataclasses.replace(case, record=record, network=network)
-        case = with_typical_days(case, self._ordinary_days)
+        days = self._settings.ordinary_days and int(self._settings.ordinary_days)
+        case = with_record(dataclasses.replace(case, network=network, ordinary_days=days), record)
         self._faults.warnings += [
             f"{self._name} {text}" for text in coverage_warnings(case, record)
         ]

@@ -1,4 +1,4 @@
-"""The columns of weather.csv: its load, and the profiles that plants follow."""
+"""The columns of weather.csv: its load, the profiles that plants follow, and inflow to stores."""
 
 import dataclasses
 
@@ -8,8 +8,8 @@ from jaxcap.io._case._faults import Faults, suggest
 from jaxcap.io._case._labels import Axis, fold
 from jaxcap.io._case._load._days import read_whole_days
 from jaxcap.io._case._rows import CaseTable
-from jaxcap.io._case._schema import WEATHER_COLUMNS
-from jaxcap.io._case._source import load_regions
+from jaxcap.io._case._schema import INFLOW, WEATHER_COLUMNS
+from jaxcap.io._case._source import dotted_columns, load_regions
 from jaxcap.io._tables._numbers import is_ambiguous
 from jaxcap.io._tables._read import Table, key
 
@@ -25,9 +25,12 @@ class WeatherDays:
     load_mw: np.ndarray  # (regions, D, T)
     profiles: np.ndarray  # (R, D, T)
     followed: np.ndarray  # for each row of plants.csv, a place in `profiles` or -1
+    inflow_mw: dict[str, np.ndarray]  # (D, T) by the store's name in storage.csv
 
 
-def read_weather(table: Table, plants: CaseTable, decimal: str | None) -> WeatherDays | None:
+def read_weather(
+    table: Table, plants: CaseTable, storage: CaseTable, decimal: str | None
+) -> WeatherDays | None:
     """Return the record, or None if it has no days. Cells that are at fault are NaN."""
     faults = plants.faults
     if not _has_header(table, faults):
@@ -39,7 +42,7 @@ def read_weather(table: Table, plants: CaseTable, decimal: str | None) -> Weathe
         table.keys.index("time"),
         list(load_regions(table) or [table.keys.index("load_mw")]),
     )
-    followed = _followed_columns(table, plants, loads)
+    followed = _followed_columns(table, plants, [*loads, *dotted_columns(table, INFLOW)])
     # In the plants' order, so that the order of the columns does not change the case.
     used = list(dict.fromkeys(followed[followed >= 0].tolist()))
     days = read_whole_days(table, time, faults)
@@ -49,6 +52,8 @@ def read_weather(table: Table, plants: CaseTable, decimal: str | None) -> Weathe
     profiles = np.empty((len(used), *rows.shape))
     for profile, column in zip(profiles, used, strict=True):
         profile[...] = _values(table, column, rows, decimal, faults, share=True)
+    fed = _fed_stores(table, storage, used).items()
+    inflow_mw = {name: _values(table, c, rows, decimal, faults, share=False) for name, c in fed}
     if days is None:
         return None
     if (load_mw == 0).all():
@@ -59,6 +64,7 @@ def read_weather(table: Table, plants: CaseTable, decimal: str | None) -> Weathe
         load_mw=load_mw,
         profiles=profiles,
         followed=np.array([used.index(c) if c >= 0 else -1 for c in followed.tolist()], int),
+        inflow_mw=inflow_mw,
     )
 
 
@@ -94,12 +100,31 @@ def _has_header(table: Table, faults: Faults) -> bool:
     return len(faults.errors) == known
 
 
-def _followed_columns(table: Table, plants: CaseTable, loads: list[int]) -> np.ndarray:
+def _fed_stores(table: Table, storage: CaseTable, used: list[int]) -> dict[str, int]:
+    """Return the column of inflow of each store that has one."""
+    stores, found = Axis(storage.cells("plant"), storage.name, complete=True), {}
+    named = dotted_columns(table, INFLOW)
+    # A profile may have that name, but a column that no plant follows was meant as inflow.
+    if INFLOW in table.keys and table.keys.index(INFLOW) not in used:
+        named[table.keys.index(INFLOW)] = ""
+    for column, name in named.items():
+        where = f"{table.name}, column {table.header[column]}"
+        if not name:
+            storage.faults.errors.append(f"{where}: name the store, as in {INFLOW}.lake.")
+        elif (code := stores.code(name)) is None:
+            fault = f"{name!r} is not in {storage.name}. {suggest(name, stores.names)}"
+            storage.faults.errors += [f"{where}: {fault}"] * storage.intact
+        elif found.setdefault(stores.names[code], column) != column:
+            storage.faults.errors.append(f"{where}: appears twice.")
+    return found
+
+
+def _followed_columns(table: Table, plants: CaseTable, taken: list[int]) -> np.ndarray:
     """Return the column that each row of plants.csv follows, or -1, and tell of idle columns."""
     others = {
         column: name
         for column, name in enumerate(table.header)
-        if name and table.keys[column] not in WEATHER_COLUMNS and column not in loads
+        if name and table.keys[column] not in WEATHER_COLUMNS and column not in taken
     }
     axis = Axis(others.values(), table.name, complete=True)
     columns: dict[int | None, list[int]] = {}
@@ -139,7 +164,7 @@ def _followed_columns(table: Table, plants: CaseTable, loads: list[int]) -> np.n
 def _values(
     table: Table, column: int, rows: np.ndarray, decimal: str | None, faults: Faults, share: bool
 ) -> np.ndarray:
-    """Return a load or a `share` of capacity at `rows`, and report the cells that are at fault."""
+    """Return MW or a `share` of capacity at `rows`, and report the cells that are at fault."""
     values, unread = table.numbers(column, decimal=decimal, percent=share)
     cells, taken = table.columns[column], values[rows]
     wrong = ~((taken >= 0) & (taken <= (1 if share else _HUGE)))

@@ -32,12 +32,13 @@ _OWNING = {"fixed_cost": "/year", "investment_cost": "/year", "overnight_cost": 
 # The spellings of one column and their units, the column's own first.
 _FAMILIES = [
     *(_each(f"{name}_{{}}", "{}", "MW", "kW", "GW") for name in ("capacity", "max_build")),
-    *(_each(f"{name}_{{}}", "{}", "MW", "kW", "GW") for name in ("mean", "forecast")),
+    *(_each(f"{name}_{{}}", "{}", "MW", "kW", "GW") for name in ("mean", "forecast", "charge")),
     _each("std_{}", "{}", "MW", "kW", "GW") | {STD_SHARE: SHARE},
     _each("heat_rate_{}", "{}", "MJ/MWh", "GJ/MWh", "MMBtu/MWh", "kJ/kWh", "Btu/kWh", "kcal/kWh")
     | {EFFICIENCY: SHARE},
     *(_cost(name, "W", period) for name, period in _OWNING.items()),
     *(_cost(f"{name}_per_mwh", "Wh", period) for name, period in _OWNING.items()),
+    *(_cost(f"charge_{name}", "W", period) for name, period in _OWNING.items()),
     _cost("variable_cost", "Wh"),
     _each("price_per_{}", "money/{}", "MJ", "GJ", "MMBtu", "MWh"),
     _each("co2_{}", "{}", "t/MJ", "t/GJ", "t/MMBtu", "t/MWh")

@@ -1,0 +1,131 @@
+"""One time line for all operation. A snapshot has a length, a weight in the costs and a predecessor.
+
+The paper's day is a short circle and a record is a long one. A week or a stress window is a branch,
+whose first snapshot has no predecessor.
+"""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse
+
+from jaxcap.system import Case
+
+_LIMITS = ("floor", "room")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Snapshots:
+    """The last axis of every array is the X snapshots."""
+
+    block: np.ndarray
+    hours: np.ndarray
+    weight: np.ndarray  # the hours of a year that it stands for
+    before: np.ndarray  # its predecessor, or -1
+    midnights: np.ndarray  # how many days begin in it
+    load_mw: np.ndarray  # (regions, X)
+    share: np.ndarray  # (P, X) of capacity that can give output
+    runs: np.ndarray  # (P, X) bool: has variables, even where its share is 0
+    inflow_mwh: np.ndarray  # (P, X) a store's inflow, or a dam's water
+    spills: np.ndarray  # (P, X) bool
+    spill_mw: np.ndarray  # (P, X) the most that a store may spill
+    dammed: np.ndarray  # (P, X) bool
+    dam_mwh: np.ndarray  # (P, X) the most that a dam may hold at the end
+    # (P, X) what the standing loss leaves, at the end, of each MWh that goes in or out
+    kept_in: np.ndarray
+    kept_out: np.ndarray
+    # By the name of a flow: the least that it may be, and what is added to its limit.
+    floor: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    room: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+    def arrays(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in _LIMITS}
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        fields = {
+            name: np.concatenate([getattr(part, name) for part in parts], axis=-1)
+            for name in parts[0].arrays()
+        }
+        lengths = list(map(len, parts))
+        firsts = np.cumsum([0, *lengths[:-1]]).repeat(lengths)
+        fields["before"] = np.where(fields["before"] < 0, -1, fields["before"] + firsts)
+        for limit in _LIMITS:
+            each = [getattr(part, limit) for part in parts]
+            fields[limit] = {name: np.hstack([one[name] for one in each]) for name in each[0]}
+        return cls(**fields)
+
+    def by_block(self, values: np.ndarray, blocks: int) -> np.ndarray:
+        """Add (n, X) values up by block."""
+        places = self.block, np.arange(len(self))
+        member = scipy.sparse.csr_array((np.ones(len(self)), places), shape=(blocks, len(self)))
+        return np.asarray(member @ values.T).T
+
+
+def seasonal_days(case: Case, stress: bool = False) -> Snapshots:
+    """Return the calendar's slots. Each block's day ends as it began."""
+    calendar, plants = case.calendar, case.plants
+    firsts, lasts = calendar.block_starts[:-1], calendar.block_starts[1:] - 1
+    slots = np.arange(len(calendar.hours))
+    before = slots - 1
+    before[firsts] = lasts
+    water = _water(case, stress)[:, calendar.slot_block]
+    nothing = np.zeros(water.shape)
+    return Snapshots(
+        block=calendar.slot_block,
+        hours=calendar.hours,
+        weight=calendar.yearly_hours,
+        before=before,
+        midnights=1.0 * (before >= slots),
+        load_mw=case.regional_mw,
+        share=plants.output_share,
+        runs=plants.output_share > 0,
+        inflow_mwh=np.where(np.isfinite(water) & (before >= slots), water, 0.0),
+        spills=nothing > 0,
+        spill_mw=nothing,
+        dammed=np.isfinite(water),
+        dam_mwh=np.where(np.roll(before >= slots, -1), 0.0, np.inf) + nothing,
+        kept_in=nothing + 1,
+        kept_out=nothing + 1,
+    )
+
+
+def record_steps(case: Case, period: int, steps: np.ndarray, stress: bool = False) -> Snapshots:
+    """Return steps of the record, counted from its first, as one circle in the order given."""
+    record, plants, blocks = case.record, case.plants, case.calendar.blocks(period)
+    assert record is not None
+    day, zone = np.divmod(steps, record.load_mw.shape[1])
+    block, shape = blocks.start + record.season[day], (len(plants.names), len(steps))
+    water = _water(case, stress)
+    dammed = np.isfinite(water[:, blocks]).any(axis=1, keepdims=True)
+    water = water[:, block]
+    endless = np.isinf(water)
+    spill_mw = np.zeros(shape)
+    spill_mw[record.fed] = record.inflow_mw[:, day, zone]
+    spills = np.isin(np.arange(shape[0]), record.fed) | (plants.standing_loss[:, period] > 0)
+    return Snapshots(
+        block=block,
+        hours=np.full(len(steps), record.step_hours),
+        weight=np.full(len(steps), record.step_hours / record.years),
+        before=np.roll(np.arange(len(steps)), 1),
+        midnights=1.0 * (zone == 0),
+        load_mw=case.recorded_mw[:, day, zone] * record.load_scale[period],
+        share=record.shares(period, blocks, steps),
+        runs=np.broadcast_to(True, shape),
+        inflow_mwh=np.where(dammed & (endless | (zone == 0)), water, spill_mw * record.step_hours),
+        spills=np.broadcast_to(spills[:, None], shape),
+        spill_mw=spill_mw,
+        dammed=np.broadcast_to(dammed, shape),
+        dam_mwh=np.where(endless | (zone == record.load_mw.shape[1] - 1), 0.0, np.inf),
+        kept_in=np.broadcast_to(1.0, shape),
+        kept_out=np.broadcast_to(1.0, shape),
+    )
+
+
+def _water(case: Case, stress: bool) -> np.ndarray:
+    return case.plants.stress_mwh if stress else case.plants.daily_mwh

@@ -1,0 +1,1 @@
+"""Plans under normal errors of demand."""

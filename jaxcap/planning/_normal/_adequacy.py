@@ -1,0 +1,227 @@
+"""The risk of a supply under normal errors. An event is a set of regions, short in one zone."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcap.adequacy import (
+    MET_WITHIN,
+    NO_OUTAGES,
+    SHORTFALL,
+    TAIL,
+    Judgement,
+    Schedule,
+    exceedances,
+)
+from jaxcap.planning._normal._credits import capacity_credits
+from jaxcap.planning._normal._schedule import limited_plants, rescheduled
+from jaxcap.planning._risk._adequacy import Adequacy
+from jaxcap.planning._risk._events import Events
+from jaxcap.planning._risk._targets import Measure
+from jaxcap.planning._risk._units import SetOutages, unit_credits
+from jaxcap.solver import Problem, Solution, risks_at
+from jaxcap.system import Case, Fleet, cuts_of, regional_covariance
+
+_CERTAIN = 1e6  # standard deviations
+
+
+class Supply(NamedTuple):
+    """What a plan offers against its risk."""
+
+    fleet: Fleet
+    workable_mw: np.ndarray  # (P, N), with outages at their mean
+    exposed_mw: np.ndarray  # (P, N) the same for capacity that is ready, and so can fail
+    ready_mw: np.ndarray  # (P, B) the nameplate of that, in the block's busiest zone
+
+
+def supply_of(case: Case, fleet: Fleet, workable_mw: np.ndarray, exposed_mw: np.ndarray) -> Supply:
+    calendar, share = case.calendar, case.plants.firm_share
+    nameplate = exposed_mw / np.where(share > 0, share, np.inf)
+    ready = np.maximum.reduceat(nameplate, calendar.block_starts[:-1], axis=1)
+    whole = fleet.capacity_mw[:, calendar.block_period]
+    # The solver stops a hair short of a bound, which must not split a last unit off.
+    ready = np.where(ready > whole * (1 - 1e-6), whole, ready)
+    return Supply(fleet, workable_mw, exposed_mw, ready)
+
+
+class NormalAdequacy(Adequacy):
+    def __init__(self, case: Case, supply: Supply, problem: Problem | None = None) -> None:
+        """`problem` has this case's exact chance constraints, and so their compiled CDF."""
+        super().__init__(
+            Judgement(case, supply.fleet, Schedule(supply.workable_mw, supply.ready_mw))
+        )
+        self.supply, self._problem = supply, problem
+        self.solution: Solution | None = None  # of that problem, if this is its supply
+        self._spare_mw = supply.workable_mw.sum(axis=0) - case.demand.forecast_mw
+
+    @cached_property
+    def _outages(self) -> SetOutages:
+        return SetOutages(self.case, self.supply.ready_mw, cuts_of(self.case).regions)
+
+    @cached_property
+    def _deviations(self) -> np.ndarray:
+        """(sets, N) of each set's total error."""
+        inside, parts = cuts_of(self.case).regions.astype(float), []
+        for block in range(len(self.case.calendar.days)):
+            by_zone = np.einsum("rtqt->trq", regional_covariance(self.case, block))
+            parts.append(np.sqrt(((inside @ by_zone) * inside).sum(axis=2).clip(0)).T)
+        return np.hstack(parts)
+
+    def _margins(self, workable_mw: np.ndarray) -> np.ndarray:
+        """(sets, N) what each set has over its forecast, with all that its border can bring."""
+        case, cuts = self.case, cuts_of(self.case)
+        margins = cuts.regions @ (case.located @ workable_mw - case.regional_forecast_mw)
+        if not case.lines.names:
+            return np.asarray(margins)
+        arrives = self.fleet.line_mw * (1 - case.lines.loss)
+        return np.asarray(margins + cuts.lines @ arrives[:, case.calendar.slot_period])
+
+    def _events(self, measure: Measure, period: int) -> Events:
+        slots = np.flatnonzero(self.case.calendar.slot_period == period)
+        cut, place = np.indices((len(self._deviations), len(slots))).reshape(2, -1)
+        return self._events_at(measure, cut, slots[place], self._margins(self.supply.workable_mw))
+
+    def _events_at(
+        self, measure: Measure, cut: np.ndarray, slot: np.ndarray, margins: np.ndarray
+    ) -> Events:
+        calendar, cuts = self.case.calendar, cuts_of(self.case)
+        block = calendar.slot_block[slot]
+        laws, law, variance = self._outages.laws(cut, block)
+        weight = calendar.days[block] if measure == "days" else calendar.yearly_hours[slot]
+        return Events(
+            what=SHORTFALL if measure == "mwh" else TAIL,
+            peak_mw=self.peak_mw,
+            laws=laws,
+            law=law,
+            block=block,
+            when=slot,
+            regions=cuts.regions[cut],
+            gain=cuts.share[cut],
+            margin=margins[cut, slot, None],
+            std=np.sqrt(self._deviations[cut, slot] ** 2 + variance)[:, None],
+            weight=weight[:, None],
+        )
+
+    def faced_by(self, region: int, workable_mw: np.ndarray) -> Events:
+        """Return, for each slot, the event of the tightest set that a region is in."""
+        sets, margins = cuts_of(self.case).regions, self._margins(workable_mw)
+        outage = self._outages.variance[:, self.case.calendar.slot_block]
+        score = margins / np.sqrt(self._deviations**2 + outage).clip(1e-9)
+        cut = np.where(sets[:, [region]], score, np.inf).argmin(axis=0)
+        return self._events_at("hours", cut, np.arange(len(cut)), margins)
+
+    @cached_property
+    def risk(self) -> tuple[np.ndarray, np.ndarray]:
+        """The paper's model needs no judge: its risk is the CDF that the solver has compiled."""
+        case, plain = self.case, self.case.is_papers_model
+        known = case.constrained & (self._problem is not None)
+        known &= plain or self.solution is not None
+        risk, error = np.zeros((2, len(known))) if plain or known.all() else np.array(super().risk)
+        if self.solution is not None:
+            risk[known], error[known] = self.solution.risk, self.solution.reliability_error
+        elif self._problem is not None and plain:
+            margins = [self._met_mw[case.calendar.slots(b)] for b in np.flatnonzero(known).tolist()]
+            risk[known], error[known] = risks_at(self._problem, margins, case.rule)
+        if plain:
+            blocks, margin = np.flatnonzero(~known).tolist(), self._standard_margin()
+            risk[blocks], error[blocks] = exceedances(
+                [margin[case.calendar.slots(block)] for block in blocks],
+                [case.demand.correlation[block] for block in blocks],
+            )
+        return risk, error
+
+    @property
+    def _met_mw(self) -> np.ndarray:
+        return self._spare_mw + (self.case.demand.std_mw == 0) * MET_WITHIN * self.peak_mw
+
+    @cached_property
+    def zone_risk(self) -> np.ndarray:
+        if not self.case.is_papers_model:
+            return super().zone_risk
+        return NO_OUTAGES.evaluate(TAIL, self._met_mw, self.case.demand.std_mw)
+
+    @cached_property
+    def unserved_mwh(self) -> np.ndarray:
+        if not self.case.is_papers_model:
+            return super().unserved_mwh
+        lack = NO_OUTAGES.evaluate(SHORTFALL, self._spare_mw, self.case.demand.std_mw)
+        return np.where(self.zone_risk > 0, lack * self.case.calendar.yearly_hours, 0.0)
+
+    @cached_property
+    def yearly_error(self) -> np.ndarray:
+        if not self.case.is_papers_model:
+            return super().yearly_error
+        calendar = self.case.calendar
+        return np.outer([1, 0, 0], calendar.by_period(calendar.days * self.risk[1]))
+
+    def rescheduled(self, free: np.ndarray) -> "NormalAdequacy":
+        """Give the stores and hydro in `free` (P, B) a safer schedule, wherever there is one."""
+        case, supply = self.case, self.supply
+        workable = rescheduled(case, *supply[:3], free, self.faced_by)
+        if (workable == supply.workable_mw).all():
+            return self
+        other = NormalAdequacy(case, supply._replace(workable_mw=workable), self._problem)
+        safer = other._days_short() <= self._days_short()
+        workable = np.where(safer[case.calendar.slot_block], workable, supply.workable_mw)
+        best = NormalAdequacy(case, supply._replace(workable_mw=workable), self._problem)
+        if case.is_papers_model:
+            risk, error = np.where(safer, other.risk, self.risk)
+            best.risk = risk, error
+        return best
+
+    def _days_short(self) -> np.ndarray:
+        """(B,) by the quickest figure that can rank two schedules."""
+        calendar = self.case.calendar
+        if self.case.is_papers_model:
+            return calendar.days * self.risk[0]
+        pairs = enumerate(calendar.block_period.tolist())
+        return np.array([self.events("days", k).within(range(b, b + 1)).loss(0) for b, k in pairs])
+
+    @cached_property
+    def whole_fleet(self) -> "NormalAdequacy":
+        case, supply, plants = self.case, self.supply, self.case.plants
+        ready = supply.fleet.capacity_mw[:, case.calendar.slot_period] * plants.firm_share
+        limited = limited_plants(case)
+        workable = np.where(limited[:, case.calendar.slot_block], supply.workable_mw, ready)
+        same = np.allclose(ready, supply.exposed_mw, rtol=0, atol=MET_WITHIN * self.peak_mw)
+        whole = supply_of(case, supply.fleet, workable, ready)
+        return (self if same else NormalAdequacy(case, whole, self._problem)).rescheduled(limited)
+
+    @cached_property
+    def capacity_credit(self) -> np.ndarray:
+        """A plant is set against firm capacity in its own region.
+
+        Zones count by their risk with the whole fleet ready, not by risk that is taken by choice.
+        """
+        whole, credit = self.whole_fleet, np.full(self.fleet.capacity_mw.shape, np.nan)
+        for region in np.unique(self.case.plant_region).tolist():
+            own = self.case.plant_region == region
+            zones = whole.faced_by(region, whole.supply.workable_mw)
+            credit[own] = capacity_credits(self.case, *whole.supply[:3], zones, own)[own]
+        return credit
+
+    @cached_property
+    def unit_credit(self) -> np.ndarray:
+        """(P, N) what a whole unit more carries, over its size less the mean outage."""
+        credit = np.ones(self.supply.workable_mw.shape)
+        for region in np.unique(self.case.plant_region).tolist() if self.case.units else ():
+            zones = self.faced_by(region, self.supply.workable_mw)
+            mean, std = zones.equivalent_normals(0.0)
+            carried = unit_credits(self.case, zones.block, (zones.margin[:, 0] - mean) / std, std)
+            credit = np.where((self.case.plant_region == region)[:, None], carried, credit)
+        return credit
+
+    def reserve_margin(self, blocks: int) -> np.ndarray:
+        forecast, starts = self.case.demand.forecast_mw, self.case.calendar.block_starts[::blocks]
+        peaks = [first + forecast[first:end].argmax() for first, end in pairwise(starts)]
+        return np.asarray(self._spare_mw[peaks] / np.where(forecast > 0, forecast, np.nan)[peaks])
+
+    def _standard_margin(self) -> np.ndarray:
+        """Return by how many standard deviations workable capacity exceeds each forecast."""
+        spare, std, scale = self._spare_mw, self.case.demand.std_mw, self.peak_mw
+        # Graded, so that the tightest of the zones without error still ranks first.
+        certain = np.where(spare >= -MET_WITHIN * scale, _CERTAIN, -_CERTAIN)
+        certain *= 1 + abs(spare) / scale
+        return np.where(std > 0, spare / np.where(std > 0, std, 1.0), certain)

@@ -1,0 +1,1 @@
+"""Plans on every step of a weather record."""

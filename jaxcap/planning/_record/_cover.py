@@ -1,0 +1,77 @@
+"""The reliability constraints on a record: the paper's constraint for each stress window.
+
+Beside them, the segments may leave load unserved, since a fleet on a loose target does so too.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcap.planning._model._build import Cover, RiskPrices
+from jaxcap.planning._model._program import Rows
+from jaxcap.planning._model._system import System
+from jaxcap.planning._record._windows import Stress, Windows, add_windows
+from jaxcap.planning._risk._adequacy import Adequacy
+from jaxcap.planning._risk._budget import Budget, Fit, loan_price, risk_prices, unit_penalty
+from jaxcap.planning._risk._units import running_share
+from jaxcap.solver import ChanceConstraint, Multipliers
+
+_FULL = 0.999  # of a store's size
+
+
+class RecordFit(NamedTuple):
+    basis: Adequacy
+    periods: list[tuple[Fit, Windows]]
+
+
+class RecordCover(Cover):
+    def __init__(self, system: System, fit: RecordFit, starts: Sequence[np.ndarray]) -> None:
+        """`starts` are the first steps of each period's segments, which windows begin with too."""
+        case, program = system.case, system.program
+        self._system, self._basis = system, fit.basis
+        self.loan = program.variables(case.constrained)
+        self.penalty = self.loan * loan_price(case)
+        self._budgets: list[Budget] = []
+        self._stresses: list[Stress] = []
+        for own, windows in fit.periods:
+            k = own.period
+            before = (np.searchsorted(starts[k], windows.first) - 1) % len(starts[k])
+            chain = system.operation.flows.stored[:, before + sum(map(len, starts[:k]))]
+            # A store that the judge finds full starts full. Any other starts from the plan's own
+            # level, which is how a window sees the lull before it.
+            known = windows.drained | (windows.fill >= _FULL)
+            size = system.sizes.energy.size[:, np.full(len(before), k)]
+            start = chain.where(~known) + (size * np.nan_to_num(windows.fill)).where(known)
+            loan = self.loan[own.events.block]
+            self._stresses.append(add_windows(program, case, system.sizes, windows, start, loan))
+            self._budgets.append(Budget(system, own, self.loan, 0.0))
+
+    def constraints(self) -> list[ChanceConstraint]:
+        system, case, constraints = self._system, self._system.case, []
+        for budget, stress in zip(self._budgets, self._stresses, strict=True):
+            block, k, margins = budget.fit.events.block, budget.fit.period, Rows()
+            rows = margins.new(np.ones(len(block), bool), stress.margin + budget.help)
+            if case.units is not None:
+                share = (running_share(case) * (1 - case.units.outage_rate))[:, block]
+                size = system.sizes.power.size[:, np.full(len(block), k)]
+                now = self._basis.fleet.capacity_mw[:, [k]] * share
+                margins.add(rows, unit_penalty(size * share, now, budget.fit, case) * -1.0)
+            constraints += budget.constraints(*margins.assemble(system.program.size))
+        return constraints
+
+    def prices(self, multipliers: Multipliers) -> RiskPrices:
+        forecast = np.zeros(self._system.case.regional_mw.shape)
+        for stress in self._stresses:
+            segments = stress.windows.segments
+            by_step = segments.each_step(stress.firm_prices(multipliers.ub) / segments.lengths)
+            np.add.at(forecast.T, stress.windows.slot, by_step.T)
+        return risk_prices(self._basis, self._budgets, multipliers, forecast)
+
+    def rents(self, multipliers: Multipliers) -> list[np.ndarray]:
+        """Return what one more unit of each of the `Sizes` saves in the windows, (P, K) each."""
+        rents = [np.zeros(stock.exists.shape) for stock in self._system.sizes]
+        for stress in self._stresses:
+            for total, each in zip(rents, stress.operation.rents(multipliers), strict=True):
+                total[:, stress.windows.period] = each.sum(axis=1)
+        return rents

@@ -1,0 +1,313 @@
+"""Plan on every step of a record, in rounds.
+
+1. Draft a plan on segments, with stress windows fitted at the last fleet. Its cost is the bound.
+2. Judge its fleet, and put that on target.
+3. Run the fleet through every step, a week at a time.
+4. Mend the weeks into one operation. Its cost is the plan's.
+5. Stop at the gap, or else merge afresh by the weeks' prices, and into more segments if they stall.
+
+Rounds that cannot be the last skip the search and the mending. The segments can only grow so often
+before no steps are merged, and the search always ends, so a feasible case always gets a plan.
+"""
+
+import math
+
+import numpy as np
+
+from jaxcap._errors import InputError
+from jaxcap._machine import memory_bytes
+from jaxcap._stages import stage
+from jaxcap.adequacy import Judgement
+from jaxcap.planning._infeasible import out_of_reach, relax
+from jaxcap.planning._model._build import build_system
+from jaxcap.planning._model._operation import Flows
+from jaxcap.planning._model._snapshots import record_steps
+from jaxcap.planning._record._adequacy import RecordAdequacy
+from jaxcap.planning._record._cover import RecordFit
+from jaxcap.planning._record._draft import Draft, Piece, draft_model, relaxed_line
+from jaxcap.planning._record._events import sets_short
+from jaxcap.planning._record._mend import Mending, mend_model
+from jaxcap.planning._record._outcome import RecordOutcome
+from jaxcap.planning._record._resize import largest_fleet, put_on_target
+from jaxcap.planning._record._segments import (
+    Likeness,
+    Segments,
+    first_count,
+    fixed_cuts,
+    merge,
+    net_load,
+)
+from jaxcap.planning._record._weeks import TOLERANCE, Run, drafted_run, run_weeks
+from jaxcap.planning._record._windows import windows_of
+from jaxcap.planning._risk._adequacy import Standing
+from jaxcap.planning._risk._budget import Claims, binding, borrows, choose, fit_events
+from jaxcap.planning._risk._targets import targets_of
+from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Rounds, Verdict
+from jaxcap.solver import Status
+from jaxcap.system import Case, Fleet, peak_mw
+
+# The risk sits in few days. The number of windows depends on the case alone, so that all rounds and
+# all targets run the same compiled code.
+_FEWEST_WINDOWS, _MOST_WINDOWS, _DAYS_FOR_A_WINDOW, _MORE_WINDOWS = 32, 128, 60, 8
+# Under a target the first round has no windows, and the second has them at a fleet far from it.
+_FIRST_BOUND = 3
+# So many rounds with a plan may pass without a gain, where only the fit keeps the gap open.
+_PATIENCE, _MOST_ROUNDS = 3, 24
+_MORE_SHED = 1.2  # the segments may shed so many times what the last fleet would, on target
+_DRAFT_TOLERANCE = 1e-7
+_DUST = 1e-7  # of the peak
+_BYTES_FOR_A_PAIR = 400
+
+
+def pairs_of(case: Case) -> int:
+    """Count the plants, lines and regions in every step of every period."""
+    owners = len(case.plants.names) + len(case.lines.names) + len(case.regional_mw)
+    return int(owners * case.recorded_mw[0].size * len(case.calendar.periods))
+
+
+def plan_record(case: Case, rounds: Rounds, piece: Piece | None = None) -> Verdict:
+    """A `piece` adds constraints of the caller's own."""
+    if (needed := _BYTES_FOR_A_PAIR * pairs_of(case)) > (available := memory_bytes()):
+        raise InputError(
+            f"Running every step of this case needs about {needed / 1e9:,.1f} GB, and this machine "
+            f"has {available / 1e9:,.1f} GB. Merge plants or periods, or shorten the record."
+        )
+    return _Planner(case, rounds, piece).run()
+
+
+class _Planner:
+    def __init__(self, case: Case, rounds: Rounds, piece: Piece | None) -> None:
+        self._case, self._rounds, self._piece = case, rounds, piece
+        self._periods, self._targets = range(len(case.calendar.periods)), targets_of(case)
+        every = np.arange(case.recorded_mw[0].size)
+        self._steps = [record_steps(case, k, every) for k in self._periods]
+        self._likeness = [Likeness(case, self._steps[k], k) for k in self._periods]
+        self._count = first_count(case)
+        self._fit: RecordFit | None = None
+        self._claims: dict[int, Claims] = {k: {} for k in self._periods}
+        self._sets: dict[int, set[int]] = {k: set() for k in self._periods}
+        self._shed_mwh, self._least_shed_mwh = np.zeros((2, len(self._periods)))
+
+    @property
+    def _merges(self) -> bool:
+        return self._count < len(self._steps[0])
+
+    def run(self) -> Verdict:
+        case, rounds, excesses, idle = self._case, self._rounds, [math.inf], 0
+        for number in range(1, _MOST_ROUNDS + 1):
+            if isinstance(draft := self._draft(), Verdict):
+                return draft
+            if borrows(case, draft.loan_mw).any() and (proof := self._out_of_reach(draft)):
+                return proof
+            count, before = self._count, rounds.best.total_cost if rounds.best else math.inf
+            basis, gaps, excess, tried = self._round(number, draft)
+            bounded = number >= _FIRST_BOUND or not self._targets
+            if rounds.best is not None and bounded:
+                gained = before - rounds.best.total_cost > case.gap / 4 * abs(draft.cost)
+                idle = 0 if gained or excess > case.gap / 2 else idle + 1
+                if (
+                    rounds.gap <= case.gap
+                    or idle >= _PATIENCE
+                    or not (self._merges or self._targets)
+                ):
+                    break
+            # Too few segments stall, and leave too little room for mending.
+            if excess > max(case.gap / 2, excesses[-1] / 2) or (tried and rounds.best is None):
+                self._count = min(2 * count, len(self._steps[0]))
+            excesses.append(excess)
+            if self._targets:
+                self._refit(basis, gaps)
+        return rounds.verdict(Status.OPTIMAL if rounds.best else Status.ITERATION_LIMIT)
+
+    def _round(self, number: int, draft: Draft) -> tuple[RecordAdequacy, np.ndarray, float, bool]:
+        """Return the fleet to fit at, its gaps, the weeks' excess, and whether a plan was sought."""
+        case, rounds, built = self._case, self._rounds, draft.built
+        scale = max(abs(draft.cost), 1e-300)
+        basis, gaps, standing = self._judge(Judgement(case, draft.fleet_with(built)), number > 1)
+        correction = draft.risk_prices.firm @ gaps if self._fit else 0.0
+        bound = draft.lower_bound + min(correction, 0.0)
+        rounds.lower_bound = bound if self._targets else max(bound, rounds.lower_bound)
+        near = number >= _FIRST_BOUND and abs(correction) <= number * case.gap * scale
+        seeks = (
+            not self._targets or near or number > 2 * _FIRST_BOUND or rounds.time_limit is not None
+        )
+        deeds = [f"{len(draft.system.line):,} segments"]
+        if self._fit:
+            deeds.append(f"{sum(len(fit.events) for fit, _ in self._fit.periods)} stress windows")
+        if seeks and self._targets:
+            with stage("putting the fleet on target"):
+                found = put_on_target(draft, built, basis.judged, gaps)
+            if seeks := found is not None:
+                built, judged = found
+                basis, gaps, _ = self._judge(judged, True)
+                gaps = np.where(basis.standing.spare & ~self._binds(draft), gaps, 0.0)
+                deeds.append("put on target")
+
+        shed_mw = [self._unserved_mw(basis, k) for k in self._periods]
+        runs = self._run(draft, basis.fleet, shed_mw)
+        excess = float(np.dot([run.excess for run in runs], case.calendar.weight))
+        cost = draft.cost + excess + correction
+        if self._merges:
+            deeds.append(f"every step adds {excess / scale:.2%}")
+        seeks &= excess <= case.gap * scale or rounds.time_limit is not None
+        if seeks and (plan := self._mended(draft, built, basis.judged, runs, shed_mw)):
+            rounds.offer(plan)
+            added = (plan.total_cost - cost) / scale
+            cost, standing = plan.total_cost, plan.adequacy.standing if self._targets else None
+            excess += max(added, 0) * scale * (not self._targets)
+            deeds.append("mended")
+        rounds.report(cost, standing, ", ".join(deeds))
+        return basis, gaps, excess / scale, seeks
+
+    def _binds(self, draft: Draft) -> np.ndarray:
+        firm = draft.risk_prices.firm if self._fit else np.full(len(self._targets), np.inf)
+        return binding(self._case, firm, draft.cost)
+
+    def _draft(self) -> Draft | Verdict:
+        case, periods = self._case, []
+        with stage("merging steps"):
+            firsts = {w.period: w.first for _, w in (self._fit.periods if self._fit else ())}
+            for k, steps in enumerate(self._steps):
+                cuts = fixed_cuts(case, steps)
+                cuts[firsts.get(k, [])] = True
+                periods.append(
+                    Segments(steps, merge(self._likeness[k].features, self._count, cuts))
+                )
+        for _ in range(2):
+            with stage("building the model"):
+                shed_mwh = np.maximum(self._shed_mwh, self._least_shed_mwh)
+                model = draft_model(case, periods, self._fit, shed_mwh, self._piece)
+            solution = self._rounds.solve(model, tol=_DRAFT_TOLERANCE if self._merges else TOLERANCE)
+            if solution.success:
+                return Draft(model, solution, periods)
+            if solution.status not in MAY_BE_INFEASIBLE:
+                return self._rounds.failure(solution, None)
+            line = relaxed_line(case, periods)
+            unmet = relax(build_system(case, line, line.load_mw))
+            if unmet is None or not self._targets or not unmet.shed_mwh.any():
+                break
+            # A loose target may allow that much, if the largest fleet leaves as much unserved.
+            largest = RecordAdequacy(Judgement(case, largest_fleet(model.system)))
+            assert case.record is not None
+            allowed = [self._unserved_mw(largest, k) @ self._steps[k].weight for k in self._periods]
+            if (case.calendar.by_period(unmet.shed_mwh) > 1.001 * np.array(allowed)).any():
+                break
+            if largest.standing.short.any():
+                proof = out_of_reach(unmet.model, unmet.solution, largest)
+                return self._rounds.verdict(
+                    Status.INFEASIBLE, proof._replace(help_price=unmet.help_price)
+                )
+            self._least_shed_mwh = _MORE_SHED * np.array(allowed)
+        return self._rounds.failure(solution, unmet)
+
+    @stage("judging the largest fleet")
+    def _out_of_reach(self, draft: Draft) -> Verdict | None:
+        largest = RecordAdequacy(Judgement(self._case, largest_fleet(draft.system)))
+        if self._rounds.best is not None or not largest.standing.short.any():
+            return None
+        proof = out_of_reach(draft.model, draft.solution, largest)
+        return self._rounds.verdict(Status.INFEASIBLE, proof)
+
+    @stage("judging the fleet")
+    def _judge(
+        self, judged: Judgement, truly: bool
+    ) -> tuple[RecordAdequacy, np.ndarray, Standing | None]:
+        """Unless `truly`, the events stand in for the judge."""
+        basis = RecordAdequacy(judged, self._sets)
+        if not (self._targets and truly):
+            return basis, basis.rough_gaps, None
+        for k in {target.period for target in self._targets}:
+            self._sets[k] |= sets_short(judged, k)
+        return basis, basis.gaps, basis.standing
+
+    @stage("fitting the risk")
+    def _refit(self, basis: RecordAdequacy, gaps: np.ndarray) -> None:
+        case, periods = self._case, []
+        days, regions = case.recorded_mw.shape[1], len(case.regional_mw)
+        for k in sorted({target.period for target in self._targets}):
+            own = [g for g, target in enumerate(self._targets) if target.period == k]
+            places = min(max(days // _DAYS_FOR_A_WINDOW, _FEWEST_WINDOWS), _MOST_WINDOWS)
+            places += _MORE_WINDOWS * (len(own) + regions - 2)
+            choice = choose(basis, k, gaps, self._claims[k], places)
+            events = basis.events("days", k).take(choice[0])
+            margins = basis.period(k).margins(events.when, events.regions)
+            fit = fit_events(basis, k, gaps, choice, margins)
+            periods.append((fit, windows_of(basis.period(k), fit.events, fit.score, fit.std)))
+            self._claims[k] = fit.claims
+            shed_mwh = (
+                _MORE_SHED * self._unserved_mw(basis, k, gaps[own].max()) @ self._steps[k].weight
+            )
+            limits = (self._targets[g].limit for g in own if self._targets[g].measure == "mwh")
+            self._shed_mwh[k] = min(shed_mwh, *limits, math.inf)
+        self._fit = RecordFit(basis, periods)
+
+    def _unserved_mw(self, basis: RecordAdequacy, period: int, shift: float = 0.0) -> np.ndarray:
+        """Return what the judge's rule leaves unserved in each step, with outages at their mean."""
+        steps, judged = self._steps[period], basis.judged.periods[period]
+        if not (held := self._case.constrained[steps.block]).any():
+            return np.zeros(len(steps))
+        day = np.arange(self._case.recorded_mw.shape[1])
+        firm_mw = judged.firm_mw(np.full(len(day), shift))
+        found = judged.runner.run(day, None if shift else 0 * day, firm_mw=firm_mw)
+        return np.asarray(held * found.unserved_mwh.ravel() / steps.hours)
+
+    @stage("running every step")
+    def _run(self, draft: Draft, fleet: Fleet, shed_mw: list[np.ndarray]) -> list[Run]:
+        if not self._merges:
+            return [drafted_run(draft, k) for k in self._periods]
+        runs = [run_weeks(draft, fleet, k, shed_mw[k]) for k in self._periods]
+        for k, run in enumerate(runs):
+            # Lost load must not be merged away, however low the price that the week put on it.
+            lost = run.flows.shed.sum(axis=0) > shed_mw[k] + _DUST * peak_mw(self._case)
+            net_mw = net_load(self._case, self._steps[k], fleet.capacity_mw[:, k])
+            self._likeness[k].learn(run.price * np.where(lost, 100, 1), run.usual_price, net_mw)
+        return runs
+
+    def _mended(
+        self,
+        draft: Draft,
+        built: Fleet,
+        judged: Judgement,
+        runs: list[Run],
+        shed_mw: list[np.ndarray],
+    ) -> RecordOutcome | None:
+        """Return a plan that holds in every step and meets every target, if the runs lead to one."""
+        case, dust = self._case, _DUST * peak_mw(self._case)
+        if not all(run.solved for run in runs):
+            return None
+        with stage("joining the weeks"):
+            periods = [
+                Mending(
+                    case,
+                    k,
+                    self._steps[k],
+                    runs[k],
+                    shed_mw[k],
+                    self._likeness[k].features,
+                    self._count,
+                )
+                for k in self._periods
+            ]
+            model = mend_model(draft, built, periods, self._piece)
+        solution = self._rounds.solve(model, tol=TOLERANCE)
+        if not solution.success:
+            return None
+        x, system = np.asarray(solution.x), model.system
+        pairs = zip((builds.built.value(x) for builds in system.builds), built, strict=True)
+        built = Fleet._make(np.where(new > old + dust, new, old) for new, old in pairs)
+        judged = judged.with_fleet(draft.fleet_with(built))
+        if self._targets:
+            # More capacity is safer but for sampling, and only adds room to the operation.
+            with stage("judging the fleet"):
+                found = put_on_target(
+                    draft, built, judged, np.zeros(len(self._targets)), shrink=False
+                )
+            if found is None:
+                return None
+            built, judged = found
+        means = system.operation.values(x)
+        own = (
+            Flows._make(mw[:, system.operation.period == k] for mw in means) for k in self._periods
+        )
+        flows = [mending.every_step(each) for mending, each in zip(periods, own, strict=True)]
+        return RecordOutcome(draft, system, x, built, judged, list(zip(runs, flows, strict=True)))

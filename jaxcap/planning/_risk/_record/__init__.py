@@ -1,1 +1,0 @@
-"""A weather record: every day of it is judged, and its stress days are constrained."""

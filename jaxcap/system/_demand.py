@@ -1,0 +1,94 @@
+"""A case with another demand. Whatever follows from the demand is kept in step with it."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from jaxcap._errors import InputError
+from jaxcap.system._case import Case, Demand, Network, WeatherRecord
+from jaxcap.system._network import regional_covariance
+
+
+def with_network(case: Case, network: Network) -> Case:
+    """Give a case with normal errors its regions, and their sum as its own demand."""
+    case = dataclasses.replace(case, network=network)
+    own, stds, correlations = network.demand, [], []
+    for block in range(len(own.correlation)):
+        covariance = regional_covariance(case, block).sum(axis=(0, 2))
+        stds.append(np.sqrt(covariance.diagonal().clip(0)))
+        total = covariance / np.outer(*[np.where(stds[-1] > 0, stds[-1], np.inf)] * 2)
+        np.fill_diagonal(total, 1.0)
+        correlations.append(total.clip(-1, 1))
+    demand = Demand(
+        mean_mw=own.mean_mw.sum(axis=0),
+        forecast_mw=own.forecast_mw.sum(axis=0),
+        std_mw=np.concatenate(stds),
+        correlation=tuple(correlations),
+    )
+    return dataclasses.replace(case, demand=demand)
+
+
+def with_record(case: Case, record: WeatherRecord) -> Case:
+    """Give a case a record, and each season's mean day as its demand and its plants' shares."""
+    case = dataclasses.replace(case, record=record)
+    calendar, plants, network = case.calendar, case.plants, case.network
+    periods = len(calendar.periods)
+
+    def demand(load_mw: np.ndarray) -> Demand:
+        mean = np.tile(record.mean_day(load_mw), periods) * record.load_scale[calendar.slot_period]
+        std = mean * record.load_error[calendar.slot_period]
+        return Demand(mean_mw=mean, forecast_mw=mean, std_mw=std, correlation=())
+
+    profiles = record.mean_day(record.profiles)
+    # The last is that of a plant without a profile.
+    followed = np.vstack([profiles, np.ones(profiles.shape[1])])[record.plant_profile]
+    share = (record.share.reshape(followed.shape) * followed).reshape(len(plants.names), -1)
+    return dataclasses.replace(
+        case,
+        demand=demand(record.load_mw),
+        network=network and dataclasses.replace(network, demand=demand(case.recorded_mw)),
+        plants=dataclasses.replace(plants, output_share=share, firm_share=share),
+    )
+
+
+def with_demand(case: Case, **changes: Any) -> Case:
+    """Change fields of the normal demand; with regions, of theirs."""
+    if case.network is None:
+        return dataclasses.replace(case, demand=dataclasses.replace(case.demand, **changes))
+    demand = dataclasses.replace(case.network.demand, **changes)
+    return with_network(case, dataclasses.replace(case.network, demand=demand))
+
+
+def with_scaled_load(case: Case, factors: np.ndarray) -> Case:
+    """Scale each period's load, and its errors with it."""
+    if (record := case.record) is not None:
+        scale = record.load_scale * factors
+        return with_record(case, dataclasses.replace(record, load_scale=scale))
+    demand, factor = (case.network or case).demand, factors[case.calendar.slot_period]
+    names = "mean_mw", "forecast_mw", "std_mw"
+    return with_demand(case, **{name: getattr(demand, name) * factor for name in names})
+
+
+def with_scaled_errors(case: Case, factor: float) -> Case:
+    if (record := case.record) is None:
+        return with_demand(case, std_mw=(case.network or case).demand.std_mw * factor)
+    if not record.load_error.any():
+        raise InputError("deviation scales load_error, and this case has none in periods.csv.")
+    return with_record(case, dataclasses.replace(record, load_error=record.load_error * factor))
+
+
+def with_correlation(case: Case, rho: float, equal: bool) -> Case:
+    """Give all pairs of zones the correlation rho, or those n places apart rho ** n.
+
+    Regions keep the mean correlation that they have within a zone.
+    """
+    if case.record is not None:
+        raise InputError("correlation cannot be varied: the weather record holds this case's own.")
+    count, matrices = len(case.regional_mw), []
+    for old in (case.network or case).demand.correlation:
+        zones = np.arange(len(old) // count)
+        regions = np.einsum("rtqt->rq", old.reshape(count, len(zones), count, -1)) / len(zones)
+        lag = abs(zones[:, None] - zones)
+        matrices.append(np.kron(regions, rho ** (lag > 0 if equal else lag)))
+    return with_demand(case, correlation=tuple(matrices))
