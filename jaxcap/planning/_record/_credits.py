@@ -8,18 +8,14 @@ import dataclasses
 
 import numpy as np
 
-from jaxcap.planning._model._build import build_system
-from jaxcap.planning._model._operation import fixed_sizes
-from jaxcap.planning._model._program import Linear, Program, gather
+from jaxcap.planning._model._program import gather
 from jaxcap.planning._record._events import PeriodEvents
-from jaxcap.planning._record._windows import add_windows, windows_of
+from jaxcap.planning._record._windows import solve_alone, window_count, windows_of
 from jaxcap.planning._risk._budget import tightest_of_each_set
 from jaxcap.planning._risk._targets import yearly_measure
 from jaxcap.planning._risk._units import unit_credits
-from jaxcap.solver import solve_padded
 from jaxcap.system import Fleet, peak_mw
 
-_EVENTS = 96
 _ONE_MORE = 1e-5  # of the peak; a plant that does not stand has no rent that can be read
 _LEAST_WORTH = 1e-4  # of the weightiest event's, so that a region without risk has credits too
 
@@ -33,39 +29,30 @@ def capacity_credits(period: PeriodEvents) -> np.ndarray:
     worth = lost.slopes(shift) + 1e-300
     firsts = tightest_of_each_set(lost, lost.margin[:, 0] / lost.deviation)
     worth[firsts] = worth[firsts].clip(_LEAST_WORTH * worth.max())
-    chosen = np.sort(np.argsort(-worth, kind="stable")[:_EVENTS])
-    events, worth = period.events("days").take(chosen), worth[chosen] / worth.max()
+    chosen = np.sort(np.argsort(-worth, kind="stable")[: window_count(case, k)])
+    events = period.events("days").take(chosen)
     margin = period.margins(events.when, events.regions)
     events = dataclasses.replace(events, margin=margin[:, None])
     mean, std = events.equivalent_normals(shift[chosen])
     score = (margin + shift[chosen] - mean) / std
     windows = windows_of(period, events, score, std)
 
-    stands, mw = fleet.capacity_mw > 0, fleet.capacity_mw.clip(1e-300)
-    hours = np.where(
-        stands, fleet.capacity_mwh / mw, plants.duration_hours * plants.storage[:, None]
-    )
+    stands, mw = fleet.capacity_mw > 0, fleet.capacity_mw.clip(1e-9)
+    hours = np.where(stands, fleet.capacity_mwh / mw, plants.duration_hours)
     hours = np.where(plants.storage[:, None], hours, 0.0)
     draws = np.where(stands, fleet.drawn_mw(case) / mw, 1.0 * (plants.charging.size > 0))
-    more, known = _ONE_MORE * peak_mw(case), np.nan_to_num(hours)
-    grown = fleet.capacity_mw + more
-    larger = Fleet(grown, grown * known, fleet.line_mw, grown * draws)
-    sizes = fixed_sizes(build_system(case).sizes, larger)
-    sizes = sizes._replace(power=sizes.power._replace(exists=plants.in_service))
-    program, fill = Program(), np.nan_to_num(windows.fill, nan=1.0)
-    start = Linear(constant=fill * larger.capacity_mwh[:, [k]])
-    loan = program.variables(np.ones(len(chosen), bool))
-    stress = add_windows(program, case, sizes, windows, start, loan)
-    program.bound(stress.margin.index, 10 * (peak_mw(case) + grown.sum()))
-    objective = [stress.margin * -worth.clip(1e-3 * _LEAST_WORTH), loan * (100 / events.gain)]
-    solution = solve_padded(program.problem(objective)[0], tol=1e-8)
+    grown = fleet.capacity_mw + _ONE_MORE * peak_mw(case)
+    larger = Fleet(grown, grown * np.nan_to_num(hours), fleet.line_mw, grown * draws)
+    worth = (worth[chosen] / worth.max()).clip(1e-3 * _LEAST_WORTH)
+    stress, solution = solve_alone(case, larger, windows, worth)
     if not solution.success:
         return np.full(len(plants.names), np.nan)
 
     multipliers, line, event = solution.multipliers, windows.line, windows.event
     power, energy, _, charging = stress.operation.rents(multipliers)
     water = -gather(multipliers.eq, stress.operation.levels) * (line.before < 0)
-    energy = energy + water * fill[:, event] * (1 - plants.standing_loss[:, [k]]) ** line.hours
+    kept = (1 - plants.standing_loss[:, [k]]) ** line.hours
+    energy = energy + water * kept * np.nan_to_num(windows.fill, nan=1.0)[:, event]
     rent = power + hours[:, [k]] * energy + draws[:, [k]] * charging
     rent *= unit_credits(case, events.block, score, std)[:, event]
     firm = stress.firm_prices(multipliers.ub).sum(axis=1)[case.plant_region]

@@ -18,7 +18,9 @@ from jaxcap.planning._record._segments import Segments, fixed_cuts, merge
 from jaxcap.planning._record._weeks import IDLE_CHARGE, Run
 from jaxcap.system import Case, Fleet, peak_mw
 
-_DUST = 1e-7  # of the peak
+# The weeks hold only to the solver's tolerance. Numbers below this share of the peak are taken as 0,
+# and all other limits are eased by it, or many would leave no room at all.
+_DUST = 3e-8
 
 
 class Mending:
@@ -35,7 +37,7 @@ class Mending:
         count: int,
     ) -> None:
         self._case, self._period, self._run, self._shed_mw = case, period, run, shed_mw
-        dust = _DUST * peak_mw(case)
+        self._dust = dust = _DUST * peak_mw(case)
         # What must be undone in one step cannot be spread over others.
         alone = run.flows.shed.sum(axis=0) > shed_mw + dust
         jumps = (abs(run.opening - np.roll(run.flows.stored, 1, axis=1)) > dust).any(axis=0)
@@ -45,6 +47,9 @@ class Mending:
         self._segments = segments = Segments(steps, merge(features, count, cuts))
         self._merged = segments.lengths > 1
         self._base = Flows._make(map(segments.mean, run.flows))
+
+    def _eased(self, limit: np.ndarray, sign: float = 1.0) -> np.ndarray:
+        return np.where(abs(limit) > self._dust, limit + sign * self._dust * self._merged, 0.0)
 
     def _most(self, amount: np.ndarray, limit: np.ndarray) -> np.ndarray:
         """Return the highest mean of a flow with which it keeps within its limit in every step."""
@@ -96,22 +101,23 @@ class Mending:
             limits["stored"] = sign * np.maximum(*ends).clip(0)
         kept, steady = self._kept(segments.lengths)
         inflow = level - kept * opening - steady * line.hours * self._gain(self._base)
+        inflow = self._eased(inflow, 0.0)
         return dataclasses.replace(
             line,
             share=share,
             inflow_mwh=np.where(self._merged & ~line.dammed, inflow, line.inflow_mwh),
-            spill_mw=self._most(flows.spill, steps.spill_mw),
+            spill_mw=self._eased(self._most(flows.spill, steps.spill_mw)),
             kept_in=steady,
             kept_out=steady,
-            floor=floor,
-            room=room,
+            floor={name: self._eased(least, -1.0) for name, least in floor.items()},
+            room={name: self._eased(more) for name, more in room.items()},
         )
 
     def most_shed(self) -> tuple[np.ndarray, np.ndarray]:
         """Return that of each region, and of all together."""
         shed, load = self._run.flows.shed, self._segments.steps.load_mw
         each = self._most(shed, np.minimum(load, self._shed_mw))
-        return each, self._most(shed.sum(axis=0), self._shed_mw)
+        return self._eased(each), self._eased(self._most(shed.sum(axis=0), self._shed_mw))
 
     def every_step(self, mended: Flows) -> Flows:
         segments, steps = self._segments, self._segments.steps

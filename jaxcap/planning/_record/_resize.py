@@ -11,7 +11,7 @@ from jaxcap.adequacy import Judgement
 from jaxcap.planning._model._system import Builds, System
 from jaxcap.planning._record._cover import RecordCover
 from jaxcap.planning._record._draft import Draft
-from jaxcap.planning._risk._adequacy import NEAR_A_JUMP, standing_of
+from jaxcap.planning._risk._adequacy import standing_of
 from jaxcap.planning._risk._budget import binding
 from jaxcap.planning._risk._search import on_target
 from jaxcap.planning._risk._targets import targets_of
@@ -20,6 +20,7 @@ from jaxcap.system import Fleet, peak_mw
 # Beyond this share of the peak, the direction has failed, and all that can be built begins to grow.
 # At so many peaks, anything without a limit stands in for one.
 _FAR, _FARTHEST = 0.2, 30.0
+_NEAR_A_JUMP = 5e-5  # of the peak
 
 
 def largest_fleet(system: System) -> Fleet:
@@ -61,8 +62,8 @@ def _direction(draft: Draft, built: Fleet, period: int) -> list[np.ndarray]:
         [(price * size)[:, period] for price, size in zip(prices, fleet, strict=True)]
         for prices in (rents, costs)
     )
-    of_plants = (earned[0] + earned[1] + earned[3]) / (paid[0] + paid[1] + paid[3]).clip(1e-300)
-    shares = of_plants, of_plants, earned[2] / paid[2].clip(1e-300), of_plants
+    of_plants = (earned[0] + earned[1] + earned[3]) / (paid[0] + paid[1] + paid[3]).clip(1e-9)
+    shares = of_plants, of_plants, earned[2] / paid[2].clip(1e-9), of_plants
     direction = []
     for builds, mw, share in zip(system.builds, built, shares, strict=True):
         # Earlier builds matter only where the period has none of its own.
@@ -108,7 +109,7 @@ def put_on_target(
         pairs = zip(built, direction, strict=True)
         spare = min((old[step > 0] / step[step > 0]).min(initial=np.inf) for old, step in pairs)  # type: ignore[index]
         least = -spare if shrink and (binds[places].any() or scarce) and spare < np.inf else 0.0
-        near, own = NEAR_A_JUMP * peak, [targets[g] for g in places]
+        near, own = _NEAR_A_JUMP * peak, [targets[g] for g in places]
         step = max(abs(gaps[places].max()), 10 * near)
         found = on_target(
             lambda mw: standing_of(at(mw)[1], own), step, least, _FARTHEST * peak, near

@@ -38,7 +38,7 @@ from jaxcap.planning._record._segments import (
     net_load,
 )
 from jaxcap.planning._record._weeks import TOLERANCE, Run, drafted_run, run_weeks
-from jaxcap.planning._record._windows import windows_of
+from jaxcap.planning._record._windows import calibrated, window_count, windows_of
 from jaxcap.planning._risk._adequacy import Standing
 from jaxcap.planning._risk._budget import Claims, binding, borrows, choose, fit_events
 from jaxcap.planning._risk._targets import targets_of
@@ -46,9 +46,6 @@ from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Rounds, Verdict
 from jaxcap.solver import Status
 from jaxcap.system import Case, Fleet, peak_mw
 
-# The risk sits in few days. The number of windows depends on the case alone, so that all rounds and
-# all targets run the same compiled code.
-_FEWEST_WINDOWS, _MOST_WINDOWS, _DAYS_FOR_A_WINDOW, _MORE_WINDOWS = 32, 128, 60, 8
 # Under a target the first round has no windows, and the second has them at a fleet far from it.
 _FIRST_BOUND = 3
 # So many rounds with a plan may pass without a gain, where only the fit keeps the gap open.
@@ -177,7 +174,9 @@ class _Planner:
             with stage("building the model"):
                 shed_mwh = np.maximum(self._shed_mwh, self._least_shed_mwh)
                 model = draft_model(case, periods, self._fit, shed_mwh, self._piece)
-            solution = self._rounds.solve(model, tol=_DRAFT_TOLERANCE if self._merges else TOLERANCE)
+            solution = self._rounds.solve(
+                model, tol=_DRAFT_TOLERANCE if self._merges else TOLERANCE
+            )
             if solution.success:
                 return Draft(model, solution, periods)
             if solution.status not in MAY_BE_INFEASIBLE:
@@ -223,16 +222,14 @@ class _Planner:
     @stage("fitting the risk")
     def _refit(self, basis: RecordAdequacy, gaps: np.ndarray) -> None:
         case, periods = self._case, []
-        days, regions = case.recorded_mw.shape[1], len(case.regional_mw)
         for k in sorted({target.period for target in self._targets}):
             own = [g for g, target in enumerate(self._targets) if target.period == k]
-            places = min(max(days // _DAYS_FOR_A_WINDOW, _FEWEST_WINDOWS), _MOST_WINDOWS)
-            places += _MORE_WINDOWS * (len(own) + regions - 2)
-            choice = choose(basis, k, gaps, self._claims[k], places)
+            choice = choose(basis, k, gaps, self._claims[k], window_count(case, k))
             events = basis.events("days", k).take(choice[0])
             margins = basis.period(k).margins(events.when, events.regions)
             fit = fit_events(basis, k, gaps, choice, margins)
-            periods.append((fit, windows_of(basis.period(k), fit.events, fit.score, fit.std)))
+            windows = windows_of(basis.period(k), fit.events, fit.score, fit.std)
+            periods.append((fit, calibrated(basis.period(k), windows, margins)))
             self._claims[k] = fit.claims
             shed_mwh = (
                 _MORE_SHED * self._unserved_mw(basis, k, gaps[own].max()) @ self._steps[k].weight

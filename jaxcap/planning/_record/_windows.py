@@ -10,16 +10,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from jaxcap._stages import checkpoint
 from jaxcap.adequacy import LEAD_DAYS, density
-from jaxcap.planning._model._operation import Operation, Sizes
+from jaxcap.planning._model._build import build_system
+from jaxcap.planning._model._operation import Operation, Sizes, fixed_sizes
 from jaxcap.planning._model._program import Linear, Program, gather
 from jaxcap.planning._model._snapshots import Snapshots, record_steps
 from jaxcap.planning._record._events import PeriodEvents
 from jaxcap.planning._record._segments import Segments, merge, net_load
 from jaxcap.planning._risk._events import Events
-from jaxcap.planning._risk._targets import yearly_measure
-from jaxcap.system import Case, peak_mw
+from jaxcap.planning._risk._targets import targets_of, yearly_measure
+from jaxcap.solver import Solution, solve_padded
+from jaxcap.system import Case, Fleet, peak_mw
 
+_DEAR_LOAN = 1e4  # times a MW of margin
+# The risk sits in few days. The number of windows depends on the case alone, so that all rounds
+# run the same compiled code. Each further region or target brings some more.
+_FEWEST, _MOST, _DAYS_FOR_ONE, _MORE = 32, 128, 60, 8
 # The snapshots for a window on average, with stores and without.
 _SNAPSHOTS, _PLAIN_SNAPSHOTS = 24, 8
 _NEAR_THE_TOP = (
@@ -35,6 +42,7 @@ class Windows:
     line: Snapshots
     event: np.ndarray  # (X,)
     push_mw: np.ndarray  # (regions, X) for each MW that is added
+    lacks: np.ndarray  # (regions, X) bool: the event's regions have no surplus
     first: np.ndarray  # (E,) the step of the record with which each begins
     fill: np.ndarray  # (P, E) the stores' levels by the judge, as shares; NaN where none stands
     drained: np.ndarray  # (E,) bool: whether it begins after a shortage
@@ -44,6 +52,12 @@ class Windows:
     unserved_mwh: np.ndarray  # (E,)
     segments: Segments
     slot: np.ndarray  # of the calendar, for each step of the segments
+
+
+def window_count(case: Case, period: int) -> int:
+    regions, days, _ = case.recorded_mw.shape
+    targets = max(sum(target.period == period for target in targets_of(case)), 1)
+    return int(min(max(days // _DAYS_FOR_ONE, _FEWEST), _MOST) + _MORE * (targets + regions - 2))
 
 
 def windows_of(period: PeriodEvents, events: Events, score: np.ndarray, std: np.ndarray) -> Windows:
@@ -73,11 +87,16 @@ def windows_of(period: PeriodEvents, events: Events, score: np.ndarray, std: np.
     near = 4 * _NEAR_THE_TOP * np.exp(((own - top) / _NEAR_THE_TOP).clip(max=0))
     count = len(day) * (_SNAPSHOTS if case.plants.limited.any() else _PLAIN_SNAPSHOTS)
     segments = Segments(line, merge(np.vstack([net, near]), count, (before < 0) | (place == 0)))
+    inside, lines = events.regions.T[:, event], case.lines
+    border = inside[lines.ends[:, 0]] != inside[lines.ends[:, 1]]
+    lack = ((net * peak_mw(case) + pushed * added[event]) * inside).sum(axis=0)
+    lack -= (period.fleet.line_mw * (1 - lines.loss))[:, k] @ border
     return Windows(
         period=k,
         line=segments.relaxed(case.plants.standing_loss[:, k]),
         event=event[segments.starts],
         push_mw=segments.mean(pushed),
+        lacks=inside[:, segments.starts] & (segments.least(lack) > 0),
         first=index[opens],
         fill=fill,
         drained=drained,
@@ -139,6 +158,8 @@ def add_windows(
     operation = Operation(program, case, sizes, line)
     endless = np.full(line.load_mw.shape, np.inf)
     operation.add(start=start[:, event], shed_mw=endless, at_least=True)
+    # With foresight, one store would fill another against a shortage to come. The rule has none.
+    program.bound(np.where(windows.lacks[case.plant_region], operation.flows.charge.index, -1), 0.0)
     every = np.ones(len(windows.first), bool)
     added = program.variables(every, -np.inf)
     program.ub.add(operation.balance, added[event] * windows.push_mw)
@@ -147,6 +168,27 @@ def add_windows(
     program.ub.add(rows[event], operation.flows.shed * (line.hours / hours[event]))
     _limit_fuel(program, operation, windows)
     return Stress(windows, operation, added - Linear(constant=windows.depth_mw))
+
+
+def solve_alone(
+    case: Case, fleet: Fleet, windows: Windows, worth: np.ndarray
+) -> tuple[Stress, Solution]:
+    """Find the largest margins of a fleet, with the stores as full as the judge has them."""
+    program, sizes = Program(), fixed_sizes(build_system(case).sizes, fleet)
+    sizes = sizes._replace(power=sizes.power._replace(exists=case.plants.in_service))
+    start = np.nan_to_num(windows.fill, nan=1.0) * fleet.capacity_mwh[:, [windows.period]]
+    loan = program.variables(np.ones(len(worth), bool))
+    stress = add_windows(program, case, sizes, windows, Linear(constant=start), loan)
+    program.bound(stress.margin.index, 10 * (peak_mw(case) + fleet.capacity_mw.sum()))
+    problem, _ = program.problem([stress.margin * -worth, loan * (_DEAR_LOAN * worth)])
+    return stress, solve_padded(problem, tol=1e-8, progress=lambda _: checkpoint())
+
+
+def calibrated(period: PeriodEvents, windows: Windows, margin_mw: np.ndarray) -> Windows:
+    """Take off each window's margin what it gains by foresight and by its merged steps."""
+    stress, solution = solve_alone(period.case, period.fleet, windows, np.ones(len(margin_mw)))
+    gained = stress.margin.value(np.asarray(solution.x)) - margin_mw if solution.success else 0.0
+    return dataclasses.replace(windows, depth_mw=windows.depth_mw + gained)
 
 
 def _limit_fuel(program: Program, operation: Operation, windows: Windows) -> None:

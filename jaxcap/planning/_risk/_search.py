@@ -13,8 +13,9 @@ def on_target(
 ) -> float | None:
     """Return where, from `least` to `most`, all targets are met and the tightest only just.
 
-    It starts at 0, and goes on in steps that grow from `step` until it has a bracket. Every third
-    trial halves that, so the search ends whatever the risk does. If the risk jumps past its band,
+    It starts at 0, and goes on in steps that grow from `step` until it has a bracket. A trial that does
+    not halve the distance in risk is followed by one that halves the bracket, so the search ends
+    whatever the risk does. If the risk jumps past its band,
     the answer is the safe end of a bracket that is `near` wide. None means that even `most` is
     short.
     """
@@ -42,6 +43,7 @@ def on_target(
         if high - low <= near:
             return high
         # Where there is no risk at all, its logarithm says nothing of the distance.
-        share = above / (above - below) if trial % 3 and below > -50 else 0.5
+        smooth = below > -50 and (earlier is None or abs(excess) < abs(earlier[1]) / 2)
+        share = above / (above - below) if smooth else 0.5
         at = low + (high - low) * float(np.clip(share, 0.02, 0.98))
     raise AssertionError
