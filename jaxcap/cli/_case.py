@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from jaxcap.cli._console import say
+from jaxcap.cli._console import say, warn
 from jaxcap.cli._options import CaseArgument, load_case
 
 
 def init(
     example: Annotated[
-        str, typer.Argument(metavar="EXAMPLE", help="paper, weather, ercot or ieee-rts.")
+        str, typer.Argument(metavar="EXAMPLE", help="paper, weather, seasonal, ercot or ieee-rts.")
     ],
     folder: Annotated[
         Path | None,
@@ -32,9 +32,11 @@ def init(
 
 def check(case: CaseArgument) -> None:
     """Report every fault in a case at once, without solving it."""
-    from jaxcap.report import describe_case, omissions
+    from jaxcap.report import describe_case, omissions, size_note
 
     loaded = load_case(case)
+    if large := size_note(loaded):
+        warn(large)
     say(f"{loaded.name}: no faults.", "bold")
     for label, text in describe_case(loaded).items():
         say(f"  {label:<10}{text}")

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-from jaxcap._stages import listening
+from jaxcap._stages import Round, listening
 from jaxcap.cli._console import _console, note
 
 if TYPE_CHECKING:
@@ -22,10 +22,19 @@ def activity(text: str, verbose: bool = False) -> Iterator[Callable[["Iteration"
     console = _console(stderr=True)
     spinner = console.status(text) if console.is_terminal and not verbose else None
     start = last = console.get_time()
-    now_at, logged, ended = text, text, threading.Event()
+    task = now_at = logged = text
+    ended = threading.Event()
 
-    def enter(stage: str | None) -> None:
-        nonlocal now_at, logged
+    def enter(stage: str | Round | None) -> None:
+        nonlocal now_at, logged, text, last
+        if isinstance(stage, Round):
+            # What the last round found stays in view while the next one runs.
+            found, last = _found(stage), console.get_time()
+            text = f"{task}, round {stage.number + 1} (so far {found})"
+            if verbose or (spinner is None and last - start > _QUIET_SECONDS):
+                deeds = f": {stage.deeds}" * bool(verbose and stage.deeds)
+                note(f"Round {stage.number}, {last - start:.0f} s: {found}{deeds}")
+            stage = None
         now_at = f"{text}: {stage}" if stage else text
         if spinner:
             spinner.update(now_at)
@@ -61,6 +70,11 @@ def activity(text: str, verbose: bool = False) -> Iterator[Callable[["Iteration"
             yield show
     finally:
         ended.set()
+
+
+def _found(ended: Round) -> str:
+    risk = "" if ended.risk is None else f", risk {ended.risk:.1%} of the target"
+    return f"cost {ended.cost:,.0f}, gap {ended.gap:.2%}{risk}"
 
 
 @contextlib.contextmanager

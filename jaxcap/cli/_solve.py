@@ -51,7 +51,10 @@ def solve(
         int, typer.Option(metavar="N", help="The most Newton steps of a round.")
     ] = 200,
     time_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Stop solving after this long.")
+        float | None,
+        typer.Option(
+            metavar="SECONDS", help="Stop after this long, with the best plan that met the target."
+        ),
     ] = None,
     as_json: JsonFlag = False,
     verbose: VerboseFlag = False,
@@ -77,17 +80,16 @@ def solve(
             time_limit=time_limit,
             progress=progress,
         )
-    optimal = plan.status == "optimal"
     verification = None
-    if verify and optimal:
+    if verify and plan.found:
         with sampling() as counted:
             verification = studies.verify(plan, progress=counted)
-    with activity("Checking the plan" if optimal else "Looking for the cause"):
+    with activity("Checking the plan" if plan.found else "Looking for the cause"):
         summary = io.summarise(plan, verification)
-    written = out is not None and (optimal or not holds_plan)
+    written = out is not None and (plan.found or not holds_plan)
     if out is not None and written:
         with activity("Writing the results"):
-            page = report.plan_page(plan, verification) if optimal else None
+            page = report.plan_page(plan, verification) if plan.found else None
             io.write_results(out, plan, page, verification)
 
     if as_json:
@@ -96,13 +98,13 @@ def solve(
         _show(plan, verification)
     if summary["verified"] is False:
         warn("The Monte Carlo check disagrees with the plan's reliability.")
-    if optimal and (caveat := report.caveat(plan)):
+    if plan.found and (caveat := report.caveat(plan)):
         warn(caveat)
     for warning in plan.warnings:
         warn(warning)
     if out is not None:
         note(f"Wrote {out}." if written else f"The earlier results in {out} are kept.")
-    if not optimal:
+    if plan.status != "optimal":
         raise typer.Exit(1)
 
 
@@ -110,7 +112,7 @@ def _show(plan: "Plan", verification: "pd.DataFrame | None") -> None:
     from jaxcap import report
 
     say(f"{plan.case.name}: {plan.status}", "bold")
-    if plan.status != "optimal":
+    if not plan.found:
         say(plan.message)
         return
     for label, text in report.plan_facts(plan).items():

@@ -8,7 +8,7 @@ from jaxcap.report._assessment import (
     fleet_name,
 )
 from jaxcap.report._backtest import backtest_grid, backtest_page, backtest_verdict
-from jaxcap.report._case_words import describe_case, omissions
+from jaxcap.report._case_words import describe_case, omissions, size_note
 from jaxcap.report._fit import fit_grid, record_grids
 from jaxcap.report._grids import comparison_grid
 from jaxcap.report._page import Grid
@@ -43,6 +43,7 @@ __all__ = [
     "plan_facts",
     "plan_page",
     "record_grids",
+    "size_note",
     "solver_line",
     "sweep_page",
     "weather_backtest_grid",

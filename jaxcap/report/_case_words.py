@@ -3,9 +3,11 @@
 import numpy as np
 
 from jaxcap.adequacy import ERROR_CONFIDENCE, Judgement
+from jaxcap.planning import pairs_of
 from jaxcap.report._words import counted, listing, number, span
 from jaxcap.system import Case, Network
 
+_LARGE = 600_000
 _YEARLY_TARGETS = {
     "loss_of_load_days": "{0} loss-of-load day{1} a year",
     "loss_of_load_hours": "{0} loss-of-load hour{1} a year",
@@ -15,7 +17,7 @@ _YEARLY_TARGETS = {
 
 def describe_case(case: Case) -> dict[str, str]:
     calendar, plants = case.calendar, case.plants
-    energy = np.bincount(calendar.slot_period, case.demand.mean_mw * calendar.yearly_hours)
+    energy = calendar.yearly(case.demand.mean_mw)
     return {
         "Time": f"{counted(len(calendar.periods), 'period')}, "
         f"{counted(len(calendar.seasons), 'season')}, {_day(case)}",
@@ -47,7 +49,7 @@ def _day(case: Case) -> str:
     if (record := case.record) is not None:
         first, last = record.dates[[0, -1]].astype("datetime64[D]")
         return f"a record of {counted(len(record.dates), 'day')} from {first} to {last}"
-    zones = np.diff(case.calendar.cycles.starts)
+    zones = np.diff(case.calendar.block_starts)
     if zones.max() == 1:
         return "1 zone (the whole day)"
     return f"{span(zones)} zones (parts of a day)"
@@ -109,6 +111,18 @@ def sampling_error(judged: Judgement, period: int) -> str:
     shares = judged.yearly_error[:, period] / judged.yearly[:, period].clip(1e-300)
     days, hours, energy = (f"{share:.1%}" for share in shares)
     return f"LOLE {days}, LOLH {hours} and EUE {energy}, with {ERROR_CONFIDENCE:.0%} confidence"
+
+
+def size_note(case: Case) -> str | None:
+    """Say so if planning a record will take minutes or more, and what would make it quicker."""
+    if case.record is None or (pairs := pairs_of(case)) < _LARGE:
+        return None
+    steps = case.record.load_mw.size * len(case.calendar.periods)
+    return (
+        f"This case is large: its plants, lines and regions in {steps:,} steps over all periods "
+        f"make {pairs:,} pairs, so a plan can take minutes or more. A wider gap in case.toml, "
+        "fewer periods or merged plants are quicker, and --time-limit keeps the best plan so far."
+    )
 
 
 def omissions(case: Case) -> list[str]:

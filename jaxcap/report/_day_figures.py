@@ -24,16 +24,16 @@ _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 
 def load_curves(
     calendar: Calendar,
-    days: Mapping[int, str],
+    period: int,
     output: np.ndarray,
     colours: Sequence[str],
     lines: Mapping[str, np.ndarray],
 ) -> Markup:
-    """Draw some cycles of one period side by side, by title: output by group, under `LINES`."""
-    cycles = np.array(list(days))
-    across = min(len(cycles), 4 if len(cycles) <= 16 else 8)
-    height = 2.4 if len(cycles) <= 8 else 1.4
-    rows = np.split(cycles, range(across, len(cycles), across))
+    """Draw the days of one period side by side: output by group, under some of the `LINES`."""
+    blocks, days = np.array(calendar.blocks(period)), calendar.block_season
+    across = min(len(blocks), 4 if len(blocks) <= 16 else 8)
+    height = 2.4 if len(blocks) <= 8 else 1.4
+    rows = np.split(blocks, range(across, len(blocks), across))
     figure = blank_figure(len(rows) * (height + 0.65) + 0.2)
     top = max(output.clip(min=0).sum(axis=0).max(), *map(np.max, lines.values()))
     base = stack(output)
@@ -55,23 +55,22 @@ def load_curves(
         number_axis(axes.yaxis, 5 if height > 2 else 3)
         _label_days(axes, [(days[c], _ends(calendar, c)[-1]) for c in row.tolist()], across)
     figure.text(0.53, 0.08 / figure.get_figheight(), "Hour of the day", ha="center")
-    period = calendar.periods[calendar.block_period[calendar.cycles.block[cycles[0]]]]
-    return to_svg(figure, f"Output and demand in period {period}")
+    return to_svg(figure, f"Output and demand in period {calendar.periods[period]}")
 
 
-def _ends(calendar: Calendar, cycle: int) -> np.ndarray:
-    """Return the hours at which a cycle's zones begin and end."""
-    first, end = calendar.cycles.starts[cycle : cycle + 2]
+def _ends(calendar: Calendar, block: int) -> np.ndarray:
+    """Return the hours at which a block's zones begin and end."""
+    first, end = calendar.block_starts[block : block + 2]
     return np.append(0, calendar.hours[first:end].cumsum())
 
 
-def _steps(calendar: Calendar, cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _steps(calendar: Calendar, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the corners of step curves and the slot at each; -1 breaks the curve between days."""
     x, slots = [], []
-    for place, cycle in enumerate(cycles):
-        ends = _ends(calendar, cycle)
+    for place, block in enumerate(blocks):
+        ends = _ends(calendar, block)
         x.append(np.repeat(ends / ends[-1], 2)[1:] + place * (1 + _DAY_GAP))
-        own = calendar.cycles.starts[cycle] + np.arange(len(ends) - 1)
+        own = calendar.block_starts[block] + np.arange(len(ends) - 1)
         slots.append(np.append(np.repeat(own, 2), -1))
     return np.concatenate(x), np.concatenate(slots)
 
@@ -89,7 +88,7 @@ def _label_days(axes: Any, days: Sequence[tuple[str, float]], across: int) -> No
 
 
 def day_map(calendar: Calendar, values: np.ndarray, title: str, colours: str) -> Markup:
-    """Colour each season's day by a value for each zone. The calendar has one day a season."""
+    """Colour each season's day by a value for each zone."""
     several = len(calendar.periods) > 1
     names = [
         f"{year} " * several + plain(season, 22 - 5 * several)

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from markupsafe import Markup
 
-from jaxcap.report._style import GREY, INK, WIDTH, plain, to_svg
+from jaxcap.report._style import GREY, WIDTH, plain, to_svg
 from jaxcap.report._words import number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LEFT, RIGHT = 0.85, 0.2  # inches
+_MOST_STEPS = 1_000
 
 
 def blank_figure(height: float) -> "Figure":
@@ -88,26 +89,18 @@ def duration_curves(
             # Later curves are thinner, so that equal ones all show.
             thickness = 3.5 - 2.3 * place / max(len(values) - 1, 1)
             edges = np.append(0, hours[order].cumsum())
-            axes.stairs(row[order], edges, baseline=None, color=colour, linewidth=thickness)
+            # Every step of a record would make the page large. The extremes are kept.
+            kept = np.unique(np.linspace(0, len(row) - 1, _MOST_STEPS).round().astype(int))
+            axes.stairs(
+                row[order][kept],
+                np.append(edges[kept], edges[-1]),
+                baseline=None,
+                color=colour,
+                linewidth=thickness,
+            )
         axes.axhline(0, color=GREY, linewidth=0.8, zorder=0.9)
         axes.set(xlim=(0, hours.sum()), xlabel="Hours of a year, from the highest to the lowest")
         axes.set_title(plain(title, 50), y=1)
         number_axis(axes.xaxis, 5)
         number_axis(axes.yaxis, 5)
     return to_svg(figure, " and ".join(panels) + ", in falling order")
-
-
-def year_of_days(
-    days: np.ndarray, output: np.ndarray, demand: np.ndarray, colours: Sequence[str]
-) -> Markup:
-    """Draw typical days in a row, each as wide as the `days` it stands for, at their mean MW."""
-    figure, edges = blank_figure(3.1), np.append(0, days.cumsum())
-    axes = placed_axes(figure, LEFT, 0.15, WIDTH - LEFT - RIGHT, 2.4)
-    for layer, start, colour in zip(output, stack(output), colours, strict=True):
-        axes.stairs(start + layer, edges, baseline=start, fill=True, color=colour, linewidth=0)
-    axes.stairs(demand, edges, baseline=None, color=INK, linewidth=1.2)
-    axes.set_xlim(0, edges[-1])
-    axes.set_xlabel("Days of a year")
-    axes.set_ylabel("Mean MW")
-    number_axis(axes.yaxis, 5)
-    return to_svg(figure, "Mean output on each typical day")

@@ -73,13 +73,16 @@ def plant_labels(case: Case) -> list[str]:
 
 def builds_grid(plan: Plan, everything: bool = False) -> Grid:
     table = columns_of(plan, "builds")
-    built = (table["built_mw"] > 0) | (table["built_mwh"] > 0)
+    built = (table["built_mw"] > 0) | (table["built_mwh"] > 0) | (table["built_charge_mw"] > 0)
     shown = table["capacity_mw"] > 0 if everything else built
     table = {name: values[shown] for name, values in table.items()}
     columns = {"Built MW": cells(table["built_mw"]), "Standing MW": cells(table["capacity_mw"])}
     if table["capacity_mwh"].any():
         for title, name in ("Built MWh", "built_mwh"), ("Standing MWh", "capacity_mwh"):
             columns[title] = cells(np.where(table["capacity_mwh"] > 0, table[name], np.nan))
+    if plan.case.plants.charges_apart.any():
+        drawn = table["capacity_charge_mw"]
+        columns["Charging MW"] = cells(np.where(table["capacity_mwh"] > 0, drawn, np.nan))
     columns["Capacity credit (ELCC)"] = cells(table["capacity_credit"], percent)
     caption = "" if everything else "Builds"
     return keyed_grid(caption, plan.case, table, plant_labels(plan.case), columns)

@@ -80,7 +80,7 @@ def _built_mw(plan: Plan | str | os.PathLike[str]) -> dict[tuple[str, str], floa
     """Return the most that stands of each plant and line in any period."""
     if not isinstance(plan, Plan):
         tables = read_results(plan).tables
-    elif plan.status == "optimal":
+    elif plan.found:
         tables = {name: getattr(plan, name) for name in _KINDS.values()}
     else:
         raise InputError(f"Only an optimal plan has capacities; this one is {plan.status}.")

@@ -103,12 +103,11 @@ def _plants(
 
 
 def _note_stores(stores: Sequence[Component], findings: ImportFindings) -> None:
-    empty = [store.name for store in stores if not is_cyclic(store)]
-    findings.notes.append(
-        "In running costs a store ends each day as it began, so the cost differs from PyPSA's "
-        "where that carries energy over midnight."
-        + (f" Nor do these start empty, as they do there: {listing(empty)}." if empty else "")
-    )
+    if empty := [store.name for store in stores if not is_cyclic(store)]:
+        findings.notes.append(
+            "A store ends the record as it began, so the cost may differ from PyPSA's, where "
+            f"these start empty: {listing(empty)}."
+        )
     timeline = stores[0].timeline
     if (
         "stores" not in timeline.uneven

@@ -52,8 +52,6 @@ def _storage_unit(unit: Component, periods: Periods, cells: Cells, pace: float) 
         unit.omit("efficiency_store", "A round trip that gains energy is taken to lose none.")
     # A case counts what a full store delivers, and PyPSA what it holds.
     duration = hours * outward / gives / pace
-    if duration.max() > 24 and len(unit.timeline.dates) > 1:
-        unit.omit("max_hours", "It can span days, but will end each ordinary day as it began.")
     if not alike(duration, duration[0]):
         unit.omit("efficiency_dispatch", "What a full unit delivers is that of its first period.")
     storage = {

@@ -29,6 +29,7 @@ class CaseCopy:
     tables: dict[str, dict[str, list[str]]]
     dates: np.ndarray  # of the record, as datetime64
     steps: int  # a day
+    has_inflow: bool
 
     @property
     def profiles(self) -> list[str]:
@@ -41,6 +42,11 @@ class CaseCopy:
         import pandas as pd
         import tomlkit
 
+        if self.has_inflow:
+            raise InputError(
+                "The plan's stores have an inflow, which a history of load does not give. Put the "
+                "other years into a copy of the case, and use `jaxcap assess CASE --plan RESULTS`."
+            )
         dates = pd.DatetimeIndex(weather["time"].iloc[:: self.steps])
         tables = _within_seasons({n: pd.DataFrame(t) for n, t in self.tables.items()}, dates)
         with temporary_space(), tempfile.TemporaryDirectory() as scratch:
@@ -62,6 +68,7 @@ def attachments_of(case: Case) -> dict[str, bytes]:
         record = {
             "steps": case.record.load_mw.shape[1],
             "days": [[str(run[0]), str(run[-1])] for run in runs],
+            "inflow": bool(len(case.record.fed)),
         }
         document = json.loads(files[CASE_COPY]) | {"record": record}
         files[CASE_COPY] = json.dumps(document).encode() + b"\n"
@@ -84,6 +91,7 @@ def read_case_copy(attachments: dict[str, bytes]) -> CaseCopy:
             tables,
             np.concatenate([np.arange(first, last + 1) for first, last in runs]),
             int(document["record"]["steps"]),
+            bool(document["record"].get("inflow")),
         )
     except InputError:
         raise

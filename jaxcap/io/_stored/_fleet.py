@@ -17,18 +17,18 @@ if TYPE_CHECKING:
 def read_fleet(path: Path, case: Case) -> tuple[Fleet, list[str]]:
     """Return what stands in the stored plan, and warnings where the case says otherwise."""
     tables, standing = read_results(path).tables, existing_fleet(case)
-    kinds: list[tuple[str, str, Plants | Lines, dict[str, np.ndarray]]] = [
-        (
-            "builds",
-            "plant",
-            case.plants,
-            {"capacity_mw": standing.capacity_mw, "capacity_mwh": standing.capacity_mwh},
-        )
-    ]
-    if case.network is not None and case.network.lines.names:
-        kinds.append(("lines", "line", case.network.lines, {"capacity_mw": standing.line_mw}))
-    found, warnings = list(standing), []
-    for name, kind, owners, existing in kinds:
+    sizes_of = {"capacity_mw": "capacity_mw", "capacity_mwh": "capacity_mwh"}
+    # Earlier results lack this column, as their stores drew what they could give.
+    if "capacity_charge_mw" in tables["builds"]:
+        sizes_of["capacity_charge_mw"] = "charge_mw"
+    standing = standing._replace(charge_mw=standing.drawn_mw(case))
+    kinds: list[tuple[str, str, Plants | Lines, dict[str, str]]]
+    kinds = [("builds", "plant", case.plants, sizes_of)]
+    if case.lines.names:
+        kinds.append(("lines", "line", case.lines, {"capacity_mw": "line_mw"}))
+    found, warnings = standing._replace(charge_mw=None), []
+    for name, kind, owners, fields in kinds:
+        existing = {column: getattr(standing, field) for column, field in fields.items()}
         if name not in tables:
             raise InputError(f"The plan in {path} is not one for this case. It has no {kind}s.")
         known = {kind: list(owners.names), "period": case.calendar.periods.tolist()}
@@ -41,8 +41,8 @@ def read_fleet(path: Path, case: Case) -> tuple[Fleet, list[str]]:
             warnings.append(
                 f"The case has another size for the {_listing(kind, changed)}. The plan's holds."
             )
-        found[slice(2) if kind == "plant" else slice(2, 3)] = sizes
-    return Fleet(*found), warnings
+        found = found._replace(**dict(zip(fields.values(), sizes, strict=True)))
+    return found, warnings
 
 
 def _sizes(

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 VERIFICATION = "verification"
-_RECORD_TABLES = ("risk_by_year", "risk_by_month", "stress_days")
+_RECORD_TABLES = ("risk_by_year", "risk_by_month", "stress_days", "hourly")
 ALL_TABLES = (*TABLES, *REGIONAL_TABLES, *_RECORD_TABLES, VERIFICATION)
 # Earlier results may lack these tables, so a file of such a name beside them can be the user's, and
 # a case has a lines.csv too. The file is a result if its header has `period` and this column.
@@ -29,9 +29,10 @@ _MARKS = {
     "risk_by_year": b"mw_without",
     "risk_by_month": b"loss_of_load_hours",
     "stress_days": b"need_mw",
+    "hourly": b"unserved_mw",
 }
 _LABELS = (
-    *("season", "zone", "date", "plant", "technology", "fuel", "kind", "limit", "name"),
+    *("season", "zone", "date", "time", "plant", "technology", "fuel", "kind", "limit", "name"),
     *("region", "regions", "line", "lines", "from", "to", "compared"),
 )
 _WHOLE = ("period", "year", "month", "day", "years", "days_drawn")
@@ -40,6 +41,7 @@ _HEADER_BYTES = 1000
 
 def tables_of(plan: Plan) -> "dict[str, pd.DataFrame]":
     names = (*TABLES, *(REGIONAL_TABLES if plan.case.network else ()))
+    names += ("hourly",) if plan.case.record else ()
     return {name: getattr(plan, name) for name in names} | plan.record_tables
 
 

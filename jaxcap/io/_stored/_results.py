@@ -21,7 +21,7 @@ from jaxcap.io._stored._result_tables import (
 )
 from jaxcap.io._stored._summary import RESULT_FORMAT, summarise
 from jaxcap.io._tables._read import read_bytes, read_sheets, read_table
-from jaxcap.io._tables._write import csv_bytes, workbook_bytes
+from jaxcap.io._tables._write import check_sheet, csv_bytes, workbook_bytes
 from jaxcap.planning import Plan
 from jaxcap.system import Case
 
@@ -45,6 +45,8 @@ def check_destination(path: Path, case: Case | None = None) -> bool:
     """Refuse a place where results would replace other files. Say whether it holds a plan."""
     if _is_workbook(path):
         ours = [path, path.with_suffix(".html")]
+        if case and case.record:
+            check_sheet("hourly", case.record.load_mw.size * len(case.calendar.periods))
     elif path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file. Name a folder, or a workbook ending in .xlsx.")
     else:
@@ -55,7 +57,7 @@ def check_destination(path: Path, case: Case | None = None) -> bool:
     if not (present := [file for file in ours if file.exists()]):
         return False
     try:
-        return bool(_read_summary(path)["status"] == "optimal")
+        return _has_plan(_read_summary(path))
     except InputError:
         raise InputError(
             f"{present[0]} is not from a result that this jaxcap wrote, and would be replaced. "
@@ -69,13 +71,13 @@ def write_results(
     """Write a folder; or, if the path ends in .xlsx, a workbook with the report beside it."""
     import pandas as pd
 
-    summary, optimal = summarise(plan, verification), plan.status == "optimal"
-    tables = tables_of(plan) if optimal else {}
+    summary = summarise(plan, verification)
+    tables = tables_of(plan) if plan.found else {}
     if verification is not None:
         tables[VERIFICATION] = verification
     page = None if report is None else report.encode()
     document = json.dumps(summary, indent=2).encode() + b"\n"
-    attachments = attachments_of(plan.case) if optimal else {}
+    attachments = attachments_of(plan.case) if plan.found else {}
     if _is_workbook(path):
         facts = pd.DataFrame(_flatten(summary), columns=["key", "value"], dtype=object)
         files = pd.DataFrame(_pieces(attachments | {_SUMMARY: document}), columns=["file", "text"])
@@ -102,7 +104,7 @@ def read_results(path: str | os.PathLike[str]) -> Results:
     if path.is_dir():
         recover(path)
     summary = _read_summary(path)
-    if summary["status"] != "optimal":
+    if not _has_plan(summary):
         raise InputError(f"{path} holds no plan: its status is {summary['status']}.")
     if path.is_dir():
         files = {name: path / f"{name}.csv" for name in own_tables(path)}
@@ -145,6 +147,10 @@ def _read_summary(path: Path) -> dict[str, Any]:
             "Upgrade jaxcap."
         )
     return dict(summary)
+
+
+def _has_plan(summary: Mapping[str, Any]) -> bool:
+    return summary["status"] == "optimal" or summary["total_cost"] is not None
 
 
 def _is_workbook(path: Path) -> bool:

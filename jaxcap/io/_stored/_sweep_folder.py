@@ -1,8 +1,6 @@
 """A stored sweep, format 1: sweep.json says what it is, and points.log grows as points finish."""
 
 import contextlib
-import dataclasses
-import hashlib
 import json
 import os
 import zlib
@@ -10,36 +8,25 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from jaxcap._errors import InputError
 from jaxcap._version import __version__
 from jaxcap.io._atomic import recover, write_files
 from jaxcap.io._lock import locked
+from jaxcap.io._stored._digests import digests_of, migrated
 from jaxcap.io._tables._write import csv_bytes
-from jaxcap.system import YEARLY_TARGETS, Case, Units
+from jaxcap.planning import is_exact
+from jaxcap.system import YEARLY_TARGETS, Case
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SWEEP_FORMAT = 1
-# The meaning of the risk that a sweep's points were planned to. A manifest without one has 1.
-_RISK = 2
+# The model that a sweep's points were planned with. A manifest without one has 1. Only the paper's
+# exact solve is the same in all.
+_RISK = 3
 
 _TABLE, _REPORT = "sweep.csv", "report.html"
 _MANIFEST, _POINTS, _LOCK = "sweep.json", "points.log", ".sweep.lock"
-# They are labels, or the sweep replaces them.
-_IGNORED = {
-    "name",
-    "currency",
-    "warnings",
-    "attachments",
-    "reliability",
-    *YEARLY_TARGETS,
-    "plants.technologies",
-    "plants.profile_names",
-    "plants.has_outage_rate",
-}
 _ELSEWHERE = "Choose another folder, or delete this one to start again."
 
 
@@ -68,7 +55,7 @@ class SweepFolder:
                         "folder."
                     ) from None
             if not self._holds(case, description):
-                manifest |= {"risk": _RISK, "case": dict(_digests(case)), "sweep": description}
+                manifest |= {"risk": _RISK, "case": digests_of(case), "sweep": description}
                 text = json.dumps(manifest, indent=1)
                 write_files(folder, {_MANIFEST: text.encode() + b"\n"})
             yield self._records()
@@ -92,16 +79,13 @@ class SweepFolder:
                     )
                 return False
             stored = _read_manifest(folder / _MANIFEST)
-        if stored.get("risk", 1) < _RISK:
-            lossy = case.network is not None and case.network.lines.loss.any()
-            self._outdated = bool(case.record or case.units or lossy)
-            case = _before_maintenance(case)
-        digests = dict(_digests(case))
-        if parts := [
-            name
-            for name in {**digests, **stored["case"]}
-            if digests.get(name) != stored["case"].get(name)
-        ]:
+        known = stored["case"]
+        if (risk := stored.get("risk", 1)) < _RISK:
+            yearly = {name: description[name][-1] for name in YEARLY_TARGETS if name in description}
+            self._outdated = not is_exact(case.with_target(**yearly or {"reliability": 0.5}))
+            case, known = migrated(case, known, risk)
+        digests = digests_of(case)
+        if parts := [name for name in digests | known if digests.get(name) != known.get(name)]:
             raise InputError(
                 f"{folder} holds a sweep of a different case: {', '.join(parts[:3])}"
                 f"{' and more' * (len(parts) > 3)} changed. {_ELSEWHERE}"
@@ -126,11 +110,11 @@ class SweepFolder:
                     yield from json.loads(content)
 
     def _make_room(self) -> None:
-        """Refuse to put points that mean one risk beside points that mean another."""
+        """Refuse to put points of one model beside points of another."""
         if self._outdated:
             raise InputError(
-                f"{self._path} holds part of a sweep from an earlier jaxcap, which judged this "
-                f"case's risk less exactly. Its points stay as they are. {_ELSEWHERE}"
+                f"{self._path} holds part of a sweep from an earlier jaxcap, which planned this "
+                f"case with another model. Its points stay as they are. {_ELSEWHERE}"
             )
 
     def _add(self, records: list[Any]) -> None:
@@ -171,36 +155,3 @@ def _read_manifest(path: Path) -> dict[str, Any]:
             "Upgrade jaxcap."
         )
     return dict(stored)
-
-
-def _before_maintenance(case: Case) -> Case:
-    """Return a case as a manifest of risk 1 describes it, in which maintenance takes no units."""
-    if (units := case.units) is None:
-        return case
-    size, repair = np.where(units.outage_rate > 0, [units.size_mw, units.repair_hours], np.nan)
-    units = Units(size_mw=size, outage_rate=units.outage_rate, repair_hours=repair)
-    return dataclasses.replace(case, units=units if np.isfinite(size).any() else None)
-
-
-def _digests(part: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Name and digest each part of a case. Its numbers count, not how its files were saved."""
-    for field in dataclasses.fields(part):
-        name, value = prefix + field.name, getattr(part, field.name)
-        if dataclasses.is_dataclass(value):
-            yield from _digests(value, f"{name}.")
-        # An optional part that a case lacks has no digest, so older sweeps keep theirs.
-        elif name not in _IGNORED and (value is not None or name == "rule"):
-            digest = hashlib.sha256()
-            for piece in value if isinstance(value, tuple) else (value,):
-                digest.update(_canonical(np.asarray(piece)))
-            yield name, digest.hexdigest()[:16]
-
-
-def _canonical(array: np.ndarray) -> bytes:
-    if array.dtype.kind not in "biuf":
-        return json.dumps(array.tolist()).encode()
-    # To 11 digits, as the last bits of a computed number differ between machines.
-    mantissa, exponent = np.frexp(array.astype(float))
-    with np.errstate(over="ignore"):
-        numbers = np.ldexp(np.rint(mantissa * 2**36), exponent - 36) + 0.0
-    return str(array.shape).encode() + np.where(np.isnan(numbers), np.nan, numbers).tobytes()

@@ -34,13 +34,17 @@ def csv_bytes(frame: "pd.DataFrame") -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
+def check_sheet(title: str, rows: int) -> None:
+    if rows >= _SHEET_ROWS:
+        raise InputError(f"The table {title} has more rows than a sheet holds. Use CSV.")
+
+
 def workbook_bytes(frames: Mapping[str, "pd.DataFrame"]) -> bytes:
     """Return an xlsx workbook with one sheet for each frame."""
     import openpyxl
 
     for title, frame in frames.items():
-        if len(frame) >= _SHEET_ROWS:
-            raise InputError(f"The table {title} has more rows than a sheet holds. Use CSV.")
+        check_sheet(title, len(frame))
     book, buffer = openpyxl.Workbook(write_only=True), io.BytesIO()
     # openpyxl keeps each sheet in a temporary file. Through lxml, a full disk is no OSError.
     others = [importlib.import_module("lxml.etree").SerialisationError] if openpyxl.LXML else []

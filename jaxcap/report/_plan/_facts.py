@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcap.planning import Plan, columns_of
+from jaxcap.planning import Plan, columns_of, is_exact
 from jaxcap.report._case_words import describe_case, horizon, sampling_error
 from jaxcap.report._words import amount, counted, number, probability, span
 
@@ -36,7 +36,7 @@ def plan_facts(plan: Plan) -> dict[str, str]:
     unserved = number(round(headline["unserved_mwh"], 6), 3)
     facts["Unserved energy"] = f"{unserved} MWh a year{worst} (EUE)"
     # The paper's model has nothing for the judge to sample.
-    judged = plan._outcome.adequacy.judged if case.record or case.units or case.network else None
+    judged = None if case.is_papers_model else plan._outcome.adequacy.judged
     if judged is not None and judged.sampled:
         facts["Sampling error"] = sampling_error(judged, int(judged.yearly[0].argmax()))
     return facts
@@ -59,7 +59,7 @@ def solver_line(plan: Plan) -> str:
 
 def check_line(plan: Plan) -> str | None:
     """Return how close the checked risk is, for a plan whose constraints were fitted to it."""
-    return None if plan._outcome.model.risk.exact else plan.message.removeprefix("Optimal. ")
+    return None if is_exact(plan.case) else plan.message.removeprefix("Optimal. ")
 
 
 def caveat(plan: Plan) -> str | None:

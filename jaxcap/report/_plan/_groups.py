@@ -28,14 +28,17 @@ class PlantGroups:
             names = [name for name in names if name in largest]
         members = np.array([labels == name for name in names]).reshape(-1, self._plants)
         order = merit_order(plan.case, members, capacity)
-        self._members, self.colours = members[order], colours_for([names[g] for g in order])
+        self.members, self.colours = members[order], colours_for([names[g] for g in order])
         if (rest := (size > 0) & ~members.any(axis=0)).any():
-            self._members = np.vstack([self._members, rest])
+            self.members = np.vstack([self.members, rest])
             self.colours[f"{rest.sum()} other plants"] = GREY
+
+    def colour_of(self, plant: int) -> str:
+        return [*self.colours.values(), GREY][np.append(self.members[:, plant], True).argmax()]
 
     def sum(self, column: "pd.Series") -> np.ndarray:
         """Turn a column with a row for each key and plant into (groups, keys)."""
-        return self._members @ column.to_numpy().reshape(-1, self._plants).T
+        return self.members @ column.to_numpy().reshape(-1, self._plants).T
 
 
 def merit_order(case: Case, members: np.ndarray, capacity_mw: np.ndarray) -> np.ndarray:

@@ -17,7 +17,6 @@ from jaxcap.report._grids import (
     scaled,
 )
 from jaxcap.report._page import Fold, Grid, Legend, Part, Section
-from jaxcap.report._plan._typical_days import typical_day_map
 from jaxcap.report._style import PALETTE
 from jaxcap.report._words import scale_of, with_unit
 
@@ -55,7 +54,7 @@ def _fuel_grid(plan: Plan) -> Grid:
 def prices_section(plan: Plan) -> Section:
     case, zones, money = plan.case, plan.zones, plan.case.currency
     energy, reserve = zones["energy_price"].to_numpy(), zones["reserve_price"].to_numpy()
-    draw = partial(typical_day_map, plan) if case.record else partial(day_map, case.calendar)
+    draw = partial(day_map, case.calendar)
     parts: list[Part] = [_yearly_prices(plan)]
     if abs(energy).max() >= 1e-4:
         parts.append(draw(energy, with_unit("Energy price", money, "MWh"), "Blues"))
@@ -69,12 +68,13 @@ def prices_section(plan: Plan) -> Section:
         "prices are undiscounted"
     )
     text += ", and are means over the regions by their demand" * bool(case.network)
+    text += ". The figures show each season's mean day" * bool(case.record)
     return Section("Prices", f"{text}.", [*parts, _binding_limits(plan)])
 
 
 def _yearly_prices(plan: Plan) -> Grid:
     table, money, outcome = plan.yearly, plan.case.currency, plan._outcome
-    paid = outcome.yearly((outcome.energy_price * plan.case.regional_mw).sum(axis=0))
+    paid = outcome.yearly(outcome.energy_price * outcome.line.load_mw).sum(axis=0)
     prices = {
         with_unit("Mean cost", money, "MWh"): table["cost_per_mwh"],
         with_unit("Energy price, by demand", money, "MWh"): paid / table["demand_mwh"],

@@ -1,14 +1,11 @@
 """The section on how the plants run."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from jaxcap.planning import Plan
 from jaxcap.report._day_figures import LINES, load_curves
 from jaxcap.report._page import Fold, Legend, Part, Section
 from jaxcap.report._plan._groups import PlantGroups
-from jaxcap.report._plan._typical_days import typical_day_figures
 from jaxcap.report._style import ALERT, INK
 
 # Beyond this many days, only the first and the last period are drawn.
@@ -24,15 +21,7 @@ def operation_section(plan: Plan, groups: PlantGroups) -> Section:
     )
     recorded, periods = plan.case.record is not None, np.argsort(calendar.periods).tolist()
     if recorded:
-        net = " less wind and sun" * bool(plan.case.plants.variable.any())
-        text = (
-            f"{len(calendar.cycles.days) // len(periods)} typical days stand for the record in "
-            f"running costs. They are drawn in falling order of demand{net}, and some of them "
-            "hour by hour. Output is stacked by running cost, with storage below zero while it "
-            "charges."
-        )
-        if plan.zones["shed_mw"].any():
-            text += " A gap under the demand line is load that the target allows to be shed."
+        text = "The mean day of each season, over all the record's days in it."
     if len(calendar.days) > _MOST_DAYS and len(periods) > 2:
         periods = [periods[0], periods[-1]]
         text += " The first and the last period are drawn; the dispatch table has them all."
@@ -44,19 +33,12 @@ def operation_section(plan: Plan, groups: PlantGroups) -> Section:
         lines["workable capacity"] = f"3px solid {ALERT}"
     legend = Legend(groups.colours, lines)
     output, colours = groups.sum(plan.dispatch["output_mw"]), list(groups.colours.values())
-    draw = typical_day_figures if recorded else _seasons
-    figures = {period: draw(plan, period, output, colours) for period in periods}
-    parts: list[Part] = [legend, *figures[periods[0]]]
+    drawn = {name: plan.zones[name].to_numpy() for name in (["mean_mw"] if recorded else LINES)}
+    figures = {period: load_curves(calendar, period, output, colours, drawn) for period in periods}
+    parts: list[Part] = [legend, figures[periods[0]]]
     if len(periods) > 1:
         parts = [
-            Fold(f"Period {calendar.periods[period]}", [legend, *drawn], period == periods[0])
-            for period, drawn in figures.items()
+            Fold(f"Period {calendar.periods[period]}", [legend, figure], period == periods[0])
+            for period, figure in figures.items()
         ]
     return Section("Load curves", text, parts)
-
-
-def _seasons(plan: Plan, period: int, output: np.ndarray, colours: Sequence[str]) -> list[Part]:
-    calendar, lines = plan.case.calendar, {name: plan.zones[name].to_numpy() for name in LINES}
-    blocks = np.flatnonzero(calendar.block_period == period).tolist()
-    titles = dict(zip(blocks, calendar.seasons, strict=True))
-    return [load_curves(calendar, titles, output, colours, lines)]

@@ -11,6 +11,7 @@ from jaxcap.report._plan import _fleet, _money, _record, _regions
 from jaxcap.report._plan._facts import caveat, check_line, plan_facts, solver_line
 from jaxcap.report._plan._groups import PlantGroups
 from jaxcap.report._plan._operation import operation_section
+from jaxcap.report._plan._steps import step_sections
 from jaxcap.report._style import styled
 
 if TYPE_CHECKING:
@@ -18,13 +19,14 @@ if TYPE_CHECKING:
 
 
 def plan_page(plan: Plan, verification: "pd.DataFrame | None" = None) -> str:
-    """Return an optimal plan as one HTML page."""
+    """Return a plan as one HTML page."""
     case, groups = plan.case, PlantGroups(plan)
     with styled():
         sections = [_fleet.builds_section(plan, groups), _fleet.generation_section(plan, groups)]
         if case.network is not None:
             sections.append(_regions.regions_section(plan, groups))
             sections += [_regions.lines_section(plan)] if case.network.lines.names else []
+        sections += step_sections(plan, groups) if case.record else []
         sections += [operation_section(plan, groups), _risk(plan, verification)]
         if case.record is not None:
             sections += [_record.worst_days_section(plan), _record.years_section(plan)]
@@ -36,7 +38,8 @@ def plan_page(plan: Plan, verification: "pd.DataFrame | None" = None) -> str:
         ]
     missed = caveat(plan)
     checked = None if missed else check_line(plan)
-    subtitle = " ".join(filter(None, (f"The least-cost plan for {scope(case)}.", checked)))
+    which = "The least-cost plan" if plan.status == "optimal" else "A plan"
+    subtitle = " ".join(filter(None, (f"{which} for {scope(case)}.", checked)))
     cautions = [*filter(None, [missed]), *plan.warnings, *omissions(case)]
     return render_page(case.name, subtitle, plan_facts(plan), sections, cautions)
 

@@ -72,7 +72,7 @@ def regions_section(plan: Plan, groups: PlantGroups) -> Section:
     figure = stacked_bars(network.regions, panels, list(groups.colours.values()), "region")
     parts: list[Part] = [Legend(groups.colours), figure, regions_grid(plan)]
     parts += [shortages_grid(case, plan.shortages), SHORTAGES_KEY]
-    prices = plan.region_zones["energy_price"].to_numpy().reshape(-1, len(network.regions)).T
+    prices = plan._outcome.energy_price
     if abs(prices).max() >= 0.01:
         title = with_unit("Energy price", case.currency, "MWh")
         parts += _curves(plan, network.regions, prices, case.regional_mw.sum(axis=1), title)
@@ -86,14 +86,14 @@ def regions_section(plan: Plan, groups: PlantGroups) -> Section:
 def lines_section(plan: Plan) -> Section:
     assert plan.case.network is not None
     names = plan.case.network.lines.names
-    flows = plan.flows["flow_mw"].to_numpy().reshape(-1, len(names)).T
+    flows = plan._outcome.flows.forward - plan._outcome.flows.backward
     parts: list[Part] = [lines_grid(plan)]
     if abs(flows).max() >= 0.01:
         parts += _curves(plan, names, flows, abs(flows).max(axis=1), "Flow (MW)")
     text = (
-        "Flows are those of ordinary days, and count as negative when sent back. Congestion rent "
+        "Flows are those with outages at their mean, and count as negative when sent back. Congestion rent "
         "is what arrives at that end's energy price, less what is sent at the other's. A line "
-        "that is built to share risk may carry little on such days, and earn less than it costs."
+        "that is built to share risk may then carry little, and earn less than it costs."
     )
     return Section("Lines", text, parts)
 
@@ -101,15 +101,15 @@ def lines_section(plan: Plan) -> Section:
 def _curves(
     plan: Plan, names: tuple[str, ...], values: np.ndarray, size: np.ndarray, title: str
 ) -> list[Part]:
-    """Draw the rows (n, N) of most `size` from highest to lowest, in the first and last period."""
+    """Draw the rows (n, X) of most `size` from highest to lowest, in the first and last period."""
     calendar = plan.case.calendar
     rows = np.sort(np.argsort(-size, kind="stable")[: len(PALETTE)])
     rows = rows[values[rows].any(axis=1)]
     panels = {}
     for period in dict.fromkeys(np.argsort(calendar.periods)[[0, -1]]):
-        slots = calendar.slot_period == period
+        slots = plan._outcome.period == period
         name = title + f" in {calendar.periods[period]}" * (len(calendar.periods) > 1)
-        panels[name] = calendar.yearly_hours[slots], values[rows][:, slots]
+        panels[name] = plan._outcome.line.weight[slots], values[rows][:, slots]
     legend = Legend({}, {names[r]: f"3px solid {c}" for r, c in zip(rows, PALETTE, strict=False)})
     parts: list[Part] = [legend, duration_curves(panels, PALETTE)]
     if np.count_nonzero(values.any(axis=1)) > len(rows):

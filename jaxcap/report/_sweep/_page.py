@@ -48,8 +48,8 @@ def _frontier(view: SweepView) -> Section:
     baseline = "The baseline is the same scenario without chance constraints."
     if view.case.record is not None:
         baseline = (
-            "The baseline is the same scenario without a target. It still serves the record's "
-            "typical days in full, so a loose target may add nothing to its cost."
+            "The baseline is the same scenario without a target. It serves every step of the "
+            "record, so a loose target may cost less than it."
         )
     text = (
         f"{baseline} On the right, cost and {view.words.risk} are logarithmic, so each tenfold cut "

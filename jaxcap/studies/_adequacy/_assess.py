@@ -175,7 +175,7 @@ def assess(
         case, fleet = case_or_plan, existing_fleet(case_or_plan)
     elif not isinstance(case_or_plan, Plan):
         raise InputError(f"Expected a case or a plan, got {type(case_or_plan).__name__}.")
-    elif case_or_plan.status != "optimal":
+    elif not case_or_plan.found:
         raise InputError(f"Only an optimal plan has a fleet; this one is {case_or_plan.status}.")
     else:
         case, fleet = case_or_plan.case, fleet_of(case_or_plan)

@@ -18,7 +18,7 @@ from jaxcap.adequacy import (
     error_mixing,
     simulate,
 )
-from jaxcap.planning import Plan
+from jaxcap.planning import NormalOutcome, Plan
 from jaxcap.system import Fleet
 
 if TYPE_CHECKING:
@@ -42,12 +42,12 @@ def verify(
     energy are checked too. Units with repair times also fail within a day, which makes more days
     short by definition. Then hours and energy decide, and `compared` says so.
     """
-    if plan.status != "optimal":
+    if not plan.found:
         raise InputError(f"Only an optimal plan can be verified; this one is {plan.status}.")
     if days is not None and not (isinstance(days, int | np.integer) and days > 0):
         raise InputError(f"days must be a positive whole number, got {days!r}.")
     case = plan.case
-    if case.record is None and case.units is None and case.network is None:
+    if case.is_papers_model:
         found = _draw_errors(plan, days, seed)
     else:
         found = _simulate_days(plan, days, seed, progress)
@@ -90,13 +90,13 @@ def _draw_errors(plan: Plan, days: int | None, seed: int) -> Columns:
 def _simulate_days(plan: Plan, days: int | None, seed: int, progress: Progress | None) -> Columns:
     case, calendar, claims = plan.case, plan.case.calendar, plan.reliability
     sizes = [plan.builds["capacity_mw"], plan.builds["capacity_mwh"]]
-    sizes += [plan.lines["capacity_mw"]] if case.network else []
+    sizes += [plan.lines.get("capacity_mw", []), plan.builds["capacity_charge_mw"]]
     periods, seasons = len(calendar.periods), len(calendar.seasons)
-    fleet = Fleet(*(size.to_numpy().reshape(periods, len(size) // periods).T for size in sizes))
+    fleet = Fleet(*(np.array(size).reshape(periods, len(size) // periods).T for size in sizes))
     schedule, in_sample = None, np.rint(calendar.days).astype(int).clip(1)
-    if case.record is None:
+    if isinstance(plan._outcome, NormalOutcome):
         schedule = Schedule(_workable_mw(plan), plan._outcome.supply.ready_mw)
-    else:
+    elif case.record is not None:
         in_sample = np.tile(np.bincount(case.record.season), periods)
     samples = days and max(math.ceil(days / in_sample.min()), 2)
     runs = simulate(Judgement(case, fleet, schedule), samples, seed, progress)

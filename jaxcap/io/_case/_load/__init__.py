@@ -1,1 +1,1 @@
-"""Time and load: typical days with normal errors, or a weather record."""
+"""Time and load: a day for each season with normal errors, or a weather record."""

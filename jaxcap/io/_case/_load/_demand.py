@@ -11,7 +11,7 @@ from jaxcap.io._case._load._correlation import read_correlation
 from jaxcap.io._case._rows import CaseGrid, CaseTable
 from jaxcap.io._case._settings import Settings
 from jaxcap.normal import choose_rule
-from jaxcap.system import Calendar, Case, Demand, with_network
+from jaxcap.system import GAP, Calendar, Case, Demand, with_network
 
 
 class NormalLoad:
@@ -97,7 +97,9 @@ class NormalLoad:
         ]:
             table = self._tables[name]
             table.flag(table.given(column), column, f"needs a weather record. {instead}")
-        if self._settings.ordinary_days:
-            self._table.faults.warnings.append(
-                f"{self._settings.file}, key ordinary_days: is ignored without a weather record."
-            )
+        given = {"ordinary_days": self._settings.ordinary_days, "gap": self._settings.gap != GAP}
+        self._table.faults.warnings += [
+            f"{self._settings.file}, key {key}: is ignored without a weather record."
+            for key, is_given in given.items()
+            if is_given
+        ]
