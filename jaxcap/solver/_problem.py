@@ -95,6 +95,9 @@ class Problem(_Tree):
 
     _numbers = ("c", "_ub", "b_ub", "_eq", "b_eq", "bounds", "chance")
     _structure = ("objective", "constraints", "nonlinear_variables")
+    # Variables that cut the problem into small pieces, and so are best eliminated late. This hint
+    # changes the speed and nothing else.
+    separators: tuple[int, ...] = ()
 
     def __init__(
         self,

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from scipy.special import ndtri
 
 from jaxcap.io import read_case
-from jaxcap.planning import Outcome, build_model
+from jaxcap.planning import NormalOutcome, build_model
 
 SETTINGS = 'format = 1\nreliability = 0.95\n[correlation]\nkind = "ar1"\nrho = 0.8\n'
 

@@ -11,6 +11,8 @@ from jaxcap.planning._model._program import Cap, Linear, Program, Rows
 from jaxcap.planning._model._snapshots import Snapshots
 from jaxcap.system import Case, Fleet
 
+_STRETCH = 24  # snapshots
+
 
 class Stock(NamedTuple):
     """All that stands of one size of plants or lines. Each is (P, K)."""
@@ -177,6 +179,11 @@ class Operation:
         self.program.bound(np.where(share == 0, flow.index, -1), room)
 
     def _before(self, level: Linear) -> Linear:
+        # The levels at one time cut a long time line in two. The solver is told of some, as it would
+        # by itself cut each store's chain at other times, which makes it five times as slow.
+        cuts = np.flatnonzero(self.line.weight)[_STRETCH - 1 :: _STRETCH]
+        if self.case.record is not None:
+            self.program.separators.append(level.index[:, cuts].ravel())
         return level[:, self.line.before].where(self.line.before >= 0)
 
     def values(self, x: np.ndarray) -> Flows:

@@ -114,6 +114,7 @@ class Program:
         self._floors: list[tuple[np.ndarray, np.ndarray]] = []
         self._lowers = [np.zeros(0)]
         self._masks: list[np.ndarray] = []
+        self.separators = [np.zeros(0, int)]  # see `Problem`; -1 is none
 
     def variables(self, mask: np.ndarray, lower: Numbers = 0.0) -> Linear:
         index, self.size = _number(mask, self.size)
@@ -156,7 +157,12 @@ class Program:
         """Return the problem of minimising the sum of all entries, and that sum's constant."""
         costs, constant = self.total(objective)
         rows = (*self.ub.assemble(self.size), *self.eq.assemble(self.size))
-        return Problem(costs, *rows, self.bounds(), chance), constant
+        problem, separators = (
+            Problem(costs, *rows, self.bounds(), chance),
+            np.hstack(self.separators),
+        )
+        problem.separators = tuple(separators[separators >= 0].tolist())
+        return problem, constant
 
     def split(self, objective: list[Linear], parts: int) -> "Parts":
         """Cut a program into alike problems that do not touch.

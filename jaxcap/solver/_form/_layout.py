@@ -118,6 +118,7 @@ class Sparsity(NamedTuple):
     constraints: Function | None
     rule: str | None
     wide: bool  # for a device that is no CPU
+    separators: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem, rule: str | None) -> "Sparsity":
@@ -125,7 +126,8 @@ class Sparsity(NamedTuple):
         functions = problem.nonlinear_variables, problem.objective, problem.constraints
         device = jax.config.jax_default_device or jax.default_backend()  # type: ignore[attr-defined]
         wide = getattr(device, "platform", device) != "cpu"
-        return cls(problem._ub.pattern, problem._eq.pattern, chance, *functions, rule, wide)
+        patterns = problem._ub.pattern, problem._eq.pattern, chance
+        return cls(*patterns, *functions, rule, wide, problem.separators)
 
 
 @functools.lru_cache(maxsize=8)
@@ -142,7 +144,7 @@ def on_device(layout: Layout, plan: Schedule) -> Layout:
 
 
 def shape_of(sparsity: Sparsity) -> Shape:
-    ub, eq, chance, nonlinear_variables, objective, constraints, rule, _ = sparsity
+    ub, eq, chance, nonlinear_variables, objective, constraints, rule, *_ = sparsity
     original, count = ub.shape[1], len(nonlinear_variables)
     if rule is not None:
         choose_rule(rule, 1)  # a misspelt name is an error with no chance constraint too
@@ -175,7 +177,8 @@ def lay_out(sparsity: Sparsity, sizes: ScheduleSizes | None = None) -> Layout:
     curved = [nonlinear, nodes[variables + shape.chance_rows.stop :]]
     for group in (group for group in groups if group.size > 1):
         curved += [nodes[group.margins], variables + shape.linear + np.r_[group.blocks]]
-    ordering = order(len(nodes), i, j, np.concatenate(curved), sizes.root if sizes else 0)
+    root = sizes.root if sizes else 0
+    ordering = order(len(nodes), i, j, np.concatenate(curved), root, sparsity.separators)
     _require_memory(shape, bytes_needed(ordering))
     plan = schedule(len(nodes), i, j, ordering, sizes.widths if sizes else (0, 0), sparsity.wide)
     return Layout(shape, rows, columns, left, right, tuple(risks), nonlinear, plan)

@@ -4,7 +4,7 @@ Minimum degree in rounds: the pivots of one round do not touch, so they go at th
 first rounds take single pivots. What is left by then is clusters, which go as dense fronts.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -27,6 +27,8 @@ _LINKING = 3
 # A front grows to a multiple of its first size and a few nodes more. Each new pivot may add one
 # node in so many, and a few.
 _GROWTH, _GROWTH_EXTRA, _ONE_IN, _PIVOT_EXTRA = 3, 24, 8, 4
+# Beside separators, a node above this degree cuts too. A piece of more nodes is ordered as usual.
+_HUB, _LARGEST_PIECE = 40, 256
 
 
 class Round(NamedTuple):
@@ -48,16 +50,24 @@ class Ordering(NamedTuple):
 
 
 def order(
-    size: int, rows: np.ndarray, columns: np.ndarray, dense: np.ndarray, root: int = 0
+    size: int,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    dense: np.ndarray,
+    root: int = 0,
+    separators: Sequence[int] = (),
 ) -> Ordering:
     """Order a symmetric pattern given by either triangle. Nodes in `dense` wait for a front.
 
-    `root` is a number of nodes that the last front may have at no cost.
+    `root` is a number of nodes that the last front may have at no cost. `separators` and the
+    nodes of high degree cut the graph into pieces, each of which becomes one front.
     """
     graph = scipy.sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(size, size))
     graph = graph + graph.T + scipy.sparse.eye_array(size, dtype=bool, format="csr")
     nodes = np.arange(size)
     free = ~np.isin(nodes, dense)
+    if separators:
+        free &= ~np.isin(nodes, separators) & (np.diff(graph.indptr) <= _HUB)
     rounds: list[Round] = []
     budget = float(_MOST_UPDATES)
     while len(nodes) > _ROOT and free.any():
@@ -77,8 +87,33 @@ def order(
         rounds.append(Round(nodes[chosen], degrees[chosen], nodes[rest][reach.indices]))
         graph = (graph[rest][:, rest] + reach.T @ reach).tocsr()
         nodes, free = nodes[rest], free[rest]
-    levels = [[Front(nodes[p], nodes[b]) for p, b in level] for level in _levels(graph, root)]
+    levels = []
+    if separators and len(nodes) > _ROOT:
+        pieces, rest, graph = _pieces(graph, free)
+        levels += [[Front(nodes[p], nodes[b]) for p, b in pieces]] if pieces else []
+        nodes = nodes[rest]
+    levels += [[Front(nodes[p], nodes[b]) for p, b in level] for level in _levels(graph, root)]
     return Ordering(rounds, levels)
+
+
+def _pieces(
+    graph: scipy.sparse.csr_array, free: np.ndarray
+) -> tuple[list[Front], np.ndarray, scipy.sparse.csr_array]:
+    """Return the connected pieces of the `free` nodes as fronts, the other nodes and their graph."""
+    from scipy.sparse.csgraph import connected_components
+
+    own = np.flatnonzero(free)
+    _, label = connected_components(graph[own][:, own], directed=False)
+    small = np.bincount(label)[label] <= _LARGEST_PIECE
+    own, label = own[small], np.unique(label[small], return_inverse=True)[1]
+    rest = np.setdiff1d(np.arange(len(free)), own)
+    shape = label.max(initial=-1) + 1, len(free)
+    member = scipy.sparse.csr_array((np.ones(len(own), bool), (label, own)), shape=shape)
+    reach = (member @ graph)[:, rest].tocsr()
+    reach.sort_indices()
+    pivots, borders = (np.split(m.indices, m.indptr[1:])[:-1] for m in (member, reach))
+    fronts = [Front(p, rest[border]) for p, border in zip(pivots, borders, strict=True)]
+    return fronts, rest, (graph[rest][:, rest] + reach.T @ reach).tocsr()
 
 
 def _independent(
