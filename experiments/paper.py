@@ -21,7 +21,7 @@ from experiments import paper_figures
 from experiments.pages import print_table, short
 from experiments.paper_tables import CASE, TABLE_6, TABLE_7, TABLE_8, TABLE_8_LEVELS, margins
 from jaxcap.normal._quadrature import _drezner
-from jaxcap.planning import Plan, Verdict, build_model
+from jaxcap.planning import Plan, build_model, verdict_of
 
 LEVELS = [level for level in TABLE_6 if level]
 CURVE_LEVELS = sorted([*LEVELS, 0.2, 0.4, 0.45, 0.6, 0.8, 0.85, 0.98, 0.997, 0.999, 0.9997, 0.9999])
@@ -115,7 +115,7 @@ def rule_rows(case, planned, rule, baseline, published):
         # Drezner's errors make its model non-convex, so a solve can stall.
         if solution.status != "optimal" and above is not None:
             solution, start = jaxcap.solve(model.problem, rule=rule, warm_start=above), "warm"
-        plan, ratio, true = Plan(Verdict.of(model, solution)), solution.status, ""
+        plan, ratio, true = Plan(verdict_of(model, solution)), solution.status, ""
         if plan.status == "optimal":
             above, seasons = solution, reliability(case, workable(plan))
             ratio = f"{plan.total_cost / baseline.total_cost:.4f} ({published[level][0]:.4f})"

@@ -43,5 +43,5 @@ def _by_word(name: str) -> str | None:
 
 def _dark_at_night(case: Case, plant: int) -> bool:
     calendar, share = case.calendar, case.plants.output_share[plant]
-    dark = np.bincount(calendar.cycles.of_slot, calendar.hours * (share < _DARK * share.max()))
-    return bool((dark >= _NIGHT * np.bincount(calendar.cycles.of_slot, calendar.hours)).all())
+    dark = np.bincount(calendar.slot_block, calendar.hours * (share < _DARK * share.max()))
+    return bool((dark >= _NIGHT * np.bincount(calendar.slot_block, calendar.hours)).all())

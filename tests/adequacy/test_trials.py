@@ -1,12 +1,10 @@
 """The judge on random small systems, beside a sum over all their states."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 
 import jaxcap
-from jaxcap.adequacy import MEASURES, Judgement, PeriodRisk, _judge
+from jaxcap.adequacy import MEASURES, Judgement, _judge
 from jaxcap.system import existing_fleet
 from tests.reference.trials import systems, truth
 
@@ -52,15 +50,5 @@ def test_sampled_figures_are_right_within_their_error(tmp_path, monkeypatch, fam
 @pytest.mark.parametrize("seed", range(8))
 def test_the_rule_knows_inflow_standing_loss_and_charging_of_its_own(tmp_path, seed):
     system, true = trial("reservoir", seed)
-    store = system.plants[-1]
-    plain = dataclasses.replace(store, inflow=None, charge_mw=None, standing_loss=0)
-    without = dataclasses.replace(system, plants=[*system.plants[:-1], plain])
-    chronicle = judged(without, tmp_path).periods[0].chronicle
-    inflow = np.zeros(system.load[0].shape) if store.inflow is None else store.inflow
-    days = chronicle.days._replace(
-        inflow_mwh=systems.HOURS * inflow.T[:, None],
-        charge_ratio=np.array([store.charge_mw / store.mw]),
-        kept_hourly=np.array([1.0 - store.standing_loss]),
-    )
-    found = PeriodRisk(dataclasses.replace(chronicle, days=days), np.full(1, np.inf)).losses
+    found = judged(system, tmp_path).periods[0].losses
     assert (abs(found.by_season[0] - true) <= 2 * found.error[-1] + 1e-3 * true + 1e-5).all()

@@ -10,14 +10,14 @@ import pytest
 from scipy.optimize import linprog
 
 from jaxcap.io import import_network
-from jaxcap.planning._model._build import build_model
+from jaxcap.planning._model._build import build_system, finish
+from jaxcap.planning._model._snapshots import Snapshots, record_steps
 
 pypsa = pytest.importorskip("pypsa")
 pypsa.options.general.allow_network_requests = False
 pypsa.options.api.legacy_string_dtype = False
 
-# Two days of four steps. Each starts with sun to spare and ends with its peak, so that a store
-# gains nothing by carrying energy over midnight.
+# Two days of four steps.
 LOAD = np.array([300, 340, 520, 700, 280, 360, 480, 640.0])
 SUN = np.array([0.9, 0.8, 0.1, 0, 0.8, 0.9, 0.05, 0])
 WIND = np.array([0.5, 0.2, 0.4, 0.1, 0.3, 0.6, 0.1, 0.3])
@@ -93,7 +93,9 @@ def imported(n, folder, **options):
 
 def least_cost(case):
     """Solve a case's program without a target by HiGHS, which needs no compilation."""
-    model = build_model(case, reliability=0)
+    steps, periods = np.arange(case.record.load_mw.size), range(len(case.calendar.periods))
+    line = Snapshots.joined([record_steps(case, period, steps) for period in periods])
+    model = finish(build_system(case.with_target(0), line))
     p = model.problem
     found = linprog(p.c, p.A_ub, p.b_ub.clip(max=1e15), p.A_eq, p.b_eq, p.bounds)
     assert found.status == 0, found.message

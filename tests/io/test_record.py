@@ -42,14 +42,16 @@ def test_the_record_and_what_plants_make_of_it(tmp_path):
     assert case.plants.variable.tolist() == [False, True]
     assert case.plants.technologies[1] == "wind and solar"
     assert case.calendar.seasons == ("year",)
-    assert case.calendar.zones.tolist() == ["00:00", "12:00"] * 10
+    assert case.calendar.zones.tolist() == ["00:00", "12:00"] * 2
     energy = case.calendar.yearly_hours @ case.demand.mean_mw
     assert energy == pytest.approx(2.5 * 12 * record["load_mw"].sum())
 
 
-@pytest.mark.parametrize(("key", "days"), [("", 48), ("ordinary_days = 1000", 365)])
-def test_ordinary_days(tmp_path, key, days):
-    assert len(read(tmp_path, settings=TARGET + key).calendar.cycles.days) == days
+def test_the_size_of_the_first_model_and_the_gap_are_read(tmp_path):
+    plain = read(tmp_path)
+    assert (plain.ordinary_days, plain.gap) == (None, 0.002)
+    case = read(tmp_path, settings=TARGET + 'ordinary_days = 1000\ngap = "1%"')
+    assert (case.ordinary_days, case.gap) == (1000, 0.01)
 
 
 @pytest.mark.parametrize(

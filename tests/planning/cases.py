@@ -118,6 +118,4 @@ def by_highs(case, reliability=None):
     if result.status == 2:
         return np.inf, None
     assert result.success
-    outcome = Outcome(model, None)
-    outcome.x = result.x
-    return result.fun * scale + model.constant, outcome
+    return result.fun * scale + model.constant, NormalOutcome(model, None, result.x)

@@ -31,7 +31,9 @@ def test_simpler_rules_cost_more_or_fall_short(rich, rich_plan):
         certain = dataclasses.replace(demand, forecast_mw=floor, std_mw=0 * floor)
         expected, outcome = by_highs(dataclasses.replace(rich, demand=certain))
         assert cost[method] == pytest.approx(expected, rel=1e-7)
-        margins = ((outcome.workable_mw - demand.forecast_mw) / demand.std_mw).reshape(4, 3)
+        margins = (
+            (outcome.supply.workable_mw.sum(axis=0) - demand.forecast_mw) / demand.std_mw
+        ).reshape(4, 3)
         worst = stats.multivariate_normal(cov=0.8**lags, seed=0).cdf(margins).min()
         assert table["reliability"][method] == pytest.approx(worst, abs=1e-4)
 

@@ -25,7 +25,7 @@ def test_a_long_lived_plant_built_in_the_last_period_pays_for_that_period_only(t
             dam,new,,1000,40,""",
     )
     cost, outcome = by_highs(case)
-    assert outcome.built_mw[1] == pytest.approx([0, 0, 100])
+    assert outcome.built.capacity_mw[1] == pytest.approx([0, 0, 100])
     assert cost == pytest.approx(100 * 1000 * 5)
 
 
@@ -36,7 +36,7 @@ def test_a_long_lived_plant_built_in_the_last_period_pays_for_that_period_only(t
 def test_a_build_stands_in_periods_that_start_within_its_lifetime(tmp_path, lifetime, built):
     plants = f"plant,status,capacity_mw,investment_cost,lifetime_years\ngas,new,,1000,{lifetime}"
     cost, outcome = by_highs(make(tmp_path, demand=FLAT, periods=THREE_PERIODS, plants=plants))
-    assert outcome.built_mw[0] == pytest.approx(built)
+    assert outcome.built.capacity_mw[0] == pytest.approx(built)
     assert cost == pytest.approx(100 * 1000 * 15)
 
 
@@ -77,7 +77,7 @@ def test_builds_keep_to_their_limit_and_their_first_year(tmp_path):
         cheap,new,,10,,30,2035
         dear,new,,1000,5,,"""
     _, outcome = by_highs(make(tmp_path, demand=FLAT, periods=THREE_PERIODS, plants=plants))
-    assert outcome.capacity_mw == pytest.approx(np.array([[0, 30, 60], [100, 70, 40]]))
+    assert outcome.fleet.capacity_mw == pytest.approx(np.array([[0, 30, 60], [100, 70, 40]]))
 
 
 def test_limits_on_a_retired_plant_are_harmless(tmp_path):
@@ -138,7 +138,7 @@ def test_outages_and_maintenance_derate_a_plant_by_season(tmp_path):
             gas,,0.05,0
             gas,spring,0.05,0.2""",
     )
-    assert by_highs(case)[1].built_mw[0, 0] == pytest.approx(90 / (0.98 * 0.95 * 0.8))
+    assert by_highs(case)[1].built.capacity_mw[0, 0] == pytest.approx(90 / (0.98 * 0.95 * 0.8))
 
 
 def test_wind_is_curtailed_and_only_its_firm_share_is_workable(tmp_path):
@@ -152,7 +152,7 @@ def test_wind_is_curtailed_and_only_its_firm_share_is_workable(tmp_path):
         profiles="plant,zone,profile,firm_share\nwind,night,0.5,0.1\nwind,peak,0.3,0.1",
     )
     cost, outcome = by_highs(case)
-    assert outcome.system.output.value(outcome.x)[0] == pytest.approx([100, 120])
+    assert outcome.flows.output[0] == pytest.approx([100, 120])
     assert cost == pytest.approx((200 - 40) * 1000 + 80 * 6 * 365 * 10)
 
 
@@ -167,7 +167,7 @@ def test_storage_builds_power_and_energy_apart_and_recharging_counts_against_it(
     power = 100 / (1 + 6 / (18 * 0.8))
     assert cost == pytest.approx((200 - power) * 1000 + power * 10 + 6 * power * 2)
     _, outcome = by_highs(make(tmp_path, storage=storage + "2", **tables))
-    assert outcome.built_mw[1, 0] == pytest.approx(3 * power)
+    assert outcome.built.capacity_mw[1, 0] == pytest.approx(3 * power)
 
 
 def test_hydro_spends_its_stress_day_water_on_the_peak(tmp_path):
@@ -179,10 +179,12 @@ def test_hydro_spends_its_stress_day_water_on_the_peak(tmp_path):
             gas,new,,1000,10,""",
     }
     hydro = "plant,energy_mwh_per_day,stress_mwh_per_day\ndam,480,"
-    assert by_highs(make(tmp_path, hydro=hydro, **tables))[1].built_mw[1, 0] == pytest.approx(120)
+    assert by_highs(make(tmp_path, hydro=hydro, **tables))[1].built.capacity_mw[
+        1, 0
+    ] == pytest.approx(120)
     _, outcome = by_highs(make(tmp_path, hydro=hydro + "120", **tables))
-    assert outcome.built_mw[1, 0] == pytest.approx(180)
-    assert outcome.system.output.value(outcome.x)[0] @ [18, 6] == pytest.approx(480)
+    assert outcome.built.capacity_mw[1, 0] == pytest.approx(180)
+    assert outcome.flows.output[0] @ [18, 6] == pytest.approx(480)
     ample = by_highs(make(tmp_path, hydro="plant,energy_mwh_per_day\ndam,2400", **tables))[0]
     assert ample == pytest.approx(by_highs(make(tmp_path / "plain", **tables))[0])
 
@@ -205,7 +207,7 @@ def test_a_season_may_have_a_level_of_its_own_or_none(tmp_path):
     tables = {"demand": "season,zone,hours,mean_mw,std_mw\nwet,day,24,100,10\ndry,day,24,90,30"}
     for level, built in ("", 90 + 30 * 1.644854), ("0.7", 100 + 10 * 1.644854), ("0", 116.44854):
         case = make(tmp_path, seasons=f"season,reliability\ndry,{level}", **tables)
-        assert by_highs(case)[1].built_mw[0, 0] == pytest.approx(built)
+        assert by_highs(case)[1].built.capacity_mw[0, 0] == pytest.approx(built)
 
 
 def test_the_pattern_does_not_depend_on_prices_demand_caps_or_level(rich):

@@ -10,8 +10,8 @@ from scipy import stats
 
 import jaxcap
 from jaxcap.adequacy import Judgement
-from jaxcap.planning import risk_of
-from jaxcap.planning._risk import supply_of
+from jaxcap.planning._record._adequacy import RecordAdequacy
+from jaxcap.planning._record._tables import record_tables
 from jaxcap.system import Fleet, existing_fleet
 from tests.planning import truth
 from tests.planning.cases import make
@@ -19,7 +19,7 @@ from tests.planning.cases import make
 WEATHER = truth.weather()
 LOAD, WIND = (WEATHER[name].to_numpy().reshape(365, -1) for name in ("load_mw", "wind"))
 WINDY = {
-    "settings": "format = 1\nloss_of_load_days = 0.5\nordinary_days = 24",
+    "settings": "format = 1\nloss_of_load_days = 0.5",
     "weather": WEATHER.to_csv(index=False),
     "plants": """
         plant,status,capacity_mw,profile,variable_cost,investment_cost
@@ -56,12 +56,6 @@ def true_cost(gas, wind, mw, mwh):
     return 60_000 * gas + 110_000 * wind + 9_000 * mw + 5_000 * mwh + 70 * 4 * burnt
 
 
-def risk_with(case, fleet):
-    """Return what a plan with this fleet would report."""
-    ready = fleet.capacity_mw * case.plants.output_share
-    return risk_of(case).judge(supply_of(case, fleet, ready, ready))
-
-
 @pytest.fixture(scope="module")
 def case(tmp_path_factory):
     return make(tmp_path_factory.mktemp("windy"), WINDY)
@@ -74,18 +68,9 @@ def plan(case):
     return plan
 
 
-def test_typical_days_keep_the_energy_and_are_the_same_each_time(case, tmp_path):
-    hours = case.calendar.yearly_hours
-    assert case.demand.mean_mw @ hours == pytest.approx(4 * LOAD.sum())
-    assert case.plants.output_share[2] @ hours == pytest.approx(4 * WIND.sum())
-    assert len(case.calendar.cycles.days) == 24
-    np.testing.assert_array_equal(make(tmp_path, WINDY).typical_day, case.typical_day)
-
-
-def test_with_every_day_ordinary_each_keeps_its_own_load(tmp_path):
-    settings = WINDY["settings"].replace("24", "400")
-    case = make(tmp_path, WINDY, settings=settings)
-    np.testing.assert_allclose(case.demand.mean_mw, LOAD.ravel())
+def test_the_calendar_holds_the_mean_day(case):
+    np.testing.assert_allclose(case.demand.mean_mw, LOAD.mean(axis=0))
+    np.testing.assert_allclose(case.plants.output_share[2], WIND.mean(axis=0))
 
 
 def test_the_risk_is_true_and_on_target(plan):
@@ -103,7 +88,7 @@ def test_the_risk_is_true_and_on_target(plan):
 
 def test_no_fleet_nearby_is_truly_cheaper(plan):
     gas, *others = sizes(plan)
-    assert plan.total_cost == pytest.approx(true_cost(gas, *others), rel=0.02)
+    assert plan.total_cost == pytest.approx(true_cost(gas, *others), rel=1e-5)
     for factors in itertools.product((0.85, 1.15), (0.6, 1.4), (0.6, 1.4)):
         wind, mw, mwh = np.multiply(others, factors)
         need, low, high = truth.need_with_a_store(LOAD - wind * WIND, mw, mwh, 0.85), 0, 2 * gas
@@ -194,7 +179,7 @@ def test_leaving_a_year_out_spares_what_that_year_costs(tmp_path):
     weather = pd.concat([WEATHER, second.assign(load_mw=second["load_mw"] - 300)])
     case = make(tmp_path, WINDY, weather=weather.to_csv(index=False))
     fleet = Fleet(np.array([[450.0], [600], [0], [0]]), np.zeros((4, 1)))
-    years = risk_with(case, fleet).record_tables["risk_by_year"]
+    years = record_tables(RecordAdequacy(Judgement(case, fleet)))["risk_by_year"]
     assert list(years["year"]) == [2021, 2022]
     assert years["share"][0] > 0.99
     # The mild year alone is as risky as both once it has 300 MW less, and a little for the halving.
@@ -206,7 +191,7 @@ def test_a_sweep_has_the_plans_of_single_calls(case, plan, tmp_path):
     table = jaxcap.sweep(case, loss_of_load_days=[0.5, 2], store=store)
     assert table["total_cost"][0] == pytest.approx(plan.total_cost, rel=1e-9)
     assert table["baseline_cost"][1] < table["total_cost"][1] < plan.total_cost
-    with pytest.raises(jaxcap.InputError, match=r"different case: units\.size_mw"):
+    with pytest.raises(jaxcap.InputError, match=r"different case: outages\.unit_mw"):
         jaxcap.sweep(dataclasses.replace(case, units=None), loss_of_load_days=[0.5, 2], store=store)
     for varied in ("correlation", "deviation"):
         with pytest.raises(jaxcap.InputError, match=varied):
@@ -313,14 +298,14 @@ def test_a_record_works_with_periods_seasons_fuels_hydro_and_limits(tmp_path):
 
 def test_the_ieee_system_has_its_published_risk_and_needs_355_mw(root):
     case = jaxcap.read_case(root / "configs/ieee-rts")
-    found, calendar = risk_with(case, existing_fleet(case)), case.calendar
+    found, calendar = RecordAdequacy(Judgement(case, existing_fleet(case))), case.calendar
     yearly = found.risk[0] @ calendar.days, found.zone_risk @ calendar.yearly_hours
     published = [1.368863, 9.394175, 1176.298]
     assert [*yearly, found.unserved_mwh.sum()] == pytest.approx(np.multiply(published, 365 / 364))
     # One more unit of 100 MW carries 94 MW of load, and one of 400 MW only 270.
     assert found.capacity_credit[[4, 8], 0] == pytest.approx([0.94, 0.675], abs=0.025)
     record = dataclasses.replace(case.record, load_error=np.array([0.05]))
-    uncertain = risk_with(dataclasses.replace(case, record=record), existing_fleet(case))
+    uncertain = RecordAdequacy(Judgement(dataclasses.replace(case, record=record), found.fleet))
     assert 364 * uncertain.risk[0] == pytest.approx(1.880908, rel=1e-5)
     plan = jaxcap.plan(case)
     assert plan.status == "optimal"
@@ -343,6 +328,6 @@ def test_britain_is_on_target_and_near_the_best_plan(shared):
     assert 0.095 <= truth.below(fleet, need).sum() / years <= 0.1
     burnt = truth.shortages(net, 4320.0, mw, mwh, 0.85).sum() / years
     cost = 65_000 * gas + 130_000 * wind + 45_000 * solar + 15_000 * mw + 12_000 * mwh + 110 * burnt
-    assert cost <= 1.005 * 18_336_600_000
-    assert plan.total_cost == pytest.approx(cost, rel=0.02)
-    assert plan.yearly["co2_t"][0] == pytest.approx(0.36 * burnt, rel=0.06)
+    assert cost <= 1.002 * 18_336_600_000
+    assert plan.total_cost == pytest.approx(cost, rel=5e-4)
+    assert plan.yearly["co2_t"][0] == pytest.approx(0.36 * burnt, rel=0.005)

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
 import jaxcap
-from jaxcap.planning._risk._regions import _risk
+from jaxcap.planning._normal import _joint
 from tests.planning import truth
 from tests.planning.cases import make
 
@@ -160,7 +160,7 @@ def test_a_store_is_scheduled_for_the_region_that_it_can_help(tmp_path):
 
 
 def test_a_budget_over_the_sets_finds_the_plan_of_the_joint_constraint(three, plan, monkeypatch):
-    monkeypatch.setattr(_risk, "_MOST_JOINT_ROWS", 0)
+    monkeypatch.setattr(_joint, "_MOST_ROWS", 0)
     found = jaxcap.plan(three)
     assert found.status == "optimal"
     assert found.rounds > 1

@@ -36,10 +36,10 @@ def test_the_baseline_is_the_plan_without_chance_constraints(case, table):
 
 
 def test_idle_chance_constraints_cost_nothing_with_storage_and_hydro(tmp_path):
-    from jaxcap.planning import risk_of
+    from jaxcap.studies._sweep._job import _idle
 
     rich = make(tmp_path, RICH)
-    assert by_highs(risk_of(rich).idle())[0] == pytest.approx(by_highs(rich, 0)[0], rel=1e-9)
+    assert by_highs(_idle(rich))[0] == pytest.approx(by_highs(rich, 0)[0], rel=1e-9)
 
 
 def test_infeasible_points_spoil_no_others(table):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcap.planning._model._program import Cap, Linear, Program, Rows
+from jaxcap.planning._model._program import Cap, Linear, Program, Rows, gather
 from jaxcap.planning._model._snapshots import Snapshots
 from jaxcap.system import Case, Fleet
 
@@ -48,9 +48,9 @@ class Flows(NamedTuple):
 
 
 def fixed_sizes(sizes: Sizes, fleet: Fleet) -> Sizes:
-    """Give the same variables and rows whatever the fleet, so that all fleets share their code."""
-    pairs = zip(sizes, fleet, strict=True)
-    return Sizes._make(Stock(Linear(constant=np.asarray(mw)), own.exists) for own, mw in pairs)
+    """Give the same variables and rows whatever the fleet and period, so that all share one code."""
+    ever = (own.exists | own.exists.any(axis=1, keepdims=True) for own in sizes)
+    return Sizes._make(map(Stock, (Linear(constant=np.asarray(mw)) for mw in fleet), ever))
 
 
 class Operation:
@@ -86,7 +86,7 @@ class Operation:
         start: Linear | None = None,
         shed_mw: np.ndarray | None = None,
         reserve: Linear | None = None,
-        at_least: bool = False,
+        flat_out: np.ndarray | None = None,
     ) -> "Operation":
         """In every region and snapshot: its plants' output + net imports + shed = its load.
 
@@ -94,10 +94,13 @@ class Operation:
             start: (P, X) the stores' levels before the first snapshot of each branch.
             shed_mw: (regions, X) the most that may go unserved. By default nothing may.
             reserve: (P, X) capacity that is kept ready beside the output.
-            at_least: Whether a surplus may be thrown away.
+            flat_out: (P,) plants that give all they can, and so need no variables. With this, a
+                surplus may be thrown away.
         """
         line, program = self.line, self.program
-        generation = self._flow("generation", self.generates)
+        at_least = flat_out is not None
+        self._flat_out = self.generates & (False if flat_out is None else flat_out[:, None])
+        generation = self._flow("generation", self.generates & ~self._flat_out)
         self._limit("generation", generation, self.sizes.power, line.share, reserve)
         self.water = self.add_dams(generation)
         discharge, charge, spill, stored = self.add_stores(self.stores, start)
@@ -107,6 +110,9 @@ class Operation:
         rows, sign = (program.ub, -1.0) if at_least else (program.eq, 1.0)
         self.balance = rows.new(np.ones(line.load_mw.shape, bool), shed * sign, line.load_mw * sign)
         rows.add(self.balance[self.case.plant_region], (generation + discharge - charge) * sign)
+        if at_least:
+            offered = (self.spread(self.sizes.power.size) * line.share).where(self._flat_out)
+            rows.add(self.balance[self.case.plant_region], offered * sign)
         forward, backward = self.add_lines(rows, self.balance, sign)
         self.flows = Flows(generation, discharge, charge, spill, stored, forward, backward, shed)
         return self
@@ -190,11 +196,12 @@ class Operation:
         return Flows._make(flow.value(x) for flow in self.flows)
 
     def rents(self, multipliers: Any) -> list[np.ndarray]:
-        """Return what one more unit of each of the `Sizes` saves in each snapshot."""
+        """Return what one more unit of each of the `Sizes` saves in each snapshot of a window."""
         price = {name: cap.price(multipliers) for name, cap in self.caps.items()}
         share, nothing = self.line.share, np.zeros(self.line.share.shape)
+        energy = -gather(multipliers.ub, self.balance)[self.case.plant_region] * self._flat_out
         return [
-            (price["generation"] + price.get("discharge", nothing)) * share,
+            (energy + price["generation"] + price.get("discharge", nothing)) * share,
             price.get("stored", nothing),
             price.get("forward", np.zeros(self.flows.forward.index.shape)),
             price.get("charge", nothing) * share,

@@ -181,8 +181,10 @@ class Program:
             matrix = scipy.sparse.csr_array(entries, shape=(order.size, width))
             spans = (slice(part * height, (part + 1) * height) for part in range(parts))
             pieces += [[row_range(matrix, span) for span in spans], sides[order]]
-        problems = map(Problem, costs[columns], *pieces, bounds[columns])
-        return Parts(list(problems), columns, kinds[1])
+        problems = list(map(Problem, costs[columns], *pieces, bounds[columns]))
+        separators = place[np.intersect1d(np.hstack(self.separators), columns[0])]
+        problems[0].separators = tuple(separators.tolist())
+        return Parts(problems, columns, kinds[1])
 
     def total(self, parts: list[Linear]) -> tuple[np.ndarray, float]:
         factors = np.zeros(self.size)

@@ -43,6 +43,7 @@ class RecordCover(Cover):
             known = windows.drained | (windows.fill >= _FULL)
             size = system.sizes.energy.size[:, np.full(len(before), k)]
             start = chain.where(~known) + (size * np.nan_to_num(windows.fill)).where(known)
+            program.separators.append(chain.index[~known])
             loan = self.loan[own.events.block]
             self._stresses.append(add_windows(program, case, system.sizes, windows, start, loan))
             self._budgets.append(Budget(system, own, self.loan, 0.0))

@@ -108,7 +108,8 @@ class Draft:
     @cached_property
     def built(self) -> Fleet:
         built = (builds.built.value(self._x) for builds in self.system.builds)
-        return Fleet._make(np.where(mw > _DUST * peak_mw(self.case), mw, 0.0) for mw in built)
+        dust = max(_DUST, float(self.solution.kkt_residual)) * peak_mw(self.case)
+        return Fleet._make(np.where(mw > dust, mw, 0.0) for mw in built)
 
     def fleet_with(self, built: Fleet) -> Fleet:
         pairs = zip(self.system.builds, built, strict=True)

@@ -50,7 +50,8 @@ class RecordOutcome(Outcome):
         draft, prices = self._draft, []
         for k, (run, _) in enumerate(self._steps):
             drafted = draft.periods[k].each_step(draft.energy_price[:, draft.span(k)])
-            prices.append(np.where(run.scarce, drafted, run.usual_price))
+            dearest = draft.dearest[k]
+            prices.append(np.where(drafted > dearest, drafted, run.price.clip(max=dearest)))
         return np.hstack(prices)
 
     def mean_day(self, values: np.ndarray) -> np.ndarray:

@@ -46,12 +46,10 @@ from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Rounds, Verdict
 from jaxcap.solver import Status
 from jaxcap.system import Case, Fleet, peak_mw
 
-# Under a target the first round has no windows, and the second has them at a fleet far from it.
-_FIRST_BOUND = 3
 # So many rounds with a plan may pass without a gain, where only the fit keeps the gap open.
 _PATIENCE, _MOST_ROUNDS = 3, 24
 _MORE_SHED = 1.2  # the segments may shed so many times what the last fleet would, on target
-_DRAFT_TOLERANCE = 1e-7
+_EARLY_TOLERANCE, _DRAFT_TOLERANCE = 1e-4, 1e-7
 _DUST = 1e-7  # of the peak
 _BYTES_FOR_A_PAIR = 400
 
@@ -89,17 +87,20 @@ class _Planner:
     def _merges(self) -> bool:
         return self._count < len(self._steps[0])
 
+    def _may_end(self, number: int) -> bool:
+        """The first segments know no prices, and the first windows no fleet near the target."""
+        return number >= (3 if self._targets else 1 + self._merges)
+
     def run(self) -> Verdict:
         case, rounds, excesses, idle = self._case, self._rounds, [math.inf], 0
         for number in range(1, _MOST_ROUNDS + 1):
-            if isinstance(draft := self._draft(), Verdict):
+            if isinstance(draft := self._draft(number), Verdict):
                 return draft
             if borrows(case, draft.loan_mw).any() and (proof := self._out_of_reach(draft)):
                 return proof
             count, before = self._count, rounds.best.total_cost if rounds.best else math.inf
             basis, gaps, excess, tried = self._round(number, draft)
-            bounded = number >= _FIRST_BOUND or not self._targets
-            if rounds.best is not None and bounded:
+            if rounds.best is not None and self._may_end(number):
                 gained = before - rounds.best.total_cost > case.gap / 4 * abs(draft.cost)
                 idle = 0 if gained or excess > case.gap / 2 else idle + 1
                 if (
@@ -120,14 +121,16 @@ class _Planner:
         """Return the fleet to fit at, its gaps, the weeks' excess, and whether a plan was sought."""
         case, rounds, built = self._case, self._rounds, draft.built
         scale = max(abs(draft.cost), 1e-300)
-        basis, gaps, standing = self._judge(Judgement(case, draft.fleet_with(built)), number > 1)
+        judged = Judgement(case, draft.fleet_with(built))
+        # The first fleet has no margin at all, and only a count of its days is worth the time.
+        truly = number > 1 or not (case.units or case.record and case.record.load_error.any())
+        basis, gaps, standing = self._judge(judged, truly)
         correction = draft.risk_prices.firm @ gaps if self._fit else 0.0
         bound = draft.lower_bound + min(correction, 0.0)
         rounds.lower_bound = bound if self._targets else max(bound, rounds.lower_bound)
-        near = number >= _FIRST_BOUND and abs(correction) <= number * case.gap * scale
-        seeks = (
-            not self._targets or near or number > 2 * _FIRST_BOUND or rounds.time_limit is not None
-        )
+        # A fleet far from its target is not worth a search, unless time or patience may run out.
+        near = abs(correction) <= number * case.gap * scale or number > 2 * _PATIENCE
+        seeks = (near and self._may_end(number)) or rounds.time_limit is not None
         deeds = [f"{len(draft.system.line):,} segments"]
         if self._fit:
             deeds.append(f"{sum(len(fit.events) for fit, _ in self._fit.periods)} stress windows")
@@ -160,8 +163,10 @@ class _Planner:
         firm = draft.risk_prices.firm if self._fit else np.full(len(self._targets), np.inf)
         return binding(self._case, firm, draft.cost)
 
-    def _draft(self) -> Draft | Verdict:
+    def _draft(self, number: int) -> Draft | Verdict:
         case, periods = self._case, []
+        early = not self._may_end(number) and self._rounds.time_limit is None
+        tol = TOLERANCE if not self._merges else _EARLY_TOLERANCE if early else _DRAFT_TOLERANCE
         with stage("merging steps"):
             firsts = {w.period: w.first for _, w in (self._fit.periods if self._fit else ())}
             for k, steps in enumerate(self._steps):
@@ -174,9 +179,7 @@ class _Planner:
             with stage("building the model"):
                 shed_mwh = np.maximum(self._shed_mwh, self._least_shed_mwh)
                 model = draft_model(case, periods, self._fit, shed_mwh, self._piece)
-            solution = self._rounds.solve(
-                model, tol=_DRAFT_TOLERANCE if self._merges else TOLERANCE
-            )
+            solution = self._rounds.solve(model, tol=tol)
             if solution.success:
                 return Draft(model, solution, periods)
             if solution.status not in MAY_BE_INFEASIBLE:
@@ -231,12 +234,19 @@ class _Planner:
             windows = windows_of(basis.period(k), fit.events, fit.score, fit.std)
             periods.append((fit, calibrated(basis.period(k), windows, margins)))
             self._claims[k] = fit.claims
-            shed_mwh = (
-                _MORE_SHED * self._unserved_mw(basis, k, gaps[own].max()) @ self._steps[k].weight
-            )
-            limits = (self._targets[g].limit for g in own if self._targets[g].measure == "mwh")
-            self._shed_mwh[k] = min(shed_mwh, *limits, math.inf)
+            self._shed_mwh[k] = self._allowance(basis, k, gaps[own].max())
         self._fit = RecordFit(basis, periods)
+
+    def _allowance(self, basis: RecordAdequacy, period: int, shift: float) -> float:
+        """Return the MWh of a year that the segments may leave unserved."""
+        steps, own = self._steps[period], [t for t in self._targets if t.period == period]
+        # What is short with outages at their mean is short at least as often as not.
+        chance = 0.5 if basis.judged.periods[period].chronicle.is_random else 1.0
+        least = {"days": steps.weight[0] / steps.hours[0], "hours": steps.weight[0], "mwh": 0.0}
+        if all(target.limit < chance * least[target.measure] * (1 - 1e-9) for target in own):
+            return 0.0
+        lost = float(self._unserved_mw(basis, period, shift) @ steps.weight)
+        return min([_MORE_SHED * lost, *(t.limit for t in own if t.measure == "mwh")])
 
     def _unserved_mw(self, basis: RecordAdequacy, period: int, shift: float = 0.0) -> np.ndarray:
         """Return what the judge's rule leaves unserved in each step, with outages at their mean."""
@@ -254,10 +264,9 @@ class _Planner:
             return [drafted_run(draft, k) for k in self._periods]
         runs = [run_weeks(draft, fleet, k, shed_mw[k]) for k in self._periods]
         for k, run in enumerate(runs):
-            # Lost load must not be merged away, however low the price that the week put on it.
             lost = run.flows.shed.sum(axis=0) > shed_mw[k] + _DUST * peak_mw(self._case)
             net_mw = net_load(self._case, self._steps[k], fleet.capacity_mw[:, k])
-            self._likeness[k].learn(run.price * np.where(lost, 100, 1), run.usual_price, net_mw)
+            self._likeness[k].learn(run.price / draft.mean_price, lost, net_mw)
         return runs
 
     def _mended(

@@ -14,7 +14,8 @@ from jaxcap.system import Case
 # The first model has so many segments for a day, but is not made smaller than is quick anyway.
 _SEGMENTS_A_DAY, _FEWEST_SEGMENTS = 2, 1_500
 # What earlier rounds' prices and the net load weigh, beside the latest prices.
-_EARLIER, _NET_LOAD = 0.7, 0.15
+_EARLIER, _NET_LOAD = 0.7, 0.05
+_LOST, _FLAT = 10, 0.1  # a factor on the root of a price, and the least spread of those roots
 _WEEK_DAYS, _WEEK_STEPS = 7, 168
 
 
@@ -61,11 +62,14 @@ class Likeness:
             np.vstack([steps.load_mw, offered, steps.inflow_mwh[steps.spills[:, 0]]])
         )
 
-    def learn(self, price: np.ndarray, usual: np.ndarray, net_mw: np.ndarray) -> None:
-        """Go by the root of some prices from now on. The `usual` are the same without spikes."""
-        root, scale = (np.sign(p) * np.sqrt(abs(p)) for p in (price, usual))
-        spread = max(np.sqrt(scale.var(axis=1).sum()), 0.1 * abs(scale).max(), 1e-12)
-        self._prices = np.vstack([root / spread, _EARLIER * self._prices[: 4 * len(root)]])
+    def learn(self, price: np.ndarray, lost: np.ndarray, net_mw: np.ndarray) -> None:
+        """Go by the root of these prices, in units of the mean cost of a MWh, from now on.
+
+        Steps that have `lost` load stand out, however low the price that their week put on it.
+        """
+        root = np.sign(price) * np.sqrt(abs(price))
+        root = root * np.where(lost, _LOST, 1) / max(np.sqrt(root.var(axis=1).sum()), _FLAT)
+        self._prices = np.vstack([root, _EARLIER * self._prices[: 4 * len(root)]])
         self.features = np.vstack([self._prices, _NET_LOAD * _standard(net_mw)])
 
 

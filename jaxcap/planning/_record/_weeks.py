@@ -36,8 +36,6 @@ class Run(NamedTuple):
     flows: Flows
     opening: np.ndarray  # (P, X) the level that each step starts from
     price: np.ndarray  # (regions, X)
-    usual_price: np.ndarray  # the same, but no higher than running a plant or a store can cost
-    scarce: np.ndarray  # (X,) bool: the draft's price is higher than that
     excess: float  # what it costs in a year beyond the draft, at the draft's prices
     solved: bool
 
@@ -46,7 +44,7 @@ def drafted_run(draft: Draft, period: int) -> Run:
     """Return the draft's own operation, where it has merged no steps."""
     span = draft.span(period)
     flows, price = Flows._make(mw[:, span] for mw in draft.flows), draft.energy_price[:, span]
-    return Run(flows, np.roll(flows.stored, 1, axis=1), price, price, price[0] < np.inf, 0.0, True)
+    return Run(flows, np.roll(flows.stored, 1, axis=1), price, 0.0, True)
 
 
 def run_weeks(draft: Draft, fleet: Fleet, period: int, shed_mw: np.ndarray) -> Run:
@@ -130,10 +128,8 @@ class _Weeks:
     def run(self) -> Run:
         draft, program, operation = self._draft, self._program, self._operation
         line, flows, drafted = operation.line, operation.flows, draft.energy_price[:, self._segment]
-        values = (1 + 2 * _OFF_LEVEL) * self._by_week(draft.water_value[:, self._segment])
-        usual = np.maximum(draft.dearest[self._period], values.max(axis=(0, 2)))
-        usual = usual + draft.running_costs[0][draft.case.plants.storage].max(initial=0)
-        highest = np.maximum(usual, self._by_week(drafted).max(axis=(0, 2)))
+        highest = self._by_week(np.vstack([drafted, draft.water_value[:, self._segment]]))
+        highest = highest.max(axis=(0, 2)).clip(draft.dearest[self._period])
         lost = program.variables(np.ones(line.load_mw.shape, bool))
         program.bound(lost.index, line.load_mw)
         program.eq.add(operation.balance, lost)
@@ -170,8 +166,6 @@ class _Weeks:
             flows=found._replace(shed=found.shed + lost.value(x)),
             opening=opening,
             price=price,
-            usual_price=np.minimum(price, usual[self._week]),
-            scarce=(drafted > usual[self._week]).any(axis=0),
             excess=float(excess) / draft.case.record.years,
             solved=all(solution.kkt_residual <= 100 * TOLERANCE for solution in solutions),
         )

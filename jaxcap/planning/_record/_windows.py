@@ -157,7 +157,9 @@ def add_windows(
     line, event = windows.line, windows.event
     operation = Operation(program, case, sizes, line)
     endless = np.full(line.load_mw.shape, np.inf)
-    operation.add(start=start[:, event], shed_mw=endless, at_least=True)
+    scarce = np.isfinite(case.fuels.limit_mj).any(axis=1)
+    rationed = case.plants.limited | case.plants.burns[:, scarce].any(axis=(1, 2))
+    operation.add(start=start[:, event], shed_mw=endless, flat_out=~rationed)
     # With foresight, one store would fill another against a shortage to come. The rule has none.
     program.bound(np.where(windows.lacks[case.plant_region], operation.flows.charge.index, -1), 0.0)
     every = np.ones(len(windows.first), bool)
@@ -175,7 +177,7 @@ def solve_alone(
 ) -> tuple[Stress, Solution]:
     """Find the largest margins of a fleet, with the stores as full as the judge has them."""
     program, sizes = Program(), fixed_sizes(build_system(case).sizes, fleet)
-    sizes = sizes._replace(power=sizes.power._replace(exists=case.plants.in_service))
+    sizes = sizes._replace(power=sizes.power._replace(exists=np.ones_like(sizes.power.exists)))
     start = np.nan_to_num(windows.fill, nan=1.0) * fleet.capacity_mwh[:, [windows.period]]
     loan = program.variables(np.ones(len(worth), bool))
     stress = add_windows(program, case, sizes, windows, Linear(constant=start), loan)
