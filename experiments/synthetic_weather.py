@@ -1,9 +1,10 @@
-"""Synthetic load, wind and sun of a system that peaks in winter, and the example made from them.
+"""Synthetic load, wind and sun of a system that peaks in winter, and the examples made from them.
 
-    python experiments/synthetic_weather.py [configs/weather]
+    python experiments/synthetic_weather.py [configs]
 
 Temperature, wind and cloud are autoregressive. Cold spells tend to be calm, and some winters are
-colder than others. Load does not grow. The script writes weather.csv and periods.csv.
+colder than others. Load does not grow. The script writes weather.csv and periods.csv
+of the example `weather`, and for `seasonal` two of those years with a lake's inflow.
 """
 
 import argparse
@@ -47,7 +48,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("folder", type=Path, nargs="?", default=Path("configs/weather"))
+    parser.add_argument("folder", type=Path, nargs="?", default=Path("configs"))
     folder = parser.parse_args().folder
     days = draw(np.random.default_rng(0), YEARS)
     options = studies.WeatherOptions(steps=STEPS, periods=[PERIOD], growth=0.0)
@@ -56,7 +57,13 @@ def main() -> None:
     weather = days.table().round({"wind": 2, "solar": 2})
     weather["load_mw"] = weather["load_mw"].round().astype(int)
     files = {"weather.csv": io.csv_bytes(weather), "periods.csv": io.csv_bytes(periods)}
-    io.write_files(folder, files)
+    io.write_files(folder / "weather", files)
+
+    weather = weather[: 2 * 365 * STEPS]
+    melt = np.exp(1.2 * np.cos(2 * np.pi * (np.arange(len(weather)) / STEPS - 135) / 365))
+    rain = np.exp(0.3 * _red_noise(np.random.default_rng(1), 2 * 365, 20).ravel())
+    weather = weather.assign(**{"inflow_mw.lake": (50 * melt * rain).round().astype(int)})
+    io.write_files(folder / "seasonal", {"weather.csv": io.csv_bytes(weather)})
 
 
 if __name__ == "__main__":

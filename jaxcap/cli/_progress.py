@@ -22,11 +22,11 @@ def activity(text: str, verbose: bool = False) -> Iterator[Callable[["Iteration"
     console = _console(stderr=True)
     spinner = console.status(text) if console.is_terminal and not verbose else None
     start = last = console.get_time()
-    task = now_at = logged = text
-    ended = threading.Event()
+    task = now_at = text
+    ended, logged = threading.Event(), set[str]()  # the stages that this round has told of
 
     def enter(stage: str | Round | None) -> None:
-        nonlocal now_at, logged, text, last
+        nonlocal now_at, text, last
         if isinstance(stage, Round):
             # What the last round found stays in view while the next one runs.
             found, last = _found(stage), console.get_time()
@@ -35,11 +35,13 @@ def activity(text: str, verbose: bool = False) -> Iterator[Callable[["Iteration"
                 deeds = f": {stage.deeds}" * bool(verbose and stage.deeds)
                 note(f"Round {stage.number}, {last - start:.0f} s: {found}{deeds}")
             stage = None
+            logged.clear()
         now_at = f"{text}: {stage}" if stage else text
         if spinner:
             spinner.update(now_at)
-        elif verbose and stage and now_at != logged:
-            note(logged := now_at)
+        elif verbose and stage and stage not in logged:
+            logged.add(stage)
+            note(f"{task}: {stage}")
 
     def remind() -> None:
         while not ended.wait(_LONG_STAGE):
@@ -47,13 +49,13 @@ def activity(text: str, verbose: bool = False) -> Iterator[Callable[["Iteration"
                 note(f"{now_at}, {console.get_time() - start:.0f} s")
 
     def show(iteration: "Iteration") -> None:
-        nonlocal last, logged
+        nonlocal last
         now, error = console.get_time(), max(iteration.primal, iteration.dual, iteration.gap)
         line = f"{text}: step {iteration.number}, KKT residual {error:.0e}, {now - start:.0f} s"
         if verbose:
             from jaxcap.solver import LOG_HEADER
 
-            last, logged = now, text
+            last = now
             note(f"{LOG_HEADER}\n{iteration}" if iteration.number == 1 else str(iteration))
         elif spinner:
             spinner.update(line)

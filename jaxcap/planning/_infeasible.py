@@ -138,7 +138,7 @@ def _blame(relaxed: Relaxed, *blocks: int) -> str:
     for column, limit in system.limits.items():
         # Scaled to a bound's or a row's own units, which are all about as large as a MW.
         saving = limit.saving(relaxed.solution.multipliers) / relaxed.help_price
-        saving *= 1.0 if limit.line else limit.unit
+        saving *= limit.unit
         where = [period] if limit.by == "period" else list(blocks)
         if column.endswith("max_build_mw"):
             where = np.flatnonzero(calendar.periods <= calendar.periods[period]).tolist()

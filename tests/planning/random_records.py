@@ -147,14 +147,14 @@ def cost_by_pypsa(system):
         model, mw, output = n.model, n.model["Link-p_nom"], n.model["Generator-p"]
         shared = system.storage[["charge_mw", "charge_investment_cost"]].isna().all(axis=1)
         for name in [*shared.index[shared], *system.lines.index]:
-            model.add_constraints(mw.loc[name] - mw.loc[f"{name} in"] == 0)
+            model.add_constraints(mw.loc[[name]].sum() - mw.loc[[f"{name} in"]].sum() == 0)
         for name, hours in system.storage["duration_hours"].dropna().items():
             model.add_constraints(model["Store-e_nom"].loc[name] - hours * mw.loc[name] == 0)
         for name, water in system.water.items():
             for day in np.split(weather.index.to_numpy(), DAYS):
                 model.add_constraints(HOURS * output.loc[day, name].sum() <= water)
         burners = system.plants["efficiency"].dropna().items()
-        co2 = sum(output.loc[:, name].sum() * (CO2 / share) for name, share in burners)
+        co2 = sum(output.loc[:, [name]].sum() * (CO2 / share) for name, share in burners)
         if np.isfinite(cap := system.periods["co2_limit_t"].item()):
             model.add_constraints(HOURS / YEARS * co2 <= cap)
 

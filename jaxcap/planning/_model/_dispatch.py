@@ -68,8 +68,7 @@ def _note_water(
         np.where(runs, most, np.inf),
         output * (line.weight / days[line.block]),
         "ub",
-        np.where(line.midnights > 0, operation.water, -1),
-        unit=1 / line.midnights.clip(1),
+        np.where(line.midnight, operation.water, -1),
         times=days,
         line=line,
     )

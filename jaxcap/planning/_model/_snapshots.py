@@ -24,7 +24,7 @@ class Snapshots:
     hours: np.ndarray
     weight: np.ndarray  # the hours of a year that it stands for
     before: np.ndarray  # its predecessor, or -1
-    midnights: np.ndarray  # how many days begin in it
+    midnight: np.ndarray  # bool: a day begins with it
     load_mw: np.ndarray  # (regions, X)
     share: np.ndarray  # (P, X) of capacity that can give output
     runs: np.ndarray  # (P, X) bool: has variables, even where its share is 0
@@ -81,7 +81,7 @@ def seasonal_days(case: Case, stress: bool = False) -> Snapshots:
         hours=calendar.hours,
         weight=calendar.yearly_hours,
         before=before,
-        midnights=1.0 * (before >= slots),
+        midnight=before >= slots,
         load_mw=case.regional_mw,
         share=plants.output_share,
         runs=plants.output_share > 0,
@@ -113,7 +113,7 @@ def record_steps(case: Case, period: int, steps: np.ndarray, stress: bool = Fals
         hours=np.full(len(steps), record.step_hours),
         weight=np.full(len(steps), record.step_hours / record.years),
         before=np.roll(np.arange(len(steps)), 1),
-        midnights=1.0 * (zone == 0),
+        midnight=zone == 0,
         load_mw=case.recorded_mw[:, day, zone] * record.load_scale[period],
         share=record.shares(period, blocks, steps),
         runs=np.broadcast_to(True, shape),

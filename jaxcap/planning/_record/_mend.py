@@ -43,7 +43,6 @@ class Mending:
         jumps = (abs(run.opening - np.roll(run.flows.stored, 1, axis=1)) > dust).any(axis=0)
         alone |= jumps | np.roll(jumps, -1)
         cuts = fixed_cuts(case, steps) | alone | np.roll(alone, 1)
-        cuts |= (steps.midnights > 0) & steps.dammed.any()
         self._segments = segments = Segments(steps, merge(features, count, cuts))
         self._merged = segments.lengths > 1
         self._base = Flows._make(map(segments.mean, run.flows))
@@ -113,6 +112,11 @@ class Mending:
             room={name: self._eased(more) for name, more in room.items()},
         )
 
+    def most_against(self, name: str, opposite: str) -> np.ndarray:
+        """Where some step of a segment has the opposite flow, a flow may not grow."""
+        against = self._segments.least(-getattr(self._run.flows, opposite)) < -10 * self._dust
+        return np.where(against & self._merged, self._eased(getattr(self._base, name)), np.inf)
+
     def most_shed(self) -> tuple[np.ndarray, np.ndarray]:
         """Return that of each region, and of all together."""
         shed, load = self._run.flows.shed, self._segments.steps.load_mw
@@ -146,6 +150,10 @@ def mend_model(
     program, flows = system.program, system.operation.flows
     if len(each) > 1 and case.constrained.any():
         program.ub.add(program.ub.new(together >= 0, side=together), flows.shed)
+    for pair in ("charge", "discharge"), ("forward", "backward"):
+        for name, opposite in pair, pair[::-1]:
+            most = np.hstack([own.most_against(name, opposite) for own in periods])
+            program.bound(getattr(flows, name).index, most)
     for builds, mw in zip(system.builds, built, strict=True):
         program.floor(builds.built.index, np.asarray(mw))
     charge = IDLE_CHARGE * draft.mean_price * system.discounted_hours

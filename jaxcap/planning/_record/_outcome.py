@@ -13,7 +13,9 @@ from jaxcap.planning._record._adequacy import RecordAdequacy
 from jaxcap.planning._record._draft import Draft
 from jaxcap.planning._record._weeks import Run
 from jaxcap.planning._results._outcome import Outcome
-from jaxcap.system import Fleet
+from jaxcap.system import Fleet, peak_mw
+
+_PART_LOAD = 1e-5  # of the peak
 
 
 class RecordOutcome(Outcome):
@@ -46,13 +48,25 @@ class RecordOutcome(Outcome):
 
     @cached_property
     def energy_price(self) -> np.ndarray:
-        """With its fleet fixed, a week cannot know what scarcity is worth. The draft does."""
-        draft, prices = self._draft, []
-        for k, (run, _) in enumerate(self._steps):
-            drafted = draft.periods[k].each_step(draft.energy_price[:, draft.span(k)])
-            dearest = draft.dearest[k]
-            prices.append(np.where(drafted > dearest, drafted, run.price.clip(max=dearest)))
-        return np.hstack(prices)
+        """A plant that runs at part load sets the price of its step, as the weeks found it.
+
+        Otherwise stores or scarcity do. With its fleet fixed, a week cannot know what those are
+        worth, so the price is that of the draft's segment.
+        """
+        draft, dust = self._draft, _PART_LOAD * peak_mw(self.case)
+        cost = draft.running_costs[0][:, self.line.block]
+        spare = self.fleet.capacity_mw[:, self.period] * self.line.share - self.flows.generation
+        sets = (np.minimum(self.flows.generation, spare) > dust) & ~self.line.dammed
+        weekly = np.hstack([run.price for run, _ in self._steps])
+        drafted = [
+            own.each_step(draft.energy_price[:, draft.span(k)])
+            for k, own in enumerate(draft.periods)
+        ]
+        # Losses and the cost of sending carry a plant's price into other regions nearly as it is.
+        sending = self.case.lines.variable_cost.sum(axis=0)[self.period] + 1e-3 * draft.mean_price
+        near = abs(cost) * self.case.lines.loss.sum(axis=0)[self.period] * 2 + sending
+        pinned = [(sets & (abs(price - cost) <= near)).any(axis=0) for price in weekly]
+        return np.where(pinned, weekly, np.hstack(drafted))
 
     def mean_day(self, values: np.ndarray) -> np.ndarray:
         record = self.case.record

@@ -149,7 +149,7 @@ class _Planner:
         cost = draft.cost + excess + correction
         if self._merges:
             deeds.append(f"every step adds {excess / scale:.2%}")
-        seeks &= excess <= case.gap * scale or rounds.time_limit is not None
+        seeks &= excess <= 2 * case.gap * scale or rounds.time_limit is not None
         if seeks and (plan := self._mended(draft, built, basis.judged, runs, shed_mw)):
             rounds.offer(plan)
             added = (plan.total_cost - cost) / scale

@@ -23,7 +23,10 @@ def first_count(case: Case) -> int:
     """Return the number of segments in each period of the first model."""
     days, steps = case.recorded_mw.shape[1:]
     wanted = max(_SEGMENTS_A_DAY * days, _FEWEST_SEGMENTS)
-    return min(wanted if case.ordinary_days is None else case.ordinary_days * steps, days * steps)
+    wanted += days * np.isfinite(case.plants.daily_mwh).any()
+    return int(
+        min(wanted if case.ordinary_days is None else case.ordinary_days * steps, days * steps)
+    )
 
 
 def week_steps(case: Case) -> int:
@@ -33,10 +36,9 @@ def week_steps(case: Case) -> int:
 
 
 def fixed_cuts(case: Case, steps: Snapshots) -> np.ndarray:
-    """Mark the steps that always begin a segment: those that begin a week or a season."""
-    return np.asarray(
-        (np.arange(len(steps)) % week_steps(case) == 0) | (np.diff(steps.block, prepend=-1) != 0)
-    )
+    """Mark the steps that begin a week or a season, and where there are dams a day."""
+    cuts = (np.arange(len(steps)) % week_steps(case) == 0) | (np.diff(steps.block, prepend=-1) != 0)
+    return np.asarray(cuts | (steps.midnight & steps.dammed.any()))
 
 
 def net_load(case: Case, steps: Snapshots, capacity_mw: np.ndarray) -> np.ndarray:
@@ -134,17 +136,14 @@ class Segments:
         loss (P,) may then have too much, and can spill that.
         """
         steps, starts, lengths = self.steps, self.starts, self.lengths
-        hours, midnights = self.total(steps.hours), self.total(steps.midnights)
-        before, leaks = steps.before[starts], (standing_loss[:, None] > 0) & (lengths > 1)
-        # Water from before a midnight inside a segment could otherwise pile up.
-        crosses = midnights > steps.midnights[starts]
-        one_day = np.where(crosses, -self.least(-steps.inflow_mwh), np.inf)
+        hours, before = self.total(steps.hours), steps.before[starts]
+        leaks = (standing_loss[:, None] > 0) & (lengths > 1)
         return Snapshots(
             block=steps.block[starts],
             hours=hours,
             weight=self.total(steps.weight),
             before=np.where(before < 0, -1, np.searchsorted(starts, before, side="right") - 1),
-            midnights=midnights,
+            midnight=steps.midnight[starts],
             load_mw=self.mean(steps.load_mw),
             share=self.mean(steps.share),
             runs=steps.runs[:, starts],
@@ -152,7 +151,7 @@ class Segments:
             spills=steps.spills[:, starts],
             spill_mw=np.where(leaks, np.inf, self.mean(steps.spill_mw)),
             dammed=steps.dammed[:, starts],
-            dam_mwh=np.minimum(steps.dam_mwh[:, self.lasts], one_day),
+            dam_mwh=steps.dam_mwh[:, self.lasts],
             kept_in=steps.kept_in[:, starts],
             kept_out=(1 - standing_loss[:, None]) ** (hours - steps.hours[starts]),
         )

@@ -86,7 +86,7 @@ def windows_of(period: PeriodEvents, events: Events, score: np.ndarray, std: np.
     top = np.maximum.reduceat(np.where(place >= 0, own, -np.inf), opens)[event]
     near = 4 * _NEAR_THE_TOP * np.exp(((own - top) / _NEAR_THE_TOP).clip(max=0))
     count = len(day) * (_SNAPSHOTS if case.plants.limited.any() else _PLAIN_SNAPSHOTS)
-    segments = Segments(line, merge(np.vstack([net, near]), count, (before < 0) | (place == 0)))
+    segments = Segments(line, merge(np.vstack([net, near]), count, (before < 0) | line.midnight))
     inside, lines = events.regions.T[:, event], case.lines
     border = inside[lines.ends[:, 0]] != inside[lines.ends[:, 1]]
     lack = ((net * peak_mw(case) + pushed * added[event]) * inside).sum(axis=0)
