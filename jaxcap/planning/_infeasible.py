@@ -64,7 +64,7 @@ def relax(system: System, cover: Cover | None = None, loan: Linear | None = None
 
 
 def out_of_reach(model: Model, solution: Solution, safest: Adequacy) -> Relaxed:
-    """Return the proof that targets are out of reach: a solve that borrows, and the safest fleet."""
+    """Return the proof that targets are out of reach: a solve that borrows, and a safest fleet."""
     borrows = np.zeros(len(model.case.calendar.days), bool)
     for target, short in zip(safest.targets, safest.standing.short, strict=True):
         borrows[target.blocks] |= short

@@ -75,11 +75,11 @@ class Rounds:
         else:
             options["progress"] = watch
         for start in (warm_start, None) if warm_start else (None,):
-            self._last = solve_padded(model.problem, warm_start=start, **options)
-            self._steps += int(self._last.iterations)
-            if self._last.success:
+            self._last = solution = solve_padded(model.problem, warm_start=start, **options)
+            self._steps += int(solution.iterations)
+            if solution.success:
                 break
-        return self._last
+        return solution
 
     @property
     def gap(self) -> float:
@@ -90,10 +90,11 @@ class Rounds:
         if self.best is None or plan.total_cost < self.best.total_cost:
             self.best = plan
 
-    def accept(self, plan: Outcome) -> None:
-        """Keep a plan that is on target, though an earlier one may have been cheaper by a hair."""
+    def accept(self, plan: Outcome) -> Verdict:
+        """End with a plan that is on target, though an earlier one may have been cheaper by a hair."""
         if self.best is None or gap_between(plan.total_cost, self.best.total_cost) < 1e-4:
             self.best = plan
+        return self.verdict(Status.OPTIMAL)
 
     def report(self, cost: float, standing: Standing | None, deeds: str = "") -> None:
         """Tell of a round that has ended, with a plan of this cost."""

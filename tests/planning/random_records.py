@@ -65,13 +65,13 @@ def draw(seed, regions=2, periods=1, capped=True):
         old("dam", 70, variable_cost=3),
     ]
     storage = [
-        dict(plant="battery", efficiency=0.9, duration_hours=4, standing_loss=about(1e-3)),
-        dict(plant="flow cell", efficiency=0.7, investment_cost_per_mwh=about(9000)),
-        dict(plant="hydrogen", efficiency=0.4, investment_cost_per_mwh=about(300)),
-        dict(plant="lake", energy_mwh=about(9000), charge_mw=0),
-        dict(plant="pumped", efficiency=0.75, energy_mwh=900, charge_mw=about(50)),
+        {"plant": "battery", "efficiency": 0.9, "duration_hours": 4, "standing_loss": about(1e-3)},
+        {"plant": "flow cell", "efficiency": 0.7, "investment_cost_per_mwh": about(9000)},
+        {"plant": "hydrogen", "efficiency": 0.4, "investment_cost_per_mwh": about(300)},
+        {"plant": "lake", "energy_mwh": about(9000), "charge_mw": 0},
+        {"plant": "pumped", "efficiency": 0.75, "energy_mwh": 900, "charge_mw": about(50)},
     ]
-    storage[2] |= dict(charge_investment_cost=about(50e3), standing_loss=about(1e-4))
+    storage[2] |= {"charge_investment_cost": about(50e3), "standing_loss": about(1e-4)}
     lines = [
         {"line": f"to {r}", "from": "R0", "to": r, "status": "new", "capacity_mw": None}
         | {"investment_cost": about(15e3), "loss": about(0.03), "variable_cost": 0.2}

@@ -291,7 +291,7 @@ def two_areas():
 
 
 RECORDED = {
-    "settings": "format = 1\nloss_of_load_days = 0.5\nordinary_days = 8",
+    "settings": "format = 1\nloss_of_load_days = 0.5",
     "weather": two_areas().to_csv(index=False),
     "plants": """
         plant,region,status,capacity_mw,profile,variable_cost,investment_cost

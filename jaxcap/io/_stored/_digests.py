@@ -6,7 +6,6 @@ add one without changing any digest.
 """
 
 import dataclasses
-import functools
 import hashlib
 import json
 from collections.abc import Mapping
@@ -90,13 +89,15 @@ def _places(case: Case) -> dict[str, str]:
     return _COLUMNS | _OF_NORMAL_ERRORS | loads | {"correlation": f"{demand}.correlation"}
 
 
+def _field(part: Any, path: str) -> Any:
+    """Return None where the case lacks the whole part, such as a network."""
+    for name in path.split("."):
+        part = getattr(part, name) if part is not None else None
+    return part
+
+
 def digests_of(case: Case) -> dict[str, str]:
-    columns: dict[str, Any] = {
-        column: functools.reduce(
-            lambda part, name: getattr(part, name, None), path.split("."), case
-        )  # type: ignore[arg-type, return-value]
-        for column, path in _places(case).items()
-    }
+    columns = {column: _field(case, path) for column, path in _places(case).items()}
     plants, record = case.plants, case.record
     if plants.standing_loss.any():
         columns["storage.standing_loss"] = plants.standing_loss

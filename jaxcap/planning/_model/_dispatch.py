@@ -1,4 +1,4 @@
-"""The operation that a plan pays for, and with normal errors the capacity that it keeps workable."""
+"""The operation that a plan pays for, and with normal errors the capacity it keeps workable."""
 
 import numpy as np
 

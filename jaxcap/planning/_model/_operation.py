@@ -48,7 +48,7 @@ class Flows(NamedTuple):
 
 
 def fixed_sizes(sizes: Sizes, fleet: Fleet) -> Sizes:
-    """Give the same variables and rows whatever the fleet and period, so that all share one code."""
+    """Give the same variables and rows whatever the fleet and period, so all share one code."""
     ever = (own.exists | own.exists.any(axis=1, keepdims=True) for own in sizes)
     return Sizes._make(map(Stock, (Linear(constant=np.asarray(mw)) for mw in fleet), ever))
 
@@ -134,7 +134,8 @@ class Operation:
         """Return discharge, charge, spill and the level.
 
         discharge + charge <= share * MW, or each within its own size;  stored <= MWh
-        stored[t] = kept * stored[t - 1] + inflow + hours * (efficiency * charge - discharge - spill)
+        stored[t] = kept * stored[t - 1] + inflow + hours * (efficiency * charge - discharge)
+                    - hours * spill
         """
         line, plants, sizes = self.line, self.case.plants, self.sizes
         apart = plants.charges_apart[:, None]
@@ -185,8 +186,8 @@ class Operation:
         self.program.bound(np.where(share == 0, flow.index, -1), room)
 
     def _before(self, level: Linear) -> Linear:
-        # The levels at one time cut a long time line in two. The solver is told of some, as it would
-        # by itself cut each store's chain at other times, which makes it five times as slow.
+        # The levels at one time cut a long time line in two. By itself the solver would cut each
+        # store's chain at other times, and be five times as slow.
         cuts = np.flatnonzero(self.line.weight)[_STRETCH - 1 :: _STRETCH]
         if self.case.record is not None:
             self.program.separators.append(level.index[:, cuts].ravel())

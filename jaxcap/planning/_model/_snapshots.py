@@ -1,4 +1,4 @@
-"""One time line for all operation. A snapshot has a length, a weight in the costs and a predecessor.
+"""One time line for all operation: snapshots with a length, a weight in costs and a predecessor.
 
 The paper's day is a short circle and a record is a long one. A week or a stress window is a branch,
 whose first snapshot has no predecessor.
@@ -48,7 +48,7 @@ class Snapshots:
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        fields = {
+        fields: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts], axis=-1)
             for name in parts[0].arrays()
         }

@@ -104,6 +104,21 @@ class NormalAdequacy(Adequacy):
             weight=weight[:, None],
         )
 
+    def decisive(self, period: int) -> np.ndarray:
+        """Weigh each event by how much of its set's risk the judge puts down to that set.
+
+        Where errors go together, a set mostly lacks power when the whole system does, and a line
+        into it would not help. In full, these weights would send the rounds in circles.
+        """
+        events = self.events("days", period)
+        if self.case.network is None:
+            return np.ones(len(events))
+        bits = events.keys % 2 ** events.regions.shape[1]
+        alone = np.bincount(bits, (events.weight * events.values(TAIL, 0.0))[:, 0])[bits]
+        share = self.judged.periods[period].losses.by_set[bits] / alone.clip(1e-300)
+        usual = np.average(share.clip(max=1), weights=alone + 1e-300)
+        return np.sqrt((share / max(usual, 1e-300)).clip(0.05, 3))
+
     def faced_by(self, region: int, workable_mw: np.ndarray) -> Events:
         """Return, for each slot, the event of the tightest set that a region is in."""
         sets, margins = cuts_of(self.case).regions, self._margins(workable_mw)
@@ -205,13 +220,11 @@ class NormalAdequacy(Adequacy):
     @cached_property
     def unit_credit(self) -> np.ndarray:
         """(P, N) what a whole unit more carries, over its size less the mean outage."""
-        credit = np.ones(self.supply.workable_mw.shape)
-        for region in np.unique(self.case.plant_region).tolist() if self.case.units else ():
-            zones = self.faced_by(region, self.supply.workable_mw)
-            mean, std = zones.equivalent_normals(0.0)
-            carried = unit_credits(self.case, zones.block, (zones.margin[:, 0] - mean) / std, std)
-            credit = np.where((self.case.plant_region == region)[:, None], carried, credit)
-        return credit
+        calendar, credit = self.case.calendar, np.ones(self.supply.ready_mw.shape)
+        for k in range(len(calendar.periods)) if self.case.units else ():
+            own = calendar.blocks(k)
+            credit[:, own] = unit_credits(self.case, self.events("days", k), 0.0)[:, own]
+        return credit[:, calendar.slot_block]
 
     def reserve_margin(self, blocks: int) -> np.ndarray:
         forecast, starts = self.case.demand.forecast_mw, self.case.calendar.block_starts[::blocks]

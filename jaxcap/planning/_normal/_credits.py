@@ -35,7 +35,6 @@ def capacity_credits(
     shifts = (shifts + np.maximum.reduceat(-spare, firsts).clip(0))[calendar.slot_period]
     tail, height = (zones.values(what, shifts)[:, 0] for what in (TAIL, DENSITY))
     score = -special.ndtri(tail.clip(1e-300, 0.999))
-    carried = unit_credits(case, zones.block, score, zones.equivalent_normals(shifts)[1])
     rough = (calendar.days * calendar.by_block(height)).reshape(-1, seasons)
     credits = np.zeros((len(plants.names), len(calendar.days)))
     weights = np.zeros(len(calendar.days))
@@ -55,7 +54,8 @@ def capacity_credits(
             credit[plant] = np.nan
             if np.isfinite(more.mwh):
                 credit[plant] = day.gain(spare[slots], workable_mw[plant, slots], now, more)
-        credits[:, block] = credit * (carried[:, slots] @ shares)
+        carried = unit_credits(case, zones.within(range(block, block + 1)), shifts[slots])
+        credits[:, block] = credit * carried[:, block]
     credit = calendar.by_period(credits * weights) / calendar.by_period(weights)
     return np.where(plants.in_service, credit, np.nan)
 

@@ -60,6 +60,6 @@ class NormalOutcome(Outcome):
 
     @cached_property
     def capacity_revenue(self) -> np.ndarray:
-        """Workable capacity earns the reserve price, less what it loses by coming in whole units."""
+        """Workable capacity earns the reserve price, less what it loses as whole units."""
         counted = self.workable_mw - (1 - self.adequacy.unit_credit) * self.supply.exposed_mw
         return self.calendar.yearly(self.reserve_price[self.case.plant_region] * counted)

@@ -53,7 +53,7 @@ def verdict_of(model: Model, solution: Solution) -> Verdict:
 
 
 def _relaxed(case: Case) -> Relaxed | None:
-    """Ask again for just above what was reached, as the best use of a store depends on the level."""
+    """Ask again for just above what was reached, as the best use of a store depends on it."""
     first = _with_a_loan(case)
     if first is None or first.truth is None or not first.borrows.any() or case.yearly_target:
         return first
@@ -92,11 +92,12 @@ class _Fits:
         self._offsets = np.zeros(len(self._basis.targets))
 
     def run(self) -> Verdict:
-        rounds, costs, gaps, strikes = self._rounds, [np.inf], self._basis.rough_gaps, 0
+        costs, gaps, strikes = [np.inf], self._basis.rough_gaps, 0
         for number in range(_MOST_FITS):
             self._refit(gaps)
-            if isinstance(plan := self._solve(), Verdict):
-                return plan
+            if isinstance(found := self._solve(), Verdict):
+                return found
+            plan = found
             with stage("judging the plan"):
                 # The first plan only replaces a guess, and is not worth judging.
                 self._basis = truth = plan.adequacy
@@ -112,13 +113,15 @@ class _Fits:
                     continue
             if number > 1 and abs(costs[-1] - costs[-2]) <= _SETTLED * abs(costs[-1]):
                 break
-        return self._trim(plan) or rounds.verdict(Status.OPTIMAL)
+        return self._trim(plan)
 
     @stage("fitting the risk")
     def _refit(self, gaps: np.ndarray) -> None:
         basis, self._fits = self._basis, []
         for period in sorted({target.period for target in basis.targets}):
             choice = choose(basis, period, gaps, self._claims.get(period, {}), _PLACES)
+            if self._rounds.count > 1:
+                choice = choice[0], choice[1] * basis.decisive(period)[choice[0]], choice[2]
             self._fits.append(fit_events(basis, period, gaps, choice))
             self._claims[period] = self._fits[-1].claims
         self._fitted_at = basis
@@ -127,7 +130,7 @@ class _Fits:
         with stage("building the model"):
             system = build_system(self._case)
             model = finish(system, FittedCover(system, self._fitted_at, self._fits, self._offsets))
-        solution = self._rounds.solve(model, warm_start=warm and warm.solution)
+        solution = self._rounds.solve(model, warm_start=warm.solution if warm else None)
         if solution.success:
             return NormalOutcome(model, solution)
         unmet = None
@@ -153,8 +156,7 @@ class _Fits:
         proof = out_of_reach(plan.model, plan.solution, plan.adequacy)
         return self._rounds.verdict(Status.INFEASIBLE, proof)
 
-    def _trim(self, plan: NormalOutcome) -> Verdict | None:
-        """Offer plans until one is on target. Return a verdict only if there can be none."""
+    def _trim(self, plan: NormalOutcome) -> Verdict:
         search, safe, unsafe = _Offsets(len(self._offsets)), None, None
         for trim in range(4 * _MOST_TRIMS):
             standing, gaps = plan.adequacy.standing, plan.adequacy.gaps

@@ -16,7 +16,7 @@ from jaxcap.planning._risk._targets import Measure
 
 class RecordAdequacy(Adequacy):
     def __init__(self, judged: Judgement, sets: Mapping[int, set[int]] | None = None) -> None:
-        """`sets` of regions, as bits, get events in each period. By default the judge names them."""
+        """`sets` of regions, as bits, get events in each period. By default, those found short."""
         super().__init__(judged)
         self._sets, self._periods = sets, dict[int, PeriodEvents]()
 

@@ -1,7 +1,7 @@
 """The events of a record: a day and a set of regions, with the load that the set could still take.
 
 That margin is found by the judge's own rule. The load is added as chance would add it: to each
-region as the variance of its outages is, from the days before on, and as an error on the day itself.
+region as the variance of its outages is, from the days before on, and as an error on the day.
 """
 
 import dataclasses
@@ -20,7 +20,7 @@ from jaxcap.system import cuts_of, peak_mw
 
 # Margins are sought within so many peaks, and more finely within this share of one.
 _WIDEST, _NEAR = 4.0, 0.005
-_ROUGHLY, _EXACTLY = 10, 22  # halvings
+_ROUGHLY, _EXACTLY = 9, 21  # halvings
 _LISTED = 0.01  # the share of the days short from which the judge's set of regions gets events
 _EVEN_VARIANCE = 1e-6  # of the squared peak; where nothing fails, load is added as the peaks are
 
@@ -67,14 +67,16 @@ class PeriodEvents:
         order = np.argsort(-net, axis=1, kind="stable")
         return np.take_along_axis(load, order, 1), np.take_along_axis(net, order, 1)
 
-    def push(self, day: np.ndarray, regions: np.ndarray) -> Push:
+    def push(self, day: np.ndarray, regions: np.ndarray, short: np.ndarray | bool) -> Push:
+        """A day that is `short` already is helped in all regions, as any of them may be to blame."""
         block = self.case.calendar.blocks(self.period).start + self._record.season[day]
-        peaks = self._loads[0].max(axis=(1, 2)).clip(1e-3 * self._peak_mw)
-        even = _EVEN_VARIANCE * self._peak_mw * peaks[:, None]
+        peaks = self._loads[0].max(axis=(1, 2)).clip(1e-3 * self._peak_mw)[:, None]
+        even = _EVEN_VARIANCE * self._peak_mw * peaks
         outage = (self._outages.variance[len(self._sets) :, block] + even) * regions.T
         load, error = self._steps(day, regions)[0][:, 0], self._record.load_error[self.period]
         whole = outage.sum(axis=0) + (error * load) ** 2
-        return Push(outage / whole, error**2 * load / whole)
+        everywhere = outage.sum(axis=0) * peaks / (regions @ peaks).T
+        return Push(np.where(short, everywhere, outage) / whole, error**2 * load / whole)
 
     def unserved_mwh(self, day: np.ndarray, push: Push, added_mw: np.ndarray) -> np.ndarray:
         """(E, T) on each day, with so much load added."""
@@ -85,9 +87,10 @@ class PeriodEvents:
 
     def margins(self, day: np.ndarray, regions: np.ndarray, halvings: int = _EXACTLY) -> np.ndarray:
         """Return the most load with which each day is served."""
-        push, scale = self.push(day, regions), _NEAR * self._peak_mw
-        width = 2 * np.arcsinh(_WIDEST / _NEAR)
-        served = np.full(len(day), -width / 2)
+        scale, served = _NEAR * self._peak_mw, np.zeros(len(day))
+        short = self.unserved_mwh(day, self.push(day, regions, False), served).any(axis=1)
+        push, width = self.push(day, regions, short), np.arcsinh(_WIDEST / _NEAR)
+        served -= width * short
         for _ in range(halvings):
             width /= 2
             added = scale * np.sinh(served + width)

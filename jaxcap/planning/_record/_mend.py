@@ -2,7 +2,7 @@
 
 This is the model on segments once more. But now each flow moves by the same amount in all steps of
 a segment, from what it was in the weeks, and only as far as every one of those steps allows. So
-unlike the draft it is a restriction, and its plan holds in every step. It may build more, never less.
+unlike the draft it is a restriction, and its plan holds in every step. It never builds less.
 """
 
 import dataclasses
@@ -18,7 +18,7 @@ from jaxcap.planning._record._segments import Segments, fixed_cuts, merge
 from jaxcap.planning._record._weeks import IDLE_CHARGE, Run
 from jaxcap.system import Case, Fleet, peak_mw
 
-# The weeks hold only to the solver's tolerance. Numbers below this share of the peak are taken as 0,
+# The weeks hold only to the solver's tolerance. Numbers below this share of the peak count as 0,
 # and all other limits are eased by it, or many would leave no room at all.
 _DUST = 3e-8
 
@@ -158,4 +158,7 @@ def mend_model(
         program.floor(builds.built.index, np.asarray(mw))
     charge = IDLE_CHARGE * draft.mean_price * system.discounted_hours
     idle = [mw * charge for mw in (flows.charge, flows.discharge, flows.forward, flows.backward)]
-    return finish(system, None, [shed_penalty(system), *idle])
+    # A fleet that has been put on target is to grow only where the operation cannot do without.
+    owning = [cost for cost in system.costs if cost.kind == "investment" and case.constrained.any()]
+    growth = [cost.yearly * case.calendar.weight[cost.period] for cost in owning]
+    return finish(system, None, [shed_penalty(system), *idle, *growth])

@@ -118,12 +118,12 @@ class _Planner:
         return rounds.verdict(Status.OPTIMAL if rounds.best else Status.ITERATION_LIMIT)
 
     def _round(self, number: int, draft: Draft) -> tuple[RecordAdequacy, np.ndarray, float, bool]:
-        """Return the fleet to fit at, its gaps, the weeks' excess, and whether a plan was sought."""
+        """Return the fleet to fit at, its gaps, the weeks' excess, and if a plan was sought."""
         case, rounds, built = self._case, self._rounds, draft.built
         scale = max(abs(draft.cost), 1e-300)
         judged = Judgement(case, draft.fleet_with(built))
         # The first fleet has no margin at all, and only a count of its days is worth the time.
-        truly = number > 1 or not (case.units or case.record and case.record.load_error.any())
+        truly = number > 1 or not (case.units or (case.record and case.record.load_error.any()))
         basis, gaps, standing = self._judge(judged, truly)
         correction = draft.risk_prices.firm @ gaps if self._fit else 0.0
         bound = draft.lower_bound + min(correction, 0.0)
@@ -175,13 +175,17 @@ class _Planner:
                 periods.append(
                     Segments(steps, merge(self._likeness[k].features, self._count, cuts))
                 )
-        for _ in range(2):
+        for _ in range(3):
             with stage("building the model"):
                 shed_mwh = np.maximum(self._shed_mwh, self._least_shed_mwh)
                 model = draft_model(case, periods, self._fit, shed_mwh, self._piece)
             solution = self._rounds.solve(model, tol=tol)
             if solution.success:
                 return Draft(model, solution, periods)
+            if self._fit is not None:
+                # A fit far from its target can be too much for the solver. The search needs none.
+                self._fit = None
+                continue
             if solution.status not in MAY_BE_INFEASIBLE:
                 return self._rounds.failure(solution, None)
             line = relaxed_line(case, periods)
@@ -277,7 +281,7 @@ class _Planner:
         runs: list[Run],
         shed_mw: list[np.ndarray],
     ) -> RecordOutcome | None:
-        """Return a plan that holds in every step and meets every target, if the runs lead to one."""
+        """Return a plan that holds in every step and meets every target, if the runs allow one."""
         case, dust = self._case, _DUST * peak_mw(self._case)
         if not all(run.solved for run in runs):
             return None
@@ -300,7 +304,7 @@ class _Planner:
             return None
         x, system = np.asarray(solution.x), model.system
         pairs = zip((builds.built.value(x) for builds in system.builds), built, strict=True)
-        built = Fleet._make(np.where(new > old + dust, new, old) for new, old in pairs)
+        built = Fleet._make(np.where(new - dust > old, new, np.asarray(old)) for new, old in pairs)
         judged = judged.with_fleet(draft.fleet_with(built))
         if self._targets:
             # More capacity is safer but for sampling, and only adds room to the operation.

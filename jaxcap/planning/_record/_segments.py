@@ -87,7 +87,7 @@ def merge(features: np.ndarray, count: int, cuts: np.ndarray) -> np.ndarray:
     starts, size, mean = np.arange(len(cuts)), np.ones(len(cuts)), features
     # Among equal costs, an order that looks random lets many pairs be the cheapest near them.
     jitter = 1 + np.random.default_rng(0).random(len(cuts))
-    while (excess := len(starts) - max(count, np.count_nonzero(cuts))) > 0:
+    while (excess := len(starts) - max(count, int(cuts.sum()))) > 0:
         cost = (np.diff(mean, axis=1) ** 2).sum(axis=0) + 1e-12 * jitter[starts[1:]]
         cost = np.where(
             cuts[starts[1:]], np.inf, cost * size[1:] * size[:-1] / (size[1:] + size[:-1])

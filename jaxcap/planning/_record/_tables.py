@@ -23,13 +23,13 @@ def hourly_table(outcome: Outcome) -> Columns:
         "time": np.tile(times, len(case.calendar.periods)),
     }
     ends = [f".{region}" for region in case.network.regions] if case.network else [""]
-    plants, stores = np.array([f".{name}" for name in case.plants.names]), case.plants.storage
+    plants, stores = [f".{name}" for name in case.plants.names], np.flatnonzero(case.plants.storage)
     for stem, names, values in [
         ("load_mw", ends, outcome.line.load_mw),
         ("unserved_mw", ends, flows.shed),
         ("energy_price", ends, outcome.energy_price),
         ("output_mw", plants, flows.output),
-        ("stored_mwh", plants[stores], flows.stored[stores]),
+        ("stored_mwh", [plants[store] for store in stores], flows.stored[stores]),
         ("flow_mw", [f".{name}" for name in case.lines.names], flows.forward - flows.backward),
     ]:
         columns |= {stem + name: row for name, row in zip(names, values, strict=True)}

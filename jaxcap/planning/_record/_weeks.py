@@ -5,7 +5,8 @@ prices of their limits. So the weeks do not touch. They have one shape, and are 
 """
 
 import dataclasses
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,10 +55,17 @@ def run_weeks(draft: Draft, fleet: Fleet, period: int, shed_mw: np.ndarray) -> R
     for some in np.array_split(firsts, min(-(-count // _STEPS_AT_ONCE), len(firsts))):
         checkpoint()
         parts.append(_Weeks(draft, fleet, period, some, shed_mw).run())
-    flows, *arrays, excess, solved = zip(*parts, strict=True)
-    steps = (np.hstack(each)[..., :count] for each in (*zip(*flows, strict=True), *arrays))
-    flows = Flows._make(next(steps) for _ in Flows._fields)
-    return Run(flows, *steps, sum(excess), all(solved))  # type: ignore[call-arg]
+
+    def joined(each: Iterable[np.ndarray]) -> np.ndarray:
+        return np.hstack(list(each))[:, :count]
+
+    return Run(
+        flows=Flows._make(map(joined, zip(*(part.flows for part in parts), strict=True))),
+        opening=joined(part.opening for part in parts),
+        price=joined(part.price for part in parts),
+        excess=sum(part.excess for part in parts),
+        solved=all(part.solved for part in parts),
+    )
 
 
 class _Weeks:
@@ -72,11 +80,10 @@ class _Weeks:
         steps, self._week = record_steps(case, period, index), np.arange(len(index)) // self._length
         opens = np.arange(len(index)) % self._length == 0
         emptied = "hours", "weight", "load_mw", "share", "inflow_mwh", "spill_mw"
-        line = dataclasses.replace(
-            steps,
-            before=np.where(opens, -1, steps.before),
-            **{name: np.where(real, getattr(steps, name), 0.0) for name in emptied},
-        )
+        changes: dict[str, Any] = {
+            name: np.where(real, getattr(steps, name), 0.0) for name in emptied
+        }
+        line = dataclasses.replace(steps, before=np.where(opens, -1, steps.before), **changes)
         span, starts = draft.span(period), draft.periods[period].starts
         self._segment = span.start + np.searchsorted(starts, index, side="right") - 1
         last = self._segment[self._length - 1 :: self._length]
@@ -97,7 +104,7 @@ class _Weeks:
     def _by_week(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(len(values), self._count, self._length)
 
-    def _running(self, flows: Flows) -> list:  # type: ignore[type-arg]
+    def _running(self, flows: Flows) -> list[Any]:
         """Return what expressions or numbers cost, at the draft's prices."""
         case, line, k = self._draft.case, self._operation.line, self._period
         cost = self._draft.running_costs[0][:, line.block] * line.hours

@@ -64,7 +64,7 @@ def windows_of(period: PeriodEvents, events: Events, score: np.ndarray, std: np.
     """Lay out events whose laws are normals of this score and deviation, at their exact margins."""
     case, k, day = period.case, period.period, events.when
     days, steps = case.recorded_mw.shape[1:]
-    push, depth = period.push(day, events.regions), np.zeros(len(day))
+    push, depth = period.push(day, events.regions, events.margin[:, 0] < 0), np.zeros(len(day))
     if yearly_measure(case) in ("hours", "mwh"):
         score = score.clip(max=6)
         depth = std * (density(score) / special.ndtr(-score) - score)

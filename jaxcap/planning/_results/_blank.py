@@ -12,7 +12,11 @@ from jaxcap.system import Case
 
 
 class BlankOutcome(Outcome):
-    flows = energy_price = adequacy = workable_mw = capacity_revenue = Any  # type: ignore[assignment]
+    flows: Any = None
+    energy_price: Any = None
+    adequacy: Any = None
+    workable_mw: Any = None
+    capacity_revenue: Any = None
 
     def __init__(self, case: Case) -> None:
         system, calendar = build_system(case), case.calendar
@@ -21,7 +25,7 @@ class BlankOutcome(Outcome):
         self.flows, self.risk_prices = system.operation.values(self.x), RiskPrices.none(case)
         self.energy_price, self.workable_mw = 0 * case.regional_mw, 0 * case.plants.firm_share
         self.capacity_revenue, self.target = 0.0 * case.plants.in_service, case.reliability
-        self.adequacy = truth = SimpleNamespace(  # type: ignore[assignment]
+        self.adequacy = truth = SimpleNamespace(
             risk=np.zeros((2, len(calendar.days))),
             zone_risk=0 * calendar.hours,
             unserved_mwh=0 * calendar.hours,

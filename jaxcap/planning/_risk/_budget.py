@@ -35,7 +35,7 @@ _LEAST_SHARE = 0.01
 _LEAST_WEIGHT = 1e-4
 # An event keeps this share of its claim from one round to the next, or rounds would go in circles.
 _MEMORY = 0.5
-# A plan strips bare every set of regions that has no event, so its tightest has at least this claim.
+# A plan strips bare every set of regions that has no event, so its tightest claims this much.
 _OF_A_SET = 1e-3
 _SLOPE_AT_HALF = float(density(0.0))
 _GOLDEN = (5**0.5 - 1) / 2
@@ -141,8 +141,12 @@ def fit_events(
         scale = target.limit / max(every.loss(gaps[g]), TINY)
         slopes.append([scale * e.slopes(gaps[g] * e.gain) @ e.gain + TINY for e in (every, days)])
     score = (events.margin[:, 0] + shift - mean) / std
-    credit = unit_credits(basis.case, events.block, score, std)
-    found = mean, std, score, np.array(weights), *np.array(slopes).T, credit
+    # Each block's units count for the target that needs most of it.
+    credit = np.ones(basis.case.plants.daily_mwh.shape)
+    for g in sorted(targets, key=lambda g: gaps[g]):
+        every, blocks = basis.events_of(basis.targets[g]), basis.targets[g].blocks
+        credit[:, blocks] = unit_credits(basis.case, every, gaps[g] * every.gain)[:, blocks]
+    found = mean, std, score, np.array(weights), *np.array(slopes).T, credit[:, events.block]
     return Fit(period, targets, gaps[targets], events, claims, *found)
 
 
@@ -200,7 +204,7 @@ def borrows(case: Case, loan_mw: np.ndarray) -> np.ndarray:
 
 
 def binding(case: Case, firm_price: np.ndarray, cost: float) -> np.ndarray:
-    """Say for which targets the whole peak, at its price, is worth a noticeable part of the cost."""
+    """Say for which targets the whole peak, at its price, is a noticeable part of the cost."""
     return np.asarray(firm_price * peak_mw(case) > 1e-5 * abs(cost) + 1e-6)
 
 

@@ -13,11 +13,10 @@ def on_target(
 ) -> float | None:
     """Return where, from `least` to `most`, all targets are met and the tightest only just.
 
-    It starts at 0, and goes on in steps that grow from `step` until it has a bracket. A trial that does
-    not halve the distance in risk is followed by one that halves the bracket, so the search ends
-    whatever the risk does. If the risk jumps past its band,
-    the answer is the safe end of a bracket that is `near` wide. None means that even `most` is
-    short.
+    It starts at 0, and goes on in steps that grow from `step` until it has a bracket. A trial that
+    does not halve the distance in risk is followed by one that halves the bracket, so the search
+    ends whatever the risk does. If the risk jumps past its band, the answer is the safe end of a
+    bracket that is `near` wide. None means that even `most` is short.
     """
     ends: dict[bool, tuple[float, float]] = {}  # by whether it is short: the place and the excess
     at = 0.0

@@ -3,14 +3,13 @@
 from collections import Counter
 
 import numpy as np
-from scipy import special
 
 from jaxcap.adequacy import NO_OUTAGES, OutageTable, convolve
+from jaxcap.planning._risk._events import Events
 from jaxcap.system import Case
 
 # A first large unit may carry almost nothing. Counted so, it would be built without measure.
 _LEAST_CREDIT = 0.1
-_MATTERS_FROM = 4.0  # the normal score of an event
 _MANY_SETS, _STATES = 64, 2**12
 
 
@@ -60,7 +59,7 @@ class SetOutages:
 
 
 def _kinds(case: Case, ready_mw: np.ndarray) -> np.ndarray:
-    """(3, 2, P, B) the size, rate and count of each plant's whole units, and of its smaller last."""
+    """(3, 2, P, B) the size, rate and count of each plant's whole units, and of a smaller one."""
     if case.units is None:
         return np.zeros((3, 2, *ready_mw.shape))
     share, size = running_share(case), np.nan_to_num(case.units.size_mw, nan=1.0)
@@ -69,25 +68,31 @@ def _kinds(case: Case, ready_mw: np.ndarray) -> np.ndarray:
     return np.stack([sizes, [case.units.outage_rate] * 2, [whole, sizes[1] > 1e-6 * size]])
 
 
-def unit_credits(case: Case, block: np.ndarray, score: np.ndarray, std: np.ndarray) -> np.ndarray:
-    """(P, E) what a whole unit more carries in each event, over its size less the mean outage.
+def unit_credits(case: Case, events: Events, shift: np.ndarray | float) -> np.ndarray:
+    """(P, B) what a whole unit more carries in some events, over its size less the mean outage.
 
-    The event's law is a normal of this score and deviation. A unit of u MW that is out with
-    probability q carries the load L at which q risk(-L) + (1 - q) risk(u - L) = risk(0): its ELCC.
+    A unit of u MW that is out with probability q carries the load L at which
+    q loss(-L) + (1 - q) loss(u - L) = loss(0), in the events of its region. That is its ELCC.
     """
-    size = _unit_sizes(case)[:, block] / std
-    credit, fails = np.ones(size.shape), size > 0
-    if case.units is None:
+    from scipy.interpolate import PchipInterpolator
+
+    size = _unit_sizes(case)
+    credit, nodes = np.ones(size.shape), np.linspace(-1, 1, 13) * size.max()
+    if case.units is None or not size.any():
         return credit
-    score = np.broadcast_to(score.clip(0, _MATTERS_FROM), size.shape)[fails]
-    size, rate = size[fails], case.units.outage_rate[:, block][fails]
-    low, high = np.zeros_like(size), size
-    for _ in range(30):
-        load = (low + high) / 2
-        risk = rate * special.ndtr(load - score) + (1 - rate) * special.ndtr(load - size - score)
-        worse = risk > special.ndtr(-score)
-        low, high = np.where(worse, low, load), np.where(worse, load, high)
-    credit[fails] = (high / (size * (1 - rate))).clip(_LEAST_CREDIT, 1)
+    near = events.near(shift)
+    lost = [(events.weight * events.values(events.what, near + mw)).sum(axis=1) for mw in nodes]
+    for region in np.unique(case.plant_region[size.any(axis=1)]).tolist():
+        own = (case.plant_region == region)[:, None] & (size > 0)
+        logs = np.log((np.array(lost) @ events.regions[:, region]).clip(1e-300))
+        log_loss = PchipInterpolator(nodes, logs - logs[len(nodes) // 2])
+        mw, rate = size[own], case.units.outage_rate[own]
+        low, high = np.zeros_like(mw), mw
+        for _ in range(30):
+            load = (low + high) / 2
+            worse = rate * np.exp(log_loss(-load)) + (1 - rate) * np.exp(log_loss(mw - load)) > 1
+            low, high = np.where(worse, low, load), np.where(worse, load, high)
+        credit[own] = (high / (mw * (1 - rate))).clip(_LEAST_CREDIT, 1)
     return credit
 
 

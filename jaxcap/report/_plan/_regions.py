@@ -91,7 +91,7 @@ def lines_section(plan: Plan) -> Section:
     if abs(flows).max() >= 0.01:
         parts += _curves(plan, names, flows, abs(flows).max(axis=1), "Flow (MW)")
     text = (
-        "Flows are those with outages at their mean, and count as negative when sent back. Congestion rent "
+        "Flows have outages at their mean, and count as negative when sent back. Congestion rent "
         "is what arrives at that end's energy price, less what is sent at the other's. A line "
         "that is built to share risk may then carry little, and earn less than it costs."
     )

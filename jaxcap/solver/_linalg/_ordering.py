@@ -99,7 +99,7 @@ def order(
 def _pieces(
     graph: scipy.sparse.csr_array, free: np.ndarray
 ) -> tuple[list[Front], np.ndarray, scipy.sparse.csr_array]:
-    """Return the connected pieces of the `free` nodes as fronts, the other nodes and their graph."""
+    """Return the connected pieces of the `free` nodes as fronts, the rest, and its graph."""
     from scipy.sparse.csgraph import connected_components
 
     own = np.flatnonzero(free)

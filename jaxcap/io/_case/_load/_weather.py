@@ -102,7 +102,7 @@ def _has_header(table: Table, faults: Faults) -> bool:
 
 def _fed_stores(table: Table, storage: CaseTable, used: list[int]) -> dict[str, int]:
     """Return the column of inflow of each store that has one."""
-    stores, found = Axis(storage.cells("plant"), storage.name, complete=True), {}
+    stores, found = Axis(storage.cells("plant"), storage.name, complete=True), dict[str, int]()
     named = dotted_columns(table, INFLOW)
     # A profile may have that name, but a column that no plant follows was meant as inflow.
     if INFLOW in table.keys and table.keys.index(INFLOW) not in used:
