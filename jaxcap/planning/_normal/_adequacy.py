@@ -113,7 +113,7 @@ class NormalAdequacy(Adequacy):
         events = self.events("days", period)
         if self.case.network is None:
             return np.ones(len(events))
-        bits = events.keys % 2 ** events.regions.shape[1]
+        bits = events.bits
         alone = np.bincount(bits, (events.weight * events.values(TAIL, 0.0))[:, 0])[bits]
         share = self.judged.periods[period].losses.by_set[bits] / alone.clip(1e-300)
         usual = np.average(share.clip(max=1), weights=alone + 1e-300)
@@ -220,11 +220,16 @@ class NormalAdequacy(Adequacy):
     @cached_property
     def unit_credit(self) -> np.ndarray:
         """(P, N) what a whole unit more carries, over its size less the mean outage."""
-        calendar, credit = self.case.calendar, np.ones(self.supply.ready_mw.shape)
-        for k in range(len(calendar.periods)) if self.case.units else ():
-            own = calendar.blocks(k)
-            credit[:, own] = unit_credits(self.case, self.events("days", k), 0.0)[:, own]
-        return credit[:, calendar.slot_block]
+        credit = np.ones(self.supply.workable_mw.shape)
+        for region in np.unique(self.case.plant_region).tolist() if self.case.units else ():
+            zones, own = (
+                self.faced_by(region, self.supply.workable_mw),
+                self.case.plant_region == region,
+            )
+            for k in range(len(self.case.calendar.periods)):
+                slots = self.case.calendar.slot_period == k
+                credit[np.ix_(own, slots)] = unit_credits(self.case, zones.take(slots), 0.0)[own]
+        return credit
 
     def reserve_margin(self, blocks: int) -> np.ndarray:
         forecast, starts = self.case.demand.forecast_mw, self.case.calendar.block_starts[::blocks]

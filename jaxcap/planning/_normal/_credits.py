@@ -55,7 +55,7 @@ def capacity_credits(
             if np.isfinite(more.mwh):
                 credit[plant] = day.gain(spare[slots], workable_mw[plant, slots], now, more)
         carried = unit_credits(case, zones.within(range(block, block + 1)), shifts[slots])
-        credits[:, block] = credit * carried[:, block]
+        credits[:, block] = credit * (carried @ shares)
     credit = calendar.by_period(credits * weights) / calendar.by_period(weights)
     return np.where(plants.in_service, credit, np.nan)
 

@@ -54,6 +54,6 @@ def capacity_credits(period: PeriodEvents) -> np.ndarray:
     kept = (1 - plants.standing_loss[:, [k]]) ** line.hours
     energy = energy + water * kept * np.nan_to_num(windows.fill, nan=1.0)[:, event]
     rent = power + hours[:, [k]] * energy + draws[:, [k]] * charging
-    rent *= unit_credits(case, lost, shift)[:, line.block]
+    rent *= unit_credits(case, lost, shift)[:, chosen[event]]
     firm = stress.firm_prices(multipliers.ub).sum(axis=1)[case.plant_region]
     return np.where(plants.in_service[:, k], rent.sum(axis=1) / firm.clip(1e-300), np.nan).clip(0)

@@ -104,7 +104,7 @@ def choose(
 
 def tightest_of_each_set(events: Events, score: np.ndarray) -> np.ndarray:
     order = np.argsort(score, kind="stable")
-    return order[np.unique(events.keys[order] % 2 ** events.regions.shape[1], return_index=True)[1]]
+    return order[np.unique(events.bits[order], return_index=True)[1]]
 
 
 def fit_events(
@@ -142,11 +142,15 @@ def fit_events(
         slopes.append([scale * e.slopes(gaps[g] * e.gain) @ e.gain + TINY for e in (every, days)])
     score = (events.margin[:, 0] + shift - mean) / std
     # Each block's units count for the target that needs most of it.
-    credit = np.ones(basis.case.plants.daily_mwh.shape)
+    credit, blocks = (
+        np.ones((len(basis.case.plant_region), len(events))),
+        basis.events("days", period).block,
+    )
     for g in sorted(targets, key=lambda g: gaps[g]):
-        every, blocks = basis.events_of(basis.targets[g]), basis.targets[g].blocks
-        credit[:, blocks] = unit_credits(basis.case, every, gaps[g] * every.gain)[:, blocks]
-    found = mean, std, score, np.array(weights), *np.array(slopes).T, credit[:, events.block]
+        every, own = basis.events_of(basis.targets[g]), np.isin(blocks, basis.targets[g].blocks)
+        carried = unit_credits(basis.case, every, gaps[g] * every.gain)
+        credit[:, own[chosen]] = carried[:, (own.cumsum() - 1)[chosen[own[chosen]]]]
+    found = mean, std, score, np.array(weights), *np.array(slopes).T, credit
     return Fit(period, targets, gaps[targets], events, claims, *found)
 
 

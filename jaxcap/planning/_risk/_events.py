@@ -41,10 +41,14 @@ class Events:
         return len(self.law)
 
     @property
+    def bits(self) -> np.ndarray:
+        """(E,) the regions, one bit for each."""
+        return np.asarray(self.regions @ (1 << np.arange(self.regions.shape[1])))
+
+    @property
     def keys(self) -> np.ndarray:
         """(E,) numbers that stay the same from one fleet to the next."""
-        count = self.regions.shape[1]
-        return np.asarray((self.when << count) + self.regions @ (1 << np.arange(count)))
+        return np.asarray((self.when << self.regions.shape[1]) + self.bits)
 
     def within(self, blocks: range) -> Self:
         return self.take((blocks.start <= self.block) & (self.block < blocks.stop))

@@ -10,6 +10,7 @@ from jaxcap.system import Case
 
 # A first large unit may carry almost nothing. Counted so, it would be built without measure.
 _LEAST_CREDIT = 0.1
+_NODES = 8  # each way, up to the largest unit, at which a loss is worked out
 _MANY_SETS, _STATES = 64, 2**12
 
 
@@ -69,31 +70,37 @@ def _kinds(case: Case, ready_mw: np.ndarray) -> np.ndarray:
 
 
 def unit_credits(case: Case, events: Events, shift: np.ndarray | float) -> np.ndarray:
-    """(P, B) what a whole unit more carries in some events, over its size less the mean outage.
+    """(P, E) what a whole unit more carries in each event, over its size less the mean outage.
 
     A unit of u MW that is out with probability q carries the load L at which
-    q loss(-L) + (1 - q) loss(u - L) = loss(0), in the events of its region. That is its ELCC.
+    q loss(-L) + (1 - q) loss(u - L) = loss(0). That is its ELCC. The loss is that of all events of
+    the same regions, since a unit that is small beside the system may be most of an island.
     """
-    from scipy.interpolate import PchipInterpolator
-
     size = _unit_sizes(case)
-    credit, nodes = np.ones(size.shape), np.linspace(-1, 1, 13) * size.max()
     if case.units is None or not size.any():
-        return credit
-    near = events.near(shift)
-    lost = [(events.weight * events.values(events.what, near + mw)).sum(axis=1) for mw in nodes]
-    for region in np.unique(case.plant_region[size.any(axis=1)]).tolist():
-        own = (case.plant_region == region)[:, None] & (size > 0)
-        logs = np.log((np.array(lost) @ events.regions[:, region]).clip(1e-300))
-        log_loss = PchipInterpolator(nodes, logs - logs[len(nodes) // 2])
-        mw, rate = size[own], case.units.outage_rate[own]
-        low, high = np.zeros_like(mw), mw
-        for _ in range(30):
-            load = (low + high) / 2
-            worse = rate * np.exp(log_loss(-load)) + (1 - rate) * np.exp(log_loss(mw - load)) > 1
-            low, high = np.where(worse, low, load), np.where(worse, load, high)
-        credit[own] = (high / (mw * (1 - rate))).clip(_LEAST_CREDIT, 1)
-    return credit
+        return np.ones((len(size), len(events)))
+    step, near = size.max() / _NODES, events.near(shift)
+    shifts = step * np.arange(-_NODES, _NODES + 1)
+    lost = [(events.weight * events.values(events.what, near + mw)).sum(axis=1) for mw in shifts]
+    pairs, pair = np.unique([events.bits, events.block], axis=1, return_inverse=True)
+    logs = np.log(
+        np.clip([np.bincount(events.bits, each)[pairs[0]] for each in lost], 1e-300, None)
+    )
+    logs, own = (logs - logs[_NODES]).clip(max=50), np.arange(pairs.shape[1])
+
+    def loss(mw: np.ndarray) -> np.ndarray:
+        node = (mw // step + _NODES).astype(int).clip(0, 2 * _NODES - 1)
+        below, above = logs[node, own], logs[node + 1, own]
+        return np.asarray(np.exp(below + (above - below) * (mw - shifts[node]) / step))
+
+    size, rate = size[:, pairs[1]], case.units.outage_rate[:, pairs[1]]
+    low, high = np.zeros_like(size), size
+    for _ in range(30):
+        load = (low + high) / 2
+        worse = rate * loss(-load) + (1 - rate) * loss(size - load) > 1
+        low, high = np.where(worse, low, load), np.where(worse, load, high)
+    credit = (high / (size * (1 - rate)).clip(1e-300)).clip(_LEAST_CREDIT, 1)
+    return np.where(size > 0, credit, 1.0)[:, pair]
 
 
 def _unit_sizes(case: Case) -> np.ndarray:
