@@ -140,7 +140,7 @@ def with_pypsa(cap):
 
 
 def compare_import(path, without):
-    """Print the cost of a network in PyPSA, and of its case with all and with 48 ordinary days."""
+    """Print the cost of a network in PyPSA, and of its case with no steps merged and by default."""
     import pypsa
 
     import jaxcap
@@ -161,11 +161,11 @@ def compare_import(path, without):
         )
         print(f"PyPSA {pypsa.__version__}: {condition}, {network.objective:,.0f}")
         text = settings.read_text()
-        for count in (days, 48):
-            settings.write_text(f"{text}ordinary_days = {count}\n")
+        for label, key in ("no steps merged", f"ordinary_days = {days}\n"), ("default", ""):
+            settings.write_text(text + key)
             plan = jaxcap.plan(jaxcap.read_case(folder), reliability=0)
             gap = plan.total_cost / network.objective - 1
-            print(f"{count} ordinary days: {plan.status}, {plan.total_cost:,.0f}, {gap:+.1e}")
+            print(f"{label}: {plan.status}, {plan.total_cost:,.0f}, {gap:+.1e}")
 
 
 def main():

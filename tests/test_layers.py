@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import subprocess
 import sys
 
@@ -54,3 +55,12 @@ assert "pandas" not in sys.modules
 assert all(jax.config.values[name] == value for name, value in before.items())
 """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_no_modules_of_the_planner_import_each_other_in_a_circle(root):
+    graph = {}
+    for package in "system", "adequacy", "planning":
+        for path in (root / "jaxcap" / package).rglob("_[a-z]*.py"):
+            name = ".".join(path.relative_to(root).with_suffix("").parts)
+            graph[name] = {".".join(parts[:-1]) for parts in imported(path)}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(graph)

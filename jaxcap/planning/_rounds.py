@@ -91,7 +91,7 @@ class Rounds:
             self.best = plan
 
     def accept(self, plan: Outcome) -> Verdict:
-        """End with a plan that is on target, though an earlier one may have been cheaper by a hair."""
+        """End with a plan that is on target, though an earlier one may be cheaper by a hair."""
         if self.best is None or gap_between(plan.total_cost, self.best.total_cost) < 1e-4:
             self.best = plan
         return self.verdict(Status.OPTIMAL)

@@ -79,7 +79,7 @@ def case_of(system, folder, target="loss_of_load_days = 1", **tables):
         ),
     }
     texts = {name: frame.to_csv(index=False) for name, frame in frames.items() if len(frame)}
-    settings = f"format = 1\nordinary_days = 4\n{target}"
+    settings = f"format = 1\n{target}"
     return make(folder, texts | {"weather": record}, settings=settings, **tables)
 
 

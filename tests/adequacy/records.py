@@ -18,7 +18,7 @@ def weather(load, dates=None, **profiles):
 
 
 def write_record(folder, weather, plants, target="loss_of_load_days = 100", **tables):
-    settings = f"format = 1\nordinary_days = 4\n{target}"
+    settings = f"format = 1\n{target}"
     return write(folder, {"weather": weather, "plants": plants}, settings=settings, **tables)
 
 

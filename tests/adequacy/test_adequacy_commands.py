@@ -36,7 +36,7 @@ def test_a_plan_says_its_target_and_how_it_was_checked(solved):
     assert 4.5 < summary["loss_of_load_hours"] <= 5
     assert summary["rounds"] >= 1
     zones = stored.tables["zones"]
-    assert zones["day"].tolist() == sorted([1, 2, 3, 4] * 4)
+    assert zones["day"].tolist() == [1] * 4
     assert zones["day"].dtype == int
     assert zones["days"] @ zones["hours"] == pytest.approx(8760)
     page = Page((out / "report.html").read_text(encoding="utf-8"))

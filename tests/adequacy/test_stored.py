@@ -1,5 +1,6 @@
 """A record with regions, its plan and its sweep, as commit f8009f3 stored them."""
 
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -38,3 +39,17 @@ def test_the_sweep_opens_whole_but_takes_no_points_of_another_risk(case, tmp_pat
     with pytest.raises(jaxcap.InputError, match="part of a sweep from an earlier jaxcap"):
         jaxcap.sweep(case, **arguments)
     assert (folder / "points.log").read_bytes() == part
+
+
+def test_an_old_sweep_still_knows_its_own_case_from_another(case, tmp_path):
+    folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
+    arguments = {"loss_of_load_days": [5, 10], "store": jaxcap.SweepFolder(folder)}
+    lossier = dataclasses.replace(case.network.lines, loss=case.network.lines.loss + 0.01)
+    leaking = dataclasses.replace(case.plants, standing_loss=0.01 * case.plants.in_service)
+    for column, changes in {
+        "lines.loss": {"network": dataclasses.replace(case.network, lines=lossier)},
+        "storage.standing_loss": {"plants": leaking},
+        "periods.co2_price": {"co2_price": case.co2_price + 1},
+    }.items():
+        with pytest.raises(jaxcap.InputError, match=f"different case: {column} changed"):
+            jaxcap.sweep(dataclasses.replace(case, **changes), **arguments)

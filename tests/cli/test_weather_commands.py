@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from jaxcap import read_case
+from jaxcap.io import read_results
 from jaxcap.io._stored._case_copy import attachments_of, read_case_copy
 from tests.adequacy.records import write_island
 from tests.cli.test_fit_and_backtest import contents, run
@@ -163,3 +164,37 @@ def test_a_case_with_normal_errors_becomes_one_with_a_record_and_loses_nothing(
 def test_options_that_cannot_hold_write_nothing(files, tmp_path, options, message):
     assert message in run("fit", files, *options, "--out", tmp_path / "case", status=2).stderr
     assert not (tmp_path / "case").exists()
+
+
+def test_each_round_is_told_and_every_step_is_stored(tmp_path):
+    case, results = write_island(tmp_path), tmp_path / "results"
+    lines = run("solve", case, "-v", "--out", results).stderr.splitlines()
+    rounds = [line for line in lines if line.startswith("Round ")]
+    summary, hourly = (
+        json.loads((results / "summary.json").read_text()),
+        read_results(results).tables["hourly"],
+    )
+    assert len(rounds) == summary["rounds"]
+    assert all(word in rounds[-1] for word in ("cost", "gap", "of the target", "stress windows"))
+    assert summary["gap"] == pytest.approx(summary["total_cost"] / summary["lower_bound"] - 1)
+    assert list(hourly["time"][:2]) == ["2001-01-01 00:00", "2001-01-01 06:00"]
+    assert list(hourly)[2:6] == ["load_mw", "unserved_mw", "energy_price", "output_mw.steam"]
+    given = hourly.filter(regex="output_mw|unserved_mw").sum(axis=1)
+    np.testing.assert_allclose(given, hourly["load_mw"], rtol=1e-6)
+    assert len(hourly["stored_mwh.battery"]) == 4 * 365
+
+    run("solve", case, "--time-limit", 0, "--out", results, status=1)
+    assert json.loads((results / "summary.json").read_text()) == summary
+
+
+def test_check_warns_of_a_large_case(tmp_path):
+    case = write_island(tmp_path)
+    assert "large" not in run("check", case).stderr
+    (case / "periods.csv").write_text("period\n" + "\n".join(map(str, range(2030, 2080))))
+    plants = (case / "plants.csv").read_text() + "".join(
+        f"\nold {n},existing,1,,," for n in range(5)
+    )
+    (case / "plants.csv").write_text(plants)
+    assert "in 73,000 steps over all periods make 730,000 pairs" in " ".join(
+        run("check", case).stderr.split()
+    )

@@ -74,7 +74,6 @@ NAMED = [
         "Generator.capital_cost": -1.0,
         "StorageUnit.standing_loss": 0.01,
         "StorageUnit.inflow": RISING,
-        "StorageUnit.max_hours": 168.0,
         "StorageUnit.p_min_pu": -0.5,
         "StorageUnit.p_set": RISING,
         "StorageUnit.p_dispatch_set": RISING,

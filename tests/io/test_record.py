@@ -196,8 +196,9 @@ def test_limits(tmp_path):
     assert read(tmp_path, plants=fleet(31), hydro=hydro).record
     storage = "plant,energy_mwh\np30,1"
     assert "the limit is 30" in refusal(tmp_path, plants=fleet(31), storage=storage)
-    message = refusal(tmp_path / "wide", weather(48, "15min"), plants=fleet(498))
-    assert "500 plants in 4,608 steps of typical days" in message
+    periods = "period\n" + "\n".join(map(str, range(2030, 2078)))
+    message = refusal(tmp_path / "wide", weather(2, "15min"), plants=fleet(498), periods=periods)
+    assert "500 plants in 4,608 steps of the seasons' days" in message
 
 
 def test_the_test_system_ships_as_a_folder_and_as_a_workbook(tmp_path):
@@ -223,3 +224,45 @@ def test_seven_years_of_real_weather_read_without_a_warning(shared):
     case = read_case(shared / "cases/britain")
     assert case.record.profiles.shape == (2, 2557, 24)
     assert case.warnings == ()
+
+
+LAKE = {
+    "plants": FLEET["plants"] + "\nLake,existing,50,\ncavern,new,,",
+    "storage": """
+        plant,energy_mwh,charge_mw,Standing loss (%),charge_overnight_cost_per_kw
+        lake,900,0,,
+        cavern,,,0.02,0.3""",
+}
+
+
+def test_inflow_standing_loss_and_charging_are_read(tmp_path):
+    plants = "plant,status,capacity_mw,profile,lifetime_years\n"
+    plants += "gas,existing,900,,\nfarm,existing,300,wind,\nLake,existing,50,,\ncavern,new,,,20"
+    case = read(tmp_path, weather().assign(**{"Inflow_MW.lake": 7}), **LAKE | {"plants": plants})
+    assert not [warning for warning in case.warnings if "nflow" in warning]
+    assert (case.record.fed.tolist(), case.record.inflow_mw.mean()) == ([2], 7)
+    assert case.plants.charges_apart.tolist() == [False, False, True, True]
+    assert case.plants.charging.size[:, 0].tolist() == [0, 0, 0, np.inf]
+    assert case.plants.charging.investment_cost[3, 0] == pytest.approx(15)
+    assert case.plants.standing_loss[:, 0] == pytest.approx([0, 0, 0, 2e-4])
+
+
+@pytest.mark.parametrize(
+    ("columns", "fault"),
+    [
+        ({"inflow_mw.lak": 1}, "column inflow_mw.lak: 'lak' is not in storage.csv. Did you mean"),
+        ({"inflow_mw.gas": 1}, "column inflow_mw.gas: 'gas' is not in storage.csv."),
+        ({"inflow_mw": 1}, "column inflow_mw: name the store, as in inflow_mw.lake."),
+        ({"inflow_mw.lake": 1, "inflow_mw.LAKE": 1}, "column inflow_mw.LAKE: appears twice."),
+        ({"inflow_mw.lake": -1}, "row 2, column inflow_mw.lake: must be 0 or more"),
+    ],
+)
+def test_an_inflow_that_cannot_be_placed_is_named(tmp_path, columns, fault):
+    tables = LAKE | {"storage": "plant,energy_mwh\nlake,900"}
+    assert fault in refusal(tmp_path, weather().assign(**columns), **tables)
+
+
+def test_a_profile_may_be_named_like_an_inflow(tmp_path):
+    record = weather().rename(columns={"wind": "inflow_mw.river"})
+    case = read(tmp_path, record, plants=FLEET["plants"].replace("wind", "inflow_mw.river"))
+    assert (len(case.record.profiles), len(case.record.fed)) == (1, 0)

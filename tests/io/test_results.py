@@ -64,7 +64,8 @@ def test_the_tables_of_regions_and_of_a_record_read_back(tmp_path, regional, rec
     assert "offered_mw.Wind (風)" in recorded.record_tables["stress_days"]
     regional_tables = {table: getattr(regional, table) for table in REGIONAL_TABLES}
     # The second plan replaces the first, and leaves none of its tables.
-    for plan, own in (regional, regional_tables), (recorded, recorded.record_tables):
+    record_tables = recorded.record_tables | {"hourly": recorded.hourly}
+    for plan, own in (regional, regional_tables), (recorded, record_tables):
         write_results(tmp_path / name, plan, None)
         stored = read_results(tmp_path / name).tables
         assert stored.keys() == {*TABLES, *own}

@@ -12,7 +12,7 @@ from jaxcap import InputError
 from jaxcap.io._case._schema import SCHEMAS
 from jaxcap.io._case._units._spellings import spellings_in
 from jaxcap.io._stored._case_copy import attachments_of, read_case_copy
-from jaxcap.io._stored._sweep_folder import _digests
+from jaxcap.io._stored._digests import digests_of
 from jaxcap.io._sweep_file import read_sweep_file
 from jaxcap.io._tables import _large
 from jaxcap.studies._sweep._inputs import find_input
@@ -76,7 +76,7 @@ def test_another_spelling_gives_the_same_case_and_digest(tmp_path, table, column
     clean = make(tmp_path, RICH)
     text = respelled(RICH[table], column, name, lambda value: value * factor)
     case = make(tmp_path, RICH, **{table: text})
-    assert dict(_digests(case)) == dict(_digests(clean))
+    assert digests_of(case) == digests_of(clean)
     assert case.warnings == clean.warnings
 
 
@@ -84,7 +84,9 @@ def test_every_column_has_a_unit_and_only_shares_are_shares():
     for schema in SCHEMAS.values():
         for name, spelling in spellings_in(schema).items():
             is_share = spelling.takes(schema.numbers[spelling.column]).high == 1
-            assert (spelling.unit.kinds == ("share",)) == (is_share or name == "load_scale")
+            assert (spelling.unit.kinds == ("share",)) == (
+                is_share or name in ("load_scale", "standing_loss")
+            )
 
 
 def test_each_row_may_use_its_own_spelling(tmp_path):

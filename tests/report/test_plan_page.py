@@ -4,6 +4,7 @@ import re
 from html.parser import HTMLParser
 
 import matplotlib as mpl
+import numpy as np
 import pytest
 
 import jaxcap
@@ -116,6 +117,10 @@ def test_the_page_of_a_record_draws_its_worst_days(tmp_path):
         assert page.texts.count(date) == 2  # in the figure and in the table
     assert {"Hours short in a year, by month", "Stored (MWh)", "Single years"} <= set(page.texts)
     assert plan.warnings[0] in page.texts
+    assert page.texts.count("Stored in battery (MWh)") == 2  # through the record, and in one week
+    net = plan.hourly["load_mw"].to_numpy() - 300 * plan.case.record.profiles.ravel()
+    first = plan.hourly["time"][4 * np.convolve(net, np.ones(28), "valid")[::4].argmax()][:10]
+    assert any(text.startswith(f"From {first} to") for text in page.texts)
 
 
 def test_figures_keep_the_digits_that_matter():

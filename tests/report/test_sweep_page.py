@@ -45,4 +45,4 @@ def test_the_page_of_a_record_explains_its_baseline(tmp_path):
     )
     assert view.grid(9).columns["a millionth of demand less"] == ["10", "100", "1,000"]
     assert "unserved MWh" in view.grid(9, brief=True).columns
-    assert "serves the record's typical days" in " ".join(Page(sweep_page(view, 1000)).texts)
+    assert "serves every step of the record" in " ".join(Page(sweep_page(view, 1000)).texts)

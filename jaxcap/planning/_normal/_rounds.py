@@ -30,6 +30,7 @@ _MOST_FITS, _MOST_TRIMS = 12, 12
 _SETTLED = 1e-4
 
 
+@stage("building the model")
 def build_model(
     case: Case, reliability: float | None = None, *, loss_of_load_days: float | None = None
 ) -> Model:

@@ -68,7 +68,7 @@ class PeriodEvents:
         return np.take_along_axis(load, order, 1), np.take_along_axis(net, order, 1)
 
     def push(self, day: np.ndarray, regions: np.ndarray, short: np.ndarray | bool) -> Push:
-        """A day that is `short` already is helped in all regions, as any of them may be to blame."""
+        """A day that is `short` already is helped in all regions, as any may be to blame."""
         block = self.case.calendar.blocks(self.period).start + self._record.season[day]
         peaks = self._loads[0].max(axis=(1, 2)).clip(1e-3 * self._peak_mw)[:, None]
         even = _EVEN_VARIANCE * self._peak_mw * peaks

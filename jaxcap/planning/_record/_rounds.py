@@ -37,7 +37,7 @@ from jaxcap.planning._record._segments import (
     merge,
     net_load,
 )
-from jaxcap.planning._record._weeks import TOLERANCE, Run, drafted_run, run_weeks
+from jaxcap.planning._record._weeks import TOLERANCE, Run, drafted_run, is_solved, run_weeks
 from jaxcap.planning._record._windows import calibrated, window_count, windows_of
 from jaxcap.planning._risk._adequacy import Standing
 from jaxcap.planning._risk._budget import Claims, binding, borrows, choose, fit_events
@@ -111,7 +111,9 @@ class _Planner:
                     break
             # Too few segments stall, and leave too little room for mending.
             if excess > max(case.gap / 2, excesses[-1] / 2) or (tried and rounds.best is None):
-                self._count = min(2 * count, len(self._steps[0]))
+                # Each new size has to be compiled, so a gap that is far off skips one.
+                growth = 4 if excess > 10 * case.gap else 2
+                self._count = min(growth * count, len(self._steps[0]))
             excesses.append(excess)
             if self._targets:
                 self._refit(basis, gaps)
@@ -180,7 +182,7 @@ class _Planner:
                 shed_mwh = np.maximum(self._shed_mwh, self._least_shed_mwh)
                 model = draft_model(case, periods, self._fit, shed_mwh, self._piece)
             solution = self._rounds.solve(model, tol=tol)
-            if solution.success:
+            if is_solved(solution, tol):
                 return Draft(model, solution, periods)
             if self._fit is not None:
                 # A fit far from its target can be too much for the solver. The search needs none.
@@ -300,7 +302,7 @@ class _Planner:
             ]
             model = mend_model(draft, built, periods, self._piece)
         solution = self._rounds.solve(model, tol=TOLERANCE)
-        if not solution.success:
+        if not is_solved(solution, TOLERANCE):
             return None
         x, system = np.asarray(solution.x), model.system
         pairs = zip((builds.built.value(x) for builds in system.builds), built, strict=True)

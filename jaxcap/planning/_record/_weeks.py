@@ -16,7 +16,7 @@ from jaxcap.planning._model._program import Linear, Program, gather
 from jaxcap.planning._model._snapshots import record_steps
 from jaxcap.planning._record._draft import Draft, shed_price
 from jaxcap.planning._record._segments import week_steps
-from jaxcap.solver import solve_batch
+from jaxcap.solver import Solution, solve_batch
 from jaxcap.system import Fleet
 
 # A store that ends its week low pays so much more than the water value, and one that ends it high
@@ -28,7 +28,7 @@ _OFF_LEVEL, _OFF_BURN = 0.1, 0.01
 IDLE_CHARGE = 1e-4
 _LOST_LOAD = 3  # times the week's highest price
 _STEPS_AT_ONCE = 12_000
-TOLERANCE = 1e-9
+TOLERANCE = 1e-8
 
 
 class Run(NamedTuple):
@@ -39,6 +39,11 @@ class Run(NamedTuple):
     price: np.ndarray  # (regions, X)
     excess: float  # what it costs in a year beyond the draft, at the draft's prices
     solved: bool
+
+
+def is_solved(solution: Solution, tol: float) -> bool:
+    """A problem that leaves little room can stall just short of its tolerance."""
+    return bool(solution.success or solution.kkt_residual <= min(10 * tol, 1e-6))
 
 
 def drafted_run(draft: Draft, period: int) -> Run:
@@ -155,7 +160,7 @@ class _Weeks:
         fee *= draft.mean_price * self._length * line.hours[0] * line.load_mw.sum(axis=0).max()
 
         parts = program.split([*costs, *idle, fee], self._count)
-        solutions = solve_batch(parts.problems, tol=TOLERANCE)
+        solutions = solve_batch(parts.problems, tol=TOLERANCE / 10)
         x, slopes = np.zeros(program.size), np.zeros(program.eq.count)
         x[parts.variables] = np.nan_to_num([solution.x for solution in solutions])
         slopes[parts.equalities] = np.nan_to_num([each.multipliers.eq for each in solutions])
@@ -174,5 +179,5 @@ class _Weeks:
             opening=opening,
             price=price,
             excess=float(excess) / draft.case.record.years,
-            solved=all(solution.kkt_residual <= 100 * TOLERANCE for solution in solutions),
+            solved=all(is_solved(solution, TOLERANCE) for solution in solutions),
         )

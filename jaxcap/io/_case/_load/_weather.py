@@ -42,7 +42,7 @@ def read_weather(
         table.keys.index("time"),
         list(load_regions(table) or [table.keys.index("load_mw")]),
     )
-    followed = _followed_columns(table, plants, [*loads, *dotted_columns(table, INFLOW)])
+    followed = _followed_columns(table, plants, loads)
     # In the plants' order, so that the order of the columns does not change the case.
     used = list(dict.fromkeys(followed[followed >= 0].tolist()))
     days = read_whole_days(table, time, faults)
@@ -104,10 +104,10 @@ def _fed_stores(table: Table, storage: CaseTable, used: list[int]) -> dict[str, 
     """Return the column of inflow of each store that has one."""
     stores, found = Axis(storage.cells("plant"), storage.name, complete=True), dict[str, int]()
     named = dotted_columns(table, INFLOW)
-    # A profile may have that name, but a column that no plant follows was meant as inflow.
-    if INFLOW in table.keys and table.keys.index(INFLOW) not in used:
+    if INFLOW in table.keys:
         named[table.keys.index(INFLOW)] = ""
-    for column, name in named.items():
+    # A column that a plant follows is a profile, whatever its name.
+    for column, name in ((column, name) for column, name in named.items() if column not in used):
         where = f"{table.name}, column {table.header[column]}"
         if not name:
             storage.faults.errors.append(f"{where}: name the store, as in {INFLOW}.lake.")
@@ -119,12 +119,12 @@ def _fed_stores(table: Table, storage: CaseTable, used: list[int]) -> dict[str, 
     return found
 
 
-def _followed_columns(table: Table, plants: CaseTable, taken: list[int]) -> np.ndarray:
+def _followed_columns(table: Table, plants: CaseTable, loads: list[int]) -> np.ndarray:
     """Return the column that each row of plants.csv follows, or -1, and tell of idle columns."""
     others = {
         column: name
         for column, name in enumerate(table.header)
-        if name and table.keys[column] not in WEATHER_COLUMNS and column not in taken
+        if name and table.keys[column] not in WEATHER_COLUMNS and column not in loads
     }
     axis = Axis(others.values(), table.name, complete=True)
     columns: dict[int | None, list[int]] = {}
@@ -150,8 +150,9 @@ def _followed_columns(table: Table, plants: CaseTable, taken: list[int]) -> np.n
         [others[twins[1]] for twins in found.values() if len(twins) > 1],
         lambda name: f"{table.name}, column {name}: appears twice.",
     )
+    read = {*followed.tolist(), *dotted_columns(table, INFLOW)}
     plants.faults.each(
-        [name for c, name in others.items() if c not in followed and table.keys[c] != "notes"],
+        [name for c, name in others.items() if c not in read and table.keys[c] != "notes"],
         lambda name: (
             f"{table.name}, column {name}: is ignored, as no plant has it as its profile in "
             f"{plants.name}."
