@@ -30,6 +30,9 @@ _OLDER: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
 _QUICK = _OLDER | {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
 # After so many calls, quick code has lost about as much time as optimising it takes.
 _QUICK_CALLS = 200
+# Machine code takes memory mappings, of which Linux allows a process 65,530. So each function keeps
+# the code of so many shapes, and loads any other again.
+_MOST_KEPT = 12
 
 
 class Haste(enum.Enum):
@@ -99,14 +102,16 @@ class StoredJit:
     def _code(self, arguments: tuple[Any, ...], haste: Haste, kind: str) -> _Code:
         key = kind or shapes_of(self._arrays(arguments)), *(arguments[k] for k in self._static)
         with self._lock:
-            code = self._known.get(key)
+            code = self._known.pop(key, None)
             if code and haste == Haste.IF_STORED and code.calls >= _QUICK_CALLS:
                 haste = Haste.NEVER
             if code is None or code.made not in _SERVING[haste]:
                 stored = (self._load(key, made) for made in _SERVING[haste])
                 wanted = Haste.NEVER if haste == Haste.IF_STORED else _SERVING[haste][-1]
                 code = next(filter(None, stored), None) or self._compile(key, arguments, wanted)
-                self._known[key] = code
+            self._known[key] = code
+            for least_recent in list(self._known)[:-_MOST_KEPT]:
+                self._known.pop(least_recent, None)
         return code
 
     def _path(self, key: Any, made: Haste) -> Path | None:

@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from jaxcap import InputError, read_case
@@ -231,7 +232,7 @@ LAKE = {
     "storage": """
         plant,energy_mwh,charge_mw,Standing loss (%),charge_overnight_cost_per_kw
         lake,900,0,,
-        cavern,,,0.02,0.3""",
+        cavern,,,0.02%,0.3""",
 }
 
 
@@ -260,6 +261,14 @@ def test_inflow_standing_loss_and_charging_are_read(tmp_path):
 def test_an_inflow_that_cannot_be_placed_is_named(tmp_path, columns, fault):
     tables = LAKE | {"storage": "plant,energy_mwh\nlake,900"}
     assert fault in refusal(tmp_path, weather().assign(**columns), **tables)
+
+
+def test_an_inflow_in_another_unit_is_refused(tmp_path):
+    table = weather().assign(**{"inflow_mw.lake": 7})
+    units = pd.DataFrame([{"load_mw": "MW", "inflow_mw.lake": "GW"}], columns=table.columns)
+    tables = LAKE | {"storage": "plant,energy_mwh\nlake,900"}
+    fault = refusal(tmp_path, pd.concat([units, table]), **tables)
+    assert "column inflow_mw.lake: the row of units says 'GW', but the column is in MW" in fault
 
 
 def test_a_profile_may_be_named_like_an_inflow(tmp_path):

@@ -168,6 +168,7 @@ def test_an_error_in_xlsb():
         record(5, struct.pack("<I4xd", 0, 7)),
         record(3, struct.pack("<I4xB", 2, 0x07)),
         record(146),
+        record(130),
     ]
     parts = {
         "xl/workbook.bin": record(156, bytes(8) + names) + record(144) + record(132),

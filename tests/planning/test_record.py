@@ -88,7 +88,7 @@ def test_the_risk_is_true_and_on_target(plan):
 
 def test_no_fleet_nearby_is_truly_cheaper(plan):
     gas, *others = sizes(plan)
-    assert 1 - 1e-7 <= plan.total_cost / true_cost(gas, *others) <= 1 + plan.gap + 1e-7
+    assert 1 - 1e-7 <= plan.total_cost / true_cost(gas, *others) <= 1 + plan.case.gap
     for factors in itertools.product((0.85, 1.15), (0.6, 1.4), (0.6, 1.4)):
         wind, mw, mwh = np.multiply(others, factors)
         need, low, high = truth.need_with_a_store(LOAD - wind * WIND, mw, mwh, 0.85), 0, 2 * gas

@@ -42,7 +42,7 @@ def test_cut_and_damaged_lines_are_solved_again(case, table, tmp_path):
     ("tables", "arguments", "message"),
     [
         ({"fuels": CASE["fuels"].replace("0.007", "0.00700001")}, {}, "case: fuels.price_per_mj"),
-        ({}, {"rule": "gauss-hermite"}, "case: rule"),
+        ({}, {"rule": "gauss-hermite"}, "case: case.rule"),
         ({}, {"reliability": [0.9, 0.99]}, "sweep: it differs in reliability"),
         ({}, {"reliability": None, "loss_of_load_days": 0.9}, "sweep: it differs in loss_of_load"),
         ({}, {"scenarios": {"deviation": 2}}, "sweep: it differs in scenarios"),

@@ -152,7 +152,7 @@ class Cells:
             return np.full(len(self), np.nan)
         cells, is_limit = self._under(name), spec.default == np.inf
         values, unread = self._table.numbers(
-            self._positions[name], decimal=self._decimal, percent=spec.high == 1
+            self._positions[name], decimal=self._decimal, percent=spec.high <= 1
         )
         endless = [row for row in unread if is_limit and cells[row].lower() == "inf"]
 

@@ -42,8 +42,9 @@ def draft_model(
     fit: RecordFit | None,
     shed_mwh: np.ndarray,
     piece: Piece | None,
+    box: tuple[Fleet, Fleet] | None = None,
 ) -> Model:
-    """`shed_mwh` (K,) is the most that may go unserved in a year."""
+    """`shed_mwh` (K,) is the most that may go unserved in a year. Builds keep within any `box`."""
     line = relaxed_line(case, periods)
     allowed = shed_mwh[case.calendar.block_period[line.block]] > 0
     system = system_on(case, line, line.load_mw * allowed, piece)
@@ -51,8 +52,22 @@ def draft_model(
         rows = system.program.ub.new(np.ones(len(shed_mwh), bool), side=shed_mwh / 8760)
         shed = system.operation.flows.shed * (line.weight / 8760)
         system.program.ub.add(rows[system.operation.period], shed)
+    for builds, least, most in zip(system.builds, *box, strict=True) if box else ():
+        system.program.bound(builds.built.index, np.asarray(most))
+        system.program.floor(builds.built.index, np.asarray(least))
     cover = fit and RecordCover(system, fit, [own.starts for own in periods])
     return finish(system, cover, [shed_penalty(system)])
+
+
+def box_around(built: Fleet, too_far: Fleet, dust: float) -> tuple[Fleet, Fleet]:
+    """Return the least and most builds that go half as far from `built`: a trust region."""
+    pairs = [
+        (np.asarray(mw), abs(np.asarray(far) - mw) / 2 + dust) for mw, far in zip(built, too_far, strict=True)
+    ]
+    return (
+        Fleet._make((mw - radius).clip(0) for mw, radius in pairs),
+        Fleet._make(mw + radius for mw, radius in pairs),
+    )
 
 
 def shed_penalty(system: System) -> Linear:

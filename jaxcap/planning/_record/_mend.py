@@ -38,8 +38,8 @@ class Mending:
     ) -> None:
         self._case, self._period, self._run, self._shed_mw = case, period, run, shed_mw
         self._dust = dust = _DUST * peak_mw(case)
-        # What must be undone in one step cannot be spread over others.
-        alone = run.flows.shed.sum(axis=0) > shed_mw + dust
+        # What one step must undo, or may leave unserved, cannot be spread over others.
+        alone = run.flows.shed.sum(axis=0) + shed_mw > dust
         jumps = (abs(run.opening - np.roll(run.flows.stored, 1, axis=1)) > dust).any(axis=0)
         alone |= jumps | np.roll(jumps, -1)
         cuts = fixed_cuts(case, steps) | alone | np.roll(alone, 1)
@@ -149,7 +149,7 @@ def mend_model(
     system = system_on(case, line, each, piece)
     program, flows = system.program, system.operation.flows
     if len(each) > 1 and case.constrained.any():
-        program.ub.add(program.ub.new(together >= 0, side=together), flows.shed)
+        program.ub.add(program.ub.new(together > 0, side=together), flows.shed)
     for pair in ("charge", "discharge"), ("forward", "backward"):
         for name, opposite in pair, pair[::-1]:
             most = np.hstack([own.most_against(name, opposite) for own in periods])

@@ -24,7 +24,7 @@ from jaxcap.planning._model._operation import Flows
 from jaxcap.planning._model._snapshots import record_steps
 from jaxcap.planning._record._adequacy import RecordAdequacy
 from jaxcap.planning._record._cover import RecordFit
-from jaxcap.planning._record._draft import Draft, Piece, draft_model, relaxed_line
+from jaxcap.planning._record._draft import Draft, Piece, box_around, draft_model, relaxed_line
 from jaxcap.planning._record._events import sets_short
 from jaxcap.planning._record._mend import Mending, mend_model
 from jaxcap.planning._record._outcome import RecordOutcome
@@ -47,10 +47,10 @@ from jaxcap.solver import Status
 from jaxcap.system import Case, Fleet, peak_mw
 
 # So many rounds with a plan may pass without a gain, where only the fit keeps the gap open.
-_PATIENCE, _MOST_ROUNDS = 3, 24
+_PATIENCE, _MOST_ROUNDS = 2, 24
 _MORE_SHED = 1.2  # the segments may shed so many times what the last fleet would, on target
 _EARLY_TOLERANCE, _DRAFT_TOLERANCE = 1e-4, 1e-7
-_DUST = 1e-7  # of the peak
+_DUST, _NEAR = 1e-7, 1e-3  # of the peak
 _BYTES_FOR_A_PAIR = 400
 
 
@@ -79,6 +79,7 @@ class _Planner:
         self._likeness = [Likeness(case, self._steps[k], k) for k in self._periods]
         self._count = first_count(case)
         self._fit: RecordFit | None = None
+        self._box: tuple[Fleet, Fleet] | None = None
         self._claims: dict[int, Claims] = {k: {} for k in self._periods}
         self._sets: dict[int, set[int]] = {k: set() for k in self._periods}
         self._shed_mwh, self._least_shed_mwh = np.zeros((2, len(self._periods)))
@@ -115,7 +116,11 @@ class _Planner:
                 growth = 4 if excess > 10 * case.gap else 2
                 self._count = min(growth * count, len(self._steps[0]))
             excesses.append(excess)
-            if self._targets:
+            self._box = None
+            if idle and self._fit and rounds.best:
+                # The fit has led too far from the best plan. It gets another try, nearer by.
+                self._box = box_around(rounds.best.built, draft.built, _NEAR * peak_mw(case))
+            elif self._targets:
                 self._refit(basis, gaps)
         return rounds.verdict(Status.OPTIMAL if rounds.best else Status.ITERATION_LIMIT)
 
@@ -129,10 +134,13 @@ class _Planner:
         basis, gaps, standing = self._judge(judged, truly)
         correction = draft.risk_prices.firm @ gaps if self._fit else 0.0
         bound = draft.lower_bound + min(correction, 0.0)
-        rounds.lower_bound = bound if self._targets else max(bound, rounds.lower_bound)
+        if self._box is None:
+            rounds.lower_bound = bound if self._targets else max(bound, rounds.lower_bound)
         # A fleet far from its target is not worth a search, unless time or patience may run out.
         near = abs(correction) <= number * case.gap * scale or number > 2 * _PATIENCE
         seeks = (near and self._may_end(number)) or rounds.time_limit is not None
+        if rounds.best and self._targets:
+            seeks = draft.cost + correction < rounds.best.total_cost
         deeds = [f"{len(draft.system.line):,} segments"]
         if self._fit:
             deeds.append(f"{sum(len(fit.events) for fit, _ in self._fit.periods)} stress windows")
@@ -180,13 +188,13 @@ class _Planner:
         for _ in range(3):
             with stage("building the model"):
                 shed_mwh = np.maximum(self._shed_mwh, self._least_shed_mwh)
-                model = draft_model(case, periods, self._fit, shed_mwh, self._piece)
+                model = draft_model(case, periods, self._fit, shed_mwh, self._piece, self._box)
             solution = self._rounds.solve(model, tol=tol)
             if is_solved(solution, tol):
                 return Draft(model, solution, periods)
             if self._fit is not None:
                 # A fit far from its target can be too much for the solver. The search needs none.
-                self._fit = None
+                self._fit = self._box = None
                 continue
             if solution.status not in MAY_BE_INFEASIBLE:
                 return self._rounds.failure(solution, None)

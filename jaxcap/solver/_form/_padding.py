@@ -20,8 +20,8 @@ from jaxcap.solver._form._standard import ProblemData
 from jaxcap.solver._linalg._padding import ScheduleSizes, padded_schedule, sizes_of
 
 # Up to so many variables and rows, sizes get this share to spare, and a few more. Beyond, one plant
-# is a smaller share and padding costs more time, so the share falls about as the root of the size.
-_SMALL, _SPARE, _FEW, _FALL = 3_000, 0.15, 24, 0.4
+# is a smaller share and padding costs more time, so the share falls as the root of the size.
+_SMALL, _SPARE, _FEW, _FALL = 5_000, 0.3, 24, 0.5
 # Known sizes serve a problem that needs no less than 1 / (1 + spare) ** this of them.
 _WASTE = 3
 _MOST_KNOWN = 64

@@ -8,7 +8,7 @@ import numpy as np
 from jaxcap.solver._linalg._schedule import Schedule, Stage
 
 # An ordering changes by more than its pattern does, so its tables get a little more to spare.
-_MORE_CHUNKS, _MORE_NODES, _MORE_SLOTS = 6, 3, 1_000
+_MORE_CHUNKS, _MORE_FRONTS, _MORE_NODES, _MORE_SLOTS = 6, 6, 3, 1_000
 # The last front varies most of all, and at this size it still costs little.
 _LEAST_ROOT = 80
 
@@ -27,9 +27,13 @@ class ScheduleSizes(NamedTuple):
         def more(count: int, extra: int) -> int:
             return count and math.ceil(count * (1 + spare)) + extra
 
+        def fronts(count: int, nodes: int) -> int:
+            """A spare front costs as much as a real one, which is little only if it is small."""
+            return int(count * (1 + spare / 2)) + _MORE_FRONTS * (count > 1 and nodes < _LEAST_ROOT)
+
         stages = [
-            [int(fronts * (1 + spare / 2)), more(p, _MORE_NODES), more(q, _MORE_NODES)]
-            for fronts, p, q in self.stages
+            [fronts(count, p + q), more(p, _MORE_NODES), more(q, _MORE_NODES)]
+            for count, p, q in self.stages
         ]
         if stages and stages[-1][0] == 1 and self.slots > _LEAST_ROOT**2 / 2:
             stages[-1][1] = max(stages[-1][1], _LEAST_ROOT)

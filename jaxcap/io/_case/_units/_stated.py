@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from jaxcap.io._case._faults import Faults
-from jaxcap.io._case._schema import SCHEMAS, WEATHER
+from jaxcap.io._case._schema import INFLOW, SCHEMAS, WEATHER
 from jaxcap.io._case._units._notation import currency_code, parse_unit
 from jaxcap.io._case._units._spellings import (
     SHARE,
@@ -48,7 +48,7 @@ def check_stated_units(
 ) -> Table:
     """Report stated units that are not the columns' own, and return the rows of data.
 
-    Of a record's columns, only the loads and the keys in `profiles` count.
+    Of a record's columns, only the loads, the inflows and the keys in `profiles` count.
     """
     spellings, data = _numeric_columns(table, name), without_unit_row(table, name)
     if name == WEATHER:
@@ -69,7 +69,7 @@ def check_stated_units(
 def _numeric_columns(table: Table, name: str) -> dict[int, Spelling]:
     if name == WEATHER:
         return {
-            position: Spelling(key, key, "MW" if key.startswith("load_mw") else SHARE)
+            position: Spelling(key, key, "MW" if key.startswith(("load_mw", INFLOW)) else SHARE)
             for position, key in enumerate(table.keys)
             if key not in ("", "time", "notes")
         }
