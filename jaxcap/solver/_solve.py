@@ -173,7 +173,7 @@ def risks_at(
 
 
 def _check(problem: Any, controls: Controls, warm_start: Any) -> None:
-    tol, max_iterations, time_limit, _ = controls
+    tol, max_iterations, time_limit, *_ = controls
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a jaxcap.Problem, got {type(problem).__name__}.")
     if not is_traced(tol) and not (isinstance(tol, numbers.Real) and 0 < float(tol) < 1):

@@ -49,7 +49,7 @@ from jaxcap.system import Case, Fleet, peak_mw
 # So many rounds with a plan may pass without a gain, where only the fit keeps the gap open.
 _PATIENCE, _MOST_ROUNDS = 2, 24
 _MORE_SHED = 1.2  # the segments may shed so many times what the last fleet would, on target
-_EARLY_TOLERANCE, _DRAFT_TOLERANCE = 1e-4, 1e-7
+_EARLY_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-7
 _DUST, _NEAR = 1e-7, 1e-3  # of the peak
 _BYTES_FOR_A_PAIR = 400
 
@@ -176,7 +176,7 @@ class _Planner:
     def _draft(self, number: int) -> Draft | Verdict:
         case, periods = self._case, []
         early = not self._may_end(number) and self._rounds.time_limit is None
-        tol = TOLERANCE if not self._merges else _EARLY_TOLERANCE if early else _DRAFT_TOLERANCE
+        tol = TOLERANCE if not self._merges else _EARLY_TOLERANCE if early else _FINE_TOLERANCE
         with stage("merging steps"):
             firsts = {w.period: w.first for _, w in (self._fit.periods if self._fit else ())}
             for k, steps in enumerate(self._steps):
@@ -309,8 +309,9 @@ class _Planner:
                 for k in self._periods
             ]
             model = mend_model(draft, built, periods, self._piece)
-        solution = self._rounds.solve(model, tol=TOLERANCE)
-        if not is_solved(solution, TOLERANCE):
+        # Its bounds are so narrow that from the usual start the solver's steps stay short.
+        solution = self._rounds.solve(model, tol=_FINE_TOLERANCE, enlargement=100.0)
+        if not is_solved(solution, _FINE_TOLERANCE):
             return None
         x, system = np.asarray(solution.x), model.system
         pairs = zip((builds.built.value(x) for builds in system.builds), built, strict=True)

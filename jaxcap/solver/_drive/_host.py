@@ -29,6 +29,7 @@ class Controls(NamedTuple):
     max_iterations: int = 200
     time_limit: float | None = None
     progress: Watcher | bool | None = None
+    enlargement: float = 1.0  # of the first start, for a problem that is known to outgrow it
 
 
 def run_padded(padding: Padding, given: ProblemData, warm: Warm, controls: Controls) -> Answer:
@@ -49,9 +50,10 @@ def run_padded(padding: Padding, given: ProblemData, warm: Warm, controls: Contr
 def run_plain(
     layout: Layout, given: ProblemData, warm: Warm, controls: Controls, haste: Haste = Haste.NEVER
 ) -> Answer:
-    tol, max_iterations, time_limit, progress = controls
+    tol, max_iterations, time_limit, progress, enlargement = controls
     stretch = LOG_ROWS - 1 if work_of(layout) < QUICK_STEP and time_limit is None else 1
-    finding, steps, limit, deadline = Finding.blank(layout.shape), 0, int(max_iterations), None
+    finding = Finding.blank(layout.shape)._replace(enlargement=np.float64(enlargement))
+    steps, limit, deadline = 0, int(max_iterations), None
     run, watch = programs_for((layout, given, finding, *warm), haste), watcher(progress)
     true_risk, checked = checker(layout.shape.rules, haste), False
     seconds = math.inf if time_limit is None else time_limit
