@@ -180,10 +180,12 @@ class Operation:
         self, name: str, flow: Linear, stock: Stock, share: Any, beside: Linear | None = None
     ) -> None:
         room = self.line.room.get(name, 0.0)
-        most = self.spread(stock.size) * share + Linear(constant=room)
+        # A row that leaves a variable no room would jam the solver, so a bound takes its place.
+        idle = (share == 0) & (flow.index >= 0)
+        self.program.bound(np.where(idle, flow.index, -1), room)
+        alone = idle & (beside.index < 0) if beside else idle
+        most = self.spread(stock.size) * share + Linear(constant=np.where(alone, np.inf, room))
         self.caps[name] = self.program.at_most(flow + (beside or Linear()), most)
-        # A row that leaves a variable no room at all would slow the solver down.
-        self.program.bound(np.where(share == 0, flow.index, -1), room)
 
     def _before(self, level: Linear) -> Linear:
         # The levels at one time cut a long time line in two. By itself the solver would cut each
