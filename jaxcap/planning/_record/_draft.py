@@ -62,7 +62,8 @@ def draft_model(
 def box_around(built: Fleet, too_far: Fleet, dust: float) -> tuple[Fleet, Fleet]:
     """Return the least and most builds that go half as far from `built`: a trust region."""
     pairs = [
-        (np.asarray(mw), abs(np.asarray(far) - mw) / 2 + dust) for mw, far in zip(built, too_far, strict=True)
+        (np.asarray(mw), abs(np.asarray(far) - mw) / 2 + dust)
+        for mw, far in zip(built, too_far, strict=True)
     ]
     return (
         Fleet._make((mw - radius).clip(0) for mw, radius in pairs),

@@ -67,7 +67,9 @@ class PeriodEvents:
         order = np.argsort(-net, axis=1, kind="stable")
         return np.take_along_axis(load, order, 1), np.take_along_axis(net, order, 1)
 
-    def push(self, day: np.ndarray, regions: np.ndarray, short: np.ndarray | bool | np.bool) -> Push:
+    def push(
+        self, day: np.ndarray, regions: np.ndarray, short: np.ndarray | bool | np.bool
+    ) -> Push:
         """A day that is `short` already is helped in all regions, as any may be to blame."""
         block = self.case.calendar.blocks(self.period).start + self._record.season[day]
         peaks = self._loads[0].max(axis=(1, 2)).clip(1e-3 * self._peak_mw)[:, None]

@@ -21,6 +21,7 @@ from jaxcap.system import Case, Fleet, peak_mw
 # The weeks hold only to the solver's tolerance. Numbers below this share of the peak count as 0,
 # and all other limits are eased by it, or many would leave no room at all.
 _DUST = 3e-8
+_GROWTH = 0.1  # of a build, and half as much of the peak, where that is bounded
 
 
 class Mending:
@@ -141,7 +142,7 @@ class Mending:
 
 
 def mend_model(
-    draft: Draft, built: Fleet, periods: Sequence[Mending], piece: Piece | None
+    draft: Draft, built: Fleet, periods: Sequence[Mending], piece: Piece | None, bounded: bool
 ) -> Model:
     case, fleet = draft.case, draft.fleet_with(built)
     line = Snapshots.joined([own.snapshots(fleet) for own in periods])
@@ -154,8 +155,11 @@ def mend_model(
         for name, opposite in pair, pair[::-1]:
             most = np.hstack([own.most_against(name, opposite) for own in periods])
             program.bound(getattr(flows, name).index, most)
-    for builds, mw in zip(system.builds, built, strict=True):
+    peaks = peak_mw(case) * np.array([1, 24, 1, 1])  # a day's energy, for stores
+    for builds, mw, drafted, peak in zip(system.builds, built, draft.built, peaks, strict=True):
         program.floor(builds.built.index, np.asarray(mw))
+        most = np.maximum(mw, drafted) * (1 + _GROWTH) + _GROWTH * peak / 2
+        program.bound(builds.built.index, most if bounded else np.inf)
     charge = IDLE_CHARGE * draft.mean_price * system.discounted_hours
     idle = [mw * charge for mw in (flows.charge, flows.discharge, flows.forward, flows.backward)]
     # A fleet that has been put on target is to grow only where the operation cannot do without.

@@ -36,6 +36,7 @@ from jaxcap.planning._record._segments import (
     fixed_cuts,
     merge,
     net_load,
+    shared_out,
 )
 from jaxcap.planning._record._weeks import TOLERANCE, Run, drafted_run, is_solved, run_weeks
 from jaxcap.planning._record._windows import calibrated, window_count, windows_of
@@ -49,7 +50,7 @@ from jaxcap.system import Case, Fleet, peak_mw
 # So many rounds with a plan may pass without a gain, where only the fit keeps the gap open.
 _PATIENCE, _MOST_ROUNDS = 2, 24
 _MORE_SHED = 1.2  # the segments may shed so many times what the last fleet would, on target
-_EARLY_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-7
+_EARLY_TOLERANCE, _MEND_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-6, 1e-7
 _DUST, _NEAR = 1e-7, 1e-3  # of the peak
 _BYTES_FOR_A_PAIR = 400
 
@@ -77,7 +78,7 @@ class _Planner:
         every = np.arange(case.recorded_mw[0].size)
         self._steps = [record_steps(case, k, every) for k in self._periods]
         self._likeness = [Likeness(case, self._steps[k], k) for k in self._periods]
-        self._count = first_count(case)
+        self._counts = np.full(len(self._periods), first_count(case))
         self._fit: RecordFit | None = None
         self._box: tuple[Fleet, Fleet] | None = None
         self._claims: dict[int, Claims] = {k: {} for k in self._periods}
@@ -86,7 +87,7 @@ class _Planner:
 
     @property
     def _merges(self) -> bool:
-        return self._count < len(self._steps[0])
+        return bool(self._counts.min() < len(self._steps[0]))
 
     def _may_end(self, number: int) -> bool:
         """The first segments know no prices, and the first windows no fleet near the target."""
@@ -99,8 +100,9 @@ class _Planner:
                 return draft
             if borrows(case, draft.loan_mw).any() and (proof := self._out_of_reach(draft)):
                 return proof
-            count, before = self._count, rounds.best.total_cost if rounds.best else math.inf
-            basis, gaps, excess, tried = self._round(number, draft)
+            before = rounds.best.total_cost if rounds.best else math.inf
+            basis, gaps, by_period, tried = self._round(number, draft)
+            excess, growth = float(by_period.sum()), 1
             if rounds.best is not None and self._may_end(number):
                 gained = before - rounds.best.total_cost > case.gap / 4 * abs(draft.cost)
                 idle = 0 if gained or excess > case.gap / 2 else idle + 1
@@ -114,7 +116,8 @@ class _Planner:
             if excess > max(case.gap / 2, excesses[-1] / 2) or (tried and rounds.best is None):
                 # Each new size has to be compiled, so a gap that is far off skips one.
                 growth = 4 if excess > 10 * case.gap else 2
-                self._count = min(growth * count, len(self._steps[0]))
+            if growth > 1 or number == 1:
+                self._counts = shared_out(growth * self._counts, by_period, len(self._steps[0]))
             excesses.append(excess)
             self._box = None
             if idle and self._fit and rounds.best:
@@ -124,8 +127,10 @@ class _Planner:
                 self._refit(basis, gaps)
         return rounds.verdict(Status.OPTIMAL if rounds.best else Status.ITERATION_LIMIT)
 
-    def _round(self, number: int, draft: Draft) -> tuple[RecordAdequacy, np.ndarray, float, bool]:
-        """Return the fleet to fit at, its gaps, the weeks' excess, and if a plan was sought."""
+    def _round(
+        self, number: int, draft: Draft
+    ) -> tuple[RecordAdequacy, np.ndarray, np.ndarray, bool]:
+        """Return the fleet to fit at, its gaps, each period's excess, and if a plan was sought."""
         case, rounds, built = self._case, self._rounds, draft.built
         scale = max(abs(draft.cost), 1e-300)
         judged = Judgement(case, draft.fleet_with(built))
@@ -155,19 +160,19 @@ class _Planner:
 
         shed_mw = [self._unserved_mw(basis, k) for k in self._periods]
         runs = self._run(draft, basis.fleet, shed_mw)
-        excess = float(np.dot([run.excess for run in runs], case.calendar.weight))
-        cost = draft.cost + excess + correction
+        excess = np.array([run.excess for run in runs]) * case.calendar.weight / scale
+        cost = draft.cost + float(excess.sum()) * scale + correction
         if self._merges:
-            deeds.append(f"every step adds {excess / scale:.2%}")
-        seeks &= excess <= 2 * case.gap * scale or rounds.time_limit is not None
+            deeds.append(f"every step adds {excess.sum():.2%}")
+        seeks &= bool(excess.sum() <= 2 * case.gap) or rounds.time_limit is not None
         if seeks and (plan := self._mended(draft, built, basis.judged, runs, shed_mw)):
             rounds.offer(plan)
             added = (plan.total_cost - cost) / scale
             cost, standing = plan.total_cost, plan.adequacy.standing if self._targets else None
-            excess += max(added, 0) * scale * (not self._targets)
+            excess += max(added, 0) / len(excess) * (not self._targets)
             deeds.append("mended")
         rounds.report(cost, standing, ", ".join(deeds))
-        return basis, gaps, excess / scale, seeks
+        return basis, gaps, excess, seeks
 
     def _binds(self, draft: Draft) -> np.ndarray:
         firm = draft.risk_prices.firm if self._fit else np.full(len(self._targets), np.inf)
@@ -183,7 +188,7 @@ class _Planner:
                 cuts = fixed_cuts(case, steps)
                 cuts[firsts.get(k, [])] = True
                 periods.append(
-                    Segments(steps, merge(self._likeness[k].features, self._count, cuts))
+                    Segments(steps, merge(self._likeness[k].features, self._counts[k], cuts))
                 )
         for _ in range(3):
             with stage("building the model"):
@@ -296,22 +301,19 @@ class _Planner:
         if not all(run.solved for run in runs):
             return None
         with stage("joining the weeks"):
+            rows = zip(self._steps, runs, shed_mw, self._likeness, self._counts, strict=True)
             periods = [
-                Mending(
-                    case,
-                    k,
-                    self._steps[k],
-                    runs[k],
-                    shed_mw[k],
-                    self._likeness[k].features,
-                    self._count,
-                )
-                for k in self._periods
+                Mending(case, k, steps, run, shed, likeness.features, count)
+                for k, (steps, run, shed, likeness, count) in enumerate(rows)
             ]
-            model = mend_model(draft, built, periods, self._piece)
-        # Its bounds are so narrow that from the usual start the solver's steps stay short.
-        solution = self._rounds.solve(model, tol=_FINE_TOLERANCE, enlargement=100.0)
-        if not is_solved(solution, _FINE_TOLERANCE):
+        # Its bounds are narrow, and the solver jams on them unless it starts far out and growth has
+        # a limit. That limit is lifted only if it leaves no plan.
+        for bounded in True, False:
+            model = mend_model(draft, built, periods, self._piece, bounded)
+            solution = self._rounds.solve(model, tol=_MEND_TOLERANCE, enlargement=1e4)
+            if solution.status != Status.INFEASIBLE:
+                break
+        if not solution.success:
             return None
         x, system = np.asarray(solution.x), model.system
         pairs = zip((builds.built.value(x) for builds in system.builds), built, strict=True)

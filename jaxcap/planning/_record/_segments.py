@@ -29,6 +29,16 @@ def first_count(case: Case) -> int:
     )
 
 
+def shared_out(counts: np.ndarray, excess: np.ndarray, most: int) -> np.ndarray:
+    """Share as many segments out anew among the periods, by what merging cost in each.
+
+    That cost falls about as the count to the power 1.5. No period loses more than half.
+    """
+    wanted = counts * (excess.clip(0) + 1e-12) ** 0.4
+    counts = counts / 2 + wanted * (counts.sum() / 2 / wanted.sum())
+    return np.asarray(counts.round().clip(1, most).astype(int))
+
+
 def week_steps(case: Case) -> int:
     """Return the length of a week. With long steps it has more days, and so fewer loose ends."""
     days, steps = case.recorded_mw.shape[1:]
