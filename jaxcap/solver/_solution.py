@@ -83,6 +83,11 @@ class Solution:
         return self._code == Code.OPTIMAL
 
     @property
+    def primal_residual(self) -> Any:
+        """The largest relative error in the constraints alone."""
+        return self._errors[..., 0]
+
+    @property
     def reliability(self) -> Array:
         return 1 - self.risk
 

@@ -313,8 +313,10 @@ def test_a_record_with_outages_in_each_region_has_its_true_risk(tmp_path, name, 
     table = two_areas()
     net = np.column_stack([table["load_mw.north"] - wind * table["wind"], table["load_mw.south"]])
     laws, lost = [zip(*truth.available(truth.units(mw, 100, 0.06)), strict=True) for mw in gas], 0
+    blowing = 0
     for (north, p), (south, q) in itertools.product(*laws):
         short = unserved(net - [north, south], plan).reshape(365, 6)
+        blowing += p * q * 4 * table["wind"][short.ravel() > 1e-6].sum()
         lost += (
             p
             * q
@@ -329,7 +331,10 @@ def test_a_record_with_outages_in_each_region_has_its_true_risk(tmp_path, name, 
     assert plan.record_tables["risk_by_year"]["loss_of_load_days"][0] == pytest.approx(
         found.iloc[0], rel=1e-3
     )
-    assert plan.builds["capacity_credit"].between(0.02, 0.94).all()
+    *of_gas, of_wind = plan.builds["capacity_credit"]
+    assert 0.7 < min(of_gas) <= max(of_gas) < 0.94
+    # Wind carries about what it gives while load is lost.
+    assert of_wind == pytest.approx(blowing / lost[1], rel=0.5)
 
 
 @pytest.mark.slow

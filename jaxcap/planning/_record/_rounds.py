@@ -51,7 +51,7 @@ from jaxcap.system import Case, Fleet, peak_mw
 _PATIENCE, _MOST_ROUNDS = 2, 24
 _MORE_SHED = 1.2  # the segments may shed so many times what the last fleet would, on target
 _EARLY_TOLERANCE, _MEND_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-6, 1e-7
-_DUST, _NEAR = 1e-7, 1e-3  # of the peak
+_DUST, _NEAR = 1e-7, 1e-3  # of the peak, or of a cost
 _BYTES_FOR_A_PAIR = 400
 
 
@@ -145,7 +145,7 @@ class _Planner:
         near = abs(correction) <= number * case.gap * scale or number > 2 * _PATIENCE
         seeks = (near and self._may_end(number)) or rounds.time_limit is not None
         if rounds.best and self._targets:
-            seeks = draft.cost + correction < rounds.best.total_cost
+            seeks = rounds.gap > case.gap and draft.cost + correction < rounds.best.total_cost
         deeds = [f"{len(draft.system.line):,} segments"]
         if self._fit:
             deeds.append(f"{sum(len(fit.events) for fit, _ in self._fit.periods)} stress windows")
@@ -313,7 +313,9 @@ class _Planner:
             solution = self._rounds.solve(model, tol=_MEND_TOLERANCE, enlargement=1e4)
             if solution.status != Status.INFEASIBLE:
                 break
-        if not solution.success:
+        # Any point that holds is a plan, and the gap will say how good.
+        holds = solution.primal_residual <= _FINE_TOLERANCE and solution.kkt_residual <= _NEAR
+        if not (solution.success or holds):
             return None
         x, system = np.asarray(solution.x), model.system
         pairs = zip((builds.built.value(x) for builds in system.builds), built, strict=True)
