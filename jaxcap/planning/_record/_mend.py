@@ -158,7 +158,7 @@ def mend_model(
     peaks = peak_mw(case) * np.array([1, 24, 1, 1])  # a day's energy, for stores
     for builds, mw, drafted, peak in zip(system.builds, built, draft.built, peaks, strict=True):
         program.floor(builds.built.index, np.asarray(mw))
-        most = np.asarray(mw).clip(drafted) * (1 + _GROWTH) + _GROWTH * peak / 2
+        most = np.maximum(np.asarray(mw), np.asarray(drafted)) * (1 + _GROWTH) + _GROWTH * peak / 2
         program.bound(builds.built.index, most if bounded else np.inf)
     charge = IDLE_CHARGE * draft.mean_price * system.discounted_hours
     idle = [mw * charge for mw in (flows.charge, flows.discharge, flows.forward, flows.backward)]
