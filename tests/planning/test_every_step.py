@@ -9,7 +9,7 @@ import pytest
 
 import jaxcap
 from jaxcap import _stages
-from jaxcap.planning._record._segments import merge
+from jaxcap.planning._record._segments import merge, shared_out
 from tests.planning import random_records as records
 from tests.planning import truth
 from tests.planning.cases import make
@@ -33,6 +33,13 @@ def test_steps_of_one_price_are_merged_first_and_no_cut_is_crossed():
     assert merge(price[None], 6, cuts).tolist() == [0, 7, 10, 15, 30, 31]
     assert merge(price[None], 5, cuts).tolist() == [0, 7, 10, 15, 31]
     assert merge(price[None], 1, cuts).tolist() == [0, 15]
+
+
+def test_segments_go_to_the_period_where_merging_costs_and_none_loses_over_half():
+    counts = np.array([1000, 1000])
+    assert shared_out(counts, np.array([0.01, 0.01]), 5000).tolist() == [1000, 1000]
+    assert shared_out(counts, np.array([-0.01, 0.01]), 5000).tolist() == [500, 1500]
+    assert shared_out(counts, np.array([0.0, 0.01]), 1200).tolist() == [500, 1200]
 
 
 @pytest.mark.parametrize("seed", [0, 1, pytest.param(2, marks=pytest.mark.slow)])

@@ -130,6 +130,7 @@ def test_progress_sees_every_step_and_an_interrupt_ends_the_solve(capsys):
     solution = jaxcap.solve(demand(), progress=seen.append)
     assert [row.number for row in seen] == list(range(1, solution.iterations + 1))
     assert max(seen[-1].primal, seen[-1].dual, seen[-1].gap) == solution.kkt_residual
+    assert seen[-1].primal == solution.primal_residual
     jaxcap.solve(demand(), progress=True)
     assert len(capsys.readouterr().err.splitlines()) == solution.iterations + 1
 

@@ -58,6 +58,15 @@ def test_code_is_kept_for_each_shape(store):
     assert [is_compiled(), is_compiled(), is_compiled(X[:2])] == [True, False, True]
 
 
+def test_a_process_holds_only_the_code_that_it_used_last(store, monkeypatch):
+    monkeypatch.setattr(_compiled, "_MOST_KEPT", 2)
+    function = _compiled.StoredJit(successor)
+    for size in 1, 2, 1, 3:
+        function(X[:size], kind=str(size))
+    assert [function.knows(kind, Haste.A_LITTLE) for kind in "123"] == [True, False, True]
+    np.testing.assert_array_equal(function(X[:2], kind="2"), [1, 2])
+
+
 @pytest.mark.parametrize("library", [scipy, np, jax], ids=lambda module: module.__name__)
 def test_another_version_of_a_library_compiles_anew(store, monkeypatch, library):
     assert is_compiled()
