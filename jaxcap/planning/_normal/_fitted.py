@@ -42,10 +42,8 @@ class FittedCover(Cover):
                 exposed = Linear(constant=np.zeros(case.plants.firm_share.shape)) + system.exposed
                 at = self._busiest()[:, events.block]
                 now = self._basis.supply.exposed_mw[np.arange(len(at))[:, None], at]
-                penalty = unit_penalty(
-                    exposed[np.arange(len(at))[:, None], at], now, budget.fit, case
-                )
-                margins.add(rows, penalty * -1.0)
+                penalty = unit_penalty(exposed[np.arange(len(at))[:, None], at], now, budget.fit)
+                margins.add(rows, (penalty * -1.0).where(events.regions.T[case.plant_region]))
             constraints += budget.constraints(*margins.assemble(system.program.size))
         return constraints
 

@@ -47,18 +47,25 @@ class RecordCover(Cover):
             loan = self.loan[own.events.block]
             self._stresses.append(add_windows(program, case, system.sizes, windows, start, loan))
             self._budgets.append(Budget(system, own, self.loan, 0.0))
+            if case.units is not None:
+                self._count_whole_units(own, self._stresses[-1])
+
+    def _count_whole_units(self, fit: Fit, stress: Stress) -> None:
+        """The loss falls in the plant's own region, and reaches the event as far as lines let it."""
+        case, k = self._system.case, fit.period
+        assert case.units is not None
+        share = (running_share(case) * (1 - case.units.outage_rate))[:, fit.events.block]
+        size = self._system.sizes.power.size[:, np.full(len(fit.events), k)]
+        lost = unit_penalty(size * share, self._basis.fleet.capacity_mw[:, [k]] * share, fit)
+        balance = stress.operation.balance[case.plant_region]
+        self._system.program.ub.add(balance, lost[:, stress.windows.event])
 
     def constraints(self) -> list[ChanceConstraint]:
-        system, case, constraints = self._system, self._system.case, []
+        constraints = []
         for budget, stress in zip(self._budgets, self._stresses, strict=True):
-            block, k, margins = budget.fit.events.block, budget.fit.period, Rows()
-            rows = margins.new(np.ones(len(block), bool), stress.margin + budget.help)
-            if case.units is not None:
-                share = (running_share(case) * (1 - case.units.outage_rate))[:, block]
-                size = system.sizes.power.size[:, np.full(len(block), k)]
-                now = self._basis.fleet.capacity_mw[:, [k]] * share
-                margins.add(rows, unit_penalty(size * share, now, budget.fit, case) * -1.0)
-            constraints += budget.constraints(*margins.assemble(system.program.size))
+            margins = Rows()
+            margins.new(np.ones(len(budget.fit.events), bool), stress.margin + budget.help)
+            constraints += budget.constraints(*margins.assemble(self._system.program.size))
         return constraints
 
     def prices(self, multipliers: Multipliers) -> RiskPrices:

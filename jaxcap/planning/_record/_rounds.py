@@ -116,7 +116,7 @@ class _Planner:
             if excess > max(case.gap / 2, excesses[-1] / 2) or (tried and rounds.best is None):
                 # Each new size has to be compiled, so a gap that is far off skips one.
                 growth = 4 if excess > 10 * case.gap else 2
-            if growth > 1 or number == 1:
+            if growth > 1 or excess > case.gap / 2:
                 self._counts = shared_out(growth * self._counts, by_period, len(self._steps[0]))
             excesses.append(excess)
             self._box = None

@@ -212,9 +212,9 @@ def binding(case: Case, firm_price: np.ndarray, cost: float) -> np.ndarray:
     return np.asarray(firm_price * peak_mw(case) > 1e-5 * abs(cost) + 1e-6)
 
 
-def unit_penalty(exposed: Linear, exposed_mw: np.ndarray, fit: Fit, case: Case) -> Linear:
+def unit_penalty(exposed: Linear, exposed_mw: np.ndarray, fit: Fit) -> Linear:
     """Return what a change in `exposed` (P, E) capacity loses by coming in whole units."""
-    lost = (1 - fit.unit_credit) * fit.events.regions.T[case.plant_region]
+    lost = 1 - fit.unit_credit
     return ((exposed - Linear(constant=exposed_mw)) * lost).where(lost > 0)
 
 
