@@ -57,6 +57,7 @@ def test_several_stores_never_beat_foresight_and_agree_with_the_simulation(
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize(("seed", "regions"), [(8, 1), (2, 3)])
 def test_with_all_features_the_simulation_finds_the_judges_figures(tmp_path, seed, regions):
     found = judged(meshes.everything(seed, tmp_path, regions))

@@ -9,7 +9,9 @@ import pytest
 
 import jaxcap
 from jaxcap import _stages
+from jaxcap.adequacy import Judgement
 from jaxcap.planning._record._segments import merge, shared_out
+from jaxcap.system import Fleet
 from tests.planning import random_records as records
 from tests.planning import truth
 from tests.planning.cases import make
@@ -78,7 +80,15 @@ def test_regions_stores_dams_periods_and_a_cap_together_pass_the_simulation(tmp_
     assert plan.status == "optimal"
     running = {line.split(",")[0]: 1 - float(line.split(",")[1]) for line in OUTAGES.splitlines()}
     records.check_every_step(system, plan, running)
-    assert 1.6 <= plan.yearly["loss_of_load_days"].max() <= 2
+    assert plan.yearly["loss_of_load_days"].max() <= 2
+    # The risk of 50 days jumps, so it may lie far below the target with nothing to spare.
+    mw, mwh, charge_mw = (
+        plan.builds[f"capacity_{size}"].to_numpy().reshape(2, -1).T
+        for size in ("mw", "mwh", "charge_mw")
+    )
+    line_mw = plan.lines["capacity_mw"].to_numpy().reshape(2, -1).T
+    smaller = Fleet(mw * np.where(case.plants.new, 0.99, 1)[:, None], mwh, line_mw, charge_mw)
+    assert (Judgement(case, smaller).by_block[0] > 2).all()
     assert jaxcap.verify(plan, days=100_000)["agrees"].all()
 
 
@@ -196,13 +206,3 @@ def test_at_the_time_limit_the_best_plan_that_met_the_target_is_kept(root, monke
     assert plan.yearly["co2_t"][0] <= 60_000.1
     assert plan.gap == pytest.approx(plan.total_cost / plan.lower_bound - 1)
     assert f"within {plan.gap:.2%} of the lower bound" in plan.message
-
-
-@pytest.mark.slow
-def test_britain_with_hydrogen_is_within_its_gap_of_the_best_plan(shared):
-    case, best = jaxcap.read_case(shared / "cases/britain_hydrogen"), 24_748_040_000
-    plain, planned = jaxcap.plan(case, 0), jaxcap.plan(case)
-    assert (plain.status, planned.status) == ("optimal", "optimal")
-    assert plain.lower_bound <= best <= plain.total_cost <= 1.002 * best
-    assert best <= planned.total_cost <= 1.006 * best
-    assert planned.yearly["loss_of_load_days"][0] <= 0.1

@@ -128,7 +128,9 @@ def zoned(folder, zones):
     return make(folder, FAILING, demand="\n".join(["season,zone,hours,mean_mw,std_mw", *rows]))
 
 
-@pytest.mark.parametrize("zones", [4, pytest.param(24, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "zones", [4, pytest.param(24, marks=[pytest.mark.slow, pytest.mark.optimised])]
+)
 def test_correlated_zones_agree_with_monte_carlo(tmp_path, zones):
     plan = jaxcap.plan(zoned(tmp_path, zones), 0.99)
     assert plan.status == "optimal"

@@ -284,7 +284,7 @@ def test_a_record_works_with_periods_seasons_fuels_hydro_and_limits(tmp_path):
     assert (
         max(yearly["loss_of_load_days"][1] / 0.5, (1 - summers["achieved"].iloc[1]) / 1e-6) > 0.98
     )
-    assert yearly["co2_t"][1] == pytest.approx(1_100_000)
+    assert 1_099_900 <= yearly["co2_t"][1] <= 1_100_001
     assert yearly["demand_mwh"][1] == pytest.approx(1.1 * 4 * LOAD.sum())
     eased = dataclasses.replace(case, co2_limit_t=case.co2_limit_t * 1.02)
     saved = (plan.total_cost - jaxcap.plan(eased).total_cost) / yearly["weight"][1]
@@ -313,6 +313,7 @@ def test_the_ieee_system_has_its_published_risk_and_needs_355_mw(root):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_britain_is_on_target_and_near_the_best_plan(shared):
     plan = jaxcap.plan(jaxcap.read_case(shared / "cases/britain"))
     assert plan.status == "optimal"

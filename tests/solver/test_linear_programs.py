@@ -165,6 +165,7 @@ def test_many_unconnected_blocks():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("name", ["share1b", "etamacro", "pilot4", "greenbea", "klein1"])
 def test_netlib_agrees_with_highs(shared, name):
     assert netlib.compare(shared / "data" / "netlib" / f"{name}.npz").right

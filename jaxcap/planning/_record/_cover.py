@@ -51,7 +51,7 @@ class RecordCover(Cover):
                 self._count_whole_units(own, self._stresses[-1])
 
     def _count_whole_units(self, fit: Fit, stress: Stress) -> None:
-        """The loss falls in the plant's own region, and reaches the event as far as lines let it."""
+        """The loss falls in the plant's region, and reaches the event as far as lines let it."""
         case, k = self._system.case, fit.period
         assert case.units is not None
         share = (running_share(case) * (1 - case.units.outage_rate))[:, fit.events.block]
