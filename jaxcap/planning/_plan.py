@@ -203,7 +203,9 @@ class Plan:
         if not self.found:
             return ()
         outcome, truth = self._outcome, self._outcome.adequacy
-        wasteful = outcome.wasted_mw * (outcome.energy_price[self.case.plant_region] < 0)
+        # Where energy is free, the solver leaves its price a hair to either side of 0.
+        price = outcome.energy_price[self.case.plant_region]
+        wasteful = outcome.wasted_mw * (price < -1e-6 * max(abs(price).mean(), 1))
         burning = [
             f"{name} charges and discharges at once, to burn energy at negative prices. A real "
             "store may not be able to."

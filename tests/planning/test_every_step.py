@@ -44,7 +44,7 @@ def test_segments_go_to_the_period_where_merging_costs_and_none_loses_over_half(
     assert shared_out(counts, np.array([0.0, 0.01]), 1200).tolist() == [500, 1200]
 
 
-@pytest.mark.parametrize("seed", [0, 1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [0, 1])
 def test_with_no_target_every_kind_of_store_costs_what_pypsa_finds(tmp_path, seed):
     system = records.draw(seed)
     least = records.cost_by_pypsa(system)

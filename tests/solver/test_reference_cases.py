@@ -10,7 +10,7 @@ from jaxcap.planning import build_model
 from tests.normal import exact
 from tests.reference.load import OPTIMA
 
-pytestmark = pytest.mark.optimised
+LONG = [pytest.mark.slow, pytest.mark.optimised]
 
 
 def true_risks(folder, case, plan):
@@ -31,8 +31,8 @@ def true_risks(folder, case, plan):
         ("hourly", 0.99, 1e-4, 60),
         ("hourly", 0.9997, 1e-4, 60),
         ("hourly_ar1", 0.99, 1e-4, 60),
-        pytest.param("quarter_hourly", 0.99, 1e-4, 60, marks=pytest.mark.slow),
-        pytest.param("large", 0.99, 1e-4, 100, marks=pytest.mark.slow),
+        pytest.param("quarter_hourly", 0.99, 1e-4, 60, marks=LONG),
+        pytest.param("large", 0.99, 1e-4, 100, marks=LONG),
     ],
 )
 def test_cost_and_true_risk(reference_cases, name, level, rtol, steps):
