@@ -72,7 +72,7 @@ def test_at_the_prices_of_every_step_what_is_built_earns_its_cost(tmp_path):
     np.testing.assert_allclose(plan.dispatch.query("plant == 'wind'")["output_mw"], mean_day)
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 def test_regions_stores_dams_periods_and_a_cap_together_pass_the_simulation(tmp_path):
     system = records.draw(3, regions=3, periods=2)
     case = records.as_case(system, tmp_path, "loss_of_load_days = 2\nordinary_days = 20", OUTAGES)
@@ -134,7 +134,7 @@ def test_a_tight_cap_on_co2_holds_in_the_steps(root):
         ("units", 202),
         ("green", 208),
         ("reservoir", 204),
-        pytest.param("mixed", 205, marks=pytest.mark.slow),
+        pytest.param("mixed", 205, marks=pytest.mark.longest),
     ],
 )
 def test_a_random_system_is_on_target_with_nothing_to_spare(tmp_path, family, seed):

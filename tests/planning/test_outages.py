@@ -161,6 +161,7 @@ def test_the_whole_fleet_is_judged_with_its_store_at_its_best(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     ("target", "dam_unit"),
     [({}, ""), ({"loss_of_load_days": 2}, ""), ({"unserved_share": 1e-4}, ""), ({}, 50)],

@@ -259,7 +259,7 @@ def test_two_stores_and_hydro_need_no_less_than_with_foresight_and_not_much_more
     assert (found <= 1.02 * needs[day]).all()
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 def test_a_record_works_with_periods_seasons_fuels_hydro_and_limits(tmp_path):
     case = make(
         tmp_path,

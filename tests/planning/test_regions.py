@@ -337,8 +337,7 @@ def test_a_record_with_outages_in_each_region_has_its_true_risk(tmp_path, name, 
     assert of_wind == pytest.approx(blowing / lost[1], rel=0.5)
 
 
-@pytest.mark.slow
-@pytest.mark.optimised
+@pytest.mark.longest
 def test_a_ring_of_recorded_regions_is_on_target(tmp_path):
     records = [truth.weather(seed=region) for region in range(5)]
     columns = {f"load_mw.R{r}": (1 + r / 4) * record["load_mw"] for r, record in enumerate(records)}
