@@ -10,8 +10,8 @@ import pytest
 import jaxcap
 from jaxcap import _stages
 from jaxcap.adequacy import Judgement
+from jaxcap.planning import fleet_of
 from jaxcap.planning._record._segments import merge, shared_out
-from jaxcap.system import Fleet
 from tests.planning import random_records as records
 from tests.planning import truth
 from tests.planning.cases import make
@@ -44,7 +44,7 @@ def test_segments_go_to_the_period_where_merging_costs_and_none_loses_over_half(
     assert shared_out(counts, np.array([0.0, 0.01]), 1200).tolist() == [500, 1200]
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [0, 1, pytest.param(2, marks=pytest.mark.longest)])
 def test_with_no_target_every_kind_of_store_costs_what_pypsa_finds(tmp_path, seed):
     system = records.draw(seed)
     least = records.cost_by_pypsa(system)
@@ -82,12 +82,9 @@ def test_regions_stores_dams_periods_and_a_cap_together_pass_the_simulation(tmp_
     records.check_every_step(system, plan, running)
     assert plan.yearly["loss_of_load_days"].max() <= 2
     # The risk of 50 days jumps, so it may lie far below the target with nothing to spare.
-    mw, mwh, charge_mw = (
-        plan.builds[f"capacity_{size}"].to_numpy().reshape(2, -1).T
-        for size in ("mw", "mwh", "charge_mw")
-    )
-    line_mw = plan.lines["capacity_mw"].to_numpy().reshape(2, -1).T
-    smaller = Fleet(mw * np.where(case.plants.new, 0.99, 1)[:, None], mwh, line_mw, charge_mw)
+    fleet = fleet_of(plan)
+    less = np.where(case.plants.new, 0.99, 1)[:, None]
+    smaller = fleet._replace(capacity_mw=less * fleet.capacity_mw)
     assert (Judgement(case, smaller).by_block[0] > 2).all()
     assert jaxcap.verify(plan, days=100_000)["agrees"].all()
 
@@ -206,3 +203,13 @@ def test_at_the_time_limit_the_best_plan_that_met_the_target_is_kept(root, monke
     assert plan.yearly["co2_t"][0] <= 60_000.1
     assert plan.gap == pytest.approx(plan.total_cost / plan.lower_bound - 1)
     assert f"within {plan.gap:.2%} of the lower bound" in plan.message
+
+
+@pytest.mark.longest
+def test_britain_with_hydrogen_is_within_its_gap_of_the_best_plan(shared):
+    case, best = jaxcap.read_case(shared / "cases/britain_hydrogen"), 24_748_040_000
+    plain, planned = jaxcap.plan(case, 0), jaxcap.plan(case)
+    assert (plain.status, planned.status) == ("optimal", "optimal")
+    assert plain.lower_bound <= best <= plain.total_cost <= 1.002 * best
+    assert best <= planned.total_cost <= 1.006 * best
+    assert planned.yearly["loss_of_load_days"][0] <= 0.1
