@@ -21,9 +21,9 @@ LEVELS = (0.9, 0.95, 0.99)
 FITS = {
     "spread, naive: sample moments, no growth": [],
     "spread (the default)": [],
-    "spread, `--widen`": ["--widen"],
+    "spread, `--no-widen`": ["--no-widen"],
     "forecast errors": ["--errors", "forecast"],
-    "forecast errors, `--widen`": ["--errors", "forecast", "--widen"],
+    "forecast errors, `--no-widen`": ["--errors", "forecast", "--no-widen"],
     "the rule of 6%": ["--errors", "rule"],
 }
 

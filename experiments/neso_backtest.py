@@ -40,7 +40,7 @@ def judge(plan: Plan, fit: studies.WeatherFit, results: Path, *tried: object) ->
     copy = io.read_case_copy(stored.attachments)
 
     def on_record(weather: pd.DataFrame) -> tuple:
-        case = copy.with_record(weather)
+        case = copy.case(weather)
         return case, io.read_fleet(results, case)[0]
 
     planned = studies.PlanOnRecord(
@@ -62,7 +62,9 @@ def leave_out(year: int, history: pd.DataFrame, shares: dict, fleet: Path | None
         if fleet is not None:
             shutil.copytree(fleet, folder, copy_function=shutil.copyfile)
         for name, error in load_errors(fit, year).items():
-            io.write_record(folder, fit.days, fit.periods.assign(load_error=error), {})
+            io.write_record(
+                folder, fit.days, fit.periods.assign(load_error=error), fit.record.to_json()
+            )
             case = jaxcap.read_case(folder)
             for target in TARGETS:
                 plan = jaxcap.plan(case, loss_of_load_days=target)
@@ -91,7 +93,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--fleet", type=Path, metavar="CASE")
     arguments = parser.parse_args()
-    history, shares, _ = io.load_weather(arguments.folder, io.HistoryOptions(actual=LOAD), PROFILES)
+    history, shares, _ = io.load_history(arguments.folder, io.HistoryOptions(actual=LOAD), PROFILES)
     years = history.index.year.unique().tolist()
     rows = pd.DataFrame([r for y in years for r in leave_out(y, history, shares, arguments.fleet)])
     heads = ["asked", "`load_error`", *map(str, years), "mean", "times asked", "cost"]

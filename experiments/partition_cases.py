@@ -77,7 +77,9 @@ def fit_case(days, blocks, zones, *, means=False):
         load = load.reshape(len(load), zones, -1).mean(axis=2).repeat(load.shape[1] // zones, 1)
     minutes = np.arange(0, 1440, days.step).astype("m8[m]")
     times = (days.dates.to_numpy()[:, None] + minutes).ravel()
-    options = FitOptions(zones=zones, seasons=seasons_of(blocks), growth=0.0, keep_suspects=True)
+    options = FitOptions(
+        zones=zones, seasons=seasons_of(blocks), growth=0.0, keep_suspects=True, widen=False
+    )
     fit = fit_demand(pd.DataFrame({"actual_mw": load.ravel()}, times), options)
     # The example's thermal plants alone: its wind and solar are tied to four zones.
     plants = pd.read_csv(FLEET / "plants.csv").dropna(subset="fuels")
@@ -85,9 +87,11 @@ def fit_case(days, blocks, zones, *, means=False):
         plants.drop(columns="retirement_year").assign(interest_rate=0.06).to_csv(
             Path(folder, "plants.csv"), index=False
         )
-        for name in ("fuels.csv", "outages.csv"):
-            shutil.copy(FLEET / name, folder)
-        write_fit(Path(folder), fit.tables, {})
+        shutil.copy(FLEET / "fuels.csv", folder)
+        # As in the paper, only demand is random.
+        outages = pd.read_csv(FLEET / "outages.csv").assign(unit_mw=0)
+        outages.to_csv(Path(folder, "outages.csv"), index=False)
+        write_fit(Path(folder), fit.tables, fit.record.to_json())
         return jaxcap.read_case(folder)
 
 

@@ -153,7 +153,8 @@ def compare_import(path, without):
     with tempfile.TemporaryDirectory() as folder:
         reduced, settings = Path(folder, "network.nc"), Path(folder, "case.toml")
         network.export_to_netcdf(reduced)
-        days = len(import_network(reduced, Path(folder), keep_shedding=True).case.record.dates)
+        imported = import_network(reduced, Path(folder), keep_shedding=True, outages=False)
+        days = len(imported.case.record.dates)
         _, condition = network.optimize(
             multi_investment_periods=network.has_periods,
             include_objective_constant=False,

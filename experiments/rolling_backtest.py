@@ -41,7 +41,7 @@ def main() -> None:
     runs = [(first, first + n) for n in (2, 3) for first in years if first + n in years]
     print("| spread | fits | " + " | ".join(f"asked {level}" for level in LEVELS) + " |")
     print("|---" * (2 + len(LEVELS)) + "|")
-    for name, widen in [("the default", False), ("`--widen`", True)]:
+    for name, widen in [("the default", True), ("`--no-widen`", False)]:
         shares = pd.DataFrame([covered(history, *run, widen) for run in runs]).mean()
         print(f"| {name} | {len(runs)} | " + " | ".join(f"{share:.3f}" for share in shares) + " |")
 

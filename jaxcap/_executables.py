@@ -22,6 +22,7 @@ import scipy
 from jax.experimental import serialize_executable
 
 from jaxcap import _store
+from jaxcap._machine import processor
 from jaxcap._sources import IMPORTED, fingerprint, read_digests
 
 # The sources that all stored code may run, beside the package of its own function.
@@ -41,12 +42,9 @@ def setting(package: str) -> str | None:
     sources = fingerprint(IMPORTED, within)
     if sources != fingerprint(read_digests(within), within):
         return None
-    processor = platform.node()
-    with contextlib.suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
-        processor = next(line for line in lines if line.startswith(("flags", "Features")))
     versions = [module.__version__ for module in (jax, jaxlib, np, scipy)]
     flags = os.environ.get("XLA_FLAGS")
-    return repr((sources, versions, platform.python_version(), processor, flags))
+    return repr((sources, versions, platform.python_version(), processor(), flags))
 
 
 def save(path: Path, compiled: Any, results: Any) -> None:

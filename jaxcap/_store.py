@@ -19,7 +19,7 @@ _UNSET = ("", "0", "false", "no", "off")
 
 
 def folder() -> Path | None:
-    """Return the folder of JAX's own cache if that has one, else the user's; None if it is off."""
+    """Return the folder of JAX's own cache if that is private, else the user's; None if off."""
     config: Any = jax.config
     off = os.environ.get("JAXCAP_NO_CACHE", "").lower() not in _UNSET
     if off or not config.jax_enable_compilation_cache:
@@ -37,8 +37,8 @@ def _usable(of_jax: str | None, named: str | None) -> Path | None:
     # Stored code is tied to its device, and only the CPU's identity is in the key.
     if not one_cpu():
         return None
-    if of_jax:
-        return Path(of_jax) if Path(of_jax).is_dir() else None
+    if of_jax and Path(of_jax).is_dir() and _is_private(Path(of_jax).stat()):
+        return Path(of_jax)
     found = private_folder(named)
     return found if isinstance(found, Path) else None
 
@@ -53,10 +53,14 @@ def private_folder(named: str | None) -> Path | str:
         status = path.stat()
     except OSError as error:
         return f"cannot create {path} ({error.strerror})"
-    # It holds machine code, so whoever can write to it can run anything as this user.
-    if sys.platform != "win32" and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+    if not _is_private(status):
         return f"other users can write to {path}"
     return path if os.access(path, os.W_OK) else f"cannot write to {path}"
+
+
+def _is_private(status: os.stat_result) -> bool:
+    """Entries are machine code, so whoever can write one can run anything as this user."""
+    return sys.platform == "win32" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
 
 
 def entry(name: str, key: str) -> Path | None:
@@ -65,10 +69,12 @@ def entry(name: str, key: str) -> Path | None:
 
 
 def read(path: Path | None) -> bytes | None:
-    """Return an entry's content, unless it is absent or damaged."""
-    with contextlib.suppress(OSError):
-        data = path.read_bytes() if path else b""
-        if path and hashlib.sha256(data[32:]).digest() == data[:32]:
+    """Return an entry's content, unless it is absent, damaged or open to others."""
+    if path is None:
+        return None
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        data = file.read() if _is_private(os.fstat(file.fileno())) else b""
+        if hashlib.sha256(data[32:]).digest() == data[:32]:
             with contextlib.suppress(OSError):
                 os.utime(path)  # many file systems do not record reads
             return data[32:]

@@ -16,7 +16,7 @@ from jaxcap.adequacy._outages import (
 from jaxcap.adequacy._sampling import ERROR_CONFIDENCE
 from jaxcap.adequacy._simulation._intervals import CONFIDENCE
 from jaxcap.adequacy._simulation._simulate import Progress, Simulated, simulate
-from jaxcap.adequacy._timeline import error_mixing
+from jaxcap.adequacy._timeline import RealDays, error_mixing
 
 __all__ = [
     "CONFIDENCE",
@@ -33,6 +33,7 @@ __all__ = [
     "OutageTable",
     "PeriodRisk",
     "Progress",
+    "RealDays",
     "RiskCurve",
     "Schedule",
     "Simulated",

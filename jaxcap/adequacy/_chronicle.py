@@ -10,7 +10,7 @@ from jaxcap.adequacy._days import Days
 from jaxcap.adequacy._flows import arcs_of
 from jaxcap.adequacy._outages import Kinds
 from jaxcap.adequacy._rule import Equipment
-from jaxcap.adequacy._timeline import Timeline, fuel_years, timeline_of
+from jaxcap.adequacy._timeline import RealDays, Timeline, fuel_years, timeline_of
 from jaxcap.adequacy._units import PlantUnits, plant_units
 from jaxcap.system import Case, Fleet
 
@@ -117,7 +117,12 @@ class Chronicle:
 
 
 def chronicle_of(
-    case: Case, fleet: Fleet, period: int, schedule: Schedule | None = None, hourly: bool = False
+    case: Case,
+    fleet: Fleet,
+    period: int,
+    schedule: Schedule | None = None,
+    hourly: bool = False,
+    real: RealDays | None = None,
 ) -> Chronicle:
     """Face a fleet with a period's days.
 
@@ -125,6 +130,7 @@ def chronicle_of(
     mean. But a store or dam whose units fail could not keep a schedule, and follows the rule.
     """
     timeline, plants = timeline_of(case, period, hourly), case.plants
+    timeline = timeline if real is None else real.in_place_of(timeline)
     blocks, season, region = timeline.blocks, timeline.season, case.plant_region
     mw = fleet.capacity_mw[:, [period]].repeat(len(blocks), axis=1)
     mw = mw if schedule is None else schedule.ready_mw[:, blocks]

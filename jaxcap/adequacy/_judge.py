@@ -10,6 +10,7 @@ from jaxcap.adequacy._enumeration import can_enumerate, enumerated
 from jaxcap.adequacy._losses import Losses
 from jaxcap.adequacy._runner import Runner
 from jaxcap.adequacy._sampling import sampled
+from jaxcap.adequacy._timeline import RealDays
 from jaxcap.system import Case, Fleet
 
 MEASURES = ("loss_of_load_days", "loss_of_load_hours", "unserved_mwh")
@@ -20,12 +21,19 @@ _LISTED = 1e-3  # the share of the days short from which a set of regions is lis
 class PeriodRisk:
     """One period's figures, each worked out on first use."""
 
-    def __init__(self, case: Case, fleet: Fleet, period: int, schedule: Schedule | None) -> None:
-        self._case, self._given = case, (fleet, period, schedule)
+    def __init__(
+        self,
+        case: Case,
+        fleet: Fleet,
+        period: int,
+        schedule: Schedule | None,
+        real: RealDays | None = None,
+    ) -> None:
+        self._case, self._given, self._real = case, (fleet, period, schedule), real
 
     @cached_property
     def chronicle(self) -> Chronicle:
-        return chronicle_of(self._case, *self._given)
+        return chronicle_of(self._case, *self._given, real=self._real)
 
     @cached_property
     def runner(self) -> Runner:

@@ -36,6 +36,26 @@ def timeline_of(case: Case, period: int, hourly: bool = False) -> Timeline:
     return _recorded(case, period, blocks) if case.record else _seasonal(case, blocks, hourly)
 
 
+class RealDays(NamedTuple):
+    """Days that were seen, which take the place of each season's day and its normal errors."""
+
+    season: np.ndarray  # (D,)
+    load_mw: np.ndarray  # (D, R, the most zones of a day)
+
+    def in_place_of(self, timeline: Timeline) -> Timeline:
+        count, zone = len(self.season), timeline.zone[self.season, None]
+        load_mw = np.take_along_axis(self.load_mw, zone, axis=2)
+        return timeline._replace(
+            season=self.season,
+            previous=np.arange(count),
+            weight=np.full(count, 365 / count),
+            load_mw=load_mw,
+            mixing=timeline.mixing[:, :0],
+            error_scale=np.ones(load_mw.shape),
+            profiles=np.zeros((0, count, load_mw.shape[2])),
+        )
+
+
 def _recorded(case: Case, period: int, blocks: np.ndarray) -> Timeline:
     record = case.record
     assert record is not None

@@ -78,6 +78,8 @@ def main() -> None:
     gc.set_threshold(1_000_000, 10, 10)
     # By default the idle threads of each OpenBLAS spin for a tenth of a second, on cores we need.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
+    # JAX would run code from that folder, whoever can write to it. Commands have their own.
+    os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
     # Threads that load or compile code need Python's lock often, and only for a moment.
     sys.setswitchinterval(0.0005)
     watch_for_interrupt()

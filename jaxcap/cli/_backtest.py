@@ -49,6 +49,7 @@ def backtest(
     until: _history.Until = None,
     actual: _history.Actual = None,
     forecast: _history.Forecast = None,
+    region: _history.Region = None,
     profile: _history.Profile = None,
     time: _history.Time = None,
     clock: _history.Clock = None,
@@ -66,11 +67,6 @@ def backtest(
     from jaxcap import io, report, studies
 
     stored = io.read_results(results)
-    if "regions" in stored.tables:
-        raise InputError(
-            f"The plan in {results} has regions, and a backtest cannot judge their lines. Fit the "
-            "other years into a copy of the case, and use `jaxcap assess CASE --plan RESULTS`."
-        )
     options = studies.BacktestOptions(
         errors=errors and errors.value,
         growth=_history.parse_share(growth),
@@ -109,21 +105,25 @@ def backtest(
 def _with_normal_errors(
     stored: "Results", given: dict[str, Any], options: "BacktestOptions"
 ) -> "Backtest":
-    from jaxcap import studies
+    from jaxcap import io, studies
+    from jaxcap.system import FIT_FILE
 
-    if stored.summary.get("units_fail"):
-        raise InputError(
-            f"The plan in {given['results']} was made for normal errors and units that fail, and "
-            "a count of the days covered would leave the units out. Plan on a record, from "
-            "`jaxcap fit --errors weather`, or use `jaxcap assess CASE --plan RESULTS`."
-        )
     if given["profile"]:
         raise InputError("--profile is for a plan with a weather record, and this one has none.")
-    text = stored.attachments.get(studies.RECORD_FILE)
+    text = stored.attachments.get(FIT_FILE)
     record = None if text is None else studies.FitRecord.from_json(text)
     if record is not None:
         given["timezone"] = given["timezone"] or record.timezone
-    tried = studies.backtest(stored.tables, _history.load(given["history"], given), record, options)
+    ahead = (options.errors or (record.errors if record else "spread")) != "spread"
+    history, _ = _load(stored, given, record.regions.columns if record else [], {}, ahead)
+    ready = None
+    if stored.summary.get("units_fail") or "regions" in stored.tables:
+        copy = io.read_case_copy(stored.attachments)
+        case = copy.case()
+        ready = studies.KeptReady(case, io.read_fleet(given["results"], case)[0], copy.ready_mw)
+        use_cache(not given["no_cache"])
+    with activity("Trying the days"):
+        tried = studies.backtest(stored.tables, history, record, options, ready)
     _history.tell(tried.notes, tried.warnings, tried.suspects, options.keep_suspects)
     return tried
 
@@ -132,17 +132,18 @@ def _on_a_record(
     stored: "Results", given: dict[str, Any], options: "BacktestOptions"
 ) -> "WeatherBacktest":
     from jaxcap import io, studies
+    from jaxcap.system import FIT_FILE
 
     copy = io.read_case_copy(stored.attachments)
-    fit = studies.fit_for(stored.attachments.get(studies.RECORD_FILE), copy.dates)
+    fit = studies.fit_for(stored.attachments.get(FIT_FILE), copy.dates)
     if fit is not None:
         for name, value in ({"timezone": fit.timezone} | fit.reading).items():
             given[name] = value if given.get(name) is None else given[name]
     profiles = _profiles(copy.profiles, fit.profiles if fit else {}, given["profile"])
-    history, shares = _history.load_with_profiles(given["history"], given, profiles)
+    history, shares = _load(stored, given, fit.regions.columns if fit else [], profiles, False)
 
     def on_record(weather: "pd.DataFrame") -> "tuple[Case, Fleet]":
-        case = copy.with_record(weather)
+        case = copy.case(weather)
         return case, io.read_fleet(given["results"], case)[0]
 
     reliability = stored.tables["reliability"]
@@ -152,6 +153,35 @@ def _on_a_record(
         tried = studies.backtest_weather(plan, history, shares, options)
     _history.tell(tried.said.notes, tried.said.warnings, tried.said.suspects, options.keep_suspects)
     return tried
+
+
+def _load(
+    stored: "Results",
+    given: dict[str, Any],
+    fitted: list[str],
+    profiles: dict[str, str],
+    forecasts: bool,
+) -> "tuple[pd.DataFrame, dict[str, pd.Series]]":
+    """Find each region's load as the user says, as the fit did, or by the region's name."""
+    names = list(stored.tables["regions"]["region"].unique()) if "regions" in stored.tables else []
+    if given["region"] and not names:
+        raise InputError("--region is for a plan with regions, and this one has none.")
+    if names and given["actual"]:
+        raise InputError("The plan has regions, so --region takes the place of --actual.")
+    texts = given["region"] or (fitted if names else []) or [f"{name}={name}" for name in names]
+    history, shares = _history.load(given | {"region": texts}, profiles, forecasts)
+    found = [column.partition(".")[2] for column in history if column.startswith("actual_mw.")]
+    own = {n: [other for other in found if _history.same_name(n, other)] for n in names}
+    if len(found) != len(names) or not all(own.values()):
+        raise InputError(
+            f"The plan has the regions {', '.join(names)}, and the history {', '.join(found)}. "
+            "Give each of the plan's as --region NAME=COLUMN."
+        )
+    kinds = "actual_mw", "forecast_mw"
+    spelled = {
+        f"{kind}.{own[n][0]}": f"{kind}.{n}" for n in names for kind in kinds if n not in found
+    }
+    return history.rename(columns=spelled), shares
 
 
 def _profiles(

@@ -1,12 +1,11 @@
 """`jaxcap init` and `jaxcap check`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from jaxcap.cli._console import say, warn
+from jaxcap.cli._console import say, say_next, warn
 from jaxcap.cli._options import CaseArgument, load_case
 
 
@@ -27,16 +26,18 @@ def init(
 
     folder = folder or Path(example)
     write_example(example, folder)
-    say(f"Wrote {folder}. Next: jaxcap solve {shlex.quote(str(folder))} --out results")
+    say(f"Wrote {folder}.")
+    say_next(folder)
 
 
 def check(case: CaseArgument) -> None:
     """Report every fault in a case at once, without solving it."""
+    from jaxcap.planning import tail_warnings
     from jaxcap.report import describe_case, omissions, size_note
 
     loaded = load_case(case)
-    if large := size_note(loaded):
-        warn(large)
+    for text in filter(None, [size_note(loaded), *tail_warnings(loaded)]):
+        warn(text)
     say(f"{loaded.name}: no faults.", "bold")
     for label, text in describe_case(loaded).items():
         say(f"  {label:<10}{text}")

@@ -5,9 +5,12 @@ import math
 import re
 import sys
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from jaxcap._shell import quoted
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -34,6 +37,10 @@ def _plain(text: str) -> str:
 
 def say(text: str = "", style: str | None = None) -> None:
     _console().print(_plain(text), style=style, soft_wrap=True)
+
+
+def say_next(case: Path) -> None:
+    say(f"Next: jaxcap solve {quoted(str(case), 'CASE')} --out results")
 
 
 def note(text: str, style: str | None = None) -> None:

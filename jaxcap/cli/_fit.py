@@ -2,7 +2,6 @@
 
 import enum
 import re
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +9,7 @@ import typer
 
 from jaxcap._errors import InputError
 from jaxcap.cli import _history
-from jaxcap.cli._console import print_table, say, warn
+from jaxcap.cli._console import print_table, say, say_next, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,8 +70,9 @@ def fit(
     ] = Correlation.auto,
     factors: Annotated[int, typer.Option(metavar="N", help="For --correlation factor.")] = 3,
     widen: Annotated[
-        bool, typer.Option("--widen", help="Widen the deviations to match heavy tails.")
-    ] = False,
+        bool | None,
+        typer.Option("--widen/--no-widen", help="Match heavy tails, as the fit does by default."),
+    ] = None,
     timezone: _history.Timezone = None,
     since: _history.Since = None,
     until: _history.Until = None,
@@ -92,6 +92,7 @@ def fit(
     """Fit a case's demand to a history of load, or make its weather record."""
     arguments = dict(locals())
     from jaxcap.io import read_case
+    from jaxcap.planning import tail_warnings
 
     _refuse_idle_options(arguments)
     grids, done = (_fit_weather if errors == Errors.weather else _fit_normal)(arguments)
@@ -103,13 +104,20 @@ def fit(
     except InputError as error:
         warn(f"The case needs mending before it can be solved.\n{error}")
     else:
-        _history.tell([], case.warnings if errors == Errors.weather else [])
-        say(f"Next: jaxcap solve {shlex.quote(str(out))} --out results")
+        _history.tell([], case.warnings if errors == Errors.weather else tail_warnings(case))
+        if errors != Errors.weather and not tail_warnings(case):
+            say(
+                "Normal errors serve for levels up to 0.99. For a rarer target, such as 0.1 days "
+                "a year, make a record with --errors weather."
+            )
+        say_next(out)
 
 
 def _refuse_idle_options(given: dict[str, Any]) -> None:
     if given["region"] and given["actual"]:
         raise InputError("--region names the columns of load, and so does --actual. Give one.")
+    if given["widen"] and given["errors"] == Errors.rule:
+        raise InputError("The rule fixes the deviations, so they cannot be widened.")
     if given["errors"] == Errors.weather:
         idle = [n for n in ("follow_curve", "seasons", "weekends", "widen", "forecast") if given[n]]
         idle += ["correlation"] * (given["correlation"] != Correlation.auto)
@@ -123,7 +131,7 @@ def _refuse_idle_options(given: dict[str, Any]) -> None:
 
 def _fit_normal(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":
     from jaxcap.io import read_outline, write_fit
-    from jaxcap.studies import RECORD_FILE, FitOptions, fit_demand
+    from jaxcap.studies import FitOptions, fit_demand
 
     outline, zones = read_outline(given["out"]), given["zones"]
     if zones is None:
@@ -136,11 +144,13 @@ def _fit_normal(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":
         periods=_periods(given["periods"], outline.periods),
         growth=_history.parse_share(given["growth"]),
         correlation=given["correlation"].value,
-        **{name: given[name] for name in ("follow_curve", "factors", "widen", "keep_suspects")},
+        widen=given["widen"] is not False,
+        regions=given["region"] or (),
+        **{name: given[name] for name in ("follow_curve", "factors", "keep_suspects")},
     )
-    fitted = fit_demand(_history.load(given["history"], given), options)
+    fitted = fit_demand(_history.load(given, {}, options.errors == "forecast")[0], options)
     _history.tell(fitted.notes, fitted.warnings, fitted.suspects, options.keep_suspects)
-    done = write_fit(given["out"], fitted.tables, {RECORD_FILE: fitted.record.to_json().encode()})
+    done = write_fit(given["out"], fitted.tables, fitted.record.to_json())
     return [_demand_grid(fitted.tables["demand"], fitted.tables["seasons"])], done
 
 
@@ -161,7 +171,7 @@ def _demand_grid(demand: "pd.DataFrame", seasons: "pd.DataFrame") -> "Grid":
 def _fit_weather(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":
     from jaxcap.io import read_outline, write_record
     from jaxcap.report import record_grids
-    from jaxcap.studies import RECORD_FILE, WeatherOptions, fit_weather
+    from jaxcap.studies import WeatherOptions, fit_weather
 
     options = WeatherOptions(
         steps=24 if given["zones"] is None else given["zones"],
@@ -171,12 +181,13 @@ def _fit_weather(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":
         keep_suspects=given["keep_suspects"],
         reading=_history.reading(given),
         profiles=_history.parse_profiles(given["profile"]),
+        regions=given["region"] or (),
     )
-    history, shares = _history.load_with_profiles(given["history"], given, options.profiles)
+    history, shares = _history.load(given, options.profiles)
     fitted = fit_weather(history, shares, options)
-    said, extras = fitted.said, {RECORD_FILE: fitted.record.to_json().encode()}
+    said, record = fitted.said, fitted.record.to_json()
     _history.tell(said.notes, said.warnings, said.suspects, options.keep_suspects)
-    return record_grids(fitted), write_record(given["out"], fitted.days, fitted.periods, extras)
+    return record_grids(fitted), write_record(given["out"], fitted.days, fitted.periods, record)
 
 
 def _seasons(scheme: Seasons | None, weekends: bool, labels: list[str]) -> "list[Season]":

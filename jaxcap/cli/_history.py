@@ -74,28 +74,16 @@ def reading(arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {field.name: arguments[field.name] for field in dataclasses.fields(HistoryOptions)}
 
 
-def load(files: Sequence[Path], arguments: dict[str, Any]) -> "pd.DataFrame":
-    """Read the days that a command's `arguments` ask for, and say what was taken."""
-    from jaxcap.io import HistoryOptions, load_history
-
-    if arguments.get("region"):
-        return load_with_profiles(files, arguments, {})[0]
-    span = _span(arguments)
-    history, remarks = load_history(files, HistoryOptions(**reading(arguments)))
-    tell(remarks.notes, remarks.doubts)
-    return _within(history, *span)
-
-
-def load_with_profiles(
-    files: Sequence[Path], arguments: dict[str, Any], profiles: Mapping[str, str]
+def load(
+    arguments: dict[str, Any], profiles: Mapping[str, str] = {}, forecasts: bool = False
 ) -> "tuple[pd.DataFrame, dict[str, pd.Series]]":
-    """The same, with the share of each profile."""
-    from jaxcap.io import HistoryOptions, load_weather
+    """Read the load and the profiles that a command's `arguments` ask for, and say what it took."""
+    from jaxcap.io import HistoryOptions, load_history
 
     span = _span(arguments)
     options, regions = HistoryOptions(**reading(arguments)), arguments.get("region") or ()
-    forecasts = arguments["errors"] == "forecast"
-    history, shares, remarks = load_weather(files, options, profiles, regions, forecasts)
+    files = arguments["history"]
+    history, shares, remarks = load_history(files, options, profiles, regions, forecasts)
     tell(remarks.notes, remarks.doubts)
     return _within(history, *span), {
         name: _within(share, *span, f"Profile {name}") for name, share in shares.items()

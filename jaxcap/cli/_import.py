@@ -1,12 +1,11 @@
 """`jaxcap import`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from jaxcap.cli._console import note, say, warn
+from jaxcap.cli._console import note, say, say_next, warn
 from jaxcap.cli._progress import activity
 
 
@@ -34,6 +33,9 @@ def import_(
     keep_shedding: Annotated[
         bool, typer.Option("--keep-shedding", help="Keep load-shedding generators as plants.")
     ] = False,
+    outages: Annotated[
+        bool, typer.Option(help="Give each plant the outages that are typical of its carrier.")
+    ] = True,
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace a case in the folder, and keep a backup.")
     ] = False,
@@ -52,6 +54,7 @@ def import_(
             drop=drop or (),
             drop_all=drop_all,
             keep_shedding=keep_shedding,
+            outages=outages,
             replace=replace,
             all_names=verbose,
         )
@@ -65,9 +68,10 @@ def import_(
         say(text)
     for label, text in report.describe_case(imported.case).items():
         say(f"  {label:<10}{text}")
-    say(
-        f"PyPSA has no outage data, so no plant fails until you fill in {out / 'outages.csv'}. "
-        "Nor has it a reliability target: set yours in case.toml.",
-        "bold",
-    )
-    say(f"Next: jaxcap solve {shlex.quote(str(out))} --out results")
+    table = out / "outages.csv"
+    if imported.case.units is None:
+        text = f"no plant fails, and a plan has no margin, until you fill in {table}"
+    else:
+        text = f"{table} assumes what is typical of each carrier. Put in your own"
+    say(f"PyPSA has no outage data, so {text}. Set your target in case.toml.", "bold")
+    say_next(out)

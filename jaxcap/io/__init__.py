@@ -24,7 +24,7 @@ from jaxcap.io._sweep_file import read_sweep_file
 from jaxcap.io._tables._write import csv_bytes
 
 if TYPE_CHECKING:
-    from jaxcap.io._history import HistoryOptions, load_history, load_weather, read_history
+    from jaxcap.io._history import HistoryOptions, load_history, read_history
 
 __all__ = [
     "ASSESSMENT_PAGE",
@@ -37,7 +37,6 @@ __all__ = [
     "csv_bytes",
     "import_network",
     "load_history",
-    "load_weather",
     "pypsa_capacities",
     "read_case",
     "read_case_copy",

@@ -1,16 +1,18 @@
 """Write several files into a folder, all or none, and leave its other files alone."""
 
 import contextlib
+import hashlib
+import itertools
 import json
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from jaxcap._errors import InputError
-from jaxcap.io._lock import locked
 
 _WORK, _LOCK = ".jaxcap-writing", ".jaxcap-lock"
+_LONGEST_WAIT = 120  # seconds
 
 
 def write_files(folder: Path, files: Mapping[str, bytes | None]) -> None:
@@ -35,6 +37,19 @@ def write_files(folder: Path, files: Mapping[str, bytes | None]) -> None:
         ) from None
 
 
+@contextlib.contextmanager
+def locked(path: Path, *, wait: bool = True) -> Iterator[None]:
+    """Hold a lock between processes, or raise TimeoutError if another does not let go."""
+    from filelock import FileLock
+
+    with FileLock(path, timeout=_LONGEST_WAIT * wait):
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):  # on Windows the release deletes it
+                path.unlink()
+
+
 def check_writable(place: Path, file: Path) -> None:
     """Refuse, before any work is done, a `place` whose `file` could not be made."""
     nearest = next(parent for parent in file.absolute().parents if parent.exists())
@@ -42,11 +57,22 @@ def check_writable(place: Path, file: Path) -> None:
         raise InputError(f"Cannot write to {place}: {nearest} is not a writable folder.")
 
 
-def recover(folder: Path) -> None:
-    """Put back the files that a killed write had moved aside."""
-    if (folder / _WORK).exists():
-        with contextlib.suppress(OSError), locked(folder / _LOCK):
-            _undo(folder)
+def next_backup(folder: Path) -> Path:
+    return next(p for n in itertools.count(1) if not (p := folder / f"backup-{n}").exists())
+
+
+def recover(path: Path) -> list[str]:
+    """Undo a killed write of a folder or a file, and return any warning about what stays."""
+    folder = path if path.is_dir() else path.parent
+    try:
+        if not (folder / _WORK / "old").exists():
+            return []
+        with locked(folder / _LOCK):
+            return _undo(folder)
+    except OSError as error:
+        raise InputError(
+            f"A write to {folder} was cut short, and cannot be undone: {error.strerror or error}."
+        ) from None
 
 
 def _swap(folder: Path, files: Mapping[str, bytes | None]) -> None:
@@ -59,7 +85,8 @@ def _swap(folder: Path, files: Mapping[str, bytes | None]) -> None:
     for name in fresh:
         _write(work / "new" / name, files[name] or b"")
     replaced = [name for name in files if os.path.lexists(folder / name)]
-    _write(work / "names.json", json.dumps({"fresh": fresh, "replaced": replaced}).encode())
+    digests = {name: _digest(work / "new" / name) for name in fresh}
+    _write(work / "names.json", json.dumps({"replaced": replaced, "digests": digests}).encode())
     (work / "old").mkdir()
     # After a power cut, each stage must be on the disk if any of the next is.
     _sync(work / "new", work, folder)
@@ -73,20 +100,32 @@ def _swap(folder: Path, files: Mapping[str, bytes | None]) -> None:
     _sync(work)
 
 
-def _undo(folder: Path) -> None:
-    work = folder / _WORK
-    if (work / "old").is_dir():
+def _undo(folder: Path) -> list[str]:
+    """Take back only what the write put there. A file that has been saved since then stays."""
+    work, warnings = folder / _WORK, []
+    if (aside := work / "old").is_dir():
         names = json.loads((work / "names.json").read_bytes())
-        for name in reversed(names["fresh"]):
+        for name, digest in reversed(names.get("digests", {}).items()):
             placed = folder / Path(name).name
-            if not (work / "new" / placed.name).exists() and placed.exists():
+            if not (work / "new" / placed.name).exists() and _digest(placed) == digest:
                 placed.replace(work / "new" / placed.name)
-        for name in names["replaced"]:
-            if os.path.lexists(old := work / "old" / Path(name).name):
+        for old in (aside / Path(name).name for name in names["replaced"]):
+            if os.path.lexists(old) and not os.path.lexists(folder / old.name):
                 old.replace(folder / old.name)
         _sync(folder)
-        (work / "old").rmdir()
+        if newer := [f.name for f in aside.iterdir() if _digest(f) != _digest(folder / f.name)]:
+            warnings.append(
+                f"A write to {folder} was cut short, and is undone but for {', '.join(newer)}, "
+                f"which changed since. What they replace is in {aside.rename(next_backup(folder))}."
+            )
+        else:
+            aside.rename(work / "done")
     shutil.rmtree(work, ignore_errors=True)
+    return warnings
+
+
+def _digest(file: Path) -> str | None:
+    return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else None
 
 
 def _write(path: Path, data: bytes) -> None:

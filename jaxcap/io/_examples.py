@@ -1,14 +1,13 @@
 """The example cases that ship with jaxcap."""
 
-import math
-import tomllib
 from pathlib import Path
 
+import tomlkit
+
 from jaxcap._errors import InputError
-from jaxcap.io._atomic import write_files
+from jaxcap.io._atomic import recover, write_files
 from jaxcap.io._case._faults import suggest
 from jaxcap.io._case._schema import SCHEMAS, WEATHER
-from jaxcap.io._tables._read import read_table
 from jaxcap.io._tables._write import workbook_bytes
 
 
@@ -28,6 +27,7 @@ def write_example(name: str, path: Path) -> None:
     }
     if path.suffix.lower() == ".xlsx":
         path, files = path.parent, {path.name: _as_workbook(known[name])}
+    recover(path / "case.toml")
     for file, data in files.items():
         if (path / file).exists() and not (
             (path / file).is_file() and (path / file).read_bytes() == data
@@ -39,19 +39,10 @@ def write_example(name: str, path: Path) -> None:
 def _as_workbook(folder: Path) -> bytes:
     import pandas as pd
 
-    settings = tomllib.loads((folder / "case.toml").read_text(encoding="utf-8"))
+    settings = tomlkit.parse((folder / "case.toml").read_bytes()).unwrap()
     settings |= {f"correlation.{k}": value for k, value in settings.pop("correlation", {}).items()}
     sheets = {"case": pd.DataFrame(settings.items(), columns=["key", "value"], dtype=object)}
     for name in (*SCHEMAS, WEATHER):
         if (file := folder / f"{name}.csv").exists():
-            table = read_table(file)
-            numeric = (*SCHEMAS[name].numbers, "period") if name in SCHEMAS else table.keys[1:]
-            sheets[name] = pd.DataFrame(
-                {
-                    column: table.numbers(position)[0]
-                    if column in numeric
-                    else [cell or math.nan for cell in table.columns[position]]
-                    for position, column in enumerate(table.keys)
-                }
-            )
+            sheets[name] = pd.read_csv(file, float_precision="round_trip")
     return workbook_bytes(sheets)

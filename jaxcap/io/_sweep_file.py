@@ -9,7 +9,7 @@ from jaxcap.io._case._faults import Faults, suggest
 from jaxcap.io._case._keys import read_toml
 from jaxcap.io._case._units._spellings import spellings_of
 from jaxcap.io._stored._sweep_folder import SWEEP_FORMAT
-from jaxcap.io._tables._read import key
+from jaxcap.io._tables._read import key, read_bytes
 from jaxcap.system import YEARLY_TARGETS
 
 _ARGUMENTS = (
@@ -39,7 +39,7 @@ _FACTORS = {
 def read_sweep_file(path: Path) -> dict[str, Any]:
     """Return arguments for `sweep`, which checks their values."""
     arguments: dict[str, Any] = {}
-    for label, value in read_toml(path, Faults()).items():
+    for label, value in read_toml(read_bytes(path), path.name, Faults()).unwrap().items():
         name = key(label)
         if name == "format" and (value != SWEEP_FORMAT or isinstance(value, bool)):
             raise InputError(

@@ -7,7 +7,7 @@ from jaxcap.planning._normal._outcome import NormalOutcome
 from jaxcap.planning._normal._rounds import build_model, verdict_of
 from jaxcap.planning._plan import REGIONAL_TABLES, TABLES, Plan, columns_of, fleet_of, plan
 from jaxcap.planning._record._rounds import pairs_of
-from jaxcap.planning._technologies import technologies_of
+from jaxcap.planning._tails import tail_warnings
 
 __all__ = [
     "REGIONAL_TABLES",
@@ -22,6 +22,6 @@ __all__ = [
     "is_exact",
     "pairs_of",
     "plan",
-    "technologies_of",
+    "tail_warnings",
     "verdict_of",
 ]

@@ -26,6 +26,7 @@ from jaxcap.planning._results._blank import BlankOutcome
 from jaxcap.planning._results._columns import Columns
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._rounds import Rounds, Verdict, gap_between
+from jaxcap.planning._tails import tail_warnings
 from jaxcap.solver import Iteration, Status
 from jaxcap.system import Case, Fleet
 
@@ -211,7 +212,8 @@ class Plan:
             "store may not be able to."
             for name in np.array(self.case.plants.names)[wasteful.any(axis=1)]
         ]
-        return (*burning, *(record_cautions(truth) if isinstance(truth, RecordAdequacy) else ()))
+        of_record = record_cautions(truth) if isinstance(truth, RecordAdequacy) else []
+        return (*burning, *of_record, *tail_warnings(self.case))
 
     def _regional_table(self, name: str) -> "pd.DataFrame":
         import pandas as pd

@@ -129,7 +129,7 @@ def _margins_figure(days: "pd.DataFrame") -> Markup:
 
     figure, axes = new_figure(height=3.2)
     for covered, colour, label in [(True, PALETTE[0], "covered"), (False, ALERT, "short")]:
-        chosen = days[days["covered"] == covered]
+        chosen = days[(days["covered"] > 0.5) == covered]
         axes.plot(chosen["date"], chosen["margin_mw"], ".", ms=4, color=colour, label=label)
     axes.axhline(0, color=INK, lw=0.8)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator(), show_offset=False))

@@ -5,9 +5,10 @@ import numpy as np
 from jaxcap.adequacy import ERROR_CONFIDENCE, Judgement
 from jaxcap.planning import pairs_of
 from jaxcap.report._words import counted, listing, number, span
-from jaxcap.system import Case, Network
+from jaxcap.system import Case, Network, typical_unit
 
 _LARGE = 600_000
+_MOST_ASSUMED = 20
 _YEARLY_TARGETS = {
     "loss_of_load_days": "{0} loss-of-load day{1} a year",
     "loss_of_load_hours": "{0} loss-of-load hour{1} a year",
@@ -126,8 +127,8 @@ def size_note(case: Case) -> str | None:
 
 
 def omissions(case: Case) -> list[str]:
-    """Name the risks that the case's data speak of, but that its figures leave out."""
-    plants, notes = case.plants, []
+    """Say what the case's figures assume, and which risks that its data speak of they leave out."""
+    plants, notes = case.plants, _assumptions(case)
     names = np.array(plants.names, object)
     if plants.has_outage_rate is not None:
         sized = np.isfinite(case.units.size_mw) if case.units else np.False_
@@ -135,12 +136,33 @@ def omissions(case: Case) -> list[str]:
             notes.append(
                 f"Outages of {listing(names[by_mean].tolist())} only lower capacity by their "
                 "mean. Days on which several units fail at once are left out, so the true risk "
-                "can be many times higher. A unit_mw in the outages table counts them."
+                "can be many times higher. A unit_mw above 0 counts them."
             )
     if case.record is None and plants.variable.any():
         notes.append(
             f"The output of {listing(names[plants.variable].tolist())} is a mean profile, with a "
             "fixed firm share. Calm or dark days, and whether they come with high load, are left "
             "out of the risk, and curtailment is understated. A weather record counts them."
+        )
+    return notes
+
+
+def _assumptions(case: Case) -> list[str]:
+    if (units := case.units) is None:
+        return []
+    notes, names = [], case.plants.names
+    sizes = np.where(units.assumed_size, units.size_mw, 0).max(axis=1)
+    if typical := [
+        f"{names[p]} {sizes[p]:,.4g} MW ({typical_unit(case, p).kind})"
+        for p in np.flatnonzero(sizes).tolist()
+    ]:
+        notes.append(
+            f"The outages table gives no unit_mw for some plants, so typical units are assumed: "
+            f"{listing(typical, _MOST_ASSUMED)}. Give your own, as the risk depends on them."
+        )
+    if marked := [names[p] for p in np.flatnonzero(np.any(np.atleast_2d(units.assumed_rate), 1))]:
+        notes.append(
+            f"The outages of {listing(marked)} are assumed, as the notes of the outages table say. "
+            "Put in your own, and delete those notes."
         )
     return notes

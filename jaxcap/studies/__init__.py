@@ -14,6 +14,7 @@ from jaxcap.studies._sweep import BUILT, LEVEL, layout_of_table, sweep, sweep_fa
 
 if TYPE_CHECKING:
     from jaxcap.studies._backtest._coverage import Backtest, BacktestOptions, backtest
+    from jaxcap.studies._backtest._judged import KeptReady
     from jaxcap.studies._backtest._weather import (
         PlanOnRecord,
         WeatherBacktest,
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     )
     from jaxcap.studies._fit._demand import Fit, fit_demand
     from jaxcap.studies._fit._options import FitOptions
-    from jaxcap.studies._fit._record import FIRST_YEAR, RECORD_FILE, FitRecord, WeatherFitRecord
+    from jaxcap.studies._fit._record import FIRST_YEAR, FitRecord, WeatherFitRecord
     from jaxcap.studies._fit._weather import WeatherFit, WeatherOptions, fit_days, fit_weather
     from jaxcap.studies._history._seasons import (
         Season,
@@ -37,7 +38,6 @@ __all__ = [
     "BUILT",
     "FIRST_YEAR",
     "LEVEL",
-    "RECORD_FILE",
     "Assessment",
     "Backtest",
     "BacktestOptions",
@@ -45,6 +45,7 @@ __all__ = [
     "Fit",
     "FitOptions",
     "FitRecord",
+    "KeptReady",
     "PlanOnRecord",
     "RecordedDays",
     "Season",

@@ -2,6 +2,7 @@
 
 from jaxcap.system._calendar import Calendar
 from jaxcap.system._case import (
+    FIT_FILE,
     GAP,
     LEVEL_RANGE,
     MAX_LEVEL,
@@ -38,8 +39,10 @@ from jaxcap.system._network import (
     line_sizes,
     regional_covariance,
 )
+from jaxcap.system._technologies import typical_unit, with_technologies
 
 __all__ = [
+    "FIT_FILE",
     "GAP",
     "LEVEL_RANGE",
     "MAX_LEVEL",
@@ -66,11 +69,13 @@ __all__ = [
     "line_sizes",
     "peak_mw",
     "regional_covariance",
+    "typical_unit",
     "with_correlation",
     "with_demand",
     "with_network",
     "with_record",
     "with_scaled_errors",
     "with_scaled_load",
+    "with_technologies",
     "yearly_range",
 ]

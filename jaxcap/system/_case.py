@@ -19,6 +19,7 @@ from jaxcap.system._calendar import Calendar
 MIN_LEVEL, MAX_LEVEL = 0.01, 1 - 1e-7
 LEVEL_RANGE = "0 (no chance constraint) or a probability from 0.01 to 0.9999999"
 GAP = 0.002
+FIT_FILE = "fit.json"  # among the attachments of a case whose load was fitted to a history
 # The yearly targets, and the least and the most of each.
 YEARLY_TARGETS = {
     "loss_of_load_days": (1e-4, 365),
@@ -50,7 +51,7 @@ class Asset:
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Plants:
     names: tuple[str, ...]
-    technologies: tuple[str, ...]  # only groups plants in reports
+    technologies: tuple[str, ...]  # groups plants in reports and sweeps
     new: np.ndarray  # (P,) bool
     variable: np.ndarray  # (P,) bool: follows a profile
     storage: np.ndarray  # (P,) bool
@@ -71,9 +72,7 @@ class Plants:
     stress_mwh: np.ndarray  # (P, B)
     output_share: np.ndarray  # (P, N) of capacity, after outages, maintenance and profile
     firm_share: np.ndarray  # (P, N) of capacity that can be workable
-    # No plan depends on these two, which only results and notes read.
-    profile_names: tuple[str, ...] = ()  # the column of a record that each follows, if any
-    has_outage_rate: np.ndarray | None = None  # (P, B) bool
+    has_outage_rate: np.ndarray | None = None  # (P, B) bool, which only notes read
 
     @property
     def limited(self) -> np.ndarray:
@@ -97,6 +96,8 @@ class Units:
     outage_rate: np.ndarray
     repair_hours: np.ndarray  # NaN where outages are drawn afresh each day
     maintenance_share: np.ndarray | None = None  # None unless some plant with units has any
+    assumed_size: np.ndarray | bool = False  # where the case gives none, and so it is typical
+    assumed_rate: np.ndarray | bool = False  # where the case calls its figures assumed
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -53,3 +53,13 @@ def test_an_old_sweep_still_knows_its_own_case_from_another(case, tmp_path):
     }.items():
         with pytest.raises(jaxcap.InputError, match=f"different case: {column} changed"):
             jaxcap.sweep(dataclasses.replace(case, **changes), **arguments)
+
+
+def test_a_sweep_from_before_typical_units_opens_whole(root, tmp_path):
+    stored = root / "tests/io/stored_format_1"
+    folder = shutil.copytree(stored / "sweep", tmp_path / "sweep")
+    case = jaxcap.read_case(stored / "case")
+    found = jaxcap.sweep(case, [0.9, 0.95], store=jaxcap.SweepFolder(folder))
+    assert list(found["total_cost"]) == pytest.approx(
+        pd.read_csv(folder / "sweep.csv")["total_cost"]
+    )

@@ -7,6 +7,7 @@ import re
 import signal
 import subprocess
 import sys
+import types
 
 import pandas as pd
 import pytest
@@ -122,9 +123,29 @@ def test_check_lists_faults(tmp_path):
 
 def test_check_says_what_the_risk_leaves_out(tmp_path):
     rates = "plant,forced_outage_rate,unit_mw\ngas,0.05,"
-    assert "Note: Outages of gas only" in run("check", write(tmp_path, outages=rates)).stdout
+    assert "Note: Outages of gas only" in run("check", write(tmp_path, outages=rates + "0")).stdout
+    assert "typical units are assumed: gas" in run("check", write(tmp_path, outages=rates)).stdout
     assert "Note" not in run("check", write(tmp_path, outages=rates + "20")).stdout
     assert "Note: The output of wind" in run("check", write(tmp_path, RICH)).stdout
+
+
+@pytest.mark.parametrize(
+    ("system", "name", "shown"),
+    [
+        ("linux", "my $case", "'my $case'"),
+        ("win32", "my & case", '"my & case"'),
+        ("win32", "my $case", "CASE"),
+    ],
+)
+def test_the_next_command_is_quoted_for_the_system(tmp_path, monkeypatch, system, name, shown):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("jaxcap._shell.sys", types.SimpleNamespace(platform=system))
+    assert f"Next: jaxcap solve {shown} --out" in run("init", "paper", name).stdout
+
+
+@pytest.mark.parametrize("command", ["solve", "fit", "backtest"])
+def test_a_missing_argument_is_a_line_of_usage(command):
+    assert "Missing argument" in run(command).stderr
 
 
 def test_check_gives_the_peak_of_the_whole_record(tmp_path):

@@ -127,9 +127,7 @@ def test_four_years_of_ercot_give_one_year_s_energy(shared, tmp_path):
     assert (rows["mean_mw"] * rows["hours"] * rows["days"]).sum() == pytest.approx(366e6, rel=0.015)
 
 
-@pytest.mark.parametrize(
-    ("options", "least"), [(["--errors", "forecast"], 0.93), (["--widen"], 0.92)]
-)
+@pytest.mark.parametrize(("options", "least"), [(["--errors", "forecast"], 0.93), ([], 0.92)])
 def test_ercot_fitted_to_2017_covers_the_next_two_years(shared, tmp_path, options, least):
     file, case, results = shared / "data/eia930/ERCO.csv", tmp_path / "case", tmp_path / "results"
     run(
@@ -155,3 +153,14 @@ def test_a_fit_sees_nothing_after_its_last_day(load, tmp_path):
     run("fit", load, "--until", 2002, "--widen", "--out", tmp_path / "a/case")
     run("fit", tmp_path / "early.csv", "--widen", "--out", tmp_path / "b/case")
     assert contents(tmp_path / "a/case") == contents(tmp_path / "b/case")
+
+
+def test_a_target_far_in_the_tail_leads_to_a_record(load, tmp_path):
+    assert "--errors weather" in run("fit", load, "--out", tmp_path).stdout
+    assert "--errors weather" not in run("check", tmp_path).stderr
+    settings = tmp_path / "case.toml"
+    settings.write_text("format = 1\nloss_of_load_days = 0.1")
+    for command in ("fit", load, "--out"), ("check",), ("solve",):
+        assert "--errors weather" in run(*command, tmp_path).stderr
+    run("fit", load, "--errors", "weather", "--zones", 4, "--out", tmp_path)
+    assert "--errors weather" not in run("check", tmp_path).stderr

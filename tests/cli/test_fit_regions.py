@@ -1,6 +1,7 @@
 """`fit --region`, on synthetic regions whose moments are known."""
 
-import shutil
+import itertools
+import json
 
 import numpy as np
 import pandas as pd
@@ -74,7 +75,7 @@ def test_a_region_s_demand_is_that_of_a_fit_of_its_own(tmp_path, errors):
         write(tmp_path / "a.csv", load=NORTH["actual_mw"]),
         write(tmp_path / "b.csv", load=fast),
     ]
-    common = ["--errors", errors, "--periods", "2005,2010", "--out"]
+    common = ["--no-widen", "--errors", errors, "--periods", "2005,2010", "--out"]
     run(
         "fit",
         *files,
@@ -172,10 +173,47 @@ def test_faults_say_what_to_give(load, tmp_path, options, message):
     assert not (tmp_path / "case").exists()
 
 
-def test_a_backtest_refuses_a_plan_with_regions(load, root, tmp_path):
-    results = shutil.copytree(root / "tests/io/stored_format_1/plan", tmp_path / "results")
-    (results / "regions.csv").write_text("period,region,net_import_mwh\n1,North,5\n1,South,-5\n")
-    assert "has regions" in run("backtest", results, load, status=2).stderr
+FLEET = {
+    "plants": "plant,status,capacity_mw,region\nbig,existing,1600,North\nsmall,existing,600,South",
+    "lines": "line,from,to,status,capacity_mw,loss\ntie,North,South,existing,150,0.1",
+    "outages": "plant,forced_outage_rate,unit_mw\nbig,0.05,400\nsmall,0.1,300",
+}
+
+
+def chance_of_a_shortage(north, south):
+    """Go through the fleet's states, for loads of shape (days, steps)."""
+    risk = 0
+    for out in itertools.product([0, 1], repeat=6):
+        chance = np.prod(np.where(out, [0.05] * 4 + [0.1] * 2, [0.95] * 4 + [0.9] * 2))
+        spare = np.array([1600 - 400 * sum(out[:4]) - north, 600 - 300 * sum(out[4:]) - south])
+        risk += chance * (spare.min(0) + 0.9 * spare.max(0).clip(0, 150) < 0).any(axis=1)
+    return risk
+
+
+@pytest.mark.parametrize("errors", ["spread", "forecast", "weather"])
+def test_a_backtest_judges_regions_and_units(load, tmp_path, errors):
+    case, results = tmp_path / "case", tmp_path / "results"
+    regions = ["--region", "North=North load", "--region", "South=South load"]
+    run("fit", load, *regions, "--errors", errors, "--zones", 4, "--until", 2001, "--out", case)
+    for name, text in FLEET.items():
+        (case / f"{name}.csv").write_text(text)
+    run("solve", case, "--reliability", 0.3, "--out", results)
+    run("backtest", results, load, "--since", 2002)
+
+    zones = [frame.round(2)["2002":].resample("6h") for frame in (NORTH, SOUTH)]
+    loads = [(z.mean() if errors == "weather" else z.max()).to_numpy().T for z in zones]
+    real = [actual.reshape(-1, 4) for actual, _ in loads]
+    days = table(results, "backtest")
+    if errors == "forecast":
+        # The plan's own forecast meets each day's error, less its mean in the fit.
+        quarter, bias = days["season"], json.loads((case / "fit.json").read_text())["bias"]
+        planned = table(case, "demand").groupby("season")["forecast_mw"].apply(np.array)
+        base = np.array([planned[q] - bias[q] for q in quarter]).reshape(-1, 2, 4)
+        real = [base[:, r] + (a - f).reshape(-1, 4) for r, (a, f) in enumerate(loads)]
+    found = days["risk"] if errors == "weather" else 1 - days["covered"]
+    assert found.to_numpy() == pytest.approx(chance_of_a_shortage(*real), abs=1e-6)
+    other = ["--region", "A=North load", "--region", "B=South load"]
+    assert "has the regions North, South" in run("backtest", results, load, *other, status=2).stderr
 
 
 @pytest.mark.parametrize("errors", ["spread", "weather"])

@@ -45,7 +45,8 @@ def exact_risk(case, results, year):
     """Convolve the units one by one, and set each day's highest net load against them."""
     built = pd.read_csv(results / "builds.csv", index_col="plant")["capacity_mw"]
     levels = {0.0: 1.0}
-    for plant, rate, unit, *_ in pd.read_csv(case / "outages.csv").itertuples(index=False):
+    outages, units = pd.read_csv(case / "outages.csv"), read_case(case).units.size_mw[:, 0]
+    for plant, rate, unit in zip(outages["plant"], outages.iloc[:, 1], units, strict=False):
         for size in [unit] * int(built[plant] // unit) + [built[plant] % unit]:
             chances = pd.Series(levels)
             both = pd.concat([rate * chances, (1 - rate) * chances.set_axis(chances.index + size)])
@@ -112,7 +113,7 @@ def test_the_copy_in_the_results_is_the_same_case(tmp_path):
         path.write_text(text.replace(",", ";").replace(".", ","), encoding="cp1252")
     case = read_case(folder)
     copy = read_case_copy(attachments_of(case))
-    again = copy.with_record(pd.read_csv(folder / "weather.csv"))
+    again = copy.case(pd.read_csv(folder / "weather.csv"))
     assert again.plants.variable_cost[0] == -1.25
     for part in ("plants", "units", "record"):
         np.testing.assert_equal(*(dataclasses.asdict(getattr(c, part)) for c in (case, again)))

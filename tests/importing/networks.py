@@ -88,7 +88,7 @@ def optimum(n):
 def imported(n, folder, **options):
     with tempfile.TemporaryDirectory() as scratch:
         n.export_to_csv_folder(scratch)
-        return import_network(Path(scratch), folder, **options)
+        return import_network(Path(scratch), folder, **{"outages": False} | options)
 
 
 def least_cost(case):

@@ -199,6 +199,6 @@ def test_the_example_of_model_energy_names_its_hydrogen_and_imports_without_it(s
     path = shared / "data/pypsa/model-energy.nc"
     with pytest.raises(jaxcap.InputError, match=r"hydrogen: .*electrolysis.*turbine.*storage"):
         jaxcap.io.import_network(path, tmp_path)
-    case = jaxcap.io.import_network(path, tmp_path, drop=["hydrogen"]).case
+    case = jaxcap.io.import_network(path, tmp_path, drop=["hydrogen"], outages=False).case
     assert case.plants.names == ("wind", "solar", "battery storage")
     assert case.record.load_mw.shape == (365, 8)

@@ -40,12 +40,14 @@ def test_the_import_stops_until_the_user_agrees_to_all_that_is_dropped(path, tmp
     record = json.loads((case / "import.json").read_text())
     assert record["dropped"][1]["names"] == ["coal"]
 
-    outages = pd.read_csv(case / "outages.csv", index_col="plant").astype(float)
+    outages = pd.read_csv(case / "outages.csv", index_col="plant")
     assert list(outages.index) == ["coal", "gas", "sun", "wind", "oil", "diesel", "battery"]
+    # The coal plant is smaller than a typical unit.
+    assert outages.loc["coal"].tolist() == [0.08, 250, 100, "assumed, for coal"]
+    assert list(outages.query("forced_outage_rate == 0").index) == ["sun", "wind", "battery"]
+    assert "The outages of coal, gas, oil and diesel are assumed" in run("check", case).stdout
+    run("import", path, "--out", case, "--drop-all", "--no-outages", "--replace")
     assert jaxcap.read_case(case).units is None
-    outages.loc["coal", ["forced_outage_rate", "unit_mw"]] = 0.1, 125
-    outages.to_csv(case / "outages.csv")
-    assert jaxcap.read_case(case).units.size_mw[0, 0] == 125
 
 
 def test_a_case_is_replaced_only_on_request_and_with_a_backup(path, tmp_path):

@@ -218,7 +218,7 @@ def test_scenarios_and_piecewise_costs_are_named(tmp_path):
     n.set_scenarios({"dry": 0.3, "wet": 0.7})
     n.generators.loc[("dry", "gas"), "marginal_cost"] = 999.0
     n.export_to_netcdf(tmp_path / "n.nc")
-    found = import_network(tmp_path / "n.nc", tmp_path, drop=["scenarios"])
+    found = import_network(tmp_path / "n.nc", tmp_path, drop=["scenarios"], outages=False)
     assert found.dropped[0].startswith("scenarios: dry. Only the likeliest, wet,")
     assert found.case.plants.variable_cost.max() == 70
 
@@ -238,5 +238,14 @@ def test_load_shedding_is_left_out_and_dear_plants_are_not():
     n.generators.loc["north load", "marginal_cost"] = 100.0
     names = ["Load-Shedding", "backstop", "watershed", "peaker"]
     n.add("Generator", names, bus="north", p_nom=[9, 1e4, 9, 9], marginal_cost=[300, 2e4, 5, 1500])
-    (note,) = (text for text in findings_of(n).notes if "shedding" in text)
-    assert note.startswith("Left out as load shedding: north load, Load-Shedding, backstop. ")
+    gone, kept = (text for text in findings_of(n).notes if "shedding" in text)
+    assert gone.startswith("Left out as load shedding: north load, Load-Shedding. ")
+    assert kept.startswith("Generator backstop is kept")
+
+
+def test_coal_at_a_price_in_rupees_stays(tmp_path):
+    n = one_bus(storage=False)
+    n.remove("Generator", ["coal", "gas", "wind"])
+    n.generators.loc["sun", "marginal_cost"] = 1.0
+    n.add("Generator", "Sasan", bus="north", p_nom=800, marginal_cost=2500)
+    assert least_cost(imported(n, tmp_path).case) == pytest.approx(optimum(n), rel=1e-7)

@@ -21,7 +21,8 @@ PLANT = "plant,status,capacity_mw"
 
 
 def assert_same(case, other):
-    first, second = (dataclasses.asdict(dataclasses.replace(c, warnings=())) for c in (case, other))
+    bare = (dataclasses.replace(c, warnings=(), attachments={}) for c in (case, other))
+    first, second = map(dataclasses.asdict, bare)
     np.testing.assert_equal(first, second)
 
 
@@ -246,6 +247,11 @@ def test_a_guessed_code_page_is_named_below_the_faults_that_it_may_cause(tmp_pat
         read_case(tmp_path)
 
 
-def test_files_that_were_copied_with_their_code_fence(tmp_path):
-    fenced = {"settings": f"```toml\n{PLAIN}\n```", "plants": f"```csv\n{ONE_ZONE['plants']}\n```"}
-    assert_same(make(tmp_path, **fenced), make(tmp_path, settings=PLAIN))
+def test_a_table_that_was_copied_with_its_code_fence(tmp_path):
+    fenced = f"```csv\n{ONE_ZONE['plants']}\n```"
+    assert_same(make(tmp_path, plants=fenced), make(tmp_path))
+
+
+def test_toml_is_read_as_it_stands(tmp_path):
+    with pytest.raises(InputError, match=r"case\.toml: .* line 1"):
+        make(tmp_path, settings=f"```toml\n{PLAIN}\n```")

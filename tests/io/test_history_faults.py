@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from jaxcap import InputError, read_case, read_history
-from jaxcap.io import HistoryOptions, load_weather
+from jaxcap.io import HistoryOptions, load_history
+from jaxcap.studies._history._suspects import find_suspects, without
 from tests.io.histories import day_lines, later, lines, synthetic_load
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -145,7 +146,7 @@ def test_a_star_adds_only_load(read, tmp_path, name, cell):
     history = read(text, actual="*")
     assert_hours(history)
     assert any(name in line for line in history.attrs["notes"] + history.attrs["warnings"])
-    assert_hours(load_weather(tmp_path, HistoryOptions(actual="*"), {})[0])
+    assert_hours(load_history(tmp_path, HistoryOptions(actual="*"), {})[0])
 
 
 def test_a_column_that_a_star_leaves_out_can_be_named(read):
@@ -331,5 +332,26 @@ def test_hundreds_beside_it_make_a_mark_one_of_thousands(read):
 def test_a_label_is_one_in_any_case_and_a_stray_one_is_named(read):
     text = lines("time,area,load", HOURS, lambda t, a, f: f"{t},East,{a - f}\n{t},West,{f}")
     assert_hours(read(text.replace("East", "EAST", 3), actual="*"))
-    with pytest.raises(InputError, match="Is 'Eats load' another spelling"):
+    with pytest.raises(InputError, match=r"'Eats load'.* another spelling"):
         read(text.replace("East", "Eats", 1), actual="*")
+
+
+def test_local_stamps_from_01_00_beside_utc_are_starts(read):
+    days = synthetic_load("2031-01-06", "2031-01-10")
+    text = lines("HourUTC,HourDK,Load", days, lambda t, a, f: f"{t}+00:00,{later(t)},{a}")
+    assert list(read(text).index) == list(later(days.index))
+
+
+def test_an_inflated_night_is_no_peak(shared):
+    history = read_history(shared / "faults/histories/inflated_night.csv")
+    (warning,) = history.attrs["warnings"]
+    assert "from 2033-11-15 00:00 to 2033-11-15 06:00" in warning
+    assert without(history, find_suspects(history))["actual_mw"].max() == 6504
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_hours_and_years_in_scientific_notation(read, mark):
+    def row(t, actual, _):
+        return ";".join(f"{n:.4E}" for n in (t.year, t.month, t.day, t.hour + 1, actual))
+
+    assert_hours(read(lines("year;month;day;hour;load", HOURS, row).replace(".", mark)))

@@ -26,8 +26,8 @@ FRENCH_MONTHS = {3: "mars", 4: "avr."}
 ISO = "%Y-%m-%d %H:%M"
 
 
-def layout(truth, header, row, encoding="utf-8", both=False, **options):
-    return truth, lines(header, truth, row).encode(encoding), both, options
+def layout(truth, header, row, saved="utf-8", both=False, **options):
+    return truth, lines(header, truth, row).encode(saved), both, options
 
 
 def by_day(truth, header, row, **options):
@@ -94,6 +94,7 @@ LAYOUTS = {
         "Дата;Час;Потребление, МВт;Прогноз потребления, МВт",
         lambda t, a, f: f"{t:%d.%m.%Y};{t.hour};{a};{f}",
         "cp1251",
+        encoding="cp1251",
         both=True,
     ),
     "Japanese half hours in thousands of kWh": layout(
@@ -114,6 +115,7 @@ LAYOUTS = {
         "时间,实际负荷(万千瓦),预测负荷(万千瓦)",
         lambda t, a, f: f"{t:%Y/%m/%d %H:%M},{a / 10},{f / 10}",
         "gb18030",
+        encoding="gb18030",
         both=True,
     ),
     "Korean, one row a day": by_day(

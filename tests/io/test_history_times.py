@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from jaxcap import InputError, read_history
-from jaxcap.io import HistoryOptions, load_weather
+from jaxcap.io import HistoryOptions, load_history
 from tests.io.histories import later, lines, synthetic_load
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -135,7 +135,7 @@ def test_a_series_in_any_layout_and_cut_at_any_day_reads_back_the_same(layout, s
         if layout == "to 25:00" and len(truth) * step < 1440:
             options["stamps"] = "end"  # spring's day alone never reaches 24:00
         history = read_history(folder, **options)
-        named, _, _ = load_weather(folder, HistoryOptions(**options), {})
+        named, _, _ = load_history(folder, HistoryOptions(**options), {})
     for read in (history, named):
         assert list(read.index) == list(truth.index)
         assert list(read["actual_mw"]) == list(truth)
@@ -322,7 +322,7 @@ def test_profiles_that_fill_in_spring_s_hour_follow_the_load(tmp_path):
     truth, hours = around(day, zone), [1, 2, (3, 16_123), *range(4, 25)]
     (tmp_path / "load.csv").write_text(numbered(truth, day, hours))
     (tmp_path / "wind.csv").write_text(numbered(truth, day, hours, "Date,Hour,Wind"))
-    history, shares, _ = load_weather(tmp_path, HistoryOptions(timezone=zone), {"w": "Wind/1"})
+    history, shares, _ = load_history(tmp_path, HistoryOptions(timezone=zone), {"w": "Wind/1"})
     assert_load(history, truth)
     assert_load(shares["w"].to_frame("actual_mw"), truth)
 

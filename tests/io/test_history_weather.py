@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from jaxcap import InputError
-from jaxcap.io import HistoryOptions, load_weather
+from jaxcap.io import HistoryOptions, load_history
 
 TIME = pd.date_range("2021-03-20", "2021-04-05", freq="h", inclusive="left", tz="Europe/Berlin")
 LOAD = 900 - 200 * np.cos((TIME.hour.to_numpy() - 3) * np.pi / 12)
@@ -18,7 +18,7 @@ def write(path, index, name="time", **columns):
 
 
 def read(folder, profiles, **options):
-    history, shares, remarks = load_weather(folder, HistoryOptions(**options), profiles)
+    history, shares, remarks = load_history(folder, HistoryOptions(**options), profiles)
     return history["actual_mw"], shares, remarks
 
 

@@ -1,4 +1,4 @@
-"""A large record takes another path through the reader, to the same case and the same faults."""
+"""A large record is packed into an array, and gives the same case and the same faults."""
 
 import dataclasses
 
@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from jaxcap import InputError, read_case
-from jaxcap.io._tables import _large
+from jaxcap.io._case import _source
+from jaxcap.io._tables import _read, _text
 from tests.io.records import FLEET, read, weather, with_cell
 from tests.planning.cases import write
 
@@ -35,6 +36,7 @@ SAME = {
     "thousands": RECORD.assign(load_mw=RECORD["load_mw"].map("{:,}".format)).to_csv(index=False),
     "percent": RECORD.assign(wind=RECORD["wind"].map("{:.1%}".format)).to_csv(index=False),
     "day numbers": RECORD.assign(time=44197 + RECORD.index / 24).to_csv(index=False),
+    "line break in a note": RECORD.assign(notes="calm\ncold", x="").to_csv(index=False),
     "index": RECORD.to_csv(),
     "notes": RECORD.assign(notes="calm, cold").to_csv(index=False),
     "empty columns": PLAIN.replace("\n", ",,\n"),
@@ -55,10 +57,8 @@ FAULTY = {
 }
 
 
-def take_the_large_path(monkeypatch):
-    monkeypatch.setattr(_large, "LARGE_BYTES", 0)
-    monkeypatch.setattr(_large, "_HEAD_BYTES", 4000)
-    monkeypatch.setattr(_large, "_PIECE_CHARACTERS", 8000)
+def pack_every_table(monkeypatch):
+    monkeypatch.setattr(_text, "_PACKED_CELLS", 0)
 
 
 def save(folder, data):
@@ -70,8 +70,7 @@ def save(folder, data):
 def test_the_same_case(tmp_path, monkeypatch, form):
     save(tmp_path, SAME[form])
     usual = read_case(tmp_path)
-    take_the_large_path(monkeypatch)
-    monkeypatch.delattr(_large, "read_table")
+    pack_every_table(monkeypatch)
     case = read_case(tmp_path)
     assert case.record.load_mw.ravel().tolist() == RECORD["load_mw"].tolist()
     np.testing.assert_equal(dataclasses.asdict(case), dataclasses.asdict(usual))
@@ -82,22 +81,21 @@ def test_the_same_faults(tmp_path, monkeypatch, form):
     save(tmp_path, FAULTY[form])
     with pytest.raises(InputError, match=r"weather\.csv, row \d+") as usual:
         read_case(tmp_path)
-    take_the_large_path(monkeypatch)
+    pack_every_table(monkeypatch)
     with pytest.raises(InputError) as large:
         read_case(tmp_path)
     assert str(large.value) == str(usual.value)
 
 
 @pytest.mark.parametrize(
-    ("limit", "fault"),
+    ("module", "limit", "fault"),
     [
-        ("MAX_LARGE_BYTES", "is larger than the limit"),
-        ("MAX_LARGE_ROWS", "has 961 rows of 3 columns; the limits are"),
-        ("MAX_LARGE_CELLS", "has 961 rows of 3 columns; the limits are"),
+        (_read, "MAX_LONG_BYTES", "is larger than the limit"),
+        (_source, "MAX_STEPS", "has more than the limit of 900 rows"),
+        (_text, "MAX_TEXT_CELLS", "has more than 900 cells"),
     ],
 )
-def test_limits(tmp_path, monkeypatch, limit, fault):
-    take_the_large_path(monkeypatch)
-    monkeypatch.setattr(_large, limit, 900)
-    with pytest.raises(InputError, match=fault):
+def test_limits(tmp_path, monkeypatch, module, limit, fault):
+    monkeypatch.setattr(module, limit, 900)
+    with pytest.raises(InputError, match=f"weather.csv {fault}"):
         read(tmp_path, RECORD)

@@ -41,7 +41,7 @@ def test_the_record_and_what_plants_make_of_it(tmp_path):
     assert got.share.tolist() == [[[0.9, 0.45]] * 2, [[1, 1]] * 2]
     assert (got.load_scale.tolist(), got.load_error.tolist()) == ([1, 1.5], [0, 0.04])
     assert case.plants.variable.tolist() == [False, True]
-    assert case.plants.technologies[1] == "wind and solar"
+    assert case.plants.technologies[1] == "wind"
     assert case.calendar.seasons == ("year",)
     assert case.calendar.zones.tolist() == ["00:00", "12:00"] * 2
     energy = case.calendar.yearly_hours @ case.demand.mean_mw

@@ -97,6 +97,17 @@ def test_a_users_file_beside_earlier_results_stays(tmp_path, plan, regional, fil
     assert (tmp_path / file).read_text() == "period,mine"
 
 
+@pytest.mark.parametrize(
+    ("table", "column"), [("lines", "built_mw"), ("generation", "capacity_revenue")]
+)
+def test_a_table_with_an_edited_header_is_named(tmp_path, regional, table, column):
+    write_results(tmp_path, regional, None)
+    file = tmp_path / f"{table}.csv"
+    file.write_text(file.read_text().replace(column, "mine"))
+    with pytest.raises(jaxcap.InputError, match=f"{table}.csv lacks the column {column}"):
+        read_results(tmp_path)
+
+
 def test_the_summary_keeps_its_released_keys(tmp_path, plan):
     write_results(tmp_path, plan, None)
     summary = read_results(tmp_path).summary
@@ -120,9 +131,14 @@ def test_results_stored_in_format_1_still_open(name):
     assert stored.tables["zones"][["period", "zone", "hours"]].iloc[0].tolist() == [2030, "day", 24]
 
 
-def test_a_case_stored_in_format_1_still_has_its_optimum():
+def test_a_case_stored_in_format_1_has_its_old_optimum_with_units_of_0(tmp_path):
+    folder = shutil.copytree(STORED / "case", tmp_path / "case")
+    assert jaxcap.read_case(folder).units.assumed_size.any()
+    pd.read_csv(folder / "outages.csv").assign(unit_mw=0).to_csv(
+        folder / "outages.csv", index=False
+    )
     # The figure is from HiGHS, under tangent cuts of a quadrature of its own.
-    plan = jaxcap.plan(jaxcap.read_case(STORED / "case"))
+    plan = jaxcap.plan(jaxcap.read_case(folder))
     assert plan.total_cost == pytest.approx(5_059_232_463, rel=1e-6)
 
 
@@ -166,3 +182,29 @@ def test_a_write_that_stops_at_any_point_leaves_the_earlier_files(
     assert contents(killed) == before
     write_files(killed, NEW)
     assert contents(killed) == {"notes": b"mine"} | {name: v for name, v in NEW.items() if v}
+
+
+@pytest.mark.parametrize("move", range(8))
+@pytest.mark.parametrize("mended", [False, True])
+def test_a_killed_write_is_settled_by_a_reader_and_never_over_a_newer_file(
+    tmp_path, monkeypatch, move, mended
+):
+    folder, killed = write(tmp_path / "case", RICH), tmp_path / "killed"
+    before, moves, replace = contents(folder), iter(range(99)), Path.replace
+
+    def replace_and_copy(source, target):
+        if next(moves) == move:
+            shutil.copytree(folder, killed)
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace_and_copy)
+    names = "plants.csv", "hydro.csv", "fuels.csv", "case.toml"
+    write_files(folder, {"lines.csv": b"new"} | dict.fromkeys(names, b"new"))
+    if mended:  # by hand, from a backup
+        before["plants.csv"] += b"\n# edited"
+        for name, data in before.items():
+            (killed / name).write_bytes(data)
+    case = jaxcap.read_case(killed)
+    assert {name: data for name, data in contents(killed).items() if data} == before
+    assert any("backup-1" in text for text in case.warnings) == (mended and move > 3)
+    assert not (killed / ".jaxcap-writing").exists()

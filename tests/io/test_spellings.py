@@ -14,7 +14,7 @@ from jaxcap.io._case._units._spellings import spellings_in
 from jaxcap.io._stored._case_copy import attachments_of, read_case_copy
 from jaxcap.io._stored._digests import digests_of
 from jaxcap.io._sweep_file import read_sweep_file
-from jaxcap.io._tables import _large
+from jaxcap.io._tables import _text
 from jaxcap.studies._sweep._inputs import find_input
 from tests.io.test_case import assert_same, faults
 from tests.planning.cases import RICH, make
@@ -151,7 +151,7 @@ def test_a_scenario_scales_a_column_whatever_its_spelling(tmp_path):
 def test_results_keep_spellings_whatever_the_decimal_mark(tmp_path):
     plants = "plant;status;Capacity (GW);Fixed cost ($/kW)\n;;GW;\nold;existing;0,5;12,5"
     case = make(tmp_path, RECORD, plants=plants)
-    again = read_case_copy(attachments_of(case)).with_record(pd.read_csv(tmp_path / "weather.csv"))
+    again = read_case_copy(attachments_of(case)).case(pd.read_csv(tmp_path / "weather.csv"))
     assert [again.plants.power.size, again.plants.power.fixed_cost] == [500, 12500]
 
 
@@ -207,7 +207,7 @@ def test_a_row_of_units_that_disagrees_is_a_fault(tmp_path, table, units, words)
 @pytest.mark.parametrize("large", [False, True])
 def test_a_row_of_units_in_a_record(tmp_path, monkeypatch, large):
     if large:
-        monkeypatch.setattr(_large, "LARGE_BYTES", 0)
+        monkeypatch.setattr(_text, "_PACKED_CELLS", 0)
     case = make(tmp_path, RECORD, weather=with_units(RECORD["weather"], "UTC,MW,p.u."))
     np.testing.assert_equal(case.record.load_mw, [100 + np.arange(24)])
     extra = RECORD["weather"].replace("wind", "wind,temperature")
@@ -221,9 +221,14 @@ def test_a_row_of_units_in_a_record(tmp_path, monkeypatch, large):
     [
         ({"fuels": ",USD/MMBtu\n" + GAS["fuels"]}, "a title or comment says MMBtu"),
         ({"fuels": with_units(GAS["fuels"], "# in USD/MMBtu")}, "a title or comment says MMBtu"),
-        ({"outages": "plant,forced_outage_rate (%)\ngas,0.5"}, "is read as a share"),
     ],
 )
 def test_a_unit_that_is_stated_elsewhere_gets_a_warning(tmp_path, changes, words):
     (warning,) = make(tmp_path, GAS, **changes).warnings
     assert words in warning
+
+
+def test_percent_in_a_header_over_plain_numbers_is_ambiguous(tmp_path):
+    header = "plant,forced_outage_rate (%)\n"
+    assert "is read as a share" in faults(tmp_path, GAS, outages=header + "gas,0.5")
+    assert make(tmp_path, GAS, outages=header + "gas,0.5%").units.outage_rate.item() == 0.005

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxcap import InputError
-from jaxcap.io._tables._read import MAX_BYTES, key, parse_sheets, read_table
+from jaxcap.io._tables._read import MAX_BYTES, key, parse_sheets, read_sheets
 from jaxcap.io._tables._write import csv_bytes, workbook_bytes
 
 KNOWN = {"plant", "capacity_mw", "cost"}
@@ -60,8 +60,7 @@ def test_a_file_as_people_save_it_is_the_clean_one(text):
         ],
         *[(name, "cp1252") for name in ("Périmètre", "Müller", "l\u2019eau", "Åre €", "Peña")],
         *[(name, "cp932") for name in ("冬", "石炭火力", "ガス1号", "LNG火力")],
-        ("Bełchatów", "cp1250"),
-        ("Сургутская электростанция", "cp1251"),
+        *[(name, e) for name in ("Temp °C", "£/MWh", "São João") for e in ("utf-8", "cp1252")],
     ],
 )
 def test_the_encoding_is_found(name, encoding):
@@ -72,6 +71,25 @@ def test_the_encoding_is_found(name, encoding):
 
 def test_a_named_encoding_settles_a_code_page():
     assert table("plant\nTřebíč".encode("cp1250"), encoding="cp1250").columns == [("Třebíč",)]
+    # A table that jaxcap wrote into such a case is UTF-8 all the same.
+    assert table("plant\nTřebíč".encode(), encoding="cp1250").columns == [("Třebíč",)]
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Сургут", "cp1251"), ("负荷(万千瓦)", "gb18030")])
+def test_another_script_needs_its_code_page_named(name, encoding):
+    data = f"plant,cost\n{name},1\n".encode(encoding)
+    with pytest.raises(InputError, match="name its encoding"):
+        table(data)
+    assert table(data, encoding=encoding).columns[0] == (name,)
+
+
+def test_24_00_in_a_workbook_whose_dates_count_from_1904():
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    book.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
+    for row, value in enumerate(["plant", 0.5, 1], 1):
+        book.active.cell(row, 1, value).number_format = "h:mm"
+    book.save(buffer)
+    assert table(buffer.getvalue()).columns == [("12:00", "24:00")]
 
 
 def test_rows_keep_the_numbers_that_an_editor_shows():
@@ -124,8 +142,8 @@ def test_errors_and_uncomputed_formulas_are_not_blank():
 
 @pytest.mark.parametrize("write", [csv_bytes, lambda frame: workbook_bytes({"plants": frame})])
 def test_text_stays_text_and_numbers_keep_their_digits(write):
-    names = ["=1+1", "'=1+1", "+x", "-y", "@z", 'a "b", c', "火力", "#N/A"]
-    costs = [-1.234, 0.1, 1e-300, math.nan, 2.5e12, 0, 1, 2]
+    names = ["=1+1", "'=1+1", "+x", "-y", "@z", 'a "b", c', "火力", "#N/A", "<r>&</r>", "{=A1}"]
+    costs = [-1.234, 0.1, 1e-300, math.nan, 2.5e12, 0, 1, 2, 3, 4]
     read = table(write(pd.DataFrame({"plant": names, "cost": costs})))
     assert list(read.columns[0]) == names
     np.testing.assert_equal(read.numbers(1)[0], costs)
@@ -143,7 +161,7 @@ def test_a_spreadsheet_sees_no_formula():
     [
         (b"", "is empty"),
         (b'plant,cost\nA,1\n"B,2\nC,3\n', "row 3: a quotation mark"),
-        (b"\x89PNG\r\n\x00\x01" + bytes(range(1, 200)), "neither text nor a workbook"),
+        (b"\x89PNG\r\n\x00\x01" + bytes(range(1, 200)), "neither a workbook nor text"),
         (workbook(["plant"])[:-99], "cannot be opened as a workbook"),
         (b"\xd0\xcf\x11\xe0" + b"x" * 600, "cannot be opened as a workbook"),
     ],
@@ -157,12 +175,12 @@ def test_what_is_too_large_is_refused_unread(tmp_path):
     with (tmp_path / "big.csv").open("wb") as file:
         file.truncate(MAX_BYTES + 1)
     with pytest.raises(InputError, match="larger than the limit of 200 MB"):
-        read_table(tmp_path / "big.csv")
+        read_sheets(tmp_path / "big.csv")
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(tmp_path / "wide.xlsx")
     with pytest.raises(InputError, match="stray value"):
-        read_table(tmp_path / "wide.xlsx")
+        read_sheets(tmp_path / "wide.xlsx")
 
 
 def test_keys_fold_case_width_and_punctuation():

@@ -4,15 +4,15 @@ import concurrent.futures
 import errno
 import os
 import stat
-import subprocess
 import sys
+import warnings
 
 import psutil
 import pytest
 
 from jaxcap import _machine
 from jaxcap.io import write_files
-from jaxcap.io._lock import locked
+from jaxcap.io._atomic import locked
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
 
@@ -35,15 +35,13 @@ def test_a_held_lock_refuses_whoever_will_not_wait(tmp_path):
 
 
 @posix
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
-def test_a_file_system_without_locks_is_written_all_the_same(tmp_path, monkeypatch, code):
+def test_writers_take_turns_on_a_file_system_without_locks_too(tmp_path, monkeypatch):
     def refuse(*_):
-        raise OSError(code, os.strerror(code))
+        raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
 
     monkeypatch.setattr("fcntl.flock", refuse)
-    (tmp_path / ".jaxcap-lock").touch()  # as a killed run leaves it
-    write_files(tmp_path, {"a": b"1"})
-    assert [path.name for path in tmp_path.iterdir()] == ["a"]
+    with warnings.catch_warnings(action="ignore"):  # filelock says that it takes another kind
+        test_writers_take_turns_and_leave_no_lock(tmp_path)
 
 
 @posix
@@ -60,33 +58,21 @@ def test_a_folder_is_synced_with_its_new_files_in_it(tmp_path, monkeypatch):
     assert {(tmp_path.stat().st_ino, False), (folder.stat().st_ino, True)} <= set(synced)
 
 
-@posix
-def test_a_full_temporary_folder_is_one_line(tmp_path):
-    # A limit on the size of files stands in for a full disk. It strikes at each stage in turn.
-    program = """
-import gc, resource, pandas, openpyxl
-from jaxcap import InputError
-from jaxcap.io._tables._write import workbook_bytes
-for limit, rows in (0, 1), (100, 1), (2000, 100), (2000, 5000):
-    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
-    try:
-        workbook_bytes({n: pandas.DataFrame({"x": range(r)}) for n, r in [("a", 1), ("b", rows)]})
-    except InputError as error:
-        print(error)
-    gc.collect()
-"""
-    environment = os.environ | {"TMPDIR": str(tmp_path)}
-    run = subprocess.run(
-        [sys.executable, "-B", "-c", program], capture_output=True, text=True, env=environment
-    )
-    assert run.stderr == ""
-    lines = run.stdout.splitlines()
-    assert [line.startswith("Cannot write to the temporary folder") for line in lines] == [True] * 4
-
-
-def test_memory_is_the_machines_or_a_containers_lower_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(_machine, "_LIMITS", [tmp_path / "limit"])
-    monkeypatch.delattr(os, "sysconf", raising=False)  # as on Windows
-    for limit, expected in ("max", psutil.virtual_memory().total), ("1000", 1000):
-        (tmp_path / "limit").write_text(limit)
-        assert _machine.memory_bytes() == expected
+@pytest.mark.parametrize(
+    ("own", "files"),
+    [
+        ("0::/", {"memory.max": 1000}),
+        ("0::/slurm/job/step", {"slurm/job/memory.max": 1000, "slurm/job/step/memory.max": "max"}),
+        ("5:cpu:/a\n4:memory:/slurm/job", {"memory/slurm/job/memory.limit_in_bytes": 1000}),
+        ("4:memory:/docker/unseen", {"memory/memory.limit_in_bytes": 1000}),
+    ],
+)
+def test_memory_is_the_lowest_limit_of_any_group_above(tmp_path, monkeypatch, own, files):
+    monkeypatch.setattr(_machine, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(_machine, "_GROUPS", tmp_path)
+    (tmp_path / "own").write_text(own)
+    assert _machine.memory_bytes() == psutil.virtual_memory().total
+    for name, limit in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{limit}\n")
+    assert _machine.memory_bytes() == 1000

@@ -7,7 +7,6 @@ import pytest
 from scipy import stats
 
 import jaxcap
-from jaxcap.planning import technologies_of
 from tests.adequacy.records import weather, write_record
 from tests.planning.cases import make
 
@@ -159,4 +158,4 @@ def test_plants_without_a_technology_are_told_apart(tmp_path):
         write_record(tmp_path, record, plants, fuels="fuel,price_per_mj\nuranium,1")
     )
     expected = "nuclear", "wind", "Solar", "other variable", "Solar", "mine", "Solar"
-    assert technologies_of(case) == expected
+    assert case.plants.technologies == expected

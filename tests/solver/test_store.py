@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import scipy
 
-from jaxcap import _compiled, _executables, _store
+from jaxcap import _compiled, _executables, _machine, _store
 from jaxcap._compiled import Haste
 from jaxcap.cli._cache import use_cache
 
@@ -160,6 +160,27 @@ def test_python_uses_the_commands_folder_unless_that_is_turned_off(store, monkey
     assert len(list((store / "own").iterdir())) == 1
     monkeypatch.setenv("JAXCAP_NO_CACHE", "1")
     assert is_compiled()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
+def test_no_code_is_loaded_that_others_could_have_written(store, monkeypatch):
+    assert [is_compiled(), is_compiled()] == [True, False]
+    (entry,) = store.glob("jaxcap-*")
+    entry.chmod(0o666)
+    assert [is_compiled(), is_compiled()] == [True, False]
+    store.chmod(0o777)
+    monkeypatch.setenv("JAXCAP_CACHE_DIR", str(store / "own"))
+    assert is_compiled()
+    assert _store.folder() == store / "own"
+
+
+def test_off_linux_the_key_has_the_processor_and_not_the_host(store, monkeypatch):
+    monkeypatch.setattr(_machine, "_CPU_INFO", store / "absent")
+    monkeypatch.setattr(sys, "platform", "linux")
+    for processor, host, anew in ("old", "a", True), ("old", "b", False), ("new", "b", True):
+        monkeypatch.setattr("platform.processor", processor.__str__)
+        monkeypatch.setattr("platform.node", host.__str__)
+        assert is_compiled() == anew
 
 
 def test_the_least_recently_used_code_goes_and_nothing_else(store, monkeypatch):

@@ -17,7 +17,7 @@ YEAR = standard_seasons("year", weekends=False)
 
 
 def fit(load, **options):
-    return fit_demand(load, FitOptions(**options))
+    return fit_demand(load, FitOptions(**{"widen": False} | options))
 
 
 def matrix(pairs, zones):
@@ -126,8 +126,8 @@ def test_zones_that_follow_the_curve_find_its_steps():
 def test_heavy_tails_are_reported_and_can_be_matched():
     load = history(12, std=25, freedom=3)
     plain = fit(load, seasons=YEAR, zones=4)
-    assert "--widen" in plain.warnings[0]
-    wide = fit(load, seasons=YEAR, zones=4, widen=True)
+    assert "--no-widen" in plain.warnings[0]
+    wide = fit_demand(load, FitOptions(seasons=YEAR, zones=4))
     demand, peaks = wide.tables["demand"], load["actual_mw"].resample("6h").max().to_numpy()
     bound = wide.record.bounds["year"][wide.record.levels.index(0.99)]
     covered = (
@@ -245,3 +245,18 @@ def test_a_daily_peak_is_no_spike_and_months_of_zeros_are_no_load():
     fitted = fit(load, seasons=YEAR, zones=1)
     assert [suspect.reason for suspect in fitted.suspects] == ["zero"]
     assert fitted.tables["demand"]["forecast_mw"][0] == pytest.approx(1.6 * 1210, rel=0.005)
+
+
+def test_an_inflated_night_is_suspect_and_a_cold_snap_is_not():
+    hours = pd.date_range("2031", "2033", freq="h", inclusive="left")
+    noise = np.random.default_rng(0).normal(0, 30, len(hours))
+    load = pd.DataFrame(
+        {"actual_mw": 5000 - 800 * np.cos(hours.hour / 24 * 2 * np.pi) + noise}, hours
+    )
+    load.loc["2032-01-10":"2032-01-12", "actual_mw"] *= 1 + 0.8 * np.hanning(72)
+    for day in "2031-11-15", "2031-11-16":
+        load.loc[f"{day} 00:00" : f"{day} 06:00"] *= 1.8
+    assert [str(suspect) for suspect in fit(load).suspects] == [
+        f"the actual from {day} 00:00 to {day} 06:00 is a spike"
+        for day in ("2031-11-15", "2031-11-16")
+    ]

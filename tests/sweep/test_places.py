@@ -158,6 +158,30 @@ def test_a_worker_killed_midway_loses_nothing(case, client):
     pd.testing.assert_frame_equal(found, jaxcap.sweep(case, **study), check_exact=True)
 
 
+class Fatal:
+    """Stands in for a worker's part of a sweep. One of its points ends the worker."""
+
+    def points_per_task(self):
+        return 1
+
+    def solve(self, runs):
+        if runs == [[60]]:
+            os._exit(1)
+        return runs[0]
+
+
+@pytest.mark.slow
+def test_a_point_that_ends_its_worker_takes_few_others_with_it(client, monkeypatch):
+    monkeypatch.setattr(_cluster, "_Remote", lambda *_: Fatal())
+    client.wait_for_workers(2)
+    solved = []
+    with pytest.raises(jaxcap.InputError, match="ended every worker"):
+        for records in _cluster.solve_on_cluster(None, ([n] for n in range(200)), client):
+            solved += records
+    assert 60 not in solved
+    assert len(solved) >= 197
+
+
 def test_a_scheduler_that_is_not_there_is_a_clear_error(case, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(_cluster, "_CONNECT_SECONDS", 0.3)

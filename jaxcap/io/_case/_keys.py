@@ -1,33 +1,29 @@
 """Keys and their values, unchecked: from a TOML file, or from a workbook's sheet."""
 
-import re
-import tomllib
-from pathlib import Path
 from typing import Any
+
+import tomlkit
 
 from jaxcap._errors import InputError
 from jaxcap.io._case._faults import Faults
 from jaxcap.io._tables._numbers import parse_number
-from jaxcap.io._tables._read import Sheet, key, read_bytes
+from jaxcap.io._tables._read import Sheet, key
 from jaxcap.io._tables._text import decode
 from jaxcap.io._tables._workbook import Valueless
 
 _TEXT_SETTINGS = ("name", "currency", "notes")
-_FENCE = re.compile(r"\A```\w*$|^```\s*\Z", re.MULTILINE)  # as copied from a page of Markdown
 
 
-def read_toml(path: Path | None, faults: Faults) -> dict[str, Any]:
-    if path is None:
-        raise InputError("case.toml is missing.")
-    text, code_page = decode(read_bytes(path), path.name)
+def read_toml(data: bytes, name: str, faults: Faults) -> tomlkit.TOMLDocument:
+    text, code_page = decode(data, name)
     if code_page:
-        faults.warnings.append(f"{path.name} is not Unicode, and was read as {code_page}.")
-    text = re.sub(r"\r\n?", "\n", text).replace("\u00a0", " ")
+        faults.warnings.append(f"{name} is not Unicode, and was read as {code_page}.")
     try:
-        return tomllib.loads(_FENCE.sub("", text))
-    except tomllib.TOMLDecodeError as error:
+        return tomlkit.parse(text)
+    except tomlkit.exceptions.TOMLKitError as error:
         raise InputError(
-            f"{path.name}: {error}. Text needs straight quotes, and numbers a decimal point."
+            f"{name}: {error}. Text needs straight quotes and plain spaces, and numbers a decimal "
+            "point."
         ) from None
 
 

@@ -4,11 +4,14 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from jaxcap.io._tables._numbers import in_digits
+
 _TIME = re.compile(
     r"(?P<day>(?:1899|190[04])-\d\d-\d\d[ T]|\d\d?[./]\d\d?[./](?:1899|190[04]) )?"
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::00(?:[.,]0+)?)?\s?(?P<half>[ap]\.?m\.?)?",
     re.IGNORECASE,
 )
+_DAY_ONE = ("1900-01-01 ", "1904-01-02 ")  # in a spreadsheet's two systems of dates
 _WHOLE = re.compile(r"0*(\d+)(?:[.,]0+)?")
 
 
@@ -19,8 +22,8 @@ def tidy(label: str) -> str:
         hour = int(time["hour"])
         if time["half"]:
             hour = hour % 12 + (12 if time["half"][0] in "pP" else 0)
-        elif time["day"] == "1900-01-01 " and not hour and time["minute"] == "00":
-            hour = 24  # a spreadsheet's day 1
+        elif time["day"] in _DAY_ONE and not hour and time["minute"] == "00":
+            hour = 24
         return f"{hour:02}:{time['minute']}"
     return label
 
@@ -28,7 +31,7 @@ def tidy(label: str) -> str:
 def fold(label: str) -> str:
     """Return what two spellings of one label have in common."""
     folded = tidy(unicodedata.normalize("NFKC", label)).casefold()
-    return whole[1] if (whole := _WHOLE.fullmatch(folded)) else folded
+    return whole[1] if (whole := _WHOLE.fullmatch(in_digits(folded))) else folded
 
 
 class Axis:

@@ -2,34 +2,33 @@
 
 import json
 import math
-from typing import TYPE_CHECKING
 
 from jaxcap.io._case._schema import FORMAT, SCHEMAS, WEATHER, Schema
+from jaxcap.io._case._source import Source
 from jaxcap.io._case._units._spellings import name_of, spellings_in
 from jaxcap.io._tables._read import Table, key
 
-if TYPE_CHECKING:
-    from jaxcap.io._case._source import Source
 
-
-def plain_copy(source: "Source") -> bytes:
-    """Return the settings and all tables but the record, as JSON."""
-    settings = {key(name): value for name, value in (source.settings or {}).items()}
-    settings.pop("encoding", None)
-    # A workbook holds whole numbers as floats.
-    settings |= {n: int(v) for n, v in settings.items() if isinstance(v, float) and v.is_integer()}
-    mark = str(settings.pop("decimal", "")).strip()
-    given = mark if mark in (".", ",") else None
-    tables = {
-        name: plain_columns(table, SCHEMAS[name], source.decimal_of(table, given))
-        for name, table in source.tables.items()
-        if table is not None and name != WEATHER
+def plain_copy(source: Source) -> bytes:
+    """Return the settings and the tables, as JSON. Real days need no record or correlation."""
+    settings = {
+        key(name): int(value) if isinstance(value, float) and value.is_integer() else value
+        for name, value in (source.settings or {}).items()  # a workbook's numbers are all floats
+        if key(name) not in ("decimal", "encoding", "correlation")
     }
-    document = {"format": FORMAT, "settings": settings, "tables": tables}
+    document = {"format": FORMAT, "settings": settings, "tables": plain_tables(source)}
     return json.dumps(document, default=str, sort_keys=True).encode()
 
 
-def plain_columns(table: Table, schema: Schema, decimal: str | None) -> dict[str, list[str]]:
+def plain_tables(source: Source) -> dict[str, dict[str, list[str]]]:
+    return {
+        name: _plain_columns(table, SCHEMAS[name], source.decimal_of(table))
+        for name, table in source.tables.items()
+        if table is not None and name not in (WEATHER, "correlation")
+    }
+
+
+def _plain_columns(table: Table, schema: Schema, decimal: str | None) -> dict[str, list[str]]:
     """Return the named columns, with numbers in full and a decimal point. Faults stay as text."""
     columns, numeric = {}, spellings_in(schema)
     for position, cells in enumerate(table.columns):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,9 @@ from jaxcap.io._case._fleet._regions import RegionalRows
 from jaxcap.io._case._labels import Axis
 from jaxcap.io._case._load._calendar import read_levels
 from jaxcap.io._case._load._correlation import narrowed
+from jaxcap.io._case._load._coverage import coverage_warnings
 from jaxcap.io._case._load._demand import NormalLoad
+from jaxcap.io._case._plain import plain_copy
 from jaxcap.io._case._rows import CaseTable
 from jaxcap.io._case._schema import (
     MAX_BLOCKS,
@@ -25,9 +28,9 @@ from jaxcap.io._case._schema import (
     WEATHER,
 )
 from jaxcap.io._case._settings import read_settings
-from jaxcap.io._case._source import Source, open_case
+from jaxcap.io._case._source import CASE_COPY, Source, check_source, open_case, open_files
 from jaxcap.io._case._units import _money, _physics
-from jaxcap.system import MAX_REGIONS, Case, Demand, peak_mw
+from jaxcap.system import MAX_REGIONS, Case, Demand, peak_mw, with_technologies
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:
@@ -39,9 +42,19 @@ def read_case(path: str | os.PathLike[str]) -> Case:
         InputError: With every fault, by file, row and column.
     """
     faults = Faults()
-    source = open_case(Path(path), faults)
+    return _case_of(open_case(Path(path), faults), faults)
+
+
+def case_of_files(files: Mapping[str, bytes]) -> Case:
+    """Read the case that a folder with these files would be."""
+    faults = Faults()
+    return _case_of(open_files("case", list(map(Path, files)), files.__getitem__, faults), faults)
+
+
+def _case_of(source: Source, faults: Faults) -> Case:
+    check_source(source, faults)
     settings = read_settings(source, faults)
-    tables = _tables(source, settings.decimal, faults)
+    tables = _tables(source, faults)
     if WEATHER in source.tables:
         # It loads pandas and the studies, which other cases do without.
         from jaxcap.io._case._load._record import RecordedLoad
@@ -72,17 +85,26 @@ def read_case(path: str | os.PathLike[str]) -> Case:
         co2_limit_t=periods.at(rows, "co2_limit_t"),
         co2_price=periods.at(rows, "co2_price"),
         reliability=read_levels(seasons, seasons.resolve(**grid.blocks), settings),
-        units=read_units(tables["outages"], grid, plants),
         gap=settings.gap,
         rule=settings.rule,
         attachments=source.attachments,
         **settings.yearly,
     )
-    case = load.complete(case, grid)
+    case = with_technologies(load.complete(case, grid), _profiles(tables["plants"]))
+    case = dataclasses.replace(case, units=read_units(tables["outages"], grid, case))
     if faults.errors:
         raise faults.error()
+    if record := source.tables.get(WEATHER):
+        faults.warnings += [f"{record.name} {text}" for text in coverage_warnings(case)]
     _warn_of_units(case, tables)
+    if not case.is_papers_model:
+        source.attachments[CASE_COPY] = plain_copy(source)
     return dataclasses.replace(case, warnings=tuple(dict.fromkeys(faults.warnings)))
+
+
+def _profiles(plants: CaseTable) -> dict[int, str]:
+    """Return the profile in each plant's first row."""
+    return dict(zip(plants.codes["plant"][::-1], plants.cells("profile")[::-1], strict=True))
 
 
 def _warn_of_units(case: Case, tables: dict[str, CaseTable]) -> None:
@@ -105,11 +127,11 @@ def _first_region(demand: Demand) -> Demand:
     )
 
 
-def _tables(source: Source, given_mark: str | None, faults: Faults) -> dict[str, CaseTable]:
+def _tables(source: Source, faults: Faults) -> dict[str, CaseTable]:
     tables = {}
     for name, schema in SCHEMAS.items():
         table = source.tables.get(name)
-        decimal = source.decimal_of(table, given_mark) if table else None
+        decimal = source.decimal_of(table) if table else None
         title = table.name if table else source.table_name.format(name)
         columns = narrowed(schema, table) if name == "correlation" else schema
         tables[name] = CaseTable(title, columns, table, faults, decimal)

@@ -14,6 +14,7 @@ MAX_PERIODS = 50
 MAX_BLOCKS = 2_000  # periods times seasons
 MAX_PLANT_ZONES = 2_000_000  # plants and lines times the zones of all blocks
 MAX_UNITS = 100_000  # in one existing plant
+MAX_STEPS = 2_000_000  # of a record
 MAX_SCHEDULED = 30  # stores and energy-limited plants, with a weather record
 
 _HUGE = 1e30
@@ -148,7 +149,7 @@ SCHEMAS = {
         {
             "forced_outage_rate": _SHARE,
             "maintenance_share": _SHARE,
-            "unit_mw": Number(math.nan, above=True),
+            "unit_mw": _OPTIONAL,
             "repair_hours": Number(math.nan, above=True),
         },
     ),
@@ -181,4 +182,5 @@ SCHEMAS = {
 # The record has no schema, as the user names its profiles.
 WEATHER, WEATHER_COLUMNS = "weather", ("time", "load_mw")
 INFLOW = "inflow_mw"
+ASSUMED = "assumed"  # how the notes of outages.csv start where a row is only typical
 REPLACED_BY_WEATHER = ("demand", "profiles", "correlation")

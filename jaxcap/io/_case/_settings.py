@@ -68,7 +68,6 @@ class Settings:
     gap: float = GAP
     discount_rate: float = 0.0
     rule: str | None = None
-    decimal: str | None = None
     kind: str | None = None
     rho: float = 0.0
     regions: float | None = None
@@ -104,7 +103,7 @@ def read_settings(source: Source, faults: Faults) -> Settings:
         excess = "not both" if len(targets) == 2 else "and only one"
         faults.errors.append(f"{file}: give {' or '.join(targets)}, {excess}.")
     values["yearly"] = {name: values.pop(name) for name in YEARLY_TARGETS if name in values}
-    for name in ("format", "encoding", "notes"):
+    for name in ("format", "decimal", "encoding", "notes"):
         values.pop(name, None)
     values.setdefault("name", source.title)
     return Settings(file, intact=len(faults.errors) == known, **values)

@@ -2,25 +2,34 @@
 
 import dataclasses
 import difflib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from jaxcap._errors import InputError
+from jaxcap.io._atomic import recover
 from jaxcap.io._case._faults import Faults
 from jaxcap.io._case._keys import read_key_sheet, read_toml
-from jaxcap.io._case._plain import plain_copy
-from jaxcap.io._case._schema import REPLACED_BY_WEATHER, SCHEMAS, WEATHER, WEATHER_COLUMNS
+from jaxcap.io._case._schema import (
+    MAX_STEPS,
+    REPLACED_BY_WEATHER,
+    SCHEMAS,
+    WEATHER,
+    WEATHER_COLUMNS,
+)
 from jaxcap.io._case._units._stated import check_stated_units
-from jaxcap.io._tables._large import read_long_table
+from jaxcap.io._tables import _read
 from jaxcap.io._tables._parquet import table_files
-from jaxcap.io._tables._read import Sheet, Table, key, read_bytes, read_sheets
+from jaxcap.io._tables._read import Sheet, Table, key
+from jaxcap.system import FIT_FILE
 
 # Not part of the model, but results keep a copy: a backtest needs to know how demand was fitted,
-# and with a record the rest of the case.
-_FIT, CASE_COPY = ATTACHMENTS = ("fit.json", "solved-case.json")
+# and beyond the paper's model the rest of the case.
+CASE_COPY = "solved-case.json"
+ATTACHMENTS = (FIT_FILE, CASE_COPY)
 _COLUMNS = {name: schema.columns for name, schema in SCHEMAS.items()} | {WEATHER: WEATHER_COLUMNS}
 _LINES = "lines"
+_SheetOf = Callable[[str, Sequence[str]], Sheet]  # by its title, given the columns to expect
 
 
 @dataclasses.dataclass
@@ -38,43 +47,124 @@ class Source:
     def required(self) -> tuple[str, ...]:
         return WEATHER if WEATHER in self.tables else "demand", "plants"
 
-    def decimal_of(self, table: Table, given: str | None) -> str | None:
+    def setting(self, name: str) -> str:
+        """Return a key's value as text, unchecked."""
+        return next(
+            (str(v).strip() for k, v in (self.settings or {}).items() if key(k) == name), ""
+        )
+
+    def decimal_of(self, table: Table) -> str | None:
         """Return the decimal mark for those of a table's columns that do not settle their own."""
-        if given or table.separator == ",":
+        if (given := self.setting("decimal")) in (".", ","):
             return given
         # One program saved all the files that share a separator, so one settles another's 1,234.
-        alike = (t for t in self.tables.values() if t and t.separator == table.separator)
+        alike = (t for t in self.tables.values() if t and t.separator == table.separator != ",")
         marks = {other.decimal for other in alike} - {None}
         return marks.pop() if len(marks) == 1 else None
 
 
 def open_case(path: Path, faults: Faults) -> Source:
-    if path.is_dir():
-        source = _open_folder(path, None, faults)
-    elif not path.exists():
+    faults.warnings += recover(path)
+    if not path.exists():
         raise InputError(f"There is no case at {path}. `jaxcap init paper` writes an example.")
-    elif path.suffix.lower() == ".toml":
-        source = _open_folder(path.parent, path, faults)
+    if not path.is_dir() and path.suffix.lower() != ".toml":
+        return _open_workbook(path, faults)
+    folder = path if path.is_dir() else path.parent
+    try:
+        files = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
+    source = open_folder(folder, files, faults, None if path.is_dir() else path.name)
+    if not source.tables and not any(file.suffix.lower() == ".toml" for file in files):
+        raise InputError(f"{folder} holds no case: it has no case.toml, demand.csv or plants.csv.")
+    return source
+
+
+def open_folder(folder: Path, files: list[Path], faults: Faults, toml: str | None = None) -> Source:
+    def read(name: str) -> bytes:
+        is_record = Path(name).stem.strip().lower() == WEATHER
+        data = _read.read_bytes(folder / name, long=is_record)
+        if is_record and data.count(b"\n") > MAX_STEPS + 1:
+            raise InputError(f"{name} has more than the limit of {MAX_STEPS:,} rows.")
+        return data
+
+    return open_files(folder.resolve().name, files, read, faults, toml)
+
+
+def open_files(
+    title: str,
+    files: Sequence[Path],
+    read: Callable[[str], bytes],
+    faults: Faults,
+    toml: str | None = None,
+) -> Source:
+    toml = toml or next((file.name for file in files if file.name.lower() == "case.toml"), None)
+    source = Source(title, toml or "case.toml", "{}.csv")
+    try:
+        if toml is None:
+            raise InputError("case.toml is missing.")
+        source.settings = read_toml(read(toml), toml, faults).unwrap()
+    except InputError as error:
+        faults.errors.append(str(error))
+
+    def sheet(file: str, columns: Sequence[str]) -> Sheet:
+        return _read.first_sheet(read(file), file, columns, source.setting("encoding") or None)
+
+    _add_tables(source, {file.name: file.stem for file in table_files(files)}, sheet, faults)
+    source.attachments = {file.name: read(file.name) for file in files if file.name == FIT_FILE}
+    return source
+
+
+def _open_workbook(path: Path, faults: Faults) -> Source:
+    sheets = {sheet.title: sheet for sheet in _read.read_sheets(path)}
+    if any(sheet.separator for sheet in sheets.values()):
+        raise InputError(f"{path} is no case. Give the case's folder, its case.toml or a workbook.")
+    pattern = path.name.replace("{", "{{").replace("}", "}}") + ", sheet {}"
+    source = Source(path.stem, pattern.format("case"), pattern)
+    stems = {title: key(title).removesuffix("_csv").removesuffix("_toml") for title in sheets}
+    settings = next((sheets[title] for title in sheets if stems[title] == "case"), None)
+    if settings is None:
+        faults.errors.append(f"{source.settings_name} is missing. It holds the keys of case.toml.")
     else:
-        source = _open_workbook(path, faults)
+        source.settings = read_key_sheet(settings, faults)
+    _add_tables(source, stems, lambda title, _: sheets[title], faults)
+    return source
+
+
+def _add_tables(source: Source, stems: dict[str, str], sheet: _SheetOf, faults: Faults) -> None:
+    for name, title in _choose(stems, faults, _COLUMNS.keys() - {_LINES}).items():
+        source.tables[name] = _table(sheet, title, name, faults)
+    # Only a case that names regions has lines. Any other may keep what it likes by that name.
+    regional = any(_cells(source.tables.get("demand"), "region"))
+    regional |= bool(load_regions(source.tables.get(WEATHER)))
+    heeded = faults if regional else Faults()
+    for title in _choose(stems, heeded, {_LINES}).values():
+        table = _table(sheet, title, _LINES, heeded)
+        if regional:
+            source.tables[_LINES] = table
+        elif table and {"from", "to"} <= set(table.keys):
+            faults.warnings.append(f"{table.name} is ignored, as the load is not given by region.")
+
+
+def _cells(table: Table | None, column: str) -> Sequence[str]:
+    return table.columns[table.keys.index(column)] if table and column in table.keys else ()
+
+
+def check_source(source: Source, faults: Faults) -> None:
+    """Check that the tables go together, and take out their rows of units."""
     if WEATHER in source.tables:
         _keep_one_kind_of_load(source, faults)
-    _check_units(source, faults)
+    check_units(source, faults)
     for name in source.required:
         if name not in source.tables:
             other = f" A case needs it, or a record in {source.table_name.format(WEATHER)}."
             hint = other if name == "demand" else ""
             faults.errors.append(f"{source.table_name.format(name)} is missing.{hint}")
-    if WEATHER in source.tables:
-        source.attachments[CASE_COPY] = plain_copy(source)
-    return source
 
 
-def _check_units(source: Source, faults: Faults) -> None:
-    given = {key(name): value for name, value in (source.settings or {}).items()}
-    currency, plants = str(given.get("currency", "")), source.tables.get("plants")
-    columns = dict(zip(plants.keys, plants.columns, strict=True)) if plants else {}
-    profiles = set(map(key, columns.get("profile", ())))
+def check_units(source: Source, faults: Faults) -> None:
+    currency = source.setting("currency")
+    profiles = set(map(key, _cells(source.tables.get("plants"), "profile")))
     for name, table in source.tables.items():
         source.tables[name] = table and check_stated_units(table, name, currency, profiles, faults)
 
@@ -97,50 +187,6 @@ def _keep_one_kind_of_load(source: Source, faults: Faults) -> None:
         raise faults.error()
 
 
-def _open_folder(folder: Path, toml: Path | None, faults: Faults) -> Source:
-    try:
-        files = sorted(folder.iterdir())
-    except OSError as error:
-        raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
-    toml = toml or next((file for file in files if file.name.lower() == "case.toml"), None)
-    sheets = table_files(files)
-    stems = {name: file.stem for name, file in sheets.items()}
-    chosen = _choose(stems, faults, _COLUMNS.keys() - {_LINES})
-    if toml is None and not chosen:
-        raise InputError(f"{folder} holds no case: it has no case.toml, demand.csv or plants.csv.")
-    source = Source(folder.resolve().name, toml.name if toml else "case.toml", "{}.csv")
-    try:
-        source.settings = read_toml(toml, faults)
-    except InputError as error:
-        faults.errors.append(str(error))
-    given = {key(name): value for name, value in (source.settings or {}).items()}
-    encoding = str(given.get("encoding", "")) or None
-    decimal = given["decimal"] if given.get("decimal") in (".", ",") else None
-    for name, file in chosen.items():
-        source.tables[name] = _read(sheets[file], name, faults, encoding, decimal)
-    _add_lines(source, stems, faults, lambda file, to: _read(sheets[file], _LINES, to, encoding))
-    source.attachments = {f.name: read_bytes(f) for f in files if f.name == _FIT}
-    return source
-
-
-def _open_workbook(path: Path, faults: Faults) -> Source:
-    sheets = {sheet.title: sheet for sheet in read_sheets(path)}
-    if any(sheet.separator for sheet in sheets.values()):
-        raise InputError(f"{path} is no case. Give the case's folder, its case.toml or a workbook.")
-    pattern = path.name.replace("{", "{{").replace("}", "}}") + ", sheet {}"
-    source = Source(path.stem, pattern.format("case"), pattern)
-    stems = {title: key(title).removesuffix("_csv").removesuffix("_toml") for title in sheets}
-    settings = next((sheets[title] for title in sheets if stems[title] == "case"), None)
-    if settings is None:
-        faults.errors.append(f"{source.settings_name} is missing. It holds the keys of case.toml.")
-    else:
-        source.settings = read_key_sheet(settings, faults)
-    for name, title in _choose(stems, faults, _COLUMNS.keys() - {_LINES}).items():
-        source.tables[name] = _read(sheets[title], name, faults)
-    _add_lines(source, stems, faults, lambda title, to: _read(sheets[title], _LINES, to))
-    return source
-
-
 def load_regions(record: Table | None) -> dict[int, str]:
     """Return the region of each column load_mw.REGION, by its position."""
     return dotted_columns(record, "load_mw")
@@ -154,26 +200,6 @@ def dotted_columns(record: Table | None, stem: str) -> dict[int, str]:
         for column, (start, dot, name) in enumerate(parts)
         if dot and key(start) == stem
     }
-
-
-def _add_lines(
-    source: Source,
-    stems: dict[str, str],
-    faults: Faults,
-    read: Callable[[str, Faults], Table | None],
-) -> None:
-    """Only a case that names regions has lines. Any other may keep what it likes by that name."""
-    demand = source.tables.get("demand")
-    columns = zip(demand.keys, demand.columns, strict=True) if demand else ()
-    regional = any(name == "region" and any(cells) for name, cells in columns)
-    regional |= bool(load_regions(source.tables.get(WEATHER)))
-    heeded = faults if regional else Faults()
-    for title in _choose(stems, heeded, {_LINES}).values():
-        table = read(title, heeded)
-        if regional:
-            source.tables[_LINES] = table
-        elif table and {"from", "to"} <= set(table.keys):
-            faults.warnings.append(f"{table.name} is ignored, as the load is not given by region.")
 
 
 def _choose(stems: dict[str, str], faults: Faults, names: set[str]) -> dict[str, str]:
@@ -190,22 +216,9 @@ def _choose(stems: dict[str, str], faults: Faults, names: set[str]) -> dict[str,
     return chosen
 
 
-def _read(
-    part: Path | Sheet,
-    name: str,
-    faults: Faults,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> Table | None:
-    columns = _COLUMNS[name]
+def _table(sheet_of: _SheetOf, title: str, name: str, faults: Faults) -> Table | None:
     try:
-        if isinstance(part, Sheet):
-            table = _with_comments(part, columns)
-        elif name == WEATHER:
-            table = read_long_table(part, columns, encoding=encoding, decimal=decimal)
-        else:
-            sheets = read_sheets(part, columns, encoding=encoding)
-            table = _with_comments(next((s for s in sheets if s.cells), sheets[0]), columns)
+        table = sheet_of(title, _COLUMNS[name]).table(_COLUMNS[name])
     except InputError as error:
         faults.errors.append(str(error))
         return None
@@ -217,10 +230,3 @@ def _read(
     if table.footers:
         faults.warnings.append(f"{table.name}: left out the footer {table.footers[0][:60]!r}.")
     return table
-
-
-def _with_comments(sheet: Sheet, columns: tuple[str, ...]) -> Table:
-    """Count comments among the titles, since either may state a unit."""
-    table = sheet.table(columns)
-    comments = [row[0] for row in sheet.cells if row[0].startswith("#") and not any(row[1:])]
-    return dataclasses.replace(table, titles=table.titles + comments)

@@ -1,7 +1,6 @@
 """Reading load histories: sources, layout, stamps, series and clock, in that order."""
 
-from jaxcap.io._history._named._read import load_weather
 from jaxcap.io._history._options import HistoryOptions
 from jaxcap.io._history._read import load_history, read_history
 
-__all__ = ["HistoryOptions", "load_history", "load_weather", "read_history"]
+__all__ = ["HistoryOptions", "load_history", "read_history"]

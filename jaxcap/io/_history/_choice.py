@@ -1,69 +1,13 @@
 """Choose a history's actual and forecast columns."""
 
-import fnmatch
-import re
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.io._history import _sums
 from jaxcap.io._history import _vocabulary as words
-from jaxcap.io._history._options import NO_FORECAST, HistoryOptions, Remarks, option
+from jaxcap.io._history._options import NO_FORECAST, Remarks, option
 from jaxcap.io._history._series import Series, listing, total_among
 from jaxcap.io._tables._read import Table, key
-
-
-def choose(
-    table: Table, found: list[Series], options: HistoryOptions, remarks: Remarks
-) -> dict[str, list[Series]]:
-    """Return the series that add up to `actual_mw` and to `forecast_mw`, for those there are."""
-    forecast = None
-    if options.forecast is not None:
-        none = options.forecast == NO_FORECAST
-        forecast = [] if none else _named(table, found, options.forecast, "forecast", remarks)
-    rest = [s for s in found if all(s is not f for f in forecast or [])]
-    if options.actual is not None:
-        among = rest if options.actual == "*" and rest else found
-        actual = _named(table, among, options.actual, "load", remarks)
-        if total := total_among(actual):
-            remarks.doubts.append(f"{total!r} is the sum of the other columns, and counts twice.")
-    else:
-        actual = find_actual(table, rest, remarks)
-    if forecast is None:
-        forecast = _forecast(table, found, actual, remarks)
-    chosen = {"actual_mw": actual, "forecast_mw": forecast}
-    return {role: series for role, series in chosen.items() if series}
-
-
-def _named(
-    table: Table,
-    found: list[Series],
-    wanted: str | Sequence[str],
-    role: _sums.Role,
-    remarks: Remarks,
-) -> list[Series]:
-    """Resolve a name, a part of one, a pattern with *, or several of these to be added."""
-    if isinstance(wanted, list | tuple):
-        picked = {s.name: s for name in wanted for s in _named(table, found, name, role, remarks)}
-        return list(picked.values())
-    text = str(wanted)
-    matches = [s for s in found if fnmatch.fnmatch(s.name.casefold(), text.casefold())]
-    if "*" in text and matches:
-        return _sums.without_total(_sums.of_one_kind(matches, text, role, remarks), text, remarks)
-    names = re.split("[+,]", text)
-    if "*" in text and len(names) > 1:
-        return _named(table, found, names, role, remarks)
-    matches = named_just(text, found) or named_in_part(text, found)
-    if len(matches) == 1:
-        return matches
-    if not matches and len(names) > 1:
-        return _named(table, found, names, role, remarks)
-    raise InputError(
-        f"{table.name}: {text!r} names {'several columns' if matches else 'no column of numbers'}. "
-        f"Choose from {listing(matches or found)}."
-    )
 
 
 def named_just(text: str, found: list[Series]) -> list[Series]:
@@ -137,7 +81,7 @@ def _is_rival(one: Series, other: Series) -> bool:
     return bool(not same and size.max() < 2 * size.min() and pairs.corr().iloc[0, 1] > 0.9)
 
 
-def _forecast(
+def find_forecast(
     table: Table, found: list[Series], actual: list[Series], remarks: Remarks
 ) -> list[Series]:
     offered = [s for s in found if words.is_forecast(s.name) and all(s is not a for a in actual)]

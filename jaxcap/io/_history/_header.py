@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Sequence
 
 from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._history._time import _dates
@@ -11,7 +12,7 @@ _HEADER_ROWS = 4
 _RULE = re.compile(r"[-=_+*| ]*")
 
 
-def header_of(above: list[list[str]], first: list[str]) -> tuple[list[str], int, list[str]]:
+def header_of(above: Sequence[list[str]], first: list[str]) -> tuple[list[str], int, list[str]]:
     """Return the column names, the number of titles, and the lines between names and data.
 
     Names are joined over several rows where one does not name them all.

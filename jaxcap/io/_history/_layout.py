@@ -3,12 +3,14 @@
 import dataclasses
 import itertools
 import re
+from collections.abc import Sequence
 
 from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._history._header import FIGURE, header_of
 from jaxcap.io._history._options import Remarks
 from jaxcap.io._history._time import _dates
 from jaxcap.io._history._wide import SLOTS_A_DAY, days_down, one_row_an_interval
+from jaxcap.io._tables._numbers import in_digits
 from jaxcap.io._tables._read import HEADER_SEARCH_ROWS, Sheet, Table, key
 
 _RUN = 5
@@ -17,7 +19,8 @@ _TIME_COLUMNS = 12
 
 def tables_of(sheet: Sheet, remarks: Remarks) -> list[Table]:
     """Return the sheet's first table of a day or more, and any below it that go on in time."""
-    sheet = days_down(sheet)
+    cells = [[in_digits(c) if "E" in c or "e" in c else c for c in row] for row in sheet.cells]
+    sheet = days_down(dataclasses.replace(sheet, cells=cells))
     found, rest = _blocks(sheet)
     if not any(len(table.rows) >= SLOTS_A_DAY for table in found) and (
         dated := _dated_by_headings(sheet)
@@ -164,14 +167,14 @@ def _dated_columns(row: list[str]) -> set[int]:
     return found or (years if len(row) > 4 else set()) or ({0} if serial else set())
 
 
-def _is_run(rows: list[list[str]], dated: list[set[int]]) -> bool:
+def _is_run(rows: Sequence[list[str]], dated: list[set[int]]) -> bool:
     """Titles hold dates too, but not in one column for rows on end. Data may have one bad row."""
     misses = min(sum(column not in columns for columns in dated) for column in dated[0])
     figures = sum(cell[:1].isdigit() for cell in rows[0])
     return misses == 0 or (misses == 1 and len(rows) == _RUN and figures > 1)
 
 
-def _is_date_given_once(rows: list[list[str]]) -> bool:
+def _is_date_given_once(rows: Sequence[list[str]]) -> bool:
     return (
         len(rows) > 1
         and all(len(row) > 2 and not row[0] and row[1][:1].isdigit() for row in rows[1:])

@@ -1,11 +1,13 @@
 """What a user may settle about a history, and the record of what the reader took."""
 
 import dataclasses
+import json
 import re
 from collections.abc import Sequence
 from typing import Any
 
 from jaxcap._errors import InputError
+from jaxcap._shell import quoted
 
 NO_FORECAST = "none"
 LOCAL = "local"  # as a clock: that of the time zone
@@ -61,5 +63,4 @@ def inferred_from(said: Sequence[Remarks]) -> dict[str, Any]:
 
 def option(name: str, value: str) -> str:
     """Spell an option for a message, which may be read in a shell or in Python."""
-    shell = value if re.fullmatch(r"[\w./:+-]+", value) else f'"{value}"'
-    return f'--{name} {shell} (in Python, {name}="{value}")'
+    return f"--{name} {quoted(value)} (in Python, {name}={json.dumps(value, ensure_ascii=False)})"

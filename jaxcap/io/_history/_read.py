@@ -1,30 +1,28 @@
 """Load histories, as operators publish them, to MW by interval start."""
 
-import dataclasses
 import warnings
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.io._history import _choice, _series, _sources, _values
-from jaxcap.io._history._labels import unstack
-from jaxcap.io._history._layout import tables_of
-from jaxcap.io._history._options import HistoryOptions, Remarks, inferred_from, option
-from jaxcap.io._history._sources import PathLike
-from jaxcap.io._history._time import _clock, _ends
-from jaxcap.io._history._time._stamps import read_stamps
-from jaxcap.io._history._time._stretches import stretches
-from jaxcap.io._tables._read import Table, key
+from jaxcap.io._history import _choice, _series
+from jaxcap.io._history import _vocabulary as words
+from jaxcap.io._history._named import _regions
+from jaxcap.io._history._named._columns import Column, DatedTable, find_columns, open_tables
+from jaxcap.io._history._named._profiles import find_profile, share_of
+from jaxcap.io._history._named._timeline import aligned, timeline_of, total
+from jaxcap.io._history._options import NO_FORECAST, HistoryOptions, Remarks, option
+from jaxcap.io._history._sources import Paths, dated_tables
+from jaxcap.io._history._time import _clock
 from jaxcap.studies import find_suspects
 
 _WARNINGS_SHOWN = 10
 
 
 def read_history(
-    path: PathLike | Sequence[PathLike],
+    path: Paths,
     actual: str | Sequence[str] | None = None,
     forecast: str | Sequence[str] | None = None,
     timezone: str | None = None,
@@ -61,20 +59,8 @@ def read_history(
     Raises:
         InputError: The file is unreadable, or ambiguous in a way that one of the options settles.
     """
-    options = HistoryOptions(
-        actual=actual,
-        forecast=forecast,
-        timezone=timezone,
-        time=time,
-        clock=clock,
-        stamps=stamps,
-        dayfirst=dayfirst,
-        unit=unit,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-    )
-    history, remarks = load_history(path, options)
+    options = HistoryOptions(**{name: value for name, value in locals().items() if name != "path"})
+    history, _, remarks = load_history(path, options)
     doubts = remarks.doubts + [f"Suspect: {suspect}." for suspect in find_suspects(history)]
     history.attrs.update(notes=remarks.notes, warnings=doubts)
     if doubts:
@@ -83,137 +69,93 @@ def read_history(
 
 
 def load_history(
-    source: PathLike | Sequence[PathLike], options: HistoryOptions
-) -> tuple[pd.DataFrame, Remarks]:
-    """Return a history and what there is to say of its reading."""
+    source: Paths,
+    options: HistoryOptions,
+    profiles: Mapping[str, str] = {},
+    regions: Sequence[str] = (),
+    forecasts: bool = True,
+) -> tuple[pd.DataFrame, dict[str, pd.Series], Remarks]:
+    """Return the load, each profile as a share on the load's clock, and what there is to say.
+
+    `profiles` gives for each name `COLUMN` or `OUTPUT/CAPACITY`. Each series keeps its own step.
+    `regions`, as `--region` takes them, add the columns `actual_mw.REGION` to their sum, and with
+    `forecasts` also `forecast_mw.REGION`.
+    """
     remarks = Remarks()
-    if options.stamps not in (None, "start", "end"):
-        raise InputError(f"stamps must be start or end, got {options.stamps!r}.")
-    parts = stretches([(table, options) for table in dated_tables(source, options, remarks)])
-    advice = f"Read one file, or one sheet with {option('sheet', 'NAME')}."
-    history = join(_read_alike(parts, remarks), [table for table, _ in parts], remarks, advice)
-    describe(history, options, remarks)
-    return history, remarks.once()
-
-
-def dated_tables(
-    source: PathLike | Sequence[PathLike], options: HistoryOptions, remarks: Remarks
-) -> list[Table]:
-    files = {path: _tables(path, options, remarks) for path in _sources.files_of(source)}
-    tables = [table for found in files.values() for table in found]
-    undated = ", ".join(path.name for path, found in files.items() if not found)
-    if not tables:
-        raise InputError(
-            f"{undated}: no rows hold a date and a load. A history needs a column of stamps such "
-            "as 2024-01-31 18:00, or dates with hours."
+    named = [text for text in (options.actual, options.forecast) if isinstance(text, str)]
+    texts, found = [*profiles.values(), *regions, *named], dated_tables(source, options, remarks)
+    tables = open_tables(found, options, texts, bool(profiles), remarks)
+    wanted = {name: find_profile(name, text, tables, remarks) for name, text in profiles.items()}
+    taken = [column for profile in wanted.values() for column in profile.columns]
+    # "*" stands for the files that hold no profile, if there are any.
+    plain = [dated for dated in tables if not any(dated in column for column in taken)] or tables
+    among = plain if "*" in (options.actual, " ".join(regions)) else tables
+    if regions:
+        loads = _regions.find_regions(regions, among, remarks)
+        ahead = (
+            _regions.find_forecasts(loads, options.forecast, tables, remarks) if forecasts else {}
         )
-    if undated:
-        remarks.doubts.append(f"Left out, since no rows hold a date and a load: {undated}.")
-    return tables
+    else:
+        loads, ahead = _lone_load(among, taken, options, forecasts, remarks)
+    load, forecast = ([c for own in part.values() for c in own] for part in (loads, ahead))
+    starts = timeline_of(load, forecast, taken, remarks)
+    if idle := [dated.table.name for dated in tables if dated not in starts]:
+        remarks.doubts.append(f"Left out, since no column of theirs is named: {', '.join(idle)}.")
 
-
-def _tables(path: Path, options: HistoryOptions, remarks: Remarks) -> list[Table]:
-    sheets = _sources.sheets_of(path, options.encoding)
-    if options.sheet is not None:
-        titles = ", ".join(sheet.title for sheet in sheets)
-        sheets = [sheet for sheet in sheets if key(sheet.title) == key(options.sheet)]
-        if not sheets:
-            raise InputError(f"{path.name} has no sheet {options.sheet!r}. It has: {titles}.")
-    return [table for sheet in sheets for table in tables_of(sheet, remarks)]
-
-
-def _read_alike(parts: list[tuple[Table, HistoryOptions]], remarks: Remarks) -> list[pd.DataFrame]:
-    """Read tables with one header in one way: only March's file may show that they are in UTC."""
-    said = [Remarks() for _ in parts]
-    frames = [_read(*part, own) for part, own in zip(parts, said, strict=True)]
-    alike: dict[tuple[str, ...], list[Remarks]] = {}
-    for (table, _), own in zip(parts, said, strict=True):
-        alike.setdefault(tuple(table.keys), []).append(own)
-    inferred = {keys: inferred_from(group) for keys, group in alike.items()}
-    for position, ((table, options), own) in enumerate(zip(parts, said, strict=True)):
-        if (common := inferred[tuple(table.keys)]) != own.inferred:
-            again = Remarks()
-            frames[position] = _read(table, dataclasses.replace(options, **common), again)
-            own = own.read_again(again, common)
-            own.notes = ["Files with the same columns are taken to share their clock and stamps."]
-        remarks.notes += own.notes
-        remarks.doubts += own.doubts
-    return frames
-
-
-def _read(table: Table, options: HistoryOptions, remarks: Remarks) -> pd.DataFrame:
-    if table.code_page is not None:
-        remarks.notes.append(f"Encoding: {table.code_page} (else give --encoding).")
-    stamps, rows = unstack(table, read_stamps(table, options, remarks), remarks)
-    intervals = _ends.intervals_of(table, stamps, options)
-    found = _series.find_series(table, stamps.columns, rows)
-    chosen = _choice.choose(table, found, options, remarks)
-    if not chosen:
-        raise InputError(f"{table.name} has no column of load. Give {option('actual', 'COLUMN')}.")
-    values = _values.megawatts(table, chosen, intervals.steps / 3600, options, remarks)
-    load = next(iter(values.values()))
-    starts = _clock.interval_starts(table, stamps, intervals, load, options, remarks)
-    return in_order(values, starts)
-
-
-def in_order(values: dict[str, np.ndarray], starts: pd.DatetimeIndex) -> pd.DataFrame:
-    """Return the rows that have a start, turned round if the newest come first."""
-    frame = pd.DataFrame(values, index=starts.rename("start"))[starts.notna()]
-    return frame[::-1] if np.mean(np.diff(frame.index.asi8) < 0) > 0.5 else frame
-
-
-def join(
-    frames: list[pd.DataFrame], tables: list[Table], remarks: Remarks, advice: str
-) -> pd.DataFrame:
-    """Put the tables in one order of time. Of repeated rows the last with a value holds."""
-    names = ", ".join(table.name for table in tables[:3]) + (", ..." if len(tables) > 3 else "")
-    zones = [frame.index.tz for frame in frames]
-    if None in zones and any(zones):
-        raise InputError(
-            f"{names}: only some of these state their clock. Give {option('timezone', 'ZONE')}."
+    each = {
+        f"{kind.lower()}_mw.{name}".removesuffix("." * (not name)): total(
+            kind + f" of {name}" * bool(name), columns, starts, "power", remarks
         )
-    # A month without a clock change shows only a fixed offset.
-    zone = next((zone for zone in zones if hasattr(zone, "key")), zones[0])
-    rows = pd.concat(
-        (frame.tz_convert(zone) if zone else frame).set_index(_turns(frame.index), append=True)
-        for frame in frames
-    )
-    if "actual_mw" not in rows or rows["actual_mw"].isna().all():
-        raise InputError(f"{names}: found no actual load. Give {option('actual', 'COLUMN')}.")
-    groups = rows[sorted(rows.columns)].groupby(level=[0, 1])
-    history = groups.last().droplevel(1)
-    if len(history) < len(rows):
-        spread = (groups.max() - groups.min()).droplevel(1).div(history.abs()).max(axis=1)
-        differing = spread[spread > 1e-9]
-        if len(differing) > 24 and differing.median() > 0.05:
-            raise InputError(
-                f"{names}: {len(differing):,} times, the first being {differing.index[0]}, come "
-                f"more than once with quite different values. Are these several regions? {advice}"
-            )
-        remarks.notes.append(f"Repeated rows, counted once: {len(rows) - len(history):,}.")
-        if len(differing):
-            remarks.doubts.append(
-                f"{len(differing):,} time(s), the first being {differing.index[0]}, come more than "
-                "once with different values. The last was kept."
-            )
-    return history.dropna(axis="columns", how="all")
+        for kind, part in (("Actual", loads), ("Forecast", ahead))
+        for name, columns in part.items()
+    }
+    series = aligned(list(each.values()), load + forecast, starts) if regions else each.values()
+    # Without a zone, the hour that autumn repeats is told apart by its turn.
+    turns = [one.set_axis([one.index, one.index.duplicated()]) for one in series]
+    history = pd.concat(turns, axis="columns", keys=list(each), sort=True).droplevel(1)
+    if (zone := turns[0].index.levels[0].tz) is not None:
+        history = history.set_axis(pd.to_datetime(history.index, utc=True).tz_convert(zone))
+    history["actual_mw"] = history.filter(regex="^actual_mw").sum(axis="columns", skipna=False)
+    if history["actual_mw"].isna().all():
+        raise InputError("The parts of the load have no time in common.")
+    _describe(history, options, remarks)
+    shares = {name: share_of(name, profile, starts, remarks) for name, profile in wanted.items()}
+    shares = {name: share.tz_convert(zone) if zone else share for name, share in shares.items()}
+    return history.dropna(axis="columns", how="all"), shares, remarks.once()
 
 
-def _turns(index: pd.DatetimeIndex) -> np.ndarray:
-    """Mark the second pass through the hour that autumn repeats, on a clock with no zone."""
-    if index.tz is not None:
-        return np.zeros(len(index), bool)
-    again = index.duplicated()
-    weekday, hour = index.day_of_week, index.hour
-    night = ((weekday == 6) & (hour < 4)) | ((weekday == 5) & (hour >= 22))
-    season = index.month.isin([2, 3, 4, 9, 10, 11])
-    # Copied rows come in longer runs than one hour.
-    days = pd.Series(index[again]).groupby(index.normalize()[again])
-    brief = days.max() - days.min() < pd.Timedelta(hours=1)
-    return again & night & season & index.normalize().isin(brief.index[brief])
+def _lone_load(
+    tables: list[DatedTable],
+    taken: list[Column],
+    options: HistoryOptions,
+    forecasts: bool,
+    remarks: Remarks,
+) -> tuple[_regions.ByRegion, _regions.ByRegion]:
+    """Return the load and its forecast as they are named, or else look for them in each table."""
+    ahead: list[Column] = []
+    if forecasts and options.forecast is not None and options.forecast != NO_FORECAST:
+        ahead = find_columns(options.forecast, tables, "forecast", remarks)
+    if options.actual is not None:
+        load = find_columns(options.actual, tables, "load", remarks, besides=ahead)
+    else:
+        load = [{}]
+        for dated in tables:
+            rest = dated.without(taken + ahead)
+            if any(dated in column for column in taken):  # only a name can show load among profiles
+                rest = [series for series in rest if words.DEMAND(series.name)]
+            if chosen := _choice.find_actual(dated.table, rest, remarks):
+                load[0][dated] = chosen
+        if not load[0]:
+            names = ", ".join(dated.table.name for dated in tables[:3])
+            raise InputError(f"{names}: found no actual load. Give {option('actual', 'COLUMN')}.")
+    for dated in tables if forecasts and options.forecast is None else ():
+        own = [series for column in load for series in column.get(dated, [])]
+        if chosen := _choice.find_forecast(dated.table, dated.series, own, remarks):
+            ahead = [(ahead[0] if ahead else {}) | {dated: chosen}]
+    return {"": load}, {"": ahead} if ahead else {}
 
 
-def describe(history: pd.DataFrame, options: HistoryOptions, remarks: Remarks) -> None:
+def _describe(history: pd.DataFrame, options: HistoryOptions, remarks: Remarks) -> None:
     load, index = history["actual_mw"], history.index
     if gaps := np.count_nonzero(index[1:] - index[:-1] > pd.Timedelta(hours=1)):
         remarks.notes.append(f"Gaps of more than an hour between rows: {gaps:,}.")

@@ -1,37 +1,51 @@
-"""The sheets behind what a user names: files, folders, patterns and archives."""
+"""The dated tables behind what a user names: files, folders, patterns and archives."""
 
 import glob
 import gzip
 import io
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from jaxcap._errors import InputError
-from jaxcap.io._tables._read import MAX_BYTES, Sheet, parse_sheets, read_bytes
+from jaxcap.io._history._layout import tables_of
+from jaxcap.io._history._options import HistoryOptions, Remarks
+from jaxcap.io._tables._read import MAX_BYTES, Table, key, parse_sheets, read_bytes
 from jaxcap.io._tables._workbook import is_workbook_data
 
-PathLike = str | os.PathLike[str]
-_SUFFIXES = {
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".dat",
-    ".xls",
-    ".xlsx",
-    ".xlsm",
-    ".xlsb",
-    ".ods",
-    ".parquet",
-    ".pq",
-    ".gz",
-    ".zip",
-}
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+_TABLE = re.compile(r"(?!\.|~\$).*\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|pq|gz|zip)", re.I)
 
 
-def files_of(source: PathLike | Sequence[PathLike]) -> list[Path]:
+def dated_tables(source: Paths, options: HistoryOptions, remarks: Remarks) -> list[Table]:
+    files = {path: _tables(path, options, remarks) for path in _files_of(source)}
+    tables = [table for found in files.values() for table in found]
+    undated = ", ".join(path.name for path, found in files.items() if not found)
+    if not tables:
+        raise InputError(
+            f"{undated}: no rows hold a date and a load. A history needs a column of stamps such "
+            "as 2024-01-31 18:00, or dates with hours."
+        )
+    if undated:
+        remarks.doubts.append(f"Left out, since no rows hold a date and a load: {undated}.")
+    return tables
+
+
+def _tables(path: Path, options: HistoryOptions, remarks: Remarks) -> list[Table]:
+    files = _unpacked(read_bytes(path), path.name)
+    sheets = [s for name, data in files for s in parse_sheets(data, name, (), options.encoding)]
+    if options.sheet is not None:
+        titles = ", ".join(sheet.title for sheet in sheets)
+        sheets = [sheet for sheet in sheets if key(sheet.title) == key(options.sheet)]
+        if not sheets:
+            raise InputError(f"{path.name} has no sheet {options.sheet!r}. It has: {titles}.")
+    return [table for sheet in sheets for table in tables_of(sheet, remarks)]
+
+
+def _files_of(source: Paths) -> list[Path]:
     """Return the files named, with folders and patterns spread out in the order of their names."""
     files = []
     for path in map(Path, [source] if isinstance(source, str | os.PathLike) else source):
@@ -51,17 +65,7 @@ def files_of(source: PathLike | Sequence[PathLike]) -> list[Path]:
 
 
 def _is_table(name: str) -> bool:
-    path = Path(name)
-    return path.suffix.lower() in _SUFFIXES and not path.name.startswith((".", "~$"))
-
-
-def sheets_of(path: Path, encoding: str | None) -> list[Sheet]:
-    """Return the sheets of a file, or of every table in a zip or gzip archive."""
-    return [
-        sheet
-        for name, data in _unpacked(read_bytes(path), path.name)
-        for sheet in parse_sheets(data, name, encoding=encoding)
-    ]
+    return bool(_TABLE.fullmatch(Path(name).name))
 
 
 def _unpacked(data: bytes, name: str) -> Iterator[tuple[str, bytes]]:

@@ -8,38 +8,10 @@ import numpy as np
 from jaxcap._errors import InputError
 from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._history._options import HistoryOptions, Remarks, option
-from jaxcap.io._history._series import Series, evident_mark, listing
+from jaxcap.io._history._series import Series, evident_mark
 from jaxcap.io._tables._read import Table
 
 _SENTINELS = [-99, -999, -9999, -99999, -999999, -999.9, -9999.9, -999.99, -9999.99]
-
-
-def megawatts(
-    table: Table,
-    chosen: dict[str, list[Series]],
-    hours: np.ndarray,
-    options: HistoryOptions,
-    remarks: Remarks,
-) -> dict[str, np.ndarray]:
-    """Return the total of each role in MW, for intervals that last `hours`."""
-    totals = {}
-    for role, parts in chosen.items():
-        totals[role], units = np.zeros(len(hours)), set()
-        for series in parts:
-            others = [other.name for other in chosen.get("actual_mw", [])]
-            size, energy, name = unit = _unit(table, series, others, options)
-            values = numbers(table, series, options, remarks, unit=unit)
-            totals[role] += values * size / (hours if energy else 1)
-            units.add(name + (" per interval" if energy else ""))
-        if len(parts) > 1 and role == "actual_mw" and np.isnan(totals[role]).all():
-            rarest = min(parts, key=lambda series: np.count_nonzero(series.rows >= 0))
-            raise InputError(
-                f"{table.name}: at no time do all of {listing(parts)} have a value, so they cannot "
-                f"be added. Is {rarest.name!r} another spelling of one of the others?"
-            )
-        what = ("the sum of " if len(parts) > 1 else "") + listing(parts)
-        remarks.notes.append(f"{role[:-3].capitalize()}: {what}, in {' and '.join(sorted(units))}.")
-    return totals
 
 
 def quantity(
@@ -47,16 +19,20 @@ def quantity(
     series: Series,
     hours: np.ndarray,
     kind: str,
+    others: list[str],
     options: HistoryOptions,
     remarks: Remarks,
 ) -> tuple[np.ndarray, str]:
-    """Return a "power" or a "capacity" in MW, or a "share" of 1, and the unit that was taken."""
-    values = numbers(table, series, options, remarks, percent=kind == "share")
+    """Return a "power" or a "capacity" in MW, or a "share" of 1, and the unit that was taken.
+
+    A series that states no unit has that of the columns named in `others`.
+    """
+    size, energy, name = unit = _unit(table, series, others, options)
+    values = numbers(table, series, options, remarks, kind == "share", unit)
     if kind == "share":
         signed = any("%" in cell for cell in table.columns[series.column][:100])
         named = re.search("%|percent|pct", series.name, re.IGNORECASE) and not signed
         return (values / 100, "in percent") if named else (values, "as a share")
-    size, energy, name = _unit(table, series, [], options)
     if energy and kind == "power":
         return values * size / hours, f"in {name} per interval"
     return values * size, f"in {name}"

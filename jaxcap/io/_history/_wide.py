@@ -31,7 +31,7 @@ def days_down(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def _are_times(rows: list[list[str]], header: list[str]) -> bool:
+def _are_times(rows: Sequence[list[str]], header: list[str]) -> bool:
     """Say whether rows start with the times of a day, under a header that fits them."""
     times = {row[0] and len(row) == len(header) and _dates.parse_time(row[0]) for row in rows}
     return all(times) and len(times) >= SLOTS_A_DAY - 1

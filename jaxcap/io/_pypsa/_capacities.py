@@ -1,16 +1,17 @@
 """The way back: a plan's capacities under the names and in the units of the network."""
 
 import decimal
-import json
 import os
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxcap._errors import InputError
+from jaxcap.io._atomic import recover
 from jaxcap.io._case._labels import fold
 from jaxcap.io._case._schema import FORMAT
 from jaxcap.io._pypsa._findings import listing
+from jaxcap.io._stored._documents import document
 from jaxcap.io._stored._results import read_results
 from jaxcap.io._tables._read import read_bytes
 from jaxcap.planning import Plan
@@ -59,21 +60,17 @@ def pypsa_capacities(
 
 def _origins(case: Path) -> list[tuple[str, str, float, float, str, str | None]]:
     path = (case.parent if case.suffix == ".toml" else case) / IMPORT_FILE
+    recover(path)
     if not path.is_file():
         raise InputError(f"{case} has no {IMPORT_FILE}. Give the folder that jaxcap import wrote.")
-    text = read_bytes(path)
-    try:
-        record = json.loads(text)
-        if record["format"] <= FORMAT:
-            return [
-                (o["component"], o["name"], float(o["base"]), float(o["per_mw"]), kind, o[kind])
-                for o in record["extendable"]
-                for kind in _KINDS
-                if kind in o
-            ]
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged. Import the network again.") from None
-    raise InputError(f"{path} has format {record['format']}. Upgrade jaxcap.")
+    damaged = f"{path} is damaged. Import the network again."
+    with document(read_bytes(path), path, FORMAT, damaged) as record:
+        return [
+            (o["component"], o["name"], float(o["base"]), float(o["per_mw"]), kind, o[kind])
+            for o in record["extendable"]
+            for kind in _KINDS
+            if kind in o
+        ]
 
 
 def _built_mw(plan: Plan | str | os.PathLike[str]) -> dict[tuple[str, str], float]:

@@ -16,12 +16,11 @@ from jaxcap.io._pypsa._buses import on_the_grid, read_load, regions_of
 from jaxcap.io._pypsa._components import PASSIVE, Component, read_components
 from jaxcap.io._pypsa._constraints import co2_limits, emission_rates, name_limits_on_builds
 from jaxcap.io._pypsa._findings import ImportFindings, listing
-from jaxcap.io._pypsa._generators import GeneratorReader, shedding
+from jaxcap.io._pypsa._generators import GeneratorReader, sheds_load
 from jaxcap.io._pypsa._periods import Periods, read_periods
 from jaxcap.io._pypsa._snapshots import alike, read_timeline
 from jaxcap.io._pypsa._storage import storage_plant
 
-_OUTAGES = {"forced_outage_rate": 0, "unit_mw": None, "repair_hours": None, "maintenance_share": 0}
 _FIRST = ("plant", "line", "fuel", "period", "region", "from", "to", "status", "capacity_mw")
 
 
@@ -30,6 +29,7 @@ class Converted:
     tables: dict[str, pd.DataFrame]
     discount_rate: float
     origins: list[dict[str, Any]]  # of the extendable components
+    shedding: list[str]
 
 
 def convert(
@@ -45,12 +45,17 @@ def convert(
         for kinds in (["Load"], ["Generator"], ["StorageUnit", "Store"], [*PASSIVE, "Link"])
     )
     load_mw, load_scale = read_load(loads, regions, findings)
-    if not keep_shedding and (shed := shedding(generators, loads)):
+    shed = list(filter(sheds_load, generators))
+    if shed and not keep_shedding:
         generators = [generator for generator in generators if generator not in shed]
         findings.notes.append(
             f"Left out as load shedding: {listing(g.name for g in shed)}. The reliability target "
             "decides how much load may go unserved. --keep-shedding keeps them as plants."
         )
+    dearest = max(generators, key=lambda g: g.series("marginal_cost").mean(), default=None)
+    if dearest and dearest not in shed and not (dearest.extendable and dearest.capital_cost):
+        note = f"{dearest} is kept. If it stands for load shedding, delete it from the case."
+        findings.notes += [note] * bool(dearest.size_range()[1] >= load_mw.to_numpy().max())
     for component in (*loads, *generators, *stores):
         name_the_rest(component)
     caps = co2_limits(network, timeline, periods, stores, findings)
@@ -71,11 +76,10 @@ def convert(
         )
     ]
     tables = {name: _table(name, own) for name, own in rows.items() if own}
-    names = tables["plants"]["plant"].unique()
-    tables["outages"] = pd.DataFrame({"plant": names} | _OUTAGES)
     time = pd.DataFrame({"time": timeline.stamps()})
     tables[WEATHER] = pd.concat([time, load_mw, pd.DataFrame(reader.profiles)], axis=1)
-    return Converted(tables, periods.discount_rate, plant_origins + line_origins)
+    origins = plant_origins + line_origins
+    return Converted(tables, periods.discount_rate, origins, [g.name for g in shed])
 
 
 def _plants(

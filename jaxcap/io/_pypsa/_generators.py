@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -18,36 +18,13 @@ _MJ_PER_MWH = 3600
 _SHEDDING = re.compile(
     r"(^|_)((load)?shed(ding)?|voll|unserved|unmet|lost_load|load_curtailment|not_served)(_|$)"
 )
-# Without such a name, shedding costs at least this much a MWh, and so many times any real plant.
-_LEAST_PENALTY, _TIMES_DEARER = 1000, 10
 
 
-def shedding(generators: Sequence[Component], loads: Sequence[Component]) -> list[Component]:
-    """Return the generators that stand for load which is not served."""
-    demand: dict[str, np.ndarray] = {}
-    for load in loads:
-        demand[load["bus"]] = demand.get(load["bus"], 0) + load.series("p_set")
-    price = {g: g.series("marginal_cost").mean() / (abs(g["sign"]) or 1) for g in generators}
-    named = [
-        g
-        for g in generators
-        if price[g] > 0
-        and (key(g["carrier"]) == "load" or _SHEDDING.search(key(f"{g.name} {g['carrier']}")))
-    ]
-    suspects = [
-        g
-        for g in generators
-        if price[g] >= _LEAST_PENALTY
-        and g["efficiency"] == 1
-        and not (g.extendable and g.capital_cost)
-        and g.size_range()[1] * g["sign"] >= np.max(demand.get(g["bus"], np.inf))
-    ]
-    real = max((price[g] for g in set(generators) - {*named, *suspects}), default=0)
-    # Beside plants that run for nothing, a price in a small currency proves nothing.
-    found = {*named, *(g for g in suspects if 0 < _TIMES_DEARER * real <= price[g])}
-    for g in (g for g in suspects if g not in found and not real):
-        g.findings.notes.append(f"{g} is kept. If it is load shedding, delete it from the case.")
-    return [g for g in generators if g in found]
+def sheds_load(generator: Component) -> bool:
+    """Say whether a generator is named as load that is not served. No price proves that."""
+    words = key(f"{generator.name} {generator['carrier']}")
+    named = key(generator["carrier"]) == "load" or _SHEDDING.search(words)
+    return bool(named and generator.series("marginal_cost").mean() > 0)
 
 
 class GeneratorReader:

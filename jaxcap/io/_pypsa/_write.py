@@ -1,23 +1,25 @@
 """Write a network's case, once the user has agreed to all that it leaves out."""
 
 import json
-import shlex
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+import tomlkit
+
 from jaxcap._errors import InputError
+from jaxcap._shell import quoted
 from jaxcap.io._atomic import check_writable, recover
-from jaxcap.io._case._read import read_case
-from jaxcap.io._case._schema import FORMAT, SCHEMAS, WEATHER
+from jaxcap.io._case._labels import fold
+from jaxcap.io._case._read import case_of_files
+from jaxcap.io._case._schema import ASSUMED, FORMAT, SCHEMAS, WEATHER
 from jaxcap.io._pypsa._capacities import IMPORT_FILE
 from jaxcap.io._pypsa._findings import MOST_NAMES, ImportFindings
 from jaxcap.io._pypsa._open import open_network
 from jaxcap.io._stored._fitted_case import file_of, replace_files
 from jaxcap.io._tables._read import key
 from jaxcap.io._tables._write import csv_bytes
-from jaxcap.system import Case
+from jaxcap.system import Case, typical_unit
 
 if TYPE_CHECKING:
     from jaxcap.io._pypsa._convert import Converted
@@ -41,6 +43,7 @@ def import_network(
     drop: Sequence[str] = (),
     drop_all: bool = False,
     keep_shedding: bool = False,
+    outages: bool = True,
     replace: bool = False,
     all_names: bool = False,
 ) -> Imported:
@@ -58,19 +61,31 @@ def import_network(
         findings.notes.append(f"There is nothing to drop under {', '.join(idle)}.")
 
     files = _files(converted, findings, path, folder)
-    with tempfile.TemporaryDirectory() as scratch:
-        for name, data in files.items():
-            Path(scratch, name).write_bytes(data)
-        try:
-            case = read_case(scratch)
-        except InputError as error:
-            raise InputError(
-                f"{path} gives no valid case, so nothing was written.\n{error}"
-            ) from None
+    try:
+        case = case_of_files(files)
+        files["outages.csv"] = _outages(case, converted.shedding if outages else case.plants.names)
+        case = case_of_files(files)
+    except InputError as error:
+        raise InputError(f"{path} gives no valid case, so nothing was written.\n{error}") from None
     # Tables of an earlier case must not join the new one.
     places = {file_of(folder, name).name: files.get(name) for name in _FILES}
     done = replace_files(folder, places, [])
     return Imported(case, done, findings.notes, findings.describe(labels, most))
+
+
+def _outages(case: Case, spared: Sequence[str]) -> bytes:
+    """Return outages.csv, in which all plants but the `spared` fail as is typical of them."""
+    import pandas as pd
+
+    rows, names = [], set(map(fold, spared))
+    for plant, name in enumerate(case.plants.names):
+        kind, size, rate, hours = typical_unit(case, plant)
+        fails = rate > 0 and fold(name) not in names
+        rows.append((name, rate, size, hours, f"{ASSUMED}, for {kind}") if fails else (name, 0))
+    columns = ["plant", "forced_outage_rate", "unit_mw", "repair_hours", "notes"]
+    return csv_bytes(
+        pd.DataFrame([dict(zip(columns, r, strict=False)) for r in rows], None, columns)
+    )
 
 
 def _check_folder(folder: Path, replace: bool) -> None:
@@ -91,7 +106,7 @@ def _check_folder(folder: Path, replace: bool) -> None:
 def _refusal(findings: ImportFindings, labels: list[str], most: int | None) -> str:
     lines = findings.describe(labels, most)
     cut = " --verbose lists every name." * (lines != findings.describe(labels, None))
-    flags = " ".join(f"--drop {shlex.quote(label)}" for label in labels)
+    flags = " ".join(f"--drop {quoted(label)}" for label in labels)
     return "\n".join(
         [
             "The network has parts that change the answer and cannot be carried over:",
@@ -104,8 +119,6 @@ def _refusal(findings: ImportFindings, labels: list[str], most: int | None) -> s
 def _files(
     converted: "Converted", findings: ImportFindings, path: Path, folder: Path
 ) -> dict[str, bytes]:
-    import tomlkit
-
     source = path.resolve().name
     settings = {
         "format": FORMAT,

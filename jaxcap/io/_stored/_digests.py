@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcap.system import GAP, Case, Units
+from jaxcap.system import GAP, Case
 
 
 def _owned(table: str, path: str) -> dict[str, str]:
@@ -120,12 +120,17 @@ def migrated(case: Case, stored: Mapping[str, str], risk: int) -> tuple[Case, di
     digests = {column: stored[path] for column, path in _places(case).items() if path in stored}
     if digests.get("case.rule") == _digest(None):
         del digests["case.rule"]
-    units = case.units
-    if risk < 2 and units is not None:
-        # Maintenance took no units then, so a plant that never failed had none.
-        size, repair = np.where(units.outage_rate > 0, [units.size_mw, units.repair_hours], np.nan)
-        units = Units(size_mw=size, outage_rate=units.outage_rate, repair_hours=repair)
-        units = units if np.isfinite(size).any() else None
+    if (units := case.units) is not None:
+        # No size was assumed then. Before risk 2, a plant that never failed had no units either.
+        sized = np.isfinite(units.size_mw) & ~np.asarray(units.assumed_size)
+        sized &= (units.outage_rate > 0) | (risk >= 2)
+        size, repair = np.where(sized, [units.size_mw, units.repair_hours], np.nan)
+        away = sized * (units.maintenance_share if units.maintenance_share is not None else 0)
+        units = dataclasses.replace(units, size_mw=size, repair_hours=repair)
+        units = dataclasses.replace(
+            units, maintenance_share=away if risk >= 2 and away.any() else None
+        )
+        units = units if sized.any() else None
     return dataclasses.replace(case, units=units, ordinary_days=None), digests
 
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 from jaxcap._errors import InputError
 from jaxcap.io._case._labels import fold
-from jaxcap.io._case._plain import plain_columns
-from jaxcap.io._case._schema import REPLACED_BY_WEATHER, SCHEMAS, WEATHER
+from jaxcap.io._case._schema import REPLACED_BY_WEATHER, WEATHER
 from jaxcap.io._stored import _fitted_case as case
 from jaxcap.io._stored._starter import starter_outages
 from jaxcap.io._tables._write import csv_bytes
+from jaxcap.system import FIT_FILE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +20,7 @@ _TARGET = {"loss_of_load_days": 0.1}
 
 
 def write_record(
-    folder: Path, days: "RecordedDays", periods: "pd.DataFrame", extras: dict[str, bytes]
+    folder: Path, days: "RecordedDays", periods: "pd.DataFrame", record: str
 ) -> list[str]:
     """Write the record and its periods, back up what they replace, and say what was done."""
     _check_profiles(folder)
@@ -30,26 +30,24 @@ def write_record(
         "periods": csv_bytes(_with_own_columns(periods, folder, done)),
     }
     tables |= dict.fromkeys(REPLACED_BY_WEATHER)
-    seasons = case.table_of(folder, "seasons")
-    if seasons is not None and not case.cells_of(seasons, "reliability"):
+    (seasons,) = case.columns_of(folder, "seasons")
+    if seasons and not any(seasons.get("reliability", [])):
         tables["seasons"] = None  # a record counts the days of its seasons itself
     yields = {name: share.mean() for name, share in days.profiles.items()}
     fresh = case.starters(folder, yields, list(days.regions), done)
     if "plants.csv" in fresh and not case.file_of(folder, "outages.csv").exists():
-        loads = days.regions or {"": days.load}
-        fresh["outages.csv"] = starter_outages({name: load.max() for name, load in loads.items()})
+        fresh["outages.csv"] = starter_outages(list(days.regions))
     files = {case.file_of(folder, f"{name}.csv").name: data for name, data in tables.items()}
-    files |= fresh | extras | case.settings_for(folder, _TARGET, f"{WEATHER}.csv", done)
+    files |= fresh | {FIT_FILE: record.encode()}
+    files |= case.settings_for(folder, _TARGET, f"{WEATHER}.csv", done)
     return case.replace_files(folder, files, done)
 
 
 def _check_profiles(folder: Path) -> None:
     """Without profiles.csv, a wind farm that follows no column would count as firm."""
-    listed = case.cells_of(case.table_of(folder, "profiles"), "plant")
-    plants = case.table_of(folder, "plants")
-    columns = dict(zip(plants.keys, plants.columns, strict=True)) if plants else {}
-    names = columns.get("plant", [])
-    followed = columns.get("profile", [""] * len(names))
+    profiles, plants = case.columns_of(folder, "profiles", "plants")
+    listed, names = profiles.get("plant", []), plants.get("plant", [])
+    followed = plants.get("profile", [""] * len(names))
     bare = {fold(name) for name, profile in zip(names, followed, strict=True) if not profile}
     if lacking := list(dict.fromkeys(name for name in listed if fold(name) in bare)):
         raise InputError(
@@ -62,14 +60,12 @@ def _check_profiles(folder: Path) -> None:
 
 def _with_own_columns(periods: "pd.DataFrame", folder: Path, done: list[str]) -> "pd.DataFrame":
     """Carry over the periods' lengths, limits and prices, which are the planner's own."""
-    old = case.table_of(folder, "periods")
-    if old is None:
-        return periods
-    columns = plain_columns(old, SCHEMAS["periods"], case.decimal_of(folder))
+    (columns,) = case.columns_of(folder, "periods")
+    count = max(map(len, columns.values()), default=0)
     replaced = [name for name in ("load_scale", "load_error") if any(columns.get(name, []))]
-    if replaced and not (folder / "fit.json").exists():
+    if replaced and not (folder / FIT_FILE).exists():
         done.append(f"In periods.csv, the fit takes the place of your {' and '.join(replaced)}.")
-    years = [fold(cell) for cell in columns.pop("period", [""] * len(old.rows))]
+    years = [fold(cell) for cell in columns.pop("period", [""] * count)]
     wanted = [str(period) for period in periods["period"]]
     # A row without a year holds for all, and so does a lone period that was not a year.
     general = next((row for row, year in enumerate(years) if not year or years == ["1"]), None)

@@ -1,12 +1,13 @@
 """The tables of stored results: which a plan has, which files are theirs, and their columns."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.io._tables._read import Table
+from jaxcap.io._tables._read import Sheet
 from jaxcap.planning import REGIONAL_TABLES, TABLES, Plan
 from jaxcap.system import Case
 
@@ -69,6 +70,22 @@ def own_tables(folder: Path, case: Case | None = None) -> tuple[str, ...]:
     return tuple(name for name in ALL_TABLES if name not in foreign)
 
 
+def stored_tables(folder: Path, summary: Mapping[str, Any]) -> list[str]:
+    """Name the tables that the results in a folder may have, whatever their headers say now."""
+    own = own_tables(folder)
+    if "fleet_loss_of_load_days" not in summary:  # from before any table with a mark
+        return list(own)
+    groups = {b"region": ("builds", REGIONAL_TABLES), b"day": ("zones", _RECORD_TABLES)}
+    others = {
+        name
+        for mark, (table, group) in groups.items()
+        if not _is_result(folder / f"{table}.csv", mark)
+        for name in group
+    }
+    others |= set() if "gap" in summary else {"hourly"}
+    return [name for name in ALL_TABLES if name in own or name not in others]
+
+
 def _is_result(file: Path, mark: bytes) -> bool:
     try:
         with file.open("rb") as content:
@@ -78,9 +95,13 @@ def _is_result(file: Path, mark: bytes) -> bool:
     return b"period" in header and mark in header
 
 
-def result_frame(table: Table) -> "pd.DataFrame":
+def result_frame(sheet: Sheet, title: str) -> "pd.DataFrame":
     import pandas as pd
 
+    table = sheet.table(("period",))
+    for needed in "period", _MARKS.get(title, b"period").decode():
+        if not any(name.startswith(needed) for name in table.keys):
+            raise InputError(f"{table.name} lacks the column {needed}. Was its header edited?")
     columns: dict[str, Any] = {}
     for position, (name, cells) in enumerate(zip(table.keys, table.columns, strict=True)):
         if "." in table.header[position]:  # it ends in a label of the user's

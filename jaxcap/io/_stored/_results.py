@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,15 +12,17 @@ from jaxcap.io._atomic import check_writable, recover, write_files
 from jaxcap.io._case._source import ATTACHMENTS
 from jaxcap.io._stored._assessment import assessment_of_plan
 from jaxcap.io._stored._case_copy import attachments_of
+from jaxcap.io._stored._documents import document
 from jaxcap.io._stored._result_tables import (
     ALL_TABLES,
     VERIFICATION,
     own_tables,
     result_frame,
+    stored_tables,
     tables_of,
 )
 from jaxcap.io._stored._summary import RESULT_FORMAT, summarise
-from jaxcap.io._tables._read import read_bytes, read_sheets, read_table
+from jaxcap.io._tables._read import first_sheet, read_bytes, read_sheets
 from jaxcap.io._tables._write import check_sheet, csv_bytes, workbook_bytes
 from jaxcap.planning import Plan
 from jaxcap.system import Case
@@ -43,14 +45,16 @@ class Results:
 
 def check_destination(path: Path, case: Case | None = None) -> bool:
     """Refuse a place where results would replace other files. Say whether it holds a plan."""
+    recover(path)
     if _is_workbook(path):
         ours = [path, path.with_suffix(".html")]
         if case and case.record:
-            check_sheet("hourly", case.record.load_mw.size * len(case.calendar.periods))
+            owners = len(case.plants.names) + case.plants.storage.sum() + len(case.lines.names)
+            steps = case.record.load_mw.size * len(case.calendar.periods)
+            check_sheet("hourly", steps, 2 + 3 * len(case.regional_mw) + owners)
     elif path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file. Name a folder, or a workbook ending in .xlsx.")
     else:
-        recover(path)
         names = own_tables(path, case)
         ours = [path / name for name in (_SUMMARY, _REPORT, *(f"{t}.csv" for t in names))]
     check_writable(path, ours[0])
@@ -76,11 +80,12 @@ def write_results(
     if verification is not None:
         tables[VERIFICATION] = verification
     page = None if report is None else report.encode()
-    document = json.dumps(summary, indent=2).encode() + b"\n"
-    attachments = attachments_of(plan.case) if plan.found else {}
+    text = json.dumps(summary, indent=2).encode() + b"\n"
+    judged = plan._outcome.adequacy.judged if plan.found else None
+    attachments = attachments_of(plan.case, judged.schedule) if judged else {}
     if _is_workbook(path):
         facts = pd.DataFrame(_flatten(summary), columns=["key", "value"], dtype=object)
-        files = pd.DataFrame(_pieces(attachments | {_SUMMARY: document}), columns=["file", "text"])
+        files = pd.DataFrame(_pieces(attachments | {_SUMMARY: text}), columns=["file", "text"])
         book = workbook_bytes({"summary": facts, **tables, "files": files})
         write_files(path.parent, {path.with_suffix(".html").name: page, path.name: book})
         return
@@ -94,59 +99,46 @@ def write_results(
     )
     earlier += assessment_of_plan(path)
     stale = dict.fromkeys(earlier if (path / _SUMMARY).exists() else ())
-    write_files(path, {**stale, **attachments, **sheets, _REPORT: page, _SUMMARY: document})
+    write_files(path, {**stale, **attachments, **sheets, _REPORT: page, _SUMMARY: text})
 
 
 def read_results(path: str | os.PathLike[str]) -> Results:
     """Read the plan that `write_results` stored, in this or any earlier release."""
     path = Path(path)
     path = path.parent if path.name == _SUMMARY else path
-    if path.is_dir():
-        recover(path)
+    recover(path)
     summary = _read_summary(path)
     if not _has_plan(summary):
         raise InputError(f"{path} holds no plan: its status is {summary['status']}.")
     if path.is_dir():
-        files = {name: path / f"{name}.csv" for name in own_tables(path)}
-        tables = {
-            name: read_table(file, ("period",)) for name, file in files.items() if file.exists()
+        found = {
+            name: first_sheet(read_bytes(file, long=True), file.name, ("period",))
+            for name in stored_tables(path, summary)
+            if (file := path / f"{name}.csv").exists()
         }
         attachments = {
             name: read_bytes(path / name) for name in ATTACHMENTS if (path / name).exists()
         }
     else:
-        sheets = {sheet.title: sheet for sheet in read_sheets(path)}
-        tables = {name: sheets[name].table(("period",)) for name in ALL_TABLES if name in sheets}
-        attachments = _join(sheets["files"].cells)
+        found = {sheet.title: sheet for sheet in read_sheets(path)}
+        attachments = _join(found["files"].cells)
         del attachments[_SUMMARY]
-    if missing := [name for name in _ALWAYS if name not in tables]:
+    if missing := [name for name in _ALWAYS if name not in found]:
         raise InputError(f"The results in {path} lack the table {missing[0]}.")
-    frames = {name: result_frame(table) for name, table in tables.items()}
+    frames = {name: result_frame(found[name], name) for name in ALL_TABLES if name in found}
     return Results(summary, frames, attachments)
 
 
 def _read_summary(path: Path) -> dict[str, Any]:
-    document = b""
+    text = b""
     if path.is_file():
         stored = next((sheet.cells for sheet in read_sheets(path) if sheet.title == "files"), [])
-        document = _join(stored).get(_SUMMARY, b"")
+        text = _join(stored).get(_SUMMARY, b"")
     elif (path / _SUMMARY).exists():
-        document = read_bytes(path / _SUMMARY)
-    try:
-        summary = json.loads(document)
-        newer = summary["format"] > RESULT_FORMAT
-        if not summary.keys() >= {"status", "total_cost"}:
-            raise KeyError
-    except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path} holds no results. `jaxcap solve CASE --out` writes them."
-        ) from None
-    if newer:
-        raise InputError(
-            f"{path} has format {summary['format']}, and this jaxcap reads up to {RESULT_FORMAT}. "
-            "Upgrade jaxcap."
-        )
-    return dict(summary)
+        text = read_bytes(path / _SUMMARY)
+    damaged = f"{path} holds no results. `jaxcap solve CASE --out` writes them."
+    with document(text, path, RESULT_FORMAT, damaged) as summary:
+        return summary | {name: summary[name] for name in ("status", "total_cost")}
 
 
 def _has_plan(summary: Mapping[str, Any]) -> bool:
@@ -157,9 +149,9 @@ def _is_workbook(path: Path) -> bool:
     return path.suffix.lower() == ".xlsx"
 
 
-def _flatten(document: Mapping[str, Any]) -> list[tuple[str, Any]]:
+def _flatten(summary: Mapping[str, Any]) -> list[tuple[str, Any]]:
     rows = []
-    for name, value in document.items():
+    for name, value in summary.items():
         if isinstance(value, dict):
             rows += [(f"{name}.{inner}", item) for inner, item in value.items()]
         else:
@@ -177,7 +169,7 @@ def _pieces(files: Mapping[str, bytes]) -> list[tuple[str, str]]:
     ]
 
 
-def _join(rows: list[list[str]]) -> dict[str, bytes]:
+def _join(rows: Sequence[list[str]]) -> dict[str, bytes]:
     files: dict[str, bytes] = {}
     try:
         for name, piece, *_ in rows[1:]:

@@ -6,19 +6,13 @@ from collections.abc import Mapping, Sequence
 from jaxcap.io._tables._read import key
 from jaxcap.io._tables._write import csv_bytes
 
-# Variable, reserve, fixed and investment cost.
+# Variable, reserve, fixed and investment cost; and the forced outage rate and hours of a repair.
 _COSTS = {
     "baseload": (20, 2, 80_000, 250_000),
     "combined cycle": (35, 1, 25_000, 90_000),
     "gas turbine": (70, 0.5, 12_000, 60_000),
 }
-# The forced outage rate, the largest unit in MW, and the hours of a repair.
-_FAILURES = {
-    "baseload": (0.08, 1000, 100),
-    "combined cycle": (0.05, 400, 50),
-    "gas turbine": (0.06, 200, 30),
-}
-_LARGEST_UNIT = 0.05  # of the peak, so that a small system gets small units
+_FAILURES = {"baseload": (0.08, 100), "combined cycle": (0.05, 50), "gas turbine": (0.06, 30)}
 _PROFILE_COST = 35  # for each MWh that a plant with a profile could give
 _LINE: dict[str, object] = {
     "status": "new",
@@ -68,19 +62,11 @@ def starter_lines(regions: Sequence[str]) -> bytes:
     return _synthetic([row | _LINE for row in ends], "lines")
 
 
-def starter_outages(peaks_mw: Mapping[str, float]) -> bytes:
-    """Return outages.csv, given each region's peak. A lone region has no name."""
-    largest = max(size for _, size, _ in _FAILURES.values())
-    rows: list[dict[str, object]] = []
-    for region, peak in peaks_mw.items():
-        scale = min(_LARGEST_UNIT * (peak or max(peaks_mw.values())) / largest, 1)
-        rows += [
-            {
-                "plant": _named(name, region),
-                "forced_outage_rate": rate,
-                "unit_mw": f"{float(f'{scale * size:.1g}'):g}",
-                "repair_hours": hours,
-            }
-            for name, (rate, size, hours) in _FAILURES.items()
-        ]
+def starter_outages(regions: Sequence[str]) -> bytes:
+    """Return outages.csv. Its units are left to be the typical ones."""
+    rows: list[dict[str, object]] = [
+        {"plant": _named(name, region), "forced_outage_rate": rate, "repair_hours": hours}
+        for region in regions or [""]
+        for name, (rate, hours) in _FAILURES.items()
+    ]
     return _synthetic(rows, "units")

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from jaxcap._errors import InputError
 from jaxcap._version import __version__
-from jaxcap.io._atomic import recover, write_files
-from jaxcap.io._lock import locked
+from jaxcap.io._atomic import locked, recover, write_files
 from jaxcap.io._stored._digests import digests_of, migrated
+from jaxcap.io._stored._documents import document
 from jaxcap.io._tables._write import csv_bytes
 from jaxcap.planning import is_exact
 from jaxcap.system import YEARLY_TARGETS, Case
@@ -142,16 +142,6 @@ def _checksum(content: bytes) -> bytes:
 
 
 def _read_manifest(path: Path) -> dict[str, Any]:
-    try:
-        stored = json.loads(path.read_bytes())
-        newer = stored["format"] > SWEEP_FORMAT
-        if not (newer or (isinstance(stored["case"], dict) and isinstance(stored["sweep"], dict))):
-            raise TypeError
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged, or not from jaxcap. {_ELSEWHERE}") from None
-    if newer:
-        raise InputError(
-            f"{path} has format {stored['format']}, and this jaxcap reads up to {SWEEP_FORMAT}. "
-            "Upgrade jaxcap."
-        )
-    return dict(stored)
+    damaged = f"{path} is damaged, or not from jaxcap. {_ELSEWHERE}"
+    with document(path.read_bytes(), path, SWEEP_FORMAT, damaged) as stored:
+        return stored | {"case": dict(stored["case"]), "sweep": dict(stored["sweep"])}

@@ -24,6 +24,7 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _PLAIN = re.compile(r"[0-9.eE+\-\n]*")
 _PLAIN_WITH_COMMAS = re.compile(r"[0-9,\-\n]*")
+_SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+?\d\d?")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPELLINGS = str.maketrans(
     dict.fromkeys("\u00a0\u2009\u202f", " ")
@@ -64,6 +65,12 @@ def plain_numbers(cells: Sequence[str]) -> np.ndarray | None:
         return np.array([float(cell) if cell else math.nan for cell in cells])
     except ValueError:
         return None
+
+
+def in_digits(cell: str) -> str:
+    """Spell out a whole number such as 1.0E+01, which may count hours or name a zone."""
+    value = float(cell.replace(",", ".")) if _SCIENTIFIC.fullmatch(cell) else math.nan
+    return f"{value:.0f}" if value.is_integer() else cell
 
 
 def is_ambiguous(cell: str) -> bool:

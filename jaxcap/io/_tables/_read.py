@@ -6,15 +6,17 @@ import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from jaxcap._errors import InputError
 from jaxcap.io._tables import _numbers, _parquet, _text, _workbook
+from jaxcap.io._tables._packed import Packed
 
 MAX_BYTES = 200_000_000
+MAX_LONG_BYTES = 2_000_000_000
 HEADER_SEARCH_ROWS = 100
 _VOTERS = 2000  # cells enough to settle a decimal mark
 _TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|合計", re.IGNORECASE)
@@ -36,6 +38,7 @@ class Table:
     columns: list[Sequence[str]]
     rows: list[int]  # as an editor or a spreadsheet numbers them
     titles: list[str]  # the lines above the header
+    comments: list[str]  # those between the rows
     footers: list[str]
     separator: str | None  # None unless the file is text
     code_page: str | None  # set where the encoding had to be inferred
@@ -63,13 +66,8 @@ class Table:
         `decimal` settles cells like 1,234 where the column itself does not. With `percent`,
         95% is 0.95.
         """
-        return self._parse(self.columns[column], column, decimal, percent)
-
-    def _parse(
-        self, cells: Sequence[str], column: int, decimal: str | None, percent: bool
-    ) -> tuple[np.ndarray, dict[int, str]]:
-        plain = _numbers.plain_numbers(cells)
-        if plain is not None:
+        cells = list(self.columns[column])
+        if (plain := _numbers.plain_numbers(cells)) is not None:
             return plain, {}
         mark = self.decimal_of(column, decimal)
         values, faults = np.full(len(cells), math.nan), {}
@@ -108,7 +106,7 @@ class Sheet:
 
     name: str  # for messages
     title: str  # the sheet's own name, or the file's without its suffix
-    cells: list[list[str]]
+    cells: Sequence[list[str]]
     rows: list[int]
     separator: str | None = None
     code_page: str | None = None
@@ -128,23 +126,25 @@ class Sheet:
     def table_from(self, start: int, header: list[str], *, titles: int) -> Table:
         """Return the rows from `start` on, less footers, repeated headers and empty columns."""
         end = self._end(start, header)
-        kept = [
-            index
-            for index, row in enumerate(self.cells[start:end], start)
-            if row != header and not (row[0].startswith("#") and not any(row[1:]))
-        ]
-        body = [self.cells[index] for index in kept]
-        if max(map(len, body), default=0) * len(body) > _workbook.MAX_CELLS:
-            raise InputError(f"{self.name} has more than {_workbook.MAX_CELLS:,} cells.")
-        columns = [
-            column for column in itertools.zip_longest(header, *body, fillvalue="") if any(column)
-        ]
+        kept, comments = [], []
+        for index, row in enumerate(self.cells[start:end], start):
+            if row[0].startswith("#") and not any(row[1:]):
+                comments.append(row[0])
+            elif row != header:
+                kept.append(index)
+        if isinstance(self.cells, Packed):
+            body: Iterable[Sequence[str]] = (Packed(cells[kept]) for cells in self.cells.array.T)
+        else:
+            body = itertools.zip_longest(*(self.cells[index] for index in kept), fillvalue="")
+        pairs = itertools.zip_longest(header, body)
+        columns = [(n or "", c or ("",) * len(kept)) for n, c in pairs if n or (c and any(c))]
         return Table(
             name=self.name,
-            header=[column[0] for column in columns],
-            columns=[column[1:] for column in columns],
+            header=[name for name, _ in columns],
+            columns=[cells for _, cells in columns],
             rows=[self.rows[index] for index in kept],
             titles=[" ".join(filter(None, row)) for row in self.cells[:titles]],
+            comments=comments,
             footers=[" ".join(filter(None, row)) for row in self.cells[end:]],
             separator=self.separator,
             code_page=self.code_page,
@@ -169,21 +169,22 @@ def _count_known(row: list[str], known: Collection[str]) -> int:
     return len({key(cell) for cell in row[:200]}.intersection(known)) if known else 0
 
 
-def read_bytes(path: Path) -> bytes:
-    """Return a file's content, or say why not."""
+def read_bytes(path: Path, *, long: bool = False) -> bytes:
+    """Return a file's content, or say why not. A `long` one has a row for each step of a record."""
+    limit = MAX_LONG_BYTES if long else MAX_BYTES
     try:
         size = path.stat().st_size  # 0 for a pipe, whose length shows only on reading
         with path.open("rb") as file:
-            data = file.read(size or MAX_BYTES + 1) if size <= MAX_BYTES else b""
+            data = file.read(size or limit + 1) if size <= limit else b""
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    if max(size, len(data)) > MAX_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB.")
+    if max(size, len(data)) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit // 10**6:,} MB.")
     return data
 
 
 def parse_sheets(
-    data: bytes, name: str, known: Collection[str] = (), *, encoding: str | None = None
+    data: bytes, name: str, known: Collection[str] = (), encoding: str | None = None
 ) -> list[Sheet]:
     """Return every sheet of a workbook, or the one sheet that a text or Parquet file is."""
     if _parquet.is_parquet_data(data):
@@ -199,14 +200,14 @@ def parse_sheets(
     return [Sheet(name, Path(name).stem, cells, rows, separator, code_page)]
 
 
-def read_sheets(
-    path: Path, known: Collection[str] = (), *, encoding: str | None = None
-) -> list[Sheet]:
+def read_sheets(path: Path) -> list[Sheet]:
     """Return the sheets of a file, which is told by its content and not by its suffix."""
-    return parse_sheets(read_bytes(path), path.name, known, encoding=encoding)
+    return parse_sheets(read_bytes(path), path.name)
 
 
-def read_table(path: Path, known: Collection[str] = (), *, encoding: str | None = None) -> Table:
-    """Return the table in a text file, or in the first sheet of a workbook that is not empty."""
-    sheets = read_sheets(path, known, encoding=encoding)
-    return next((sheet for sheet in sheets if sheet.cells), sheets[0]).table(known)
+def first_sheet(
+    data: bytes, name: str, known: Collection[str] = (), encoding: str | None = None
+) -> Sheet:
+    """Return the rows of a text file, or the first sheet of a workbook that is not empty."""
+    sheets = parse_sheets(data, name, known, encoding)
+    return next((sheet for sheet in sheets if sheet.cells), sheets[0])

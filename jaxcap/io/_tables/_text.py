@@ -1,22 +1,21 @@
 """Delimited text, in whatever encoding and with whatever separator it was saved, as rows."""
 
-import codecs
+import contextlib
 import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
 
 from jaxcap._errors import InputError
+from jaxcap.io._tables._packed import Packed
 
-# UTF-32 first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "euc_jp", "gb18030", "cp949", "cp950"]
+MAX_TEXT_CELLS = 100_000_000
+_PACKED_CELLS = 2_000_000  # fewer are quicker as lists
+_KANA_OR_KANJI = re.compile(rb"[\x81-\x9f]")  # how the everyday ones start in cp932
+_OTHER_SCRIPT = re.compile("[\xa1-\xff]{4}")  # as cp1252 shows it
 # In order of preference: commas also occur inside numbers and prose.
 _SEPARATORS = "\t;|,"
 _SAMPLE_LINES = 200
@@ -34,78 +33,42 @@ def _unguard(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def encoding_of(data: bytes, given: str | None = None) -> tuple[str, str | None]:
-    """Return the encoding, and the same again if it is a code page that had to be inferred."""
-    if encoding := given or _unicode_encoding(data):
-        return encoding, None
-    code_page = _code_page(data)
-    return code_page, code_page
-
-
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
     """Return the text and, where it had to be inferred, the name of its code page."""
-    encoding, inferred = encoding_of(data, encoding)
     try:
-        text = data.decode(encoding)
-    except LookupError:
-        raise InputError(f"{encoding!r} is not an encoding. Try utf-8, cp1252 or cp932.") from None
-    except UnicodeError as error:
-        raise InputError(
-            f"{name} is not {encoding} text ({error}). Save it as CSV in UTF-8."
-        ) from None
-    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    if "\x00" in text:
-        raise InputError(f"{name} is neither text nor a workbook. Save it as CSV or xlsx.")
-    return text, inferred
+        "".encode(encoding or "utf-8")
+    except (LookupError, ValueError):
+        raise InputError(f"{encoding!r} is not an encoding. Try cp1250 or cp1251.") from None
+    page = _encoding(data, encoding)
+    with contextlib.suppress(UnicodeError):
+        text = data.decode(page).lstrip("\ufeff").rstrip("\x00\x1a")
+        inferred = None if encoding or page.startswith("utf") else page
+        if "\x00" not in text and not (inferred == "cp1252" and _OTHER_SCRIPT.search(text)):
+            return text, inferred
+    raise InputError(
+        f"{name} is neither a workbook nor text in UTF-8 or {page}. Save it as xlsx or as CSV in "
+        "UTF-8. Or name its encoding, such as cp1251, with --encoding or in case.toml."
+    )
 
 
-def _unicode_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:2000]
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return "utf-8" if _decodes(data, "utf-8") else None
+def _encoding(data: bytes, named: str | None) -> str:
+    """The detector gets only what the bytes leave open. It takes a lone "°C" for Japanese."""
+    if b"\x00" in data[:100]:
+        pages = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+    else:
+        with contextlib.suppress(UnicodeError):
+            data.decode("utf-8")
+            return "utf-8"
+        pages = ["cp1252", "cp932"] if _KANA_OR_KANJI.search(data) else ["cp1252"]
+    import charset_normalizer
 
-
-def _decodes(data: bytes, encoding: str) -> bool:
-    try:
-        data.decode(encoding)
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _code_page(data: bytes) -> str:
-    # Statistical detectors fail on a table's few words, so the two common cases go by structure.
-    lines = dict.fromkeys(line for line in data[:1_000_000].splitlines() if not line.isascii())
-    sample = b"\n".join(list(lines)[:_SAMPLE_LINES])
-    if _decodes(data, "cp932"):
-        words = re.findall(r"([A-Za-z]?)([^\x00-\x7f]+)", sample.decode("cp932", "ignore"))
-        # Kana and everyday kanji start with these bytes; accented Latin letters do not.
-        japanese = sum(
-            0x81 <= word.encode("cp932")[0] <= 0x98 and (len(word) > 1 or not latin)
-            for latin, word in words
-        )
-        if 2 * japanese > len(words):
-            return "cp932"
-    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
-    if sum(runs) >= 2 * len(runs) and max(runs, default=0) > 3:
-        import charset_normalizer
-
-        match = charset_normalizer.from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best()
-        if match is not None:
-            return match.encoding
-    # These bytes are Polish letters in cp1250, and symbols that no word holds in cp1252.
-    if re.search(rb"[A-Za-z][\xb3\xb9\xbf\x9f][a-z]", sample) and _decodes(data, "cp1250"):
-        return "cp1250"
-    return next(page for page in ("cp1252", "cp1250", "latin-1") if _decodes(data, page))
+    match = None if named else charset_normalizer.from_bytes(data, cp_isolation=pages).best()
+    return match.encoding if match else named or pages[0]
 
 
 def split(
     text: str, name: str, recognise: Callable[[list[str]], int]
-) -> tuple[list[list[str]], list[int], str]:
+) -> tuple[Sequence[list[str]], list[int], str]:
     """Return the rows that hold something, the line on which each starts, and the separator.
 
     `recognise` counts the expected column names in a row.
@@ -119,25 +82,42 @@ def split(
             separator, text = "\t", re.sub(r"(?m)(?<=\S)  +(?=\S)", "\t", text)
         elif not any(separator in line for line in lines):
             separator = ","
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    rows, numbers, start = [], [], 1
-    odd_quotes = text.count('"') % 2
+    source = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
+    widths = [line.count(separator) + 1 for line in source]
+    if (size := len(widths) * max(widths, default=0)) > MAX_TEXT_CELLS:
+        raise InputError(f"{name} has more than {MAX_TEXT_CELLS:,} cells.")
+    source.seek(0)
+    rows = _rows(source, text, separator, name)
+    if size <= _PACKED_CELLS:
+        filled = dict(rows)
+        return list(filled.values()), list(filled), separator
+    grid: np.ndarray = np.empty((len(widths), max(widths)), np.dtypes.StringDType())
+    numbers: list[int] = []
+    for number, cells in rows:
+        if len(cells) > grid.shape[1]:  # a quoted line break shares a row's cells among lines
+            grid = np.hstack([grid, np.empty((len(grid), len(cells) - grid.shape[1]), grid.dtype)])
+        grid[len(numbers), : len(cells)] = cells
+        numbers.append(number)
+    return Packed(grid[: len(numbers)]), numbers, separator
+
+
+def _rows(
+    source: Iterator[str], text: str, separator: str, name: str
+) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    odd_quotes, guarded = text.count('"') % 2, "'" in text
+    start = 1
     try:
         for row in reader:
-            cells = list(map(str.strip, row))
-            if any(cells):
-                rows.append(cells)
-                numbers.append(start)
             if odd_quotes and reader.line_num > start:
                 raise InputError(f'{name}, row {start}: a quotation mark (") is never closed.')
+            if any(cells := list(map(str.strip, row))):
+                yield start, list(map(_unguard, cells)) if guarded else cells
             start = reader.line_num + 1
     except csv.Error as error:
         raise InputError(
             f'{name}, row {start}: {error}. Is a quotation mark (") left open?'
         ) from None
-    if "'" in text:
-        rows = [list(map(_unguard, row)) for row in rows]
-    return rows, numbers, separator
 
 
 def _is_aligned(line: str) -> bool:

@@ -3,21 +3,19 @@
 import datetime as dt
 import io
 import itertools
-import re
-import struct
 import zipfile
 import zlib
+from typing import Any
 from xml.etree import ElementTree
 
 from jaxcap._errors import InputError
-from jaxcap.io._tables import _valueless
+from jaxcap.io._tables import _formulas
 from jaxcap.io._tables._numbers import Exact
 
 MAX_CELLS = 20_000_000
 _MAX_UNPACKED_BYTES = 500_000_000
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_EXTENT = re.compile(rb'<dimension ref="\w+:([A-Z]+)(\d+)"')
-_FILLED = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_DAMAGE = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError, ValueError, OSError)
 
 _Rows = dict[int, list[str]]
 
@@ -50,57 +48,45 @@ def is_workbook_data(data: bytes) -> bool:
 
 def workbook_rows(data: bytes, name: str) -> dict[str, _Rows]:
     """Return for each sheet the rows that hold something, by their numbers."""
-    import python_calamine
+    from python_calamine import CalamineError, CalamineWorkbook, CellError
 
     try:
-        valueless = _inspect(data, name)
-        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        grids = {
-            title: book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        formulas = {} if data.startswith(_OLD_EXCEL) else _inspect(data, name)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        grids: dict[str, Any] = {
+            title: book.get_sheet_by_name(title, load_merged_cells=False).to_python(
+                skip_empty_area=False, preserve_errors=True
+            )
             for title in book.sheet_names
         }
     except InputError:
         raise
-    except (
-        python_calamine.CalamineError,
-        zipfile.BadZipFile,
-        zlib.error,
-        ElementTree.ParseError,
-        struct.error,
-        KeyError,
-        ValueError,
-        OSError,
-    ) as error:
+    except (CalamineError, *_DAMAGE) as error:
         raise InputError(f"{name} cannot be opened as a workbook: {error}.") from None
     sheets = {}
     for title, grid in grids.items():
-        rows = {number: list(map(_text, row)) for number, row in enumerate(grid, 1)}
-        _mark(rows, valueless.get(title, []), f"{name}, sheet {title}")
+        rows = {
+            number: [Valueless(c.value) if isinstance(c, CellError) else _text(c) for c in row]
+            for number, row in enumerate(grid, 1)
+        }
+        _mark(rows, formulas.get(title, []), f"{name}, sheet {title}")
         sheets[title] = {number: rows[number] for number in sorted(rows) if any(rows[number])}
     return sheets
 
 
-def _inspect(data: bytes, name: str) -> dict[str, list[_valueless.Finding]]:
-    """Refuse a workbook too large to open, and list each sheet's cells that have no value."""
-    if data.startswith(_OLD_EXCEL):
-        return _valueless.in_xls(data)
+def _inspect(data: bytes, name: str) -> dict[str, list[_formulas.Finding]]:
+    """Refuse a workbook too large to open, and list each sheet's formulas that have no value."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
         raise InputError(f"{name} unpacks to more than {_MAX_UNPACKED_BYTES // 10**6} MB.")
     if "xl/workbook.bin" in archive.namelist():
-        return dict(_valueless.in_xlsb(archive))
-    valueless = {}
-    if "content.xml" in archive.namelist():
-        for title, findings, area in _valueless.in_ods(archive):
-            _check_area(area, f"{name}, sheet {title}")
-            valueless[title] = findings
-        return valueless
-    for title, xml, stale in _valueless.xlsx_sheets(archive):
-        # The stated extent also counts cells that are only formatted.
-        if not 0 < _area(_EXTENT.findall(xml[:5000])) <= MAX_CELLS:
-            _check_area(_area(_FILLED.findall(xml)), f"{name}, sheet {title}")
-        valueless[title] = list(_valueless.in_xlsx(xml, stale))
-    return valueless
+        return {}
+    scan = _formulas.in_ods if "content.xml" in archive.namelist() else _formulas.in_xlsx
+    formulas = {}
+    for title, findings, area in scan(archive):
+        _check_area(area, f"{name}, sheet {title}")
+        formulas[title] = findings
+    return formulas
 
 
 def _check_area(cells: int, sheet: str) -> None:
@@ -111,13 +97,7 @@ def _check_area(cells: int, sheet: str) -> None:
         )
 
 
-def _area(cells: list[tuple[bytes, bytes]]) -> int:
-    columns = {column.decode() for column, _ in cells}
-    width = max(map(_valueless.column_number, columns), default=0)
-    return width * max((int(row) for _, row in cells), default=0)
-
-
-def _mark(rows: _Rows, findings: list[_valueless.Finding], sheet: str) -> None:
+def _mark(rows: _Rows, findings: list[_formulas.Finding], sheet: str) -> None:
     _check_area(sum(height * width for _, _, height, width, _ in findings), sheet)
     for top, left, height, width, text in findings:
         for number, column in itertools.product(
@@ -135,9 +115,10 @@ def _text(value: object) -> str:
         return Exact(repr(value).removesuffix(".0"))
     if isinstance(value, dt.time):
         value = dt.datetime.combine(dt.date.min, value) - dt.datetime.min
-    elif isinstance(value, dt.date) and value.year <= 1900:
-        # Days count from here, so this is how a sheet holds 24:00.
-        value = dt.datetime.fromisoformat(value.isoformat()) - dt.datetime(1899, 12, 31)
+    elif isinstance(value, dt.date) and value.year <= 1904:
+        # Days count from one of these two, so this is how a sheet holds 24:00.
+        epoch = dt.datetime(1904, 1, 1) if value.year == 1904 else dt.datetime(1899, 12, 31)
+        value = dt.datetime.fromisoformat(value.isoformat()) - epoch
     if isinstance(value, dt.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")

@@ -1,21 +1,20 @@
 """Tables as CSV or as a workbook, in which text never becomes a formula."""
 
-import contextlib
 import csv
-import importlib
 import io
 import math
-import tempfile
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from jaxcap._errors import InputError
 from jaxcap.io._tables._text import guard
+from jaxcap.io._tables._workbook import MAX_CELLS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SHEET_ROWS = 1_048_576
+_SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
+_ENDLESS = (math.inf, -math.inf)
 
 
 def _rows(frame: "pd.DataFrame") -> Iterator[Any]:
@@ -34,63 +33,30 @@ def csv_bytes(frame: "pd.DataFrame") -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def check_sheet(title: str, rows: int) -> None:
-    if rows >= _SHEET_ROWS:
-        raise InputError(f"The table {title} has more rows than a sheet holds. Use CSV.")
+def check_sheet(title: str, rows: int, columns: int) -> None:
+    if rows >= _SHEET_ROWS or columns > _SHEET_COLUMNS or (rows + 1) * columns > MAX_CELLS:
+        raise InputError(f"The table {title} is larger than a sheet can be. Write to a folder.")
 
 
 def workbook_bytes(frames: Mapping[str, "pd.DataFrame"]) -> bytes:
     """Return an xlsx workbook with one sheet for each frame."""
-    import openpyxl
+    import xlsxwriter
 
-    for title, frame in frames.items():
-        check_sheet(title, len(frame))
-    book, buffer = openpyxl.Workbook(write_only=True), io.BytesIO()
-    # openpyxl keeps each sheet in a temporary file. Through lxml, a full disk is no OSError.
-    others = [importlib.import_module("lxml.etree").SerialisationError] if openpyxl.LXML else []
-    with temporary_space(*others):
-        try:
-            for title, frame in frames.items():
-                _fill(book.create_sheet(title), frame)
-            book.save(buffer)
-        finally:
-            # An open sheet would fail again, with a traceback, when it is collected.
-            for sheet in book.worksheets:
-                with contextlib.suppress(Exception):
-                    sheet.close()
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        for title, frame in frames.items():
+            check_sheet(title, *frame.shape)
+            sheet = book.add_worksheet(title)
+            sheet.add_write_handler(str, _write_text)
+            sheet.freeze_panes(1, 0)
+            for column, name in enumerate(frame.columns):
+                sheet.set_column(column, column, max(14, len(str(name)) + 2))
+            for number, row in enumerate(_rows(frame)):
+                sheet.write_row(number, 0, [str(c) if c in _ENDLESS else c for c in row])
     return buffer.getvalue()
 
 
-@contextlib.contextmanager
-def temporary_space(*others: type[Exception]) -> Iterator[None]:
-    """Explain a failure to write temporary files."""
-    failures: tuple[type[Exception], ...] = (OSError, *others)
-    try:
-        yield
-    except failures as error:
-        raise InputError(
-            f"Cannot write to the temporary folder {tempfile.tempdir or 'of this system'}: "
-            f"{getattr(error, 'strerror', None) or error}. Make room there, or name another in "
-            "the environment variable TMPDIR."
-        ) from None
-
-
-def _fill(sheet: Any, frame: "pd.DataFrame") -> None:
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
-    from openpyxl.utils import get_column_letter
-
-    def cell(value: Any) -> Any:
-        if isinstance(value, float) and math.isinf(value):
-            value = str(value)
-        if not isinstance(value, str):
-            return value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
-        text.data_type = "s"
-        return text
-
-    sheet.freeze_panes = "A2"
-    for number, name in enumerate(frame.columns, 1):
-        sheet.column_dimensions[get_column_letter(number)].width = max(14, len(str(name)) + 2)
-    for row in _rows(frame):
-        sheet.append([cell(value) for value in row])
-    sheet.close()
+def _write_text(sheet: Any, row: int, column: int, text: str, *_: Any) -> Any:
+    if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would pass it on as XML
+        return sheet.write_rich_string(row, column, text[0], text[1], text[2:])
+    return sheet.write_string(row, column, text)

@@ -5,7 +5,6 @@ import numpy as np
 from jaxcap.planning._record._adequacy import RecordAdequacy
 from jaxcap.planning._results._columns import Columns
 from jaxcap.planning._results._outcome import Outcome
-from jaxcap.planning._technologies import technologies_of
 from jaxcap.system import WeatherRecord
 
 _DRAWN_DAYS = 3
@@ -109,7 +108,7 @@ def _drawn(truth: RecordAdequacy, record: WeatherRecord, k: int) -> Columns:
         "stored_mwh": stored.ravel(),
     }
     for technology, mw in zip(
-        np.array(technologies_of(case))[varies], offered[varies], strict=True
+        np.array(case.plants.technologies)[varies], offered[varies], strict=True
     ):
         name = f"offered_mw.{technology}"
         columns[name] = columns.get(name, 0) + mw

@@ -15,7 +15,6 @@ from jaxcap.planning._results._columns import (
     slot_keys,
 )
 from jaxcap.planning._results._outcome import Outcome
-from jaxcap.planning._technologies import technologies_of
 
 
 def _region_of(outcome: Outcome) -> Columns:
@@ -113,7 +112,7 @@ def _yearly(outcome: Outcome) -> Columns:
 
 
 def _generation(outcome: Outcome) -> Columns:
-    technologies = np.array(technologies_of(outcome.case), object)[:, None]
+    technologies = np.array(outcome.case.plants.technologies, object)[:, None]
     return long_table(
         period_keys(outcome),
         "plant",
@@ -125,7 +124,7 @@ def _generation(outcome: Outcome) -> Columns:
 
 
 def _technologies(outcome: Outcome) -> Columns:
-    labels = np.array(technologies_of(outcome.case), object)
+    labels = np.array(outcome.case.plants.technologies, object)
     names = tuple(dict.fromkeys(labels))
     members = np.array([labels == name for name in names])
     return long_table(period_keys(outcome), "technology", names, **accounts(outcome, members))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcap.planning import Plan, technologies_of
+from jaxcap.planning import Plan
 from jaxcap.report._style import GREY, PALETTE, colours_for
 from jaxcap.system import Case
 
@@ -21,7 +21,7 @@ class PlantGroups:
         capacity = plan.builds["capacity_mw"].to_numpy().reshape(-1, self._plants).T
         size = capacity.max(axis=1)
         few = np.count_nonzero(size) <= len(PALETTE)
-        labels = np.array(plants.names if few else technologies_of(plan.case), dtype=object)
+        labels = np.array(plants.names if few else plan.case.plants.technologies, dtype=object)
         names = list(dict.fromkeys(labels[size > 0]))
         if len(names) > len(PALETTE):
             largest = sorted(names, key=lambda name: -size[labels == name].sum())[: len(PALETTE)]

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from jaxcap.planning import technologies_of
 from jaxcap.report._case_words import describe_risk, omissions, scope
 from jaxcap.report._page import Fold, Legend, Part, Section, render_page
 from jaxcap.report._style import ALERT, GREY, PALETTE, colours_for, styled
@@ -104,7 +103,7 @@ def _groups(view: SweepView) -> dict[str, np.ndarray]:
     built = {k: view[BUILT + plants.names[k]] for k in np.flatnonzero(plants.new)}
     dust = 1e-5 * np.nanmax(view["built_mw"])
     built = {k: values for k, values in built.items() if np.nanmax(values) > dust}
-    labels = plants.names if len(built) <= len(PALETTE) else technologies_of(view.case)
+    labels = plants.names if len(built) <= len(PALETTE) else view.case.plants.technologies
     groups: dict[str, np.ndarray] = {}
     for k, values in built.items():
         groups[labels[k]] = groups.get(labels[k], 0) + values

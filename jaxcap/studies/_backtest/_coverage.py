@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
+from jaxcap.studies._backtest._judged import KeptReady, judge_days
 from jaxcap.studies._backtest._reference import Reference, reference_for
 from jaxcap.studies._fit._covariance import independent_days
 from jaxcap.studies._fit._growth import decimal_years
 from jaxcap.studies._fit._record import FIRST_YEAR, FitRecord
 from jaxcap.studies._history._days import Days, cut_into_days
-from jaxcap.studies._history._suspects import Suspect, find_suspects, without
+from jaxcap.studies._history._regions import regions_of, screened
+from jaxcap.studies._history._suspects import Findings, Suspect
+from jaxcap.studies._history._weather import common_dates
 
 CONFIDENCE = 0.95
 
@@ -35,7 +38,7 @@ class Backtest:
     errors: str
     total: dict[str, float]  # days, asked, expected, covered, low, high, independent_days
     seasons: pd.DataFrame  # season, and the fields of `total`
-    days: pd.DataFrame  # date, period, season, zone (the tightest), margin_mw, covered
+    days: pd.DataFrame  # date, period, season, zone (the tightest), margin_mw, covered (a chance)
     curve: pd.DataFrame  # asked, covered, low, high: for plans with nothing to spare
     suspects: list[Suspect]
     notes: list[str]
@@ -59,20 +62,31 @@ def backtest(
     history: pd.DataFrame,
     record: FitRecord | None,
     options: BacktestOptions,
+    ready: KeptReady | None = None,
 ) -> Backtest:
-    """Set each complete day of a history beside the result tables of a plan."""
+    """Set each complete day of a history beside the result tables of a plan.
+
+    With units or regions a margin does not settle a day, and the judge tries what is `ready`.
+    """
     zones, reliability = tables["zones"], tables["reliability"]
     reference = reference_for(zones, record, options.errors, options.growth)
-    if reference.errors == "spread":
-        history = history[["actual_mw"]]
-    suspects = find_suspects(history)
-    days = cut_into_days(without(history, [] if options.keep_suspects else suspects))
-    periods = periods_for(days.dates, zones["period"].unique(), options.period)
+    by_region, said = tables.get("region_zones", zones.assign(region="")), Findings()
+    loads, each = regions_of(history), {}
+    for region in by_region["region"].unique():
+        own = loads[region] if reference.errors == "forecast" else loads[region][["actual_mw"]]
+        kept, suspects = screened(region, own, options.keep_suspects)
+        said.suspects.extend(suspects)
+        each[region] = cut_into_days(kept)
+    titled = {f"The load of {region}": days for region, days in each.items()}
+    dates = common_dates(titled, said if len(each) > 1 else Findings())
+    periods = periods_for(dates, zones["period"].unique(), options.period)
     blocks = []
     for (period, label), plan in zones.groupby(["period", "season"], sort=False):
-        member = (periods == period) & (reference.seasons[label].distance(days.dates) == 0)
-        if member.any():
-            blocks.append(_try_block(plan, days.take(member), reference))
+        chosen = dates[(periods == period) & (reference.seasons[label].distance(dates) == 0)]
+        if len(chosen):
+            regional = by_region[(by_region["period"] == period) & (by_region["season"] == label)]
+            members = {region: days.take(days.dates.isin(chosen)) for region, days in each.items()}
+            blocks.append(_try_block(plan, regional, members, reference))
     if not any(len(block) for block in blocks):
         raise InputError(
             "No complete day of the history"
@@ -81,6 +95,8 @@ def backtest(
         )
     levels = reliability[["period", "season", "target", "achieved"]]
     tried = pd.concat(blocks).merge(levels, on=["period", "season"]).sort_values("date")
+    if ready is not None:
+        tried = judge_days(tried, tables["dispatch"], ready, said)
     by_season = dict(list(tried.groupby("season")))
     seasons = [{"season": s} | _share(by_season[s]) for s in reference.seasons if s in by_season]
     return Backtest(
@@ -91,9 +107,9 @@ def backtest(
             drop=True
         ),
         curve=_curve(tried, reference.record),
-        suspects=suspects,
-        notes=reference.notes,
-        warnings=reference.warnings + _cautions(tried, record),
+        suspects=said.suspects,
+        notes=reference.notes + said.notes,
+        warnings=reference.warnings + said.warnings + _cautions(tried, record),
     )
 
 
@@ -108,31 +124,41 @@ def periods_for(dates: pd.DatetimeIndex, periods: np.ndarray, chosen: int | None
     return np.full(len(dates), chosen)
 
 
-def _try_block(plan: pd.DataFrame, days: Days, reference: Reference) -> pd.DataFrame:
+def _try_block(
+    plan: pd.DataFrame, regional: pd.DataFrame, days: Mapping[str, Days], reference: Reference
+) -> pd.DataFrame:
     """Return each day's tightest zone and its margin, in the MW of the plan's year."""
     period, season = plan["period"].iloc[0], plan["season"].iloc[0]
-    edges = [0, *(60 * plan["hours"].cumsum())]
-    forecast, workable, std = plan[["forecast_mw", "workable_mw", "std_mw"]].to_numpy().T
-    level = reference.level(period)
-    scale = level / reference.growth.level(decimal_years(days.dates))[:, None]
-    if reference.errors == "forecast":
-        # The case's forecast_mw is the mean of real peaks, so it holds the forecast's bias already.
-        bias = reference.record.bias.get(season, 0.0) if reference.record else 0.0
-        errors = scale * days.errors(edges) - level * np.array(bias)
-    else:
-        errors = scale * days.peaks(edges) - forecast
-    known = np.isfinite(errors).all(axis=1)
-    margins = workable - forecast - errors[known]
+    edges, dates = [0, *(60 * plan["hours"].cumsum())], next(iter(days.values())).dates
+    # Each is (regions, zones), and the table runs zone by zone.
+    forecast, std = (
+        regional[c].to_numpy().reshape(len(plan), -1).T for c in ("forecast_mw", "std_mw")
+    )
+    errors = np.zeros((len(dates), *forecast.shape))
+    for place, (region, own) in enumerate(days.items()):
+        growth = reference.growth_of(region)
+        # A case without years is at the level of the history.
+        level = growth.level(period + 0.5) if period >= FIRST_YEAR else 1.0
+        scale = level / growth.level(decimal_years(dates))[:, None]
+        if reference.errors == "forecast":
+            # forecast_mw is the mean of real peaks, so it holds the forecast's bias already.
+            errors[:, place] = scale * own.errors(edges) - level * reference.bias(season, region)
+        else:
+            errors[:, place] = scale * own.peaks(edges) - forecast[place]
+    known = np.isfinite(errors).all(axis=(1, 2))
+    loads, workable = forecast + errors[known], plan["workable_mw"].to_numpy()
+    margins = workable - loads.sum(axis=1)
     return pd.DataFrame(
         {
-            "date": days.dates[known],
+            "date": dates[known],
             "period": period,
             "season": season,
             "zone": plan["zone"].to_numpy()[margins.argmin(axis=1)],
             "margin_mw": margins.min(axis=1),
             # A solver leaves a binding row a hair to either side.
             "covered": (margins >= -1e-7 * workable).all(axis=1),
-            "score": (errors[known] / np.maximum(std, 1e-9)).max(axis=1),
+            "score": (errors[known] / np.maximum(std, 1e-9)).max(axis=(1, 2)),
+            "load_mw": list(loads),
         }
     )
 

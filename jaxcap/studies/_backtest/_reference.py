@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.studies._fit._growth import Growth
+from jaxcap.studies._fit._growth import Growth, projected
 from jaxcap.studies._fit._options import check_growth
 from jaxcap.studies._fit._record import FIRST_YEAR, FitRecord
 from jaxcap.studies._history._seasons import Season, month_and_day, overlap, seasons_named
@@ -20,13 +20,21 @@ class Reference:
     errors: str  # "spread" or "forecast"
     seasons: dict[str, Season]
     growth: Growth
+    regions: dict[str, Growth]
     record: FitRecord | None  # if it describes this plan and these errors
     notes: list[str]
     warnings: list[str]
 
-    def level(self, period: int) -> float:
-        """Return the level of a period's demand. A case without years is at the history's."""
-        return float(self.growth.level(period + 0.5)) if period >= FIRST_YEAR else 1.0
+    def growth_of(self, region: str) -> Growth:
+        return self.regions.get(region, self.growth)
+
+    def bias(self, season: str, region: str) -> np.ndarray | float:
+        """Return the forecast's mean error in each zone, where the fit kept it."""
+        if self.record is None or season not in self.record.bias:
+            return 0.0
+        names = list(self.regions) or [""]
+        by_region = np.reshape(self.record.bias[season], (len(names), -1))
+        return by_region[names.index(region)] if region in names else 0.0
 
 
 def reference_for(
@@ -69,6 +77,7 @@ def reference_for(
         errors="spread" if kind == "spread" else "forecast",
         seasons={season.label: season for season in seasons},
         growth=trend,
+        regions=projected(record.regions.growth if record else {}, growth),
         record=record if record and record.errors == kind else None,
         notes=notes,
         warnings=warnings,

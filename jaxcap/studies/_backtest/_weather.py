@@ -10,9 +10,10 @@ import pandas as pd
 from jaxcap._errors import InputError
 from jaxcap.adequacy import ERROR_CONFIDENCE, Judgement
 from jaxcap.studies._backtest._coverage import BacktestOptions, periods_for
-from jaxcap.studies._fit._growth import Growth, decimal_years
+from jaxcap.studies._fit._growth import Growth, decimal_years, projected
 from jaxcap.studies._fit._options import check_growth
 from jaxcap.studies._fit._record import WeatherFitRecord
+from jaxcap.studies._fit._weather import without_growth
 from jaxcap.studies._history._seasons import YEAR_DAYS
 from jaxcap.studies._history._suspects import Findings
 from jaxcap.studies._history._weather import align_days, uneven_months
@@ -78,9 +79,8 @@ def backtest_weather(
         raise InputError("--errors is for a plan with normal errors, and this one has a record.")
     recorded, said = align_days(history, shares, plan.steps, options.keep_suspects)
     dates, own = recorded.dates, pd.DatetimeIndex(plan.dates)
-    recorded = recorded.over(
-        _growth(plan.fit, own, options.growth, said).level(decimal_years(dates))
-    )
+    growths = projected(plan.fit.regions.growth if plan.fit else {}, options.growth)
+    recorded = without_growth(recorded, _growth(plan.fit, own, options.growth, said), growths)
     case, fleet = plan.on_record(recorded.table())
     assert case.record is not None
     periods = periods_for(dates, case.calendar.periods, options.period)

@@ -10,7 +10,7 @@ from jaxcap._errors import InputError
 from jaxcap.studies._fit import _covariance, _tables
 from jaxcap.studies._fit._levels import days_without_growth
 from jaxcap.studies._fit._options import FitOptions
-from jaxcap.studies._fit._record import FitRecord
+from jaxcap.studies._fit._record import FitRecord, Regions
 from jaxcap.studies._fit._tables import Moments
 from jaxcap.studies._fit._tails import LEVELS, Tails, compare_tails, level_bounds
 from jaxcap.studies._history import _days
@@ -96,8 +96,6 @@ def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
         method["widening"] = dict(zip(names, widening.round(4).tolist(), strict=True))
 
     growths = {name: own.growth for name, own in regions.items()}
-    if len(regions) > 1:
-        method["regions"] = {name: dataclasses.asdict(own) for name, own in growths.items()}
     record = FitRecord(
         errors=options.errors,
         timezone=None if history.index.tz is None else str(history.index.tz),
@@ -107,10 +105,11 @@ def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
         edges=edges,
         seasons=seasons,
         growth=growth,
+        regions=Regions(list(options.regions), growths if len(regions) > 1 else {}),
         bias={
             season.label: scatter.centre.round(6).tolist()
             for season, scatter in zip(seasons, scatters, strict=True)
-            if options.errors == "forecast" and len(regions) == 1
+            if options.errors == "forecast"
         },
         levels=list(LEVELS),
         bounds={s.label: row for s, row in zip(seasons, level_bounds(corr), strict=True)},
@@ -173,9 +172,7 @@ def _widening(
 ) -> np.ndarray:
     """Return the factor on each season's deviations."""
     if tails is None:
-        (said.warnings if options.widen else said.notes).append(
-            "Tails: too few days to check them."
-        )
+        said.notes.append("Tails: too few days to check them.")
         return np.ones(len(labels))
     wide = [s for s in np.argsort(-tails.widening, kind="stable") if tails.widening[s] >= 1.005]
     amounts = ", ".join(f"{tails.widening[s] - 1:.0%} in {labels[s]}" for s in wide[:4])
@@ -190,8 +187,8 @@ def _widening(
     if tails.heavy:
         said.warnings.append(
             f"The tails are heavier than normal: a bound that should hold on {tails.level:.0%} of "
-            f"days held on {tails.covered:.1%}. To match them, --widen adds {amounts}."
+            f"days held on {tails.covered:.1%}. Without --no-widen, the fit adds {amounts}."
         )
     elif tails.widening.max() > 1.02:
-        said.notes.append(f"Tails: to match the worst days, --widen would add {amounts}.")
+        said.notes.append(f"Tails: to match the worst days, widening would add {amounts}.")
     return np.ones(len(labels))

@@ -32,6 +32,12 @@ class Growth:
         return self.error * abs(time - self.middle)
 
 
+def projected(growths: Mapping[str, Growth], rate: float | None) -> dict[str, Growth]:
+    """Give each this rate after its history, if there is one."""
+    change = {} if rate is None else {"projected": rate}
+    return {name: dataclasses.replace(growth, **change) for name, growth in growths.items()}
+
+
 def decimal_years(dates: pd.DatetimeIndex) -> np.ndarray:
     return dates.year.to_numpy() + (day_of_year(dates) + 0.5) / 365
 

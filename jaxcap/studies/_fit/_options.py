@@ -21,8 +21,9 @@ class FitOptions:
     growth: float | None = None  # None: as fitted
     correlation: str = "auto"  # or "sample", "shrink" or "factor"
     factors: int = 3
-    widen: bool = False
+    widen: bool = True  # but for the rule, which fixes the deviations
     keep_suspects: bool = False
+    regions: Sequence[str] = ()  # how their columns were found, which a backtest repeats
 
     def __post_init__(self) -> None:
         if not 1 <= self.zones <= MAX_ZONES:
@@ -30,8 +31,6 @@ class FitOptions:
         check_growth(self.growth)
         if self.factors < 1:
             raise InputError(f"factors must be at least 1, got {self.factors}.")
-        if self.widen and self.errors == "rule":
-            raise InputError("The rule fixes the deviations, so they cannot be widened.")
 
 
 def check_growth(growth: float | None) -> None:

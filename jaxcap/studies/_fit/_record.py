@@ -11,12 +11,20 @@ from typing import Any
 from jaxcap._errors import InputError
 from jaxcap.studies._fit._growth import Growth
 from jaxcap.studies._history._seasons import Season, day_named, month_and_day
+from jaxcap.system import FIT_FILE
 
-RECORD_FILE = "fit.json"
 FIRST_YEAR = 1900  # a period below this is a number and not a year
 _ERROR_KINDS = ("spread", "forecast", "rule")
 _WEATHER = "weather"
 _FORMAT = 1
+
+
+@dataclasses.dataclass(frozen=True)
+class Regions:
+    """How a fit found the regions' loads, as `--region` takes it, and the growth of each."""
+
+    columns: list[str]
+    growth: dict[str, Growth]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -31,7 +39,8 @@ class FitRecord:
     edges: list[int]  # minutes of the day, one more than zones
     seasons: list[Season]
     growth: Growth
-    bias: dict[str, list[float]]  # the forecast's mean error by season and zone, in MW at level 1
+    regions: Regions
+    bias: dict[str, list[float]]  # the forecast's, by season, region and zone, in MW at level 1
     levels: list[float]
     bounds: dict[str, list[float]]  # by season, the standardised margin that reaches each level
     method: dict[str, Any]  # for the reader only
@@ -72,8 +81,9 @@ class FitRecord:
                 Season(s["label"], day_named(s["from"]), day_named(s["to"]), s["days"])
                 for s in document["seasons"]
             ],
-            growth=_growth(document),
-            bias=_by_season(document["bias"], len(zones)),
+            growth=_growth(document["growth"]),
+            regions=(regions := _regions(document)),
+            bias=_by_season(document["bias"], len(zones) * max(len(regions.growth), 1)),
             levels=levels,
             bounds=_by_season(document["bounds"], len(levels)),
             method=document["method"],
@@ -88,6 +98,7 @@ class WeatherFitRecord:
     first_day: str
     last_day: str
     growth: Growth  # what was taken out of the load
+    regions: Regions
     reading: dict[str, Any]  # the history's options that were given
     profiles: dict[str, str]  # each as COLUMN or OUTPUT/CAPACITY
     method: dict[str, Any]  # for the reader only
@@ -105,7 +116,8 @@ class WeatherFitRecord:
                 timezone=document["timezone"] and str(document["timezone"]),
                 first_day=datetime.date.fromisoformat(document["first_day"]).isoformat(),
                 last_day=datetime.date.fromisoformat(document["last_day"]).isoformat(),
-                growth=_growth(document),
+                growth=_growth(document["growth"]),
+                regions=_regions(document),
                 reading={
                     name: value if isinstance(value, bool) else str(value)
                     for name, value in document["reading"].items()
@@ -131,11 +143,18 @@ def _document(text: str | bytes) -> Iterator[dict[str, Any]]:
         yield document
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{RECORD_FILE} cannot be used: {cause}. Fit the case again.") from None
+        raise InputError(f"{FIT_FILE} cannot be used: {cause}. Fit the case again.") from None
 
 
-def _growth(document: dict[str, Any]) -> Growth:
-    growth = Growth(**{name: float(value) for name, value in document["growth"].items()})
+def _regions(document: dict[str, Any]) -> Regions:
+    """Earlier fits have no such key, but may have the growths among their methods."""
+    stored = document.get("regions", {"growth": document["method"].get("regions", {})})
+    growths = {name: _growth(own) for name, own in stored["growth"].items()}
+    return Regions(list(map(str, stored.get("columns", []))), growths)
+
+
+def _growth(stored: dict[str, Any]) -> Growth:
+    growth = Growth(**{name: float(value) for name, value in stored.items()})
     finite = math.isfinite(sum(dataclasses.astuple(growth)))
     if min(growth.fitted, growth.projected) <= -1 or not finite:
         raise ValueError("its growth is not a rate")

@@ -17,7 +17,7 @@ from jaxcap.studies._fit._growth import (
     tell_of_growth,
 )
 from jaxcap.studies._fit._options import check_growth
-from jaxcap.studies._fit._record import WeatherFitRecord
+from jaxcap.studies._fit._record import Regions, WeatherFitRecord
 from jaxcap.studies._fit._sampling import sampling_error
 from jaxcap.studies._history._seasons import YEAR_DAYS
 from jaxcap.studies._history._suspects import Findings
@@ -40,6 +40,7 @@ class WeatherOptions:
     # How the files were read, which a backtest repeats: the history's options, and each profile's.
     reading: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     profiles: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    regions: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         check_steps(self.steps)
@@ -82,7 +83,8 @@ def fit_days(
     growth, fitted = fit_growth(days.dates, days.load.mean(axis=1), options.growth)
     doubted = options.load_error is None
     tell_of_growth(growth, fitted, options.growth, options.periods, doubted, said)
-    days = _without_growth(days, growth, said)
+    growths = regional_growth(days.dates, days.regions, None, said)
+    days = without_growth(days, growth, growths)
     _tell_of_drift(days, said)
     # Of a record that is shorter than a year, the case's own check tells.
     if len(days.dates) > YEAR_DAYS and (months := uneven_months(days.dates)):
@@ -106,6 +108,7 @@ def fit_days(
         first_day=first,
         last_day=last,
         growth=growth,
+        regions=Regions(list(options.regions), growths),
         reading={name: value for name, value in options.reading.items() if value is not None},
         profiles=dict(options.profiles),
         method={"days": len(days.dates), "sampling_error": round(sampling, 5)},
@@ -113,15 +116,13 @@ def fit_days(
     return WeatherFit(days, _periods(growth, sampling, options), record, said)
 
 
-def _without_growth(days: RecordedDays, growth: Growth, said: Findings) -> RecordedDays:
+def without_growth(days: RecordedDays, growth: Growth, own: Mapping[str, Growth]) -> RecordedDays:
     """Regions have one load_scale, so each keeps the share that it has at the history's end."""
-    time = decimal_years(days.dates)
-    if not days.regions:
-        return days.over(growth.level(time))
-    own = regional_growth(days.dates, days.regions, None, said).values()
-    levels = [g.level(time) / g.level(growth.end) * growth.level(growth.end) for g in own]
-    pairs = zip(days.loads.items(), levels, strict=True)
-    loads = {name: load / level[:, None] for (name, load), level in pairs}
+    time, loads = decimal_years(days.dates), {}
+    for name, load in days.loads.items():
+        its = own.get(name.partition(".")[2], growth)
+        level = its.level(time) / its.level(growth.end) * growth.level(growth.end)
+        loads[name] = load / level[:, None]
     return dataclasses.replace(days, loads=loads)
 
 

@@ -4,6 +4,7 @@ The tests are loose on purpose: a cold snap or a badly missed day is what a plan
 """
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -109,10 +110,15 @@ def _lasts(values: pd.Series) -> np.ndarray:
 
 
 def _spikes(values: pd.Series) -> pd.Series:
-    logs = np.log(values.abs() + 1e-9)
-    rise, fall = logs.diff(), logs.diff(-1)
-    height = np.minimum(rise.abs(), fall.abs()).where(np.sign(rise) == np.sign(fall), 0)
-    return height > max(np.log(1.35), 4 * rise.abs().quantile(0.9))
+    """Find stretches of up to a day that start with a jump, and end with a jump back."""
+    rise = np.diff(np.log(np.abs(values.to_numpy()) + 1e-9))
+    jumps = np.flatnonzero(abs(rise) > max(np.log(1.35), 4 * np.quantile(abs(rise), 0.9)))
+    flagged, times = np.zeros(len(values), bool), values.index
+    for start, end in itertools.pairwise(jumps.tolist()):
+        brief = end == start + 1 or times[end] - times[start] <= pd.Timedelta(days=1)
+        if brief and rise[start] * rise[end] < 0 and not flagged[start]:
+            flagged[start + 1 : end + 1] = True
+    return pd.Series(flagged)
 
 
 def _off_level(values: pd.Series) -> pd.Series:

@@ -39,11 +39,6 @@ class RecordedDays:
         """Each region's load. Empty if there are no regions."""
         return {name.partition(".")[2]: load for name, load in self.loads.items() if name != LOAD}
 
-    def over(self, level: np.ndarray) -> "RecordedDays":
-        """Divide each day's load by its level."""
-        loads = {name: load / level[:, None] for name, load in self.loads.items()}
-        return dataclasses.replace(self, loads=loads)
-
     def table(self) -> pd.DataFrame:
         """Return weather.csv."""
         minutes = np.arange(0, DAY_MINUTES, DAY_MINUTES // self.load.shape[1]).astype("m8[m]")

@@ -79,15 +79,17 @@ def solve_on_cluster(job: Job, runs: Iterable[Run], client: Any) -> Solving:
     """Yield the records of each task as it ends. Dask repeats those of a worker that dies."""
     from distributed import KilledWorker, as_completed
 
-    def submit(function: Any, argument: Any) -> Any:
-        return client.submit(function, argument, key=f"jaxcap-{uuid.uuid4().hex}")
+    def submit(name: str, function: Any, argument: Any) -> Any:
+        # Dask queues only the tasks of a name that do not depend on each other. Unqueued, they all
+        # go to the workers at once, and share the blame when one of them ends its worker.
+        return client.submit(function, argument, key=f"jaxcap_{name}-{uuid.uuid4().hex}")
 
     # Unlike scattered data, the result of a task can be made again when its worker is lost.
-    remote = submit(pickle.loads, pickle.dumps(_Remote(pickle.dumps(job), _VERSION)))
+    remote = submit("input", pickle.loads, pickle.dumps(_Remote(pickle.dumps(job), _VERSION)))
     running, lost = as_completed(loop=client.loop), 0
     try:
-        size = submit(methodcaller("points_per_task"), remote).result()
-        tasks = (submit(methodcaller("solve", task), remote) for task in _tasks(runs, size))
+        size = submit("size", methodcaller("points_per_task"), remote).result()
+        tasks = (submit("points", methodcaller("solve", t), remote) for t in _tasks(runs, size))
         running.update(list(itertools.islice(tasks, _MOST_TASKS)))
         for future in running:
             running.update(list(itertools.islice(tasks, 1)))

@@ -44,11 +44,6 @@ def _listed(
     return np.isin(np.arange(len(axes["plant"])), table.codes["plant"][table.placed & rows])
 
 
-def _variable(tables: Tables, axes: Mapping[str, Axis]) -> np.ndarray:
-    plants = tables["plants"]
-    return _listed(tables["profiles"], axes) | _listed(plants, axes, plants.given("profile"))
-
-
 def _fuel_choices(table: CaseTable, fuels: Axis) -> np.ndarray:
     # One more row, for the plants that `resolve` finds none for.
     burns = np.zeros((len(table) + 1, len(fuels)), bool)
@@ -83,12 +78,13 @@ def read_plants(
 
     water = grid.rows_of(hydro, "plant", grid.blocks)
     daily, stress = hydro.at(water, "energy_mwh_per_day"), hydro.at(water, "stress_mwh_per_day")
+    following = _listed(table, grid.axes, table.given("profile"))
     output_share, firm_share, outage_rate = _shares(tables, grid, calendar)
     return Plants(
         names=grid.axes["plant"].names,
-        technologies=_technologies(tables, grid, burns[rows[:, 0]]),
+        technologies=_technologies(table, len(new)),
         new=new,
-        variable=_variable(tables, grid.axes),
+        variable=_listed(tables["profiles"], grid.axes) | following,
         storage=_listed(storage, grid.axes),
         power=owned.power,
         energy=energy,
@@ -107,28 +103,16 @@ def read_plants(
         stress_mwh=np.where(np.isnan(stress), daily, stress),
         output_share=output_share,
         firm_share=firm_share,
-        profile_names=tuple(np.array([*table.cells("profile"), ""], object)[rows[:, 0]]),
         has_outage_rate=outage_rate > 0,
     )
 
 
-def _technologies(tables: Tables, grid: CaseGrid, burns: np.ndarray) -> tuple[str, ...]:
-    """Return each plant's `technology`, or else what it burns or what kind it is."""
-    fuels = np.array(grid.axes["fuel"].names, dtype=object)
-    names = np.array([" or ".join(fuels[row]) or "no fuel" for row in burns], dtype=object)
-    kinds = {
-        "hydro": _listed(tables["hydro"], grid.axes),
-        "wind and solar": _variable(tables, grid.axes),
-        "storage": _listed(tables["storage"], grid.axes),
-    }
-    for name, plants in kinds.items():
-        names[plants & ~burns.any(axis=1)] = name
-    table = tables["plants"]
-    given = Axis(table.cells("technology"), table.name, complete=True)
+def _technologies(table: CaseTable, count: int) -> tuple[str, ...]:
+    """Return each plant's `technology`, which may be blank, in the spelling that comes first."""
+    cells, names = table.cells("technology"), [""] * count
+    given = Axis(cells, table.name, complete=True)
     for row in np.flatnonzero(table.given("technology") & table.placed).tolist():
-        names[table.codes["plant"][row]] = given.names[
-            given.code(table.cells("technology")[row]) or 0
-        ]
+        names[table.codes["plant"][row]] = given.names[given.code(cells[row]) or 0]
     return tuple(names)
 
 

@@ -11,8 +11,10 @@ _LONG_HOLE = 14  # days of the calendar; a shorter hole leaves its season repres
 _MOST_AFTER_GAPS = 0.2
 
 
-def coverage_warnings(case: Case, record: WeatherRecord) -> Iterator[str]:
+def coverage_warnings(case: Case) -> Iterator[str]:
     """Yield sentences that follow the record's name."""
+    record = case.record
+    assert record is not None
     days = len(record.dates)
     if days < _NEARLY_A_YEAR:
         yield f"has only {days} whole day(s). They are scaled to a year, as if all were like them."

@@ -8,7 +8,6 @@ import numpy as np
 from jaxcap.io._case._faults import Faults
 from jaxcap.io._case._labels import Axis
 from jaxcap.io._case._load._calendar import count_owners, grid_of, read_calendar
-from jaxcap.io._case._load._coverage import coverage_warnings
 from jaxcap.io._case._load._seasons import read_seasons
 from jaxcap.io._case._load._weather import read_weather
 from jaxcap.io._case._rows import CaseGrid, CaseTable
@@ -36,7 +35,7 @@ class RecordedLoad:
         seasons.flag(seasons.given("days"), "days", text, warn=True)
         weather = None
         if table:
-            decimal = source.decimal_of(table, settings.decimal)
+            decimal = source.decimal_of(table)
             weather = read_weather(table, tables["plants"], tables["storage"], decimal)
         self._weather, dates = weather, weather.dates if weather else None
         season_axis, self._season = read_seasons(tables, dates, self._name, faults)
@@ -100,8 +99,4 @@ class RecordedLoad:
         )
         network = case.network and dataclasses.replace(case.network, load_mw=weather.load_mw)
         days = self._settings.ordinary_days and int(self._settings.ordinary_days)
-        case = with_record(dataclasses.replace(case, network=network, ordinary_days=days), record)
-        self._faults.warnings += [
-            f"{self._name} {text}" for text in coverage_warnings(case, record)
-        ]
-        return case
+        return with_record(dataclasses.replace(case, network=network, ordinary_days=days), record)

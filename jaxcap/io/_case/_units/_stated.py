@@ -18,7 +18,6 @@ from jaxcap.io._case._units._spellings import (
     spellings_in,
     split_header,
 )
-from jaxcap.io._tables._packed import PackedColumn
 from jaxcap.io._tables._read import Table
 
 # What a row of units has in a column that has none.
@@ -32,17 +31,6 @@ _NUMBER = re.compile(r"(?!0-1)[-+\d.,eE ]*\d[ %]*")
 _PERCENT = 0.01
 
 
-def without_unit_row(table: Table, name: str) -> Table:
-    """Return the table of a case that has this name, less any row of units."""
-    if not _has_unit_row(table, _numeric_columns(table, name)):
-        return table
-    columns: list[Sequence[str]] = [
-        cells.without_first() if isinstance(cells, PackedColumn) else cells[1:]
-        for cells in table.columns
-    ]
-    return dataclasses.replace(table, columns=columns, rows=table.rows[1:])
-
-
 def check_stated_units(
     table: Table, name: str, currency: str, profiles: Collection[str], faults: Faults
 ) -> Table:
@@ -50,7 +38,10 @@ def check_stated_units(
 
     Of a record's columns, only the loads, the inflows and the keys in `profiles` count.
     """
-    spellings, data = _numeric_columns(table, name), without_unit_row(table, name)
+    spellings, data = _numeric_columns(table, name), table
+    if _has_unit_row(table, spellings):
+        columns = [cells[1:] for cells in table.columns]
+        data = dataclasses.replace(table, columns=columns, rows=table.rows[1:])
     if name == WEATHER:
         spellings = {c: s for c, s in spellings.items() if s.written != SHARE or s.name in profiles}
     for position, spelling in spellings.items():
@@ -58,10 +49,9 @@ def check_stated_units(
         text = "" if data is table else table.columns[position][0]
         if fault := _conflict(text, spelling, cells, currency):
             faults.errors.append(f"{table.where(0, position)}: the row of units {fault}")
-        # Only a warning, as a name's key has always dropped the signs of "loss (%)".
         text = split_header(header)[1]
         if parse_unit(text) and (fault := _conflict(text, spelling, cells, currency)):
-            faults.warnings.append(f"{table.name}, column {header}: the name {fault}")
+            faults.errors.append(f"{table.name}, column {header}: the name {fault}")
     faults.warnings += _foreign_titles(table, spellings)
     return data
 
@@ -122,7 +112,7 @@ def _conflict(text: str, spelling: Spelling, cells: Sequence[str], currency: str
 
 def _foreign_titles(table: Table, spellings: Mapping[int, Spelling]) -> Iterator[str]:
     used = " ".join(spelling.written for spelling in spellings.values()).lower()
-    for title in table.titles:
+    for title in table.titles + table.comments:
         if stray := [unit for unit in _FOREIGN.findall(title) if unit.lower() not in used]:
             yield (
                 f"{table.name}: a title or comment says {stray[0]}, but no column's name "

@@ -29,6 +29,10 @@ class DatedTable:
     stamps: Stamps
     series: list[Series]
 
+    def without(self, columns: "Sequence[Column]") -> list[Series]:
+        taken = {id(series) for column in columns for series in column.get(self, [])}
+        return [series for series in self.series if id(series) not in taken]
+
     def overlaps(self, other: "DatedTable") -> bool:
         """Say whether the two share more than the day at which one ends and the other starts."""
         return len(np.intersect1d(self.stamps.midnight, other.stamps.midnight)) > 1
@@ -36,10 +40,15 @@ class DatedTable:
 
 # One quantity along time: the series that add up to it in each of the tables that hold a stretch.
 Column = dict[DatedTable, list[Series]]
+_Tables = Sequence[DatedTable]
 
 
 def open_tables(
-    found: Sequence[Table], options: HistoryOptions, texts: Sequence[str], remarks: Remarks
+    found: Sequence[Table],
+    options: HistoryOptions,
+    texts: Sequence[str],
+    percent: bool,
+    remarks: Remarks,
 ) -> list[DatedTable]:
     """Read the tables' times. Files stay apart if an option or one of `texts` tells them apart."""
     _check_files_named(options, found)
@@ -55,8 +64,10 @@ def open_tables(
 
     opened = []
     for table, settled in stretches([(table, own(table)) for table in found], apart):
+        if table.code_page is not None:
+            remarks.notes.append(f"Encoding: {table.code_page} (else give --encoding).")
         stamps, rows = unstack(table, read_stamps(table, settled, remarks), remarks)
-        series = _series.find_series(table, stamps.columns, rows, percent=True)
+        series = _series.find_series(table, stamps.columns, rows, percent)
         opened.append(DatedTable(table, settled, stamps, series))
     return opened
 
@@ -84,22 +95,30 @@ def _is_file(text: str, table: Table) -> bool:
 
 
 def find_columns(
-    text: str, tables: Sequence[DatedTable], role: _sums.Role, remarks: Remarks
+    wanted: str | Sequence[str],
+    tables: Sequence[DatedTable],
+    role: _sums.Role,
+    remarks: Remarks,
+    whose: str = "",
+    besides: Sequence[Column] = (),
 ) -> list[Column]:
-    """Return the columns that `text` adds up, or none if a part of it names nothing.
+    """Return the columns that a text or a list adds up. `whose` starts the message of a fault.
 
-    A part is a name, some words of one or a pattern with *, after `FILE:` if need be.
+    A part is a name, some words of one or a pattern with *, after `FILE:` if need be. A pattern
+    passes over the columns `besides`.
     """
-    text = text.strip()
-    parts = re.split("[+,]", text)
-    if len(parts) == 1 or is_a_name(text, tables):
-        return _term(text, tables, role, remarks)
-    terms = [_term(part.strip(), tables, role, remarks) for part in parts]
-    if not all(terms):
-        return []
+    found: list[Column] = []
+    for text in map(str, wanted if isinstance(wanted, list | tuple) else [wanted]):
+        for part in [text] if is_a_name(text.strip(), tables) else re.split("[+,]", text):
+            if not (columns := _term(part.strip(), tables, role, remarks, besides)):
+                layouts = {_series.listing(d.series): d.table.name for d in reversed(tables)}
+                offers = [f"{name} has {names}" for names, name in reversed(layouts.items())]
+                raise InputError(
+                    f"{whose}{part.strip()!r} names no column of numbers. {'; '.join(offers[:4])}."
+                )
+            found += columns
     # A column that two terms name counts once.
-    columns = (column for term in terms for column in term)
-    return list({tuple(id(s) for own in c.values() for s in own): c for c in columns}.values())
+    return list({tuple(id(s) for own in c.values() for s in own): c for c in found}.values())
 
 
 def is_a_name(text: str, tables: Sequence[DatedTable]) -> bool:
@@ -109,13 +128,13 @@ def is_a_name(text: str, tables: Sequence[DatedTable]) -> bool:
 
 
 def _term(
-    text: str, tables: Sequence[DatedTable], role: _sums.Role, remarks: Remarks
+    text: str, tables: _Tables, role: _sums.Role, remarks: Remarks, besides: Sequence[Column]
 ) -> list[Column]:
     file, colon, rest = text.partition(":")
     if colon and (chosen := [dated for dated in tables if _is_file(file, dated.table)]):
-        return _term(rest.strip(), chosen, role, remarks)
+        return _term(rest.strip(), chosen, role, remarks, besides)
     if "*" in text:
-        return _pattern(text, tables, role, remarks)
+        return _pattern(text, tables, role, remarks, besides)
     if not key(text):
         return []
     column: Column = {}
@@ -134,10 +153,10 @@ def _term(
 
 
 def _pattern(
-    text: str, tables: Sequence[DatedTable], role: _sums.Role, remarks: Remarks
+    text: str, tables: _Tables, role: _sums.Role, remarks: Remarks, besides: Sequence[Column]
 ) -> list[Column]:
     """Add the matches of each table. Tables of the same dates add too, unless they are copies."""
-    offered = [series for dated in tables for series in dated.series]
+    offered = [series for dated in tables for series in dated.without(besides)]
     every = [s for s in offered if fnmatch.fnmatch(s.name.casefold(), text.casefold())]
     wanted = set(map(id, _sums.of_one_kind(every, text, role, remarks)))
     columns: list[Column] = []
@@ -153,11 +172,3 @@ def _pattern(
         else:
             column[dated] = matches
     return columns
-
-
-def no_such_column(text: str, tables: Sequence[DatedTable]) -> InputError:
-    parts = [part.strip() for part in re.split("[+,]", text)]
-    missing = next((part for part in parts if not _term(part, tables, "load", Remarks())), text)
-    layouts = {_series.listing(dated.series): dated.table.name for dated in reversed(tables)}
-    offers = [f"{name} has {names}" for names, name in reversed(layouts.items())]
-    return InputError(f"{missing!r} names no column of numbers. {'; '.join(offers[:4])}.")

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from jaxcap._errors import InputError
 from jaxcap.io._history import _choice
 from jaxcap.io._history import _vocabulary as words
-from jaxcap.io._history._named import _columns
-from jaxcap.io._history._named._columns import Column, DatedTable
+from jaxcap.io._history._named._columns import Column, DatedTable, find_columns, is_a_name
 from jaxcap.io._history._options import Remarks
 from jaxcap.io._history._series import listing
 from jaxcap.io._tables._read import key
@@ -20,11 +19,11 @@ def find_regions(texts: Sequence[str], tables: Sequence[DatedTable], remarks: Re
     found: list[tuple[str, list[Column]]] = []
     for text in texts:
         name, equals, rest = map(str.strip, text.partition("="))
-        if equals and not _columns.is_a_name(text.partition(":")[0], tables):
-            found.append((name, _find(rest, f"Region {name}", tables, remarks)))
+        if equals and not is_a_name(text.partition(":")[0], tables):
+            found.append((name, find_columns(rest, tables, "load", remarks, f"Region {name}: ")))
             continue
-        for part in [text] if _columns.is_a_name(text, tables) else text.split(","):
-            columns = _find(part, "--region", tables, remarks)
+        for part in [text] if is_a_name(text, tables) else text.split(","):
+            columns = find_columns(part, tables, "load", remarks, "--region: ")
             found += _one_by_one(columns) if "*" in part else [(_name_in(part), columns)]
     keys = [key(name) for name, _ in found]
     if not all(keys) or len(set(keys)) < len(keys):
@@ -45,12 +44,6 @@ def find_regions(texts: Sequence[str], tables: Sequence[DatedTable], remarks: Re
     return dict(found)
 
 
-def _find(text: str, what: str, tables: Sequence[DatedTable], remarks: Remarks) -> list[Column]:
-    if not (columns := _columns.find_columns(text, tables, "load", remarks)):
-        raise InputError(f"{what}: {_columns.no_such_column(text, tables)}")
-    return columns
-
-
 def _name_in(text: str) -> str:
     """Return the place in a column's name, or else in that of its file."""
     file, _, column = text.strip().rpartition(":")
@@ -69,10 +62,10 @@ def _one_by_one(columns: list[Column]) -> list[tuple[str, list[Column]]]:
 
 
 def find_forecasts(
-    regions: ByRegion, text: str | None, tables: Sequence[DatedTable], remarks: Remarks
+    regions: ByRegion, text: object, tables: Sequence[DatedTable], remarks: Remarks
 ) -> ByRegion:
     """Read `REGION=COLUMN,REGION=COLUMN`. A region that it leaves out goes by its column's name."""
-    parts = [part.partition("=") for part in re.split(r",(?=[^,=]+=)", text)] if text else []
+    parts = [part.partition("=") for part in re.split(r",(?=[^,=]+=)", str(text))] if text else []
     given = {key(name): column for name, _, column in parts}
     if not all(given.values()) or given.keys() - set(map(key, regions)):
         raise InputError(
@@ -80,7 +73,7 @@ def find_forecasts(
             f"regions are {', '.join(regions)}."
         )
     return {
-        name: _find(given[key(name)], f"Forecast of {name}", tables, remarks)
+        name: find_columns(given[key(name)], tables, "load", remarks, f"Forecast of {name}: ")
         if key(name) in given
         else [_forecasts_beside(name, column) for column in columns]
         for name, columns in regions.items()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.io._history import _read, _series, _values
+from jaxcap.io._history import _series, _values
 from jaxcap.io._history._named._columns import Column, DatedTable
 from jaxcap.io._history._options import LOCAL, Remarks, inferred_from, option
 from jaxcap.io._history._time import _clock, _ends
@@ -18,17 +18,21 @@ from jaxcap.io._history._time import _clock, _ends
 class RowTimes(NamedTuple):
     starts: pd.DatetimeIndex
     steps: np.ndarray  # in seconds
+    loads: list[str]  # the names of the table's columns of load
 
 
 Timeline = Mapping[DatedTable, RowTimes]
 
 
-def timeline_of(load: list[Column], others: list[Column], remarks: Remarks) -> Timeline:
+def timeline_of(
+    load: list[Column], forecasts: list[Column], others: list[Column], remarks: Remarks
+) -> Timeline:
     """Return the times of each table's rows. Tables with one header are read in one way."""
 
     def read(dated: DatedTable, **settled: Any) -> tuple[RowTimes, Remarks]:
         said, table, stamps = Remarks(), dated.table, dated.stamps
-        of_load, rest = ([s for c in group for s in c.get(dated, [])] for group in (load, others))
+        actual, ahead, rest = ([s for c in own for s in c.get(dated, [])] for own in groups)
+        of_load = actual or ahead
         values = np.array(
             [_values.numbers(table, s, dated.options, Remarks(), True) for s in of_load or rest]
         )
@@ -39,9 +43,11 @@ def timeline_of(load: list[Column], others: list[Column], remarks: Remarks) -> T
         starts = _clock.interval_starts(
             table, stamps, intervals, total, options, said, bool(of_load)
         )
-        return RowTimes(starts, intervals.steps), said
+        return RowTimes(starts, intervals.steps, [s.name for s in actual]), said
 
-    first = {dated: read(dated) for dated in dict.fromkeys(d for c in load + others for d in c)}
+    groups = load, forecasts, others
+    used = dict.fromkeys(dated for own in groups for column in own for dated in column)
+    first = {dated: read(dated) for dated in used}
     load_clock = inferred_from([first[dated][1] for c in load for dated in c]).get("clock")
     timeline = {}
     for dated, (times, said) in first.items():
@@ -76,27 +82,70 @@ def total(
     """Join each column along time, and add them up."""
     joined, units = [], set[str]()
     for column in columns:
-        frames = []
+        parts = []
         for dated, own in column.items():
-            starts, steps = timeline[dated]
-            values = np.zeros(len(steps))
+            starts, steps, loads = timeline[dated]
+            values, alike = np.zeros(len(steps)), loads * what.startswith(("Actual", "Forecast"))
             for series in own:
                 part, unit = _values.quantity(
-                    dated.table, series, steps / 3600, kind, dated.options, remarks
+                    dated.table, series, steps / 3600, kind, alike, dated.options, remarks
                 )
                 values, units = values + part, units | {unit}
-            frames.append(_read.in_order({"actual_mw": values}, starts))
-        files = [dated.table for dated in column]
-        if all(frame["actual_mw"].isna().all() for frame in frames):
-            raise InputError(f"{what}: {files[0].name} has no value of it.")
-        advice = f"Say which file has {what[0].lower()}{what[1:]}, as FILE:COLUMN."
-        joined.append(_read.join(frames, files, remarks, advice)["actual_mw"])
+            known = pd.Series(values, starts.rename("start"))[starts.notna()]
+            parts.append(known[::-1] if np.mean(np.diff(known.index.asi8) < 0) > 0.5 else known)
+        names = ", ".join(dated.table.name for dated in list(column)[:3])
+        if what != "Forecast" and all(part.isna().all() for part in parts):
+            raise InputError(
+                f"{what}: {names} has no time with a value of {_series.listing(own)}."
+                + " Is one of these another spelling of the others?" * (len(own) > 1)
+            )
+        joined.append(_join(parts, names, remarks))
     named = [series for column in columns for series in next(iter(column.values()))]
     if twice := len(columns) == 1 and _series.total_among(named):
         remarks.doubts.append(f"{twice!r} is the sum of the other columns, and counts twice.")
     listed = "the sum of " * (len(named) > 1) + _series.listing(named)
     remarks.notes.append(f"{what}: {listed}, {' and '.join(sorted(units))}.")
     return functools.reduce(pd.Series.add, aligned(joined, columns, timeline))
+
+
+def _join(parts: list[pd.Series], names: str, remarks: Remarks) -> pd.Series:
+    """Put the parts in one order of time. Of repeated rows the last with a value holds."""
+    # A month without a clock change shows only a fixed offset.
+    zone = next((p.index.tz for p in parts if hasattr(p.index.tz, "key")), parts[0].index.tz)
+    parts = [part.tz_convert(zone) if zone else part for part in parts]
+    rows = pd.concat(part.set_axis([part.index, _turns(part.index)]) for part in parts)
+    groups = rows.groupby(level=[0, 1])
+    series = groups.last().droplevel(1)
+    if len(series) < len(rows):
+        spread = (groups.max() - groups.min()).droplevel(1) / series.abs()
+        differing = spread[spread > 1e-9]
+        if len(differing) > 24 and differing.median() > 0.05:
+            raise InputError(
+                f"{names}: {len(differing):,} times, the first being {differing.index[0]}, come "
+                "more than once with quite different values. Are these several regions? Name the "
+                f"file as FILE:COLUMN, or one sheet with {option('sheet', 'NAME')}."
+            )
+        remarks.notes.append(f"Repeated rows, counted once: {len(rows) - len(series):,}.")
+        if len(differing):
+            remarks.doubts.append(
+                f"{len(differing):,} time(s), the first being {differing.index[0]}, come more than "
+                "once with different values. The last was kept."
+            )
+    return series
+
+
+def _turns(index: pd.DatetimeIndex) -> np.ndarray:
+    """Mark the second pass through the hour that autumn repeats, on a clock with no zone."""
+    if index.tz is not None:
+        return np.zeros(len(index), bool)
+    again = index.duplicated()
+    weekday, hour = index.day_of_week, index.hour
+    night = ((weekday == 6) & (hour < 4)) | ((weekday == 5) & (hour >= 22))
+    season = index.month.isin([2, 3, 4, 9, 10, 11])
+    # Copied rows come in longer runs than one hour.
+    days = pd.Series(index[again]).groupby(index.normalize()[again])
+    brief = days.max() - days.min() < pd.Timedelta(hours=1)
+    return again & night & season & index.normalize().isin(brief.index[brief])
 
 
 def aligned(

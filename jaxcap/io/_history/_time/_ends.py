@@ -106,7 +106,9 @@ def _marks_the_end(
 
 def _runs_to_midnight(table: Table, stamps: Stamps, steps: np.ndarray) -> bool:
     # Days of UTC look just so on a clock that is an hour ahead.
-    if _zones.offsets_of(stamps.zones[:1], None) is not None:
+    beside = [table.header[i] for i in stamps.columns - {stamps.column}]
+    utc = not words.is_universal(stamps.name) and any(map(words.is_universal, beside))
+    if utc or _zones.offsets_of(stamps.zones[:1], None) is not None:
         return False
     wall = stamps.midnight + stamps.seconds
 

@@ -6,7 +6,6 @@ the others. Read as one table, a series gives the same result wherever it was cu
 
 import bisect
 import dataclasses
-import itertools
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -18,7 +17,6 @@ from jaxcap.io._history._time._stamps import date_cells
 from jaxcap.io._tables._read import Table
 
 _SAMPLE = 100
-_AMPLE_ROWS, _AMPLE_DAYS = 8000, 20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,67 +34,32 @@ class Stretch(Table):
 
 @dataclasses.dataclass
 class _Chain:
-    kind: Hashable
     options: HistoryOptions
-    habits: dict[str, object] = dataclasses.field(default_factory=dict)
-    # Each table with the positions of its rows that copy earlier ones.
-    parts: list[tuple[Table, set[int]]] = dataclasses.field(default_factory=list)
-    times: dict[str, list[int]] = dataclasses.field(default_factory=dict)  # the parts with each
-
-    def has(self, table: Table, cells: Sequence[str], positions: set[int]) -> bool:
-        """Say whether some rows of a table are all here already, to the last cell."""
-        holders = {part for i in positions for part in self.times[cells[i]]}
-        rows = {row for part in holders for row in zip(*self.parts[part][0].columns, strict=True)}
-        return all(tuple(column[i] for column in table.columns) in rows for i in positions)
+    habits: dict[str, object]
+    tables: list[Table]
 
 
 def stretches(
-    tables: Sequence[tuple[Table, HistoryOptions]], apart: Callable[[Table], Hashable] = bool
+    tables: Sequence[tuple[Table, HistoryOptions]], apart: Callable[[Table], Hashable]
 ) -> list[tuple[Table, HistoryOptions]]:
-    """Join tables that are written alike and hold different times, unless `apart` differs."""
-    unlike = len({tuple(table.keys) for table, _ in tables}) == len(tables)
-    if unlike or all(_is_ample(*pair) for pair in tables):
-        return list(tables)
-    chains: list[_Chain] = []
+    """Join the tables that are written alike, unless `apart` differs."""
+    chains: dict[Hashable, list[_Chain]] = {}
     for table, options in tables:
-        cells, used, taken = date_cells(table, options)
-        kind = (tuple(table.keys), apart(table))
-        habits, home, copies = _habits(table, cells, used, taken), None, set[int]()
-        # Of two values for one time the later holds, so none may pass a chain that has its times.
-        for chain in reversed([chain for chain in chains if chain.kind == kind]):
-            shared = {i for i, cell in enumerate(cells) if cell in chain.times}
-            if not chain.has(table, cells, shared):
-                break
-            if all(chain.habits.get(name, habit) == habit for name, habit in habits.items()):
-                home, copies = chain, shared
-            if shared:
-                break
-        if home is None:
-            chains.append(home := _Chain(kind, options))
-        home.habits |= habits
-        for cell in set(cells) - {""}:
-            home.times.setdefault(cell, []).append(len(home.parts))
-        home.parts.append((table, copies))
-    return [(_joined(chain), _with_order(chain, chains)) for chain in chains]
-
-
-def _is_ample(table: Table, options: HistoryOptions) -> bool:
-    """Say whether a table shows enough by itself. Such tables are quicker to read one by one."""
-    if len(table.rows) < _AMPLE_ROWS:
-        return False
-    return len({date for date, _ in _sample(date_cells(table, options)[0])}) >= _AMPLE_DAYS
-
-
-def _sample(cells: Sequence[str]) -> list[tuple[str, str]]:
-    """Return the dates and times of some stamps from all along a table."""
-    return list(filter(None, map(_dates.split_stamp, cells[:: -(-len(cells) // _SAMPLE) | 1])))
+        alike = chains.setdefault((tuple(table.keys), apart(table)), [])
+        habits = _habits(table, *date_cells(table, options)) if len(tables) > 1 else {}
+        # Of two values for one time the later holds, so only the last chain may grow.
+        if not (alike and alike[-1].habits | habits == habits | alike[-1].habits):
+            alike.append(_Chain(options, {}, []))
+        alike[-1].habits |= habits
+        alike[-1].tables.append(table)
+    return [(_joined(c), _with_order(c, alike)) for alike in chains.values() for c in alike]
 
 
 def _habits(
     table: Table, cells: Sequence[str], used: list[int], taken: set[int]
 ) -> dict[str, object]:
     """Return how a table is written, as far as it shows."""
-    parts = _sample(cells)
+    parts = list(filter(None, map(_dates.split_stamp, cells[:: -(-len(cells) // _SAMPLE) | 1])))
     time = _dates.parse_time(parts[0][1]) if parts else None
     last = [column[-1] for column in table.columns if len(column[-1]) < 16]
     habits: dict[str, object] = {
@@ -104,6 +67,7 @@ def _habits(
         "decimal": table.decimal,
         "units": tuple(filter(None, map(words.unit_of, [*last, *table.titles, *table.footers]))),
         "ending": words.says_hour_ending(table.titles),
+        "each row dated": all(cells),
         "dates": _dates.is_stamp(table.columns[used[0]][0]),
         "zone and range": time and (bool(time[1]), time[2]),
         "order": _dates.evident_order({date for date, _ in parts}),
@@ -118,38 +82,30 @@ def _habits(
 
 
 def _joined(chain: _Chain) -> Table:
-    (first, _), (last, _) = chain.parts[0], chain.parts[-1]
-    if len(chain.parts) == 1:
-        return first
-
-    def along(pieces: Sequence[Sequence[Any]]) -> list[Any]:
-        cells: list[Any] = []
-        for piece, (_, copies) in zip(pieces, chain.parts, strict=True):
-            cells += [c for i, c in enumerate(piece) if i not in copies] if copies else piece
-        return cells
-
-    edges = [0, *itertools.accumulate(len(t.rows) - len(copies) for t, copies in chain.parts)]
-    spans = zip(chain.parts, itertools.pairwise(edges), strict=True)
-    return Stretch(
-        name=f"{first.name} to {last.name}",
-        header=first.header,
-        columns=[
-            along(pieces) for pieces in zip(*(t.columns for t, _ in chain.parts), strict=True)
-        ],
-        rows=along([table.rows for table, _ in chain.parts]),
-        titles=first.titles,
-        footers=first.footers,
-        separator=first.separator,
-        code_page=next((table.code_page for table, _ in chain.parts if table.code_page), None),
-        files=[table.name for table, _ in chain.parts],
-        starts=edges[:-1],
-        whole=[span for (_, copies), span in spans if not copies],
-    )
+    """Leave out the rows that an earlier table has, to the last cell."""
+    if len(tables := chain.tables) == 1:
+        return tables[0]
+    seen, rows, starts, whole = set[tuple[str, ...]](), list[tuple[int, tuple[str, ...]]](), [], []
+    for table in tables:
+        own = zip(table.rows, zip(*table.columns, strict=True), strict=True)
+        fresh = [(number, cells) for number, cells in own if cells not in seen]
+        starts.append(len(rows))
+        rows += fresh
+        seen.update(cells for _, cells in fresh if chain.habits["each row dated"])
+        whole += [(starts[-1], len(rows))] * (len(fresh) == len(table.rows))
+    first: dict[str, Any] = {f.name: getattr(tables[0], f.name) for f in dataclasses.fields(Table)}
+    first |= {
+        "name": f"{tables[0].name} to {tables[-1].name}",
+        "columns": list(zip(*(cells for _, cells in rows), strict=True)),
+        "rows": [number for number, _ in rows],
+        "code_page": next((table.code_page for table in tables if table.code_page), None),
+    }
+    return Stretch(**first, files=[table.name for table in tables], starts=starts, whole=whole)
 
 
 def _with_order(chain: _Chain, chains: list[_Chain]) -> HistoryOptions:
     """Take an order of dates that is left open from the other tables with these columns."""
-    orders = {other.habits.get("order") for other in chains if other.kind == chain.kind} - {None}
+    orders = {other.habits.get("order") for other in chains} - {None}
     if chain.options.dayfirst is None and "order" not in chain.habits and len(orders) == 1:
         dayfirst = {"dmy": True, "mdy": False}.get(str(orders.pop()))
         return dataclasses.replace(chain.options, dayfirst=dayfirst)
