@@ -1,4 +1,4 @@
-"""Fit every run of two or three years of a history, and try each fit on the year that follows.
+"""Fit every run of one to three years of a history, and try each fit on the year that follows.
 
     python experiments/rolling_backtest.py HISTORY [--until 2017]
 
@@ -38,12 +38,14 @@ def main() -> None:
     history = jaxcap.read_history(arguments.history, arguments.actual, timezone=arguments.timezone)
     history = history.loc[: arguments.until]
     years = list(history.index.year.unique())
-    runs = [(first, first + n) for n in (2, 3) for first in years if first + n in years]
-    print("| spread | fits | " + " | ".join(f"asked {level}" for level in LEVELS) + " |")
-    print("|---" * (2 + len(LEVELS)) + "|")
-    for name, widen in [("the default", True), ("`--no-widen`", False)]:
+    print("| years | spread | fits | " + " | ".join(f"asked {level}" for level in LEVELS) + " |")
+    print("|---" * (3 + len(LEVELS)) + "|")
+    for lengths, widen in [((2, 3), True), ((2, 3), False), ((1,), True)]:
+        runs = [(first, first + n) for n in lengths for first in years if first + n in years]
         shares = pd.DataFrame([covered(history, *run, widen) for run in runs]).mean()
-        print(f"| {name} | {len(runs)} | " + " | ".join(f"{share:.3f}" for share in shares) + " |")
+        labels = [" or ".join(map(str, lengths)), "the default" if widen else "`--no-widen`"]
+        cells = [*labels, str(len(runs)), *(f"{share:.3f}" for share in shares)]
+        print(f"| {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from scipy import optimize, stats
 from experiments.synthetic_weather import FIRST_YEAR, MEAN_MW, draw
 from jaxcap import studies
 
-TARGETS, LENGTHS = (0.1, 1.0), (3, 6, 20)
+TARGETS, LENGTHS = (0.1, 1.0), (1, 3, 6, 20)
 # MW of wind and of solar, and the size of the units that serve the rest.
 SYSTEMS = {
     "no wind, units of 100 MW": (0, 0, 100),

@@ -46,7 +46,7 @@ _TYPICAL = {
 # The largest unit of RTS-GMLC, which fails as its large steam units do.
 _UNKNOWN = TypicalUnit("unknown technology", 400, 0.08, 100)
 # A small system does not buy the units of a large one: it could not stand the loss of two.
-_LARGEST_NEW_UNIT = 0.2  # of the peak
+_LARGEST_NEW_UNIT = 0.2  # of the peak, to one digit
 
 
 def with_technologies(case: Case, profiles: Mapping[int, str]) -> Case:
@@ -100,7 +100,7 @@ def typical_unit(case: Case, plant: int) -> TypicalUnit:
         unit = found[2]
     most = plants.power.size[plant].max() or np.inf
     if plants.new[plant]:
-        most = min(most, float(f"{_LARGEST_NEW_UNIT * peak_mw(case):.2g}"))
+        most = min(most, float(f"{_LARGEST_NEW_UNIT * peak_mw(case):.1g}"))
     return unit._replace(size_mw=float(min(unit.size_mw, most)))
 
 

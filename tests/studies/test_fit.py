@@ -257,6 +257,12 @@ def test_an_inflated_night_is_suspect_and_a_cold_snap_is_not():
     for day in "2031-11-15", "2031-11-16":
         load.loc[f"{day} 00:00" : f"{day} 06:00"] *= 1.8
     assert [str(suspect) for suspect in fit(load).suspects] == [
-        f"the actual from {day} 00:00 to {day} 06:00 is a spike"
+        f"the actual from {day} 00:00 to {day} 06:00 is set off by a jump at each end"
         for day in ("2031-11-15", "2031-11-16")
     ]
+
+
+def test_one_year_allows_for_how_years_typically_differ():
+    demand = fit(history(1, std=5), seasons=YEAR).tables["demand"]
+    expected = np.hypot(5, 2**0.5 * 0.03 * demand["forecast_mw"])
+    np.testing.assert_allclose(demand["std_mw"], expected, rtol=0.01)

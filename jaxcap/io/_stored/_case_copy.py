@@ -5,6 +5,7 @@ with normal errors the MW that the plan keeps ready.
 """
 
 import dataclasses
+import itertools
 import json
 from typing import TYPE_CHECKING, Any
 
@@ -64,6 +65,13 @@ def attachments_of(case: Case, schedule: Schedule | None = None) -> dict[str, by
     if CASE_COPY not in files:
         return files
     copy = json.loads(files[CASE_COPY])
+    if case.units is not None and np.any(case.units.assumed_size):
+        # What is typical depends on the load, and other days must meet the plan's own units.
+        sizes = np.where(case.units.assumed_size, case.units.size_mw, 0).max(axis=1).tolist()
+        own = dict(zip(map(fold, case.plants.names), sizes, strict=True))
+        rows = copy["tables"]["outages"]
+        pairs = itertools.zip_longest(rows["plant"], rows.get("unit_mw", []))
+        rows["unit_mw"] = [size or repr(own[fold(plant)]) for plant, size in pairs]
     if record is not None:
         days = record.dates.astype("datetime64[D]")
         runs = np.split(days, np.flatnonzero(np.diff(record.dates) > 1) + 1)

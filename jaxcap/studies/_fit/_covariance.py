@@ -14,6 +14,9 @@ _LEAST_DAYS = 30
 _POOLED_YEARS = 3
 # Correlations are left as sampled from this many days for each zone.
 AMPLE_DAYS_A_ZONE = 10
+# The deviation of one year's load, for a history too short to show it. In Britain, Ohio and Texas,
+# seasons' means and yearly peaks differ from those of the year before by about √2 times this.
+TYPICAL_YEAR = 0.03
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,12 +52,15 @@ def scatter_of(season: Season, dates: pd.DatetimeIndex, values: np.ndarray) -> S
     )
 
 
-def predictive_covariances(scatters: Sequence[Scatter], sizes: np.ndarray) -> np.ndarray:
+def predictive_covariances(
+    scatters: Sequence[Scatter], sizes: np.ndarray, typical: float = 0.0
+) -> np.ndarray:
     """Return each season's covariance about its fitted mean, in a new year.
 
     A new year's mean differs from the true one, and so does the fitted mean: the variance between
     years counts 1 + 1/n times. A few years give it only roughly, so it is partly pooled over the
-    seasons, relative to their `sizes` (seasons, zones).
+    seasons, relative to their `sizes` (seasons, zones). As a history shrinks from two years to
+    one, the `typical` deviation of a year takes its place.
     """
     scales = sizes[:, :, None] * sizes[:, None, :]
     years = np.array([scatter.years for scatter in scatters])[:, None, None]
@@ -64,7 +70,8 @@ def predictive_covariances(scatters: Sequence[Scatter], sizes: np.ndarray) -> np
     pooled = squares.sum(axis=0) / max(freedom, 1)
     between = (squares + _POOLED_YEARS * pooled) / (years - 1 + _POOLED_YEARS)
     within = np.array([scatter.within for scatter in scatters]) * days / np.maximum(days - 1, 1)
-    return within + (1 + 1 / years) * student_factor(freedom) * between * scales
+    between = student_factor(freedom) * between + max(2 - years.mean(), 0) * typical**2
+    return within + (1 + 1 / years) * between * scales
 
 
 def student_factor(freedom: float) -> float:

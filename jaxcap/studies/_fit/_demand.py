@@ -82,8 +82,9 @@ def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
         f"{days.dates[-1]:%Y-%m-%d}.",
     )
     scatters = [_covariance.scatter_of(s, days.dates[known], values[known]) for s in seasons]
+    typical = _covariance.TYPICAL_YEAR * (options.errors == "spread")
     std, corr = _covariance.split(
-        _covariance.predictive_covariances(scatters, np.maximum(peak_mw, 1e-9))
+        _covariance.predictive_covariances(scatters, np.maximum(peak_mw, 1e-9), typical)
     )
     corr, method = _steadied(corr, scatters, options, notes)
     if options.errors == "rule":

@@ -9,7 +9,7 @@ plan sees by e² / 2s². So e² = 2v makes up for both, whatever s is.
 
 import numpy as np
 
-from jaxcap.studies._fit._covariance import student_factor
+from jaxcap.studies._fit._covariance import TYPICAL_YEAR, student_factor
 from jaxcap.studies._history._weather import RecordedDays
 
 _NEARLY_A_YEAR = 300
@@ -19,11 +19,11 @@ _ENERGY_SHARE = 1 / 3
 
 
 def sampling_error(days: RecordedDays) -> tuple[float, int]:
-    """Return that error as a share of load, or 0 if the years are too few, and their number."""
+    """Return that error as a share of load, and the number of whole years."""
     year = ((days.dates - days.dates[0]).days.to_numpy() / 365.25 + 1e-3).astype(int)
     whole = np.flatnonzero(np.bincount(year) >= _NEARLY_A_YEAR)
     if len(whole) < 2:
-        return 0.0, len(whole)
+        return 2**0.5 * TYPICAL_YEAR, len(whole)
     load, shapes = days.load, [p / p.mean() for p in days.profiles.values() if p.any()]
     output = _ENERGY_SHARE * load.mean() * np.mean(shapes, axis=0) if shapes else 0.0
     gross, net = (

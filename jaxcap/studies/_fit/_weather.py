@@ -98,10 +98,10 @@ def fit_days(
             f"load_error allows {sampling:.1%} for the weather that {years} years do not show"
             f"{', and the rest for the doubt about growth' * (growth.error > 0)}."
         )
-    elif doubted and fitted:
+    elif doubted:
         said.warnings.append(
-            "The record has fewer than two whole years, so load_error allows nothing for the "
-            "weather of others. The plan may cover less than it is asked to."
+            f"The record has fewer than two whole years, so load_error assumes {sampling:.1%} for "
+            "the weather of others, as is typical. --load-error gives your own."
         )
     record = WeatherFitRecord(
         timezone=timezone,

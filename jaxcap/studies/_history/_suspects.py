@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-_STUCK = pd.Timedelta(hours=6)
+_STUCK, _DAY = pd.Timedelta(hours=6), pd.Timedelta(days=1)
 _WRONG_DAYS = 7
 # What happens on a greater share of days is the series' nature, like a factory's idle weekend.
 _RARE = 0.2
@@ -57,6 +57,7 @@ def find_suspects(history: pd.DataFrame) -> list[Suspect]:
             ("stuck at one value", _stuck),
             ("a spike", _spikes),
             ("far from the same time of other days", _off_level),
+            ("set off by a jump at each end", lambda values: _spikes(values, _DAY)),
         ]:
             if len(values) < 2:
                 break
@@ -109,14 +110,14 @@ def _lasts(values: pd.Series) -> np.ndarray:
     return np.asarray(times.transform("last") - times.transform("first"))
 
 
-def _spikes(values: pd.Series) -> pd.Series:
-    """Find stretches of up to a day that start with a jump, and end with a jump back."""
+def _spikes(values: pd.Series, longest: pd.Timedelta | None = None) -> pd.Series:
+    """Find single values, or stretches up to the `longest`, between a jump and a jump back."""
     rise = np.diff(np.log(np.abs(values.to_numpy()) + 1e-9))
     jumps = np.flatnonzero(abs(rise) > max(np.log(1.35), 4 * np.quantile(abs(rise), 0.9)))
     flagged, times = np.zeros(len(values), bool), values.index
     for start, end in itertools.pairwise(jumps.tolist()):
-        brief = end == start + 1 or times[end] - times[start] <= pd.Timedelta(days=1)
-        if brief and rise[start] * rise[end] < 0 and not flagged[start]:
+        brief = times[end] - times[start] <= longest if longest else end == start + 1
+        if brief and rise[start] * rise[end] < 0 and not (longest and flagged[start]):
             flagged[start + 1 : end + 1] = True
     return pd.Series(flagged)
 
