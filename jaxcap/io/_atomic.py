@@ -57,6 +57,14 @@ def check_writable(place: Path, file: Path) -> None:
         raise InputError(f"Cannot write to {place}: {nearest} is not a writable folder.")
 
 
+def prepare_folder(folder: Path, what: str) -> None:
+    """Refuse a place that cannot take the files of `what`, and settle any write that was killed."""
+    if folder.suffix.lower() == ".xlsx" or (folder.exists() and not folder.is_dir()):
+        raise InputError(f"{folder} is not a folder, and {what} is written into one.")
+    check_writable(folder, folder / _WORK)
+    recover(folder)
+
+
 def next_backup(folder: Path) -> Path:
     return next(p for n in itertools.count(1) if not (p := folder / f"backup-{n}").exists())
 

@@ -199,7 +199,7 @@ def test_limits(tmp_path):
     assert "the limit is 30" in refusal(tmp_path, plants=fleet(31), storage=storage)
     periods = "period\n" + "\n".join(map(str, range(2030, 2078)))
     message = refusal(tmp_path / "wide", weather(2, "15min"), plants=fleet(498), periods=periods)
-    assert "500 plants in 4,608 steps of the seasons' days" in message
+    assert "500 plants in 4,608 zones" in message
 
 
 def test_the_test_system_ships_as_a_folder_and_as_a_workbook(tmp_path):

@@ -105,11 +105,7 @@ class Cells:
         for position, name in enumerate(table.header):
             key = name_of(name, self.schema)
             if not name:
-                first = next(row for row, cell in enumerate(table.columns[position]) if cell)
-                errors.append(
-                    f"{table.where(first, position)}: {table.columns[position][first]!r} stands "
-                    "under no column name. Does a cell hold the separator without quotes?"
-                )
+                errors.append(unnamed(table, position))
             elif key not in known and key not in spellings:
                 hint = _offer(key, self.schema)
                 hints += hint if "?" in hint else ""
@@ -150,23 +146,39 @@ class Cells:
         """Return the numbers under one name: NaN where blank or at fault."""
         if self._table is None or not self.rows or name not in self._positions:
             return np.full(len(self), np.nan)
-        cells, is_limit = self._under(name), spec.default == np.inf
-        values, unread = self._table.numbers(
-            self._positions[name], decimal=self._decimal, percent=spec.high <= 1
-        )
-        endless = [row for row in unread if is_limit and cells[row].lower() == "inf"]
+        values, wrong, describe = checked(self._table, self._positions[name], spec, self._decimal)
+        self.flag(wrong, name, describe)
+        return values
 
-        def describe(row: int) -> str:
-            if is_ambiguous(cells[row]):
-                return f'{unread[row]}. Set decimal = "." or "," in case.toml.'
-            hinted = is_limit and not isinstance(cells[row], Valueless)
-            return f"{unread[row]}." + " A blank cell is no limit." * hinted
 
-        self.flag(self.mask(list(unread)) & ~self.mask(endless), name, describe)
-        outside = (values < spec.low) | (values > spec.high) | (spec.above & (values == spec.low))
-        outside |= spec.whole & (np.floor(values) < values)
-        self.flag(outside, name, lambda row: f"must be {spec.range}, got {cells[row]}.")
-        return np.where(self.mask(endless), np.inf, np.where(outside, np.nan, values))
+def checked(
+    table: Table, column: int, spec: Number, decimal: str | None
+) -> tuple[np.ndarray, np.ndarray, Callable[[int], str]]:
+    """Return a column's numbers, with NaN where blank or at fault; the faulty rows; and why."""
+    cells, is_limit = table.columns[column], spec.default == np.inf
+    values, unread = table.numbers(column, decimal=decimal, percent=spec.high <= 1)
+    wrong = (values < spec.low) | (values > spec.high) | (spec.above & (values == spec.low))
+    wrong |= spec.whole & (np.floor(values) < values)
+    endless = [row for row in unread if is_limit and cells[row].lower() == "inf"]
+    values[endless], wrong[list(unread.keys() - set(endless))] = np.inf, True
+
+    def describe(row: int) -> str:
+        if row not in unread:
+            return f"must be {spec.range}, got {cells[row]}."
+        if is_ambiguous(cells[row]):
+            return f'{unread[row]}. Set decimal = "." or "," in case.toml.'
+        hinted = is_limit and not isinstance(cells[row], Valueless)
+        return f"{unread[row]}." + " A blank cell is no limit." * hinted
+
+    return np.where(wrong, np.nan, values), wrong, describe
+
+
+def unnamed(table: Table, column: int) -> str:
+    row, cell = next((row, cell) for row, cell in enumerate(table.columns[column]) if cell)
+    return (
+        f"{table.where(row, column)}: {cell!r} stands under no column name. Does a cell hold the "
+        "separator without quotes?"
+    )
 
 
 def _offer(key: str, schema: Schema) -> str:

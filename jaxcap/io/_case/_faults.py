@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxcap._errors import InputError
 
-_MOST_ALIKE = 20
+MOST_NAMES = _MOST_ALIKE = 20
 
 
 class Faults:
@@ -48,5 +48,10 @@ def suggest(word: str, known: Iterable[str]) -> str:
     starts = [name for name in names if len(word) > 2 and name.startswith(word)]
     if near := difflib.get_close_matches(word, names, 1) or starts:
         return f"Did you mean {names[near[0]]!r}?"
-    listed = ", ".join(list(names.values())[:20]) + (", ..." if len(names) > 20 else "")
-    return f"Known: {listed or 'none'}."
+    return f"Known: {listing(names.values()) or 'none'}."
+
+
+def listing(names: Iterable[object], most: int | None = MOST_NAMES) -> str:
+    texts = [str(name) for name in names]
+    more = len(texts) - len(texts[:most])
+    return ", ".join(texts[:most]) + (f" and {more:,} more" if more else "")

@@ -9,6 +9,7 @@ from jaxcap._errors import InputError
 from jaxcap.io._case._faults import Faults, suggest
 from jaxcap.io._case._schema import FORMAT
 from jaxcap.io._case._source import Source
+from jaxcap.io._tables._numbers import parse_number
 from jaxcap.io._tables._read import key
 from jaxcap.normal import RULE_NAMES
 from jaxcap.system import (
@@ -124,7 +125,7 @@ def _checked(
         if isinstance(value, str) and checks[name] is not _TEXT:
             value = value.strip().lower()
             if name in _SHARES and value.endswith("%"):
-                value = _percentage(value)
+                value = parse_number(value.replace(",", "."), ".", percent=True)
         if holds(value):
             values[name] = value
         else:
@@ -132,11 +133,3 @@ def _checked(
             hint = " Write numbers without quotes." if quoted else ""
             faults.errors.append(f"{where}{label}: must be {wanted}, got {given[label]!r}.{hint}")
     return values
-
-
-def _percentage(text: str) -> float | str:
-    """Shift the digits, as 99.9 / 100 is not quite 0.999."""
-    try:
-        return float(text.removesuffix("%").strip().replace(",", ".") + "e-2")
-    except ValueError:
-        return text

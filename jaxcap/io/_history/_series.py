@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxcap._errors import InputError
+from jaxcap.io._case import _faults
 from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._tables._numbers import is_ambiguous
 from jaxcap.io._tables._read import Table
@@ -95,8 +96,7 @@ def evident_mark(cells: Sequence[str], unit: tuple[float, bool, str] | None) -> 
 
 
 def listing(found: Sequence[Series]) -> str:
-    names = [repr(series.name) for series in found]
-    return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
+    return _faults.listing(repr(series.name) for series in found)
 
 
 def total_among(found: list[Series]) -> str | None:

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from jaxcap.io._case._faults import listing
 from jaxcap.io._pypsa._assets import Candidate, candidate
 from jaxcap.io._pypsa._attributes import name_the_rest
 from jaxcap.io._pypsa._components import PASSIVE, Component
-from jaxcap.io._pypsa._findings import ImportFindings, listing
+from jaxcap.io._pypsa._findings import ImportFindings
 from jaxcap.io._pypsa._periods import Periods
 from jaxcap.io._pypsa._snapshots import alike
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.io._case._faults import suggest
+from jaxcap.io._case._faults import listing, suggest
 from jaxcap.io._pypsa._assets import Names
 from jaxcap.io._pypsa._components import PASSIVE, Component
-from jaxcap.io._pypsa._findings import ImportFindings, listing
+from jaxcap.io._pypsa._findings import ImportFindings
 from jaxcap.io._pypsa._snapshots import alike
 from jaxcap.io._tables._read import key
 from jaxcap.system import MAX_REGIONS

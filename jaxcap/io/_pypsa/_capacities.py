@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from jaxcap._errors import InputError
 from jaxcap.io._atomic import recover
+from jaxcap.io._case._faults import listing
 from jaxcap.io._case._labels import fold
 from jaxcap.io._case._schema import FORMAT
-from jaxcap.io._pypsa._findings import listing
 from jaxcap.io._stored._documents import document
 from jaxcap.io._stored._results import read_results
 from jaxcap.io._tables._read import read_bytes

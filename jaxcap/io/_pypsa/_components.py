@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.io._pypsa._findings import ImportFindings, listing
+from jaxcap.io._case._faults import listing
+from jaxcap.io._pypsa._findings import ImportFindings
 from jaxcap.io._pypsa._periods import Periods
 from jaxcap.io._pypsa._snapshots import Timeline, alike
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
+from jaxcap.io._case._faults import listing
 from jaxcap.io._case._schema import MAX_LINES, MAX_PLANTS, MAX_SCHEDULED, SCHEMAS, WEATHER
 from jaxcap.io._pypsa._assets import Candidate, Cells, count_rows, lay_out, merge_alike
 from jaxcap.io._pypsa._attributes import is_cyclic, name_the_rest
@@ -15,7 +16,7 @@ from jaxcap.io._pypsa._branches import read_corridors
 from jaxcap.io._pypsa._buses import on_the_grid, read_load, regions_of
 from jaxcap.io._pypsa._components import PASSIVE, Component, read_components
 from jaxcap.io._pypsa._constraints import co2_limits, emission_rates, name_limits_on_builds
-from jaxcap.io._pypsa._findings import ImportFindings, listing
+from jaxcap.io._pypsa._findings import ImportFindings
 from jaxcap.io._pypsa._generators import GeneratorReader, sheds_load
 from jaxcap.io._pypsa._periods import Periods, read_periods
 from jaxcap.io._pypsa._snapshots import alike, read_timeline

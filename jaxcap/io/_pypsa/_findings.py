@@ -3,9 +3,8 @@
 import dataclasses
 from collections.abc import Iterable, Sequence
 
+from jaxcap.io._case._faults import MOST_NAMES, listing
 from jaxcap.io._tables._read import key
-
-MOST_NAMES = 20
 
 
 @dataclasses.dataclass
@@ -29,9 +28,3 @@ class ImportFindings:
             for (label, effect), names in self.omissions.items()
             if label in labels
         ]
-
-
-def listing(names: Iterable[object], most: int | None = MOST_NAMES) -> str:
-    texts = [str(name) for name in names]
-    more = len(texts) - len(texts[:most])
-    return ", ".join(texts[:most]) + (f" and {more:,} more" if more else "")

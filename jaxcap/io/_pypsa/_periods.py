@@ -8,7 +8,8 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from jaxcap._errors import InputError
-from jaxcap.io._pypsa._findings import ImportFindings, listing
+from jaxcap.io._case._faults import listing
+from jaxcap.io._pypsa._findings import ImportFindings
 from jaxcap.io._pypsa._snapshots import YEAR_HOURS, Timeline, alike
 
 _HIGHEST_RATE = 0.5

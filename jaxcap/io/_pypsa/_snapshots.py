@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
+from jaxcap.io._case._faults import listing
 from jaxcap.io._case._schema import MAX_ZONES
-from jaxcap.io._pypsa._findings import ImportFindings, listing
+from jaxcap.io._pypsa._findings import ImportFindings
 
 YEAR_HOURS = 8760
 _DAY = 1440  # minutes

@@ -9,12 +9,13 @@ import tomlkit
 
 from jaxcap._errors import InputError
 from jaxcap._shell import quoted
-from jaxcap.io._atomic import check_writable, recover
+from jaxcap.io._atomic import prepare_folder
+from jaxcap.io._case._faults import MOST_NAMES
 from jaxcap.io._case._labels import fold
 from jaxcap.io._case._read import case_of_files
 from jaxcap.io._case._schema import ASSUMED, FORMAT, SCHEMAS, WEATHER
 from jaxcap.io._pypsa._capacities import IMPORT_FILE
-from jaxcap.io._pypsa._findings import MOST_NAMES, ImportFindings
+from jaxcap.io._pypsa._findings import ImportFindings
 from jaxcap.io._pypsa._open import open_network
 from jaxcap.io._stored._fitted_case import file_of, replace_files
 from jaxcap.io._tables._read import key
@@ -89,12 +90,9 @@ def _outages(case: Case, spared: Sequence[str]) -> bytes:
 
 
 def _check_folder(folder: Path, replace: bool) -> None:
-    if folder.suffix.lower() == ".xlsx" or (folder.exists() and not folder.is_dir()):
-        raise InputError(f"{folder} is not a folder. An import writes a case's tables into one.")
+    prepare_folder(folder, "an import")
     if (folder / "buses.csv").exists():
         raise InputError(f"{folder} holds a PyPSA network. Write the case somewhere else.")
-    check_writable(folder, folder / "case.toml")
-    recover(folder)
     present = [file.name for name in _FILES if (file := file_of(folder, name)).exists()]
     if present and not replace:
         raise InputError(

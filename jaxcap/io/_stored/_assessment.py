@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxcap._errors import InputError
 from jaxcap._version import __version__
-from jaxcap.io._atomic import check_writable, recover, write_files
+from jaxcap.io._atomic import prepare_folder, write_files
 from jaxcap.io._tables._write import csv_bytes
 
 if TYPE_CHECKING:
@@ -33,10 +33,7 @@ def summarise_assessment(assessment: "Assessment") -> dict[str, Any]:
 
 def check_assessment_folder(folder: Path) -> None:
     """Refuse a place that cannot be written, or where other files would be replaced."""
-    if folder.is_file() or folder.suffix.lower() == ".xlsx":
-        raise InputError(f"An assessment is written to a folder, and {folder} is not one.")
-    check_writable(folder, folder / _SUMMARY)
-    recover(folder)
+    prepare_folder(folder, "an assessment")
     present = [name for name in _FILES if (folder / name).exists()]
     if present and _stored_fleet(folder) is None:
         raise InputError(

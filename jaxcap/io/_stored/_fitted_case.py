@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import tomlkit
 
 from jaxcap._errors import InputError
-from jaxcap.io._atomic import next_backup, recover, write_files
+from jaxcap.io._atomic import next_backup, prepare_folder, write_files
 from jaxcap.io._case._faults import Faults
 from jaxcap.io._case._keys import read_toml
 from jaxcap.io._case._labels import fold, tidy
@@ -37,9 +37,7 @@ class Outline:
 
 def read_outline(folder: Path, weather: bool = False) -> Outline:
     """Return the periods, seasons and zones of the case in a folder, if there is one."""
-    if folder.suffix.lower() == ".xlsx" or (folder.exists() and not folder.is_dir()):
-        raise InputError(f"{folder} is not a folder. A fit writes its tables into a case's folder.")
-    recover(folder)
+    prepare_folder(folder, "a fit")
     if not weather and (record := file_of(folder, f"{WEATHER}.csv")).exists():
         raise InputError(
             f"{record} is a weather record, and a case cannot also have the demand.csv that this "

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jaxcap._errors import InputError
+from jaxcap.io._case._faults import listing
 from jaxcap.io._case._labels import fold
 from jaxcap.io._case._schema import REPLACED_BY_WEATHER, WEATHER
 from jaxcap.io._stored import _fitted_case as case
@@ -52,7 +53,7 @@ def _check_profiles(folder: Path) -> None:
     if lacking := list(dict.fromkeys(name for name in listed if fold(name) in bare)):
         raise InputError(
             f"A record takes the place of {case.file_of(folder, 'profiles.csv')}, and then "
-            f"{', '.join(map(repr, lacking[:5]))}{' and others' * (len(lacking) > 5)} would run at "
+            f"{listing(map(repr, lacking), 5)} would run at "
             "any hour. In plants.csv, add a column profile that gives each the NAME of a "
             "--profile, and fit again. Nothing was changed."
         )

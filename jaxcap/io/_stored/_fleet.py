@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcap._errors import InputError
+from jaxcap.io._case._faults import listing
 from jaxcap.io._stored._results import read_results
 from jaxcap.system import Case, Fleet, Lines, Plants, existing_fleet
 
@@ -49,6 +50,8 @@ def _sizes(
     table: "pd.DataFrame", path: Path, name: str, known: dict[str, list[Any]], columns: list[str]
 ) -> np.ndarray:
     """(columns, owners, periods) of a table whose labels must be just the `known` ones."""
+    import pandas as pd
+
     where = path / f"{name}.csv" if path.is_dir() else f"{path}, {name}"
     for column in (*known, *columns):
         if column not in table:
@@ -62,23 +65,16 @@ def _sizes(
     if faults:
         raise InputError(" ".join([f"The plan in {path} is not one for this case.", *faults]))
 
-    owners, periods = known.values()
-    sizes = np.full((len(columns), len(owners), len(periods)), np.nan)
-    place = {owner: row for row, owner in enumerate(owners)}
-    rows = table[[*known, *columns]].itertuples(index=False)
-    for row, (owner, period, *values) in enumerate(rows, 2):
-        cell = sizes[:, place[owner], periods.index(period)]
-        if np.isfinite(cell[0]):
-            raise InputError(f"{where}, row {row}: {owner} stands twice in period {period}.")
-        for column, value in zip(columns, values, strict=True):
-            if not 0 <= value < np.inf:
-                raise InputError(f"{where}, row {row}, column {column}: must be 0 or more.")
-        cell[:] = values
-    for p, k in np.argwhere(np.isnan(sizes[0])):
-        raise InputError(f"{where} has no row for {owners[p]} in {periods[k]}.")
-    return sizes
+    keys = pd.MultiIndex.from_frame(table[list(known)])
+    for row in np.flatnonzero(keys.duplicated()):
+        raise InputError(f"{where}, row {row + 2}: {keys[row][0]} stands twice in one period.")
+    for row, column in np.argwhere(~(np.isfinite(table[columns]) & (table[columns] >= 0))):
+        raise InputError(f"{where}, row {row + 2}, column {columns[column]}: must be 0 or more.")
+    sizes = table[columns].set_axis(keys).reindex(pd.MultiIndex.from_product([*known.values()]))
+    for owner, period in sizes.index[sizes[columns[0]].isna()]:
+        raise InputError(f"{where} has no row for {owner} in {period}.")
+    return np.reshape(sizes.to_numpy().T, (len(columns), *map(len, known.values())))
 
 
 def _listing(kind: str, names: Sequence[object]) -> str:
-    more = f" and {len(names) - 5} more" * (len(names) > 5)
-    return f"{kind}{'s' * (len(names) > 1)} {', '.join(map(repr, names[:5]))}{more}"
+    return f"{kind}{'s' * (len(names) > 1)} {listing(map(repr, names), 5)}"

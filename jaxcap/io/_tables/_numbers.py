@@ -82,10 +82,12 @@ def parse_number(cell: str, decimal: str, *, percent: bool = False) -> float | N
     """Return the value of a cell, or None if it is not a number under this decimal mark."""
     if isinstance(cell, Exact):
         return float(cell)
-    text, scale = _bare(cell), 1
+    text, shift = _bare(cell), 0
     if percent and text.endswith("%"):
-        text, scale = text[:-1].rstrip(), 100
+        text, shift = text[:-1].rstrip(), 2
     if not _GRAMMARS[decimal].fullmatch(text):
         return None
     digits = text.replace("," if decimal == "." else ".", "").replace(" ", "").replace("'", "")
-    return float(digits.replace(",", ".")) / scale
+    # The digits are shifted, as 99.9 / 100 is not quite 0.999.
+    digits, _, power = digits.replace(",", ".").lower().partition("e")
+    return float(f"{digits}e{int(power[:9] or 0) - shift}")

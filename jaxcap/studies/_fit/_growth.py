@@ -74,8 +74,7 @@ def tell_of_growth(
     else:
         said.warnings.append(
             "The history is too short to show growth or how years differ, which takes a year and a "
-            "half."
-            + (" Demand is held level unless you give --growth." if given is None else "")
+            "half." + (" Demand is held level unless you give --growth." if given is None else "")
         )
     if given is not None:
         said.notes.append(f"Growth after the history: {given:.1%} a year, as given.")

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from jaxcap.io._case._faults import Faults
 from jaxcap.io._case._labels import Axis
 from jaxcap.io._case._rows import BLANK, CaseGrid, CaseTable
 from jaxcap.io._case._schema import MAX_PLANT_ZONES, MAX_ZONES
@@ -33,29 +34,27 @@ def lay_out(demand: CaseTable, axes: Mapping[str, Axis]) -> CaseGrid | None:
             )
             return None
         zones.append(orders.setdefault(frozenset(order), order))
-    counts = np.array([len(order) for order in zones])
-    owners, what = count_owners(axes)
-    if (size := counts.sum() * owners) > MAX_PLANT_ZONES:
-        demand.faults.errors.append(
-            f"The case has {owners:,} {what} in {counts.sum():,} zones over all "
-            f"periods and seasons, {size:,} pairs; the limit is {MAX_PLANT_ZONES:,}."
-        )
+    if (grid := grid_of(zones, axes, demand.faults)) is None:
         return None
-    grid = grid_of(zones, axes)
     demand.faults.each(
-        np.flatnonzero((counts == 0) & demand.intact).tolist(),
+        [block for block, order in enumerate(zones) if not order and demand.intact],
         lambda block: f"{demand.name} has no rows for {grid.describe(grid.blocks, block)}.",
     )
     return grid
 
 
-def count_owners(axes: Mapping[str, Axis]) -> tuple[int, str]:
-    lines = len(axes["line"])
-    return len(axes["plant"]) + lines, "plants and lines" if lines else "plants"
-
-
-def grid_of(zones: Sequence[Sequence[int]], axes: Mapping[str, Axis]) -> CaseGrid:
-    """Return the grid in which each block has the given zones."""
+def grid_of(
+    zones: Sequence[Sequence[int]], axes: Mapping[str, Axis], faults: Faults
+) -> CaseGrid | None:
+    """Return the grid in which each block has the given zones, unless it is too large."""
+    owners, count = len(axes["plant"]) + len(axes["line"]), sum(map(len, zones))
+    if owners * count > MAX_PLANT_ZONES:
+        faults.errors.append(
+            f"The case has {owners:,} plants{' and lines' * bool(axes['line'])} in {count:,} zones "
+            f"over all periods and seasons, {owners * count:,} pairs; the limit is "
+            f"{MAX_PLANT_ZONES:,}. Merge plants, seasons or periods."
+        )
+        return None
     block_period, block_season = np.divmod(np.arange(len(zones)), len(axes["season"]))
     blocks = {"period": block_period, "season": block_season}
     slots = {kind: np.repeat(codes, list(map(len, zones))) for kind, codes in blocks.items()}

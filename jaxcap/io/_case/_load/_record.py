@@ -7,11 +7,11 @@ import numpy as np
 
 from jaxcap.io._case._faults import Faults
 from jaxcap.io._case._labels import Axis
-from jaxcap.io._case._load._calendar import count_owners, grid_of, read_calendar
+from jaxcap.io._case._load._calendar import grid_of, read_calendar
 from jaxcap.io._case._load._seasons import read_seasons
 from jaxcap.io._case._load._weather import read_weather
 from jaxcap.io._case._rows import CaseGrid, CaseTable
-from jaxcap.io._case._schema import MAX_PLANT_ZONES, MAX_SCHEDULED, WEATHER
+from jaxcap.io._case._schema import MAX_SCHEDULED, WEATHER
 from jaxcap.io._case._settings import Settings
 from jaxcap.io._case._source import Source, load_regions
 from jaxcap.system import Calendar, Case, Demand, WeatherRecord, with_record
@@ -51,15 +51,7 @@ class RecordedLoad:
         if self._weather is None or not axes["season"].complete:
             return None
         periods, seasons, steps = (len(axes[kind]) for kind in ("period", "season", "zone"))
-        plants, what = count_owners(axes)
-        if (size := plants * periods * seasons * steps) > MAX_PLANT_ZONES:
-            self._faults.errors.append(
-                f"The case has {plants:,} {what} in {periods * seasons * steps:,} steps of the "
-                f"seasons' days over all periods, {size:,} pairs; the limit is "
-                f"{MAX_PLANT_ZONES:,}. Merge plants, seasons or periods."
-            )
-            return None
-        return grid_of([range(steps)] * (periods * seasons), axes)
+        return grid_of([range(steps)] * (periods * seasons), axes, self._faults)
 
     def read(self, grid: CaseGrid) -> tuple[Calendar, Demand]:
         """Return the calendar of that grid, and a demand that the mean days will replace."""

@@ -4,16 +4,14 @@ import dataclasses
 
 import numpy as np
 
-from jaxcap.io._case._faults import Faults, suggest
+from jaxcap.io._case._cells import checked, unnamed
+from jaxcap.io._case._faults import Faults, listing, suggest
 from jaxcap.io._case._labels import Axis, fold
 from jaxcap.io._case._load._days import read_whole_days
 from jaxcap.io._case._rows import CaseTable
-from jaxcap.io._case._schema import INFLOW, WEATHER_COLUMNS
+from jaxcap.io._case._schema import INFLOW, WEATHER_COLUMNS, Number
 from jaxcap.io._case._source import dotted_columns, load_regions
-from jaxcap.io._tables._numbers import is_ambiguous
 from jaxcap.io._tables._read import Table, key
-
-_HUGE = 1e30
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -84,19 +82,10 @@ def _has_header(table: Table, faults: Faults) -> bool:
         if table.keys.count(name) > 1:
             faults.errors.append(f"{table.name}, column {name}: appears twice.")
         elif name not in table.keys and not (regional and name == "load_mw"):
-            found = ", ".join(name[:40] or "(no name)" for name in table.header[:8])
-            more = ", ..." if len(table.header) > 8 else ""
-            faults.errors.append(
-                f"{table.name}: the column {name} is missing. It has: {found}{more}."
-            )
-    for column in (column for column, name in enumerate(table.header) if not name):
-        cells = table.columns[column]
-        # A first column without a name is the index that pandas and R write.
-        if column and (row := next((row for row, c in enumerate(cells) if c), None)) is not None:
-            faults.errors.append(
-                f"{table.where(row, column)}: {cells[row]!r} stands under no column name. "
-                "Does a cell hold the separator without quotes?"
-            )
+            found = listing((name[:40] or "(no name)" for name in table.header), 8)
+            faults.errors.append(f"{table.name}: the column {name} is missing. It has: {found}.")
+    # A first column without a name is the index that pandas and R write.
+    faults.errors += [unnamed(table, c) for c, name in enumerate(table.header) if c and not name]
     return len(faults.errors) == known
 
 
@@ -166,28 +155,18 @@ def _values(
     table: Table, column: int, rows: np.ndarray, decimal: str | None, faults: Faults, share: bool
 ) -> np.ndarray:
     """Return MW or a `share` of capacity at `rows`, and report the cells that are at fault."""
-    values, unread = table.numbers(column, decimal=decimal, percent=share)
-    cells, taken = table.columns[column], values[rows]
-    wrong = ~((taken >= 0) & (taken <= (1 if share else _HUGE)))
-    if not wrong.any():
-        return taken
-    hint = _unit_hint(taken) if share else ""
+    values, wrong, why = checked(table, column, Number(high=1) if share else Number(), decimal)
+    if not len(faulty := np.sort(rows[np.isnan(values[rows])])):
+        return values[rows]
+    hint = _unit_hint(table.numbers(column, decimal=decimal, percent=True)[0]) if share else ""
+    blank = "a number is needed. Fill it in, or delete the row to leave its day out."
 
     def describe(row: int) -> str:
-        if row in unread:
-            fix = ' Set decimal = "." or "," in case.toml.' * is_ambiguous(cells[row])
-            fault = f"{unread[row]}.{fix}"
-        elif np.isnan(values[row]):
-            fault = "a number is needed. Fill it in, or delete the row to leave its day out."
-        elif share:
-            fault = f"must be from 0 to 1, got {cells[row]}.{hint * bool(values[row] > 1)}"
-        else:
-            fault = f"must be 0 or more, and below {_HUGE:g}, got {cells[row]}."
-        return f"{table.where(row, column)}: {fault}"
+        return f"{table.where(row, column)}: {why(row) + hint if wrong[row] else blank}"
 
     # One slip may fill a hundred columns of a million rows.
-    faults.each(np.sort(rows[wrong]).tolist(), describe, most=3)
-    return np.where(wrong, np.nan, taken)
+    faults.each(faulty.tolist(), describe, most=3)
+    return values[rows]
 
 
 def _unit_hint(values: np.ndarray) -> str:
