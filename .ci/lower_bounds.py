@@ -1,24 +1,15 @@
-"""Print the oldest versions that pyproject.toml allows of the libraries that handle files."""
+"""Print the oldest version that pyproject.toml allows of each library that users install."""
 
 import tomllib
 from pathlib import Path
 
 from packaging.requirements import Requirement
 
-READERS = (
-    "charset-normalizer",
-    "filelock",
-    "numpy",
-    "openpyxl",
-    "pandas",
-    "psutil",
-    "pyarrow",
-    "python-calamine",
-    "tomlkit",
-    "xlrd",
-)
-
 project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
-required = map(Requirement, project["dependencies"] + project["optional-dependencies"]["parquet"])
-bounds = {r.name: s.version for r in required for s in r.specifier if s.operator == ">="}
-print(*(f"{name}=={bounds[name]}" for name in READERS), sep="\n")
+extras = (project["optional-dependencies"][name] for name in ("cluster", "parquet", "pypsa"))
+for text in project["dependencies"] + [text for extra in extras for text in extra]:
+    required = Requirement(text)
+    if required.marker is None or required.marker.evaluate():
+        for bound in required.specifier:
+            if bound.operator == ">=":
+                print(f"{required.name}=={bound.version}")
