@@ -62,7 +62,7 @@ def plain_numbers(cells: Sequence[str]) -> np.ndarray | None:
     if mark == ",":
         cells = [cell.replace(",", ".") for cell in cells]
     try:
-        return np.array([float(cell) if cell else math.nan for cell in cells])
+        return np.array([cell or "nan" for cell in cells], float)
     except ValueError:
         return None
 

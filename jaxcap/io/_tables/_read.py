@@ -126,16 +126,19 @@ class Sheet:
     def table_from(self, start: int, header: list[str], *, titles: int) -> Table:
         """Return the rows from `start` on, less footers, repeated headers and empty columns."""
         end = self._end(start, header)
+        grid = self.cells.array if isinstance(self.cells, Packed) else None
+        firsts = [row[0] for row in self.cells] if grid is None else grid[:, 0].tolist()
         kept, comments = [], []
-        for index, row in enumerate(self.cells[start:end], start):
-            if row[0].startswith("#") and not any(row[1:]):
-                comments.append(row[0])
-            elif row != header:
+        for index, first in enumerate(firsts[start:end], start):
+            if first.startswith("#") and not any(self.cells[index][1:]):
+                comments.append(first)
+            elif first != header[0] or self.cells[index] != header:
                 kept.append(index)
-        if isinstance(self.cells, Packed):
-            body: Iterable[Sequence[str]] = (Packed(cells[kept]) for cells in self.cells.array.T)
-        else:
+        body: Iterable[Sequence[str]]
+        if grid is None:
             body = itertools.zip_longest(*(self.cells[index] for index in kept), fillvalue="")
+        else:  # a slice spares a copy
+            body = map(Packed, (grid[start:end] if len(kept) == end - start else grid[kept]).T)
         pairs = itertools.zip_longest(header, body)
         columns = [(n or "", c or ("",) * len(kept)) for n, c in pairs if n or (c and any(c))]
         return Table(

@@ -53,7 +53,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
 
 def _encoding(data: bytes, named: str | None) -> str:
     """The detector gets only what the bytes leave open. It takes a lone "°C" for Japanese."""
-    if b"\x00" in data[:100]:
+    if data[:100].count(0) > 2:
         pages = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
     else:
         with contextlib.suppress(UnicodeError):
