@@ -28,7 +28,8 @@ class TypicalUnit(NamedTuple):
 
 
 # From the units of RTS-GMLC (DOE/NREL/Alliance), and for oil those of IEEE RTS-79. The sizes of
-# nuclear, wind and solar are round figures of ours. The first whose words fit holds.
+# nuclear, wind and solar are round figures of ours, and stores fail as hydro does. The profiles of
+# wind and solar hold their outages as a rule. The first whose words fit holds.
 _TYPICAL = {
     r"nuclear|uranium|smr": TypicalUnit("nuclear", 1000, 0.12, 150),
     r"ccgt|cc|ngcc|combined": TypicalUnit("combined cycle", 355, 0.033, 33),
@@ -38,7 +39,7 @@ _TYPICAL = {
     r"oil": TypicalUnit("oil", 197, 0.05, 50),
     r"biomass|waste|geothermal": TypicalUnit("small steam", 76, 0.02, 40),
     _BY_WORD["hydro"] + r"|phs|pumped": TypicalUnit("hydro", 50, 0.01, 20),
-    r"storage|battery|batteries": TypicalUnit("storage", 50, 0, 0),
+    r"storage|battery|batteries": TypicalUnit("storage", 50, 0.01, 20),
     r"diesel|engines?": TypicalUnit("diesel", 20, 0.1, 50),
     _BY_WORD["wind"]: TypicalUnit("wind", 5, 0, 0),
     _BY_WORD["solar"]: TypicalUnit("solar", 5, 0, 0),

@@ -10,9 +10,11 @@ from tests.adequacy.records import OUTAGES, weather
 from tests.adequacy.test_regional_simulation import LINES, regional
 from tests.adequacy.test_simulation import record
 from tests.planning import truth
+from tests.planning.cases import make
 
 PLANTS = "plant,status,capacity_mw\n"
 BURNERS = "plant,status,capacity_mw,fuels,efficiency,region\n"
+ONE_DAY = "season,zone,hours,mean_mw,std_mw\nyear,day,24,800,0"
 FUELS = "fuel,season,price_per_mwh,limit_mwh\n"
 
 
@@ -170,3 +172,10 @@ def test_a_plant_with_limited_fuel_still_charges_a_store(tmp_path):
         fuels=FUELS + f"gas,,20,{365 * 24 * 172}",
     )
     assert figures(case) == [0, 0, 0]
+
+
+def test_a_rate_without_a_unit_size_has_the_risk_of_typical_units(tmp_path):
+    plants, outages = PLANTS + "gas,existing,1065", "plant,forced_outage_rate\ngas,0.05"
+    case = make(tmp_path, plants=plants, outages=outages, demand=ONE_DAY)
+    # Three units of 355 MW, of which the load needs all.
+    assert figures(case)[0] == pytest.approx(365 * (1 - 0.95**3))

@@ -44,8 +44,8 @@ def test_the_import_stops_until_the_user_agrees_to_all_that_is_dropped(path, tmp
     assert list(outages.index) == ["coal", "gas", "sun", "wind", "oil", "diesel", "battery"]
     # The coal plant is smaller than a typical unit.
     assert outages.loc["coal"].tolist() == [0.08, 250, 100, "assumed, for coal"]
-    assert list(outages.query("forced_outage_rate == 0").index) == ["sun", "wind", "battery"]
-    assert "The outages of coal, gas, oil and diesel are assumed" in run("check", case).stdout
+    assert list(outages.query("forced_outage_rate == 0").index) == ["sun", "wind"]
+    assert "The outages of coal, gas, oil and 2 more are assumed" in run("check", case).stdout
     run("import", path, "--out", case, "--drop-all", "--no-outages", "--replace")
     assert jaxcap.read_case(case).units is None
 
