@@ -61,9 +61,9 @@ RICH = {
     "periods": "period,years,co2_limit_t,co2_price\n2030,5,3300000,10\n2035,10,3000000,20",
     "availability": "plant,season,availability\ndam,summer,0.8",
     "outages": """
-        plant,season,forced_outage_rate,maintenance_share
-        coal,,0.06,0
-        coal,summer,0.06,0.15""",
+        plant,season,forced_outage_rate,maintenance_share,unit_mw
+        coal,,0.06,0,0
+        coal,summer,0.06,0.15,0""",
     "profiles": """
         plant,zone,profile,firm_share
         wind,00:00,0.41,0.1

@@ -134,9 +134,9 @@ def test_outages_and_maintenance_derate_a_plant_by_season(tmp_path):
         demand="season,zone,hours,mean_mw,std_mw\nwinter,day,24,100,0\nspring,day,24,90,0",
         availability="plant,availability\ngas,0.98",
         outages="""
-            plant,season,forced_outage_rate,maintenance_share
-            gas,,0.05,0
-            gas,spring,0.05,0.2""",
+            plant,season,forced_outage_rate,maintenance_share,unit_mw
+            gas,,0.05,0,0
+            gas,spring,0.05,0.2,0""",
     )
     assert by_highs(case)[1].built.capacity_mw[0, 0] == pytest.approx(90 / (0.98 * 0.95 * 0.8))
 
