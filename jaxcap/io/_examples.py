@@ -44,5 +44,5 @@ def _as_workbook(folder: Path) -> bytes:
     sheets = {"case": pd.DataFrame(settings.items(), columns=["key", "value"], dtype=object)}
     for name in (*SCHEMAS, WEATHER):
         if (file := folder / f"{name}.csv").exists():
-            sheets[name] = pd.read_csv(file, float_precision="round_trip")
+            sheets[name] = pd.read_csv(file)
     return workbook_bytes(sheets)
