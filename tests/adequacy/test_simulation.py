@@ -47,7 +47,7 @@ def test_units_drawn_each_day_give_what_counting_all_states_gives(tmp_path):
         weather(load, wind=wind),
         PLANTS + "gas,existing,250,\nfarm,existing,60,wind\nsmall,existing,20,",
         outages="plant,forced_outage_rate,unit_mw,maintenance_share\n"
-        "gas,0.1,100,0.4\nfarm,0.3,30,\nsmall,0.5,,",
+        "gas,0.1,100,0.4\nfarm,0.3,30,\nsmall,0.5,0,",
     )
     expected = np.zeros(3)
     for (p, gas), (q, farm) in itertools.product(states([100, 50], 0.1), states([30, 30], 0.3)):
