@@ -164,7 +164,7 @@ def test_the_whole_fleet_is_judged_with_its_store_at_its_best(tmp_path):
 @pytest.mark.optimised
 @pytest.mark.parametrize(
     ("target", "dam_unit"),
-    [({}, ""), ({"loss_of_load_days": 2}, ""), ({"unserved_share": 1e-4}, ""), ({}, 50)],
+    [({}, 0), ({"loss_of_load_days": 2}, 0), ({"unserved_share": 1e-4}, 0), ({}, 50)],
 )
 def test_units_work_with_periods_stores_hydro_and_capacity_kept_ready(tmp_path, target, dam_unit):
     outages = f"""
