@@ -10,9 +10,11 @@ from jaxcap.adequacy._outages import (
     SHORTFALL,
     TAIL,
     OutageTable,
+    binomial,
     convolve,
     density,
 )
+from jaxcap.adequacy._rates import daily_rates, in_classes
 from jaxcap.adequacy._sampling import ERROR_CONFIDENCE
 from jaxcap.adequacy._simulation._intervals import CONFIDENCE
 from jaxcap.adequacy._simulation._simulate import Progress, Simulated, simulate
@@ -37,9 +39,12 @@ __all__ = [
     "RiskCurve",
     "Schedule",
     "Simulated",
+    "binomial",
     "convolve",
+    "daily_rates",
     "density",
     "error_mixing",
     "exceedances",
+    "in_classes",
     "simulate",
 ]

@@ -1,24 +1,27 @@
 """One period's fleet against its days, as the arrays that the rule runs on."""
 
 import dataclasses
+from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxcap.adequacy._days import Days
-from jaxcap.adequacy._flows import arcs_of
-from jaxcap.adequacy._outages import Kinds
+from jaxcap.adequacy._flows import Arcs, arcs_of
+from jaxcap.adequacy._outages import MOST_STATES, Kinds
+from jaxcap.adequacy._rates import DailyRates, daily_rates
 from jaxcap.adequacy._rule import Equipment
 from jaxcap.adequacy._timeline import RealDays, Timeline, fuel_years, timeline_of
-from jaxcap.adequacy._units import PlantUnits, plant_units
-from jaxcap.system import Case, Fleet
+from jaxcap.adequacy._units import FleetUnits, fleet_units
+from jaxcap.system import Case, Fleet, reverse_share
 
 # A shortage below this share of the peak is rounding, or a solver's tolerance.
 MET_WITHIN = 1e-7
 LEAD_DAYS, _MOST_LEAD_DAYS = 2, 120
 _LONG_STORE_HOURS = 24  # at half its power, such a store outlasts the two days
 _AGES = np.array([0, 1, 2, 3.5, 50])  # the edges of four classes of outages, in mean repair times
+_DAILY_STATES = 2**13  # of each table, where many days have their own
 _NO_LIMIT = 1e30  # MJ a day, where inf would make NaN of a share of it
 
 
@@ -36,12 +39,20 @@ class Leads(NamedTuple):
     chance: np.ndarray
 
 
+class Laws(NamedTuple):
+    """The sets of units that one track has, and which of them each day has."""
+
+    kinds: list[Kinds]
+    of_day: np.ndarray  # (D,)
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Chronicle:
     timeline: Timeline
     days: Days
-    units: PlantUnits
-    tracks: list[list[int]]  # the plants of each
+    units: FleetUnits
+    daily: DailyRates
+    tracks: list[list[int]]  # the plants of each, or a line as `units` counts it
     scale: np.ndarray  # (P, Q) the MW of its track for each MW of a plant
 
     @cached_property
@@ -52,13 +63,45 @@ class Chronicle:
     def met_within_mw(self) -> float:
         return MET_WITHIN * self.peak_mw
 
+    def forced_on(self, day: int) -> np.ndarray:
+        """(P,) the rates of forced outages, of plants that have units."""
+        forced = self.units.forced[:, self.timeline.season[day]].copy()
+        forced[self.daily.plants] = self.daily.rate[:, day] * (forced[self.daily.plants] > 0)
+        return forced
+
     @cached_property
-    def kinds(self) -> list[list[Kinds]]:
-        """The units that may be out, by season and track."""
-        return [
-            [self.units.kinds(plants, season, scale[plants]) for plants in self.tracks]
-            for season, scale in enumerate(self.scale.T)
-        ]
+    def laws(self) -> list[Laws]:
+        """The units that may be out, by track."""
+        season, found = self.timeline.season, []
+        for plants in self.tracks:
+            rates = self.daily.rate[np.isin(self.daily.plants, plants) & self.varies]
+            firsts, of_day = _alike(np.vstack([season, rates]))
+            kinds = [
+                self.units.kinds(plants, q, self.scale[plants, q], self.forced_on(day)[plants])
+                for day, q in zip(firsts.tolist(), season[firsts].tolist(), strict=True)
+            ]
+            found.append(Laws(kinds, of_day))
+        return found
+
+    def regimes(self) -> Iterator[tuple[np.ndarray, list[Kinds]]]:
+        """Yield days of one season that have the same units, and those by track."""
+        firsts, of_day = _alike(np.vstack([self.timeline.season, *(w.of_day for w in self.laws)]))
+        for regime, day in enumerate(firsts.tolist()):
+            yield np.flatnonzero(of_day == regime), [w.kinds[w.of_day[day]] for w in self.laws]
+
+    @cached_property
+    def varies(self) -> np.ndarray:
+        """(C,) which of the plants with daily rates have units that stand."""
+        return np.asarray(self.units.fails[self.daily.plants])
+
+    @property
+    def most_states(self) -> int:
+        return _DAILY_STATES if self.varies.any() else MOST_STATES
+
+    @property
+    def stocks(self) -> int:
+        """The number of stores and of tracks with limited fuel."""
+        return len(self.days.equipment.heat_rate)
 
     @cached_property
     def failing(self) -> np.ndarray:
@@ -76,7 +119,7 @@ class Chronicle:
     @property
     def has_stocks(self) -> bool:
         """Whether what happens in one step bears on later ones."""
-        return len(self.tracks) > len(self.days.generator_region)
+        return self.stocks > 0
 
     @cached_property
     def repair_hours(self) -> float:
@@ -116,6 +159,12 @@ class Chronicle:
         return Leads(np.rint(repair * age).astype(int).clip(LEAD_DAYS, _MOST_LEAD_DAYS), chance)
 
 
+def _alike(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first of each kind of column, and each column's kind."""
+    _, firsts, kind = np.unique(columns, axis=1, return_index=True, return_inverse=True)
+    return firsts, kind.ravel()
+
+
 def chronicle_of(
     case: Case,
     fleet: Fleet,
@@ -123,6 +172,7 @@ def chronicle_of(
     schedule: Schedule | None = None,
     hourly: bool = False,
     real: RealDays | None = None,
+    daily: DailyRates | None = None,
 ) -> Chronicle:
     """Face a fleet with a period's days.
 
@@ -134,22 +184,25 @@ def chronicle_of(
     blocks, season, region = timeline.blocks, timeline.season, case.plant_region
     mw = fleet.capacity_mw[:, [period]].repeat(len(blocks), axis=1)
     mw = mw if schedule is None else schedule.ready_mw[:, blocks]
-    units, stands = plant_units(case, blocks, mw), mw.any(axis=1)
+    daily = daily or daily_rates(case, period, len(season))
+    line_mw = fleet.line_mw[:, period] if case.lines.names else np.zeros(0)
+    units = fleet_units(case, blocks, np.vstack([mw, np.outer(line_mw, np.ones(len(blocks)))]))
+    stands, (fails, line_fails) = mw.any(axis=1), np.split(units.fails, [len(mw)])
     heat_rate = _limited_heat_rates(case, timeline, mw)
     limited = plants.storage | np.isfinite(plants.stress_mwh[:, blocks]).any(axis=1)
-    stores = np.flatnonzero(limited & stands & (units.fails | (schedule is None)))
+    stores = np.flatnonzero(limited & stands & (fails | (schedule is None)))
     burns = heat_rate.any(axis=1) & ~limited
-    tracked = (units.fails & ~limited) | burns
+    tracked = (fails & ~limited) | burns
 
     carries = not timeline.repeats and bool(plants.storage[stores].any() or heat_rate.any())
-    scale, shape = _shapes(timeline.share / units.mean_share[:, :, None], stores, carries)
+    scale, shape = _shapes(timeline.share / units.mean_share[: len(mw), :, None], stores, carries)
+    scale = np.pad(scale, ((0, len(line_mw)), (0, 0)), constant_values=1)
     generators, burners = _groups(tracked, region, timeline.plant_profile, heat_rate, shape)
     tracks = [*generators, *([p] for p in stores.tolist()), *burners]
     first = np.array([members[0] for members in tracks], int)
+    tracks += [[len(mw) + line] for line in np.flatnonzero(line_fails).tolist()]
     running = (units.count * units.size_mw * (1 - units.rate)).sum(axis=0) * scale
-    mean_mw = np.array([running[members].sum(axis=0) for members in tracks]).reshape(
-        -1, len(blocks)
-    )
+    mean_mw = [_each_day(running, members, season, daily) for members in tracks]
 
     by_rule = np.isin(np.arange(len(mw)), stores)
     steady = mw[:, :, None] * timeline.share * ~(tracked | by_rule)[:, None, None]
@@ -163,15 +216,17 @@ def chronicle_of(
     inflow, later = _water(case, timeline, stores, store_share, mw)
     limits = np.asarray(heat_rate.any(axis=0))
     is_store, burning = plants.storage[stores], first[len(generators) :]
+    arcs, line_arcs = _lines(case, line_mw, line_fails, period)
+    track_share = np.pad(track_share, ((0, line_fails.sum()), (0, 0), (0, 0)), constant_values=1)
     days = Days(
         previous=timeline.previous,
         season=season,
         hours=timeline.hours[season].T[:, None],
-        spare_mw=_spare_mw(timeline, steady, region).T,
+        spare_mw=_spare_mw(timeline, steady, region, daily).T,
         error_scale=timeline.error_scale.T,
         share=track_share.transpose(2, 0, 1),
         generator_region=region[first[: len(generators)]],
-        mean_mw=mean_mw[:, season],
+        mean_mw=np.reshape(mean_mw, (len(tracks), len(season))),
         size_mwh=fleet.capacity_mwh[stores, period] * is_store,
         charge_ratio=fleet.drawn_mw(case)[stores, period] / fleet.capacity_mw[stores, period],
         kept_hourly=1 - plants.standing_loss[stores, period],
@@ -179,7 +234,8 @@ def chronicle_of(
         later_hours=later.transpose(2, 0, 1),
         refill_mj=_fuel_stocks(case, timeline, limits),
         equipment=Equipment(
-            arcs=arcs_of(len(case.regional_mw), *_lines(case, fleet, period)),
+            arcs=arcs,
+            line_arcs=line_arcs,
             store_region=region[stores],
             efficiency=np.where(is_store, plants.efficiency[stores, period], 1.0),
             burner_region=region[burning[len(stores) :]],
@@ -187,7 +243,9 @@ def chronicle_of(
             negligible_mw=np.array(1e-3 * MET_WITHIN * (timeline.load_mw.max() or 1.0)),
         ),
     )
-    return Chronicle(timeline=timeline, days=days, units=units, tracks=tracks, scale=scale)
+    return Chronicle(
+        timeline=timeline, days=days, units=units, daily=daily, tracks=tracks, scale=scale
+    )
 
 
 def _shapes(share: np.ndarray, stores: np.ndarray, carries: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -219,24 +277,37 @@ def _groups(
     return [groups[key] for key in keys if not key[0]], [groups[key] for key in keys if key[0]]
 
 
-def _spare_mw(timeline: Timeline, offered_mw: np.ndarray, region: np.ndarray) -> np.ndarray:
+def _each_day(mw: np.ndarray, plants: Any, season: np.ndarray, daily: DailyRates) -> np.ndarray:
+    """Add up what some plants give by season, (P, Q, ...), on each day and at its rates."""
+    total = mw[plants].sum(axis=0)[season]
+    for place in np.flatnonzero(np.isin(daily.plants, plants)).tolist():
+        factor = (1 - daily.rate[place]) / (1 - daily.usual[place]).clip(1e-300)
+        total += (mw[daily.plants[place]][season].T * (factor - 1)).T
+    return np.asarray(total)
+
+
+def _spare_mw(
+    timeline: Timeline, offered_mw: np.ndarray, region: np.ndarray, daily: DailyRates
+) -> np.ndarray:
     """(D, R, T) what plants offer over the load. `offered_mw` (P, Q, T) is before the profile."""
     spare = -timeline.load_mw
     pairs = np.column_stack([region, timeline.plant_profile])[offered_mw.any(axis=(1, 2))]
     for own, profile in np.unique(pairs, axis=0):
-        plants = (timeline.plant_profile == profile) & (region == own)
-        offered = offered_mw[plants].sum(axis=0)[timeline.season]
+        plants = np.flatnonzero((timeline.plant_profile == profile) & (region == own))
+        offered = _each_day(offered_mw, plants, timeline.season, daily)
         spare[:, own] += offered if profile < 0 else offered * timeline.profiles[profile]
     return spare
 
 
-def _lines(case: Case, fleet: Fleet, period: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the ends, the MW and the loss of the lines."""
-    lines = case.lines
-    if not lines.names:
-        return lines.ends, np.zeros(0), np.zeros(0)
-    stands = fleet.line_mw[:, period] > 0
-    return lines.ends[stands], fleet.line_mw[stands, period], lines.loss[stands, period]
+def _lines(case: Case, mw: np.ndarray, fails: np.ndarray, period: int) -> tuple[Arcs, np.ndarray]:
+    """Return the arcs of the lines that stay, and what a running MW of each other adds to them."""
+    lines, stands = case.lines, mw > 0
+    back = reverse_share(case)[stands, period]
+    arcs, shares = arcs_of(
+        len(case.regional_mw), lines.ends[stands], lines.loss[stands, period], back
+    )
+    steady_mw = (mw * (1 - lines.outage_rate[:, period]) * ~fails)[stands]
+    return arcs._replace(capacity=shares @ steady_mw), shares[..., fails[stands]]
 
 
 def _water(
@@ -247,9 +318,8 @@ def _water(
     hours = share * timeline.hours[timeline.season] * dam
     water = case.plants.stress_mwh[stores][:, timeline.blocks]
     inflow = np.zeros(share.shape)
-    inflow[..., 0] = np.minimum(
-        water[:, timeline.season], mw[stores][:, timeline.season] * hours.sum(2)
-    )
+    inflow[..., 0] = np.minimum(water, mw[stores] * timeline.hours.sum(axis=1))[:, timeline.season]
+    inflow *= dam
     if (record := case.record) is not None:
         store, series = np.nonzero(stores[:, None] == record.fed)
         inflow[store] = record.inflow_mw[series] * record.step_hours

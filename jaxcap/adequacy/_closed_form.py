@@ -24,8 +24,8 @@ def has_closed_form(chronicle: Chronicle) -> bool:
 def closed_form(chronicle: Chronicle) -> Losses:
     timeline, losses = chronicle.timeline, Losses(chronicle.timeline)
     margins = (chronicle.days.spare_mw[:, 0] + chronicle.days.mean_mw.sum(axis=0)).T
-    for season, kinds in enumerate(chronicle.kinds):
-        days, table = np.flatnonzero(timeline.season == season), convolve(sum(kinds, ()))
+    for days, kinds in chronicle.regimes():
+        season, table = timeline.season[days[0]], convolve(sum(kinds, ()), chronicle.most_states)
         steps = np.flatnonzero(timeline.hours[season])
         mixing = np.broadcast_to(
             timeline.mixing[season, :, 0], (timeline.mixing.shape[1], margins.shape[1])

@@ -1,8 +1,8 @@
 """Whole days under the rule, for n trials at once.
 
 Shapes are those of the rule, with D days of T steps in Q seasons. A track is a group of units
-whose running MW add up: first G of generators, then the S stores, then the F plants with limited
-fuel. There are K in all.
+whose running MW add up: first G of generators, then the S stores, the F plants with limited fuel,
+and the L lines that fail. There are K in all.
 """
 
 import functools
@@ -62,15 +62,16 @@ def steps_of(days: Days, trials: Trials) -> Step:
         spare += sum(inside[g] * mw[:, g, None] for g in range(groups))
     else:
         spare += jnp.einsum("gr,tgn->trn", 1.0 * inside[..., 0], mw[:, :groups])
-    stores = slice(groups, groups + count)
+    stores, lines = slice(groups, groups + count), groups + len(days.equipment.heat_rate)
     return Step(
         hours=hours,
         spare=spare * hours,
-        power=mw[:, groups:] * hours,
+        power=mw[:, groups:lines] * hours,
         charge=mw[:, stores] * hours * days.charge_ratio[:, None],
         kept=jnp.exp(jnp.log(days.kept_hourly)[:, None] * hours),
         inflow=today(days.inflow_mwh),
         size=days.size_mwh[:, None] + today(days.later_hours) * running[:, stores],
+        lines=mw[:, lines:] * hours,
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxcap.adequacy._chronicle import Chronicle
 from jaxcap.adequacy._losses import Losses
-from jaxcap.adequacy._outages import NO_OUTAGES, OutageTable, convolve
+from jaxcap.adequacy._outages import NO_OUTAGES, Kinds, OutageTable, convolve
 from jaxcap.adequacy._runner import Outcomes, Runner
 
 _MOST_ROWS = 20_000  # beyond one for each day
@@ -25,15 +25,17 @@ def can_enumerate(chronicle: Chronicle) -> bool:
     if chronicle.has_errors or 2 ** (len(chronicle.failing) - 1) > _MOST_ROWS:
         return False
     rows = 0
-    for season, days in enumerate(np.bincount(chronicle.timeline.season).tolist()):
-        tables, longest = _tables(chronicle, season)
-        rows += days * (math.prod(len(t.mw) for k, t in tables.items() if k != longest) - 1)
-    return rows * len(chronicle.leads.days) <= _MOST_ROWS
+    for days, kinds in chronicle.regimes():
+        tables, longest = _tables(chronicle, kinds)
+        rows += len(days) * (math.prod(len(t.mw) for k, t in tables.items() if k != longest) - 1)
+        if rows * len(chronicle.leads.days) > _MOST_ROWS:
+            return False
+    return True
 
 
-def _tables(chronicle: Chronicle, season: int) -> tuple[dict[int, OutageTable], int | None]:
+def _tables(chronicle: Chronicle, kinds: list[Kinds]) -> tuple[dict[int, OutageTable], int | None]:
     """Return the tables by track, and the longest. Not a store's: its outage can save energy."""
-    tables = {k: convolve(chronicle.kinds[season][k]) for k in chronicle.failing.tolist()}
+    tables = {k: convolve(kinds[k], chronicle.most_states) for k in chronicle.failing.tolist()}
     generators = [k for k in tables if k < len(chronicle.days.generator_region)]
     return tables, max(generators, key=lambda k: len(tables[k].mw), default=None)
 
@@ -52,13 +54,13 @@ class _Runs(NamedTuple):
 
 
 class _Rows:
-    """The rows of all seasons, and their longest tables one after another."""
+    """The rows of all days, and their longest tables one after another."""
 
     def __init__(self, runner: Runner) -> None:
         self._runner, chronicle = runner, runner.chronicle
         parts, long_tables, states = [], [], 0
-        for season in range(len(chronicle.timeline.blocks)):
-            tables, longest = _tables(chronicle, season)
+        for days, kinds in chronicle.regimes():
+            tables, longest = _tables(chronicle, kinds)
             leads, chance = chronicle.leads
             out = np.zeros((len(leads), len(chronicle.tracks)))
             for track in tables.keys() - {longest}:
@@ -66,7 +68,6 @@ class _Rows:
                 out[:, track] = np.tile(tables[track].mw, len(chance))
                 chance = np.outer(chance, tables[track].probability).ravel()
             table = NO_OUTAGES if longest is None else tables[longest]
-            days = np.flatnonzero(chronicle.timeline.season == season)
             day, state = np.divmod(np.arange(len(days) * len(chance)), len(chance))
             along = np.tile(np.arange(out.shape[1]) == longest, (len(day), 1))
             ends = np.tile([states, states + len(table.mw) - 1], (len(day), 1))

@@ -31,22 +31,28 @@ class Arcs(NamedTuple):
     capacity: Any  # of what is sent
 
 
-def arcs_of(regions: int, ends: np.ndarray, mw: np.ndarray, loss: np.ndarray) -> Arcs:
-    """Lay lines out by region. Parallel ones that lose the same are one."""
-    corridors: dict[tuple[int, int, float], float] = {}
-    for (a, b), size, lost in zip(np.sort(ends, axis=1).tolist(), mw, loss, strict=True):
-        corridors[a, b, lost] = corridors.get((a, b, lost), 0.0) + size
+def arcs_of(
+    regions: int, ends: np.ndarray, loss: np.ndarray, back: np.ndarray
+) -> tuple[Arcs, np.ndarray]:
+    """Lay L lines out by region, with no capacity. Parallel ones that lose the same are one.
+
+    Also return (A, R, L) the capacity that one MW of each adds. Its way `back` has that share.
+    """
+    corridors: dict[tuple[int, int, float], list[int]] = {}
+    for line, (a, b) in enumerate(np.sort(ends, axis=1).tolist()):
+        corridors.setdefault((a, b, loss[line]), []).append(line)
     most = np.bincount([end for key in corridors for end in key[:2]], minlength=regions).max()
     places = np.arange(most * regions).reshape(most, regions)
     arcs = Arcs(places % regions, places, np.ones(places.shape), np.zeros(places.shape))
-    used = np.zeros(regions, int)
-    for (a, b, lost), size in corridors.items():
+    used, shares = np.zeros(regions, int), np.zeros((most, regions, len(ends)))
+    for (a, b, lost), lines in corridors.items():
         for here, there in (a, b), (b, a):
-            values = there, used[there] * regions + there, 1 - lost, size
-            for column, value in zip(arcs, values, strict=True):
-                column[used[here], here] = value
+            arc = used[here], here
+            arcs.to[arc], arcs.twin[arc] = there, used[there] * regions + there
+            arcs.keeps[arc] = 1 - lost
+            shares[arc][lines] = np.where(ends[lines, 0] == here, 1.0, back[lines])
         used[[a, b]] += 1
-    return arcs
+    return arcs, shares
 
 
 class Routed(NamedTuple):

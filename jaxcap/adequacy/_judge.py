@@ -8,6 +8,7 @@ from jaxcap.adequacy._chronicle import Chronicle, Schedule, chronicle_of
 from jaxcap.adequacy._closed_form import closed_form, has_closed_form
 from jaxcap.adequacy._enumeration import can_enumerate, enumerated
 from jaxcap.adequacy._losses import Losses
+from jaxcap.adequacy._rates import in_classes
 from jaxcap.adequacy._runner import Runner
 from jaxcap.adequacy._sampling import sampled
 from jaxcap.adequacy._timeline import RealDays
@@ -15,6 +16,9 @@ from jaxcap.system import Case, Fleet
 
 MEASURES = ("loss_of_load_days", "loss_of_load_hours", "unserved_mwh")
 _HALVINGS = 32
+# Where rates follow the temperature, a region's days share so many outage tables: at first, to see
+# where the risk lies, and in the end. This share of the weight goes to all days alike.
+_FIRST_CLASSES, _CLASSES, _EVEN = 12, 64, 0.01
 _LISTED = 1e-3  # the share of the days short from which a set of regions is listed
 
 
@@ -41,13 +45,38 @@ class PeriodRisk:
 
     @cached_property
     def losses(self) -> Losses:
-        if has_closed_form(self.chronicle):
-            return closed_form(self.chronicle)
-        if can_enumerate(self.chronicle):
-            return enumerated(self.runner)
-        blocks = self.chronicle.timeline.blocks
+        timeline = self.chronicle.timeline
+        even = np.full(len(timeline.season), 1 / len(timeline.season))
+        if self._in_classes(even, _CLASSES) is self.runner:
+            return self._losses(self.runner)
+        rough = self._losses(self._in_classes(even, _FIRST_CLASSES), roughly=True)
+        lost, has_level = rough.by_day, self._case.reliability[timeline.blocks] > 0
+        weight = (lost / lost.sum(axis=0).clip(1e-300)).mean(axis=1)
+        in_season = np.bincount(timeline.season, lost[:, 0]).clip(1e-300)
+        weight += lost[:, 0] * (has_level / in_season)[timeline.season]
+        return self._losses(self._in_classes(weight + _EVEN * even, _CLASSES))
+
+    def _losses(self, runner: Runner, roughly: bool = False) -> Losses:
+        if has_closed_form(runner.chronicle):
+            return closed_form(runner.chronicle)
+        if can_enumerate(runner.chronicle):
+            return enumerated(runner)
+        blocks = runner.chronicle.timeline.blocks
         level, days = self._case.reliability[blocks], self._case.calendar.days[blocks]
-        return sampled(self.runner, np.where(level > 0, days * (1 - level), np.inf))
+        return sampled(runner, np.where(level > 0, days * (1 - level), np.inf), roughly)
+
+    def _in_classes(self, weight: np.ndarray, count: int) -> Runner:
+        """Return a runner for which each region's units have at most so many sets of rates."""
+        chronicle, daily = self.chronicle, self.chronicle.daily
+        fleet, period, _ = self._given
+        rate, region = daily.rate.copy(), self._case.plant_region[daily.plants]
+        for own in (chronicle.varies & (region == r) for r in np.unique(region).tolist()):
+            mw = fleet.capacity_mw[daily.plants[own], period]
+            rate[own] = in_classes(rate[own], mw, weight, count) if own.any() else 0
+        if np.array_equal(rate, daily.rate):
+            return self.runner
+        classed = chronicle_of(self._case, *self._given, daily=daily._replace(rate=rate))
+        return Runner(classed, self.runner)
 
     def riskiest(self, count: int) -> np.ndarray:
         """Among days of equal risk, those with the least to spare come first."""
@@ -69,6 +98,16 @@ class PeriodRisk:
         """(R, n) share firm capacity among the regions as their peaks are."""
         peaks = self.chronicle.timeline.load_mw.max(axis=(0, 2)) + 1e-300
         return np.outer(peaks / peaks.sum(), total_mw)
+
+    def lines_out_mw(self, running: np.ndarray) -> np.ndarray:
+        """(K, n) what is out beyond the mean, where these (L, n) shares of the lines run."""
+        (fleet, period, _), tracks = self._given, self.chronicle.tracks
+        line = np.array([members[0] for members in tracks], int) - len(self._case.plants.names)
+        out, failing = np.zeros((len(tracks), running.shape[1])), line[line >= 0]
+        if len(failing):
+            usual = 1 - self._case.lines.outage_rate[:, [period]]
+            out[line >= 0] = (fleet.line_mw[:, [period]] * (usual - running))[failing]
+        return out
 
     def margin_mw(self, day: np.ndarray) -> np.ndarray:
         """Return the firm capacity that some days could spare, with outages at their mean."""

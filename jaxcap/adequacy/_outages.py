@@ -140,7 +140,7 @@ def _every_sum(
     mw: np.ndarray = np.zeros(1)
     probability: np.ndarray = np.ones(1)
     for unit, q, n in zip(size, rate, count, strict=True):
-        failed, chance = _binomial(int(n), q)
+        failed, chance = binomial(int(n), q)
         if len(mw) * len(failed) > _MOST_TERMS:
             return None
         joint = np.outer(chance, probability)
@@ -164,7 +164,7 @@ def _on_grid(
     step = next(m * decade for m in (1, 2, 5, 10) if widest / (m * decade) <= states)
     table, most = np.ones(1), int(widest / step) + len(size) + 2
     for unit, q, n in zip(size, rate, count, strict=True):
-        failed, chance = _binomial(int(n), q)
+        failed, chance = binomial(int(n), q)
         place = np.round(failed * unit / step, 6)
         below, part = place.astype(int), place % 1
         own = np.bincount(
@@ -178,7 +178,7 @@ def _on_grid(
     return likely * step, table[likely]
 
 
-def _binomial(n: int, q: float) -> tuple[np.ndarray, np.ndarray]:
+def binomial(n: int, q: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the likely numbers of failed units, and their probabilities."""
     width = 12 * (np.sqrt(n * q * (1 - q)) + 2)
     k = np.arange(max(int(n * q - width), 0), min(int(n * q + width), n) + 1)

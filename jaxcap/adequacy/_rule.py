@@ -6,8 +6,8 @@
 3. Stores take what surplus can reach them, the one that could run shortest first.
 
 A dam is a store that cannot charge. Water that a store could not keep is a surplus like any other.
-Shapes use R regions, S stores, F plants with limited fuel, M such fuels and n trials. Power is
-in MWh a step.
+Shapes use R regions, S stores, F plants with limited fuel, M such fuels, L lines that fail and
+n trials. Power is in MWh a step.
 """
 
 import itertools
@@ -34,7 +34,8 @@ class Stocks(NamedTuple):
 class Equipment(NamedTuple):
     """What is the same in all steps."""
 
-    arcs: Arcs  # in MW
+    arcs: Arcs  # with the MW of the lines that never fail
+    line_arcs: Any  # (A, R, L) what a running MW of each other line adds to them
     store_region: Any  # (S,)
     efficiency: Any  # (S,) of a round trip
     burner_region: Any  # (F,) the most efficient plant first
@@ -52,6 +53,7 @@ class Step(NamedTuple):
     kept: Any  # (S, n) the share of the level that outlasts the step
     inflow: Any  # (S, n)
     size: Any  # (S, n) the most that it can hold at the step's end
+    lines: Any  # (L, n) running
 
 
 class Served(NamedTuple):
@@ -62,7 +64,9 @@ class Served(NamedTuple):
 
 def run_step(stocks: Stocks, step: Step, equipment: Equipment) -> tuple[Stocks, Served]:
     count, regions = len(stocks.level), len(step.spare)
-    arcs = equipment.arcs._replace(capacity=equipment.arcs.capacity[..., None] * step.hours)
+    failing = (equipment.line_arcs[..., k, None] * mwh for k, mwh in enumerate(step.lines))
+    capacity = sum(failing, equipment.arcs.capacity[..., None] * step.hours)
+    arcs = equipment.arcs._replace(capacity=capacity)
     network = _Network(arcs, equipment.negligible_mw * step.hours)
     stores = _Sites(equipment.store_region, regions)
     burners = _Sites(equipment.burner_region, regions)

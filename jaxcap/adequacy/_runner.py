@@ -29,8 +29,9 @@ class Outcomes(NamedTuple):
 
 
 class Runner:
-    def __init__(self, chronicle: Chronicle) -> None:
-        self.chronicle = chronicle
+    def __init__(self, chronicle: Chronicle, like: "Runner | None" = None) -> None:
+        """With `like`, days start from that runner's stocks."""
+        self.chronicle, self._like = chronicle, like
         with plain_call():
             self.days: Days = jax.device_put(chronicle.days)
 
@@ -47,10 +48,14 @@ class Runner:
         return Outcomes(*self._gathered(trials, lead_days, slice(2)))
 
     def stores(
-        self, day: np.ndarray, firm_mw: np.ndarray, lead_days: np.ndarray | None = None
+        self,
+        day: np.ndarray,
+        firm_mw: np.ndarray,
+        lead_days: np.ndarray | None = None,
+        out_mw: np.ndarray | float = 0.0,
     ) -> list[np.ndarray]:
         """(n, T) the MWh that all stores and dams give, and that the stores then hold."""
-        return self._gathered(self._trials(day, 0.0, None, firm_mw), lead_days, slice(2, 4))
+        return self._gathered(self._trials(day, out_mw, None, firm_mw), lead_days, slice(2, 4))
 
     def _trials(self, day: np.ndarray, out_mw: Any, error: Any, firm_mw: Any) -> Trials:
         days, count = self.chronicle.days, len(day)
@@ -88,6 +93,8 @@ class Runner:
     @cached_property
     def midnights(self) -> Stocks:
         """The stocks with which each day starts, once the run at mean outages repeats itself."""
+        if self._like is not None:
+            return self._like.midnights
         chronicle, days = self.chronicle, self.chronicle.days
         count, seasons = len(days.season), len(chronicle.timeline.blocks)
         most_fuel = np.nanmax(days.refill_mj, axis=1)

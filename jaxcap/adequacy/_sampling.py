@@ -73,14 +73,14 @@ class _Mixture:
         chance, law = self._chance, self._law
         place = np.searchsorted(self.shares[self._order].cumsum(), uniforms[:, 0])
         which = self._order[place.clip(max=len(self._order) - 1)]
-        tracks, season = len(chance.tracks), self._season[which]
+        tracks = len(chance.tracks)
         states = law.mean[which]
         normals = special.ndtri(uniforms[:, 1 + tracks : -1].clip(1e-12, 1 - 1e-12))
         mirror = self._mirror[which]
         states[:, tracks:] += normals - mirror * np.einsum("nz,nz->n", mirror, normals)[:, None]
-        for own in np.unique(season).tolist():
-            rows = np.flatnonzero(season == own)
-            for k, table in enumerate(chance.tables[own]):
+        for k, places in enumerate(chance.table_of[self._day[which]].T):
+            for own in np.unique(places).tolist():
+                rows, table = np.flatnonzero(places == own), chance.tables[own]
                 states[rows, k] = table.draw(law.rungs[which[rows], k], uniforms[rows, 1 + k])
         lead = np.searchsorted(self._lead_shares.cumsum()[:-1], uniforms[:, -1])
         return _Draws(self._day[which], lead, states)
@@ -152,7 +152,7 @@ class _Sequence:
         return np.hstack([self._sobol.random(count), rest])
 
 
-def sampled(runner: Runner, allowed: np.ndarray) -> Losses:
+def sampled(runner: Runner, allowed: np.ndarray, roughly: bool = False) -> Losses:
     """Draw until the year's figures are known well, and each season's days beside its level.
 
     `allowed` (Q,) are the days short that the levels allow; inf for a season without one.
@@ -192,6 +192,6 @@ def sampled(runner: Runner, allowed: np.ndarray) -> Losses:
         mean = each.mean(axis=0)
         year = (losses.error[-1] <= ERROR * mean[-1]).all() or each[:, -1, 0].max() < _NO_RISK
         levels = (losses.error[:-1, 0] <= ERROR * np.maximum(mean[:-1, 0], allowed)).all()
-        if done >= most or (done >= least and year and levels):
+        if roughly or done >= most or (done >= least and year and levels):
             losses.sampled = True
             return losses.divided(done * _SEQUENCES)

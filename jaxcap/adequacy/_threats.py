@@ -52,17 +52,18 @@ class Chance:
     def __init__(self, runner: Runner) -> None:
         self.runner, chronicle = runner, runner.chronicle
         self.timeline, self.tracks = chronicle.timeline, chronicle.failing
-        self.tables = [
-            [tilted(kinds[k], chronicle.peak_mw) for k in self.tracks] for kinds in chronicle.kinds
-        ]
+        laws = [chronicle.laws[k] for k in self.tracks]
+        self.tables = [tilted(kinds, chronicle.peak_mw) for law in laws for kinds in law.kinds]
+        firsts = np.cumsum([0, *(len(law.kinds) for law in laws)])[:-1]
+        of_day = np.array([law.of_day for law in laws], int).reshape(-1, len(self.timeline.season))
+        self.table_of = of_day.T + firsts  # (D, J) a place in `tables`
         self._ladder = ladder(chronicle.peak_mw)
-        shape = len(self.tables), len(self.tracks), RUNGS
-        self._cumulant = np.reshape([[t.cumulant for t in row] for row in self.tables], shape)
-        self._mean = np.reshape([[t.mean_mw for t in row] for row in self.tables], shape)
+        self._cumulant = np.reshape([table.cumulant for table in self.tables], (-1, RUNGS))
+        self._mean = np.reshape([table.mean_mw for table in self.tables], (-1, RUNGS))
 
     def law(self, threats: Threats) -> Law:
         rungs = (threats.rung[:, None] - threats.lower).clip(0)
-        cells = self.timeline.season[threats.day, None], np.arange(len(self.tracks)), rungs
+        cells = self.table_of[threats.day], rungs
         shift = self._ladder[threats.rung, None] * threats.direction
         return Law(
             rungs,
@@ -116,11 +117,14 @@ class _Sets:
         here = np.broadcast_to(np.arange(regions), arcs.to.shape)
         ends = zip(here.ravel().tolist(), arcs.to.ravel().tolist(), strict=True)
         self.regions = connected_sets(regions, tuple(ends))
-        crosses = self.regions[:, here] & ~self.regions[:, arcs.to]
-        self.border_mw = (crosses * arcs.capacity * arcs.keeps).sum(axis=(1, 2))
+        inward = (~self.regions[:, here] & self.regions[:, arcs.to]) * arcs.keeps
+        self.border_mw = (inward * arcs.capacity).sum(axis=(1, 2))
+        lines = np.einsum("sar,arl->sl", inward, equipment.line_arcs)
+        self.is_island = (self.border_mw == 0) & ~lines.any(axis=1)
         sites = days.generator_region, equipment.store_region, equipment.burner_region
-        self.tracks = self.regions[:, np.concatenate(sites)]
-        self.is_store = np.repeat([False, True, False], list(map(len, sites)))
+        # (sets, K) what a running MW of each track gives the set
+        self.tracks = np.hstack([self.regions[:, np.concatenate(sites)], lines])
+        self.is_store = np.repeat([False, True, False, False], [*map(len, sites), lines.shape[1]])
         mixing = chance.timeline.mixing
         self.mixing = np.broadcast_to(mixing, (*mixing.shape[:2], regions, steps))
 
@@ -130,11 +134,11 @@ class _Sets:
         season, share = timeline.season[day], days.share[..., day].transpose(2, 0, 1)
         mw = share * days.mean_mw.T[day, None]
         margin = days.spare_mw[..., day].transpose(2, 0, 1) @ self.regions.T + self.border_mw
-        margin += mw @ (self.tracks & ~self.is_store).T
-        relieved = margin + mw @ (self.tracks & self.is_store).T
-        std = np.array([[law.table.std for law in row] for row in chance.tables])
-        lost = share[..., chance.tracks] * std[season, None]
-        variance, scale = lost**2 @ self.tracks.T[chance.tracks], timeline.error_scale[day]
+        margin += mw @ (self.tracks * ~self.is_store).T
+        relieved = margin + mw @ (self.tracks * self.is_store).T
+        std = np.array([law.table.std for law in chance.tables])[chance.table_of[day]]
+        lost = share[..., chance.tracks] * std[:, None]
+        variance, scale = lost**2 @ self.tracks.T[chance.tracks] ** 2, timeline.error_scale[day]
         for normal in self.mixing.swapaxes(0, 1):
             variance += ((normal[season] * scale).swapaxes(1, 2) @ self.regions.T) ** 2
         scores = np.stack([margin, relieved]) / np.sqrt(variance + 1e-18)
@@ -146,9 +150,10 @@ def _candidates(chance: Chance) -> Threats:
     sets, timeline, failing = _Sets(chance), chance.timeline, chance.tracks
     share = chance.runner.chronicle.days.share[:, failing]
     day, step, cut = _nearest(sets, share, timeline.mixing.shape[1])
-    takes = share[step, :, day].clip(_LEAST_SHARE, 1)
+    reaches = sets.tracks[cut][:, failing]
+    takes = (share[step, :, day] * reaches).clip(_LEAST_SHARE, 1)
     lower = np.rint(-np.log(takes) / np.log(RATIO)).astype(int)
-    lower[~sets.tracks[cut][:, failing]] = RUNGS
+    lower[reaches == 0] = RUNGS
     loads = timeline.error_scale[day, :, step] * sets.regions[cut]
     direction = np.einsum("nzr,nr->nz", sets.mixing[timeline.season[day], :, :, step], loads)
     # A store that lacks energy loses nothing with some of its power, so both cases are drawn.
@@ -172,7 +177,7 @@ def _nearest(sets: _Sets, share: np.ndarray, normals: int) -> tuple[np.ndarray, 
         # Every day keeps each whole island, and its tightest set.
         by_set = scores[0].min(axis=1, keepdims=True)
         worst = by_set.argmin(axis=2, keepdims=True) == np.arange(count)
-        kept = tightest & ((sets.border_mw == 0) | worst)
+        kept = tightest & (sets.is_island | worst)
         scores = np.where(kept, -np.inf, np.where(tightest | differ, scores, np.inf)).reshape(2, -1)
         best = _best(scores)
         places.append(best + part[0] * steps * count)

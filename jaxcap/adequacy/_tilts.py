@@ -45,4 +45,4 @@ class Tilted:
         return self.table.mw[state.clip(0, states - 1)]
 
 
-tilted = functools.lru_cache(maxsize=256)(Tilted)
+tilted = functools.lru_cache(maxsize=1024)(Tilted)

@@ -6,6 +6,7 @@ capacity reached without the loan says what level is possible.
 """
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,9 @@ from jaxcap.system import Case, peak_mw
 # The least help, as a share of the peak, and the least relief from one more MW, that count.
 _HELP_NEEDED, _TO_BLAME = 1e-7, 1e-5
 _COSTLY = 0.02  # of the price of a loan
+_LAST_RESORT = 10  # times the help of shedding a MW at all times, for a policy that is missed
 _MOST_LINES, _MOST_NAMES = 12, 4
+_ALL_IS_GIVEN = "The plants that stand give all they can, and none that would help may be built."
 _OUT_OF_REACH = {
     "loss_of_load_days": "{:g} loss-of-load days are",
     "loss_of_load_hours": "{:g} loss-of-load hours are",
@@ -44,6 +47,12 @@ class Relaxed(NamedTuple):
     shed_mwh: np.ndarray  # (B,) a year
     borrows: np.ndarray  # (B,) bool
     truth: Adequacy | None = None  # of the safest fleet, without a loan
+    missed: Mapping[str, np.ndarray] = {}  # by how much, for the limits that can fail
+
+    @property
+    def is_proof(self) -> bool:
+        """Whether there is no plan, whatever the target."""
+        return bool(self.shed_mwh.any() or any(map(np.any, self.missed.values())))
 
 
 @stage("looking for the cause")
@@ -52,7 +61,14 @@ def relax(system: System, cover: Cover | None = None, loan: Linear | None = None
     case, line, peak = system.case, system.line, peak_mw(system.case)
     shed, loan = system.operation.flows.shed, loan or Linear(constant=0 * case.calendar.days)
     weight = line.weight / case.calendar.days[line.block] / 24
-    model = finish(system, cover, [shed * (weight / peak), loan * (1 / peak)], costs=False)
+    misses = {}
+    for column, limit in system.limits.items():
+        if limit.can_fail:
+            misses[column] = system.program.variables(limit.index >= 0)
+            system.program.ub.add(limit.index, misses[column] * -1.0)
+    dear = _LAST_RESORT * len(case.calendar.days) / peak
+    helps = [shed * (weight / peak), loan * (1 / peak), *(mw * dear for mw in misses.values())]
+    model = finish(system, cover, helps, costs=False)
     solution = solve_padded(model.problem, rule=case.rule, progress=lambda _: checkpoint())
     if not solution.success:
         return None
@@ -60,7 +76,12 @@ def relax(system: System, cover: Cover | None = None, loan: Linear | None = None
     shed_mw *= shed_mw > _HELP_NEEDED * peak
     shed_mwh = line.by_block(shed_mw * line.weight, len(case.calendar.days))[0]
     borrows = loan.value(solution.x) > _HELP_NEEDED * peak
-    return Relaxed(model, solution, 1 / peak, shed_mwh, borrows)
+    amounts = {column: mw.value(solution.x) for column, mw in misses.items()}
+    missed = {
+        column: mw * (mw > _HELP_NEEDED * peak) * system.limits[column].unit
+        for column, mw in amounts.items()
+    }
+    return Relaxed(model, solution, 1 / peak, shed_mwh, borrows, missed=missed)
 
 
 def out_of_reach(model: Model, solution: Solution, safest: Adequacy) -> Relaxed:
@@ -75,9 +96,9 @@ def out_of_reach(model: Model, solution: Solution, safest: Adequacy) -> Relaxed:
 
 def diagnose(relaxed: Relaxed | None) -> Diagnosis | None:
     """Return None unless the case is shown to need help."""
-    if relaxed is None or not (relaxed.shed_mwh.any() or relaxed.borrows.any()):
+    if relaxed is None or not (relaxed.is_proof or relaxed.borrows.any()):
         return None
-    case, lines, best = relaxed.model.case, _unmet_demand(relaxed), None
+    case, lines, best = relaxed.model.case, _missed_limits(relaxed) + _unmet_demand(relaxed), None
     if case.yearly_target is not None and relaxed.borrows.any():
         lines += _unmet_target(relaxed, *case.yearly_target)
     elif relaxed.borrows.any():
@@ -93,7 +114,22 @@ def diagnose(relaxed: Relaxed | None) -> Diagnosis | None:
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES} more."]
     text = "\n  ".join(["No plan meets all the limits.", *lines])
-    return Diagnosis(text, None if relaxed.shed_mwh.any() else best)
+    return Diagnosis(text, None if relaxed.is_proof else best)
+
+
+def _missed_limits(relaxed: Relaxed) -> list[str]:
+    calendar, lines = relaxed.model.case.calendar, []
+    for column, missed in relaxed.missed.items():
+        limit = relaxed.model.system.limits[column]
+        for name, period in np.argwhere(missed).tolist():
+            value = limit.value[name, period]
+            nearest = value + limit.sign * missed[name, period]
+            lines.append(
+                f"Period {calendar.periods[period]}: {column} of {limit.names[name]} "
+                f"({value:,.15g}) is out of reach; the nearest is {float(f'{nearest:.4g}'):,.15g}. "
+                + _blame(relaxed, *calendar.blocks(period), otherwise="")
+            )
+    return [line.rstrip() for line in lines]
 
 
 def _unmet_demand(relaxed: Relaxed) -> list[str]:
@@ -131,14 +167,14 @@ def _unmet_target(relaxed: Relaxed, name: str, target: float) -> list[str]:
     return lines
 
 
-def _blame(relaxed: Relaxed, *blocks: int) -> str:
+def _blame(relaxed: Relaxed, *blocks: int, otherwise: str = _ALL_IS_GIVEN) -> str:
     """Name the limits on these blocks of one period whose easing would lessen the help."""
     system, calendar = relaxed.model.system, relaxed.model.case.calendar
     period, named = calendar.block_period[blocks[0]], []
     for column, limit in system.limits.items():
         # Scaled to a bound's or a row's own units, which are all about as large as a MW.
         saving = limit.saving(relaxed.solution.multipliers) / relaxed.help_price
-        saving *= limit.unit
+        saving *= limit.unit * (relaxed.missed.get(column, 0.0) == 0)
         where = [period] if limit.by == "period" else list(blocks)
         if column.endswith("max_build_mw"):
             where = np.flatnonzero(calendar.periods <= calendar.periods[period]).tolist()
@@ -147,9 +183,7 @@ def _blame(relaxed: Relaxed, *blocks: int) -> str:
         names = [f"{limit.names[i]} ({values[i]:,.15g})" for i in np.flatnonzero(binds.any(axis=1))]
         if names:
             named.append(f"{column} of {_some(names)}")
-    if named:
-        return f"Held back by {'; '.join(named)}."
-    return "The plants that stand give all they can, and none that would help may be built."
+    return f"Held back by {'; '.join(named)}." if named else otherwise
 
 
 def _name(case: Case, *blocks: int) -> str:

@@ -112,7 +112,7 @@ class Rounds:
 
     def failure(self, solution: Solution, unmet: Relaxed | None) -> Verdict:
         """Return the verdict after a solve that failed. `unmet` may show that it had to."""
-        if unmet is not None and unmet.shed_mwh.any():
+        if unmet is not None and unmet.is_proof:
             return self.verdict(Status.INFEASIBLE, unmet)
         status = solution.status
         return self.verdict(Status.NUMERICAL_ERROR if status == Status.INFEASIBLE else status)

@@ -19,6 +19,7 @@ from jaxcap.system._calendar import Calendar
 MIN_LEVEL, MAX_LEVEL = 0.01, 1 - 1e-7
 LEVEL_RANGE = "0 (no chance constraint) or a probability from 0.01 to 0.9999999"
 GAP = 0.002
+POLICY_MEASURES = ("energy_share", "capacity_mw", "co2_t")
 FIT_FILE = "fit.json"  # among the attachments of a case whose load was fitted to a history
 # The yearly targets, and the least and the most of each.
 YEARLY_TARGETS = {
@@ -72,6 +73,9 @@ class Plants:
     stress_mwh: np.ndarray  # (P, B)
     output_share: np.ndarray  # (P, N) of capacity, after outages, maintenance and profile
     firm_share: np.ndarray  # (P, N) of capacity that can be workable
+    can_retire: np.ndarray  # (P, K) bool: less may stand than is there
+    min_capacity_mw: np.ndarray  # (P, K)
+    whole_mw: np.ndarray  # (P,) the unit in which it is built and retired; 0 for any amount
     has_outage_rate: np.ndarray | None = None  # (P, B) bool, which only notes read
 
     @property
@@ -93,11 +97,20 @@ class Units:
     """How plants fail. All (P, B). The plants' shares already hold the mean of the outages."""
 
     size_mw: np.ndarray  # NaN where an outage only lowers capacity by its mean
-    outage_rate: np.ndarray
+    outage_rate: np.ndarray  # where it follows the temperature, the mean over the season's days
     repair_hours: np.ndarray  # NaN where outages are drawn afresh each day
     maintenance_share: np.ndarray | None = None  # None unless some plant with units has any
     assumed_size: np.ndarray | bool = False  # where the case gives none, and so it is typical
     assumed_rate: np.ndarray | bool = False  # where the case calls its figures assumed
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class DailyOutages:
+    """The forced outage rates of the C plants in which they follow the temperature."""
+
+    plants: np.ndarray  # (C,)
+    rate: np.ndarray  # (C, K, D)
+    mean_rate: np.ndarray  # (C, B) which the plants' shares hold
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -114,6 +127,7 @@ class WeatherRecord:
     inflow_mw: np.ndarray  # (S, D, T)
     load_scale: np.ndarray  # (K,)
     load_error: np.ndarray  # (K,) a standard deviation, as a share of the load
+    outages: DailyOutages | None = None
 
     @property
     def years(self) -> float:
@@ -129,6 +143,9 @@ class WeatherRecord:
         shares = self.share[:, blocks.start + self.season[day], zone]
         followed = self.plant_profile[:, period]
         shares[followed >= 0] *= self.profiles[:, day, zone][followed[followed >= 0]]
+        if (outages := self.outages) is not None:
+            usual = 1 - outages.mean_rate[:, blocks.start + self.season[day]]
+            shares[outages.plants] *= (1 - outages.rate[:, period, day]) / usual.clip(1e-300)
         return shares
 
     def mean_day(self, values: np.ndarray) -> np.ndarray:
@@ -140,7 +157,7 @@ class WeatherRecord:
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Lines:
-    """L corridors, each of which carries up to its capacity either way."""
+    """L corridors. A size is what may be sent from the first end to the second."""
 
     names: tuple[str, ...]
     ends: np.ndarray  # (L, 2) the regions from and to
@@ -150,6 +167,23 @@ class Lines:
     lifetime_years: np.ndarray  # (L, K)
     loss: np.ndarray  # (L, K) the share of what is sent that does not arrive
     variable_cost: np.ndarray  # (L, K) for each MWh sent
+    reverse_mw: np.ndarray  # (L, K) NaN where it is the size; for a new line otherwise 0
+    outage_rate: np.ndarray  # (L, K)
+    unit_mw: np.ndarray  # (L, K) inf for the whole line; NaN where it is never out by chance
+    repair_hours: np.ndarray  # (L, K) NaN where outages are drawn afresh each day
+    whole_mw: np.ndarray  # (L,) the unit in which it is built; 0 for any amount
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Policies:
+    """G limits, each on a sum over some plants."""
+
+    names: tuple[str, ...]
+    measures: np.ndarray  # (G,) one of POLICY_MEASURES each
+    regions: np.ndarray  # (G, regions, K) bool
+    plants: np.ndarray  # (G, P, K) bool
+    least: np.ndarray  # (G, K) -inf for none
+    most: np.ndarray  # (G, K)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -182,6 +216,7 @@ class Case:
     units: Units | None = None  # None unless some plant has a unit size
     record: WeatherRecord | None = None
     network: Network | None = None
+    policies: Policies | None = None
     ordinary_days: int | None = None  # the size of a record's first model, in days' worth of steps
     gap: float = GAP  # at which the rounds on a record stop
     rule: str | None = None
@@ -234,6 +269,11 @@ class Case:
             lifetime_years=none,
             loss=none,
             variable_cost=none,
+            reverse_mw=none,
+            outage_rate=none,
+            unit_mw=none,
+            repair_hours=none,
+            whole_mw=np.zeros(0),
         )
 
     @property
@@ -268,6 +308,15 @@ class Case:
     def is_papers_model(self) -> bool:
         """Whether normal errors in one region are all that can go wrong."""
         return self.record is None and self.units is None and self.network is None
+
+    @property
+    def units_fail(self) -> bool:
+        """Whether any plant or line is out by chance."""
+        return self.units is not None or not np.isnan(self.lines.unit_mw).all()
+
+    @property
+    def has_whole_units(self) -> bool:
+        return bool(self.plants.whole_mw.any() or self.lines.whole_mw.any())
 
     @cached_property
     def constrained(self) -> np.ndarray:

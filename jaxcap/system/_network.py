@@ -21,11 +21,10 @@ class Cuts(NamedTuple):
     """The connected sets of regions that can run short, the smallest first."""
 
     regions: np.ndarray  # (sets, regions) bool
-    lines: np.ndarray  # (sets, L) bool: crosses the border
     share: np.ndarray  # (sets,) of the regions' peaks
 
 
-_ONE_REGION = Cuts(np.ones((1, 1), bool), np.zeros((1, 0), bool), np.ones(1))
+_ONE_REGION = Cuts(np.ones((1, 1), bool), np.ones(1))
 
 
 def cuts_of(case: Case) -> Cuts:
@@ -39,7 +38,7 @@ def cuts_of(case: Case) -> Cuts:
     # Without load a set is never short, unless a store in it charges beyond what its lines bring.
     stores = np.bincount(case.plant_region, case.plants.storage, len(peaks))
     kept = (share > 0) | ((regions @ stores > 0) & lines.any(axis=1)) | ~share.any()
-    return Cuts(regions[kept], lines[kept], share[kept].clip(_LEAST_SHARE))
+    return Cuts(regions[kept], share[kept].clip(_LEAST_SHARE))
 
 
 @functools.lru_cache(maxsize=8)
@@ -66,3 +65,18 @@ def regional_covariance(case: Case, block: int) -> np.ndarray:
 def line_sizes(case: Case) -> np.ndarray:
     """(L, K) what stands of each line, or the most that may. None is infinite."""
     return case.lines.power.size.clip(max=_LARGEST_LINE * peak_mw(case))
+
+
+def reverse_share(case: Case) -> np.ndarray:
+    """(L, K) the MW that may be sent back, for each MW of a line's size."""
+    if not case.lines.names:
+        return case.lines.reverse_mw
+    return np.nan_to_num(case.lines.reverse_mw / line_sizes(case).clip(1e-300), nan=1.0)
+
+
+def inward_share(case: Case, regions: np.ndarray, period: np.ndarray | int) -> np.ndarray:
+    """(L, n) what a running MW of each line can bring into each of (n, R) sets, in its period."""
+    lines, period = case.lines, np.broadcast_to(period, len(regions))
+    start, end = (regions[:, ends].T for ends in lines.ends.T)
+    sent = (end & ~start) + (start & ~end) * reverse_share(case)[:, period]
+    return np.asarray(sent * (1 - lines.loss[:, period]))

@@ -85,7 +85,7 @@ def test_every_column_has_a_unit_and_only_shares_are_shares():
         for name, spelling in spellings_in(schema).items():
             is_share = spelling.takes(schema.numbers[spelling.column]).high == 1
             assert (spelling.unit.kinds == ("share",)) == (
-                is_share or name in ("load_scale", "standing_loss")
+                is_share or name in ("load_scale", "standing_loss", "min", "max")
             )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxcap._errors import InputError
 from jaxcap.adequacy._chronicle import Chronicle
+from jaxcap.adequacy._units import either
 
 MOST_UNITS = 1_000_000
 
@@ -19,8 +20,13 @@ MOST_UNITS = 1_000_000
 class UnitList(NamedTuple):
     track: np.ndarray  # (U,) a place among the tracks that fail
     size_mw: np.ndarray  # (Q, U) 0 in a season that has fewer units
-    rate: np.ndarray  # (Q, U)
+    plant: np.ndarray  # (U,) or line, as the chronicle's units count them
+    maintained: np.ndarray  # (Q, U)
     repair_hours: np.ndarray  # (Q, U) NaN where each day is drawn afresh
+
+    def rate_on(self, chronicle: Chronicle, day: int) -> np.ndarray:
+        maintained = self.maintained[chronicle.timeline.season[day]]
+        return either(chronicle.forced_on(day)[self.plant], maintained)
 
 
 def unit_list(chronicle: Chronicle) -> UnitList:
@@ -39,7 +45,8 @@ def unit_list(chronicle: Chronicle) -> UnitList:
     size = (units.size_mw * chronicle.scale)[kind, plant] * (
         number[:, None] < units.count[kind, plant]
     )
-    return UnitList(track[plant], size.T, units.rate[kind, plant].T, units.repair_hours[plant].T)
+    maintained = units.maintained[kind, plant].T
+    return UnitList(track[plant], size.T, plant, maintained, units.repair_hours[plant].T)
 
 
 class Chains(NamedTuple):
@@ -55,19 +62,21 @@ class Chains(NamedTuple):
 
 
 def chains_for(
-    units: UnitList, season: int, before: int | None, hours: np.ndarray, count: int
+    units: UnitList, chronicle: Chronicle, day: int, before: int | None, count: int
 ) -> Chains:
-    """Describe a stretch that follows a day of the season `before`, padded to `count` units.
+    """Describe a stretch of days like `day` that follows the day `before`, padded to `count` units.
 
     Where the rate changes, just enough units change state for the new rate to hold at once.
     """
-    rate, repair = units.rate[season], units.repair_hours[season]
+    season = chronicle.timeline.season[day]
+    rate, repair = units.rate_on(chronicle, day), units.repair_hours[season]
+    hours = chronicle.timeline.hours[season]
     daily = np.isnan(repair)
     # With mean outages of r hours, a unit forgets its state as exp(-t / (r (1 - rate))).
     forgotten = np.where(daily, 1.0, -np.expm1(-hours.mean() / (repair * (1 - rate)).clip(1e-9)))
     stays_out = goes_out = rate
     if before is not None:
-        old = units.rate[before]
+        old = units.rate_on(chronicle, before)
         stays_out, goes_out = rate / old.clip(1e-300), (rate - old) / (1 - old)
     columns = (
         units.track.astype(np.int32),

@@ -12,7 +12,7 @@ from jaxcap.adequacy._simulation._failures import Chains, UnitList, chains_for
 from jaxcap.adequacy._simulation._stretch import DayStretch, Samples, Setting, run_stretch
 
 LEAST_BATCH, _BATCH, _LONGEST_STRETCH, _NUMBERS_AT_ONCE = 16, 256, 366, 4_000_000
-_WORK_OF_A_DRAW, _WORK_OF_AN_ARC = 6, 4
+_WORK_OF_A_DRAW, _WORK_OF_AN_ARC, _WORK_OF_A_CALL = 6, 4, 200_000
 
 
 class Run:
@@ -27,12 +27,14 @@ class Run:
         fit = min(_NUMBERS_AT_ONCE // widest, _NUMBERS_AT_ONCE // (width * steps * 30))
         self.batch = int(np.clip(1 << max(fit.bit_length() - 1, 0), LEAST_BATCH, _BATCH))
         most = int(np.clip(_NUMBERS_AT_ONCE // (self.batch * width * steps), 1, _LONGEST_STRETCH))
+        most = 1 if chronicle.varies.any() else most
 
         # A day that follows itself is run as often as it comes in a year.
         self._repeats = np.rint(timeline.weight).astype(int).clip(1) if timeline.repeats else 1
         self.day = np.arange(days).repeat(self._repeats)
-        season = timeline.season[self.day]
-        table = np.nan_to_num(np.hstack(units[1:]), nan=-1)
+        season, forced = timeline.season[self.day], chronicle.units.forced[units.plant].T
+        table = np.hstack([units.size_mw, forced, units.maintained, units.repair_hours])
+        table = np.nan_to_num(table, nan=-1)
         regime = season if timeline.repeats else (table[:, None] == table).all(2).argmax(1)[season]
         edges = np.append(np.flatnonzero(np.diff(regime, prepend=-1)), len(regime))
         # Lengths of 2 ** n or `most` alone, so that seasons of 90 and 92 days compile once.
@@ -56,18 +58,20 @@ class Run:
     def work(self) -> float:
         """The cost of one sample, in steps without storage. Each takes some 2 ns."""
         chronicle, timeline = self.chronicle, self.chronicle.timeline
-        stocks = len(chronicle.tracks) - len(chronicle.days.generator_region)
+        stocks = chronicle.stocks
         step = 1 + len(chronicle.failing) + 2 * stocks**2
         step += _WORK_OF_AN_ARC * chronicle.days.equipment.arcs.to.size * (1 + 4 * bool(stocks))
         step *= 1 + chronicle.leads.days[0] * chronicle.holds_outages
         draws, steps = 2.0 * timeline.mixing.shape[1] * len(self.day), timeline.hours.shape[1]
         # Every unit draws for as long as the busiest does, in the busiest sample.
-        chains = [self._chains(season, None) for season in range(len(timeline.blocks))]
+        firsts = np.unique(timeline.season, return_index=True)[1]
+        chains = [self._chains(day, None) for day in firsts.tolist()]
         hazard = [(c.in_hazard / c.tick.clip(1)).max(initial=0) for c in chains]
         for part in self._stretches:
             outages = min(hazard[timeline.season[part[0]]], 0.5) * len(part) * steps
             draws += 2 * self._most_units * (outages + 3 * np.sqrt(outages) + 2)
-        return float(step * steps * len(self.day) + _WORK_OF_A_DRAW * draws)
+        calls = len(self.day) * chronicle.varies.any() * _WORK_OF_A_CALL / self.batch
+        return float(step * steps * len(self.day) + _WORK_OF_A_DRAW * draws + calls)
 
     @property
     def outlier(self) -> np.ndarray:
@@ -81,9 +85,8 @@ class Run:
         hours = days * timeline.hours.sum(axis=1)
         return np.column_stack([days, hours, hours * self.chronicle.peak_mw])
 
-    def _chains(self, season: int, before: int | None) -> Chains:
-        hours = self.chronicle.timeline.hours[season]
-        return chains_for(self._units, season, before, hours, self._most_units)
+    def _chains(self, day: int, before: int | None) -> Chains:
+        return chains_for(self._units, self.chronicle, day, before, self._most_units)
 
     def batch_totals(
         self, key: np.ndarray, counted: np.ndarray, by_day: np.ndarray, by_step: np.ndarray
@@ -97,14 +100,15 @@ class Run:
         midnights = jax.device_get(self._setting.midnights)
         for number, part in enumerate(self._stretches):
             season, padded = timeline.season[part[0]], np.resize(part, self._length)
-            if before is None or (timeline.repeats and season != before):
+            if before is None or (timeline.repeats and part[0] != before):
                 stocks = Stocks(*(v[..., part[:1]].repeat(size, axis=-1) for v in midnights))
-            mean_out = np.bincount(units.track, (units.size_mw * units.rate)[season], tracks)
+            out_mw = units.size_mw[season] * units.rate_on(chronicle, part[0])
+            mean_out = np.bincount(units.track, out_mw, tracks)
             stretch = DayStretch(
                 length=np.array(len(part), np.int32),
                 day=padded,
                 weight=(timeline.weight * share)[padded],
-                chains=self._chains(season, before),
+                chains=self._chains(part[0], before),
                 mean_out_mw=mean_out[:, None] + 0.0,
                 mixing=timeline.mixing[season],
             )
@@ -114,5 +118,5 @@ class Run:
             )
             for total, found in zip((by_day, by_step), sums, strict=True):
                 np.add.at(total, part, (np.asarray(found)[: len(part)].T * share[part]).T)
-            before = season
+            before = part[0]
         return np.asarray(totals)

@@ -5,11 +5,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from jaxcap.io._case._faults import Faults, suggest
+from jaxcap.io._case._labels import fold
 from jaxcap.io._case._schema import YEAR, Number, Schema
 from jaxcap.io._case._units._spellings import name_of, spellings_in, spellings_of
 from jaxcap.io._tables._numbers import is_ambiguous
 from jaxcap.io._tables._read import Table
 from jaxcap.io._tables._workbook import Valueless
+
+# Spreadsheets save these in their own language.
+_TRUE = {"true", "yes", "y", "1", "wahr", "vrai", "verdadero", "vero", "waar"}
+_FALSE = {"false", "no", "n", "0", "", "falsch", "faux", "falso", "onwaar"}
 
 
 class Cells:
@@ -65,6 +70,15 @@ class Cells:
 
     def given(self, column: str) -> np.ndarray:
         return np.fromiter(map(bool, self.cells(column)), bool, len(self))
+
+    def is_true(self, rows: np.ndarray, column: str) -> np.ndarray:
+        """Return a column of true and false at the positions that `resolve` found."""
+        cells = self.cells(column)
+        true, false = (
+            np.array([fold(c) in words for c in cells], bool) for words in (_TRUE, _FALSE)
+        )
+        self.flag(~true & ~false, column, lambda row: f"must be true or false, got {cells[row]!r}.")
+        return np.append(true, False)[rows]
 
     def at(self, rows: np.ndarray, column: str) -> np.ndarray:
         """Return a column at the positions that `resolve` found, and its default elsewhere."""
@@ -156,7 +170,7 @@ def checked(
 ) -> tuple[np.ndarray, np.ndarray, Callable[[int], str]]:
     """Return a column's numbers, with NaN where blank or at fault; the faulty rows; and why."""
     cells, is_limit = table.columns[column], spec.default == np.inf
-    values, unread = table.numbers(column, decimal=decimal, percent=spec.high <= 1)
+    values, unread = table.numbers(column, decimal=decimal, percent=spec.percent or spec.high <= 1)
     wrong = (values < spec.low) | (values > spec.high) | (spec.above & (values == spec.low))
     wrong |= spec.whole & (np.floor(values) < values)
     endless = [row for row in unread if is_limit and cells[row].lower() == "inf"]

@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from jaxcap.io._case._faults import Faults
-from jaxcap.io._case._fleet._outages import read_units
+from jaxcap.io._case._fleet._curves import join_curves
+from jaxcap.io._case._fleet._outages import outage_rates, with_units
 from jaxcap.io._case._fleet._plants import check_plant_rows, read_fuels, read_plants
+from jaxcap.io._case._fleet._policies import read_policies
 from jaxcap.io._case._fleet._regions import RegionalRows
 from jaxcap.io._case._labels import Axis
 from jaxcap.io._case._load._calendar import read_levels
@@ -24,6 +26,7 @@ from jaxcap.io._case._schema import (
     MAX_LINES,
     MAX_PERIODS,
     MAX_PLANTS,
+    MAX_POLICIES,
     SCHEMAS,
     WEATHER,
 )
@@ -66,12 +69,15 @@ def _case_of(source: Source, faults: Faults) -> Case:
     for table in tables.values():
         table.link(axes)
     new, burns = check_plant_rows(tables, axes)
+    join_curves(tables["outages"])
     regional = RegionalRows(tables, axes)
     if (grid := load.lay_out(axes)) is None:
         raise faults.error()
 
     calendar, demand = load.read(grid)
-    plants = read_plants(tables, grid, calendar, new, burns)
+    daily = load.daily_outages(grid, regional.plant_region)
+    rate = outage_rates(tables["outages"], grid, daily)
+    plants = read_plants(tables, grid, calendar, new, burns, rate)
     periods, seasons = tables["periods"], tables["seasons"]
     rows = periods.resolve(**grid.periods)
     case = Case(
@@ -90,8 +96,9 @@ def _case_of(source: Source, faults: Faults) -> Case:
         attachments=source.attachments,
         **settings.yearly,
     )
-    case = with_technologies(load.complete(case, grid), _profiles(tables["plants"]))
-    case = dataclasses.replace(case, units=read_units(tables["outages"], grid, case))
+    case = with_technologies(load.complete(case, grid, daily), _profiles(tables["plants"]))
+    case = with_units(case, tables["outages"], tables["plants"], grid, rate)
+    policies = read_policies(tables["policies"], tables["plants"], grid, case)
     if faults.errors:
         raise faults.error()
     if record := source.tables.get(WEATHER):
@@ -99,7 +106,9 @@ def _case_of(source: Source, faults: Faults) -> Case:
     _warn_of_units(case, tables)
     if not case.is_papers_model:
         source.attachments[CASE_COPY] = plain_copy(source)
-    return dataclasses.replace(case, warnings=tuple(dict.fromkeys(faults.warnings)))
+    return dataclasses.replace(
+        case, policies=policies, warnings=tuple(dict.fromkeys(faults.warnings))
+    )
 
 
 def _profiles(plants: CaseTable) -> dict[int, str]:
@@ -147,6 +156,7 @@ def _axes(tables: dict[str, CaseTable], times: dict[str, Axis], faults: Faults) 
     """Collect the labels of each kind, and stop at once if there are too many."""
     demand, periods = tables["demand"], tables["periods"]
     homes = {"plant": tables["plants"], "fuel": tables["fuels"], "line": tables["lines"]}
+    homes["policy"] = tables["policies"]
     axes = times | {
         kind: Axis(table.cells(kind), table.name, complete=table.intact)
         for kind, table in homes.items()
@@ -164,6 +174,7 @@ def _axes(tables: dict[str, CaseTable], times: dict[str, Axis], faults: Faults) 
             (axes["region"].source, len(axes["region"]), "regions", MAX_REGIONS),
             (tables["lines"].name, len(axes["line"]), "lines", MAX_LINES),
             (tables["fuels"].name, len(axes["fuel"]), "fuels", MAX_FUELS),
+            (tables["policies"].name, len(axes["policy"]), "policies", MAX_POLICIES),
             ("The case", len(axes["period"]), "periods", MAX_PERIODS),
             (axes["season"].source, blocks, "blocks (periods times seasons)", MAX_BLOCKS),
         ]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -18,6 +19,7 @@ class CaseTable(Cells):
 
     codes: dict[str, np.ndarray]
     placed: np.ndarray  # the rows whose labels are all known, and that repeat no other
+    first: np.ndarray  # the first row with the same labels, which stands for a whole curve
 
     def link(self, axes: Mapping[str, Axis]) -> None:
         """Code the labels by the axes, and report those that are unknown and rows that repeat."""
@@ -27,17 +29,19 @@ class CaseTable(Cells):
         keys = np.array(list(self.codes.values())).T
         self.placed = (keys != UNKNOWN).all(axis=1)
         self.intact &= bool(self.placed.all())
-        _, first, inverse = np.unique(
-            _combine(list(keys.T + 2), keys.max(axis=0, initial=0) + 3),
-            return_index=True,
-            return_inverse=True,
-        )
-        repeated = self.placed & (first[inverse] < np.arange(len(self)))
-        self.placed &= ~repeated
+        self.first = original = _first_alike(keys)
+        if along := self.schema.along:
+            given = self.given(along)
+            point = np.unique(self[along], return_inverse=True, equal_nan=False)[1]
+            same_point = _first_alike(np.column_stack([keys, point]))
+            original = np.where(given & given[self.first], same_point, self.first)
+        repeated = self.placed & (original < np.arange(len(self)))
+        self.placed &= self.first == np.arange(len(self))
 
         def describe(row: int) -> str:
             named = ", ".join(filter(None, (self.cells(column)[row] for column in self.codes)))
-            return f"({named}) is already given in row {self.rows[first[inverse[row]]]}."
+            hint = f" Give each row a {along} of its own." if along and self.has(along) else ""
+            return f"({named}) is already given in row {self.rows[original[row]]}.{hint}"
 
         self.flag(repeated, next(iter(self.codes)), describe)
 
@@ -61,6 +65,26 @@ class CaseTable(Cells):
         )
         self.flag((codes == BLANK) & needed, column, "a label is needed.")
         return np.where((codes == BLANK) & needed, UNKNOWN, codes)
+
+    def chosen(self, column: str, axis: Axis, marks: str = ";") -> np.ndarray:
+        """Return the labels that each row lists. One more row is for the -1 of `resolve`."""
+        listed = np.zeros((len(self) + 1, len(axis)), bool)
+        unknown = np.full(len(self), "", dtype=object)
+        for row, cell in enumerate(self.cells(column)):
+            parts = re.split(f"[{marks}]", cell) if axis.code(cell) is None else [cell]
+            for name in filter(None, map(str.strip, parts)):
+                if (code := axis.code(name)) is None:
+                    unknown[row] = name
+                else:
+                    listed[row, code] = True
+
+        def describe(row: int) -> str:
+            name, separate = unknown[row], f"Separate {column} by {' or '.join(marks)}."
+            hint = separate if "," in name else suggest(name, axis.names)
+            return f"{name!r} is not in {axis.source}. {hint}"
+
+        self.flag((unknown != "") & axis.complete, column, describe)
+        return listed
 
     def resolve(self, **targets: np.ndarray) -> np.ndarray:
         """Return the most specific row for each target, or -1. The targets' codes broadcast."""
@@ -112,7 +136,8 @@ class CaseTable(Cells):
 
     def _differ(self, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
         values = np.nan_to_num(np.array(list(self._numbers.values())), nan=-np.inf)
-        return (values[:, rows] != values[:, others]).any(axis=0)
+        is_curve = np.bincount(self.first, minlength=len(self)) > 1
+        return (values[:, rows] != values[:, others]).any(axis=0) | is_curve[rows]
 
     def _warn_of_lost_cells(self, rows: np.ndarray, overridden: np.ndarray) -> None:
         """A row overrides another whole, which surprises whoever left cells blank to keep them."""
@@ -134,6 +159,12 @@ def in_order(codes: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         for kind in kinds
         for own, other in ("ab", "ba")
     }
+
+
+def _first_alike(keys: np.ndarray) -> np.ndarray:
+    combined = _combine(list(keys.T + 2), keys.max(axis=0, initial=0) + 3)
+    _, first, inverse = np.unique(combined, return_index=True, return_inverse=True)
+    return first[inverse]
 
 
 def _combine(codes: Sequence[np.ndarray], sizes: Sequence[int]) -> np.ndarray:

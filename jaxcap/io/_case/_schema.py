@@ -10,6 +10,7 @@ MAX_ZONES = 96  # in one season
 MAX_PLANTS = 2_000
 MAX_LINES = 200
 MAX_FUELS = 50
+MAX_POLICIES = 200
 MAX_PERIODS = 50
 MAX_BLOCKS = 2_000  # periods times seasons
 MAX_PLANT_ZONES = 2_000_000  # plants and lines times the zones of all blocks
@@ -29,6 +30,7 @@ class Number:
     high: float = _HUGE
     above: bool = False  # `low` itself is not allowed
     whole: bool = False
+    percent: bool = False  # may be written with %, as any share may
 
     @property
     def range(self) -> str:
@@ -50,6 +52,7 @@ class Schema(NamedTuple):
     numbers: dict[str, Number]
     texts: tuple[str, ...] = ()
     must_have: tuple[str, ...] = ()  # needed in the header, though a cell may be blank
+    along: str | None = None  # rows that differ only in this number are the points of one curve
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -68,6 +71,8 @@ _LIMIT = Number(math.inf)
 _COST = Number(0.0)
 _SIGNED = Number(0.0, low=-_HUGE)
 _SHARE = Number(0.0, high=1)
+_DURATION = Number(math.nan, above=True)
+CELSIUS = Number(math.nan, low=-90, high=70)
 _BY_SLOT = ("period", "season", "zone")
 # What plants and lines cost to own, and when they stand.
 _OWNED = {
@@ -97,19 +102,29 @@ SCHEMAS = {
         ("period",),
         {
             "capacity_mw": _LIMIT,
+            "min_capacity_mw": Number(0.0),
             "heat_rate_mj_per_mwh": _OPTIONAL,
             "variable_cost": _SIGNED,
             "reserve_cost": _COST,
             **_OWNED,
         },
-        texts=("status", "fuels", "technology", "profile", "region"),
+        texts=("status", "fuels", "technology", "profile", "region", "can_retire", "whole_units"),
         must_have=("status", "capacity_mw"),
     ),
     "lines": Schema(
         ("line",),
         ("period",),
-        {"capacity_mw": _LIMIT, "loss": _SHARE, "variable_cost": _COST, **_OWNED},
-        texts=("from", "to", "status"),
+        {
+            "capacity_mw": _LIMIT,
+            "reverse_capacity_mw": _OPTIONAL,
+            "loss": _SHARE,
+            "variable_cost": _COST,
+            "forced_outage_rate": _SHARE,
+            "unit_mw": _OPTIONAL,
+            "repair_hours": _DURATION,
+            **_OWNED,
+        },
+        texts=("from", "to", "status", "whole_units"),
         must_have=("from", "to", "status", "capacity_mw"),
     ),
     "fuels": Schema(
@@ -150,8 +165,17 @@ SCHEMAS = {
             "forced_outage_rate": _SHARE,
             "maintenance_share": _SHARE,
             "unit_mw": _OPTIONAL,
-            "repair_hours": Number(math.nan, above=True),
+            "repair_hours": _DURATION,
+            "temperature_c": CELSIUS,
         },
+        along="temperature_c",
+    ),
+    "policies": Schema(
+        ("policy",),
+        ("period",),
+        dict.fromkeys(("min", "max"), Number(math.nan, low=-_HUGE, percent=True)),
+        texts=("regions", "technologies", "measure"),
+        must_have=("measure",),
     ),
     "profiles": Schema(("plant",), _BY_SLOT, {"profile": Number(high=1), "firm_share": _SHARE}),
     "hydro": Schema(
@@ -165,7 +189,7 @@ SCHEMAS = {
         ("period",),
         {
             "energy_mwh": _LIMIT,
-            "duration_hours": Number(math.nan, above=True),
+            "duration_hours": _DURATION,
             "efficiency": Number(1.0, high=1, above=True),
             "fixed_cost_per_mwh": _COST,
             "investment_cost_per_mwh": _COST,
@@ -181,6 +205,6 @@ SCHEMAS = {
 
 # The record has no schema, as the user names its profiles.
 WEATHER, WEATHER_COLUMNS = "weather", ("time", "load_mw")
-INFLOW = "inflow_mw"
+INFLOW, TEMPERATURE = "inflow_mw", "temperature_c"
 ASSUMED = "assumed"  # how the notes of outages.csv start where a row is only typical
 REPLACED_BY_WEATHER = ("demand", "profiles", "correlation")

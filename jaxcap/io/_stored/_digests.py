@@ -105,7 +105,20 @@ def digests_of(case: Case) -> dict[str, str]:
         columns["storage.charge_mw"] = plants.charges_apart, plants.charging.size
         columns["storage.charge_investment_cost"] = plants.charging.investment_cost
         columns["storage.charge_fixed_cost"] = plants.charging.fixed_cost
+    lines, policies = case.lines, case.policies
+    for column, used, values in [
+        ("plants.can_retire", plants.can_retire, plants.can_retire),
+        ("plants.min_capacity_mw", plants.min_capacity_mw, plants.min_capacity_mw),
+        ("plants.whole_units", plants.whole_mw, plants.whole_mw),
+        ("lines.whole_units", lines.whole_mw, lines.whole_mw),
+        ("lines.reverse_capacity_mw", ~np.isnan(lines.reverse_mw), lines.reverse_mw),
+        ("lines.forced_outage_rate", lines.outage_rate, (lines.outage_rate, lines.unit_mw)),
+        ("lines.repair_hours", ~np.isnan(lines.repair_hours), lines.repair_hours),
+    ]:
+        columns[column] = values if used.any() else None
+    columns["policies"] = policies and tuple(vars(policies).values())
     if record is not None:
+        columns["outages.temperature_c"] = record.outages and tuple(vars(record.outages).values())
         columns["weather.inflow_mw"] = (record.fed, record.inflow_mw) if len(record.fed) else None
         columns["case.gap"] = None if case.gap == GAP else case.gap
         columns["case.ordinary_days"] = case.ordinary_days

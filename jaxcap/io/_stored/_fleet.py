@@ -36,6 +36,8 @@ def read_fleet(path: Path, case: Case) -> tuple[Fleet, list[str]]:
         sizes = _sizes(tables[name], path, name, known, list(existing))
         # A line without a limit is stored as the large size that stands in for none.
         same = np.isclose(sizes, list(existing.values()), 1e-6, 1e-2) | np.isinf(owners.power.size)
+        if isinstance(owners, Plants):
+            same |= owners.can_retire & (sizes <= list(existing.values()))
         if changed := [
             owners.names[p] for p in np.flatnonzero(~owners.new & ~same.all(axis=(0, 2)))
         ]:

@@ -45,7 +45,7 @@ def summarise(plan: Plan, verification: "pd.DataFrame | None" = None) -> dict[st
         "error": None,
         "marginal_cost": None,
         "verified": None if verification is None else bool(verification["agrees"].all()),
-        "units_fail": case.units is not None,
+        "units_fail": case.units_fail,
         "rule": case.rule,
         "iterations": plan.iterations,
         "rounds": plan.rounds,

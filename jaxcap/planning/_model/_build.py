@@ -10,14 +10,16 @@ import numpy as np
 from jaxcap.planning._model._capacity import add_capacity
 from jaxcap.planning._model._dispatch import add_dispatch
 from jaxcap.planning._model._fuel import add_emissions, add_fuels
+from jaxcap.planning._model._policies import add_policies
 from jaxcap.planning._model._program import Linear
+from jaxcap.planning._model._retirement import add_retirement
 from jaxcap.planning._model._snapshots import Snapshots, seasonal_days
 from jaxcap.planning._model._system import System
 from jaxcap.solver import ChanceConstraint, Multipliers, Problem
 from jaxcap.system import Case
 
 # A new kind of constraint is one more function here. Each may use what those before it made.
-_PIECES = (add_capacity, add_dispatch, add_fuels, add_emissions)
+_PIECES = (add_capacity, add_retirement, add_dispatch, add_fuels, add_emissions, add_policies)
 
 
 class RiskPrices(NamedTuple):

@@ -8,7 +8,7 @@ from jaxcap.planning._model._system import Cost, Limit, System
 # Burn is a mean flow in MW of heat and emissions are tonnes an hour, which keeps both near the
 # size of the other variables.
 _MJ_PER_MW_DAY = 86_400.0
-_HOURS_PER_YEAR = 8_760.0
+HOURS_PER_YEAR = 8_760.0
 
 
 def add_fuels(system: System) -> None:
@@ -55,11 +55,21 @@ def add_emissions(system: System) -> None:
     emitted = system.emissions_t = system.burn_mj * case.fuels.co2_t_per_mj
     system.costs.append(Cost("co2", period, emitted * case.co2_price[period]))
     burns = np.bincount(period, (emitted.index >= 0).any(axis=0)) > 0
-    rows = ub.new(burns, side=case.co2_limit_t / _HOURS_PER_YEAR)
-    ub.add(rows[period], emitted * (1 / _HOURS_PER_YEAR))
+    rows = ub.new(burns, side=case.co2_limit_t / HOURS_PER_YEAR)
+    ub.add(rows[period], emitted * (1 / HOURS_PER_YEAR))
     seasons = np.arange(len(period)).reshape(len(rows), -1).T
     each = (emitted[[fuel]][:, own] for fuel in range(len(case.fuels.names)) for own in seasons)
     used = sum(each, Linear(constant=np.zeros((1, len(rows)))))
     system.limits["co2_limit_t"] = Limit(
-        ("all plants",), "period", case.co2_limit_t[None], used, "ub", rows[None], _HOURS_PER_YEAR
+        ("all plants",), "period", case.co2_limit_t[None], used, "ub", rows[None], HOURS_PER_YEAR
     )
+
+
+def plant_emissions(system: System) -> tuple[Linear, Linear]:
+    """Return the tonnes of a year: (P, X) of plants with one fuel, and (P, M, B) of the others."""
+    case, line, operation = system.case, system.line, system.operation
+    burns, per_mj = case.plants.burns[:, :, case.calendar.block_period], case.fuels.co2_t_per_mj
+    alone = (burns.sum(axis=1) == 1)[:, line.block]
+    per_mwh = (burns * per_mj).sum(axis=1)[:, line.block] * operation.spread(case.plants.heat_rate)
+    emitted = (operation.flows.generation * (per_mwh * line.weight)).where(alone)
+    return emitted, system.fuel_choice * (per_mj * _MJ_PER_MW_DAY * case.calendar.days)

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxcap.planning._model._program import Cap, Linear, Program, Rows, gather
 from jaxcap.planning._model._snapshots import Snapshots
-from jaxcap.system import Case, Fleet
+from jaxcap.system import Case, Fleet, reverse_share
 
 _STRETCH = 24  # snapshots
 
@@ -51,6 +51,12 @@ def fixed_sizes(sizes: Sizes, fleet: Fleet) -> Sizes:
     """Give the same variables and rows whatever the fleet and period, so all share one code."""
     ever = (own.exists | own.exists.any(axis=1, keepdims=True) for own in sizes)
     return Sizes._make(map(Stock, (Linear(constant=np.asarray(mw)) for mw in fleet), ever))
+
+
+def backward_room(case: Case) -> np.ndarray:
+    """(L, K) the MW of a line's size that each MW sent back takes; 0 if none may be."""
+    share = reverse_share(case)
+    return np.divide(1, share, out=np.zeros(share.shape), where=share > 0)
 
 
 class Operation:
@@ -162,12 +168,18 @@ class Operation:
     def add_lines(self, rows: Rows, regions: np.ndarray, sign: float) -> tuple[Linear, Linear]:
         """Add `sign` times its net imports to the row of each region.
 
-        forward + backward <= size, as they are sent;  (1 - loss) times a flow arrives
+        forward + backward / reverse share <= running size, as they are sent
+        (1 - loss) times a flow arrives
         """
         lines, stands = self.case.lines, self.spread(self.sizes.lines.exists)
-        forward, backward = self._flow("forward", stands), self._flow("backward", stands)
+        room = self.spread(backward_room(self.case))
+        forward, backward = (
+            self._flow("forward", stands),
+            self._flow("backward", stands & (room > 0)),
+        )
         if stands.any():
-            self._limit("forward", forward, self.sizes.lines, 1.0, backward)
+            self._limit("forward", forward, self.sizes.lines, self.line.line_share, backward * room)
+            self.program.bound(np.where(self.line.line_share == 0, backward.index, -1), 0.0)
             arrives = 1 - self.spread(lines.loss)
             rows.add(regions[lines.ends[:, 0]], (backward * arrives - forward) * sign)
             rows.add(regions[lines.ends[:, 1]], (forward * arrives - backward) * sign)
@@ -206,6 +218,6 @@ class Operation:
         return [
             (energy + price["generation"] + price.get("discharge", nothing)) * share,
             price.get("stored", nothing),
-            price.get("forward", np.zeros(self.flows.forward.index.shape)),
+            price.get("forward", 0.0) * self.line.line_share,
             price.get("charge", nothing) * share,
         ]

@@ -135,7 +135,7 @@ class Program:
         for index, upper in self._uppers:
             bounds[index, 1] = np.minimum(bounds[index, 1], upper)
         for index, lower in self._floors:
-            bounds[index, 0] = np.minimum(lower, bounds[index, 1])
+            bounds[index, 0] = np.minimum(np.maximum(lower, bounds[index, 0]), bounds[index, 1])
         return bounds
 
     def at_most(self, amount: Linear, most: Linear) -> Cap:

@@ -27,6 +27,7 @@ class Snapshots:
     midnight: np.ndarray  # bool: a day begins with it
     load_mw: np.ndarray  # (regions, X)
     share: np.ndarray  # (P, X) of capacity that can give output
+    line_share: np.ndarray  # (L, X) of each line that runs
     runs: np.ndarray  # (P, X) bool: has variables, even where its share is 0
     inflow_mwh: np.ndarray  # (P, X) a store's inflow, or a dam's water
     spills: np.ndarray  # (P, X) bool
@@ -84,6 +85,7 @@ def seasonal_days(case: Case, stress: bool = False) -> Snapshots:
         midnight=before >= slots,
         load_mw=case.regional_mw,
         share=plants.output_share,
+        line_share=1 - case.lines.outage_rate[:, calendar.slot_period],
         runs=plants.output_share > 0,
         inflow_mwh=np.where(np.isfinite(water) & (before >= slots), water, 0.0),
         spills=nothing > 0,
@@ -116,6 +118,7 @@ def record_steps(case: Case, period: int, steps: np.ndarray, stress: bool = Fals
         midnight=zone == 0,
         load_mw=case.recorded_mw[:, day, zone] * record.load_scale[period],
         share=record.shares(period, blocks, steps),
+        line_share=(1 - case.lines.outage_rate[:, [period]]).repeat(len(steps), axis=1),
         runs=np.broadcast_to(True, shape),
         inflow_mwh=np.where(dammed & (endless | (zone == 0)), water, spill_mw * record.step_hours),
         spills=np.broadcast_to(spills[:, None], shape),

@@ -8,9 +8,11 @@ import numpy as np
 from jaxcap.planning._model._operation import Operation, Sizes, Stock
 from jaxcap.planning._model._program import Linear, Numbers, Program, gather
 from jaxcap.planning._model._snapshots import Snapshots
-from jaxcap.system import Case, Lines, Plants
+from jaxcap.system import Case, Fleet, Lines, Plants
 
 COST_KINDS = ("investment", "fixed", "variable", "reserve", "fuel", "co2")
+
+_ALL_BUT = 1e-6  # of what is closed; a smaller rest is the solver's tolerance
 
 Owners = Plants | Lines
 
@@ -37,9 +39,12 @@ class Limit:
     unit: Numbers = 1.0  # of the column, in one unit of the bound or row
     times: Numbers = 1.0  # that the limit applies in a year
     line: Snapshots | None = None  # where `used` and `index` run by snapshot
+    sign: int = 1  # -1 for the least that is allowed
+    on_size: bool = False  # it limits what is built or stands, and not how that runs
+    can_fail: bool = False  # even if all load is shed
 
     def saving(self, multipliers: Any) -> np.ndarray:
-        """Return the fall in the objective for one more unit of each limit."""
+        """Return the fall in the objective as each limit is eased by one unit."""
         return self._total(-gather(getattr(multipliers, self.held_by), self.index) / self.unit)
 
     def use(self, x: np.ndarray) -> np.ndarray:
@@ -50,16 +55,31 @@ class Limit:
 
 
 class Builds(NamedTuple):
-    """What may be built of one size of plants or lines. Each is (P, K) unless marked."""
+    """What a plan chooses of one size of plants or lines.
 
-    built: Linear
+    Choices are (P, 2K): what is built in each period, and then minus what is closed in each. So
+    more of any choice is more capacity. All else is (P, K) unless marked.
+    """
+
+    chosen: Linear
     stock: Stock
-    stands: np.ndarray  # (P, K, K) bool: what is built in the last period stands in the first
-    most_built: np.ndarray  # 0 where nothing may be
+    there: np.ndarray  # what stands of existing plants, before any closes
+    stands: np.ndarray  # (P, K, 2K) bool: the choice counts in the period
+    highest: np.ndarray  # (P, 2K) 0 where nothing may be built
     most: np.ndarray  # that may stand
+    unit: np.ndarray  # (P,) of which choices are multiples; 0 for any amount
 
-    def standing(self, built: np.ndarray) -> np.ndarray:
-        return np.asarray(self.stock.size.constant + np.einsum("pkj,pj->pk", self.stands, built))
+    @property
+    def built(self) -> Linear:
+        return self.chosen[:, : self.there.shape[1]]
+
+    @property
+    def closed(self) -> Linear:
+        return self.chosen[:, self.there.shape[1] :] * -1.0
+
+    def standing(self, chosen: np.ndarray) -> np.ndarray:
+        mw = self.there + np.einsum("pkj,pj->pk", self.stands, chosen)
+        return np.asarray(np.where(mw > -_ALL_BUT * chosen[:, mw.shape[1] :], mw, 0.0))
 
 
 class System:
@@ -84,6 +104,26 @@ class System:
     def sizes(self) -> Sizes:
         return Sizes._make(builds.stock for builds in self.builds)
 
+    def fleet_with(self, chosen: Fleet) -> Fleet:
+        """Return what stands after these choices."""
+        pairs = zip(self.builds, chosen, strict=True)
+        return Fleet._make(builds.standing(np.asarray(mw)) for builds, mw in pairs)
+
+    def keep_within(self, least: Fleet, most: Fleet) -> None:
+        for builds, low, high in zip(self.builds, least, most, strict=True):
+            self.program.bound(builds.chosen.index, np.asarray(high))
+            self.program.floor(builds.chosen.index, np.asarray(low))
+
+    def add_range(
+        self, column: str, names: tuple[str, ...], used: Linear, value: np.ndarray, **more: Any
+    ) -> None:
+        """Hold (n, K) sums to a value of a `Limit`, wherever that is finite."""
+        sign, unit = more.get("sign", 1), more.get("unit", 1.0)
+        rows = self.program.ub.new(np.isfinite(value), used * sign, sign * value / unit)
+        self.limits[column] = Limit(
+            names, "period", value, used * unit, "ub", rows, can_fail=True, **more
+        )
+
     @property
     def discounted_hours(self) -> np.ndarray:
         """(X,) what a price for each MWh counts for in the objective."""
@@ -105,7 +145,7 @@ class System:
         return costs
 
     def limit_price(self, column: str, multipliers: Any) -> np.ndarray:
-        """Return what one more unit of each limit would save in a year."""
+        """Return what easing each limit by one unit would save in a year."""
         limit, calendar = self.limits[column], self.case.calendar
         weight = calendar.weight[calendar.block_period] if limit.by == "block" else calendar.weight
         price = limit.saving(multipliers) / (weight * limit.times)

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from jaxcap.adequacy import (
     MET_WITHIN,
@@ -18,11 +19,12 @@ from jaxcap.adequacy import (
 from jaxcap.planning._normal._credits import capacity_credits
 from jaxcap.planning._normal._schedule import limited_plants, rescheduled
 from jaxcap.planning._risk._adequacy import Adequacy
+from jaxcap.planning._risk._contingencies import Contingencies, contingencies
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._targets import Measure
 from jaxcap.planning._risk._units import SetOutages, unit_credits
 from jaxcap.solver import Problem, Solution, risks_at
-from jaxcap.system import Case, Fleet, cuts_of, regional_covariance
+from jaxcap.system import Case, Fleet, cuts_of, inward_share, regional_covariance
 
 _CERTAIN = 1e6  # standard deviations
 
@@ -69,24 +71,31 @@ class NormalAdequacy(Adequacy):
             parts.append(np.sqrt(((inside @ by_zone) * inside).sum(axis=2).clip(0)).T)
         return np.hstack(parts)
 
-    def _margins(self, workable_mw: np.ndarray) -> np.ndarray:
-        """(sets, N) what each set has over its forecast, with all that its border can bring."""
-        case, cuts = self.case, cuts_of(self.case)
-        margins = cuts.regions @ (case.located @ workable_mw - case.regional_forecast_mw)
+    @cached_property
+    def _states(self) -> list[Contingencies]:
+        sets, periods = cuts_of(self.case).regions, range(len(self.case.calendar.periods))
+        return [contingencies(self.case, self.fleet.line_mw, k, sets) for k in periods]
+
+    def _margins(self, workable_mw: np.ndarray, period: int) -> np.ndarray:
+        """(states, slots) what each set has over its forecast, with all that its border brings."""
+        case, states = self.case, self._states[period]
+        sets, slots = cuts_of(case).regions[states.cut], case.calendar.slot_period == period
+        margins = sets @ (case.located @ workable_mw - case.regional_forecast_mw)[:, slots]
         if not case.lines.names:
             return np.asarray(margins)
-        arrives = self.fleet.line_mw * (1 - case.lines.loss)
-        return np.asarray(margins + cuts.lines @ arrives[:, case.calendar.slot_period])
+        share = inward_share(case, sets, period).T * states.running
+        return np.asarray(margins + share @ self.fleet.line_mw[:, [period]])
 
     def _events(self, measure: Measure, period: int) -> Events:
-        slots = np.flatnonzero(self.case.calendar.slot_period == period)
-        cut, place = np.indices((len(self._deviations), len(slots))).reshape(2, -1)
-        return self._events_at(measure, cut, slots[place], self._margins(self.supply.workable_mw))
+        margins, states = self._margins(self.supply.workable_mw, period), self._states[period]
+        pair, place = np.indices(margins.shape).reshape(2, -1)
+        slot = np.flatnonzero(self.case.calendar.slot_period == period)[place]
+        return self._events_at(measure, states.take(pair), slot, margins.ravel())
 
     def _events_at(
-        self, measure: Measure, cut: np.ndarray, slot: np.ndarray, margins: np.ndarray
+        self, measure: Measure, states: Contingencies, slot: np.ndarray, margin: np.ndarray
     ) -> Events:
-        calendar, cuts = self.case.calendar, cuts_of(self.case)
+        calendar, cuts, cut = self.case.calendar, cuts_of(self.case), states.cut
         block = calendar.slot_block[slot]
         laws, law, variance = self._outages.laws(cut, block)
         weight = calendar.days[block] if measure == "days" else calendar.yearly_hours[slot]
@@ -98,10 +107,14 @@ class NormalAdequacy(Adequacy):
             block=block,
             when=slot,
             regions=cuts.regions[cut],
+            state=states.state,
+            running=states.running,
+            rates=self._outages.regimes.rates,
+            regime=block,
             gain=cuts.share[cut],
-            margin=margins[cut, slot, None],
+            margin=margin[:, None],
             std=np.sqrt(self._deviations[cut, slot] ** 2 + variance)[:, None],
-            weight=weight[:, None],
+            weight=(weight * states.chance)[:, None],
         )
 
     def decisive(self, period: int) -> np.ndarray:
@@ -120,12 +133,19 @@ class NormalAdequacy(Adequacy):
         return np.sqrt((share / max(usual, 1e-300)).clip(0.05, 3))
 
     def faced_by(self, region: int, workable_mw: np.ndarray) -> Events:
-        """Return, for each slot, the event of the tightest set that a region is in."""
-        sets, margins = cuts_of(self.case).regions, self._margins(workable_mw)
-        outage = self._outages.variance[:, self.case.calendar.slot_block]
-        score = margins / np.sqrt(self._deviations**2 + outage).clip(1e-9)
-        cut = np.where(sets[:, [region]], score, np.inf).argmin(axis=0)
-        return self._events_at("hours", cut, np.arange(len(cut)), margins)
+        """Return, for each slot, the likeliest event of a set that a region is in."""
+        calendar, parts, margins = self.case.calendar, [], []
+        variance = self._deviations**2 + self._outages.variance[:, calendar.slot_block]
+        for k, states in enumerate(self._states):
+            margin, cut = self._margins(workable_mw, k), states.cut
+            score = margin / np.sqrt(variance[cut][:, calendar.slot_period == k]).clip(1e-9)
+            # The score's last term settles ties where shortage is certain.
+            odds = np.log(states.chance)[:, None] + special.log_ndtr(-score) - 1e-9 * score
+            pair = np.where(cuts_of(self.case).regions[cut, region, None], odds, -np.inf).argmax(0)
+            parts.append(states.take(pair))
+            margins.append(margin[pair, np.arange(len(pair))])
+        faced = Contingencies(*map(np.concatenate, zip(*parts, strict=True)))
+        return self._events_at("hours", faced, np.arange(len(faced.cut)), np.concatenate(margins))
 
     @cached_property
     def risk(self) -> tuple[np.ndarray, np.ndarray]:

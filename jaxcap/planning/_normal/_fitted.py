@@ -37,7 +37,9 @@ class FittedCover(Cover):
             events, margins = budget.fit.events, Rows()
             rows = margins.new(np.ones(len(events), bool), budget.help)
             margins.add(rows, self._spare[:, events.when].where(events.regions.T))
-            margins.add(rows, border_mw(system, events.regions, budget.fit.period))
+            margins.add(
+                rows, border_mw(system, events.regions, budget.fit.period, events.running.T)
+            )
             if case.units is not None:
                 exposed = Linear(constant=np.zeros(case.plants.firm_share.shape)) + system.exposed
                 at = self._busiest()[:, events.block]

@@ -17,7 +17,7 @@ from jaxcap.planning._model._system import System
 from jaxcap.planning._risk._budget import LEAST_SHARED_LEVEL
 from jaxcap.planning._risk._targets import yearly_measure
 from jaxcap.solver import ChanceConstraint, Multipliers
-from jaxcap.system import Case, cuts_of, regional_covariance
+from jaxcap.system import Case, cuts_of, inward_share, regional_covariance
 
 # A season far from any shortage would chase a risk of 0, an infinite index, and stall the solver.
 # So each is charged at least this part of an equal share of the yearly target.
@@ -28,19 +28,28 @@ _MOST_ROWS = 96
 
 def is_exact(case: Case) -> bool:
     """Say whether one solve, with the paper's constraint or none, gives the plan."""
+    return is_convex(case) and not case.has_whole_units
+
+
+def is_convex(case: Case) -> bool:
+    """Say whether it would, if any amount could be built."""
     if case.record is not None or not case.constrained.any():
         return case.record is None
     # The rows of the sets decide a shortage only where lines lose nothing.
     rows = len(cuts_of(case).regions) * case.calendar.most_zones
     joint = rows <= _MOST_ROWS and not case.lines.loss.any()
-    return joint and case.units is None and yearly_measure(case) in (None, "days")
+    return joint and not case.units_fail and yearly_measure(case) in (None, "days")
 
 
-def border_mw(system: System, regions: np.ndarray, period: np.ndarray | int) -> Linear:
-    """(L, n) what each line can bring into each of (n, R) sets of regions, in its period."""
-    lines, period = system.case.lines, np.broadcast_to(period, len(regions))
-    crosses = (regions[:, lines.ends[:, 0]] != regions[:, lines.ends[:, 1]]).T
-    return (system.sizes.lines.size[:, period] * (1 - lines.loss[:, period])).where(crosses)
+def border_mw(
+    system: System, regions: np.ndarray, period: np.ndarray | int, running: np.ndarray
+) -> Linear:
+    """(L, n) what the `running` share of each line brings into each of (n, R) sets of regions."""
+    share, period = (
+        inward_share(system.case, regions, period),
+        np.broadcast_to(period, len(regions)),
+    )
+    return (system.sizes.lines.size[:, period] * (share * running)).where(share > 0)
 
 
 class JointCover(Cover):
@@ -65,7 +74,8 @@ class JointCover(Cover):
             rows.add(np.where(regions[case.plant_region, None], slots, -1), system.workable)
             rows.add(slots, self._loan * share)
             if case.lines.names:
-                rows.add(slots, border_mw(system, np.tile(regions, (len(slots), 1)), period))
+                inside = np.tile(regions, (len(slots), 1))
+                rows.add(slots, border_mw(system, inside, period, system.line.line_share))
         matrix, mean = rows.assemble(system.program.size)
         spans = [slice(*ends) for ends in pairwise(case.calendar.block_starts * len(sets))]
         return [

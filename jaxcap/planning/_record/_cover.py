@@ -53,8 +53,8 @@ class RecordCover(Cover):
     def _count_whole_units(self, fit: Fit, stress: Stress) -> None:
         """The loss falls in the plant's region, and reaches the event as far as lines let it."""
         case, k = self._system.case, fit.period
-        assert case.units is not None
-        share = (running_share(case) * (1 - case.units.outage_rate))[:, fit.events.block]
+        share = running_share(case)[:, fit.events.block]
+        share *= 1 - fit.events.rates[:, fit.events.regime]
         size = self._system.sizes.power.size[:, np.full(len(fit.events), k)]
         lost = unit_penalty(size * share, self._basis.fleet.capacity_mw[:, [k]] * share, fit)
         balance = stress.operation.balance[case.plant_region]

@@ -31,7 +31,7 @@ def capacity_credits(period: PeriodEvents) -> np.ndarray:
     worth[firsts] = worth[firsts].clip(_LEAST_WORTH * worth.max())
     chosen = np.sort(np.argsort(-worth, kind="stable")[: window_count(case, k)])
     events = period.events("days").take(chosen)
-    margin = period.margins(events.when, events.regions)
+    margin = period.margins(events.when, events.regions, events.running)
     events = dataclasses.replace(events, margin=margin[:, None])
     mean, std = events.equivalent_normals(shift[chosen])
     score = (margin + shift[chosen] - mean) / std

@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from jaxcap.planning._model._build import Model, build_system, finish
+from jaxcap.planning._model._choices import in_units
 from jaxcap.planning._model._operation import Flows
-from jaxcap.planning._model._program import Linear, gather
+from jaxcap.planning._model._policies import policy_charges
+from jaxcap.planning._model._program import Linear, Numbers, gather
 from jaxcap.planning._model._snapshots import Snapshots
 from jaxcap.planning._model._system import System
 from jaxcap.planning._record._cover import RecordCover, RecordFit
@@ -44,7 +46,7 @@ def draft_model(
     piece: Piece | None,
     box: tuple[Fleet, Fleet] | None = None,
 ) -> Model:
-    """`shed_mwh` (K,) is the most that may go unserved in a year. Builds keep within any `box`."""
+    """`shed_mwh` (K,) is the most that may go unserved in a year. Choices keep within any `box`."""
     line = relaxed_line(case, periods)
     allowed = shed_mwh[case.calendar.block_period[line.block]] > 0
     system = system_on(case, line, line.load_mw * allowed, piece)
@@ -52,21 +54,20 @@ def draft_model(
         rows = system.program.ub.new(np.ones(len(shed_mwh), bool), side=shed_mwh / 8760)
         shed = system.operation.flows.shed * (line.weight / 8760)
         system.program.ub.add(rows[system.operation.period], shed)
-    for builds, least, most in zip(system.builds, *box, strict=True) if box else ():
-        system.program.bound(builds.built.index, np.asarray(most))
-        system.program.floor(builds.built.index, np.asarray(least))
+    if box is not None:
+        system.keep_within(*box)
     cover = fit and RecordCover(system, fit, [own.starts for own in periods])
     return finish(system, cover, [shed_penalty(system)])
 
 
-def box_around(built: Fleet, too_far: Fleet, dust: float) -> tuple[Fleet, Fleet]:
-    """Return the least and most builds that go half as far from `built`: a trust region."""
+def box_around(chosen: Fleet, too_far: Fleet, dust: float) -> tuple[Fleet, Fleet]:
+    """Return the least and most choices that go half as far from these: a trust region."""
     pairs = [
         (np.asarray(mw), abs(np.asarray(far) - mw) / 2 + dust)
-        for mw, far in zip(built, too_far, strict=True)
+        for mw, far in zip(chosen, too_far, strict=True)
     ]
     return (
-        Fleet._make((mw - radius).clip(0) for mw, radius in pairs),
+        Fleet._make(mw - radius for mw, radius in pairs),
         Fleet._make(mw + radius for mw, radius in pairs),
     )
 
@@ -78,13 +79,14 @@ def shed_penalty(system: System) -> Linear:
 
 def shed_price(case: Case) -> np.ndarray:
     """(K,)"""
-    return _ABOVE_THE_DEAREST * _dearest(case, _running_costs(case, 0.0, 0 * case.co2_price))
+    return _ABOVE_THE_DEAREST * _dearest(case, _running_costs(case))
 
 
-def _running_costs(case: Case, for_fuel: np.ndarray | float, for_co2: np.ndarray) -> np.ndarray:
-    """(P, B) what a MWh costs, with these prices on the limits of fuels and of CO2."""
+def _running_costs(case: Case, for_fuel: Numbers = 0.0, for_co2: Numbers = 0.0) -> np.ndarray:
+    """(P, B) what a MWh costs, with prices on the limits of fuels (M, B) and of CO2 (P, K)."""
     plants, fuels, period = case.plants, case.fuels, case.calendar.block_period
-    price = fuels.price_per_mj + for_fuel + fuels.co2_t_per_mj * (case.co2_price + for_co2)[period]
+    per_tonne = np.atleast_2d(case.co2_price + for_co2)[:, None, period]
+    price = fuels.price_per_mj + for_fuel + fuels.co2_t_per_mj * per_tonne
     cheapest = np.where(plants.burns[:, :, period], price, np.inf).min(axis=1, initial=np.inf)
     fuel = np.nan_to_num(cheapest, posinf=0) * plants.heat_rate[:, period]
     return np.asarray((plants.variable_cost + plants.reserve_cost)[:, period] + fuel)
@@ -122,14 +124,10 @@ class Draft:
         return slice(first, first + len(self.periods[period].starts))
 
     @cached_property
-    def built(self) -> Fleet:
-        built = (builds.built.value(self._x) for builds in self.system.builds)
+    def chosen(self) -> Fleet:
         dust = max(_DUST, float(self.solution.kkt_residual)) * peak_mw(self.case)
-        return Fleet._make(np.where(mw > dust, mw, 0.0) for mw in built)
-
-    def fleet_with(self, built: Fleet) -> Fleet:
-        pairs = zip(self.system.builds, built, strict=True)
-        return Fleet._make(builds.standing(np.asarray(mw)) for builds, mw in pairs)
+        pairs = ((builds, builds.chosen.value(self._x)) for builds in self.system.builds)
+        return Fleet._make(in_units(own, mw * (abs(mw) > dust), np.rint) + 0.0 for own, mw in pairs)
 
     @property
     def loan_mw(self) -> np.ndarray:
@@ -151,12 +149,17 @@ class Draft:
         return np.asarray(-slopes * kept * line.hours / system.discounted_hours)
 
     @cached_property
+    def policy_charges(self) -> tuple[np.ndarray, np.ndarray]:
+        return policy_charges(self.system, self.solution.multipliers)
+
+    @cached_property
     def running_costs(self) -> tuple[np.ndarray, np.ndarray]:
-        """(P, B) what a MWh costs with the prices of the limits on fuel and CO2, and their part."""
+        """(P, B) what a MWh costs with the prices of the limits on running, and their part."""
         case, limits = self.case, ("limit_mj", "co2_limit_t")
         fuel, co2 = (self.system.limit_price(name, self.solution.multipliers) for name in limits)
-        whole = _running_costs(case, fuel, co2[0])
-        return whole, whole - _running_costs(case, 0.0, 0 * co2[0])
+        per_mwh, per_tonne = self.policy_charges
+        whole = _running_costs(case, fuel, co2 + per_tonne) + per_mwh[:, case.calendar.block_period]
+        return whole, whole - _running_costs(case)
 
     @cached_property
     def dearest(self) -> np.ndarray:

@@ -6,16 +6,17 @@ region as the variance of its outages is, from the days before on, and as an err
 
 import dataclasses
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxcap.adequacy import LEAD_DAYS, SHORTFALL, TAIL, Judgement
 from jaxcap.planning._model._snapshots import record_steps
 from jaxcap.planning._record._segments import net_load
+from jaxcap.planning._risk._contingencies import contingencies
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._targets import Measure, targets_of
-from jaxcap.planning._risk._units import SetOutages
+from jaxcap.planning._risk._units import SetOutages, day_regimes
 from jaxcap.system import cuts_of, peak_mw
 
 # Margins are sought within so many peaks, and more finely within this share of one.
@@ -30,6 +31,7 @@ class Push(NamedTuple):
 
     outage: np.ndarray  # (regions, E) MW in every step
     error: np.ndarray  # (E,) as a share of the load of its own day
+    out_mw: np.ndarray  # (tracks, E) of lines, beyond the mean, whatever is added
 
 
 class PeriodEvents:
@@ -39,6 +41,7 @@ class PeriodEvents:
         self.fleet, self._known = judged.fleet, known
         assert self.case.record is not None
         self._record, self._peak_mw = self.case.record, peak_mw(self.case)
+        self._regimes, self._regime = day_regimes(self.case, period)
 
     @cached_property
     def _sets(self) -> np.ndarray:
@@ -51,7 +54,7 @@ class PeriodEvents:
     def _outages(self) -> SetOutages:
         ready = self.fleet.capacity_mw[:, self.case.calendar.block_period]
         singles = np.eye(self._sets.shape[1], dtype=bool)
-        return SetOutages(self.case, ready, np.vstack([self._sets, singles]))
+        return SetOutages(self.case, ready, np.vstack([self._sets, singles]), self._regimes)
 
     @cached_property
     def _loads(self) -> tuple[np.ndarray, np.ndarray]:
@@ -67,31 +70,31 @@ class PeriodEvents:
         order = np.argsort(-net, axis=1, kind="stable")
         return np.take_along_axis(load, order, 1), np.take_along_axis(net, order, 1)
 
-    def push(
-        self, day: np.ndarray, regions: np.ndarray, short: np.ndarray | bool | np.bool
-    ) -> Push:
+    def push(self, day: np.ndarray, regions: np.ndarray, running: np.ndarray, short: Any) -> Push:
         """A day that is `short` already is helped in all regions, as any may be to blame."""
-        block = self.case.calendar.blocks(self.period).start + self._record.season[day]
         peaks = self._loads[0].max(axis=(1, 2)).clip(1e-3 * self._peak_mw)[:, None]
         even = _EVEN_VARIANCE * self._peak_mw * peaks
-        outage = (self._outages.variance[len(self._sets) :, block] + even) * regions.T
+        outage = (self._outages.variance[len(self._sets) :, self._regime[day]] + even) * regions.T
         load, error = self._steps(day, regions)[0][:, 0], self._record.load_error[self.period]
         whole = outage.sum(axis=0) + (error * load) ** 2
         everywhere = outage.sum(axis=0) * peaks / (regions @ peaks).T
-        return Push(np.where(short, everywhere, outage) / whole, error**2 * load / whole)
+        out_mw = self.judged.lines_out_mw(running.T)
+        return Push(np.where(short, everywhere, outage) / whole, error**2 * load / whole, out_mw)
 
     def unserved_mwh(self, day: np.ndarray, push: Push, added_mw: np.ndarray) -> np.ndarray:
         """(E, T) on each day, with so much load added."""
         lead = np.full(len(day), LEAD_DAYS * self.judged.chronicle.carries_over)
         error = (push.error * added_mw)[None, None]
-        found = self.judged.runner.run(day, lead, error=error, firm_mw=-push.outage * added_mw)
+        found = self.judged.runner.run(day, lead, push.out_mw, error, -push.outage * added_mw)
         return np.asarray(found.unserved_mwh)
 
-    def margins(self, day: np.ndarray, regions: np.ndarray, halvings: int = _EXACTLY) -> np.ndarray:
-        """Return the most load with which each day is served."""
+    def margins(
+        self, day: np.ndarray, regions: np.ndarray, running: np.ndarray, halvings: int = _EXACTLY
+    ) -> np.ndarray:
+        """Return the most load with which each day is served, with (E, L) shares of the lines."""
         scale, served = _NEAR * self._peak_mw, np.zeros(len(day))
-        short = self.unserved_mwh(day, self.push(day, regions, False), served).any(axis=1)
-        push, width = self.push(day, regions, short), np.arcsinh(_WIDEST / _NEAR)
+        short = self.unserved_mwh(day, self.push(day, regions, running, False), served).any(axis=1)
+        push, width = self.push(day, regions, running, short), np.arcsinh(_WIDEST / _NEAR)
         served -= width * short
         for _ in range(halvings):
             width /= 2
@@ -103,17 +106,18 @@ class PeriodEvents:
     def _by_step(self) -> Events:
         """Each step is a term, as far from short as its net load is below the tightest's."""
         record, count = self._record, len(self._record.dates)
-        cut, day = np.indices((len(self._sets), count)).reshape(2, -1)
-        regions = self._sets[cut]
+        states = contingencies(self.case, self.fleet.line_mw, self.period, self._sets)
+        pair, day = np.indices((len(states.cut), count)).reshape(2, -1)
+        cut, state, running, chance = states.take(pair)
+        regions, regime = self._sets[cut], self._regime[day]
         block = self.case.calendar.blocks(self.period).start + record.season[day]
         (load, net), peaks = self._steps(day, regions), self._loads[0].max(axis=(1, 2))
-        laws, law, variance = self._outages.laws(cut, block)
-        margin = self.margins(day, regions, _ROUGHLY)
+        laws, law, variance = self._outages.laws(cut, regime)
+        margin = self.margins(day, regions, running, _ROUGHLY)
         gain = (regions @ peaks / (peaks.sum() or 1)).clip(1e-3)
         # Where little is random, the risk is a count of days, which has no slope without this.
-        spread = (self._spacing(margin / gain, day) * gain) ** 2 - self._outages.variance[
-            cut, block
-        ]
+        spacing = self._spacing((margin / gain)[state == 0], day[state == 0])
+        spread = (spacing * gain) ** 2 - self._outages.variance[cut, regime]
         error = (record.load_error[self.period] * load) ** 2 + variance[:, None]
         return Events(
             what=TAIL,
@@ -123,10 +127,14 @@ class PeriodEvents:
             block=block,
             when=day,
             regions=regions,
+            state=state,
+            running=running,
+            rates=self._regimes.rates,
+            regime=regime,
             gain=gain,
             margin=margin[:, None] + net[:, :1] - net,
             std=np.sqrt(np.maximum(error, spread[:, None])),
-            weight=np.full(net.shape, record.step_hours / record.years),
+            weight=np.full(net.shape, record.step_hours / record.years) * chance[:, None],
         )
 
     def _spacing(self, margin: np.ndarray, day: np.ndarray) -> float:
@@ -143,7 +151,7 @@ class PeriodEvents:
         steps = self._by_step
         if measure != "days":
             return dataclasses.replace(steps, what=SHORTFALL if measure == "mwh" else TAIL)
-        weight = np.full((len(steps), 1), 1 / self._record.years)
+        weight = steps.weight[:, :1] / self._record.step_hours
         return dataclasses.replace(
             steps, margin=steps.margin[:, :1], std=steps.std[:, :1], weight=weight
         )

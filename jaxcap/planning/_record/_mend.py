@@ -11,7 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxcap.planning._model._build import Model, finish
-from jaxcap.planning._model._operation import Flows
+from jaxcap.planning._model._choices import at_least
+from jaxcap.planning._model._operation import Flows, backward_room
 from jaxcap.planning._model._snapshots import Snapshots
 from jaxcap.planning._record._draft import Draft, Piece, shed_penalty, system_on
 from jaxcap.planning._record._segments import Segments, fixed_cuts, merge
@@ -86,7 +87,8 @@ class Mending:
             name: self._most(amount, size * steps.share) - size * share
             for name, (amount, size) in powers.items()
         }
-        room["forward"] = self._most(flows.forward + flows.backward, line_mw) - line_mw
+        sent = flows.forward + flows.backward * backward_room(case)[:, [self._period]]
+        room["forward"] = self._most(sent, line_mw * steps.line_share) - line_mw * line.line_share
         floor = {
             name: (mean - segments.least(flow)).clip(0)
             for name, flow, mean in zip(Flows._fields, flows, self._base, strict=True)
@@ -142,9 +144,9 @@ class Mending:
 
 
 def mend_model(
-    draft: Draft, built: Fleet, periods: Sequence[Mending], piece: Piece | None, bounded: bool
+    draft: Draft, chosen: Fleet, periods: Sequence[Mending], piece: Piece | None, bounded: bool
 ) -> Model:
-    case, fleet = draft.case, draft.fleet_with(built)
+    case, fleet = draft.case, draft.system.fleet_with(chosen)
     line = Snapshots.joined([own.snapshots(fleet) for own in periods])
     each, together = map(np.hstack, zip(*(own.most_shed() for own in periods), strict=True))
     system = system_on(case, line, each, piece)
@@ -156,10 +158,11 @@ def mend_model(
             most = np.hstack([own.most_against(name, opposite) for own in periods])
             program.bound(getattr(flows, name).index, most)
     peaks = peak_mw(case) * np.array([1, 24, 1, 1])  # a day's energy, for stores
-    for builds, mw, drafted, peak in zip(system.builds, built, draft.built, peaks, strict=True):
-        program.floor(builds.built.index, np.asarray(mw))
-        most = np.maximum(np.asarray(mw), np.asarray(drafted)) * (1 + _GROWTH) + _GROWTH * peak / 2
-        program.bound(builds.built.index, most if bounded else np.inf)
+    system.keep_within(*at_least(system, chosen))
+    for builds, mw, drafted, peak in zip(system.builds, chosen, draft.chosen, peaks, strict=True):
+        most = np.maximum(np.asarray(mw), np.asarray(drafted))
+        most += _GROWTH * (abs(most) + peak / 2)
+        program.bound(builds.chosen.index, most if bounded else np.inf)
     charge = IDLE_CHARGE * draft.mean_price * system.discounted_hours
     idle = [mw * charge for mw in (flows.charge, flows.discharge, flows.forward, flows.backward)]
     # A fleet that has been put on target is to grow only where the operation cannot do without.

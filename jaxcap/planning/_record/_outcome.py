@@ -24,17 +24,17 @@ class RecordOutcome(Outcome):
         draft: Draft,
         system: System,
         x: np.ndarray,
-        built: Fleet,
+        chosen: Fleet,
         judged: Judgement,
         steps: Sequence[tuple[Run, Flows]],
     ) -> None:
         """`x` in `system` has the mean of each flow over each segment, and so the true costs."""
         x = x.copy()
-        for builds, new, standing in zip(system.builds, built, judged.fleet, strict=True):
-            for sizes, mw in (builds.built, new), (builds.stock.size, standing):
+        for builds, new, standing in zip(system.builds, chosen, judged.fleet, strict=True):
+            for sizes, mw in (builds.chosen, new), (builds.stock.size, standing):
                 x[sizes.index[sizes.index >= 0]] = np.asarray(mw)[sizes.index >= 0]
         super().__init__(system, x, draft.model, draft.solution)
-        self.built, self.fleet = built, judged.fleet
+        self.chosen, self.fleet = chosen, judged.fleet
         self._draft, self._judged, self._steps = draft, judged, steps
 
     @cached_property

@@ -8,7 +8,7 @@ import functools
 import numpy as np
 
 from jaxcap.adequacy import Judgement
-from jaxcap.planning._model._system import Builds, System
+from jaxcap.planning._model._choices import settled
 from jaxcap.planning._record._cover import RecordCover
 from jaxcap.planning._record._draft import Draft
 from jaxcap.planning._risk._adequacy import standing_of
@@ -23,39 +23,20 @@ _FAR, _FARTHEST = 0.2, 30.0
 _NEAR_A_JUMP = 5e-5  # of the peak
 
 
-def largest_fleet(system: System) -> Fleet:
-    """Return what stands in each period if all is built for that period's sake."""
-    endless = _FARTHEST**2 * peak_mw(system.case)
-    sizes = [
-        np.minimum(builds.standing(builds.most_built.clip(max=most)), builds.most)
-        for builds, most in zip(system.builds, endless * np.array([1, 8760, 1, 1]), strict=True)
-    ]
-    return _tied(system, sizes)
+def _at_stake(draft: Draft, chosen: Fleet) -> list[np.ndarray]:
+    """Return what each choice could give up: a build, or the rest of a plant that partly closes."""
+    pairs = zip(chosen, draft.system.fleet_with(chosen), strict=True)
+    halves = ((*np.hsplit(np.asarray(mw), 2), np.asarray(kept)) for mw, kept in pairs)
+    return [np.hstack([built, kept * (shut < 0)]) for built, shut, kept in halves]
 
 
-def _tied(system: System, sizes: list[np.ndarray]) -> Fleet:
-    plants, (mw, mwh, *others) = system.case.plants, sizes
-    hours = np.where(plants.new[:, None], plants.duration_hours, np.nan)
-    mw = np.fmin(mw, mwh / hours)
-    return Fleet(mw, np.where(np.isnan(hours), mwh, mw * hours), *others)
-
-
-def _within_limits(builds: Builds, wanted: np.ndarray, order: np.ndarray) -> np.ndarray:
-    built = np.zeros(wanted.shape)
-    for k in order.tolist():
-        left = np.where(builds.stands[:, :, k], builds.most - builds.standing(built), np.inf)
-        most = np.minimum(builds.most_built[:, k], left.min(axis=1, initial=np.inf))
-        built[:, k] = np.minimum(wanted[:, k], most).clip(0)
-    return built
-
-
-def _direction(draft: Draft, built: Fleet, period: int) -> list[np.ndarray]:
-    """Return builds that add up to one MW. Each counts by the share of its cost that risk pays."""
+def _direction(draft: Draft, chosen: Fleet, period: int) -> list[np.ndarray]:
+    """Return choices that add up to one MW. Each counts by the share of its cost that risk pays."""
     system, case, cover = draft.system, draft.case, draft.model.cover
-    rents = [0 * np.asarray(mw) for mw in built]
+    plants, fleet = case.plants, system.fleet_with(chosen)
+    rents = [0 * np.asarray(mw) for mw in fleet]
     if isinstance(cover, RecordCover):
         rents = cover.rents(draft.solution.multipliers)
-    plants, fleet = case.plants, draft.fleet_with(built)
     assets = plants.power, plants.energy, case.lines.power, plants.charging
     costs = [(asset.investment_cost + asset.fixed_cost) * case.calendar.weight for asset in assets]
     earned, paid = (
@@ -65,9 +46,9 @@ def _direction(draft: Draft, built: Fleet, period: int) -> list[np.ndarray]:
     of_plants = (earned[0] + earned[1] + earned[3]) / (paid[0] + paid[1] + paid[3]).clip(1e-9)
     shares = of_plants, of_plants, earned[2] / paid[2].clip(1e-9), of_plants
     direction = []
-    for builds, mw, share in zip(system.builds, built, shares, strict=True):
+    for builds, mw, share in zip(system.builds, _at_stake(draft, chosen), shares, strict=True):
         # Earlier builds matter only where the period has none of its own.
-        vintage = np.where(np.arange(len(case.calendar.periods)) == period, 1.0, 0.01)
+        vintage = np.tile(np.where(np.arange(len(case.calendar.periods)) == period, 1.0, 0.01), 2)
         direction.append(
             mw * builds.stands[:, period] * vintage * (share.clip(0, 1)[:, None] ** 2 + 1e-3)
         )
@@ -76,9 +57,9 @@ def _direction(draft: Draft, built: Fleet, period: int) -> list[np.ndarray]:
 
 
 def put_on_target(
-    draft: Draft, built: Fleet, judged: Judgement, gaps: np.ndarray, shrink: bool = True
+    draft: Draft, chosen: Fleet, judged: Judgement, gaps: np.ndarray, shrink: bool = True
 ) -> tuple[Fleet, Judgement] | None:
-    """Return builds that meet every target, and their judgement. `gaps` are guesses in firm MW."""
+    """Return choices that meet every target, and their judgement. `gaps` are guesses in firm MW."""
     case, system, peak = draft.case, draft.system, peak_mw(draft.case)
     order, targets = np.argsort(case.calendar.periods), targets_of(case)
     binds = np.ones(len(targets), bool)
@@ -86,28 +67,29 @@ def put_on_target(
         binds = binding(case, draft.risk_prices.firm, draft.cost)
 
     def search(
-        built: Fleet, judged: Judgement, k: int, shrink: bool
+        chosen: Fleet, judged: Judgement, k: int, shrink: bool
     ) -> tuple[Fleet, Judgement] | None:
         places = [g for g, target in enumerate(targets) if target.period == k]
-        direction = _direction(draft, built, k)
+        direction, seen = _direction(draft, chosen, k), dict[bytes, tuple[Fleet, Judgement]]()
 
         @functools.cache
         def at(mw: float) -> tuple[Fleet, Judgement]:
             if not mw:
-                return built, judged
+                return chosen, judged
             more = peak * max(mw / peak - _FAR, 0) ** 2 * np.array([1, 8760, 1, 1])
-            rows = zip(system.builds, built, direction, more, strict=True)
-            wanted = [
-                _within_limits(builds, old + mw * step + anything * builds.stands[:, k], order)
-                for builds, old, step, anything in rows
-            ]
-            moved = _tied(system, wanted)
-            return moved, judged.with_fleet(draft.fleet_with(moved))
+            rows = zip(system.builds, chosen, direction, more, strict=True)
+            wanted = (
+                old + mw * step + any_mw * own.stands[:, k] for own, old, step, any_mw in rows
+            )
+            moved = settled(system, Fleet._make(wanted), chosen)
+            # Whole units leave the fleet the same over long stretches.
+            key = b"".join(np.asarray(size).tobytes() for size in moved)
+            return seen.setdefault(key, (moved, judged.with_fleet(system.fleet_with(moved))))
 
         # A target that costs nothing is left as safe as it is.
         scarce = draft.energy_price[:, draft.span(k)].max() > 2 * draft.dearest[k]
-        pairs = zip(built, direction, strict=True)
-        spare = min((old[step > 0] / step[step > 0]).min(initial=np.inf) for old, step in pairs)  # type: ignore[index]
+        pairs = zip(_at_stake(draft, chosen), direction, strict=True)
+        spare = min((old[step > 0] / step[step > 0]).min(initial=np.inf) for old, step in pairs)
         least = -spare if shrink and (binds[places].any() or scarce) and spare < np.inf else 0.0
         near, own = _NEAR_A_JUMP * peak, [targets[g] for g in places]
         step = max(abs(gaps[places].max()), 10 * near)
@@ -119,7 +101,7 @@ def put_on_target(
     periods = [k for k in order.tolist() if any(target.period == k for target in targets)]
     # Less of an earlier build can leave an earlier period short, which a second pass puts right.
     for k, may_shrink in [(k, shrink) for k in periods] + [(k, False) for k in periods]:
-        if (found := search(built, judged, k, may_shrink)) is None:
+        if (found := search(chosen, judged, k, may_shrink)) is None:
             return None
-        built, judged = found
-    return None if standing_of(judged, targets).short.any() else (built, judged)
+        chosen, judged = found
+    return None if standing_of(judged, targets).short.any() else (chosen, judged)

@@ -20,6 +20,7 @@ from jaxcap._stages import stage
 from jaxcap.adequacy import Judgement
 from jaxcap.planning._infeasible import out_of_reach, relax
 from jaxcap.planning._model._build import build_system
+from jaxcap.planning._model._choices import largest_fleet
 from jaxcap.planning._model._operation import Flows
 from jaxcap.planning._model._snapshots import record_steps
 from jaxcap.planning._record._adequacy import RecordAdequacy
@@ -28,7 +29,7 @@ from jaxcap.planning._record._draft import Draft, Piece, box_around, draft_model
 from jaxcap.planning._record._events import sets_short
 from jaxcap.planning._record._mend import Mending, mend_model
 from jaxcap.planning._record._outcome import RecordOutcome
-from jaxcap.planning._record._resize import largest_fleet, put_on_target
+from jaxcap.planning._record._resize import put_on_target
 from jaxcap.planning._record._segments import (
     Likeness,
     Segments,
@@ -122,7 +123,7 @@ class _Planner:
             self._box = None
             if idle and self._fit and rounds.best:
                 # The fit has led too far from the best plan. It gets another try, nearer by.
-                self._box = box_around(rounds.best.built, draft.built, _NEAR * peak_mw(case))
+                self._box = box_around(rounds.best.chosen, draft.chosen, _NEAR * peak_mw(case))
             elif self._targets:
                 self._refit(basis, gaps)
         return rounds.verdict(Status.OPTIMAL if rounds.best else Status.ITERATION_LIMIT)
@@ -131,11 +132,13 @@ class _Planner:
         self, number: int, draft: Draft
     ) -> tuple[RecordAdequacy, np.ndarray, np.ndarray, bool]:
         """Return the fleet to fit at, its gaps, each period's excess, and if a plan was sought."""
-        case, rounds, built = self._case, self._rounds, draft.built
+        case, rounds, chosen = self._case, self._rounds, draft.chosen
         scale = max(abs(draft.cost), 1e-300)
-        judged = Judgement(case, draft.fleet_with(built))
+        judged = Judgement(case, draft.system.fleet_with(chosen))
         # The first fleet has no margin at all, and only a count of its days is worth the time.
-        truly = number > 1 or not (case.units or (case.record and case.record.load_error.any()))
+        truly = number > 1 or not (
+            case.units_fail or (case.record and case.record.load_error.any())
+        )
         basis, gaps, standing = self._judge(judged, truly)
         correction = draft.risk_prices.firm @ gaps if self._fit else 0.0
         bound = draft.lower_bound + min(correction, 0.0)
@@ -151,9 +154,9 @@ class _Planner:
             deeds.append(f"{sum(len(fit.events) for fit, _ in self._fit.periods)} stress windows")
         if seeks and self._targets:
             with stage("putting the fleet on target"):
-                found = put_on_target(draft, built, basis.judged, gaps)
+                found = put_on_target(draft, chosen, basis.judged, gaps)
             if seeks := found is not None:
-                built, judged = found
+                chosen, judged = found
                 basis, gaps, _ = self._judge(judged, True)
                 gaps = np.where(basis.standing.spare & ~self._binds(draft), gaps, 0.0)
                 deeds.append("put on target")
@@ -165,7 +168,7 @@ class _Planner:
         if self._merges:
             deeds.append(f"every step adds {excess.sum():.2%}")
         seeks &= bool(excess.sum() <= 2 * case.gap) or rounds.time_limit is not None
-        if seeks and (plan := self._mended(draft, built, basis.judged, runs, shed_mw)):
+        if seeks and (plan := self._mended(draft, chosen, basis.judged, runs, shed_mw)):
             rounds.offer(plan)
             added = (plan.total_cost - cost) / scale
             cost, standing = plan.total_cost, plan.adequacy.standing if self._targets else None
@@ -248,7 +251,7 @@ class _Planner:
             own = [g for g, target in enumerate(self._targets) if target.period == k]
             choice = choose(basis, k, gaps, self._claims[k], window_count(case, k))
             events = basis.events("days", k).take(choice[0])
-            margins = basis.period(k).margins(events.when, events.regions)
+            margins = basis.period(k).margins(events.when, events.regions, events.running)
             fit = fit_events(basis, k, gaps, choice, margins)
             windows = windows_of(basis.period(k), fit.events, fit.score, fit.std)
             periods.append((fit, calibrated(basis.period(k), windows, margins)))
@@ -291,7 +294,7 @@ class _Planner:
     def _mended(
         self,
         draft: Draft,
-        built: Fleet,
+        chosen: Fleet,
         judged: Judgement,
         runs: list[Run],
         shed_mw: list[np.ndarray],
@@ -309,7 +312,7 @@ class _Planner:
         # Its bounds are narrow, and the solver jams on them unless it starts far out and growth has
         # a limit. That limit is lifted only if it leaves no plan.
         for bounded in True, False:
-            model = mend_model(draft, built, periods, self._piece, bounded)
+            model = mend_model(draft, chosen, periods, self._piece, bounded)
             solution = self._rounds.solve(model, tol=_MEND_TOLERANCE, enlargement=1e4)
             if solution.status != Status.INFEASIBLE:
                 break
@@ -318,21 +321,21 @@ class _Planner:
         if not (solution.success or holds):
             return None
         x, system = np.asarray(solution.x), model.system
-        pairs = zip((builds.built.value(x) for builds in system.builds), built, strict=True)
-        built = Fleet._make(np.where(new - dust > old, new, np.asarray(old)) for new, old in pairs)
-        judged = judged.with_fleet(draft.fleet_with(built))
+        pairs = zip((builds.chosen.value(x) for builds in system.builds), chosen, strict=True)
+        chosen = Fleet._make(np.where(new - dust > old, new, np.asarray(old)) for new, old in pairs)
+        judged = judged.with_fleet(draft.system.fleet_with(chosen))
         if self._targets:
             # More capacity is safer but for sampling, and only adds room to the operation.
             with stage("judging the fleet"):
                 found = put_on_target(
-                    draft, built, judged, np.zeros(len(self._targets)), shrink=False
+                    draft, chosen, judged, np.zeros(len(self._targets)), shrink=False
                 )
             if found is None:
                 return None
-            built, judged = found
+            chosen, judged = found
         means = system.operation.values(x)
         own = (
             Flows._make(mw[:, system.operation.period == k] for mw in means) for k in self._periods
         )
         flows = [mending.every_step(each) for mending, each in zip(periods, own, strict=True)]
-        return RecordOutcome(draft, system, x, built, judged, list(zip(runs, flows, strict=True)))
+        return RecordOutcome(draft, system, x, chosen, judged, list(zip(runs, flows, strict=True)))

@@ -156,6 +156,7 @@ class Segments:
             midnight=steps.midnight[starts],
             load_mw=self.mean(steps.load_mw),
             share=self.mean(steps.share),
+            line_share=steps.line_share[:, starts],
             runs=steps.runs[:, starts],
             inflow_mwh=self.total(steps.inflow_mwh),
             spills=steps.spills[:, starts],

@@ -1,7 +1,7 @@
 """Run a fleet through every step of a period, a week at a time.
 
-Each week starts at the draft's levels and is drawn to them at its end, and fuel and CO2 pay the
-prices of their limits. So the weeks do not touch. They have one shape, and are solved as a batch.
+Each week starts at the draft's levels and is drawn to them at its end, and output pays the prices
+of the limits on it. So the weeks do not touch. They have one shape, and are solved as a batch.
 """
 
 import dataclasses
@@ -115,7 +115,8 @@ class _Weeks:
         cost = self._draft.running_costs[0][:, line.block] * line.hours
         sent = (flows.forward + flows.backward) * (case.lines.variable_cost[:, [k]] * line.hours)
         shed = flows.shed * (shed_price(case)[k] * line.hours)
-        return [(flows.generation + flows.discharge) * cost, sent, shed]
+        drawn = flows.charge * (-self._draft.policy_charges[0][:, [k]] * line.hours)
+        return [(flows.generation + flows.discharge) * cost, sent, shed, drawn]
 
     def _pulls(self) -> list[Linear]:
         """Draw each week's last levels, and what its plants burn, to the draft's."""
@@ -129,6 +130,9 @@ class _Weeks:
         case, opens = self._draft.case, slice(None, None, self._length)
         limited = np.isfinite(case.fuels.limit_mj).any() or np.isfinite(case.co2_limit_t).any()
         burns = case.plants.burns[:, :, self._period].any(axis=1, keepdims=True) & limited
+        if case.policies is not None:
+            counted = case.policies.plants[case.policies.measures != "capacity_mw"]
+            burns |= counted.any(axis=(0, 2))[:, None]
         burns = burns & (flows.generation.index[:, opens] >= 0)
         drafted = self._draft.flows.generation[:, self._segment] * line.hours
         less, more = (program.variables(burns) for _ in range(2))

@@ -11,21 +11,22 @@ import numpy as np
 from scipy import special
 
 from jaxcap._stages import checkpoint
-from jaxcap.adequacy import LEAD_DAYS, density
+from jaxcap.adequacy import LEAD_DAYS, daily_rates, density
 from jaxcap.planning._model._build import build_system
 from jaxcap.planning._model._operation import Operation, Sizes, fixed_sizes
 from jaxcap.planning._model._program import Linear, Program, gather
 from jaxcap.planning._model._snapshots import Snapshots, record_steps
-from jaxcap.planning._record._events import PeriodEvents
+from jaxcap.planning._record._events import PeriodEvents, Push
 from jaxcap.planning._record._segments import Segments, merge, net_load
+from jaxcap.planning._risk._contingencies import failing_lines
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._targets import targets_of, yearly_measure
 from jaxcap.solver import Solution, solve_padded
-from jaxcap.system import Case, Fleet, peak_mw
+from jaxcap.system import Case, Fleet, inward_share, peak_mw
 
 _DEAR_LOAN = 1e4  # times a MW of margin
 # The risk sits in few days. The number of windows depends on the case alone, so that all rounds
-# run the same compiled code. Each further region or target brings some more.
+# run the same compiled code. Each further region, target or line that fails brings some more.
 _FEWEST, _MOST, _DAYS_FOR_ONE, _MORE = 32, 128, 60, 8
 # The snapshots for a window on average, with stores and without.
 _SNAPSHOTS, _PLAIN_SNAPSHOTS = 24, 8
@@ -57,20 +58,22 @@ class Windows:
 def window_count(case: Case, period: int) -> int:
     regions, days, _ = case.recorded_mw.shape
     targets = max(sum(target.period == period for target in targets_of(case)), 1)
-    return int(min(max(days // _DAYS_FOR_ONE, _FEWEST), _MOST) + _MORE * (targets + regions - 2))
+    further = targets + regions - 2 + min(failing_lines(case, period).sum(), regions)
+    return int(min(max(days // _DAYS_FOR_ONE, _FEWEST), _MOST) + _MORE * further)
 
 
 def windows_of(period: PeriodEvents, events: Events, score: np.ndarray, std: np.ndarray) -> Windows:
     """Lay out events whose laws are normals of this score and deviation, at their exact margins."""
     case, k, day = period.case, period.period, events.when
     days, steps = case.recorded_mw.shape[1:]
-    push, depth = period.push(day, events.regions, events.margin[:, 0] < 0), np.zeros(len(day))
+    push = period.push(day, events.regions, events.running, events.margin[:, 0] < 0)
+    depth = np.zeros(len(day))
     if yearly_measure(case) in ("hours", "mwh"):
         score = score.clip(max=6)
         depth = std * (density(score) / special.ndtr(-score) - score)
     added = events.margin[:, 0] + depth
     stores = bool((case.plants.storage & case.plants.in_service[:, k]).any())
-    lead_steps, fill, drained = _lead_in(period, day, -push.outage * added, LEAD_DAYS * stores)
+    lead_steps, fill, drained = _lead_in(period, day, push, added, LEAD_DAYS * stores)
 
     lengths = lead_steps + steps
     event, opens = np.arange(len(day)).repeat(lengths), lengths.cumsum() - lengths
@@ -78,7 +81,9 @@ def windows_of(period: PeriodEvents, events: Events, score: np.ndarray, std: np.
     index = (day[event] * steps + place) % (days * steps)
     before = np.arange(len(event)) - 1
     before[opens] = -1
-    line = dataclasses.replace(record_steps(case, k, index, stress=True), before=before)
+    line = record_steps(case, k, index, stress=True)
+    share = line.share * _held_outages(case, k, index // steps, day[event])
+    line = dataclasses.replace(line, before=before, share=share, line_share=events.running[event].T)
     pushed = push.outage[:, event] + push.error[event] * line.load_mw * (place >= 0)
 
     net = net_load(case, line, period.fleet.capacity_mw[:, k]) / peak_mw(case)
@@ -87,10 +92,9 @@ def windows_of(period: PeriodEvents, events: Events, score: np.ndarray, std: np.
     near = 4 * _NEAR_THE_TOP * np.exp(((own - top) / _NEAR_THE_TOP).clip(max=0))
     count = len(day) * (_SNAPSHOTS if case.plants.limited.any() else _PLAIN_SNAPSHOTS)
     segments = Segments(line, merge(np.vstack([net, near]), count, (before < 0) | line.midnight))
-    inside, lines = events.regions.T[:, event], case.lines
-    border = inside[lines.ends[:, 0]] != inside[lines.ends[:, 1]]
+    inside, border = events.regions.T[:, event], inward_share(case, events.regions, k)
     lack = ((net * peak_mw(case) + pushed * added[event]) * inside).sum(axis=0)
-    lack -= (period.fleet.line_mw * (1 - lines.loss))[:, k] @ border
+    lack -= (period.fleet.line_mw[:, k] @ (border * events.running.T))[event]
     return Windows(
         period=k,
         line=segments.relaxed(case.plants.standing_loss[:, k]),
@@ -107,8 +111,16 @@ def windows_of(period: PeriodEvents, events: Events, score: np.ndarray, std: np.
     )
 
 
+def _held_outages(case: Case, period: int, day: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """(P, X) the factor by which days that lead in have the outages of the event's `own` day."""
+    factor, daily = np.ones((len(case.plants.names), len(day))), daily_rates(case, period, 0)
+    if len(daily.plants):
+        factor[daily.plants] = (1 - daily.rate[:, own]) / (1 - daily.rate[:, day]).clip(1e-9)
+    return factor
+
+
 def _lead_in(
-    period: PeriodEvents, day: np.ndarray, firm_mw: np.ndarray, lead_days: int
+    period: PeriodEvents, day: np.ndarray, push: Push, added_mw: np.ndarray, lead_days: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return how many earlier steps bear on each day, the stores' fill before them, and why.
 
@@ -121,9 +133,14 @@ def _lead_in(
         return np.zeros(len(day), int), fill, np.zeros(len(day), bool)
     lead = np.tile(np.arange(lead_days), len(day))
     trial = (day.repeat(lead_days) - lead_days + lead) % days
-    firm_mw = firm_mw.repeat(lead_days, axis=1)
-    short = judged.runner.run(trial, lead, firm_mw=firm_mw).unserved_mwh.reshape(len(day), -1) > 0
-    held = judged.runner.stores(trial, firm_mw, lead)[1].reshape(len(day), -1)
+    firm_mw = (-push.outage * added_mw).repeat(lead_days, axis=1)
+    out_mw = push.out_mw.repeat(lead_days, axis=1)
+    if judged.chronicle.varies.any():
+        mean_mw = judged.chronicle.days.mean_mw
+        out_mw += mean_mw[:, trial] - mean_mw[:, day.repeat(lead_days)]
+    found = judged.runner.run(trial, lead, out_mw, firm_mw=firm_mw)
+    short = found.unserved_mwh.reshape(len(day), -1) > 0
+    held = judged.runner.stores(trial, firm_mw, lead, out_mw)[1].reshape(len(day), -1)
     drained, after = short.any(axis=1), short[:, ::-1].argmax(axis=1)
     size = max(period.fleet.capacity_mwh[:, period.period].sum(), 1e-300)
     left = (held[np.arange(len(day)), -1 - after] / size).clip(0, 1)

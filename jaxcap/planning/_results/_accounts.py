@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxcap.planning._model._retirement import additions
 from jaxcap.planning._model._system import Owners
 from jaxcap.planning._results._outcome import Outcome
 
@@ -14,7 +15,10 @@ def accounts(outcome: Outcome, groups: np.ndarray | None = None) -> dict[str, np
     given = yearly(np.where(plants.storage[:, None], output.clip(0), output))
     order = np.argsort(calendar.periods)
     retired = np.zeros_like(capacity)
+    closed = abs(np.hsplit(outcome.chosen.capacity_mw, 2)[1])
+    retired[:, order[0]] = closed[:, order[0]]
     retired[:, order[1:]] = capacity[:, order[:-1]] + (built - capacity)[:, order[1:]]
+    retired[:, order[1:]] += additions(outcome.system.builds[0], outcome.case)
     for_capacity = outcome.capacity_revenue
     for_energy, cost = yearly(outcome.energy_price[region] * output), _costs(outcome)
     columns = {
@@ -33,7 +37,10 @@ def accounts(outcome: Outcome, groups: np.ndarray | None = None) -> dict[str, np
         columns = {name: groups @ values for name, values in columns.items()}
     most = columns["capacity_mw"] * calendar.yearly(np.ones(1))
     factor = columns["generation_mwh"] / np.where(most > 0, most, np.nan)
-    return columns | {"capacity_factor": factor}
+    return columns | {
+        "capacity_factor": factor,
+        "closed_mw": closed if groups is None else groups @ closed,
+    }
 
 
 def owned_costs(outcome: Outcome, owners: Owners) -> np.ndarray:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxcap.planning._model._build import Model, RiskPrices
+from jaxcap.planning._model._choices import in_units
 from jaxcap.planning._model._operation import Flows
 from jaxcap.planning._model._snapshots import Snapshots
 from jaxcap.planning._model._system import System
@@ -25,6 +26,7 @@ class Outcome(abc.ABC):
     """Each figure is computed on first use. Prices are undiscounted, in their period's money."""
 
     line: Snapshots
+    _sized_by: "Outcome | None" = None
 
     def __init__(self, system: System, x: np.ndarray, model: Model, solution: Solution) -> None:
         """The plan is `x` in `system`. Its prices are those of a `solution` of a `model`."""
@@ -63,14 +65,25 @@ class Outcome(abc.ABC):
         return np.where(abs(mw) > _DUST * peak_mw(self.case), mw, 0.0)
 
     @cached_property
+    def chosen(self) -> Fleet:
+        """What is built and closed, as `Builds` lays that out."""
+        return Fleet._make(
+            in_units(builds, self.clean(builds.chosen.value(self.x)), np.rint)
+            for builds in self.system.builds
+        )
+
+    @cached_property
     def built(self) -> Fleet:
         """What is built in each period, in the place of what stands."""
-        return Fleet._make(self.clean(builds.built.value(self.x)) for builds in self.system.builds)
+        return Fleet._make(np.hsplit(np.asarray(mw), 2)[0] for mw in self.chosen)
 
     @cached_property
     def fleet(self) -> Fleet:
-        pairs = zip(self.system.builds, self.built, strict=True)
-        return Fleet._make(builds.standing(np.asarray(built)) for builds, built in pairs)
+        return self.system.fleet_with(self.chosen)
+
+    def take_prices(self, fitted: "Outcome") -> None:
+        """Take the prices of risk and of limits on size from a plan whose builds were free."""
+        self._sized_by, self.risk_prices = fitted, fitted.risk_prices
 
     @cached_property
     def period(self) -> np.ndarray:
@@ -140,4 +153,5 @@ class Outcome(abc.ABC):
         return np.asarray(self.risk_prices.day / self.calendar.weight[self.calendar.block_period])
 
     def limit_price(self, column: str) -> np.ndarray:
-        return self.model.system.limit_price(column, self.solution.multipliers)
+        priced = (self.system.limits[column].on_size and self._sized_by) or self
+        return priced.model.system.limit_price(column, priced.solution.multipliers)

@@ -7,6 +7,7 @@ import numpy as np
 from jaxcap.planning._results._accounts import owned_costs
 from jaxcap.planning._results._columns import Columns, long_table, period_keys, slot_keys
 from jaxcap.planning._results._outcome import Outcome
+from jaxcap.system import reverse_share
 
 _FULL = 1 - 1e-4  # of its capacity, which an interior point never quite reaches
 
@@ -25,7 +26,8 @@ def _lines(outcome: Outcome) -> Columns:
     lines, (net, *gains), price = network.lines, line_flows(outcome), outcome.energy_price
     ends = np.array(network.regions, object)[lines.ends.T, None].repeat(lines.loss.shape[1], axis=2)
     rent = gains[0] * price[lines.ends[:, 0]] + gains[1] * price[lines.ends[:, 1]]
-    capacity = outcome.fleet.line_mw[:, outcome.period]
+    capacity = outcome.fleet.line_mw[:, outcome.period] * outcome.line.line_share
+    capacity *= np.where(net < 0, reverse_share(outcome.case)[:, outcome.period], 1.0)
     return long_table(
         period_keys(outcome),
         "line",
@@ -39,6 +41,7 @@ def _lines(outcome: Outcome) -> Columns:
         full_hours=outcome.yearly((abs(net) >= _FULL * capacity) & (capacity > 0)),
         congestion_rent=outcome.yearly(rent),
         cost=owned_costs(outcome, lines),
+        reverse_capacity_mw=outcome.fleet.line_mw * reverse_share(outcome.case),
     )
 
 

@@ -103,8 +103,10 @@ def choose(
 
 
 def tightest_of_each_set(events: Events, score: np.ndarray) -> np.ndarray:
+    """A set counts anew in each state of its lines."""
     order = np.argsort(score, kind="stable")
-    return order[np.unique(events.bits[order], return_index=True)[1]]
+    sets = events.bits + (events.state << events.regions.shape[1])
+    return order[np.unique(sets[order], return_index=True)[1]]
 
 
 def fit_events(

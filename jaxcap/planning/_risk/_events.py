@@ -15,6 +15,8 @@ from jaxcap.adequacy import DENSITY, TAIL, OutageTable, density
 _BLUR_OF_UNIT, _BLUR_OF_PEAK = 0.25, 5e-4
 # Far out, a law is fitted where it would begin to matter: past outages this rare and such an error.
 _FAR_OUTAGE, _FAR_SIGMAS = 1e-7, 4.0
+_TIMES = 2**21  # more than a case has days or slots
+_SHARED = ("what", "peak_mw", "laws", "rates")  # by all events
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,6 +34,10 @@ class Events:
     block: np.ndarray  # (E,)
     when: np.ndarray  # (E,) its day of the record, or its slot
     regions: np.ndarray  # (E, R) bool
+    state: np.ndarray  # (E,) of the lines around them, counted from 0
+    running: np.ndarray  # (E, L) the share of each line in that state
+    rates: np.ndarray  # (P, regimes) of the plants' outages
+    regime: np.ndarray  # (E,)
     gain: np.ndarray  # (E,) the event's part of a firm MW that is spread over all regions
     margin: np.ndarray  # (E, J)
     std: np.ndarray  # (E, J)
@@ -48,13 +54,14 @@ class Events:
     @property
     def keys(self) -> np.ndarray:
         """(E,) numbers that stay the same from one fleet to the next."""
-        return np.asarray((self.when << self.regions.shape[1]) + self.bits)
+        when = self.when + self.state * _TIMES
+        return np.asarray((when << self.regions.shape[1]) + self.bits)
 
     def within(self, blocks: range) -> Self:
         return self.take((blocks.start <= self.block) & (self.block < blocks.stop))
 
     def take(self, events: np.ndarray) -> Self:
-        names = "law", "block", "when", "regions", "gain", "margin", "std", "weight"
+        names = [field.name for field in dataclasses.fields(self) if field.name not in _SHARED]
         return dataclasses.replace(self, **{name: getattr(self, name)[events] for name in names})
 
     @cached_property

@@ -1,10 +1,11 @@
 """Units as the chance constraints count them: each loses the most that it gives in a block."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxcap.adequacy import NO_OUTAGES, OutageTable, convolve
+from jaxcap.adequacy import NO_OUTAGES, OutageTable, convolve, daily_rates, in_classes
 from jaxcap.planning._risk._events import Events
 from jaxcap.system import Case
 
@@ -12,6 +13,32 @@ from jaxcap.system import Case
 _LEAST_CREDIT = 0.1
 _NODES = 8  # each way, up to the largest unit, at which a loss is worked out
 _MANY_SETS, _STATES = 64, 2**12
+_CLASSES = 16  # of days, by their rates. A day's mean outage is in its margin, and so is exact.
+
+
+class Regimes(NamedTuple):
+    """X parts of the year, each with its own rates of outage."""
+
+    block: np.ndarray  # (X,)
+    rates: np.ndarray  # (P, X)
+
+
+def block_regimes(case: Case) -> Regimes:
+    blocks = np.arange(len(case.calendar.days))
+    none = np.zeros((len(case.plants.names), len(blocks)))
+    return Regimes(blocks, none if case.units is None else case.units.outage_rate)
+
+
+def day_regimes(case: Case, period: int) -> tuple[Regimes, np.ndarray]:
+    """Return the regimes of a record's period, and that of each day."""
+    assert case.record is not None
+    block = case.calendar.blocks(period).start + case.record.season
+    daily, rates = daily_rates(case, period, len(block)), block_regimes(case).rates
+    classed = in_classes(daily.rate, np.ones(len(daily.plants)), np.ones(len(block)), _CLASSES)
+    _, firsts, regime = np.unique([block, *classed], axis=1, return_index=True, return_inverse=True)
+    rates = rates[:, block[firsts]]
+    rates[daily.plants] = classed[:, firsts].clip(max=1 - 1e-9)
+    return Regimes(block[firsts], rates), regime.ravel()
 
 
 def running_share(case: Case) -> np.ndarray:
@@ -34,26 +61,31 @@ class SetOutages:
     Among very many sets, the larger ones have a normal law in the place of a table.
     """
 
-    def __init__(self, case: Case, ready_mw: np.ndarray, regions: np.ndarray) -> None:
-        self._kinds = _kinds(case, ready_mw)
+    def __init__(
+        self, case: Case, ready_mw: np.ndarray, regions: np.ndarray, regimes: Regimes | None = None
+    ) -> None:
+        """By default each block is a regime."""
+        self.regimes = regimes or block_regimes(case)
+        self._kinds = _kinds(case, ready_mw)[..., self.regimes.block]
+        self._kinds[1] = self.regimes.rates
         self._plants = regions[:, case.plant_region]
         self._tabled = (regions.sum(axis=1) <= 2) | (len(regions) <= _MANY_SETS)
         size, rate, count = self._kinds
-        # (sets, B)
+        # (sets, regimes)
         self.variance = self._plants @ (count * size**2 * rate * (1 - rate)).sum(axis=0)
 
     def laws(
-        self, cut: np.ndarray, block: np.ndarray
+        self, cut: np.ndarray, regime: np.ndarray
     ) -> tuple[list[OutageTable], np.ndarray, np.ndarray]:
         """Return some tables, the place among them of each event's, and the variance left over."""
-        blocks, tabled = self.variance.shape[1], self._tabled[cut]
-        pairs, law = np.unique(np.where(tabled, cut * blocks + block, -1), return_inverse=True)
-        tables = [NO_OUTAGES if pair < 0 else self._table(*divmod(pair, blocks)) for pair in pairs]
-        return tables, law, self.variance[cut, block] * ~tabled
+        count, tabled = self.variance.shape[1], self._tabled[cut]
+        pairs, law = np.unique(np.where(tabled, cut * count + regime, -1), return_inverse=True)
+        tables = [NO_OUTAGES if pair < 0 else self._table(*divmod(pair, count)) for pair in pairs]
+        return tables, law, self.variance[cut, regime] * ~tabled
 
-    def _table(self, cut: int, block: int) -> OutageTable:
+    def _table(self, cut: int, regime: int) -> OutageTable:
         kinds: Counter[tuple[float, float]] = Counter()
-        units = self._kinds[:, :, self._plants[cut], block].reshape(3, -1)
+        units = self._kinds[:, :, self._plants[cut], regime].reshape(3, -1)
         for size, rate, count in units.T[units.all(axis=0)].tolist():
             kinds[size, rate] += int(count)
         return convolve(tuple(sorted(kinds.items())), _STATES)
@@ -82,7 +114,7 @@ def unit_credits(case: Case, events: Events, shift: np.ndarray | float) -> np.nd
     step, near = size.max() / _NODES, events.near(shift)
     shifts = step * np.arange(-_NODES, _NODES + 1)
     lost = [(events.weight * events.values(events.what, near + mw)).sum(axis=1) for mw in shifts]
-    pairs, pair = np.unique([events.bits, events.block], axis=1, return_inverse=True)
+    pairs, pair = np.unique([events.bits, events.block, events.regime], axis=1, return_inverse=True)
     logs = np.log(
         np.clip([np.bincount(events.bits, each)[pairs[0]] for each in lost], 1e-300, None)
     )
@@ -93,7 +125,7 @@ def unit_credits(case: Case, events: Events, shift: np.ndarray | float) -> np.nd
         below, above = logs[node, own], logs[node + 1, own]
         return np.asarray(np.exp(below + (above - below) * (mw - shifts[node]) / step))
 
-    size, rate = size[:, pairs[1]], case.units.outage_rate[:, pairs[1]]
+    size, rate = size[:, pairs[1]], events.rates[:, pairs[2]]
     low, high = np.zeros_like(size), size
     for _ in range(30):
         load = (low + high) / 2

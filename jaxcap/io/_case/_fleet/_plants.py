@@ -1,11 +1,9 @@
 """The fleet and its fuels from a case's tables."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
 
-from jaxcap.io._case._faults import suggest
 from jaxcap.io._case._fleet._owned import check_status, investment, read_owned, warn_if_free
 from jaxcap.io._case._labels import Axis
 from jaxcap.io._case._rows import CaseGrid, CaseTable
@@ -35,7 +33,7 @@ def check_plant_rows(tables: Tables, axes: Mapping[str, Axis]) -> tuple[np.ndarr
     table.flag(following, "profile", "storage follows no profile.")
     for other in tables["profiles"], tables["hydro"]:
         other.flag(stores[other.codes["plant"]], "plant", f"is also in {tables['storage'].name}.")
-    return new, _fuel_choices(table, axes["fuel"])
+    return new, table.chosen("fuels", axes["fuel"], ";/")
 
 
 def _listed(
@@ -44,29 +42,13 @@ def _listed(
     return np.isin(np.arange(len(axes["plant"])), table.codes["plant"][table.placed & rows])
 
 
-def _fuel_choices(table: CaseTable, fuels: Axis) -> np.ndarray:
-    # One more row, for the plants that `resolve` finds none for.
-    burns = np.zeros((len(table) + 1, len(fuels)), bool)
-    unknown = np.full(len(table), "", dtype=object)
-    for row, cell in enumerate(table.cells("fuels")):
-        parts = re.split("[;/]", cell) if fuels.code(cell) is None else [cell]
-        for name in filter(None, map(str.strip, parts)):
-            if (code := fuels.code(name)) is None:
-                unknown[row] = name
-            else:
-                burns[row, code] = True
-
-    def describe(row: int) -> str:
-        name = unknown[row]
-        hint = "Separate fuels by ; or /." if "," in name else suggest(name, fuels.names)
-        return f"{name!r} is not in {fuels.source}. {hint}"
-
-    table.flag((unknown != "") & fuels.complete, "fuels", describe)
-    return burns
-
-
 def read_plants(
-    tables: Tables, grid: CaseGrid, calendar: Calendar, new: np.ndarray, burns: np.ndarray
+    tables: Tables,
+    grid: CaseGrid,
+    calendar: Calendar,
+    new: np.ndarray,
+    burns: np.ndarray,
+    outage_rate: np.ndarray,
 ) -> Plants:
     table, hydro = tables["plants"], tables["hydro"]
     owned = read_owned(table, grid, calendar, new, "plant")
@@ -79,7 +61,9 @@ def read_plants(
     water = grid.rows_of(hydro, "plant", grid.blocks)
     daily, stress = hydro.at(water, "energy_mwh_per_day"), hydro.at(water, "stress_mwh_per_day")
     following = _listed(table, grid.axes, table.given("profile"))
-    output_share, firm_share, outage_rate = _shares(tables, grid, calendar)
+    output_share, firm_share = _shares(tables, grid, calendar, outage_rate)
+    text = "is more than capacity_mw, the most that can stand."
+    table.flag(table["min_capacity_mw"] > table["capacity_mw"], "min_capacity_mw", text)
     return Plants(
         names=grid.axes["plant"].names,
         technologies=_technologies(table, len(new)),
@@ -103,6 +87,9 @@ def read_plants(
         stress_mwh=np.where(np.isnan(stress), daily, stress),
         output_share=output_share,
         firm_share=firm_share,
+        can_retire=table.is_true(rows, "can_retire"),
+        min_capacity_mw=table.at(rows, "min_capacity_mw") * owned.in_service,
+        whole_mw=np.zeros(len(new)),
         has_outage_rate=outage_rate > 0,
     )
 
@@ -150,18 +137,19 @@ def _charging(
     return charging, apart
 
 
-def _shares(tables: Tables, grid: CaseGrid, calendar: Calendar) -> tuple[np.ndarray, ...]:
-    """Return the shares of capacity that can give output, that can be workable, and that fail."""
+def _shares(
+    tables: Tables, grid: CaseGrid, calendar: Calendar, rate: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the shares of capacity that can give output, and that can be workable."""
     outages, profiles, availability = tables["outages"], tables["profiles"], tables["availability"]
     rows = grid.rows_of(outages, "plant", grid.blocks)
-    rate = outages.at(rows, "forced_outage_rate")
     up = (1 - rate) * (1 - outages.at(rows, "maintenance_share"))
     rows = grid.rows_of(availability, "plant", grid.slots)
     share = availability.at(rows, "availability") * up[:, calendar.slot_block]
     rows = grid.rows_of(profiles, "plant", grid.slots, complete=True)
     profile = np.where(rows >= 0, profiles.at(rows, "profile"), 1.0)
     firm = np.where(rows >= 0, np.minimum(profiles.at(rows, "firm_share"), profile), 1.0)
-    return share * profile, share * firm, rate
+    return share * profile, share * firm
 
 
 def read_fuels(table: CaseTable, grid: CaseGrid) -> Fuels:

@@ -5,9 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxcap.io._case._faults import suggest
+from jaxcap.io._case._fleet._outages import warn_of_idle_units, whole_units
 from jaxcap.io._case._fleet._owned import check_status, read_owned, warn_if_free
 from jaxcap.io._case._labels import Axis, fold
 from jaxcap.io._case._rows import CaseGrid, CaseTable
+from jaxcap.io._case._schema import MAX_UNITS
 from jaxcap.system import Calendar, Demand, Lines, Network
 
 
@@ -17,7 +19,7 @@ class RegionalRows:
     def __init__(self, tables: Mapping[str, CaseTable], axes: Mapping[str, Axis]) -> None:
         """Check what needs no calendar."""
         self._axes, self._lines = axes, tables["lines"]
-        self._plant_region = self._place_plants(tables["plants"])
+        self.plant_region = self._place_plants(tables["plants"])
         self._ends = np.stack([self._place(self._lines, "line", end) for end in ("from", "to")], 1)
         self._new = self._check_lines(self._lines)
 
@@ -33,6 +35,11 @@ class RegionalRows:
                 f"{table.name} has no line to {', '.join(alone)}. A region without one must meet "
                 "its load alone."
             )
+        rate, size = table.at(owned.rows, "forced_outage_rate"), table.at(owned.rows, "unit_mw")
+        whole_mw = whole_units(table, owned.rows, size, "a unit_mw")
+        wanted = table.mask(owned.rows[whole_mw > 0])
+        warn_of_idle_units(table, table["forced_outage_rate"] > 0, wanted)
+        random = (size != 0) & (rate > 0) & (rate < 1)
         lines = Lines(
             names=self._axes["line"].names,
             ends=self._ends,
@@ -42,8 +49,13 @@ class RegionalRows:
             lifetime_years=owned.lifetime_years,
             loss=table.at(owned.rows, "loss"),
             variable_cost=table.at(owned.rows, "variable_cost"),
+            reverse_mw=table.at(owned.rows, "reverse_capacity_mw"),
+            outage_rate=rate,
+            unit_mw=np.where(random, np.nan_to_num(size, nan=np.inf), np.nan),
+            repair_hours=np.where(random, table.at(owned.rows, "repair_hours"), np.nan),
+            whole_mw=whole_mw,
         )
-        return Network(regions=regions, plant_region=self._plant_region, lines=lines, demand=demand)
+        return Network(regions=regions, plant_region=self.plant_region, lines=lines, demand=demand)
 
     def _place_plants(self, table: CaseTable) -> np.ndarray:
         regions, cells = self._axes["region"], table.cells("region")
@@ -101,4 +113,12 @@ class RegionalRows:
         table.flag(table["loss"] == 1, "loss", "must be below 1. Write one percent as 0.01 or 1%.")
         endless = existing & np.isinf(table["capacity_mw"]) & (table["fixed_cost"] > 0)
         table.flag(endless, "capacity_mw", "an existing line with a fixed_cost needs one.")
+        back, size = table["reverse_capacity_mw"] > 0, table["capacity_mw"]
+        text = "of a new line can only be 0, for one way. Blank is what is built, both ways."
+        table.flag(back & ~existing, "reverse_capacity_mw", text)
+        text = "needs a capacity_mw above 0. For one way only, swap from and to."
+        table.flag(back & existing & (size == 0), "reverse_capacity_mw", text)
+        tiny = existing & (table["unit_mw"] > 0) & (table["unit_mw"] * MAX_UNITS < size)
+        text = f"makes more than {MAX_UNITS:,} units of this line. Give 0 for units so small."
+        table.flag(tiny, "unit_mw", text)
         return new

@@ -11,7 +11,7 @@ from jaxcap.io._case._load._correlation import read_correlation
 from jaxcap.io._case._rows import CaseGrid, CaseTable
 from jaxcap.io._case._settings import Settings
 from jaxcap.normal import choose_rule
-from jaxcap.system import GAP, Calendar, Case, Demand, with_network
+from jaxcap.system import GAP, Calendar, Case, DailyOutages, Demand, with_network
 
 
 class NormalLoad:
@@ -57,7 +57,10 @@ class NormalLoad:
             correlation=read_correlation(tables["correlation"], grid, calendar, settings, std),
         )
 
-    def complete(self, case: Case, grid: CaseGrid) -> Case:
+    def daily_outages(self, grid: CaseGrid, plant_region: np.ndarray) -> None:
+        """Only a record has days that differ."""
+
+    def complete(self, case: Case, grid: CaseGrid, outages: DailyOutages | None) -> Case:
         """Make the case's own demand the sum of its regions'."""
         if case.network is None or self._table.faults.errors:
             return case
@@ -93,6 +96,7 @@ class NormalLoad:
         for name, column, instead in [
             ("periods", "load_scale", f"Give each period's mean_mw in {self._table.name}."),
             ("periods", "load_error", f"The error is std_mw in {self._table.name}."),
+            ("outages", "temperature_c", "Give each season its own rate."),
             ("plants", "profile", f"Give the profile in {self._tables['profiles'].name}."),
         ]:
             table = self._tables[name]

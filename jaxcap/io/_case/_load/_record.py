@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxcap.io._case._faults import Faults
+from jaxcap.io._case._fleet._curves import daily_outages
 from jaxcap.io._case._labels import Axis
 from jaxcap.io._case._load._calendar import grid_of, read_calendar
 from jaxcap.io._case._load._seasons import read_seasons
@@ -14,7 +15,7 @@ from jaxcap.io._case._rows import CaseGrid, CaseTable
 from jaxcap.io._case._schema import MAX_SCHEDULED, WEATHER
 from jaxcap.io._case._settings import Settings
 from jaxcap.io._case._source import Source, load_regions
-from jaxcap.system import Calendar, Case, Demand, WeatherRecord, with_record
+from jaxcap.system import Calendar, Case, DailyOutages, Demand, WeatherRecord, with_record
 
 
 class RecordedLoad:
@@ -36,7 +37,7 @@ class RecordedLoad:
         weather = None
         if table:
             decimal = source.decimal_of(table)
-            weather = read_weather(table, tables["plants"], tables["storage"], decimal)
+            weather = read_weather(table, tables, decimal)
         self._weather, dates = weather, weather.dates if weather else None
         season_axis, self._season = read_seasons(tables, dates, self._name, faults)
         zones = weather.zones if weather else ()
@@ -61,7 +62,12 @@ class RecordedLoad:
         zero = np.zeros((len(self._weather.load_mw) if self._weather else 1, len(hours)))
         return calendar, Demand(mean_mw=zero, forecast_mw=zero, std_mw=zero, correlation=())
 
-    def complete(self, case: Case, grid: CaseGrid) -> Case:
+    def daily_outages(self, grid: CaseGrid, plant_region: np.ndarray) -> DailyOutages | None:
+        assert self._weather is not None
+        days = self._season, self._weather.temperature_c
+        return daily_outages(self._tables["outages"], grid, plant_region, *days, self._name)
+
+    def complete(self, case: Case, grid: CaseGrid, outages: DailyOutages | None) -> Case:
         """Add the record."""
         weather, plants, periods = self._weather, case.plants, self._tables["periods"]
         limited = np.isfinite([plants.daily_mwh, plants.stress_mwh]).any(axis=(0, 2))
@@ -88,6 +94,7 @@ class RecordedLoad:
             inflow_mw=np.reshape([inflow[p] for p in fed], (-1, *weather.load_mw.shape[1:])),
             load_scale=periods.at(rows, "load_scale"),
             load_error=periods.at(rows, "load_error"),
+            outages=outages,
         )
         network = case.network and dataclasses.replace(case.network, load_mw=weather.load_mw)
         days = self._settings.ordinary_days and int(self._settings.ordinary_days)

@@ -1,6 +1,7 @@
-"""The columns of weather.csv: its load, the profiles that plants follow, and inflow to stores."""
+"""The columns of weather.csv: load, the profiles that plants follow, inflow and temperature."""
 
 import dataclasses
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from jaxcap.io._case._faults import Faults, listing, suggest
 from jaxcap.io._case._labels import Axis, fold
 from jaxcap.io._case._load._days import read_whole_days
 from jaxcap.io._case._rows import CaseTable
-from jaxcap.io._case._schema import INFLOW, WEATHER_COLUMNS, Number
+from jaxcap.io._case._schema import CELSIUS, INFLOW, TEMPERATURE, WEATHER_COLUMNS, Number
 from jaxcap.io._case._source import dotted_columns, load_regions
 from jaxcap.io._tables._read import Table, key
+
+_MW, _SHARE = Number(), Number(high=1)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -24,13 +27,14 @@ class WeatherDays:
     profiles: np.ndarray  # (R, D, T)
     followed: np.ndarray  # for each row of plants.csv, a place in `profiles` or -1
     inflow_mw: dict[str, np.ndarray]  # (D, T) by the store's name in storage.csv
+    temperature_c: dict[int, np.ndarray]  # (D, T) by region, if some outage follows it
 
 
 def read_weather(
-    table: Table, plants: CaseTable, storage: CaseTable, decimal: str | None
+    table: Table, tables: Mapping[str, CaseTable], decimal: str | None
 ) -> WeatherDays | None:
     """Return the record, or None if it has no days. Cells that are at fault are NaN."""
-    faults = plants.faults
+    plants, faults = tables["plants"], tables["plants"].faults
     if not _has_header(table, faults):
         return None
     if not len(table.rows):
@@ -46,12 +50,14 @@ def read_weather(
     days = read_whole_days(table, time, faults)
     # A cell counts only in a whole day. Where the days are not known, any may.
     rows = np.arange(len(table.rows)) if days is None else days.rows
-    load_mw = np.array([_values(table, c, rows, decimal, faults, share=False) for c in loads])
+    load_mw = np.array([_values(table, c, rows, decimal, faults, _MW) for c in loads])
     profiles = np.empty((len(used), *rows.shape))
     for profile, column in zip(profiles, used, strict=True):
-        profile[...] = _values(table, column, rows, decimal, faults, share=True)
-    fed = _fed_stores(table, storage, used).items()
-    inflow_mw = {name: _values(table, c, rows, decimal, faults, share=False) for name, c in fed}
+        profile[...] = _values(table, column, rows, decimal, faults, _SHARE)
+    fed = _fed_stores(table, tables["storage"], used).items()
+    inflow_mw = {name: _values(table, c, rows, decimal, faults, _MW) for name, c in fed}
+    gauges = _thermometers(table, tables["outages"], used)
+    degrees = {c: _values(table, c, rows, decimal, faults, CELSIUS) for c in set(gauges.values())}
     if days is None:
         return None
     if (load_mw == 0).all():
@@ -63,6 +69,7 @@ def read_weather(
         profiles=profiles,
         followed=np.array([used.index(c) if c >= 0 else -1 for c in followed.tolist()], int),
         inflow_mw=inflow_mw,
+        temperature_c={region: degrees[column] for region, column in gauges.items()},
     )
 
 
@@ -108,6 +115,29 @@ def _fed_stores(table: Table, storage: CaseTable, used: list[int]) -> dict[str, 
     return found
 
 
+def _temperature_columns(table: Table) -> dict[int, str]:
+    """Return the region that each names, or a blank."""
+    plain = {column: "" for column, name in enumerate(table.keys) if name == TEMPERATURE}
+    return plain | dotted_columns(table, TEMPERATURE)
+
+
+def _thermometers(table: Table, outages: CaseTable, used: list[int]) -> dict[int, int]:
+    """Return the column of temperature of each region that has one, its own or the common one."""
+    regions, faults = Axis(load_regions(table).values(), table.name, complete=True), outages.faults
+    named = {c: name for c, name in _temperature_columns(table).items() if c not in used}
+    found: dict[int | None, int] = {}
+    for column, name in named.items():
+        where, region = f"{table.name}, column {table.header[column]}", regions.code(name)
+        if not outages.given(TEMPERATURE).any():
+            faults.warnings.append(f"{where}: is ignored, as {outages.name} has no {TEMPERATURE}.")
+        elif name and region is None:
+            faults.errors.append(f"{where}: {name!r} has no load. {suggest(name, regions.names)}")
+        elif found.setdefault(region, column) != column:
+            faults.errors.append(f"{where}: appears twice.")
+    columns = {region: found.get(region, found.get(None)) for region in range(len(regions) or 1)}
+    return {region: column for region, column in columns.items() if column is not None}
+
+
 def _followed_columns(table: Table, plants: CaseTable, loads: list[int]) -> np.ndarray:
     """Return the column that each row of plants.csv follows, or -1, and tell of idle columns."""
     others = {
@@ -139,7 +169,7 @@ def _followed_columns(table: Table, plants: CaseTable, loads: list[int]) -> np.n
         [others[twins[1]] for twins in found.values() if len(twins) > 1],
         lambda name: f"{table.name}, column {name}: appears twice.",
     )
-    read = {*followed.tolist(), *dotted_columns(table, INFLOW)}
+    read = {*followed.tolist(), *dotted_columns(table, INFLOW), *_temperature_columns(table)}
     plants.faults.each(
         [name for c, name in others.items() if c not in read and table.keys[c] != "notes"],
         lambda name: (
@@ -152,13 +182,15 @@ def _followed_columns(table: Table, plants: CaseTable, loads: list[int]) -> np.n
 
 
 def _values(
-    table: Table, column: int, rows: np.ndarray, decimal: str | None, faults: Faults, share: bool
+    table: Table, column: int, rows: np.ndarray, decimal: str | None, faults: Faults, spec: Number
 ) -> np.ndarray:
-    """Return MW or a `share` of capacity at `rows`, and report the cells that are at fault."""
-    values, wrong, why = checked(table, column, Number(high=1) if share else Number(), decimal)
+    """Return a column at `rows`, and report the cells that are at fault."""
+    values, wrong, why = checked(table, column, spec, decimal)
     if not len(faulty := np.sort(rows[np.isnan(values[rows])])):
         return values[rows]
-    hint = _unit_hint(table.numbers(column, decimal=decimal, percent=True)[0]) if share else ""
+    hint = " Is the column in degrees Celsius?" * (spec is CELSIUS)
+    if spec is _SHARE:
+        hint = _unit_hint(table.numbers(column, decimal=decimal, percent=True)[0])
     blank = "a number is needed. Fill it in, or delete the row to leave its day out."
 
     def describe(row: int) -> str:

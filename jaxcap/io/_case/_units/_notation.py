@@ -21,6 +21,7 @@ _SIZES: dict[str, dict[str, float]] = {
     "day": dict.fromkeys(("d", "day", "days"), 1),
     "year": dict.fromkeys(("a", "y", "yr", "yrs", "year", "years", "annum", "yyyy"), 1),
     "season": {"season": 1},
+    "temperature": {"celsius": 1, "fahrenheit": 5 / 9},
     "share": {"%": 0.01, "percent": 0.01}
     | dict.fromkeys(("1", "pu", "share", "fraction", "ratio", "factor", "probability"), 1),
 }
@@ -52,6 +53,8 @@ def parse_unit(text: str) -> Unit | None:
     """Return the unit, or None unless every word of it is understood."""
     text = unicodedata.normalize("NFKC", text).casefold().replace("_", " ")
     text = re.sub(r"\bp\.u\.?|\bper unit\b|\b0 ?(-|to|\.\.) ?1\b", "1", text)
+    text = re.sub(r"(°|\bdeg(rees?)?) ?c(elsius)?\b|^\W*c\W*$", "celsius", text)
+    text = re.sub(r"(°|\bdeg(rees?)?) ?f(ahrenheit)?\b", "fahrenheit", text)
     text = re.sub(r"\bp\.a\.?", "/a", re.sub(r"co2(-?eq?\b)?", " ", text))
     text = re.sub(r"(?<=w)(el?|th)\b|(?<=wh)(el?|th)\b|[()\[\].,*·-]", " ", text)
     above, *parts = map(_words, re.split(r"/|\bper\b", text))

@@ -33,6 +33,7 @@ _OWNING = {"fixed_cost": "/year", "investment_cost": "/year", "overnight_cost": 
 _FAMILIES = [
     *(_each(f"{name}_{{}}", "{}", "MW", "kW", "GW") for name in ("capacity", "max_build")),
     *(_each(f"{name}_{{}}", "{}", "MW", "kW", "GW") for name in ("mean", "forecast", "charge")),
+    *(_each(f"{name}_capacity_{{}}", "{}", "MW", "kW", "GW") for name in ("min", "reverse")),
     _each("std_{}", "{}", "MW", "kW", "GW") | {STD_SHARE: SHARE},
     _each("heat_rate_{}", "{}", "MJ/MWh", "GJ/MWh", "MMBtu/MWh", "kJ/kWh", "Btu/kWh", "kcal/kWh")
     | {EFFICIENCY: SHARE},
@@ -51,6 +52,7 @@ _SPELLINGS = {next(iter(family)): family for family in _FAMILIES}
 # Columns with one spelling. Any that is not listed is a share.
 _UNITS = {
     "unit_mw": "MW",
+    "temperature_c": "°C",
     "reserve_cost": "money/MWh",
     "co2_limit_t": "t/year",
     "co2_price": "money/t",

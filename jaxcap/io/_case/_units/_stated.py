@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from jaxcap.io._case._faults import Faults
-from jaxcap.io._case._schema import INFLOW, SCHEMAS, WEATHER
+from jaxcap.io._case._schema import INFLOW, SCHEMAS, TEMPERATURE, WEATHER
 from jaxcap.io._case._units._notation import currency_code, parse_unit
 from jaxcap.io._case._units._spellings import (
     SHARE,
@@ -36,7 +36,7 @@ def check_stated_units(
 ) -> Table:
     """Report stated units that are not the columns' own, and return the rows of data.
 
-    Of a record's columns, only the loads, the inflows and the keys in `profiles` count.
+    Of a record's columns, a profile counts only if its key is in `profiles`.
     """
     spellings, data = _numeric_columns(table, name), table
     if _has_unit_row(table, spellings):
@@ -58,8 +58,9 @@ def check_stated_units(
 
 def _numeric_columns(table: Table, name: str) -> dict[int, Spelling]:
     if name == WEATHER:
+        units = {"load_mw": "MW", INFLOW: "MW", TEMPERATURE: "°C"}.items()
         return {
-            position: Spelling(key, key, "MW" if key.startswith(("load_mw", INFLOW)) else SHARE)
+            position: Spelling(key, key, next((u for s, u in units if key.startswith(s)), SHARE))
             for position, key in enumerate(table.keys)
             if key not in ("", "time", "notes")
         }
