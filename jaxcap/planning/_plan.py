@@ -41,6 +41,7 @@ _MESSAGES = {
     Status.ITERATION_LIMIT: "Stopped at the iteration limit, before a plan was found.",
     Status.TIME_LIMIT: "Stopped at the time limit, before a plan was found.",
 }
+_IN_ANY_AMOUNT = "\n  Held back by whole_units: in any amounts there would be a plan."
 
 
 class Plan:
@@ -56,6 +57,8 @@ class Plan:
         self.total_cost = answer.outcome.total_cost if answer.outcome else math.nan
         self.lower_bound = answer.lower_bound
         self.gap = gap_between(self.total_cost, self.lower_bound) if self.found else math.nan
+        # What whole units add to the cost of the plan in any amounts; NaN without them.
+        self.rounding_cost = float(np.maximum(self.total_cost - answer.free_cost, 0))
         self.iterations, self.rounds = answer.iterations, answer.rounds
         self.kkt_residual = float(answer.solution.kkt_residual) if answer.solution else math.nan
         self.seconds = seconds
@@ -69,7 +72,9 @@ class Plan:
     def message(self) -> str:
         """The status in words. For an infeasible case it may take another solve, and says why."""
         if self._diagnosis is not None:
-            return self._diagnosis.text
+            return self._diagnosis.text + _IN_ANY_AMOUNT * math.isfinite(self._answer.free_cost)
+        if self.status == Status.INFEASIBLE and math.isfinite(self._answer.free_cost):
+            return f"No plan meets all the limits.{_IN_ANY_AMOUNT}"
         if self.found and not is_exact(self.case):
             return _checked(self)
         solution = self._answer.solution
@@ -308,6 +313,6 @@ def _checked(plan: Plan) -> str:
         scope = f"on all {len(record.dates):,} days of the record" if record else "by its true law"
         used = np.exp(truth.standing.excess.max())
         words.append(f"Checked {scope}, the risk is {used:.1%} of what the target allows.")
-    if record or plan.status != Status.OPTIMAL:
+    if record or plan.status != Status.OPTIMAL or plan.case.has_whole_units:
         words.append(f"The cost is within {plan.gap:.2%} of the lower bound.")
     return " ".join(words)

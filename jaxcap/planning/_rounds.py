@@ -1,14 +1,16 @@
 """What all rounds share: the solver's options, the best plan so far, and word of their progress."""
 
+import contextlib
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxcap._stages import Round, announce, checkpoint
 from jaxcap.planning._infeasible import Relaxed
+from jaxcap.planning._lumps._branch import Rounded
 from jaxcap.planning._model._build import Model
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk._adequacy import Standing
@@ -27,6 +29,7 @@ class Verdict(NamedTuple):
     iterations: int
     solution: Solution | None  # that the plan's prices are from, or else the last
     relaxed: Callable[[], Relaxed | None] | None = None  # says why there may be no plan
+    free_cost: float = math.nan  # of the plan in any amounts, where the case has whole units
 
     @classmethod
     def of(
@@ -54,6 +57,8 @@ class Rounds:
     time_limit: float | None = None
     progress: Callable[[Iteration], None] | None = None
     best: Outcome | None = None  # the cheapest plan that met every target
+    fitted: Outcome | None = None  # the last plan whose builds the solver was free to choose
+    free_cost: float = math.nan  # of the plan in any amounts, once whole units are sought
     lower_bound: float = -math.inf
     count: int = 0
     _steps: int = 0
@@ -96,6 +101,17 @@ class Rounds:
             self.best = plan
         return self.verdict(Status.OPTIMAL)
 
+    @contextlib.contextmanager
+    def anew(self) -> Iterator[None]:
+        """Set the best plan and the bound aside, while rounds run within narrower limits."""
+        kept, bound, self.best = self.best, self.lower_bound, None
+        try:
+            yield
+        finally:
+            self.lower_bound = bound
+            if kept is not None:
+                self.offer(kept)
+
     def report(self, cost: float, standing: Standing | None, deeds: str = "") -> None:
         """Tell of a round that has ended, with a plan of this cost."""
         self.count += 1
@@ -105,10 +121,20 @@ class Rounds:
 
     def verdict(self, status: Status, relaxed: Relaxed | None = None) -> Verdict:
         best = self.best if status != Status.INFEASIBLE else None
+        if best and best.case.has_whole_units != self.case.has_whole_units:
+            best = None
+        if best and self.fitted and best is not self.fitted:
+            best.take_prices(self.fitted)
         bound = min(self.lower_bound, best.total_cost) if best else math.nan
         solution = best.solution if best else self._last
         counts = self.count, self._steps
-        return Verdict(self.case, status, best, bound, *counts, solution, lambda: relaxed)
+        return Verdict(
+            self.case, status, best, bound, *counts, solution, lambda: relaxed, self.free_cost
+        )
+
+    def without_whole_units(self, rounded: Rounded) -> Verdict:
+        """Return the verdict where none was found, though there is a plan in any amounts."""
+        return self.verdict(Status.INFEASIBLE if rounded.is_impossible else Status.ITERATION_LIMIT)
 
     def failure(self, solution: Solution, unmet: Relaxed | None) -> Verdict:
         """Return the verdict after a solve that failed. `unmet` may show that it had to."""

@@ -30,6 +30,7 @@ def summarise(plan: Plan, verification: "pd.DataFrame | None" = None) -> dict[st
         "total_cost": plan.total_cost,
         "lower_bound": plan.lower_bound,
         "gap": plan.gap,
+        "rounding_cost": plan.rounding_cost,
         "cost_by_kind": None,
         "reliability": levels.pop() if len(levels) == 1 and not case.yearly_target else None,
         "target_loss_of_load_days": case.loss_of_load_days,

@@ -123,3 +123,14 @@ def at_least(system: System, chosen: Fleet) -> tuple[Fleet, Fleet]:
     pairs = zip(system.builds, chosen, strict=True)
     most = (np.where(own.unit[:, None] > 0, np.asarray(mw), np.inf) for own, mw in pairs)
     return chosen, Fleet._make(most)
+
+
+def flat(chosen: Fleet) -> np.ndarray:
+    return np.concatenate([np.ravel(np.asarray(mw)) for mw in chosen])
+
+
+def laid_out(system: System, chosen: np.ndarray) -> Fleet:
+    """Undo `flat`."""
+    shapes = [builds.highest.shape for builds in system.builds]
+    parts = np.split(chosen, np.cumsum([rows * columns for rows, columns in shapes[:-1]]))
+    return Fleet._make(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True))

@@ -12,20 +12,28 @@ import numpy as np
 
 from jaxcap._stages import stage
 from jaxcap.planning._infeasible import Relaxed, out_of_reach, relax
+from jaxcap.planning._lumps._branch import in_whole_units
+from jaxcap.planning._lumps._neighbours import Neighbours, judgements
+from jaxcap.planning._lumps._sequence import plan_in_sequence
 from jaxcap.planning._model._build import Model, build_system, finish
+from jaxcap.planning._model._choices import at_least, in_units, settled
+from jaxcap.planning._model._system import System
 from jaxcap.planning._normal._adequacy import NormalAdequacy, supply_of
 from jaxcap.planning._normal._fitted import FittedCover
-from jaxcap.planning._normal._joint import JointCover, is_exact
+from jaxcap.planning._normal._joint import JointCover, is_convex, is_exact
 from jaxcap.planning._normal._outcome import NormalOutcome
+from jaxcap.planning._normal._schedule import limited_plants
+from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk._adequacy import NEAR_A_JUMP
 from jaxcap.planning._risk._budget import Claims, Fit, binding, borrows, choose, fit_events
 from jaxcap.planning._risk._search import on_target
 from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Rounds, Verdict
 from jaxcap.solver import Solution, Status
-from jaxcap.system import MAX_LEVEL, MIN_LEVEL, Case, existing_fleet, peak_mw
+from jaxcap.system import MAX_LEVEL, MIN_LEVEL, Case, Fleet, existing_fleet, peak_mw
 
 _PLACES = 2_048  # for the events of a period
 _MOST_FITS, _MOST_TRIMS = 12, 12
+_MOST_JUDGEMENTS = 600  # in the last step, as each integrates the joint CDF
 # A fit has settled when the cost of its plan, put on target, changes by under this share.
 _SETTLED = 1e-4
 
@@ -41,7 +49,7 @@ def build_model(
 
 def plan_normal(case: Case, rounds: Rounds) -> Verdict:
     if not is_exact(case):
-        return _Fits(case, rounds).run()
+        return plan_in_sequence(case, rounds, lambda own: _Planner(own, rounds))
     model = build_model(case)
     return verdict_of(model, rounds.solve(model, alone=True))
 
@@ -85,10 +93,90 @@ def _with_a_loan(case: Case) -> Relaxed | None:
     return found._replace(truth=NormalAdequacy(case, supply))
 
 
-class _Fits:
+class _Planner:
     def __init__(self, case: Case, rounds: Rounds) -> None:
         self._case, self._rounds = case, rounds
-        self._basis, self._fits = _first_basis(case), list[Fit]()
+
+    def run(self) -> Verdict:
+        rounds = self._rounds
+        if not is_convex(self._case):
+            self._fits = _Fits(self._case, rounds, _first_basis(self._case))
+            return self._fits.run()
+        model = build_model(self._case)
+        verdict = verdict_of(model, rounds.solve(model))
+        rounds.best, rounds.lower_bound = verdict.outcome, verdict.lower_bound
+        return verdict._replace(case=rounds.case)
+
+    def round_off(self, case: Case, free: Outcome) -> Verdict:
+        rounds, self._case = self._rounds, case
+        model = build_model(case) if is_convex(case) else self._fits.model(case)
+        rounded = in_whole_units(model, rounds.solve(model), rounds.solve, case.gap / 4)
+        if rounded.solution is None:
+            return rounds.without_whole_units(rounded)
+        plan = NormalOutcome(model, rounded.solution)
+        if is_convex(case):
+            rounds.lower_bound = plan.total_cost - rounded.doubt
+            rounds.report(plan.total_cost, None, "whole units")
+            return rounds.accept(plan)
+        # The fit may be wrong so far from where it was made, and only whole units may be on offer.
+        system, chosen = plan.system, plan.chosen
+        for more in (0, 1, 2, 4, 16):
+            pairs = zip(system.builds, free.chosen, strict=True)
+            wanted = (
+                in_units(own, mw + max(more - 1, 0) * own.unit[:, None], np.ceil)
+                for own, mw in pairs
+            )
+            verdict = self._plan_with(
+                at_least(system, settled(system, Fleet._make(wanted), chosen) if more else chosen),
+                system,
+            )
+            if verdict.status != Status.INFEASIBLE:
+                break
+        return verdict
+
+    def try_neighbours(self, plan: Outcome) -> None:
+        case = self._case
+        if is_convex(case):
+            return
+
+        def solve(chosen: Fleet) -> tuple[Model, Solution] | None:
+            system = build_system(case)
+            system.keep_within(*at_least(system, chosen))
+            solution = self._rounds.solve(model := finish(system))
+            return (model, solution) if solution.success else None
+
+        count = min(judgements(plan.adequacy.judged), _MOST_JUDGEMENTS)
+        search = Neighbours(
+            plan.system, lambda fleet: _all_ready(case, fleet).standing, solve, count
+        )
+        if (chosen := search.cheaper(plan.chosen)) is not None:
+            self._plan_with(at_least(plan.system, chosen), plan.system)
+
+    def _plan_with(self, box: tuple[Fleet, Fleet], system: System) -> Verdict:
+        """Find what to keep ready, and what else to build, within some choices."""
+        with self._rounds.anew():
+            basis = _all_ready(self._case, system.fleet_with(box[0]))
+            return _Fits(self._case, self._rounds, basis, box).run()
+
+
+def _all_ready(case: Case, fleet: Fleet) -> NormalAdequacy:
+    ready = fleet.capacity_mw[:, case.calendar.slot_period] * case.plants.firm_share
+    limited = limited_plants(case)
+    supply = supply_of(case, fleet, ready * ~limited[:, case.calendar.slot_block], ready)
+    return NormalAdequacy(case, supply).rescheduled(limited)
+
+
+class _Fits:
+    def __init__(
+        self,
+        case: Case,
+        rounds: Rounds,
+        basis: NormalAdequacy,
+        box: tuple[Fleet, Fleet] | None = None,
+    ) -> None:
+        """The first fit is made at the `basis`. Choices keep within any `box`."""
+        self._case, self._rounds, self._box = case, rounds, box
+        self._basis, self._fits = basis, list[Fit]()
         self._claims: dict[int, Claims] = {}
         self._offsets = np.zeros(len(self._basis.targets))
 
@@ -127,10 +215,16 @@ class _Fits:
             self._claims[period] = self._fits[-1].claims
         self._fitted_at = basis
 
+    @stage("building the model")
+    def model(self, case: Case) -> Model:
+        """Return the model of the last fit."""
+        system = build_system(case)
+        if self._box is not None:
+            system.keep_within(*self._box)
+        return finish(system, FittedCover(system, self._fitted_at, self._fits, self._offsets))
+
     def _solve(self, warm: NormalOutcome | None = None) -> NormalOutcome | Verdict:
-        with stage("building the model"):
-            system = build_system(self._case)
-            model = finish(system, FittedCover(system, self._fitted_at, self._fits, self._offsets))
+        model = self.model(self._case)
         solution = self._rounds.solve(model, warm_start=warm.solution if warm else None)
         if solution.success:
             return NormalOutcome(model, solution)

@@ -50,5 +50,6 @@ def break_ties(outcome: NormalOutcome) -> NormalOutcome:
         x = np.append(second.x, outcome.x[len(second.x) :])
         plainer = NormalOutcome(outcome.model, outcome.solution, x)
         plainer.adequacy = outcome.adequacy
+        plainer.take_prices(outcome)
     same = second.success and plainer.total_cost - outcome.total_cost <= _SAME_COST * size
     return plainer if same else outcome

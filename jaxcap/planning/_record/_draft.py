@@ -106,7 +106,11 @@ def _dearest(case: Case, running: np.ndarray) -> np.ndarray:
 class Draft:
     """Prices are undiscounted. What runs by segment is cut to one period by `span`."""
 
-    def __init__(self, model: Model, solution: Solution, periods: Sequence[Segments]) -> None:
+    def __init__(
+        self, model: Model, solution: Solution, periods: Sequence[Segments], doubt: float = 0.0
+    ) -> None:
+        """Another choice of whole units might be cheaper by the `doubt`."""
+        self._doubt = doubt
         self.model, self.solution, self.periods = model, solution, periods
         self.system, self.case, self._x = model.system, model.case, np.asarray(solution.x)
         self.flows: Flows = self.system.operation.values(self._x)
@@ -117,7 +121,7 @@ class Draft:
     def lower_bound(self) -> float:
         """The solver stops short of the optimum, by no more than its residual."""
         size = abs(self.model.problem.c) @ abs(self._x)
-        return self.cost - 2 * float(self.solution.kkt_residual) * size
+        return self.cost - self._doubt - 2 * float(self.solution.kkt_residual) * size
 
     def span(self, period: int) -> slice:
         first = sum(len(own.starts) for own in self.periods[:period])

@@ -10,6 +10,7 @@ Rounds that cannot be the last skip the search and the mending. The segments can
 before no steps are merged, and the search always ends, so a feasible case always gets a plan.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -19,8 +20,11 @@ from jaxcap._machine import memory_bytes
 from jaxcap._stages import stage
 from jaxcap.adequacy import Judgement
 from jaxcap.planning._infeasible import out_of_reach, relax
-from jaxcap.planning._model._build import build_system
-from jaxcap.planning._model._choices import largest_fleet
+from jaxcap.planning._lumps._branch import in_whole_units
+from jaxcap.planning._lumps._neighbours import Neighbours, judgements
+from jaxcap.planning._lumps._sequence import plan_in_sequence
+from jaxcap.planning._model._build import Model, build_system
+from jaxcap.planning._model._choices import at_least, largest_fleet
 from jaxcap.planning._model._operation import Flows
 from jaxcap.planning._model._snapshots import record_steps
 from jaxcap.planning._record._adequacy import RecordAdequacy
@@ -41,11 +45,12 @@ from jaxcap.planning._record._segments import (
 )
 from jaxcap.planning._record._weeks import TOLERANCE, Run, drafted_run, is_solved, run_weeks
 from jaxcap.planning._record._windows import calibrated, window_count, windows_of
-from jaxcap.planning._risk._adequacy import Standing
+from jaxcap.planning._results._outcome import Outcome
+from jaxcap.planning._risk._adequacy import Standing, standing_of
 from jaxcap.planning._risk._budget import Claims, binding, borrows, choose, fit_events
 from jaxcap.planning._risk._targets import targets_of
 from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Rounds, Verdict
-from jaxcap.solver import Status
+from jaxcap.solver import Solution, Status
 from jaxcap.system import Case, Fleet, peak_mw
 
 # So many rounds with a plan may pass without a gain, where only the fit keeps the gap open.
@@ -69,7 +74,7 @@ def plan_record(case: Case, rounds: Rounds, piece: Piece | None = None) -> Verdi
             f"Running every step of this case needs about {needed / 1e9:,.1f} GB, and this machine "
             f"has {available / 1e9:,.1f} GB. Merge plants or periods, or shorten the record."
         )
-    return _Planner(case, rounds, piece).run()
+    return plan_in_sequence(case, rounds, lambda own: _Planner(own, rounds, piece))
 
 
 class _Planner:
@@ -94,12 +99,12 @@ class _Planner:
         """The first segments know no prices, and the first windows no fleet near the target."""
         return number >= (3 if self._targets else 1 + self._merges)
 
-    def run(self) -> Verdict:
+    def run(self, first: int = 1) -> Verdict:
         case, rounds, excesses, idle = self._case, self._rounds, [math.inf], 0
-        for number in range(1, _MOST_ROUNDS + 1):
+        for number in range(first, first + _MOST_ROUNDS):
             if isinstance(draft := self._draft(number), Verdict):
                 return draft
-            if borrows(case, draft.loan_mw).any() and (proof := self._out_of_reach(draft)):
+            if borrows(case, draft.loan_mw).any() and (proof := self._out_of_reach(draft, number)):
                 return proof
             before = rounds.best.total_cost if rounds.best else math.inf
             basis, gaps, by_period, tried = self._round(number, draft)
@@ -111,6 +116,7 @@ class _Planner:
                     rounds.gap <= case.gap
                     or idle >= _PATIENCE
                     or not (self._merges or self._targets)
+                    or (case.has_whole_units and self._targets)
                 ):
                     break
             # Too few segments stall, and leave too little room for mending.
@@ -128,6 +134,36 @@ class _Planner:
                 self._refit(basis, gaps)
         return rounds.verdict(Status.OPTIMAL if rounds.best else Status.ITERATION_LIMIT)
 
+    def round_off(self, case: Case, free: Outcome) -> Verdict:
+        """Go on with drafts in whole units. A target leaves the rest to the last step."""
+        self._case, self._box = case, None
+        return self.run(first=2 * _PATIENCE + 1)
+
+    def try_neighbours(self, plan: Outcome) -> None:
+        case, judged = self._case, plan.adequacy.judged
+        periods = self._segments()
+
+        def judge(fleet: Fleet) -> Standing:
+            return standing_of(judged.with_fleet(fleet), self._targets)
+
+        def solve(chosen: Fleet) -> tuple[Model, Solution] | None:
+            basis = RecordAdequacy(judged.with_fleet(plan.system.fleet_with(chosen)))
+            lost = [self._unserved_mw(basis, k) @ self._steps[k].weight for k in self._periods]
+            box = at_least(plan.system, chosen)
+            model = draft_model(case, periods, None, 1.001 * np.array(lost), self._piece, box)
+            solution = self._rounds.solve(model, tol=_FINE_TOLERANCE)
+            return (model, solution) if is_solved(solution, _FINE_TOLERANCE) else None
+
+        chosen = Neighbours(plan.system, judge, solve, judgements(judged)).cheaper(plan.chosen)
+        if chosen is None or (solved := solve(chosen)) is None:
+            return
+        draft, judged = Draft(*solved, periods), judged.with_fleet(plan.system.fleet_with(chosen))
+        shed_mw = [self._unserved_mw(RecordAdequacy(judged), k) for k in self._periods]
+        runs = self._run(draft, judged.fleet, shed_mw)
+        if better := self._mended(draft, chosen, judged, runs, shed_mw):
+            self._rounds.offer(better)
+            self._rounds.report(better.total_cost, better.adequacy.standing, "a neighbour")
+
     def _round(
         self, number: int, draft: Draft
     ) -> tuple[RecordAdequacy, np.ndarray, np.ndarray, bool]:
@@ -140,9 +176,11 @@ class _Planner:
             case.units_fail or (case.record and case.record.load_error.any())
         )
         basis, gaps, standing = self._judge(judged, truly)
-        correction = draft.risk_prices.firm @ gaps if self._fit else 0.0
+        # Whole units are held as they are chosen, which leaves their draft no price of risk.
+        free = not case.has_whole_units
+        correction = draft.risk_prices.firm @ gaps if self._fit and free else 0.0
         bound = draft.lower_bound + min(correction, 0.0)
-        if self._box is None:
+        if self._box is None and (free or not self._targets):
             rounds.lower_bound = bound if self._targets else max(bound, rounds.lower_bound)
         # A fleet far from its target is not worth a search, unless time or patience may run out.
         near = abs(correction) <= number * case.gap * scale or number > 2 * _PATIENCE
@@ -181,25 +219,35 @@ class _Planner:
         firm = draft.risk_prices.firm if self._fit else np.full(len(self._targets), np.inf)
         return binding(self._case, firm, draft.cost)
 
+    @stage("merging steps")
+    def _segments(self) -> list[Segments]:
+        periods = []
+        firsts = {w.period: w.first for _, w in (self._fit.periods if self._fit else ())}
+        for k, steps in enumerate(self._steps):
+            cuts = fixed_cuts(self._case, steps)
+            cuts[firsts.get(k, [])] = True
+            periods.append(
+                Segments(steps, merge(self._likeness[k].features, self._counts[k], cuts))
+            )
+        return periods
+
     def _draft(self, number: int) -> Draft | Verdict:
-        case, periods = self._case, []
+        case, periods = self._case, self._segments()
         early = not self._may_end(number) and self._rounds.time_limit is None
         tol = TOLERANCE if not self._merges else _EARLY_TOLERANCE if early else _FINE_TOLERANCE
-        with stage("merging steps"):
-            firsts = {w.period: w.first for _, w in (self._fit.periods if self._fit else ())}
-            for k, steps in enumerate(self._steps):
-                cuts = fixed_cuts(case, steps)
-                cuts[firsts.get(k, [])] = True
-                periods.append(
-                    Segments(steps, merge(self._likeness[k].features, self._counts[k], cuts))
-                )
         for _ in range(3):
             with stage("building the model"):
                 shed_mwh = np.maximum(self._shed_mwh, self._least_shed_mwh)
                 model = draft_model(case, periods, self._fit, shed_mwh, self._piece, self._box)
             solution = self._rounds.solve(model, tol=tol)
             if is_solved(solution, tol):
-                return Draft(model, solution, periods)
+                if not case.has_whole_units:
+                    return Draft(model, solution, periods)
+                solve = functools.partial(self._rounds.solve, tol=tol)
+                rounded = in_whole_units(model, solution, solve, case.gap / 4)
+                if rounded.solution is None:
+                    return self._rounds.without_whole_units(rounded)
+                return Draft(model, rounded.solution, periods, rounded.doubt)
             if self._fit is not None:
                 # A fit far from its target can be too much for the solver. The search needs none.
                 self._fit = self._box = None
@@ -225,8 +273,11 @@ class _Planner:
         return self._rounds.failure(solution, unmet)
 
     @stage("judging the largest fleet")
-    def _out_of_reach(self, draft: Draft) -> Verdict | None:
-        largest = RecordAdequacy(Judgement(self._case, largest_fleet(draft.system)))
+    def _out_of_reach(self, draft: Draft, number: int) -> Verdict | None:
+        """Plants under one cap have no largest fleet. A draft that borrows is then the safest."""
+        shared = "capacity_mw_max" in draft.system.limits and number > 4 * _PATIENCE
+        fleet = draft.system.fleet_with(draft.chosen) if shared else largest_fleet(draft.system)
+        largest = RecordAdequacy(Judgement(self._case, fleet))
         if self._rounds.best is not None or not largest.standing.short.any():
             return None
         proof = out_of_reach(draft.model, draft.solution, largest)

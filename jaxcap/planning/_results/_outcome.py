@@ -83,7 +83,7 @@ class Outcome(abc.ABC):
 
     def take_prices(self, fitted: "Outcome") -> None:
         """Take the prices of risk and of limits on size from a plan whose builds were free."""
-        self._sized_by, self.risk_prices = fitted, fitted.risk_prices
+        self._sized_by, self.risk_prices = fitted._sized_by or fitted, fitted.risk_prices
 
     @cached_property
     def period(self) -> np.ndarray:

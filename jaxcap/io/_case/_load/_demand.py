@@ -102,6 +102,8 @@ class NormalLoad:
             table = self._tables[name]
             table.flag(table.given(column), column, f"needs a weather record. {instead}")
         given = {"ordinary_days": self._settings.ordinary_days, "gap": self._settings.gap != GAP}
+        if any(self._tables[name].given("whole_units").any() for name in ("plants", "lines")):
+            del given["gap"]
         self._table.faults.warnings += [
             f"{self._settings.file}, key {key}: is ignored without a weather record."
             for key, is_given in given.items()

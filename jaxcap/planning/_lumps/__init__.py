@@ -1,0 +1,1 @@
+"""What a convex model cannot see: whole units, and the steps that large ones put in the risk."""
