@@ -51,6 +51,7 @@ def backtest(
     forecast: _history.Forecast = None,
     region: _history.Region = None,
     profile: _history.Profile = None,
+    temperature: _history.Temperature = None,
     time: _history.Time = None,
     clock: _history.Clock = None,
     stamps: _history.Stamps = None,
@@ -108,8 +109,8 @@ def _with_normal_errors(
     from jaxcap import io, studies
     from jaxcap.system import FIT_FILE
 
-    if given["profile"]:
-        raise InputError("--profile is for a plan with a weather record, and this one has none.")
+    for name in filter(given.get, ("profile", "temperature")):
+        raise InputError(f"--{name} is for a plan with a weather record, and this one has none.")
     text = stored.attachments.get(FIT_FILE)
     record = None if text is None else studies.FitRecord.from_json(text)
     if record is not None:
@@ -139,7 +140,9 @@ def _on_a_record(
     if fit is not None:
         for name, value in ({"timezone": fit.timezone} | fit.reading).items():
             given[name] = value if given.get(name) is None else given[name]
-    profiles = _profiles(copy.profiles, fit.profiles if fit else {}, given["profile"])
+    fitted = fit.profiles if fit else {}
+    profiles = _profiles(copy.profiles, fitted, given["profile"])
+    profiles |= _temperatures(copy.has_curves, fitted, given["temperature"])
     history, shares = _load(stored, given, fit.regions.columns if fit else [], profiles, False)
 
     def on_record(weather: "pd.DataFrame") -> "tuple[Case, Fleet]":
@@ -198,3 +201,16 @@ def _profiles(
         name: next((text for other, text in offers if _history.same_name(name, other)), name)
         for name in followed
     }
+
+
+def _temperatures(needed: bool, fitted: dict[str, str], texts: list[str] | None) -> dict[str, str]:
+    """Find the temperatures as the user says, or else as the fit did."""
+    own = {name: text for name, text in fitted.items() if needed and _history.is_temperature(name)}
+    if texts and not needed:
+        raise InputError("--temperature has no part, since no outages of the plan follow it.")
+    if needed and not (texts or own):
+        raise InputError(
+            "The plan's outages follow the temperature, so these days need one too. Name its "
+            "column with --temperature COLUMN, or --temperature REGION=COLUMN for each region."
+        )
+    return _history.parse_temperatures(texts) or own

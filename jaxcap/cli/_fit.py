@@ -48,6 +48,7 @@ def fit(
         ),
     ] = Errors.spread,
     profile: _history.Profile = None,
+    temperature: _history.Temperature = None,
     load_error: Annotated[
         str | None,
         typer.Option(
@@ -123,7 +124,7 @@ def _refuse_idle_options(given: dict[str, Any]) -> None:
         idle += ["correlation"] * (given["correlation"] != Correlation.auto)
         cause = "is for normal errors, and has no part in --errors weather"
     else:
-        idle = [name for name in ("profile", "load_error") if given[name]]
+        idle = [name for name in ("profile", "temperature", "load_error") if given[name]]
         cause = "is for a weather record. Add --errors weather"
     if idle:
         raise InputError(f"--{idle[0].replace('_', '-')} {cause}.")
@@ -180,7 +181,8 @@ def _fit_weather(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":
         load_error=_history.parse_share(given["load_error"], "--load-error"),
         keep_suspects=given["keep_suspects"],
         reading=_history.reading(given),
-        profiles=_history.parse_profiles(given["profile"]),
+        profiles=_history.parse_profiles(given["profile"])
+        | _history.parse_temperatures(given["temperature"]),
         regions=given["region"] or (),
     )
     history, shares = _history.load(given, options.profiles)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _PANEL = "Reading the history"
 _SUSPECTS_SHOWN = 8
+_TEMPERATURE = "temperature_c"
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -37,6 +38,14 @@ Profile = Annotated[
         "NAME=COLUMN",
         "For a weather record: a share of capacity, or NAME=OUTPUT/CAPACITY with a column or MW "
         "as capacity. Give it once for each profile.",
+    ),
+]
+Temperature = Annotated[
+    list[str] | None,
+    _option(
+        "COLUMN",
+        "For a weather record: the temperature that outages follow. REGION=COLUMN gives a "
+        "region its own, and COLUMN/F states the scale: C, F or K.",
     ),
 ]
 Region = Annotated[
@@ -85,9 +94,15 @@ def load(
     files = arguments["history"]
     history, shares, remarks = load_history(files, options, profiles, regions, forecasts)
     tell(remarks.notes, remarks.doubts)
-    return _within(history, *span), {
-        name: _within(share, *span, f"Profile {name}") for name, share in shares.items()
-    }
+    known = [column.partition(".")[2] for column in history if column.startswith("actual_mw.")]
+    titles = {n: f"The {n}" if is_temperature(n) else f"Profile {n}" for n in shares}
+    for region in (name.partition(".")[2] for name in shares if is_temperature(name)):
+        if region and not any(same_name(region, other) for other in known):
+            raise InputError(
+                f"--temperature names the region {region}, and the load has "
+                f"{', '.join(known) or 'no regions'}."
+            )
+    return _within(history, *span), {n: _within(shares[n], *span, titles[n]) for n in shares}
 
 
 def parse_profiles(texts: Sequence[str] | None) -> dict[str, str]:
@@ -97,10 +112,33 @@ def parse_profiles(texts: Sequence[str] | None) -> dict[str, str]:
         column = column if equals else name
         if not (re.search(r"[^\W_]", name) and column):
             raise InputError(f"--profile takes NAME=COLUMN or NAME=OUTPUT/CAPACITY; got {text!r}.")
+        if re.match(r"temperature[\W_]*c(?![^\W_])", name, re.IGNORECASE):
+            raise InputError(f"A profile cannot be called {name}. Give --temperature COLUMN.")
         if any(same_name(name, other) for other in profiles):
             raise InputError(f"--profile names {name} twice. To add columns, write {name}=A+B.")
         profiles[name] = column
     return profiles
+
+
+def parse_temperatures(texts: Sequence[str] | None) -> dict[str, str]:
+    """Return where each temperature is found, by its column in the record."""
+    temperatures: dict[str, str] = {}
+    for text in texts or ():
+        region, equals, column = map(str.strip, text.rpartition("="))
+        if not column or (equals and not region):
+            raise InputError(f"--temperature takes COLUMN or REGION=COLUMN; got {text!r}.")
+        name = f"{_TEMPERATURE}.{region}" if region else _TEMPERATURE
+        if any(same_name(name, other) for other in temperatures):
+            raise InputError(
+                f"--temperature is given twice for {region or 'all regions'}. Write REGION=COLUMN "
+                "for each region, or A+B for the mean of two columns."
+            )
+        temperatures[name] = column
+    return temperatures
+
+
+def is_temperature(name: str) -> bool:
+    return name.partition(".")[0] == _TEMPERATURE
 
 
 def same_name(one: str, other: str) -> bool:

@@ -38,6 +38,10 @@ def record_grids(fit: "WeatherFit") -> list[Grid]:
         "Mean MW": [number(load[member].mean()) for member in years.values()],
         "Peak MW": [number(load[member].max()) for member in years.values()],
     }
+    for name, air in days.temperatures.items():
+        by_year[f"{name.partition('.')[2]} °C".strip()] = [
+            f"{air[member].min():.1f} to {air[member].max():.1f}" for member in years.values()
+        ]
     means = {
         name: [share[m].mean() for m in years.values()] for name, share in days.profiles.items()
     }

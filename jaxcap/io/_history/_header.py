@@ -50,7 +50,7 @@ def _is_subheading(row: list[str]) -> bool:
 
 
 def _are_names(names: list[str]) -> bool:
-    only_units = any(len(name) < 8 and words.unit_of(name) for name in names)
+    only_units = any(len(n) < 8 and (words.unit_of(n) or words.scale_of(n)) for n in names)
     return all(names[1:]) and len(set(names)) == len(names) and not only_units
 
 

@@ -78,6 +78,7 @@ def load_history(
     """Return the load, each profile as a share on the load's clock, and what there is to say.
 
     `profiles` gives for each name `COLUMN` or `OUTPUT/CAPACITY`. Each series keeps its own step.
+    The names `temperature_c` and `temperature_c.REGION` give Celsius, from `COLUMN` or `COLUMN/F`.
     `regions`, as `--region` takes them, add the columns `actual_mw.REGION` to their sum, and with
     `forecasts` also `forecast_mw.REGION`.
     """
@@ -87,16 +88,17 @@ def load_history(
     tables = open_tables(found, options, texts, bool(profiles), remarks)
     wanted = {name: find_profile(name, text, tables, remarks) for name, text in profiles.items()}
     taken = [column for profile in wanted.values() for column in profile.columns]
+    degrees = [column for own in wanted.values() if own.kind != "share" for column in own.output]
     # "*" stands for the files that hold no profile, if there are any.
     plain = [dated for dated in tables if not any(dated in column for column in taken)] or tables
     among = plain if "*" in (options.actual, " ".join(regions)) else tables
     if regions:
-        loads = _regions.find_regions(regions, among, remarks)
+        loads = _regions.find_regions(regions, among, remarks, degrees)
         ahead = (
             _regions.find_forecasts(loads, options.forecast, tables, remarks) if forecasts else {}
         )
     else:
-        loads, ahead = _lone_load(among, taken, options, forecasts, remarks)
+        loads, ahead = _lone_load(among, taken, degrees, options, forecasts, remarks)
     load, forecast = ([c for own in part.values() for c in own] for part in (loads, ahead))
     starts = timeline_of(load, forecast, taken, remarks)
     if idle := [dated.table.name for dated in tables if dated not in starts]:
@@ -127,6 +129,7 @@ def load_history(
 def _lone_load(
     tables: list[DatedTable],
     taken: list[Column],
+    degrees: list[Column],
     options: HistoryOptions,
     forecasts: bool,
     remarks: Remarks,
@@ -136,7 +139,7 @@ def _lone_load(
     if forecasts and options.forecast is not None and options.forecast != NO_FORECAST:
         ahead = find_columns(options.forecast, tables, "forecast", remarks)
     if options.actual is not None:
-        load = find_columns(options.actual, tables, "load", remarks, besides=ahead)
+        load = find_columns(options.actual, tables, "load", remarks, besides=ahead + degrees)
     else:
         load = [{}]
         for dated in tables:

@@ -1,4 +1,4 @@
-"""The chosen columns as numbers, in MW."""
+"""The chosen columns as numbers, in MW or degrees Celsius."""
 
 import re
 from collections import Counter
@@ -12,6 +12,10 @@ from jaxcap.io._history._series import Series, evident_mark
 from jaxcap.io._tables._read import Table
 
 _SENTINELS = [-99, -999, -9999, -99999, -999999, -999.9, -9999.9, -999.99, -9999.99]
+# The name of each scale, its value at 0 Celsius, and its degrees to one of Celsius.
+_SCALES = {"C": ("Celsius", 0, 1), "F": ("Fahrenheit", 32, 1.8), "K": ("kelvin", 273.15, 1)}
+_COLDEST_C, _HOTTEST_C = -90, 57  # the world's records
+_MOST_OUTSIDE = 0.01  # of the values; more than that is no fault of a sensor, but another scale
 
 
 def quantity(
@@ -25,8 +29,11 @@ def quantity(
 ) -> tuple[np.ndarray, str]:
     """Return a "power" or a "capacity" in MW, or a "share" of 1, and the unit that was taken.
 
-    A series that states no unit has that of the columns named in `others`.
+    A series that states no unit has that of the columns named in `others`. The kind "degrees", or
+    with a known scale "degrees F", is returned in Celsius.
     """
+    if kind.startswith("degrees"):
+        return _celsius(table, series, kind.partition(" ")[2], options, remarks)
     size, energy, name = unit = _unit(table, series, others, options)
     values = numbers(table, series, options, remarks, kind == "share", unit)
     if kind == "share":
@@ -45,11 +52,46 @@ def _unit(
         if (given := words.unit_of(options.unit)) is None:
             raise InputError(f"{options.unit!r} is not a unit such as kW, 10 MW, GW or MWh.")
         return given
-    row = series.rows.max()
-    beside = [cells[row] for cells in table.columns if len(cells[row]) < 16]
-    places = [series.name, *others, *beside, *reversed(table.titles), *table.footers]
+    places = [series.name, *others, *_around(table, series)]
     assumed = (1.0, False, "MW, as no unit is stated (else give --unit)")
     return next(filter(None, map(words.unit_of, places)), assumed)
+
+
+def _around(table: Table, series: Series) -> list[str]:
+    """Return the texts besides its name that may state a series' unit, the nearest first."""
+    row = series.rows.max()
+    beside = [cells[row] for cells in table.columns if len(cells[row]) < 16]
+    return [*beside, *reversed(table.titles), *table.footers]
+
+
+def _celsius(
+    table: Table, series: Series, given: str, options: HistoryOptions, remarks: Remarks
+) -> tuple[np.ndarray, str]:
+    stated = [
+        given,
+        words.scale_of(series.name, True),
+        *map(words.scale_of, _around(table, series)),
+    ]
+    name, zero, size = _SCALES[next(filter(None, stated), "C")]
+    written = numbers(table, series, options, remarks)
+    values = (written - zero) / size
+    outside = np.flatnonzero((values < _COLDEST_C) | (values > _HOTTEST_C))
+    advice = "Give its scale as --temperature COLUMN/C, COLUMN/F or COLUMN/K."
+    if len(outside):
+        fault = (
+            f"{table.where(series.rows[outside[0]], series.column)}: {written[outside[0]]:g} "
+            f"cannot be the air's temperature in {name}. {len(outside):,} such value(s)"
+        )
+        if len(outside) > _MOST_OUTSIDE * np.isfinite(values).sum():
+            raise InputError(f"{fault} point to another scale, or another column. {advice}")
+        remarks.doubts.append(f"{fault} were taken as missing.")
+        values[outside] = np.nan
+    # A winter in Fahrenheit looks like a summer in Celsius.
+    if not any(stated):
+        remarks.doubts.append(
+            f"{table.name}: {series.name!r} states no scale, and was taken as Celsius. {advice}"
+        )
+    return values, f"in {name}"
 
 
 def numbers(

@@ -182,6 +182,17 @@ _UNIT = re.compile(
 )
 
 
+def scale_of(text: str, is_name: bool = False) -> str | None:
+    """Find a scale of temperature: C, F or K. In a name a letter will do, as in temp_f or tmpf."""
+    text = unicodedata.normalize("NFKC", text.replace("º", "°"))
+    spelled = r"celsius|centigrad|fahrenheit|kelvin|(?:°|deg(?:ree)?s?|grad)[ ._]*([cfk])(?![a-z])"
+    if match := re.search(spelled, text.casefold()):
+        return (match[1] or match[0][0]).upper()
+    letters = r"[(\[]([cfk])[)\]]", r"te?mp(?:erature)?[ _]?([cfk])(?![a-z])", "[ _/]([cfk])$"
+    matches = (re.search(letter, text.casefold()) for letter in letters if is_name)
+    return next((match[1].upper() for match in matches if match), None)
+
+
 @functools.lru_cache(maxsize=4096)
 def unit_of(text: str) -> tuple[float, bool, str] | None:
     """Find a unit: its size in MW or MWh, whether it is energy, and its name."""

@@ -41,6 +41,11 @@ class CaseCopy:
         cells = self.tables["plants"].get("profile", [])
         return list({fold(cell): cell for cell in cells if cell}.values())
 
+    @property
+    def has_curves(self) -> bool:
+        """Whether some outages follow the temperature."""
+        return any(self.tables.get("outages", {}).get("temperature_c", []))
+
     def case(self, weather: "pd.DataFrame | None" = None) -> Case:
         """Return the case with this table as its weather.csv, or else with independent errors."""
         if self.has_inflow:

@@ -26,6 +26,7 @@ def write_record(
     """Write the record and its periods, back up what they replace, and say what was done."""
     _check_profiles(folder)
     done: list[str] = []
+    _check_temperature(folder, bool(days.temperatures), done)
     tables: dict[str, bytes | None] = {
         WEATHER: csv_bytes(days.table()),
         "periods": csv_bytes(_with_own_columns(periods, folder, done)),
@@ -56,6 +57,21 @@ def _check_profiles(folder: Path) -> None:
             f"{listing(map(repr, lacking), 5)} would run at "
             "any hour. In plants.csv, add a column profile that gives each the NAME of a "
             "--profile, and fit again. Nothing was changed."
+        )
+
+
+def _check_temperature(folder: Path, given: bool, done: list[str]) -> None:
+    (outages,) = case.columns_of(folder, "outages")
+    followed = any(outages.get("temperature_c", []))
+    if followed and not given:
+        raise InputError(
+            f"The rates in {case.file_of(folder, 'outages.csv')} follow the temperature, and this "
+            "record would have none. Give --temperature COLUMN. Nothing was changed."
+        )
+    if given and not followed:
+        done.append(
+            "The temperature has no effect until outages.csv gives rates by temperature_c. "
+            "`jaxcap init cold` writes published curves to copy."
         )
 
 

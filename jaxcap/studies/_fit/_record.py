@@ -100,7 +100,7 @@ class WeatherFitRecord:
     growth: Growth  # what was taken out of the load
     regions: Regions
     reading: dict[str, Any]  # the history's options that were given
-    profiles: dict[str, str]  # each as COLUMN or OUTPUT/CAPACITY
+    profiles: dict[str, str]  # each as COLUMN or OUTPUT/CAPACITY; and the temperatures
     method: dict[str, Any]  # for the reader only
 
     def to_json(self) -> str:

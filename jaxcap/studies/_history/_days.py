@@ -10,6 +10,7 @@ import pandas as pd
 from jaxcap._errors import InputError
 
 DAY_MINUTES = 1440
+GAP_MINUTES = 60
 MAX_ZONES = 96
 _STEPS = np.array([5, 10, 15, 20, 30, 60])
 
@@ -56,10 +57,10 @@ class Days:
         return [slice(int(a), int(np.ceil(b))) for a, b in itertools.pairwise(steps)]
 
 
-def cut_into_days(history: pd.DataFrame) -> Days:
+def cut_into_days(history: pd.DataFrame, gap_minutes: int = GAP_MINUTES) -> Days:
     """Lay out a history on its local clock, and keep the days that have all their load.
 
-    Gaps of up to an hour are bridged, among them the hour that spring skips. The hour that autumn
+    Gaps up to that length are bridged, among them the hour that spring skips. The hour that autumn
     repeats counts as the mean of its two passes.
     """
     history = history.tz_localize(None)
@@ -76,7 +77,7 @@ def cut_into_days(history: pd.DataFrame) -> Days:
     laid_out = means.reindex(grid.ravel())
     minutes = (grid.ravel() - grid[0, 0]) / np.timedelta64(1, "m")
     arrays = {
-        name: _bridged(laid_out[name].to_numpy(), minutes, step).reshape(grid.shape)
+        name: _bridged(laid_out[name].to_numpy(), minutes, gap_minutes + step).reshape(grid.shape)
         for name in history.columns
     }
     whole = np.flatnonzero(np.isfinite(arrays["actual_mw"]).all(axis=1))
@@ -85,13 +86,13 @@ def cut_into_days(history: pd.DataFrame) -> Days:
     return Days(dates, arrays["actual_mw"], arrays.get("forecast_mw")).take(whole)
 
 
-def _bridged(values: np.ndarray, minutes: np.ndarray, step: int) -> np.ndarray:
+def _bridged(values: np.ndarray, minutes: np.ndarray, furthest: int) -> np.ndarray:
     known = np.isfinite(values)
     if not known.any():
         return values
     times = np.concatenate([[-np.inf], minutes[known], [np.inf]])
     after = np.searchsorted(times, minutes)
-    short = times[after] - times[after - 1] <= 60 + step
+    short = times[after] - times[after - 1] <= furthest
     return np.where(known | short, np.interp(minutes, minutes[known], values[known]), np.nan)
 
 

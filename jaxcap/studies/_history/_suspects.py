@@ -14,6 +14,7 @@ _STUCK, _DAY = pd.Timedelta(hours=6), pd.Timedelta(days=1)
 _WRONG_DAYS = 7
 # What happens on a greater share of days is the series' nature, like a factory's idle weekend.
 _RARE = 0.2
+_SPIKE_C = 15  # a front may change the air this much in a step, but not back in the next
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,11 +78,21 @@ def find_share_suspects(name: str, share: pd.Series, slack: float) -> list[Suspe
     values = share.tz_localize(None).sort_index(kind="stable").dropna()
     outside = (values < -slack) | (values > 1 + slack)
     found = _stretches(name, values.index[outside], "not a share from 0 to 1")
-    stuck = (_lasts(values) >= 4 * _STUCK) & (values > slack) & (values < values.max())
-    days = values.index.normalize()
-    if days[stuck].nunique() <= _RARE * days.nunique():
-        found += _stretches(name, values.index[stuck & ~outside], "stuck at one value")
-    return found
+    return found + _stuck_days(name, values, (values > slack) & (values < values.max()) & ~outside)
+
+
+def find_temperature_suspects(name: str, degrees: pd.Series) -> list[Suspect]:
+    """Return the suspect stretches of a temperature."""
+    values = degrees.tz_localize(None).sort_index(kind="stable").dropna()
+    rise, fall = values.diff(), values.diff(-1)
+    spikes = (rise * fall > 0) & (np.minimum(rise.abs(), fall.abs()) > _SPIKE_C)
+    return _stretches(name, values.index[spikes], "a spike") + _stuck_days(name, values, ~spikes)
+
+
+def _stuck_days(name: str, values: pd.Series, among: pd.Series) -> list[Suspect]:
+    stuck, days = (_lasts(values) >= 4 * _STUCK) & among, values.index.normalize()
+    rare = days[stuck].nunique() <= _RARE * days.nunique()
+    return _stretches(name, values.index[stuck], "stuck at one value") if rare else []
 
 
 def without(history: pd.DataFrame, suspects: Sequence[Suspect]) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Load and profiles side by side, on the days for which all of them are whole."""
+"""Load, profiles and temperatures side by side, on the days for which all of them are whole."""
 
 import dataclasses
 import math
@@ -8,15 +8,21 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.studies._history._days import DAY_MINUTES, MAX_ZONES, Days, cut_into_days
+from jaxcap.studies._history._days import DAY_MINUTES, GAP_MINUTES, MAX_ZONES, Days, cut_into_days
 from jaxcap.studies._history._regions import regions_of, screened
-from jaxcap.studies._history._suspects import Findings, find_share_suspects, without
+from jaxcap.studies._history._suspects import (
+    Findings,
+    find_share_suspects,
+    find_temperature_suspects,
+    without,
+)
 
-LOAD = "load_mw"
+LOAD, TEMPERATURE = "load_mw", "temperature_c"
 # Meters and stated capacities are rough, so a share may pass 0 or 1 by this much.
 _SLACK = 0.05
 _MOST_OUTSIDE = 0.01  # of the values; more than that is no fault of a meter, but another unit
 _IDLE_DAYS = 3
+_AIR_GAP_MINUTES = 360  # a temperature changes slowly, so a longer gap is bridged
 _EVEN = 1.2  # the most that one month may outweigh another without a warning
 _STRETCHES_SHOWN = 4
 
@@ -28,6 +34,7 @@ class RecordedDays:
     dates: pd.DatetimeIndex
     loads: dict[str, np.ndarray]
     profiles: dict[str, np.ndarray]
+    temperatures: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
 
     @property
     def load(self) -> np.ndarray:
@@ -48,6 +55,7 @@ class RecordedDays:
             {"time": np.char.replace(times.astype(str), "T", " ")}
             | {name: load.ravel().round(digits) for name, load in self.loads.items()}
             | {name: share.ravel().round(4) for name, share in self.profiles.items()}
+            | {name: air.ravel().round(2) + 0.0 for name, air in self.temperatures.items()}
         )
 
 
@@ -61,7 +69,10 @@ def check_steps(steps: int) -> None:
 def align_days(
     history: pd.DataFrame, shares: Mapping[str, pd.Series], steps: int, keep_suspects: bool
 ) -> tuple[RecordedDays, Findings]:
-    """Lay out a history and its profiles in so many steps a day, on the clock of the history."""
+    """Lay out a history and its profiles in so many steps a day, on the clock of the history.
+
+    Among the `shares` may be temperatures in Celsius, under the names of their columns.
+    """
     said = Findings()
     each, titles = {}, {}
     for region, frame in regions_of(history).items():
@@ -76,13 +87,18 @@ def align_days(
             f"A history in steps of {step} minutes gives at most {DAY_MINUTES // step} zones, "
             f"not {steps}."
         )
+    degrees = [name for name in shares if name.partition(".")[0] == TEMPERATURE]
     for name, share in shares.items():
-        _check_share(name, share.dropna())
-        suspects = find_share_suspects(name, share, _SLACK)
+        if name in degrees:
+            titles[name], gap_minutes = f"The {name}", _AIR_GAP_MINUTES
+            suspects = find_temperature_suspects(name, share)
+        else:
+            titles[name], gap_minutes = f"Profile {name}", GAP_MINUTES
+            _check_share(name, share.dropna())
+            suspects = find_share_suspects(name, share, _SLACK)
         said.suspects.extend(suspects)
         kept = without(share.to_frame(name), [] if keep_suspects else suspects)
-        titles[name] = f"Profile {name}"
-        each[name] = _days_of(titles[name], kept[name])
+        each[name] = _days_of(titles[name], kept[name], gap_minutes)
     dates = common_dates({titles[name]: days for name, days in each.items()}, said)
     laid = {name: _in_steps(d.actual[d.dates.isin(dates)], steps) for name, d in each.items()}
     by_region = {name: laid.pop(name) for name in loads}
@@ -93,11 +109,12 @@ def align_days(
                 f"{dates[load.min(axis=1).argmin()]:%Y-%m-%d}. A record needs gross demand: add "
                 "what small generators give, as in --actual 'A+B'."
             )
+    temperatures = {name: laid.pop(name) for name in degrees}
     profiles = {name: share.clip(0, 1) + 0.0 for name, share in laid.items()}  # no -0.0
     for name, share in profiles.items():
         _tell_of_idle_days(name, dates, share, said)
     said.suspects.sort(key=lambda suspect: suspect.first)
-    return RecordedDays(dates, by_region, profiles), said
+    return RecordedDays(dates, by_region, profiles, temperatures), said
 
 
 def _check_share(name: str, share: pd.Series) -> None:
@@ -121,7 +138,7 @@ def _step_of(times: pd.DatetimeIndex) -> int:
     return max(round(np.median(gaps) / 60), 1) if len(gaps) else DAY_MINUTES
 
 
-def _days_of(what: str, values: pd.Series) -> Days:
+def _days_of(what: str, values: pd.Series, gap_minutes: int = GAP_MINUTES) -> Days:
     step = _step_of(values.index)
     # Hours of UTC straddle those of India, and count for half in each.
     if (
@@ -132,7 +149,7 @@ def _days_of(what: str, values: pd.Series) -> Days:
         part = math.gcd(step, offset)
         values = pd.concat(values.shift(later, "min") for later in range(0, step, part))
     try:
-        return cut_into_days(values.sort_index(kind="stable").to_frame("actual_mw"))
+        return cut_into_days(values.sort_index(kind="stable").to_frame("actual_mw"), gap_minutes)
     except InputError:
         raise InputError(f"{what} has no complete day in the dates chosen.") from None
 
@@ -148,7 +165,7 @@ def common_dates(each: Mapping[str, Days], said: Findings) -> pd.DatetimeIndex:
     dates = next(iter(each.values())).dates
     span = pd.date_range(dates[0], dates[-1])
     for title, days in each.items():
-        what = title.removeprefix("Profile ").replace("The load", "the load", 1)
+        what = title.removeprefix("Profile ").replace("The ", "the ", 1)
         if len(lost := span[~span.isin(days.dates)]):
             said.warnings.append(
                 f"Left out {len(lost):,} day(s) on which {what} is not whole: {stretches(lost)}."

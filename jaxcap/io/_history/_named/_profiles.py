@@ -1,4 +1,4 @@
-"""The columns of a profile, and its values as a share of capacity."""
+"""The columns of a profile, and its values as a share of capacity. Or those of a temperature."""
 
 import dataclasses
 import re
@@ -14,12 +14,14 @@ from jaxcap.io._history._options import Remarks
 _MEGAWATTS = re.compile(r"(\d+\.?\d*(?:e\d+)?) ?([kmg]w)?", re.IGNORECASE)
 # A slash outside brackets: "Wind (MWh/h)" is one name.
 _OVER = re.compile(r"/(?![^(\[]*[)\]])")
+_SCALE = re.compile(r"/ ?°?([cfk])$", re.IGNORECASE)
 
 
 @dataclasses.dataclass(frozen=True)
 class Profile:
     output: list[Column]
     capacity: list[Column] | float | None  # None if the output is a share already
+    kind: str = "share"  # of an output without a capacity
 
     @property
     def columns(self) -> list[Column]:
@@ -27,6 +29,9 @@ class Profile:
 
 
 def find_profile(name: str, text: str, tables: list[DatedTable], remarks: Remarks) -> Profile:
+    if name.partition(".")[0] == "temperature_c":
+        return _find_temperature(text, tables, remarks)
+
     def find(part: str) -> list[Column]:
         return find_columns(part, tables, "profile", remarks, f"Profile {name}: ")
 
@@ -42,9 +47,19 @@ def find_profile(name: str, text: str, tables: list[DatedTable], remarks: Remark
     return Profile(find(output), megawatts)
 
 
+def _find_temperature(text: str, tables: list[DatedTable], remarks: Remarks) -> Profile:
+    """Read `COLUMN`, or `COLUMN/F` with a scale."""
+    kind = "degrees"
+    if (scale := _SCALE.search(text)) and not is_a_name(text, tables):
+        text, kind = text[: scale.start()], f"degrees {scale[1].upper()}"
+    whose = "A temperature is needed, so add its file or name its column with --temperature. "
+    return Profile(find_columns(text, tables, "profile", remarks, whose), None, kind)
+
+
 def share_of(name: str, profile: Profile, starts: Timeline, remarks: Remarks) -> pd.Series:
     if profile.capacity is None:
-        return total(f"Profile {name}", profile.output, starts, "share", remarks)
+        what = f"Profile {name}" if profile.kind == "share" else name
+        return total(what, profile.output, starts, profile.kind, remarks)
     output = total(f"Output of {name}", profile.output, starts, "power", remarks)
     if not isinstance(profile.capacity, list):
         return output / profile.capacity

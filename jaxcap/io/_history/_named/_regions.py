@@ -14,16 +14,19 @@ from jaxcap.io._tables._read import key
 ByRegion = dict[str, list[Column]]
 
 
-def find_regions(texts: Sequence[str], tables: Sequence[DatedTable], remarks: Remarks) -> ByRegion:
+def find_regions(
+    texts: Sequence[str], tables: Sequence[DatedTable], remarks: Remarks, besides: list[Column]
+) -> ByRegion:
     """Read `NAME=COLUMNS`, or else columns and patterns, each match being a region."""
     found: list[tuple[str, list[Column]]] = []
     for text in texts:
         name, equals, rest = map(str.strip, text.partition("="))
         if equals and not is_a_name(text.partition(":")[0], tables):
-            found.append((name, find_columns(rest, tables, "load", remarks, f"Region {name}: ")))
+            columns = find_columns(rest, tables, "load", remarks, f"Region {name}: ", besides)
+            found.append((name, columns))
             continue
         for part in [text] if is_a_name(text, tables) else text.split(","):
-            columns = find_columns(part, tables, "load", remarks, "--region: ")
+            columns = find_columns(part, tables, "load", remarks, "--region: ", besides)
             found += _one_by_one(columns) if "*" in part else [(_name_in(part), columns)]
     keys = [key(name) for name, _ in found]
     if not all(keys) or len(set(keys)) < len(keys):

@@ -79,8 +79,8 @@ def timeline_of(
 def total(
     what: str, columns: list[Column], timeline: Timeline, kind: str, remarks: Remarks
 ) -> pd.Series:
-    """Join each column along time, and add them up."""
-    joined, units = [], set[str]()
+    """Join each column along time, and add them up. Of degrees, take the mean."""
+    joined, units, mean = [], set[str](), kind.startswith("degrees")
     for column in columns:
         parts = []
         for dated, own in column.items():
@@ -90,7 +90,7 @@ def total(
                 part, unit = _values.quantity(
                     dated.table, series, steps / 3600, kind, alike, dated.options, remarks
                 )
-                values, units = values + part, units | {unit}
+                values, units = values + part / (len(own) if mean else 1), units | {unit}
             known = pd.Series(values, starts.rename("start"))[starts.notna()]
             parts.append(known[::-1] if np.mean(np.diff(known.index.asi8) < 0) > 0.5 else known)
         names = ", ".join(dated.table.name for dated in list(column)[:3])
@@ -103,9 +103,10 @@ def total(
     named = [series for column in columns for series in next(iter(column.values()))]
     if twice := len(columns) == 1 and _series.total_among(named):
         remarks.doubts.append(f"{twice!r} is the sum of the other columns, and counts twice.")
-    listed = "the sum of " * (len(named) > 1) + _series.listing(named)
+    listed = f"the {'mean' if mean else 'sum'} of " * (len(named) > 1) + _series.listing(named)
     remarks.notes.append(f"{what}: {listed}, {' and '.join(sorted(units))}.")
-    return functools.reduce(pd.Series.add, aligned(joined, columns, timeline))
+    added = functools.reduce(pd.Series.add, aligned(joined, columns, timeline))
+    return added / len(columns) if mean else added
 
 
 def _join(parts: list[pd.Series], names: str, remarks: Remarks) -> pd.Series:
