@@ -1,6 +1,7 @@
 """`jaxcap backtest`."""
 
 import enum
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -142,8 +143,9 @@ def _on_a_record(
             given[name] = value if given.get(name) is None else given[name]
     fitted = fit.profiles if fit else {}
     profiles = _profiles(copy.profiles, fitted, given["profile"])
-    profiles |= _temperatures(copy.has_curves, fitted, given["temperature"])
+    profiles |= _temperatures(copy.lacking_temperature, fitted, given["temperature"])
     history, shares = _load(stored, given, fit.regions.columns if fit else [], profiles, False)
+    _history.check_regions(shares, history)
 
     def on_record(weather: "pd.DataFrame") -> "tuple[Case, Fleet]":
         case = copy.case(weather)
@@ -203,14 +205,19 @@ def _profiles(
     }
 
 
-def _temperatures(needed: bool, fitted: dict[str, str], texts: list[str] | None) -> dict[str, str]:
+def _temperatures(
+    lacking: Callable[[Iterable[str]], str], fitted: dict[str, str], texts: list[str] | None
+) -> dict[str, str]:
     """Find the temperatures as the user says, or else as the fit did."""
-    own = {name: text for name, text in fitted.items() if needed and _history.is_temperature(name)}
-    if texts and not needed:
-        raise InputError("--temperature has no part, since no outages of the plan follow it.")
-    if needed and not (texts or own):
+    if not lacking([]):
+        if texts:
+            raise InputError("--temperature has no part, since no outages of the plan follow it.")
+        return {}
+    own = {name: text for name, text in fitted.items() if _history.is_temperature(name)}
+    found = _history.parse_temperatures(texts) or own
+    if plants := lacking(found):
         raise InputError(
-            "The plan's outages follow the temperature, so these days need one too. Name its "
-            "column with --temperature COLUMN, or --temperature REGION=COLUMN for each region."
+            f"The outages of {plants} follow the temperature, so these days need one too. Give "
+            "--temperature COLUMN, or REGION=COLUMN for each region."
         )
-    return _history.parse_temperatures(texts) or own
+    return found

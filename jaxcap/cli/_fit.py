@@ -186,6 +186,7 @@ def _fit_weather(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":
         regions=given["region"] or (),
     )
     history, shares = _history.load(given, options.profiles)
+    _history.check_regions(shares, history)
     fitted = fit_weather(history, shares, options)
     said, record = fitted.said, fitted.record.to_json()
     _history.tell(said.notes, said.warnings, said.suspects, options.keep_suspects)

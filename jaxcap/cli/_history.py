@@ -1,7 +1,7 @@
 """The arguments with which `fit` and `backtest` read a history."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -94,14 +94,7 @@ def load(
     files = arguments["history"]
     history, shares, remarks = load_history(files, options, profiles, regions, forecasts)
     tell(remarks.notes, remarks.doubts)
-    known = [column.partition(".")[2] for column in history if column.startswith("actual_mw.")]
     titles = {n: f"The {n}" if is_temperature(n) else f"Profile {n}" for n in shares}
-    for region in (name.partition(".")[2] for name in shares if is_temperature(name)):
-        if region and not any(same_name(region, other) for other in known):
-            raise InputError(
-                f"--temperature names the region {region}, and the load has "
-                f"{', '.join(known) or 'no regions'}."
-            )
     return _within(history, *span), {n: _within(shares[n], *span, titles[n]) for n in shares}
 
 
@@ -139,6 +132,17 @@ def parse_temperatures(texts: Sequence[str] | None) -> dict[str, str]:
 
 def is_temperature(name: str) -> bool:
     return name.partition(".")[0] == _TEMPERATURE
+
+
+def check_regions(columns: Iterable[str], history: "pd.DataFrame") -> None:
+    """Refuse a temperature for a region that has no load."""
+    known = [column.partition(".")[2] for column in history if column.startswith("actual_mw.")]
+    for region in (name.partition(".")[2] for name in filter(is_temperature, columns)):
+        if region and region.casefold() not in map(str.casefold, known):
+            raise InputError(
+                f"--temperature names the region {region}, and the load has "
+                f"{', '.join(known) or 'no regions'}."
+            )
 
 
 def same_name(one: str, other: str) -> bool:

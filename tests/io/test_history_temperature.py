@@ -94,7 +94,7 @@ def areas(tmp_path):
 
 def test_a_region_may_have_its_own_and_a_refit_cannot_lose_it(areas):
     case, given = areas[-1], ("--temperature", "t1/C", "--temperature", "south=t2/F")
-    assert "no effect until" in run("fit", *areas, *WEATHER, *given).stdout
+    assert "jaxcap init cold" in run("fit", *areas, *WEATHER, *given).stdout
     record = pd.read_csv(case / "weather.csv", index_col=0, parse_dates=True)
     assert list(record)[:2] == ["load_mw.North", "load_mw.South"]
     expected = pd.Series(AIR, UTC)[record.index].to_numpy()[:, None] + [0, 5]
@@ -103,7 +103,10 @@ def test_a_region_may_have_its_own_and_a_refit_cannot_lose_it(areas):
     rows = "baseload in South,-10,0.3\nbaseload in South,10,0.1"
     (case / "outages.csv").write_text(f"Plant,Temperature (C),forced_outage_rate\n{rows}")
     before, named = contents(case), (areas[0], "--region", "North,South", "--out", case)
-    assert "Give --temperature" in run("fit", *named, *WEATHER, status=2).stderr
+    for partial in (), ("--temperature", "North=t1"):
+        assert (
+            "'baseload in South' follow" in run("fit", *named, *WEATHER, *partial, status=2).stderr
+        )
     assert contents(case) == before
     assert "Next: jaxcap solve" in run("fit", *areas, *WEATHER, *given).stdout
     assert read_case(case).record.outages is not None

@@ -7,6 +7,7 @@ with normal errors the MW that the plan keeps ready.
 import dataclasses
 import itertools
 import json
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,9 +15,10 @@ import tomlkit
 
 from jaxcap._errors import InputError
 from jaxcap.adequacy import Schedule
+from jaxcap.io._case._faults import listing
 from jaxcap.io._case._labels import fold
 from jaxcap.io._case._read import case_of_files
-from jaxcap.io._case._schema import FORMAT, SCHEMAS, WEATHER
+from jaxcap.io._case._schema import FORMAT, SCHEMAS, TEMPERATURE, WEATHER
 from jaxcap.io._case._source import CASE_COPY
 from jaxcap.io._stored._documents import document
 from jaxcap.io._tables._write import csv_bytes
@@ -41,10 +43,9 @@ class CaseCopy:
         cells = self.tables["plants"].get("profile", [])
         return list({fold(cell): cell for cell in cells if cell}.values())
 
-    @property
-    def has_curves(self) -> bool:
-        """Whether some outages follow the temperature."""
-        return any(self.tables.get("outages", {}).get("temperature_c", []))
+    def lacking_temperature(self, columns: Iterable[str]) -> str:
+        """Name the plants whose outages follow a temperature that these columns do not give."""
+        return lacking_temperature(self.tables["plants"], self.tables.get("outages", {}), columns)
 
     def case(self, weather: "pd.DataFrame | None" = None) -> Case:
         """Return the case with this table as its weather.csv, or else with independent errors."""
@@ -64,6 +65,21 @@ class CaseCopy:
             raise InputError(f"The plan's case cannot take these days.\n{error}") from None
 
 
+def lacking_temperature(plants: Any, outages: Any, columns: Iterable[str]) -> str:
+    """The tables are columns of text. The answer is blank if no plant lacks one."""
+    measured = {fold(name.partition(".")[2]) for name in columns}
+    homes = dict(zip(map(fold, plants.get("plant", [])), plants.get("region", []), strict=False))
+    rows = zip(outages.get("plant", []), outages.get(TEMPERATURE, []), strict=False)
+    return listing(
+        dict.fromkeys(
+            repr(plant)
+            for plant, degrees in rows
+            if degrees and not measured & {"", fold(homes.get(fold(plant), ""))}
+        ),
+        3,
+    )
+
+
 def attachments_of(case: Case, schedule: Schedule | None = None) -> dict[str, bytes]:
     """Return the files that a plan's results keep of its case."""
     files, record = dict(case.attachments), case.record
@@ -75,8 +91,17 @@ def attachments_of(case: Case, schedule: Schedule | None = None) -> dict[str, by
         sizes = np.where(case.units.assumed_size, case.units.size_mw, 0).max(axis=1).tolist()
         own = dict(zip(map(fold, case.plants.names), sizes, strict=True))
         rows = copy["tables"]["outages"]
-        pairs = itertools.zip_longest(rows["plant"], rows.get("unit_mw", []))
-        rows["unit_mw"] = [size or repr(own[fold(plant)]) for plant, size in pairs]
+        plant, period, season, stated = (
+            rows.get(name, [""] * len(rows["plant"]))
+            for name in ("plant", "period", "season", "unit_mw")
+        )
+        # Any row of a curve may state the size for all of them.
+        curves = [tuple(map(fold, keys)) for keys in zip(plant, period, season, strict=True)]
+        sized = set(itertools.compress(curves, stated))
+        rows["unit_mw"] = [
+            size if curve in sized else repr(own[curve[0]])
+            for curve, size in zip(curves, stated, strict=True)
+        ]
     if record is not None:
         days = record.dates.astype("datetime64[D]")
         runs = np.split(days, np.flatnonzero(np.diff(record.dates) > 1) + 1)

@@ -8,6 +8,7 @@ from jaxcap.io._case._faults import listing
 from jaxcap.io._case._labels import fold
 from jaxcap.io._case._schema import REPLACED_BY_WEATHER, WEATHER
 from jaxcap.io._stored import _fitted_case as case
+from jaxcap.io._stored._case_copy import lacking_temperature
 from jaxcap.io._stored._starter import starter_outages
 from jaxcap.io._tables._write import csv_bytes
 from jaxcap.system import FIT_FILE
@@ -26,7 +27,7 @@ def write_record(
     """Write the record and its periods, back up what they replace, and say what was done."""
     _check_profiles(folder)
     done: list[str] = []
-    _check_temperature(folder, bool(days.temperatures), done)
+    _check_temperature(folder, list(days.temperatures), done)
     tables: dict[str, bytes | None] = {
         WEATHER: csv_bytes(days.table()),
         "periods": csv_bytes(_with_own_columns(periods, folder, done)),
@@ -60,19 +61,16 @@ def _check_profiles(folder: Path) -> None:
         )
 
 
-def _check_temperature(folder: Path, given: bool, done: list[str]) -> None:
-    (outages,) = case.columns_of(folder, "outages")
-    followed = any(outages.get("temperature_c", []))
-    if followed and not given:
+def _check_temperature(folder: Path, columns: list[str], done: list[str]) -> None:
+    plants, outages = case.columns_of(folder, "plants", "outages")
+    if lacking := lacking_temperature(plants, outages, columns):
         raise InputError(
-            f"The rates in {case.file_of(folder, 'outages.csv')} follow the temperature, and this "
-            "record would have none. Give --temperature COLUMN. Nothing was changed."
+            f"In {case.file_of(folder, 'outages.csv')}, the rates of {lacking} follow a "
+            "temperature that this record would lack. Give --temperature COLUMN, or "
+            "REGION=COLUMN for each region. Nothing was changed."
         )
-    if given and not followed:
-        done.append(
-            "The temperature has no effect until outages.csv gives rates by temperature_c. "
-            "`jaxcap init cold` writes published curves to copy."
-        )
+    if columns and not lacking_temperature(plants, outages, []):
+        done.append("For outage rates by temperature, copy the curves of `jaxcap init cold`.")
 
 
 def _with_own_columns(periods: "pd.DataFrame", folder: Path, done: list[str]) -> "pd.DataFrame":
