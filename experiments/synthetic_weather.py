@@ -4,7 +4,8 @@
 
 Temperature, wind and cloud are autoregressive. Cold spells tend to be calm, and some winters are
 colder than others. Load does not grow. The script writes weather.csv and periods.csv
-of the example `weather`, and for `seasonal` two of those years with a lake's inflow.
+of the example `weather`, and for `seasonal` two of those years with a lake's inflow. The example
+`cold` has a record of its own, of load and temperature in a harsher climate.
 """
 
 import argparse
@@ -18,6 +19,8 @@ from jaxcap import io, studies
 
 STEPS, MEAN_MW = 8, 1000.0
 FIRST_YEAR, YEARS, PERIOD = 2021, 4, 2030
+# The middle of each cold snap or heat wave, and the degrees that it adds.
+SPELLS = {"2021-02-16": -16, "2021-07-21": 8, "2022-01-20": -9, "2022-08-02": 4, "2022-12-22": -15}
 
 
 def _red_noise(rng: np.random.Generator, days: int, memory_days: float) -> np.ndarray:
@@ -44,6 +47,23 @@ def draw(rng: np.random.Generator, years: int) -> studies.RecordedDays:
     return studies.RecordedDays(dates, {"load_mw": load}, {"wind": wind, "solar": solar})
 
 
+def draw_harsh(rng: np.random.Generator) -> pd.DataFrame:
+    """Return weather.csv for two years in which load rises with both cold and heat."""
+    dates = pd.date_range("2021-01-01", "2022-12-31")
+    days, hour = len(dates), (np.arange(STEPS) + 0.5) * 24 / STEPS
+    winter = np.cos(2 * np.pi * (dates.day_of_year.to_numpy()[:, None] - 20) / 365)
+    degrees = 13 - 11 * winter - 4 * np.cos((hour - 4) * np.pi / 12) + 2 * _red_noise(rng, days, 4)
+    for middle, added in SPELLS.items():
+        since = (dates - pd.Timestamp(middle)).days.to_numpy()[:, None] + hour / 24 - 0.5
+        degrees += added * np.exp(-((since / 2.5) ** 2))
+    shape = 1 - 0.1 * np.cos((hour - 4) * np.pi / 12)
+    work = np.where(dates.day_of_week < 5, 1.0, 0.92)[:, None]
+    comfort = 0.9 + 0.018 * (13 - degrees).clip(0) + 0.024 * (degrees - 20).clip(0)
+    load = 10 * MEAN_MW * shape * work * comfort * (1 + 0.01 * _red_noise(rng, days, 0.5))
+    table = studies.RecordedDays(dates, {"load_mw": load}, {}, {"temperature_c": degrees.round(1)})
+    return table.table().round({"load_mw": 0}).astype({"load_mw": int})
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -64,6 +84,9 @@ def main() -> None:
     rain = np.exp(0.3 * _red_noise(np.random.default_rng(1), 2 * 365, 20).ravel())
     weather = weather.assign(**{"inflow_mw.lake": (50 * melt * rain).round().astype(int)})
     io.write_files(folder / "seasonal", {"weather.csv": io.csv_bytes(weather)})
+
+    weather = draw_harsh(np.random.default_rng(2))
+    io.write_files(folder / "cold", {"weather.csv": io.csv_bytes(weather)})
 
 
 if __name__ == "__main__":
