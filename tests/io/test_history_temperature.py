@@ -70,6 +70,15 @@ def test_stations_are_averaged_on_the_clock_of_the_load(tmp_path, text):
     np.testing.assert_allclose(degrees, AIR, atol=1e-9)
 
 
+@pytest.mark.parametrize("name", ["tmp", "temperature (°F)"])
+def test_a_file_of_temperatures_is_never_taken_for_more_load(tmp_path, name):
+    write(tmp_path / "load.csv", UTC, demand=LOAD)
+    write(tmp_path / "air.csv", UTC + pd.Timedelta("53min"), **{name: SCALES["F"]})
+    history, _, remarks = load_history(tmp_path, HistoryOptions())
+    np.testing.assert_allclose(history["actual_mw"], LOAD)
+    assert "no column of theirs is named: air.csv" in remarks.doubts[0]
+
+
 def test_short_gaps_and_faults_are_bridged_and_a_long_gap_loses_its_day(tmp_path):
     time = pd.date_range("2021-01-01", periods=240, freq="h")
     true = np.linspace(-20, 4, 240)

@@ -142,10 +142,13 @@ def _lone_load(
         load = find_columns(options.actual, tables, "load", remarks, besides=ahead + degrees)
     else:
         load = [{}]
+        named = [dated for dated in tables if any(_is_demand(s.name) for s in dated.series)]
         for dated in tables:
             rest = dated.without(taken + ahead)
             if any(dated in column for column in taken):  # only a name can show load among profiles
                 rest = [series for series in rest if words.DEMAND(series.name)]
+            elif dated not in named and any(map(dated.overlaps, named)):  # such as the weather
+                rest = [s for s in rest if words.names_load(s.name) or words.unit_of(s.name)]
             if chosen := _choice.find_actual(dated.table, rest, remarks):
                 load[0][dated] = chosen
         if not load[0]:
@@ -156,6 +159,10 @@ def _lone_load(
         if chosen := _choice.find_forecast(dated.table, dated.series, own, remarks):
             ahead = [(ahead[0] if ahead else {}) | {dated: chosen}]
     return {"": load}, {"": ahead} if ahead else {}
+
+
+def _is_demand(name: str) -> bool:
+    return words.DEMAND(name) and not (words.is_forecast(name) or words.is_other_series(name))
 
 
 def _describe(history: pd.DataFrame, options: HistoryOptions, remarks: Remarks) -> None:
