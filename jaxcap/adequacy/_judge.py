@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxcap.adequacy._chronicle import Chronicle, Schedule, chronicle_of
+from jaxcap.adequacy._assembly import chronicle_of
+from jaxcap.adequacy._chronicle import Chronicle, Schedule
 from jaxcap.adequacy._closed_form import closed_form, has_closed_form
 from jaxcap.adequacy._enumeration import can_enumerate, enumerated
 from jaxcap.adequacy._losses import Losses
@@ -44,17 +45,27 @@ class PeriodRisk:
         return Runner(self.chronicle)
 
     @cached_property
+    def rough_losses(self) -> Losses:
+        """From the fewest draws and classes of days. Without either, these are the `losses`."""
+        return self._losses(self._in_classes(self._even, _FIRST_CLASSES), roughly=True)
+
+    @property
+    def _even(self) -> np.ndarray:
+        days = len(self.chronicle.timeline.season)
+        return np.full(days, 1 / days)
+
+    @cached_property
     def losses(self) -> Losses:
-        timeline = self.chronicle.timeline
-        even = np.full(len(timeline.season), 1 / len(timeline.season))
-        if self._in_classes(even, _CLASSES) is self.runner:
-            return self._losses(self.runner)
-        rough = self._losses(self._in_classes(even, _FIRST_CLASSES), roughly=True)
+        if self._in_classes(self._even, _CLASSES) is self.runner:
+            rough = vars(self).get("rough_losses")
+            exact = rough and not rough.sampled and not self.chronicle.varies.any()
+            return self.rough_losses if exact else self._losses(self.runner)
+        timeline, rough = self.chronicle.timeline, self.rough_losses
         lost, has_level = rough.by_day, self._case.reliability[timeline.blocks] > 0
         weight = (lost / lost.sum(axis=0).clip(1e-300)).mean(axis=1)
         in_season = np.bincount(timeline.season, lost[:, 0]).clip(1e-300)
         weight += lost[:, 0] * (has_level / in_season)[timeline.season]
-        return self._losses(self._in_classes(weight + _EVEN * even, _CLASSES))
+        return self._losses(self._in_classes(weight + _EVEN * self._even, _CLASSES))
 
     def _losses(self, runner: Runner, roughly: bool = False) -> Losses:
         if has_closed_form(runner.chronicle):

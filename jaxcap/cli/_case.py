@@ -11,7 +11,10 @@ from jaxcap.cli._options import CaseArgument, load_case
 
 def init(
     example: Annotated[
-        str, typer.Argument(metavar="EXAMPLE", help="paper, weather, seasonal, ercot or ieee-rts.")
+        str,
+        typer.Argument(
+            metavar="EXAMPLE", help="paper, weather, seasonal, cold, ercot or ieee-rts."
+        ),
     ],
     folder: Annotated[
         Path | None,

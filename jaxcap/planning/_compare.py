@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxcap._errors import InputError
 from jaxcap.adequacy import MEASURES, Judgement
+from jaxcap.planning._lumps._branch import in_whole_units
 from jaxcap.planning._model._build import finish
 from jaxcap.planning._normal._adequacy import NormalAdequacy
 from jaxcap.planning._normal._margin import margin_rules
@@ -20,8 +21,8 @@ from jaxcap.planning._record._adequacy import RecordAdequacy
 from jaxcap.planning._record._margin import add_reserve_margin
 from jaxcap.planning._record._rounds import plan_record
 from jaxcap.planning._rounds import Rounds, Verdict
-from jaxcap.solver import Iteration, Status, solve_padded
-from jaxcap.system import Case, is_number, with_demand
+from jaxcap.solver import Iteration, Status
+from jaxcap.system import Case, is_number, with_demand, with_lines
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,8 +89,9 @@ def _plans(
 
     yield "joint", (joint := solve(case))
     if case.record is not None:
-        if case.units is not None:
-            yield "mean_outages", solve(dataclasses.replace(case, units=None))
+        if case.units_fail:
+            steady = with_lines(case, unit_mw=np.nan * case.lines.unit_mw)
+            yield "mean_outages", solve(dataclasses.replace(steady, units=None))
         plain, piece = (
             case.with_target(0),
             functools.partial(add_reserve_margin, margin=reserve_margin),
@@ -100,8 +102,14 @@ def _plans(
     yield "independent", solve(with_demand(case, correlation=apart))
     ready_mw = joint.outcome.supply.ready_mw if isinstance(joint.outcome, NormalOutcome) else None
     for method, system in margin_rules(case, reserve_margin, ready_mw):
-        model = finish(system)
-        yield method, verdict_of(model, solve_padded(model.problem, progress=progress))
+        rounds, model = Rounds(case, progress=progress), finish(system)
+        solution = rounds.solve(model)
+        if solution.success and case.has_whole_units:
+            if (rounded := in_whole_units(model, rounds.solve, solution)).solution is None:
+                yield method, rounds.without_whole_units(rounded)
+                continue
+            solution = rounded.solution
+        yield method, verdict_of(model, solution)
 
 
 def _judge(case: Case, answer: Verdict) -> dict[str, object]:

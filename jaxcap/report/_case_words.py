@@ -25,6 +25,7 @@ def describe_case(case: Case) -> dict[str, str]:
         **(_regions(case.network) if case.network else {}),
         "Plants": f"{_old_and_new(plants.new)} plants, {counted(len(case.fuels.names), 'fuel')}",
         "Demand": f"{span(energy / 1e3)} GWh a year, {_peak(case)}",
+        **({"Policies": listing(case.policies.names)} if case.policies else {}),
         "Target": _target(case),
     }
 
@@ -89,9 +90,10 @@ def describe_risk(case: Case) -> str:
     """Say what the model holds of all that can go wrong."""
     text = "The model has one region and no unit commitment."
     if case.network is not None:
+        failing = np.count_nonzero(~np.isnan(case.lines.unit_mw).all(axis=1))
         text = (
-            "The model has no unit commitment. Lines never fail, and carry what they are sent, "
-            "with no power-flow physics."
+            "The model has no unit commitment. Lines carry what they are sent, with no power-flow "
+            f"physics, and {failing or 'none'} of them can fail at random."
         )
     if (record := case.record) is None:
         text += " Errors of demand are normal."
@@ -101,8 +103,11 @@ def describe_risk(case: Case) -> str:
         if record.load_error.any():
             sizes = span(record.load_error, lambda size: f"{100 * size:g}%")
             text += f" Each day's load has a normal error of {sizes}."
+        if record.outages is not None:
+            curved = counted(len(record.outages.plants), "plant")
+            text += f" The outage rates of {curved} follow each day's temperature."
     if case.units is None:
-        return f"{text} No unit fails at random."
+        return f"{text} No plant's unit fails at random."
     count = np.isfinite(case.units.size_mw).any(axis=1).sum()
     return f"{text} The units of {counted(count, 'plant')} fail independently."
 

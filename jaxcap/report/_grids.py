@@ -88,6 +88,18 @@ def builds_grid(plan: Plan, everything: bool = False) -> Grid:
     return keyed_grid(caption, plan.case, table, plant_labels(plan.case), columns)
 
 
+def retirements_grid(plan: Plan, by_choice: bool = False) -> Grid:
+    """With `by_choice`, it has only the plants that can retire."""
+    table, plants = columns_of(plan, "generation"), plan.case.plants
+    shown = (table["retired_mw"] > 0) & (plants.can_retire.T.ravel() | (not by_choice))
+    table = {name: values[shown] for name, values in table.items()}
+    columns = {"Retired MW": cells(table["retired_mw"]), "Standing MW": cells(table["capacity_mw"])}
+    if table["closed_mw"].any():
+        columns["Closed by choice, MW"] = cells(table["closed_mw"])
+    caption = "Retired as the period starts"
+    return keyed_grid(caption, plan.case, table, plant_labels(plan.case), columns)
+
+
 def _margin_title(case: Case) -> str:
     return "Margin over yearly peak" if case.record else "Margin over daily peak"
 

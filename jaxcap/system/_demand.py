@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.system._case import Case, Demand, Network, WeatherRecord
+from jaxcap.system._case import Case
 from jaxcap.system._network import regional_covariance
+from jaxcap.system._parts import Demand, Network, WeatherRecord
 
 
 def with_network(case: Case, network: Network) -> Case:

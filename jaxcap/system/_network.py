@@ -4,8 +4,9 @@ A flow that serves every region exists exactly when no connected set of regions 
 lines across its border can bring (Gale and Hoffman).
 """
 
+import dataclasses
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,6 +66,14 @@ def regional_covariance(case: Case, block: int) -> np.ndarray:
 def line_sizes(case: Case) -> np.ndarray:
     """(L, K) what stands of each line, or the most that may. None is infinite."""
     return case.lines.power.size.clip(max=_LARGEST_LINE * peak_mw(case))
+
+
+def with_lines(case: Case, **changes: Any) -> Case:
+    """Change fields of the lines, if there are any."""
+    if case.network is None:
+        return case
+    lines = dataclasses.replace(case.lines, **changes)
+    return dataclasses.replace(case, network=dataclasses.replace(case.network, lines=lines))
 
 
 def reverse_share(case: Case) -> np.ndarray:

@@ -90,10 +90,11 @@ def arrivals(lines, regions):
     return np.hstack([end * keeps - start, start * keeps - end])
 
 
-def least_unserved(lack, lines):
-    """Return the least MW that one step leaves unserved."""
+def least_unserved(lack, lines, most=None):
+    """Return the least MW that one step leaves unserved. `most` may be sent forward, and back."""
     gains = np.hstack([arrivals(lines, len(lack)), np.eye(len(lack))])
-    bounds = [(0, mw) for mw in np.tile(lines.capacity_mw, 2)] + [(0, None)] * len(lack)
+    most = np.tile(lines.capacity_mw, 2) if most is None else most
+    bounds = [(0, mw) for mw in most] + [(0, None)] * len(lack)
     return linprog(np.arange(len(bounds)) >= 2 * len(lines), -gains, -lack, bounds=bounds).fun
 
 

@@ -47,6 +47,15 @@ def test_sampled_figures_are_right_within_their_error(tmp_path, monkeypatch, fam
     np.testing.assert_array_equal(judged(system, tmp_path).yearly, found.yearly)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("sampled", [False, True])
+def test_outages_follow_the_cold_and_a_line_fails(tmp_path, monkeypatch, seed, sampled):
+    monkeypatch.setattr(_judge, "can_enumerate", lambda _: not sampled)
+    system, true = trial("cold", seed)
+    found = judged(system, tmp_path)
+    assert (abs(found.yearly[:, 0] - true) <= 2 * found.yearly_error[:, 0] + 1e-3 * true).all()
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_the_rule_knows_inflow_standing_loss_and_charging_of_its_own(tmp_path, seed):
     system, true = trial("reservoir", seed)

@@ -40,12 +40,13 @@ def island(seed, recorded=True):
     load = (rng.uniform(500, 1100) * shape * [0.7, 0.85, 1, 0.8]).round()
     wind = (0.05 + 0.8 * np.sin(spells[1] / 4) ** 2).round(2)
     fuel, unit = rng.choice([0, 0, 1]), rng.choice([100, 200, 300])
+    gas, big = 1e3 * rng.integers([50, 35], [80, 60])
     plants = [
         Plant("old", unit, rng.choice([0.02, 0.05, 0.1]), fuel * 6),
-        Plant("gas", rng.choice([50, 100, 200]), rng.choice([0.03, 0.1]), fuel * 9, rng.integers(50, 80) * 1e3),
-        Plant("big", rng.choice([300, 500]), rng.choice([0.03, 0.08]), fuel * 4, rng.integers(35, 60) * 1e3),
+        Plant("gas", rng.choice([50, 100, 200]), rng.choice([0.03, 0.1]), fuel * 9, gas),
+        Plant("big", rng.choice([300, 500]), rng.choice([0.03, 0.08]), fuel * 4, big),
         Plant("wind", 50, 0, 0, rng.integers(10, 45) * 1e3),
-    ]  # fmt: skip
+    ]
     old_mw = unit * max(1, round(rng.uniform(0.5, 1.1) * load.max() / unit))
     measure = rng.choice(["loss_of_load_days", "loss_of_load_hours"])
     target = rng.choice([0.1, 1, 5]) * (10 if measure.endswith("hours") else 1)

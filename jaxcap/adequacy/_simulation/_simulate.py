@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxcap._errors import InputError
 from jaxcap._precision import plain_call
-from jaxcap.adequacy._chronicle import Chronicle, chronicle_of
+from jaxcap.adequacy._assembly import chronicle_of
+from jaxcap.adequacy._chronicle import Chronicle
 from jaxcap.adequacy._judge import Judgement
 from jaxcap.adequacy._runner import Runner
 from jaxcap.adequacy._simulation._failures import unit_list

@@ -8,7 +8,6 @@ cheapest first, as long as one could still gain and the work allows.
 import copy
 import dataclasses
 import heapq
-import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -22,7 +21,9 @@ from jaxcap.solver import Solution, Status
 # The solves number at most so many, and fewer as the model has more variables. Until there is a
 # plan, each choice allows some more.
 _MOST_SOLVES, _WORK, _FOR_A_CHOICE = 400, 1_000_000, 6
-_WHOLE = 1e-4  # of a unit
+_WHOLE = 1e-5  # of a unit
+_OF_THE_GAP = 0.25  # a smaller gain is not sought
+_NEARLY_SOLVED = 1e-6
 
 
 class Rounded(NamedTuple):
@@ -53,59 +54,77 @@ class _Choices:
 
 
 def in_whole_units(
-    model: Model, root: Solution, solve: Callable[[Model], Solution], gap: float
+    model: Model, solve: Callable[[Model], Solution], root: Solution | None = None
 ) -> Rounded:
-    """`root` solves the model as it is. Gains of less than `gap` of the cost are not sought."""
-    choices, solves, ticket = _Choices(model), 0, itertools.count()
-    enough = min(_WORK // len(model.problem.c), _MOST_SOLVES)
-    slight = gap * abs(float(root.objective) + model.constant)
-    best: Solution | None = None
-    cost = unsettled = math.inf  # of the best, and the least of the sides that were left
+    """`root` solves the model as it is, if that is known."""
+    return _Search(model, solve).run(root)
 
-    def solved(bounds: np.ndarray, parent: float) -> Solution | None:
-        nonlocal solves, unsettled
-        if (bounds[:, 0] > bounds[:, 1]).any():
-            return None
-        problem, solves = copy.copy(model.problem), solves + 1
+
+class _Search:
+    def __init__(self, model: Model, solve: Callable[[Model], Solution]) -> None:
+        self._model, self._solve, self._choices = model, solve, _Choices(model)
+        self._best: Solution | None = None
+        self._solves = 0
+        self._least = math.inf  # objective that any side which was left could have
+
+    def run(self, root: Solution | None) -> Rounded:
+        bounds = np.array(self._model.problem.bounds)[self._choices.index]
+        found = root or self._solved(bounds, -math.inf)
+        waiting: list[tuple[float, int, np.ndarray]] = []
+        while True:
+            if found is not None and (sides := self._sides(found, bounds)):
+                objective, bounds = float(found.objective), sides[0]
+                heapq.heappush(waiting, (objective, self._solves, sides[1]))
+            elif waiting:
+                objective, _, bounds = heapq.heappop(waiting)
+            else:
+                break
+            allowed = min(_WORK // len(self._model.problem.c), _MOST_SOLVES)
+            allowed += _FOR_A_CHOICE * len(bounds) * (self._best is None)
+            if self._solves >= allowed or not self._could_gain(objective):
+                self._least = min(self._least, objective, *(side[0] for side in waiting))
+                break
+            found = self._solved(bounds, objective)
+        cost = float(self._best.objective) if self._best else math.inf
+        return Rounded(self._best, cost - self._least if self._least < cost else 0.0)
+
+    def _could_gain(self, objective: float) -> bool:
+        if self._best is None:
+            return True
+        model, best = self._model, float(self._best.objective)
+        return objective < best - _OF_THE_GAP * model.case.gap * abs(best + model.constant)
+
+    def _sides(self, found: Solution, bounds: np.ndarray) -> list[np.ndarray]:
+        """Return the bounds on either side of a solution, the nearer first, unless it is whole."""
+        if not self._could_gain(objective := float(found.objective)):
+            self._least = min(self._least, objective)
+            return []
+        mw, below, above = self._choices.around(found)
+        nearest = np.where(mw - below < above - mw, below, above)
+        off = abs(mw - nearest) * (bounds[:, 0] < bounds[:, 1])
+        if (off <= _WHOLE * self._choices.unit).all():
+            pinned = self._solved(np.column_stack([nearest, nearest]), objective)
+            if pinned and (self._best is None or pinned.objective < self._best.objective):
+                self._best = pinned
+            if pinned or not off.any():
+                return []
+        choice, sides = off.argmax(), [bounds.copy(), bounds.copy()]
+        sides[0][choice, 1], sides[1][choice, 0] = below[choice], above[choice]
+        return sides if nearest[choice] == below[choice] else sides[::-1]
+
+    def _solved(self, bounds: np.ndarray, parent: float) -> Solution | None:
+        """`parent` is the objective within wider bounds."""
+        self._solves += 1
+        problem = copy.copy(self._model.problem)
         problem.bounds = np.array(problem.bounds)
-        problem.bounds[choices.index] = bounds
-        solution = solve(dataclasses.replace(model, problem=problem))
-        if solution.success or solution.kkt_residual <= 1e-6:
+        lowest, highest = problem.bounds[self._choices.index].T
+        hair = _WHOLE * self._choices.unit
+        if (np.maximum(bounds[:, 0], lowest) > np.minimum(bounds[:, 1], highest) + hair).any():
+            return None
+        problem.bounds[self._choices.index] = np.sort(bounds, axis=1)
+        solution = self._solve(dataclasses.replace(self._model, problem=problem))
+        if solution.success or solution.kkt_residual <= _NEARLY_SOLVED:
             return solution
         if solution.status != Status.INFEASIBLE:
-            unsettled = min(unsettled, parent)
+            self._least = min(self._least, parent)
         return None
-
-    found: Solution | None
-    waiting: list[tuple[float, int, np.ndarray]] = []
-    bounds, found = np.array(model.problem.bounds)[choices.index], root
-    while True:
-        sides: list[np.ndarray] = []
-        if found is not None and (objective := float(found.objective)) >= cost - slight:
-            unsettled = min(unsettled, objective)
-        elif found is not None:
-            mw, below, above = choices.around(found)
-            nearest = np.where(mw - below < above - mw, below, above)
-            off = abs(mw - nearest) * (bounds[:, 0] < bounds[:, 1])
-            pinned = None
-            if (off <= _WHOLE * choices.unit).all():
-                pinned = solved(np.column_stack([nearest, nearest]), objective)
-            if pinned is not None and pinned.objective < cost:
-                best, cost = pinned, float(pinned.objective)
-            elif pinned is None and off.any():
-                choice, sides = off.argmax(), [bounds.copy(), bounds.copy()]
-                sides[0][choice, 1], sides[1][choice, 0] = below[choice], above[choice]
-                sides = sides if nearest[choice] == below[choice] else sides[::-1]
-                heapq.heappush(waiting, (objective, next(ticket), sides[1]))
-        if sides:
-            bounds = sides[0]
-        elif waiting:
-            objective, _, bounds = heapq.heappop(waiting)
-        else:
-            break
-        allowed = enough + _FOR_A_CHOICE * len(choices.index) * (best is None)
-        if objective >= cost - slight or solves >= allowed:
-            unsettled = min(unsettled, objective, *(side[0] for side in waiting))
-            break
-        found = solved(bounds, objective)
-    return Rounded(best, cost - unsettled if unsettled < cost else 0.0)

@@ -12,7 +12,7 @@ from jaxcap.planning._model._system import System
 from jaxcap.system import Case, Fleet, peak_mw
 
 # A unit is large from this share of the peak, if as much firm capacity is this share of the cost.
-_LARGE, _COSTLY = 1 / 15, 0.01
+_LARGE, _COSTLY = 1 / 15, 0.02
 _STEPS = np.array([1 / 16, 1 / 4, 1 / 2, 1])  # of the largest unit, each way
 _FOR_A_CHOICE = 60  # moves of two choices at once that are drawn
 _LEAST_SHARE = 0.1  # of its capacity that a plant is taken to give, for the size of its steps

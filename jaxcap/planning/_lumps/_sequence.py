@@ -9,7 +9,7 @@ from jaxcap.planning._lumps._moves import is_lumpy
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._rounds import Rounds, Verdict
 from jaxcap.solver import Status
-from jaxcap.system import Case
+from jaxcap.system import Case, with_lines
 
 
 class Planner(Protocol):
@@ -50,9 +50,5 @@ def plan_in_sequence(case: Case, rounds: Rounds, planner_of: Callable[[Case], Pl
 
 
 def _in_any_amount(case: Case) -> Case:
-    plants, network = case.plants, case.network
-    if network is not None:
-        lines = dataclasses.replace(network.lines, whole_mw=0 * network.lines.whole_mw)
-        network = dataclasses.replace(network, lines=lines)
-    plants = dataclasses.replace(plants, whole_mw=0 * plants.whole_mw)
-    return dataclasses.replace(case, plants=plants, network=network)
+    plants = dataclasses.replace(case.plants, whole_mw=0 * case.plants.whole_mw)
+    return with_lines(dataclasses.replace(case, plants=plants), whole_mw=0 * case.lines.whole_mw)

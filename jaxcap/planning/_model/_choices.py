@@ -50,6 +50,12 @@ def in_units(builds: Builds, chosen: np.ndarray, how: Callable[..., np.ndarray])
     return np.where(everything, lowest, np.maximum(_multiples(chosen, unit, how), lowest))
 
 
+def rounded_up(system: System, chosen: Fleet, more: int) -> Fleet:
+    """Return choices in whole units, with so many `more` of each."""
+    pairs = zip(system.builds, chosen, strict=True)
+    return Fleet._make(in_units(own, mw + more * own.unit[:, None], np.ceil) for own, mw in pairs)
+
+
 def settled(system: System, wanted: Fleet, base: Fleet) -> Fleet:
     """Return choices near those wanted that keep every limit on sizes, as `base` does."""
     case, start = system.case, [np.asarray(mw) for mw in base]

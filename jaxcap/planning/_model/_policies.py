@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxcap.planning._model._fuel import HOURS_PER_YEAR, plant_emissions
 from jaxcap.planning._model._system import System
-from jaxcap.system import POLICY_MEASURES, Case
+from jaxcap.system import POLICY_MEASURES
 
 _SIDES = {"min": -1, "max": 1}
 
@@ -36,7 +36,7 @@ def add_policies(system: System) -> None:
         if measure == "co2_t":
             program.eq.add(rows[:, None, case.calendar.block_period], by_choice)
 
-    units = HOURS_PER_YEAR / demand_mwh(case), 1.0, HOURS_PER_YEAR
+    units = HOURS_PER_YEAR / case.policy_demand_mwh, 1.0, HOURS_PER_YEAR
     for measure, unit in zip(POLICY_MEASURES, units, strict=True):
         for (side, sign), value in zip(
             _SIDES.items(), (policies.least, policies.most), strict=True
@@ -47,20 +47,13 @@ def add_policies(system: System) -> None:
                 system.add_range(f"{measure}_{side}", policies.names, total, value, **how)
 
 
-def demand_mwh(case: Case) -> np.ndarray:
-    """(G, K) in a year of each policy's regions. It is never 0."""
-    assert case.policies is not None
-    by_region = case.calendar.yearly(case.regional_mw)
-    return np.asarray((case.policies.regions * by_region).sum(axis=1).clip(1e-6))
-
-
 def policy_charges(system: System, multipliers: Any) -> tuple[np.ndarray, np.ndarray]:
     """(P, K) what the policies' prices add to each MWh of a plant, and to each of its tonnes."""
     case, policies = system.case, system.case.policies
     charges = np.zeros((2, *case.plants.in_service.shape))
     if policies is None:
         return charges[0], charges[1]
-    amounts = {"energy_share": demand_mwh(case), "co2_t": 1.0}
+    amounts = {"energy_share": case.policy_demand_mwh, "co2_t": 1.0}
     for charge, (measure, amount) in zip(charges, amounts.items(), strict=True):
         for side, sign in _SIDES.items():
             if (column := f"{measure}_{side}") in system.limits:

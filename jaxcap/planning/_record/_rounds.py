@@ -21,43 +21,35 @@ from jaxcap._stages import stage
 from jaxcap.adequacy import Judgement
 from jaxcap.planning._infeasible import out_of_reach, relax
 from jaxcap.planning._lumps._branch import in_whole_units
-from jaxcap.planning._lumps._neighbours import Neighbours, judgements
 from jaxcap.planning._lumps._sequence import plan_in_sequence
-from jaxcap.planning._model._build import Model, build_system
-from jaxcap.planning._model._choices import at_least, largest_fleet
-from jaxcap.planning._model._operation import Flows
-from jaxcap.planning._model._snapshots import record_steps
+from jaxcap.planning._model._build import build_system
+from jaxcap.planning._model._choices import largest_fleet
 from jaxcap.planning._record._adequacy import RecordAdequacy
 from jaxcap.planning._record._cover import RecordFit
 from jaxcap.planning._record._draft import Draft, Piece, box_around, draft_model, relaxed_line
 from jaxcap.planning._record._events import sets_short
-from jaxcap.planning._record._mend import Mending, mend_model
-from jaxcap.planning._record._outcome import RecordOutcome
+from jaxcap.planning._record._every_step import FINE_TOLERANCE, EveryStep
+from jaxcap.planning._record._last_step import try_neighbours
 from jaxcap.planning._record._resize import put_on_target
 from jaxcap.planning._record._segments import (
-    Likeness,
     Segments,
-    first_count,
-    fixed_cuts,
-    merge,
-    net_load,
     shared_out,
 )
-from jaxcap.planning._record._weeks import TOLERANCE, Run, drafted_run, is_solved, run_weeks
+from jaxcap.planning._record._weeks import TOLERANCE, is_solved
 from jaxcap.planning._record._windows import calibrated, window_count, windows_of
 from jaxcap.planning._results._outcome import Outcome
-from jaxcap.planning._risk._adequacy import Standing, standing_of
+from jaxcap.planning._risk._adequacy import Standing
 from jaxcap.planning._risk._budget import Claims, binding, borrows, choose, fit_events
 from jaxcap.planning._risk._targets import targets_of
 from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Rounds, Verdict
-from jaxcap.solver import Solution, Status
+from jaxcap.solver import Status
 from jaxcap.system import Case, Fleet, peak_mw
 
 # So many rounds with a plan may pass without a gain, where only the fit keeps the gap open.
 _PATIENCE, _MOST_ROUNDS = 2, 24
 _MORE_SHED = 1.2  # the segments may shed so many times what the last fleet would, on target
-_EARLY_TOLERANCE, _MEND_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-6, 1e-7
-_DUST, _NEAR = 1e-7, 1e-3  # of the peak, or of a cost
+_EARLY_TOLERANCE = 1e-4
+_NEAR = 1e-3  # of the peak
 _BYTES_FOR_A_PAIR = 400
 
 
@@ -81,23 +73,16 @@ class _Planner:
     def __init__(self, case: Case, rounds: Rounds, piece: Piece | None) -> None:
         self._case, self._rounds, self._piece = case, rounds, piece
         self._periods, self._targets = range(len(case.calendar.periods)), targets_of(case)
-        every = np.arange(case.recorded_mw[0].size)
-        self._steps = [record_steps(case, k, every) for k in self._periods]
-        self._likeness = [Likeness(case, self._steps[k], k) for k in self._periods]
-        self._counts = np.full(len(self._periods), first_count(case))
+        self._every = EveryStep(case, rounds, piece)
         self._fit: RecordFit | None = None
         self._box: tuple[Fleet, Fleet] | None = None
         self._claims: dict[int, Claims] = {k: {} for k in self._periods}
         self._sets: dict[int, set[int]] = {k: set() for k in self._periods}
         self._shed_mwh, self._least_shed_mwh = np.zeros((2, len(self._periods)))
 
-    @property
-    def _merges(self) -> bool:
-        return bool(self._counts.min() < len(self._steps[0]))
-
     def _may_end(self, number: int) -> bool:
         """The first segments know no prices, and the first windows no fleet near the target."""
-        return number >= (3 if self._targets else 1 + self._merges)
+        return number >= (3 if self._targets else 1 + self._every.merges)
 
     def run(self, first: int = 1) -> Verdict:
         case, rounds, excesses, idle = self._case, self._rounds, [math.inf], 0
@@ -115,7 +100,7 @@ class _Planner:
                 if (
                     rounds.gap <= case.gap
                     or idle >= _PATIENCE
-                    or not (self._merges or self._targets)
+                    or not (self._every.merges or self._targets)
                     or (case.has_whole_units and self._targets)
                 ):
                     break
@@ -124,7 +109,9 @@ class _Planner:
                 # Each new size has to be compiled, so a gap that is far off skips one.
                 growth = 4 if excess > 10 * case.gap else 2
             if growth > 1 or excess > case.gap / 2:
-                self._counts = shared_out(growth * self._counts, by_period, len(self._steps[0]))
+                self._every.counts = shared_out(
+                    growth * self._every.counts, by_period, len(self._every.steps[0])
+                )
             excesses.append(excess)
             self._box = None
             if idle and self._fit and rounds.best:
@@ -140,29 +127,12 @@ class _Planner:
         return self.run(first=2 * _PATIENCE + 1)
 
     def try_neighbours(self, plan: Outcome) -> None:
-        case, judged = self._case, plan.adequacy.judged
-        periods = self._segments()
+        try_neighbours(self._every, self._segments(), plan)
 
-        def judge(fleet: Fleet) -> Standing:
-            return standing_of(judged.with_fleet(fleet), self._targets)
-
-        def solve(chosen: Fleet) -> tuple[Model, Solution] | None:
-            basis = RecordAdequacy(judged.with_fleet(plan.system.fleet_with(chosen)))
-            lost = [self._unserved_mw(basis, k) @ self._steps[k].weight for k in self._periods]
-            box = at_least(plan.system, chosen)
-            model = draft_model(case, periods, None, 1.001 * np.array(lost), self._piece, box)
-            solution = self._rounds.solve(model, tol=_FINE_TOLERANCE)
-            return (model, solution) if is_solved(solution, _FINE_TOLERANCE) else None
-
-        chosen = Neighbours(plan.system, judge, solve, judgements(judged)).cheaper(plan.chosen)
-        if chosen is None or (solved := solve(chosen)) is None:
-            return
-        draft, judged = Draft(*solved, periods), judged.with_fleet(plan.system.fleet_with(chosen))
-        shed_mw = [self._unserved_mw(RecordAdequacy(judged), k) for k in self._periods]
-        runs = self._run(draft, judged.fleet, shed_mw)
-        if better := self._mended(draft, chosen, judged, runs, shed_mw):
-            self._rounds.offer(better)
-            self._rounds.report(better.total_cost, better.adequacy.standing, "a neighbour")
+    def _segments(self) -> list[Segments]:
+        return self._every.segments(
+            {w.period: w.first for _, w in (self._fit.periods if self._fit else ())}
+        )
 
     def _round(
         self, number: int, draft: Draft
@@ -199,14 +169,14 @@ class _Planner:
                 gaps = np.where(basis.standing.spare & ~self._binds(draft), gaps, 0.0)
                 deeds.append("put on target")
 
-        shed_mw = [self._unserved_mw(basis, k) for k in self._periods]
-        runs = self._run(draft, basis.fleet, shed_mw)
+        shed_mw = [self._every.unserved_mw(basis, k) for k in self._periods]
+        runs = self._every.run(draft, basis.fleet, shed_mw)
         excess = np.array([run.excess for run in runs]) * case.calendar.weight / scale
         cost = draft.cost + float(excess.sum()) * scale + correction
-        if self._merges:
+        if self._every.merges:
             deeds.append(f"every step adds {excess.sum():.2%}")
         seeks &= bool(excess.sum() <= 2 * case.gap) or rounds.time_limit is not None
-        if seeks and (plan := self._mended(draft, chosen, basis.judged, runs, shed_mw)):
+        if seeks and (plan := self._every.mended(draft, chosen, basis.judged, runs, shed_mw)):
             rounds.offer(plan)
             added = (plan.total_cost - cost) / scale
             cost, standing = plan.total_cost, plan.adequacy.standing if self._targets else None
@@ -219,22 +189,10 @@ class _Planner:
         firm = draft.risk_prices.firm if self._fit else np.full(len(self._targets), np.inf)
         return binding(self._case, firm, draft.cost)
 
-    @stage("merging steps")
-    def _segments(self) -> list[Segments]:
-        periods = []
-        firsts = {w.period: w.first for _, w in (self._fit.periods if self._fit else ())}
-        for k, steps in enumerate(self._steps):
-            cuts = fixed_cuts(self._case, steps)
-            cuts[firsts.get(k, [])] = True
-            periods.append(
-                Segments(steps, merge(self._likeness[k].features, self._counts[k], cuts))
-            )
-        return periods
-
     def _draft(self, number: int) -> Draft | Verdict:
         case, periods = self._case, self._segments()
         early = not self._may_end(number) and self._rounds.time_limit is None
-        tol = TOLERANCE if not self._merges else _EARLY_TOLERANCE if early else _FINE_TOLERANCE
+        tol = TOLERANCE if not self._every.merges else _EARLY_TOLERANCE if early else FINE_TOLERANCE
         for _ in range(3):
             with stage("building the model"):
                 shed_mwh = np.maximum(self._shed_mwh, self._least_shed_mwh)
@@ -244,7 +202,7 @@ class _Planner:
                 if not case.has_whole_units:
                     return Draft(model, solution, periods)
                 solve = functools.partial(self._rounds.solve, tol=tol)
-                rounded = in_whole_units(model, solution, solve, case.gap / 4)
+                rounded = in_whole_units(model, solve, solution)
                 if rounded.solution is None:
                     return self._rounds.without_whole_units(rounded)
                 return Draft(model, rounded.solution, periods, rounded.doubt)
@@ -261,7 +219,10 @@ class _Planner:
             # A loose target may allow that much, if the largest fleet leaves as much unserved.
             largest = RecordAdequacy(Judgement(case, largest_fleet(model.system)))
             assert case.record is not None
-            allowed = [self._unserved_mw(largest, k) @ self._steps[k].weight for k in self._periods]
+            allowed = [
+                self._every.unserved_mw(largest, k) @ self._every.steps[k].weight
+                for k in self._periods
+            ]
             if (case.calendar.by_period(unmet.shed_mwh) > 1.001 * np.array(allowed)).any():
                 break
             if largest.standing.short.any():
@@ -312,81 +273,11 @@ class _Planner:
 
     def _allowance(self, basis: RecordAdequacy, period: int, shift: float) -> float:
         """Return the MWh of a year that the segments may leave unserved."""
-        steps, own = self._steps[period], [t for t in self._targets if t.period == period]
+        steps, own = self._every.steps[period], [t for t in self._targets if t.period == period]
         # What is short with outages at their mean is short at least as often as not.
         chance = 0.5 if basis.judged.periods[period].chronicle.is_random else 1.0
         least = {"days": steps.weight[0] / steps.hours[0], "hours": steps.weight[0], "mwh": 0.0}
         if all(target.limit < chance * least[target.measure] * (1 - 1e-9) for target in own):
             return 0.0
-        lost = float(self._unserved_mw(basis, period, shift) @ steps.weight)
+        lost = float(self._every.unserved_mw(basis, period, shift) @ steps.weight)
         return min([_MORE_SHED * lost, *(t.limit for t in own if t.measure == "mwh")])
-
-    def _unserved_mw(self, basis: RecordAdequacy, period: int, shift: float = 0.0) -> np.ndarray:
-        """Return what the judge's rule leaves unserved in each step, with outages at their mean."""
-        steps, judged = self._steps[period], basis.judged.periods[period]
-        if not (held := self._case.constrained[steps.block]).any():
-            return np.zeros(len(steps))
-        day = np.arange(self._case.recorded_mw.shape[1])
-        firm_mw = judged.firm_mw(np.full(len(day), shift))
-        found = judged.runner.run(day, None if shift else 0 * day, firm_mw=firm_mw)
-        return np.asarray(held * found.unserved_mwh.ravel() / steps.hours)
-
-    @stage("running every step")
-    def _run(self, draft: Draft, fleet: Fleet, shed_mw: list[np.ndarray]) -> list[Run]:
-        if not self._merges:
-            return [drafted_run(draft, k) for k in self._periods]
-        runs = [run_weeks(draft, fleet, k, shed_mw[k]) for k in self._periods]
-        for k, run in enumerate(runs):
-            lost = run.flows.shed.sum(axis=0) > shed_mw[k] + _DUST * peak_mw(self._case)
-            net_mw = net_load(self._case, self._steps[k], fleet.capacity_mw[:, k])
-            self._likeness[k].learn(run.price / draft.mean_price, lost, net_mw)
-        return runs
-
-    def _mended(
-        self,
-        draft: Draft,
-        chosen: Fleet,
-        judged: Judgement,
-        runs: list[Run],
-        shed_mw: list[np.ndarray],
-    ) -> RecordOutcome | None:
-        """Return a plan that holds in every step and meets every target, if the runs allow one."""
-        case, dust = self._case, _DUST * peak_mw(self._case)
-        if not all(run.solved for run in runs):
-            return None
-        with stage("joining the weeks"):
-            rows = zip(self._steps, runs, shed_mw, self._likeness, self._counts, strict=True)
-            periods = [
-                Mending(case, k, steps, run, shed, likeness.features, count)
-                for k, (steps, run, shed, likeness, count) in enumerate(rows)
-            ]
-        # Its bounds are narrow, and the solver jams on them unless it starts far out and growth has
-        # a limit. That limit is lifted only if it leaves no plan.
-        for bounded in True, False:
-            model = mend_model(draft, chosen, periods, self._piece, bounded)
-            solution = self._rounds.solve(model, tol=_MEND_TOLERANCE, enlargement=1e4)
-            if solution.status != Status.INFEASIBLE:
-                break
-        # Any point that holds is a plan, and the gap will say how good.
-        holds = solution.primal_residual <= _FINE_TOLERANCE and solution.kkt_residual <= _NEAR
-        if not (solution.success or holds):
-            return None
-        x, system = np.asarray(solution.x), model.system
-        pairs = zip((builds.chosen.value(x) for builds in system.builds), chosen, strict=True)
-        chosen = Fleet._make(np.where(new - dust > old, new, np.asarray(old)) for new, old in pairs)
-        judged = judged.with_fleet(draft.system.fleet_with(chosen))
-        if self._targets:
-            # More capacity is safer but for sampling, and only adds room to the operation.
-            with stage("judging the fleet"):
-                found = put_on_target(
-                    draft, chosen, judged, np.zeros(len(self._targets)), shrink=False
-                )
-            if found is None:
-                return None
-            chosen, judged = found
-        means = system.operation.values(x)
-        own = (
-            Flows._make(mw[:, system.operation.period == k] for mw in means) for k in self._periods
-        )
-        flows = [mending.every_step(each) for mending, each in zip(periods, own, strict=True)]
-        return RecordOutcome(draft, system, x, chosen, judged, list(zip(runs, flows, strict=True)))

@@ -21,6 +21,7 @@ TINY = 1e-300
 # errors of a sampled figure. Where the risk jumps past all that, it is this near the jump.
 _TOLERANCE, _ERRORS_WIDE, NEAR_A_JUMP = 0.002, 3, 1e-5
 _FAR_BELOW = 0.01  # of a target; a figure below that says no more about the distance to it
+_PLAINLY = 0.05  # more than the classes of days of a rough figure put it off
 
 
 class Standing(NamedTuple):
@@ -145,11 +146,21 @@ class Adequacy(abc.ABC):
         return float(brentq(excess, sign * near, sign * far, xtol=NEAR_A_JUMP * self.peak_mw / 10))
 
 
-def standing_of(judged: Judgement, targets: list[Target]) -> Standing:
+def screened_standing(judged: Judgement, targets: list[Target]) -> Standing:
+    """Return the standing, but only a rough one to the first target that is plainly missed."""
+    for target in targets:
+        rough = standing_of(judged, [target], roughly=True)
+        if rough.excess > rough.tolerance + _PLAINLY:
+            return rough
+    return standing_of(judged, targets)
+
+
+def standing_of(judged: Judgement, targets: list[Target], roughly: bool = False) -> Standing:
     """Only the periods of these targets are judged."""
     found = np.zeros((2, len(targets)))
     for place, target in enumerate(targets):
-        losses, column = judged.periods[target.period].losses, MEASURES.index(target.measure)
+        period, column = judged.periods[target.period], MEASURES.index(target.measure)
+        losses = period.rough_losses if roughly else period.losses
         seasons = np.array(target.blocks) % len(judged.case.calendar.seasons)
         lost, limit = losses.by_season[seasons, column].sum(), max(target.limit, 2 * TINY)
         error = losses.sampled * losses.error[-1 if target.yearly else seasons[0], column]

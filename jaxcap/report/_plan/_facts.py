@@ -20,6 +20,13 @@ def plan_facts(plan: Plan) -> dict[str, str]:
     facts["Built"] = f"{number(headline['built_mw'])} MW"
     if case.network is not None:
         facts["Built"] += f" of plants and {number(plan.lines['built_mw'].sum())} MW of lines"
+    if case.plants.can_retire.any():
+        closed = columns_of(plan, "generation")["closed_mw"].reshape(len(yearly["period"]), -1)
+        facts["Closed by choice"] = f"{number(closed.max(axis=0).sum())} MW"
+    if case.has_whole_units:
+        share = plan.rounding_cost / (abs(plan.total_cost - plan.rounding_cost) or np.inf)
+        more = f"{amount(round(plan.rounding_cost), case.currency)} ({share:.2%})"
+        facts["Whole units"] = f"{more} over the plan in any amounts"
     loss, names = f"{_loss(headline['loss_of_load_days'])} days", "LOLE"
     if case.record is not None or case.loss_of_load_hours is not None:
         loss += f" and {_loss(yearly['loss_of_load_hours'].max())} hours"

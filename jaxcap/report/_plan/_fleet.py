@@ -4,7 +4,14 @@ from typing import TYPE_CHECKING
 
 from jaxcap.planning import Plan
 from jaxcap.report._figures import period_bars
-from jaxcap.report._grids import builds_grid, cells, keyed_grid, percent, plant_labels
+from jaxcap.report._grids import (
+    builds_grid,
+    cells,
+    keyed_grid,
+    percent,
+    plant_labels,
+    retirements_grid,
+)
 from jaxcap.report._page import Fold, Grid, Legend, Part, Section
 from jaxcap.report._plan._groups import PlantGroups
 
@@ -19,10 +26,12 @@ def builds_section(plan: Plan, groups: PlantGroups) -> Section:
     }
     figure = period_bars(plan.case.calendar.periods, panels, list(groups.colours.values()))
     parts: list[Part] = [Legend(groups.colours), figure, builds_grid(plan)]
-    if len(retired := plan.generation[plan.generation["retired_mw"] > 0]):
-        columns = {"Retired MW": cells(retired["retired_mw"])}
-        caption = "Retired as the period starts"
-        parts.append(keyed_grid(caption, plan.case, retired, plant_labels(plan.case), columns))
+    if plan.generation["retired_mw"].any():
+        parts.append(retirements_grid(plan))
+    if plan.generation["closed_mw"].any():
+        parts.append(
+            "What is closed by choice would otherwise still stand, and pay its fixed cost."
+        )
     aim = "for unserved energy" if plan.case.record is None else "against the risk"
     return Section(
         "Builds",

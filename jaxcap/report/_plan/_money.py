@@ -17,6 +17,7 @@ from jaxcap.report._grids import (
     scaled,
 )
 from jaxcap.report._page import Fold, Grid, Legend, Part, Section
+from jaxcap.report._plan._policies import POLICY_LIMITS
 from jaxcap.report._style import PALETTE
 from jaxcap.report._words import scale_of, with_unit
 
@@ -86,13 +87,15 @@ def _yearly_prices(plan: Plan) -> Grid:
 
 def _binding_limits(plan: Plan) -> Part:
     table = plan.limits
-    reached = table["used"] >= table["value"] - 1e-6 * table["value"].abs().clip(lower=1)
-    table = table[reached & (table["price"] > 0)]
+    reached = (table["used"] - table["value"]).abs() <= 1e-6 * table["value"].abs().clip(lower=1)
+    table = table[reached & (table["price"] > 0) & ~table["limit"].isin(POLICY_LIMITS)]
     if table.empty:
-        return "No limit on fuel, CO2 or builds binds."
+        return "No limit on fuel, CO2 or builds binds" + (
+            ", but for policies." if plan.case.policies else "."
+        )
     columns = {
         "Value": cells(table["value"]),
-        with_unit("One more unit saves", plan.case.currency): cells(table["price"]),
+        with_unit("Easing it by one saves", plan.case.currency): cells(table["price"]),
     }
     labels = ["season"] * bool(table["season"].notna().any()) + ["limit", "name"]
     return keyed_grid("Limits that bind", plan.case, table, labels, columns)
@@ -105,8 +108,8 @@ def revenue_section(plan: Plan) -> Section:
     text = (
         "What each plant would earn in a year at these prices: its output at the energy price, "
         f"and {firm}. What is built without meeting a limit about breaks even over all periods. "
-        "An existing plant with a loss does not cover its fixed cost, but the model retires none "
-        "by choice."
+        "An existing plant with a loss does not cover its fixed cost, and stays unless the case "
+        "says that it can retire."
     )
     by_plant = _revenues("By plant", plan, plan.generation, plant_labels(plan.case))
     by_technology = _revenues("", plan, plan.technologies, ["technology"])

@@ -7,7 +7,7 @@ from jaxcap.report import _grids
 from jaxcap.report._case_words import describe_risk, omissions, scope
 from jaxcap.report._day_figures import day_map
 from jaxcap.report._page import Grid, Part, Section, render_page
-from jaxcap.report._plan import _fleet, _money, _record, _regions
+from jaxcap.report._plan import _fleet, _money, _policies, _record, _regions
 from jaxcap.report._plan._facts import caveat, check_line, plan_facts, solver_line
 from jaxcap.report._plan._groups import PlantGroups
 from jaxcap.report._plan._operation import operation_section
@@ -23,6 +23,7 @@ def plan_page(plan: Plan, verification: "pd.DataFrame | None" = None) -> str:
     case, groups = plan.case, PlantGroups(plan)
     with styled():
         sections = [_fleet.builds_section(plan, groups), _fleet.generation_section(plan, groups)]
+        sections += [_policies.policies_section(plan)] if case.policies else []
         if case.network is not None:
             sections.append(_regions.regions_section(plan, groups))
             sections += [_regions.lines_section(plan)] if case.network.lines.names else []
@@ -46,6 +47,9 @@ def plan_page(plan: Plan, verification: "pd.DataFrame | None" = None) -> str:
 
 def brief_grids(plan: Plan, verification: "pd.DataFrame | None") -> list[Grid]:
     grids = [_grids.builds_grid(plan)]
+    if plan.case.plants.can_retire.any():
+        grids.append(_grids.retirements_grid(plan, by_choice=True))
+    grids += [_policies.policies_grid(plan)] if plan.case.policies else []
     if plan.case.network is not None:
         grids += [
             _regions.lines_grid(plan, brief=True),

@@ -40,9 +40,12 @@ def lines_grid(plan: Plan, brief: bool = False) -> Grid:
     lines, stands = plan.case.network.lines, plan.lines["capacity_mw"] > 0
     table, money = plan.lines[stands], plan.case.currency
     unlimited = (np.isinf(lines.power.size) & ~lines.new[:, None]).T.ravel()[stands]
+    both_ways = unlimited & np.isnan(lines.reverse_mw).T.ravel()[stands]
+    back = np.where(both_ways, "no limit", cells(table["reverse_capacity_mw"])).tolist()
     columns = {
         "Built MW": cells(table["built_mw"]),
         "Standing MW": np.where(unlimited, "no limit", cells(table["capacity_mw"])).tolist(),
+        **({"MW back": back} if not np.isnan(lines.reverse_mw).all() else {}),
         "Sent (GWh)": cells((table["forward_mwh"] / 1e3).round(2)),
         "Sent back (GWh)": cells((table["backward_mwh"] / 1e3).round(2)),
     }

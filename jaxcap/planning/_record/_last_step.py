@@ -1,0 +1,52 @@
+"""The neighbours of a plan on a record: judged on all its days, and priced on segments."""
+
+import numpy as np
+
+from jaxcap.planning._lumps._neighbours import Neighbours, judgements
+from jaxcap.planning._model._build import Model
+from jaxcap.planning._model._choices import at_least
+from jaxcap.planning._record._adequacy import RecordAdequacy
+from jaxcap.planning._record._draft import Draft, draft_model
+from jaxcap.planning._record._every_step import FINE_TOLERANCE, EveryStep
+from jaxcap.planning._record._segments import (
+    Segments,
+)
+from jaxcap.planning._record._weeks import is_solved
+from jaxcap.planning._results._outcome import Outcome
+from jaxcap.planning._risk._adequacy import Standing, screened_standing
+from jaxcap.solver import Solution
+from jaxcap.system import Fleet
+
+_SLACK = 1.001  # on what the judge's rule leaves unserved, so that the solver has room
+
+
+def try_neighbours(every: EveryStep, periods: list[Segments], plan: Outcome) -> None:
+    """Offer the rounds a cheaper plan, if one is found."""
+    case, system, rounds = plan.case, plan.system, every.rounds
+    judged, targets = plan.adequacy.judged, plan.adequacy.targets
+
+    def judge(fleet: Fleet) -> Standing:
+        return screened_standing(judged.with_fleet(fleet), targets)
+
+    def unserved_mw(chosen: Fleet) -> list[np.ndarray]:
+        basis = RecordAdequacy(judged.with_fleet(system.fleet_with(chosen)))
+        return [every.unserved_mw(basis, k) for k in range(len(periods))]
+
+    def solve(chosen: Fleet) -> tuple[Model, Solution] | None:
+        lost = np.array(
+            [mw @ own.weight for mw, own in zip(unserved_mw(chosen), every.steps, strict=True)]
+        )
+        model = draft_model(
+            case, periods, None, _SLACK * lost, every.piece, at_least(system, chosen)
+        )
+        solution = rounds.solve(model, tol=FINE_TOLERANCE)
+        return (model, solution) if is_solved(solution, FINE_TOLERANCE) else None
+
+    chosen = Neighbours(system, judge, solve, judgements(judged)).cheaper(plan.chosen)
+    if chosen is None or (solved := solve(chosen)) is None:
+        return
+    draft, fleet, shed_mw = Draft(*solved, periods), system.fleet_with(chosen), unserved_mw(chosen)
+    runs = every.run(draft, fleet, shed_mw)
+    if better := every.mended(draft, chosen, judged.with_fleet(fleet), runs, shed_mw):
+        rounds.offer(better)
+        rounds.report(better.total_cost, better.adequacy.standing, "a neighbouring fleet")
