@@ -15,7 +15,7 @@ LONGEST = pytest.mark.longest
     ("seed", "whole", "settings"),
     [
         (0, False, "reliability = 0"),
-        (1, True, "reliability = 0"),
+        pytest.param(1, True, "reliability = 0", marks=[pytest.mark.slow, pytest.mark.optimised]),
         pytest.param(2, False, MERGED, marks=LONGEST),
         pytest.param(3, True, MERGED, marks=LONGEST),
     ],
