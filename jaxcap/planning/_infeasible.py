@@ -124,10 +124,10 @@ def _missed_limits(relaxed: Relaxed) -> list[str]:
         for name, period in np.argwhere(missed).tolist():
             value = limit.value[name, period]
             nearest = value + limit.sign * missed[name, period]
-            nearest *= abs(nearest) > _TO_BLAME * abs(value)
+            nearest = float(f"{nearest:.4g}") if abs(nearest) > _TO_BLAME * abs(value) else 0
             lines.append(
                 f"Period {calendar.periods[period]}: {column} of {limit.names[name]} "
-                f"({value:,.15g}) is out of reach; the nearest is {float(f'{nearest:.4g}') + 0:,.15g}. "
+                f"({value:,.15g}) is out of reach; the nearest is {nearest:,.15g}. "
                 + _blame(relaxed, *calendar.blocks(period), otherwise="")
             )
     return [line.rstrip() for line in lines]
