@@ -1,7 +1,6 @@
 """How a fleet is run against shortage, and the risk that is left. It knows nothing of costs."""
 
 from jaxcap.adequacy._chronicle import LEAD_DAYS, MET_WITHIN, Schedule
-from jaxcap.adequacy._closed_form import has_closed_form
 from jaxcap.adequacy._curve import RiskCurve, exceedances
 from jaxcap.adequacy._judge import MEASURES, Judgement, PeriodRisk
 from jaxcap.adequacy._outages import (
@@ -46,7 +45,6 @@ __all__ = [
     "density",
     "error_mixing",
     "exceedances",
-    "has_closed_form",
     "in_classes",
     "simulate",
 ]

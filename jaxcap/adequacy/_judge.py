@@ -20,6 +20,7 @@ _HALVINGS = 32
 # Where rates follow the temperature, a region's days share so many outage tables: at first, to see
 # where the risk lies, and in the end. This share of the weight goes to all days alike.
 _FIRST_CLASSES, _CLASSES, _EVEN = 12, 64, 0.01
+_CLASS_ERROR = 1e-3  # relative; the tests hold it against a table for each day
 _LISTED = 1e-3  # the share of the days short from which a set of regions is listed
 
 
@@ -65,7 +66,9 @@ class PeriodRisk:
         weight = (lost / lost.sum(axis=0).clip(1e-300)).mean(axis=1)
         in_season = np.bincount(timeline.season, lost[:, 0]).clip(1e-300)
         weight += lost[:, 0] * (has_level / in_season)[timeline.season]
-        return self._losses(self._in_classes(weight + _EVEN * self._even, _CLASSES))
+        found = self._losses(self._in_classes(weight + _EVEN * self._even, _CLASSES))
+        found.error += _CLASS_ERROR * np.vstack([found.by_season, found.by_season.sum(axis=0)])
+        return found
 
     def _losses(self, runner: Runner, roughly: bool = False) -> Losses:
         if has_closed_form(runner.chronicle):

@@ -19,9 +19,10 @@ class Losses:
         self.by_set = np.zeros(2**regions)  # the days of a year, by the regions that are short
         # (Q + 1, 3) a bound on the error of each season's figures for a year, and of their sum
         self.error = np.zeros((len(timeline.blocks) + 1, 3))
-        self.sampled = False
+        self.sampled, self.trials = False, 0
 
     def add(self, day: np.ndarray, weight: np.ndarray, found: Outcomes) -> None:
+        self.trials += len(day)
         rows = np.flatnonzero(found.unserved_mwh.any(axis=1))
         day, weight, unserved = day[rows], weight[rows], found.unserved_mwh[rows]
         self.day_risk += np.bincount(day, weight, len(self.day_risk))

@@ -25,7 +25,7 @@ def record(days, seed=0):
     return (620 + 6 * abs(degrees - 15) + 30 * rng.normal(size=(days, 2))).round(1), degrees, rate
 
 
-@pytest.mark.parametrize(("days", "within"), [(50, 1e-7), (3650, 2e-3)])
+@pytest.mark.parametrize(("days", "within"), [(50, 1e-7), (3650, 1e-3)])
 def test_each_day_has_the_binomial_law_of_its_highest_rate(tmp_path, days, within):
     load, degrees, rate = record(days)
     tables = weather(load, temperature_c=degrees), GAS

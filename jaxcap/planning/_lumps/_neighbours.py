@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcap._stages import checkpoint
-from jaxcap.adequacy import Judgement, has_closed_form
+from jaxcap.adequacy import Judgement
 from jaxcap.planning._lumps._moves import Move, Moves
 from jaxcap.planning._model._build import Model
 from jaxcap.planning._model._choices import flat, laid_out, settled
@@ -29,17 +29,21 @@ from jaxcap.system import Fleet, peak_mw
 
 _NEAR_A_JUMP = 5e-5  # of the peak
 _SOLVE_WORK, _SOLVES = 400_000, (4, 60)  # variables in all solves, and the least and most solves
-# So many judgements are allowed in all: by the outage table alone, by the rule, and by sampling.
-# A record of more days than a year allows fewer, down to the last.
-_JUDGEMENTS = 2_000, 300, 60
+# The work is counted, and not timed, so that every machine finds the same plan. Its unit is one
+# step of one region under the rule. A year of outage tables takes so many, and more with errors.
+_WORK, _FOR_A_YEAR, _WITH_ERRORS, _JUDGEMENTS = 2.4e7, 4_000, 10, (30, 2_000)
 
 
 def judgements(judged: Judgement) -> int:
-    """Return how many judgements like this one take some seconds, whatever the machine."""
-    chronicles = [period.chronicle for period in judged.periods]
-    by_rule = not all(has_closed_form(own) and not own.varies.any() for own in chronicles)
-    years = max(sum(len(own.timeline.season) for own in chronicles) / 365, 1)
-    return max(int(_JUDGEMENTS[2 if judged.sampled else by_rule] / years), _JUDGEMENTS[2])
+    """Return how many judgements like this one take some ten seconds."""
+    work = 0.0
+    for period in judged.periods:
+        chronicle = period.chronicle
+        days, regions, steps = chronicle.timeline.load_mw.shape
+        harder = _WITH_ERRORS if chronicle.has_errors or chronicle.varies.any() else 1
+        work += _FOR_A_YEAR * max(days / 365, 1) * harder
+        work += period.losses.trials * regions * steps * (1 + chronicle.leads.days[0])
+    return int(np.clip(_WORK / work, *_JUDGEMENTS))
 
 
 class _Priced(NamedTuple):

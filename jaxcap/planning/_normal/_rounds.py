@@ -24,7 +24,6 @@ from jaxcap.solver import Solution, Status
 from jaxcap.system import MAX_LEVEL, MIN_LEVEL, Case, Fleet, peak_mw
 
 _MORE_UNITS = (0, 1, 4, 16)  # of every kind, that are tried where whole units miss the target
-_MOST_JUDGEMENTS = 600  # in the last step, as each integrates the joint CDF
 
 
 @stage("building the model")
@@ -126,7 +125,7 @@ class _Planner:
             solution = self._rounds.solve(model := finish(system))
             return (model, solution) if solution.success else None
 
-        count = min(judgements(plan.adequacy.judged), _MOST_JUDGEMENTS)
+        count = judgements(plan.adequacy.judged)
         search = Neighbours(
             plan.system, lambda fleet: _all_ready(case, fleet).standing, solve, count
         )
