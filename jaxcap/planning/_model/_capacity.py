@@ -72,9 +72,14 @@ def _add_builds(system: System, owners: Owners, asset: Asset, column: str) -> Bu
     same, other = built.index == index, np.nextafter(asset.max_build, np.inf)
     slack = existing | (same & (other <= asset.size))
     limit = _limit(system, owners, size, asset.size, slack)
-    program.bound(shut.index, 0.0)
-    held = np.where(existing, shut.index, limit.index)
-    system.limits[column] = dataclasses.replace(limit, index=held)
+    # The other sizes of an existing store close with its MW, which so take the whole price.
+    follows = existing & (column != "capacity_mw")
+    program.bound(np.where(follows, -1, shut.index), 0.0)
+    held, value = (
+        np.where(existing, shut.index, limit.index),
+        np.where(follows, np.inf, limit.value),
+    )
+    system.limits[column] = dataclasses.replace(limit, index=held, value=value)
     if column.endswith("capacity_mw"):
         slack = same & (asset.size <= asset.max_build)
         limit = _limit(system, owners, built, asset.max_build, slack)

@@ -41,5 +41,5 @@ def additions(builds: Builds, case: Case) -> np.ndarray:
 def closing_ratios(case: Case) -> tuple[np.ndarray, np.ndarray]:
     """(P, K) the MWh and the MW drawn that close with each MW; NaN where they close apart."""
     plants, new = case.plants, case.plants.new[:, None]
-    mw = np.where(new | (plants.power.size == 0), np.nan, plants.power.size)
+    mw = np.where(new, np.nan, np.where(plants.power.size > 0, plants.power.size, np.inf))
     return np.where(new, plants.duration_hours, plants.energy.size / mw), plants.charging.size / mw
