@@ -13,7 +13,7 @@ from jaxcap.adequacy._rates import in_classes
 from jaxcap.adequacy._runner import Runner
 from jaxcap.adequacy._sampling import sampled
 from jaxcap.adequacy._timeline import RealDays
-from jaxcap.system import Case, Fleet
+from jaxcap.system import Case, Fleet, inward_share
 
 MEASURES = ("loss_of_load_days", "loss_of_load_hours", "unserved_mwh")
 _HALVINGS = 32
@@ -238,8 +238,7 @@ class Judgement:
         period, cut = np.nonzero(share.T >= _LISTED)
         order = np.lexsort((-share[cut, period], period))
         period, cut = period[order], cut[order]
-        start, end = (sets[cut][:, ends] for ends in network.lines.ends.T)
-        full = (start != end) & (self.fleet.line_mw[:, period].T > 0)
+        full = (inward_share(self.case, sets[cut], period) * self.fleet.line_mw[:, period]).T > 0
 
         def named(names: tuple[str, ...], chosen: np.ndarray) -> np.ndarray:
             return np.array(["; ".join(np.array(names, object)[row]) for row in chosen], object)
