@@ -10,6 +10,8 @@ import pytest
 from scipy.optimize import linprog
 
 from jaxcap.io import import_network
+from jaxcap.io._pypsa._convert import convert
+from jaxcap.io._pypsa._findings import ImportFindings
 from jaxcap.planning._model._build import build_system, finish
 from jaxcap.planning._model._snapshots import Snapshots, record_steps
 
@@ -23,6 +25,9 @@ SUN = np.array([0.9, 0.8, 0.1, 0, 0.8, 0.9, 0.05, 0])
 WIND = np.array([0.5, 0.2, 0.4, 0.1, 0.3, 0.6, 0.1, 0.3])
 STAMPS = pd.date_range("2030-01-01", periods=8, freq="6h")
 GROWS = {"p_nom_extendable": True}
+CYCLIC_UNIT = {"cyclic_state_of_charge": True, "cyclic_state_of_charge_per_period": True}
+CYCLIC_STORE = {"e_cyclic": True, "e_cyclic_per_period": True}
+SIZES = {"Line": "s_nom", "Transformer": "s_nom", "Store": "e_nom"}
 
 
 def one_bus(stamps=STAMPS, periods=(), storage=True):
@@ -46,7 +51,7 @@ def one_bus(stamps=STAMPS, periods=(), storage=True):
         n.add("StorageUnit", "battery", **at, max_hours=8, capital_cost=90_000, **GROWS)
         columns = ["efficiency_store", "efficiency_dispatch", "marginal_cost", "p_nom_max"]
         n.storage_units.loc["battery", columns] = 0.95, 0.9, 1.5, 150.0
-        n.storage_units["cyclic_state_of_charge"] = True
+        n.storage_units[list(CYCLIC_UNIT)] = True
     return n
 
 
@@ -61,6 +66,18 @@ def three_buses(**options):
     n.add("Line", "spine", bus0="north", bus1="south", x=0.1, capital_cost=9000, **line)
     n.add("Link", "cable", bus0="south", bus1="isle", p_min_pu=-1, capital_cost=60_000, **GROWS)
     n.add("Link", "old cable", bus0="isle", bus1="north", p_min_pu=-1, p_nom=15)
+    return n
+
+
+def with_chain(n, name, bus="north", charger=(), store=(), discharger=(), carrier="hydrogen"):
+    """Add a Store behind two links. Each part is extendable unless its own inputs say otherwise."""
+    n.add("Bus", name, carrier=carrier)
+    inward = GROWS | {"efficiency": 0.7, "capital_cost": 20_000} | dict(charger)
+    outward = GROWS | {"efficiency": 0.6, "capital_cost": 9000} | dict(discharger)
+    level = CYCLIC_STORE | {"e_nom_extendable": True, "capital_cost": 300} | dict(store)
+    n.add("Link", f"{name} in", **{"bus0": bus, "bus1": name} | inward)
+    n.add("Link", f"{name} out", **{"bus0": name, "bus1": bus} | outward)
+    n.add("Store", name, bus=name, **level)
     return n
 
 
@@ -80,9 +97,24 @@ def optimum(n):
             multi_investment_periods=n.snapshots.nlevels > 1,
             include_objective_constant=False,
             log_to_console=False,
+            progress=False,
+            solver_options={"mip_rel_gap": 1e-9, "threads": 1},
         )
     assert condition == "optimal"
     return n.objective
+
+
+def cost_with(n, table):
+    """Give a network the sizes of `pypsa_capacities`, and return their cost with its dispatch."""
+    weights = n.investment_period_weightings["objective"].to_dict() or {None: 1}
+    owning = 0
+    for kind, rows in table.groupby("component"):
+        family = n.components[kind]
+        family.static.update(rows)
+        costs = family.periodized_cost.to_numpy() * family.static[SIZES.get(kind, "p_nom")]
+        costs = costs.where(costs.index.isin(rows.index), 0)
+        owning += sum(w * costs[family.get_active_assets(k)].sum() for k, w in weights.items())
+    return optimum(n) + owning
 
 
 def imported(n, folder, **options):
@@ -100,3 +132,17 @@ def least_cost(case):
     found = linprog(p.c, p.A_ub, p.b_ub.clip(max=1e15), p.A_eq, p.b_eq, p.bounds)
     assert found.status == 0, found.message
     return found.fun + model.constant
+
+
+def findings_of(n, **options):
+    findings = ImportFindings()
+    n.calculate_dependent_values()
+    convert(n, findings, options.get("merge_by"), keep_shedding=False)
+    return findings
+
+
+def named(n, **options):
+    found = {}
+    for (label, _), names in findings_of(n, **options).omissions.items():
+        found.setdefault(label, []).extend(names)
+    return found

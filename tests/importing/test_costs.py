@@ -7,26 +7,34 @@ import pytest
 import jaxcap
 from jaxcap.io import write_results
 from tests.importing.networks import (
+    CYCLIC_STORE,
+    CYCLIC_UNIT,
     GROWS,
     LOAD,
     STAMPS,
     WIND,
     cap,
+    cost_with,
     imported,
     least_cost,
     one_bus,
     optimum,
+    pypsa,
     series,
     three_buses,
+    with_chain,
 )
+from tests.importing.random_networks import random_network
 
+GAP = 0.002
 YEARS = (2030, 2035, 2045)
 
 
 def with_many_stores(n):
     kind = n.storage_units.loc["battery", ["max_hours", "capital_cost", "efficiency_store"]]
     names, most = [f"home {i}" for i in range(31)], np.linspace(1, 3, 31)
-    n.add("StorageUnit", names, bus="north", p_nom_max=most, p_nom_min=0.5, **kind, **GROWS)
+    sizes = {"p_nom_max": most, "p_nom_min": 0.5} | GROWS
+    n.add("StorageUnit", names, bus="north", **kind, **sizes, **CYCLIC_UNIT)
     return n
 
 
@@ -44,7 +52,7 @@ def sizes_and_costs():
     n.add("Generator", "mothballed", bus="north", p_nom=500, active=False, committable=True)
     n.add("Load", "rooftops", bus="north", p_set=20, sign=1)
     grows = {"e_nom_extendable": True, "e_nom_max": 300, "capital_cost": 4000}
-    n.add("Store", "tank", bus="north", e_cyclic=True, e_max_pu=0.9, **grows)
+    n.add("Store", "tank", bus="north", e_max_pu=0.9, **grows, **CYCLIC_STORE)
     return n
 
 
@@ -52,8 +60,8 @@ def regions():
     return cap(three_buses(), 900_000)
 
 
-def pathway(objective=None):
-    n = three_buses(periods=YEARS)
+def pathway(objective=None, storage=True):
+    n = three_buses(periods=YEARS, storage=storage)
     years = [5, 10, 10]
     discounted = [
         sum(1.04 ** -(a - 2030 + np.arange(b))) for a, b in zip(YEARS, years, strict=True)
@@ -69,6 +77,8 @@ def pathway(objective=None):
     later = {"bus": "south", "build_year": 2033, "lifetime": 30, "capital_cost": 120_000}
     n.add("Generator", "new wind", p_max_pu=series(n, WIND) * growth, **later, **GROWS)
     n.links.loc["cable", "build_year"] = 2035
+    if storage:
+        with_chain(n, "cavern")
     return cap(n, 10 * 300_000, investment_period=2045)
 
 
@@ -84,19 +94,28 @@ def test_a_plan_costs_what_pypsa_finds_and_goes_back_into_the_network(network, t
     table = jaxcap.pypsa_capacities(tmp_path / "results", case)
     pd.testing.assert_frame_equal(table, jaxcap.pypsa_capacities(plan, case))
     fixed = network()
-    for kind, rows in table.groupby("component"):
-        fixed.components[kind].static.update(rows)
-    owning = 0
+    assert cost_with(fixed, table) == pytest.approx(plan.total_cost, rel=1e-5)
     for kind in set(table["component"]):
-        before, after = n.components[kind], fixed.components[kind]
-        size = {"Line": "s_nom", "Store": "e_nom"}.get(kind, "p_nom")
-        assert set(after.extendables) <= {"ordered"}
-        planned = before.static[f"{size}_extendable"] & ~after.static[f"{size}_extendable"]
-        paid = before.periodized_cost.to_numpy() * planned
-        costs = paid * after.static[size]
-        weights = n.investment_period_weightings["objective"].to_dict() or {None: 1}
-        owning += sum(w * costs[before.get_active_assets(k)].sum() for k, w in weights.items())
-    assert optimum(fixed) + owning == pytest.approx(plan.total_cost, rel=1e-5)
+        assert set(fixed.components[kind].extendables) <= {"ordered"}
+
+
+@pytest.mark.parametrize("seed", [1, 5])
+def test_a_random_network_is_the_same_program_as_its_case(seed, tmp_path):
+    n = random_network(seed, modular=False)
+    assert least_cost(imported(n, tmp_path).case) == pytest.approx(optimum(n), rel=1e-7)
+
+
+@pytest.mark.slow
+def test_a_random_network_with_modules_is_planned_and_takes_the_plan_back(tmp_path):
+    n = random_network(3)
+    plan = jaxcap.plan(imported(n, tmp_path).case, reliability=0)
+    assert plan.status == "optimal"
+    assert 1 - 1e-6 <= plan.total_cost / optimum(n) <= 1 + GAP
+    fixed = random_network(3)
+    cost = cost_with(fixed, jaxcap.pypsa_capacities(plan, tmp_path))
+    assert 1 - 1e-6 <= cost / n.objective <= plan.total_cost / n.objective + 1e-5
+    for kind in "Generator", "StorageUnit", "Store", "Link", "Line":
+        assert fixed.components[kind].extendables.empty
 
 
 def weighted(objective, stores=6.0, generators=None, **options):
@@ -126,19 +145,31 @@ def branches():
     return n
 
 
+def negative_prices():
+    """Wind earns its subsidy even on what opposite links and a store waste."""
+    n = branches()
+    n.generators.loc["sun", ["marginal_cost", "p_nom"]] = -80.0, 3000.0
+    n.storage_units.loc["battery", ["p_nom_extendable", "p_nom"]] = False, 100.0
+    return with_chain(n, "cavern", charger={"p_nom_max": 50})
+
+
 def with_awkward_names(n):
     names = ["Wind", "time", "load_mw.x", "=1+1", "01", "1", "Total", "a;b", "#5", "風", "-", "?"]
     for place, name in enumerate([*names, "battery"]):
         share = series(n, WIND) ** (1 + place / 10)
         n.add("Generator", name, bus="isle", p_nom=3, p_max_pu=share)
-    n.add("Bus", "North")
-    n.add("Load", "hamlet", bus="North", p_set=5)
-    n.add("Generator", "own", bus="North", p_nom=5, marginal_cost=500)
+    for bus in "North", "-", "*":
+        n.add("Bus", bus)
+        n.add("Load", f"hamlet {bus}", bus=bus, p_set=5)
+        n.add("Generator", f"own {bus}", bus=bus, p_nom=5, marginal_cost=500)
+        n.add("Link", f"to {bus}", bus0="north", bus1=bus, p_nom=2)
+    dam = {"p_nom": 5, "max_hours": 9, "inflow": 1.0} | CYCLIC_UNIT
+    n.add("StorageUnit", ["*", "a.b", "inflow_mw"], bus="-", **dam)
     return n
 
 
 def uneven_periods():
-    n = pathway([1.0, 2.5, 0.3])
+    n = pathway([1.0, 2.5, 0.3], storage=False)
     n.snapshot_weightings["objective"] = np.repeat([600, 1590, 600, 1590, 1200, 3180.0], 4)
     n.snapshot_weightings["generators"] = n.snapshot_weightings["objective"]
     return n
@@ -146,10 +177,13 @@ def uneven_periods():
 
 # PyPSA takes seconds to make a model, so each network tries several things.
 EXACT = {
-    "typical days for three years": lambda: weighted(np.repeat([1800, 4770.0], 4)),
+    "typical days for three years": lambda: weighted(np.repeat([1800, 4770.0], 4), storage=False),
     "other weights for everything": lambda: weighted(1098.0, stores=9.0, generators=6.0),
     "segments": segments,
     "one snapshot": lambda: weighted(1.0, 1.0, stamps=pd.Index(["now"]), storage=False),
+    "twelve hours": lambda: weighted(3.0, 3.0, stamps=pd.date_range("2015", periods=12, freq="h")),
+    "partial days with a gap": lambda: weighted(1000.0, stamps=STAMPS.delete([0, 3, 4])),
+    "negative prices": negative_prices,
     "any period weights": uneven_periods,
     "a crowded grid": lambda: with_awkward_names(branches()),
 }
@@ -195,10 +229,14 @@ def test_merged_buses_cost_what_they_do_with_no_limit_between_them(tmp_path):
     assert least_cost(found.case) == pytest.approx(optimum(n), rel=1e-7)
 
 
-def test_the_example_of_model_energy_names_its_hydrogen_and_imports_without_it(shared, tmp_path):
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_the_example_of_model_energy_costs_what_pypsa_finds(shared, tmp_path):
     path = shared / "data/pypsa/model-energy.nc"
-    with pytest.raises(jaxcap.InputError, match=r"hydrogen: .*electrolysis.*turbine.*storage"):
-        jaxcap.io.import_network(path, tmp_path)
-    case = jaxcap.io.import_network(path, tmp_path, drop=["hydrogen"], outages=False).case
-    assert case.plants.names == ("wind", "solar", "battery storage")
-    assert case.record.load_mw.shape == (365, 8)
+    case = jaxcap.io.import_network(path, tmp_path, keep_shedding=True, outages=False).case
+    plan = jaxcap.plan(case, reliability=0)
+    assert plan.status == "optimal"
+    assert plan.total_cost == pytest.approx(optimum(pypsa.Network(path)), rel=GAP)
+    table = jaxcap.pypsa_capacities(plan, tmp_path)
+    assert {"electrolysis", "hydrogen storage", "turbine"} < set(table.index)
+    assert cost_with(pypsa.Network(path), table) == pytest.approx(plan.total_cost, rel=1e-5)

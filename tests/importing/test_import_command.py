@@ -9,16 +9,17 @@ import xarray as xr
 
 import jaxcap
 from tests.cli.test_fit_and_backtest import contents, run
-from tests.importing.networks import GROWS, STAMPS, imported, one_bus, pypsa, three_buses
+from tests.importing.networks import GROWS, cap, imported, one_bus, pypsa, three_buses
 
 
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
-    """A network with a hydrogen chain, a ramp limit and load shedding."""
+    """A network with a demand for hydrogen, a ramp limit and load shedding."""
     n, path = three_buses(), tmp_path_factory.mktemp("network") / "grid.nc"
     n.add("Bus", "H2", carrier="hydrogen")
     n.add("Link", ["electrolysis", "turbine"], bus0=["north", "H2"], bus1=["H2", "north"], **GROWS)
     n.add("Store", "cavern", bus="H2", e_nom_extendable=True)
+    n.add("Load", "steel", bus="H2", p_set=5)
     n.add("Generator", "load shedding", bus="north", p_nom=700, marginal_cost=3000)
     n.generators.loc["coal", "ramp_limit_up"] = 0.1
     n.export_to_netcdf(path)
@@ -28,7 +29,7 @@ def path(tmp_path_factory):
 def test_the_import_stops_until_the_user_agrees_to_all_that_is_dropped(path, tmp_path):
     case = tmp_path / "case"
     text = run("import", path, "--out", case, status=2).stderr
-    assert "hydrogen: Link electrolysis, Link turbine, Store cavern." in text
+    assert "hydrogen: Load steel, Link electrolysis, Link turbine, Store cavern." in text
     assert "--drop hydrogen --drop Generator.ramp_limit_up" in text
     text = run("import", path, "--out", case, "--drop", "Hydrogen", status=2).stderr
     assert "Generator.ramp_limit_up: coal." in text and "cavern" not in text
@@ -46,7 +47,8 @@ def test_the_import_stops_until_the_user_agrees_to_all_that_is_dropped(path, tmp
     assert outages.loc["coal"].tolist() == [0.08, 250, 100, "assumed, for coal"]
     assert list(outages.query("forced_outage_rate == 0").index) == ["sun", "wind"]
     assert "The outages of coal, gas, oil and 2 more are assumed" in run("check", case).stdout
-    run("import", path, "--out", case, "--drop-all", "--no-outages", "--replace")
+    again = "--drop-all", "--drop", "Link.pairs", "--no-outages", "--replace"
+    assert "nothing to drop under Link.pairs" in run("import", path, "--out", case, *again).stderr
     assert jaxcap.read_case(case).units is None
 
 
@@ -100,9 +102,15 @@ def test_faults_of_a_network_are_named(tmp_path):
     refuses(n, "no country: bus 13", merge_by="country")
     n.generators.loc["gas", ["p_nom_min", "p_nom_max"]] = 9.0, 5.0
     refuses(n, "Generator gas: p_nom cannot lie between 9 and 5")
+    n.generators.loc["gas", ["p_nom_min", "p_nom_mod"]] = 1.0, 7.0
+    refuses(n, "between 1 and 5 in multiples of 7")
     n.generators.loc["coal", "bus"] = "nowhere"
     refuses(n, "Generator coal: its bus 'nowhere'")
-    refuses(one_bus(STAMPS[:3]), "no whole day")
+    n = one_bus()
+    n.buses["nom_max_gas"] = "plenty"
+    refuses(n, "nom_max_gas must hold numbers")
+    mornings = pd.date_range("2030", periods=900 * 24, freq="h")
+    refuses(one_bus(mornings[mornings.hour < 2][1:]), "no whole day.*multiple of 24")
     refuses(one_bus(pd.date_range("2030", periods=288, freq="5min")), "Resample")
     n = pypsa.Network()
     n.add("Bus", "bare")
@@ -116,3 +124,15 @@ def test_the_way_back_needs_an_imported_case(tmp_path):
     (tmp_path / "import.json").write_text('{"format": 1}')
     with pytest.raises(jaxcap.InputError, match="damaged"):
         jaxcap.pypsa_capacities(tmp_path, tmp_path)
+
+
+def test_the_way_back_reads_the_record_of_an_earlier_release(tmp_path):
+    """There a minimum was a plant of its own, and an entry had neither `size` nor `above`."""
+    case = tmp_path / "case"
+    plan = jaxcap.plan(imported(cap(three_buses(), 900_000), case).case, reliability=0)
+    old = {"component": "Generator", "name": "wind", "base": 40.0, "per_mw": 2.0, "plant": "wind"}
+    (case / "import.json").write_text(json.dumps({"format": 1, "extendable": [old]}))
+    built = plan.builds.set_index("plant").at["wind", "capacity_mw"]
+    assert built > 1
+    size = jaxcap.pypsa_capacities(plan, case).at["wind", "p_nom"]
+    assert size == pytest.approx(40 + 2 * built)

@@ -5,18 +5,17 @@ import pandas as pd
 import pytest
 
 from jaxcap.io import import_network
-from jaxcap.io._pypsa._convert import convert
-from jaxcap.io._pypsa._findings import ImportFindings
 from tests.importing.networks import (
-    GROWS,
+    CYCLIC_STORE,
     LOAD,
     STAMPS,
     cap,
+    findings_of,
     imported,
     least_cost,
+    named,
     one_bus,
     optimum,
-    series,
     three_buses,
 )
 
@@ -28,22 +27,8 @@ OWNER |= {"Store": "tank", "Load": "town"}
 @pytest.fixture(scope="module")
 def base():
     n = cap(three_buses(), 900_000)
-    n.add("Store", "tank", bus="south", e_nom=40)
+    n.add("Store", "tank", bus="south", e_nom=40, **CYCLIC_STORE)
     return n
-
-
-def findings_of(n, **options):
-    findings = ImportFindings()
-    n.calculate_dependent_values()
-    convert(n, findings, options.get("merge_by"), keep_shedding=False)
-    return findings
-
-
-def named(n, **options):
-    found = {}
-    for (label, _), names in findings_of(n, **options).omissions.items():
-        found.setdefault(label, []).extend(names)
-    return found
 
 
 def with_values(n, values):
@@ -61,7 +46,6 @@ NAMED = [
     {
         "Generator.committable": True,
         "Generator.maintainable": True,
-        "Generator.p_nom_mod": 50.0,
         "Generator.p_min_pu": 0.3,
         "Generator.p_set": 0.0,
         "Generator.e_sum_min": 1000.0,
@@ -72,8 +56,10 @@ NAMED = [
         "Generator.ramp_limit_down": RISING / 4,
         "Generator.p_init": 10.0,
         "Generator.capital_cost": -1.0,
-        "StorageUnit.standing_loss": 0.01,
-        "StorageUnit.inflow": RISING,
+        "StorageUnit.standing_loss": RISING / 100,
+        "StorageUnit.inflow": RISING - 0.6,
+        "StorageUnit.spill_cost": 1.0,
+        "StorageUnit.cyclic_state_of_charge": False,
         "StorageUnit.p_min_pu": -0.5,
         "StorageUnit.p_set": RISING,
         "StorageUnit.p_dispatch_set": RISING,
@@ -82,7 +68,8 @@ NAMED = [
         "StorageUnit.marginal_cost_storage": 0.1,
         "StorageUnit.efficiency_store": RISING,
         "StorageUnit.sign": 2.0,
-        "Store.e_initial": 10.0,
+        "Store.e_cyclic": False,
+        "Store.standing_loss": 0.999,
         "Store.e_min_pu": 0.1,
         "Store.e_max_pu": RISING,
         "Store.e_set": 5.0,
@@ -93,12 +80,12 @@ NAMED = [
         "Link.delay": 6,
         "Link.ramp_limit_up": 1.2,
         "Line.s_max_pu": RISING,
-        "Line.s_nom_mod": 100.0,
         "Line.v_ang_max": 30.0,
         "Load.p_set": LOAD - 290,
     },
-    {"Generator.sign": -1.0, "Link.p_min_pu": 0.0, "StorageUnit.efficiency_store": 1.5},
-    {"Generator.p_max_pu": RISING - 0.6, "Store.standing_loss": 0.1},
+    {"Generator.sign": -1.0, "Link.p_min_pu": 0.1, "StorageUnit.efficiency_store": 1.5},
+    {"Generator.p_max_pu": RISING - 0.6, "Link.ramp_limit_start_up": 1.0},
+    {"Link.ramp_limit_shut_down": 0.5},
 ]
 
 
@@ -146,6 +133,8 @@ def test_what_is_not_named_leaves_pypsas_optimum_alone(base):
         for attribute, value in values.items()
         if attribute in base.components[kind].static
     }
+    # On a link that can reverse, these two do limit ramps.
+    del labels["Link.ramp_limit_start_up"], labels["Link.ramp_limit_shut_down"]
     n = with_values(base, labels | {"Generator.ramp_limit_up": 1.0, "Store.e_nom_mod": 7.0})
     n.add("ShuntImpedance", "shunt", bus="north", g=0.5)
     n.carriers["max_growth"] = 1.0
@@ -155,34 +144,32 @@ def test_what_is_not_named_leaves_pypsas_optimum_alone(base):
 
 def test_other_carriers_and_limits_are_named(base, tmp_path):
     n = base.copy()
-    n.add("Bus", ["H2", "heat", "cells"], carrier=["hydrogen", "heat", "AC"], country="N")
-    n.add("Store", ["cavern", "pack"], bus=["H2", "cells"], e_nom=100)
-    n.add("Load", "homes", bus="heat", p_set=9)
-    ends = {"bus0": ["north", "H2", "north", "cells"], "bus1": ["H2", "north", "cells", "north"]}
-    n.add("Link", ["split", "burn", "charge", "drain"], p_nom=10, efficiency=0.7, **ends)
+    n.add("Bus", ["H2", "heat"], carrier=["hydrogen", "heat"], country="N")
+    n.add("Store", "cavern", bus="H2", e_nom=100)
+    n.add("Load", ["steel", "homes"], bus=["H2", "heat"], p_set=9)
+    ends = {"bus0": ["north", "H2"], "bus1": ["H2", "north"]}
+    n.add("Link", ["split", "burn"], p_nom=10, efficiency=0.7, **ends)
     n.add("Link", "chp", bus0="north", bus1="south", bus2="heat", p_nom=5)
     n.add("Link", "tee", bus0="north", bus1="south", bus2="isle", p_nom=5)
-    n.add("Link", ["to", "fro"], bus0=["north", "isle"], bus1=["isle", "north"], **GROWS)
-    n.links.loc[["to", "fro"], "capital_cost"] = 1000.0
     n.add("Process", "smelter", bus0="north", bus1="south", p_nom=5)
     n.add("Line", ["left", "right"], bus0="isle", bus1=["north", "south"], x=0.2, s_nom=9)
-    n.buses.loc["north", "nom_max_gas"] = 10
     cap(n, 5, "volume", type="transmission_volume_expansion_limit", carrier_attribute="AC")
     cap(n, 1e6, "exactly", sense="==")
     cap(n, 5, "floor", sense=">=")
     assert {label: set(names) for label, names in named(n).items()} == {
-        "hydrogen": {"Link split", "Link burn", "Store cavern"},
+        "hydrogen": {"Link split", "Link burn", "Store cavern", "Load steel"},
         "heat": {"Load homes", "Link chp"},
-        "cells": {"Link charge", "Link drain", "Store pack"},
         "Link.bus2": {"tee"},
-        "Link.pairs": {"to with fro"},
         "Process": {"smelter"},
         "Line.x": {"spine", "left", "right"},
-        "Bus.nom_max_gas": {"north"},
         "GlobalConstraint.transmission_volume_expansion_limit": {"volume"},
         "GlobalConstraint.primary_energy": {"exactly", "floor"},
     }
-    assert "Line.x" not in named(n, merge_by="carrier")
+    pair = {"bus0": ["north", "isle"], "bus1": ["isle", "north"]}
+    n.add("Link", ["to", "fro"], p_nom=5, efficiency=0.97, **pair)
+    n.add("Link", "engine", bus0="south", bus1="isle", p_nom=5, efficiency=0.4)
+    merged = named(n, merge_by="carrier")
+    assert "Line.x" not in merged and merged["Link.efficiency"] == ["engine"]
     assert imported(n, tmp_path, drop_all=True).case.network.regions == ("north", "south", "isle")
 
 
@@ -191,7 +178,11 @@ def test_what_ties_periods_together_is_named(tmp_path):
     n.carriers.loc["gas", "max_growth"] = 100.0
     n.generators.loc["coal", "e_sum_max"] = 1e5
     n.loads_t.p_set.iloc[-1] *= 1.1
+    n.storage_units["cyclic_state_of_charge_per_period"] = False
+    n.storage_units_t.inflow["battery"] = np.arange(16.0)
     assert named(n) == {
+        "StorageUnit.cyclic_state_of_charge_per_period": ["battery"],
+        "StorageUnit.inflow": ["battery"],
         "Load.p_set": ["town"],
         "GlobalConstraint.primary_energy": ["budget"],
         "Carrier.max_growth": ["gas"],
@@ -201,8 +192,8 @@ def test_what_ties_periods_together_is_named(tmp_path):
 
 
 def test_snapshots_that_make_no_record_are_named():
-    assert named(one_bus(pd.date_range(STAMPS[0], periods=9, freq="6h"))) == {
-        "snapshots": ["2030-01-03"]
+    assert named(one_bus(pd.date_range(STAMPS[0], periods=401, freq="6h"))) == {
+        "snapshots": ["2030-04-11"]
     }
     for weights in ("objective", "stores", "generators"):
         n = cap(one_bus(), 1e6)
@@ -223,13 +214,19 @@ def test_scenarios_and_piecewise_costs_are_named(tmp_path):
     assert found.case.plants.variable_cost.max() == 70
 
 
-def test_a_reservoir_becomes_hydro_with_its_mean_inflow(tmp_path):
-    n = one_bus(STAMPS[:4])
-    dam = {"p_nom": 200, "p_min_pu": 0, "max_hours": 900, "efficiency_dispatch": 0.9}
-    n.add("StorageUnit", "dam", bus="north", inflow=series(n, 60 * RISING), **dam)
-    n.storage_units["cyclic_state_of_charge"] = True
-    found = imported(n, tmp_path, drop=["StorageUnit.inflow"])
-    assert least_cost(found.case) == pytest.approx(optimum(n), rel=1e-7)
+def test_what_stores_do_otherwise_in_a_record_is_named():
+    n = one_bus()
+    n.snapshot_weightings[["objective", "generators"]] *= np.repeat([[1], [3]], 4, axis=0)
+    assert named(n) == {"snapshot_weightings.stores": ["battery"]}
+    n = one_bus(pd.date_range("2030", periods=24, freq="5h"))
+    assert named(n) == {}
+    n.storage_units["standing_loss"] = 0.01
+    assert named(n) == {"StorageUnit.standing_loss": ["battery"]}
+    n = one_bus()
+    n.generators.loc["sun", "marginal_cost"] = -5.0
+    assert named(n) == {"StorageUnit.p_min_pu": ["battery"]}
+    n.storage_units[["p_min_pu", "p_nom_min"]] = 0.0, 5.0
+    assert named(n) == {"StorageUnit.p_nom_min": ["battery"]}
 
 
 def test_load_shedding_is_left_out_and_dear_plants_are_not():

@@ -18,8 +18,10 @@ _READ = {
     "Load": "bus active p_set sign",
     "Generator": f"{_OWNED} bus p_max_pu marginal_cost efficiency sign e_sum_max",
     "StorageUnit": f"{_OWNED} bus p_max_pu p_min_pu marginal_cost max_hours efficiency_store "
-    "efficiency_dispatch inflow spill_cost",
-    "Store": f"{_OWNED} bus e_max_pu",
+    "efficiency_dispatch inflow spill_cost standing_loss state_of_charge_initial "
+    "state_of_charge_initial_per_period cyclic_state_of_charge cyclic_state_of_charge_per_period",
+    "Store": f"{_OWNED} bus e_max_pu e_min_pu marginal_cost standing_loss e_initial "
+    "e_initial_per_period e_cyclic e_cyclic_per_period",
     "Link": f"{_OWNED} bus0 bus1 p_max_pu p_min_pu marginal_cost efficiency",
     "Line": f"{_OWNED} bus0 bus1 s_max_pu",
     "Transformer": f"{_OWNED} bus0 bus1 s_max_pu",
@@ -29,13 +31,9 @@ _INERT = (
     # These act only around a loop of lines, which is named.
     "x r g b num_parallel tap_ratio tap_side tap_position phase_shift phase_shift_min "
     "phase_shift_max model "
-    # These act only through committable, maintainable, a ramp limit or delay, which are named.
+    # These act only through committable, maintainable or delay, which are named.
     "start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before "
-    "down_time_before ramp_limit_start_up ramp_limit_shut_down maintenance_duration "
-    "maintenance_pu maintenance_events cyclic_delay "
-    # A store ends each day as it began, which a note says.
-    "cyclic_state_of_charge cyclic_state_of_charge_per_period state_of_charge_initial_per_period "
-    "e_cyclic e_cyclic_per_period e_initial_per_period"
+    "down_time_before maintenance_duration maintenance_pu maintenance_events cyclic_delay"
 )
 _EFFECTS = {
     "committable": "There is no unit commitment, with its start costs and least times.",
@@ -43,9 +41,9 @@ _EFFECTS = {
     "ramp_limit_up": "Output may rise at any rate.",
     "ramp_limit_down": "Output may fall at any rate.",
     "maintainable": "No maintenance is scheduled. outages.csv takes a maintenance_share.",
-    "standing_loss": "A store loses nothing while it waits.",
 }
-_CYCLIC = {"state_of_charge_initial": "cyclic_state_of_charge", "e_initial": "e_cyclic"}
+# Where the second is blank, any value of the first makes PyPSA hold that ramp to the whole size.
+_STARTS = {"ramp_limit_start_up": "ramp_limit_up", "ramp_limit_shut_down": "ramp_limit_down"}
 
 
 def name_the_rest(component: Component) -> None:
@@ -68,33 +66,22 @@ def _unread(defaults: Any, kind: str) -> list[tuple[str, Any]]:
 
 @functools.cache
 def _known(kind: str) -> set[str]:
-    sizes = (f"{SIZES.get(kind)}{end}" for end in ("", "_extendable", "_min", "_max", "_set"))
+    sizes = (
+        f"{SIZES.get(kind)}{end}" for end in ("", "_extendable", "_min", "_max", "_set", "_mod")
+    )
     return {*_READ[kind].split(), *_INERT.split(), *sizes}
 
 
 def _matters(component: Component, attribute: str, values: np.ndarray) -> bool:
-    if attribute.endswith("_nom_mod"):
-        return component.extendable
-    if attribute in ("ramp_limit_up", "ramp_limit_down"):
+    if attribute.startswith("ramp_limit"):
         swing = component.series("p_max_pu").max() - component.series("p_min_pu").min()
+        if attribute in _STARTS:
+            return bool(swing > 1 and pd.isna(component.values(_STARTS[attribute])).any())
         return bool(values.min() < swing)
     if attribute == "p_init":
         limits = (name for name in component.static if name.startswith("ramp_limit"))
         return any(not pd.isna(component.values(name)).all() for name in limits)
-    if attribute in _CYCLIC:
-        return not is_cyclic(component)
     if attribute == "e_sum_min":
         return bool(values[0] > 0)
     # A link with a third bus is named whole. Without one, that port's numbers do nothing.
     return not attribute[-1].isdigit()
-
-
-def is_cyclic(store: Component) -> bool:
-    """Say whether a store or a storage unit ends as it began."""
-    initial = "e_initial" if store.kind == "Store" else "state_of_charge_initial"
-    cyclic = _CYCLIC[initial]
-    if store.family.n_save.snapshots.nlevels == 1:
-        return bool(store[cyclic])
-    return bool(
-        store[f"{cyclic}_per_period"] or (store[cyclic] and not store[f"{initial}_per_period"])
-    )

@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from jaxcap.io._case._faults import listing
-from jaxcap.io._pypsa._assets import Candidate, candidate
+from jaxcap.io._pypsa._assets import Candidate, Cells, candidate
 from jaxcap.io._pypsa._attributes import name_the_rest
 from jaxcap.io._pypsa._components import PASSIVE, Component
 from jaxcap.io._pypsa._findings import ImportFindings
@@ -22,95 +22,75 @@ def read_corridors(
     periods: Periods,
     findings: ImportFindings,
 ) -> list[Candidate]:
-    inner = {b for b in branches if regions[b["bus0"]] == regions[b["bus1"]]}
-    # A link that converts, or goes one way, is no wire that merging could stand for.
-    one_way = [b for b in branches if b.kind == "Link" and b.series("p_min_pu").min() >= 0]
-    pairs = _pairs(one_way)
-    alone = [link for link in one_way if link not in {*pairs, *pairs.values()}]
-    for link in alone:
-        if link not in inner or not alike(link.series("efficiency"), 1):
-            inner.discard(link)
-            link.omit("p_min_pu", "A line carries power both ways, so a one-way link is left out.")
-    if inner:
-        names = listing(b.name for b in branches if b in inner)
-        findings.notes.append(f"Within a region nothing limits, loses or costs. Left out: {names}.")
-    skipped = {*inner, *alone, *pairs.values()}
-    crossing = [branch for branch in branches if branch not in skipped]
-    _name_loops([b for b in branches if b.kind in PASSIVE], crossing)
-    corridors = []
-    for branch in crossing:
-        corridor = _corridor(branch, regions, periods)
-        if branch in pairs:
-            corridor = _both_ways(branch, corridor, _corridor(pairs[branch], regions, periods))
-        corridors += [corridor] if corridor else []
-    return corridors
-
-
-def _pairs(links: Sequence[Component]) -> dict[Component, Component]:
-    """Match one-way links with those that run the other way in the same periods."""
-    waiting: dict[tuple[str, str, bytes], list[Component]] = {}
-    pairs = {}
-    for link in links:
-        if opposite := waiting.get((link["bus1"], link["bus0"], link.active.tobytes())):
-            twin = next((o for o in opposite if o.size_range() == link.size_range()), opposite[0])
-            opposite.remove(twin)
-            pairs[twin] = link
+    crossing, inner = [], []
+    for branch in branches:
+        if regions[branch["bus0"]] != regions[branch["bus1"]]:
+            crossing.append(branch)
+        elif branch.kind == "Link" and _converts(branch, branches):
+            branch.omit("efficiency", "Within a region the link is left out.")
         else:
-            waiting.setdefault((link["bus0"], link["bus1"], link.active.tobytes()), []).append(link)
-    return pairs
+            inner.append(branch.name)
+    if inner:
+        names = listing(inner)
+        findings.notes.append(f"Within a region nothing limits, loses or costs. Left out: {names}.")
+    _name_loops([b for b in branches if b.kind in PASSIVE], crossing)
+    return [line for branch in crossing if (line := _corridor(branch, regions, periods))]
+
+
+def _converts(link: Component, branches: Sequence[Component]) -> bool:
+    """Say whether a link is no wire: it gains energy, or loses it with no way back."""
+    efficiency = link.series("efficiency")
+    if alike(efficiency, 1):
+        return False
+    links = (other for other in branches if other.kind == "Link" and other is not link)
+    opposite = any(other.buses == link.buses[::-1] for other in links)
+    return bool(efficiency.max() > 1 or not (opposite or link.series("p_min_pu").min() < 0))
 
 
 def _corridor(branch: Component, regions: Mapping[str, str], periods: Periods) -> Candidate | None:
     name_the_rest(branch)
     cells = {"from": regions[branch["bus0"]], "to": regions[branch["bus1"]]}
     if branch.kind in PASSIVE:
-        scale = branch.steady("s_max_pu")
-        return candidate(branch, periods, scale, lines=cells) if scale > 0 else None
-    scale, back = branch.steady("p_max_pu"), -branch.steady("p_min_pu")
-    efficiency, cost = branch.by_period("efficiency"), branch.by_period("marginal_cost")
-    if back > 0:
-        if not alike(scale, back):
-            branch.omit("p_min_pu", "The lower of the link's two limits holds both ways.")
-            scale = min(scale, back)
-        # In PyPSA a flow backwards gains what a flow forwards loses, and earns what it pays.
-        if not alike(efficiency, 1):
-            branch.omit(
-                "efficiency", "A flow backwards loses as one forwards does, and gains none."
-            )
-        if cost.any():
-            branch.omit(
-                "marginal_cost", "A flow backwards pays as one forwards does, and earns none."
-            )
+        limit, forth = "s_max_pu", branch.steady("s_max_pu")
+        back = forth
     else:
-        if back < 0:
-            branch.omit("p_min_pu", "The flow may be anything from 0 up.")
-        if (efficiency > 1).any() or (efficiency <= 0).any():
-            branch.omit(
-                "efficiency", "No line gains energy, and one that delivers none is left out."
-            )
-        if (cost < 0).any():
-            branch.omit("marginal_cost", "It is below 0, and is raised to 0.")
-    if scale <= 0 or (efficiency <= 0).any():
+        limit, forth, back = "p_max_pu", branch.steady("p_max_pu"), -branch.steady("p_min_pu")
+        if min(forth, back) < 0:
+            branch.omit("p_min_pu" if back < 0 else limit, "The flow may be anything from 0 up.")
+        if (running := _running(branch, back > 0, periods)) is None:
+            return None
+        cells |= running
+    if forth <= 0:
+        forth, back, cells = back, 0, cells | {"from": cells["to"], "to": cells["from"]}
+    if forth <= 0:
+        branch.leave_out(limit)
         return None
-    running = {
+    least, most = branch.size_range()
+    if least < most and back > 0 and not alike(forth, back):
+        branch.omit("p_min_pu", "The lower of an extendable link's two limits holds both ways.")
+        forth = back = min(forth, back)
+    shares = {} if alike(forth, back) else {"reverse_capacity_mw": max(back, 0) / forth}
+    return dataclasses.replace(candidate(branch, periods, forth, lines=cells), shares=shares)
+
+
+def _running(link: Component, reverses: bool, periods: Periods) -> Cells | None:
+    """Return a link's loss and running cost, or None if it delivers nothing."""
+    efficiency, cost = link.by_period("efficiency"), link.by_period("marginal_cost")
+    # In PyPSA a flow backwards gains what a flow forwards loses, and earns what it pays.
+    if reverses and not alike(efficiency, 1):
+        link.omit("efficiency", "A flow backwards loses as one forwards does, and gains none.")
+    elif (efficiency > 1).any() or (efficiency <= 0).any():
+        link.omit("efficiency", "No line gains energy, and one that delivers none is left out.")
+    if reverses and cost.any():
+        link.omit("marginal_cost", "A flow backwards pays as one forwards does, and earns none.")
+    elif (cost < 0).any():
+        link.omit("marginal_cost", "It is below 0, and is raised to 0.")
+    if (efficiency <= 0).any():
+        return None
+    return {
         "loss": tuple((1 - efficiency).clip(0).round(15).tolist()),
         "variable_cost": tuple((cost.clip(0) * periods.running).tolist()),
     }
-    return candidate(branch, periods, scale, lines=cells | running)
-
-
-def _both_ways(link: Component, out: Candidate | None, back: Candidate | None) -> Candidate | None:
-    """Join opposite one-way links. That is exact if they are alike and of a given size."""
-    if out is None or back is None:
-        link.omit("p_min_pu", "A line carries power both ways, so a one-way link is left out.")
-        return None
-    ours, theirs = out.cells["lines"], back.cells["lines"]
-    same = all(alike(ours[column], theirs[column]) for column in ("loss", "variable_cost"))
-    if not (same and out.least == out.most and alike([back.least, back.most], out.most)):
-        effect = "Each pair becomes one line with the first's limits, loss and running cost."
-        link.findings.omit("Link.pairs", effect, f"{out.name} with {back.name}")
-    origins = (*out.origins, *(o._replace(base=out.least * o.per_mw) for o in back.origins))
-    return dataclasses.replace(out, yearly_cost=out.yearly_cost + back.yearly_cost, origins=origins)
 
 
 def _name_loops(passive: Sequence[Component], crossing: Sequence[Component]) -> None:

@@ -1,7 +1,7 @@
 """Which buses carry electricity, the region of each, and the regions' load."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from jaxcap._errors import InputError
 from jaxcap.io._case._faults import listing, suggest
 from jaxcap.io._pypsa._assets import Names
+from jaxcap.io._pypsa._chains import Chain, chain_at
 from jaxcap.io._pypsa._components import PASSIVE, Component
 from jaxcap.io._pypsa._findings import ImportFindings
 from jaxcap.io._pypsa._snapshots import alike
@@ -18,49 +19,84 @@ from jaxcap.system import MAX_REGIONS
 _ELECTRIC = {"", "ac", "dc", "hvac", "hvdc", "el", "elec", "electric", "electricity", "power"}
 
 
-def on_the_grid(
-    buses: Any, components: Sequence[Component], findings: ImportFindings
-) -> list[Component]:
-    """Return what touches only electric buses, and name the rest by the carrier that it serves."""
-    others = _other_buses(buses, components)
+class Grid(NamedTuple):
+    components: list[Component]  # but for those of the chains
+    chains: list[Chain]
+    regions: dict[str, str]  # by bus
+
+
+def read_grid(
+    buses: Any, components: Sequence[Component], merge_by: str | None, findings: ImportFindings
+) -> Grid:
+    """Keep what carries or stores electricity, and name the rest by the carrier that it serves."""
+    carriers = buses["carrier"].fillna("").astype(str)
+    electric = _electric_buses(carriers, components)
+    labels = {bus: str(bus) if bus in electric else carriers[bus] for bus in buses.index}
+    behind = _stores_buses(components, electric)
+    others = {bus: label for bus, label in labels.items() if bus not in {*electric, *behind}}
     kept = []
-    for component in components:
-        if chain := next((others[bus] for bus in component.buses if bus in others), None):
-            findings.omit(
-                chain, "Only electricity is planned, so all this is left out.", str(component)
-            )
-        elif component.kind == "Process":
-            findings.omit("Process", "It is left out.", component.name)
-        elif len(component.buses) > 2:
-            component.omit("bus2", "A line has two ends, so the link is left out.")
+    for one in _apart_from(components, others, "Only electricity is planned"):
+        if one.kind == "Process":
+            findings.omit("Process", "It is left out.", one.name)
+        elif len(one.buses) > 2:
+            one.omit("bus2", "A line has two ends, so the link is left out.")
         else:
-            kept.append(component)
+            kept.append(one)
+    regions = _regions_of(buses.drop(behind), kept, merge_by)
+    chains = {bus: chain for bus in behind if (chain := chain_at(bus, kept, regions))}
+    kept = [one for one in kept if chains.keys().isdisjoint(one.buses)]
+    apart = {bus: labels[bus] for bus in behind if bus not in chains}
+    if len(set(regions.values())) + len(apart) > MAX_REGIONS:
+        reason = f"These stores each need a region, and a case has at most {MAX_REGIONS}"
+        kept = _apart_from(kept, apart, reason)
+    elif apart:
+        names = Names(*regions.values())
+        regions |= {bus: names.claim(str(bus)) for bus in apart}
+        findings.notes.append(
+            "One plant cannot stand for the stores and links at these buses, so each is a region "
+            f"without load: {listing(apart)}."
+        )
+    return Grid(kept, list(chains.values()), regions)
+
+
+def _apart_from(
+    components: Sequence[Component], labels: dict[str, str], reason: str
+) -> list[Component]:
+    """Return what touches none of some buses, and name the rest by their labels."""
+    kept = []
+    for one in components:
+        if touched := [labels[bus] for bus in one.buses if bus in labels]:
+            one.findings.omit(touched[0], f"{reason}, so all this is left out.", str(one))
+        else:
+            kept.append(one)
     return kept
 
 
-def _other_buses(buses: Any, components: Sequence[Component]) -> dict[str, str]:
-    """Return the buses that are not part of the grid, each with a label for its chain."""
-    carriers = buses["carrier"].fillna("").astype(str)
+def _electric_buses(carriers: pd.Series, components: Sequence[Component]) -> set[str]:
     words = carriers.map(lambda carrier: key(carrier).split("_"))
     electric = words.map(lambda parts: parts[0] in _ELECTRIC or "voltage" in parts)
-    at = {
-        kind: {bus for c in components if c.kind == kind for bus in c.buses}
-        for kind in ("Load", "Generator", "Store", *PASSIVE)
-    }
-    wired = at["Line"] | at["Transformer"]
+    wired = {bus for c in components if c.kind in PASSIVE for bus in c.buses}
     if not electric.any() and not wired and carriers.nunique() == 1:
-        return {}  # whatever the only carrier is called
-    grid = set(buses.index[electric]) | wired
-    # The bus of a Store behind its charger often keeps the default carrier, AC.
-    two_way = (c for c in components if c.kind == "Link" and c.values("p_min_pu").min() < 0)
-    served = at["Load"] | at["Generator"] | wired | {bus for c in two_way for bus in c.buses}
-    grid -= at["Store"] - served
-    return {
-        bus: str(bus) if electric[bus] else carriers[bus] for bus in buses.index if bus not in grid
-    }
+        return set(carriers.index)  # whatever the only carrier is called
+    return set(carriers.index[electric]) | wired
 
 
-def regions_of(buses: Any, components: Sequence[Component], column: str | None) -> dict[str, str]:
+def _stores_buses(components: Sequence[Component], electric: set[str]) -> list[str]:
+    """Return the buses that have only Stores, and links to electric buses."""
+    buses = dict.fromkeys(c["bus"] for c in components if c.kind == "Store")
+    served: set[str] = set()
+    for one in components:
+        if one.kind == "Link" and len(one.buses) == 2:
+            start, end = one.buses
+            served |= {a for a, b in ((start, end), (end, start)) if b not in electric}
+            # Such a bus often keeps the default carrier, AC, but then its links go one way.
+            served |= {start, end} & electric if one.values("p_min_pu").min() < 0 else set()
+        elif one.kind != "Store":
+            served |= set(one.buses)
+    return [bus for bus in buses if bus not in served]
+
+
+def _regions_of(buses: Any, components: Sequence[Component], column: str | None) -> dict[str, str]:
     """Return the region of each bus that is in use: its own, or the label in a column."""
     used = buses[buses.index.isin({bus for component in components for bus in component.buses})]
     labels = used.index.to_series()

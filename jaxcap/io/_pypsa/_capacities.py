@@ -4,7 +4,7 @@ import decimal
 import os
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxcap._errors import InputError
 from jaxcap.io._atomic import recover
@@ -20,9 +20,30 @@ if TYPE_CHECKING:
     import pandas as pd
 
 IMPORT_FILE = "import.json"
+# The sizes of a plant or line, by their columns in a plan.
+PLANNED = ("capacity_mw", "capacity_mwh", "capacity_charge_mw")
 _KINDS = {"plant": "builds", "line": "lines"}
 # Up, so that the solver's tolerance cannot leave the network a watt short.
 _ROUNDING = decimal.Context(prec=7, rounding=decimal.ROUND_CEILING)
+
+
+class _Origin(NamedTuple):
+    """An entry of import.json. Those of earlier releases lack the fields that have defaults."""
+
+    component: str
+    name: str
+    planned: tuple[str, str | None]  # a plant or a line, and its name
+    size: str  # a column of the plan
+    base: float
+    per_mw: float
+    above: float = 0.0  # the part of the planned size that `base` stands for
+    module: float = 0.0
+
+    def sized(self, planned: float) -> float:
+        added = self.per_mw * max(planned - self.above, 0.0)
+        if self.module:
+            return self.base + self.module * round(added / self.module)
+        return self.base + float(_ROUNDING.create_decimal(repr(added)))
 
 
 def pypsa_capacities(
@@ -40,25 +61,25 @@ def pypsa_capacities(
     """
     import pandas as pd
 
-    origins, built = _origins(Path(case)), _built_mw(plan)
-    wanted = [(kind, name) for _, _, _, _, kind, name in origins if name is not None]
+    origins, built = _origins(Path(case)), _built(plan)
+    wanted = dict.fromkeys((kind, name) for kind, name in (o.planned for o in origins) if name)
     missing = [name for kind, name in wanted if (kind, fold(name)) not in built]
     if missing and len(missing) == len(wanted):
         raise InputError(f"The plan is not one for {case}: it has none of {listing(missing, 5)}.")
     if missing:
         warnings.warn(f"Not in the plan, so not built: {listing(missing)}.", stacklevel=2)
     sizes = []
-    for _, _, base, per_mw, kind, name in origins:
-        added = per_mw * built.get((kind, fold(name or "")), 0.0)
-        sizes.append(base + float(_ROUNDING.create_decimal(repr(added))))
-    columns: dict[str, Any] = {"component": [origin[0] for origin in origins]}
+    for origin in origins:
+        kind, name = origin.planned
+        sizes.append(origin.sized(built.get((kind, fold(name or "")), {}).get(origin.size, 0.0)))
+    columns: dict[str, Any] = {"component": [origin.component for origin in origins]}
     # A network's table takes only the columns that it has.
     for size in ("p_nom", "s_nom", "e_nom"):
         columns |= {size: sizes, f"{size}_extendable": False}
-    return pd.DataFrame(columns, index=pd.Index([origin[1] for origin in origins], name="name"))
+    return pd.DataFrame(columns, index=pd.Index([origin.name for origin in origins], name="name"))
 
 
-def _origins(case: Path) -> list[tuple[str, str, float, float, str, str | None]]:
+def _origins(case: Path) -> list[_Origin]:
     path = (case.parent if case.suffix == ".toml" else case) / IMPORT_FILE
     recover(path)
     if not path.is_file():
@@ -66,15 +87,21 @@ def _origins(case: Path) -> list[tuple[str, str, float, float, str, str | None]]
     damaged = f"{path} is damaged. Import the network again."
     with document(read_bytes(path), path, FORMAT, damaged) as record:
         return [
-            (o["component"], o["name"], float(o["base"]), float(o["per_mw"]), kind, o[kind])
+            _Origin(
+                o["component"],
+                o["name"],
+                (kind, o[kind]),
+                str(o.get("size", PLANNED[0])),
+                **{name: float(o[name]) for name in _Origin._fields[4:] if name in o},
+            )
             for o in record["extendable"]
             for kind in _KINDS
             if kind in o
         ]
 
 
-def _built_mw(plan: Plan | str | os.PathLike[str]) -> dict[tuple[str, str], float]:
-    """Return the most that stands of each plant and line in any period."""
+def _built(plan: Plan | str | os.PathLike[str]) -> dict[tuple[str, str], dict[str, float]]:
+    """Return the most that stands of each plant and line in any period, by its sizes."""
     if not isinstance(plan, Plan):
         tables = read_results(plan).tables
     elif plan.found:
@@ -82,8 +109,8 @@ def _built_mw(plan: Plan | str | os.PathLike[str]) -> dict[tuple[str, str], floa
     else:
         raise InputError(f"Only an optimal plan has capacities; this one is {plan.status}.")
     return {
-        (kind, fold(name)): float(mw)
+        (kind, fold(name)): {size: float(most) for size, most in row.items()}
         for kind, table in _KINDS.items()
         if len(tables.get(table, ()))
-        for name, mw in tables[table].groupby(kind)["capacity_mw"].max().items()
+        for name, row in tables[table].filter([kind, *PLANNED]).groupby(kind).max().iterrows()
     }

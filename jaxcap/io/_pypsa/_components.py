@@ -1,6 +1,7 @@
 """A network's components one by one, with their series on the days of the record."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,6 +23,10 @@ SIZES = {
     "Transformer": "s_nom",
 }
 PASSIVE = ("Line", "Transformer")
+
+
+def cyclic_attribute(kind: str) -> str:
+    return "e_cyclic" if kind == "Store" else "cyclic_state_of_charge"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -57,17 +62,38 @@ class Component:
         """The size that an extendable one is held to, or NaN."""
         return float(self.static.get(f"{SIZES[self.kind]}_set", np.nan))
 
+    @property
+    def module(self) -> float:
+        """The size of which an extendable one is a multiple, or 0."""
+        module = self[f"{SIZES[self.kind]}_mod"]
+        return float(module) if self.extendable and 0 < module < math.inf else 0.0
+
+    @property
+    def cyclic(self) -> bool:
+        """Whether a store or a storage unit ends as it began."""
+        initial = "e_initial" if self.kind == "Store" else "state_of_charge_initial"
+        cyclic = cyclic_attribute(self.kind)
+        if self.family.n_save.snapshots.nlevels == 1:
+            return bool(self[cyclic])
+        restarts = self[f"{initial}_per_period"]
+        return bool(self[f"{cyclic}_per_period"] or (self[cyclic] and not restarts))
+
     def size_range(self) -> tuple[float, float]:
         """Return the least and the most that may stand."""
-        size = SIZES[self.kind]
+        size, module = SIZES[self.kind], self.module
         if not self.extendable:
             least = most = self[size]
         elif np.isfinite(self.set_size):
             least = most = self.set_size
         else:
             least, most = max(self[f"{size}_min"], 0), self[f"{size}_max"]
+        between = f"between {least:g} and {most:g}"
+        if module:
+            least = module * np.ceil(round(least / module, 6))
+            most = module * np.floor(round(most / module, 6))
+            between += f" in multiples of {module:g}"
         if not 0 <= least <= most:
-            raise InputError(f"{self}: {size} cannot lie between {least:g} and {most:g}.")
+            raise InputError(f"{self}: {size} cannot lie {between}.")
         return float(least), float(most)
 
     def values(self, attribute: str) -> np.ndarray:
@@ -104,6 +130,13 @@ class Component:
 
     def omit(self, attribute: str, effect: str) -> None:
         self.findings.omit(f"{self.kind}.{attribute}", effect, self.name)
+
+    def leave_out(self, attribute: str) -> None:
+        """Tell of one that can do nothing, which matters only if it must be paid for."""
+        if self.extendable and (self.size_range()[0] * self.capital_cost or self.capital_cost < 0):
+            self.omit(attribute, "It can do nothing, so it is left out, and its cost too.")
+        else:
+            self.findings.notes.append(f"{self} can do nothing, and is left out.")
 
 
 def read_components(

@@ -1,4 +1,4 @@
-"""Limits on the whole network. A case has only the cap on CO2; the others are named."""
+"""The cap on CO2, and the names of the limits on a network that a case does not have."""
 
 import math
 from collections.abc import Sequence
@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxcap.io._pypsa._attributes import is_cyclic
-from jaxcap.io._pypsa._components import Component
+from jaxcap.io._pypsa._components import Component, cyclic_attribute
 from jaxcap.io._pypsa._findings import ImportFindings
+from jaxcap.io._pypsa._limits import CAPACITY, OUTPUT
 from jaxcap.io._pypsa._periods import Periods
 from jaxcap.io._pypsa._snapshots import Timeline
 
-_CO2, _IGNORED = "co2_emissions", "It is ignored."
+_CO2 = "co2_emissions"
 
 
 def emission_rates(network: Any) -> dict[str, float]:
@@ -35,8 +35,10 @@ def co2_limits(
         within = (periods.first_years == year) | math.isnan(year) | (not periods.named)
         if not within.any() or (row["sense"] == "<=" and row["constant"] == math.inf):
             continue
+        if row["type"] in (CAPACITY, OUTPUT):
+            continue
         if (row["type"], row["carrier_attribute"]) != ("primary_energy", _CO2):
-            findings.omit(label, _IGNORED, name)
+            findings.omit(label, "It is ignored.", name)
         elif not rates:
             continue  # PyPSA makes no constraint where nothing emits
         elif row["sense"] not in ("<=", "==", "="):
@@ -56,12 +58,12 @@ def co2_limits(
             effect = "Emissions are weighted as costs are."
             findings.omit("snapshot_weightings.generators", effect)
         for store in stores:
-            if store["carrier"] in rates and not is_cyclic(store):
+            if store["carrier"] in rates and not store[cyclic_attribute(store.kind)]:
                 store.omit("carrier", "What a store holds at the end does not count as emissions.")
     return limits
 
 
-def name_limits_on_builds(
+def name_limits_on_growth(
     network: Any, periods: Periods, components: Sequence[Component], findings: ImportFindings
 ) -> None:
     built = {c.static.get("carrier") for c in components if c.kind != "Load" and c.extendable}
@@ -69,6 +71,3 @@ def name_limits_on_builds(
     limited = [name for name in growth.index[np.isfinite(growth)] if name in built]
     if periods.named and limited:
         findings.omit("Carrier.max_growth", "It is ignored, as is max_relative_growth.", *limited)
-    for column, cells in network.components["Bus"].static.items():
-        if str(column).startswith(("nom_min_", "nom_max_")) and cells.notna().any():
-            findings.omit(f"Bus.{column}", _IGNORED, *cells.dropna().index)

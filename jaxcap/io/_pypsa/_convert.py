@@ -1,26 +1,28 @@
 """A network as the tables of a case, with all that there is to say about them."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.io._case._faults import listing
 from jaxcap.io._case._schema import MAX_LINES, MAX_PLANTS, MAX_SCHEDULED, SCHEMAS, WEATHER
-from jaxcap.io._pypsa._assets import Candidate, Cells, count_rows, lay_out, merge_alike
-from jaxcap.io._pypsa._attributes import is_cyclic, name_the_rest
+from jaxcap.io._pypsa._assets import Candidate, Cells, joined, listable, merge_alike
+from jaxcap.io._pypsa._attributes import name_the_rest
 from jaxcap.io._pypsa._branches import read_corridors
-from jaxcap.io._pypsa._buses import on_the_grid, read_load, regions_of
+from jaxcap.io._pypsa._buses import Grid, read_grid, read_load
 from jaxcap.io._pypsa._components import PASSIVE, Component, read_components
-from jaxcap.io._pypsa._constraints import co2_limits, emission_rates, name_limits_on_builds
+from jaxcap.io._pypsa._constraints import co2_limits, emission_rates, name_limits_on_growth
 from jaxcap.io._pypsa._findings import ImportFindings
-from jaxcap.io._pypsa._generators import GeneratorReader, sheds_load
-from jaxcap.io._pypsa._periods import Periods, read_periods
-from jaxcap.io._pypsa._snapshots import alike, read_timeline
-from jaxcap.io._pypsa._storage import storage_plant
+from jaxcap.io._pypsa._generators import GeneratorReader, without_shedding
+from jaxcap.io._pypsa._limits import as_bounds, read_limits
+from jaxcap.io._pypsa._periods import read_periods
+from jaxcap.io._pypsa._policies import policy_rows
+from jaxcap.io._pypsa._rows import Layout, count_lines
+from jaxcap.io._pypsa._snapshots import YEAR_HOURS, read_timeline
+from jaxcap.io._pypsa._storage import name_what_differs_in_time, storage_plant
 
 _FIRST = ("plant", "line", "fuel", "period", "region", "from", "to", "status", "capacity_mw")
 
@@ -38,38 +40,49 @@ def convert(
 ) -> Converted:
     timeline = read_timeline(network, findings)
     periods = read_periods(network, timeline, findings)
-    buses = network.components["Bus"].static
-    grid = on_the_grid(buses, read_components(network, timeline, periods, findings), findings)
-    regions = regions_of(buses, grid, merge_by)
+    components = read_components(network, timeline, periods, findings)
+    limits, components = as_bounds(read_limits(network, periods), components)
+    grid = read_grid(network.components["Bus"].static, components, merge_by, findings)
     loads, generators, stores, branches = (
-        [component for component in grid if component.kind in kinds]
+        [component for component in grid.components if component.kind in kinds]
         for kinds in (["Load"], ["Generator"], ["StorageUnit", "Store"], [*PASSIVE, "Link"])
     )
-    load_mw, load_scale = read_load(loads, regions, findings)
-    shed = list(filter(sheds_load, generators))
-    if shed and not keep_shedding:
-        generators = [generator for generator in generators if generator not in shed]
-        findings.notes.append(
-            f"Left out as load shedding: {listing(g.name for g in shed)}. The reliability target "
-            "decides how much load may go unserved. --keep-shedding keeps them as plants."
-        )
-    dearest = max(generators, key=lambda g: g.series("marginal_cost").mean(), default=None)
-    if dearest and dearest not in shed and not (dearest.extendable and dearest.capital_cost):
-        note = f"{dearest} is kept. If it stands for load shedding, delete it from the case."
-        findings.notes += [note] * bool(dearest.size_range()[1] >= load_mw.to_numpy().max())
-    for component in (*loads, *generators, *stores):
+    load_mw, load_scale = read_load(loads, grid.regions, findings)
+    others = without_shedding(generators, load_mw.to_numpy().max(), keep_shedding, findings)
+    shedding = [generator.name for generator in generators if generator not in others]
+    generators = generators if keep_shedding else others
+    chained = [part for chain in grid.chains for part in chain]
+    for component in (*loads, *generators, *stores, *chained):
         name_the_rest(component)
-    caps = co2_limits(network, timeline, periods, stores, findings)
-    name_limits_on_builds(network, periods, grid, findings)
-
-    reader = GeneratorReader(periods, emission_rates(network), bool(np.isfinite(caps).any()))
-    plants = _plants(reader, generators, stores, regions, periods, findings)
-    lines = _within(
-        MAX_LINES, "lines", read_corridors(branches, regions, periods, findings), findings
+    all_stores = stores + [chain.store for chain in grid.chains]
+    name_what_differs_in_time(all_stores, timeline, findings)
+    caps, rates = (
+        co2_limits(network, timeline, periods, all_stores, findings),
+        emission_rates(network),
     )
-    plant_rows, plant_origins = lay_out("plant", plants, periods)
-    line_rows, line_origins = lay_out("line", lines, periods)
-    rows = plant_rows | line_rows | {"fuels": reader.fuels}
+    name_limits_on_growth(network, periods, grid.components + chained, findings)
+
+    capped = bool(np.isfinite(caps).any())
+    # Prices fall below 0 only where output earns money, takes in CO2 under a cap, or is required.
+    surplus_costs = (
+        any(c.series("marginal_cost").min() < 0 for c in (*generators, *stores, *chained))
+        or (capped and any(rates.get(g["carrier"], 0) < 0 for g in generators))
+        or any(limit.on_output and limit.low for limit in limits)
+    )
+    reader = GeneratorReader(periods, rates, capped)
+    found = [reader.plant(g, _labels(g, g["bus"], grid)) for g in generators]
+    found += [storage_plant(s, periods, _labels(s, s["bus"], grid), surplus_costs) for s in stores]
+    found += [c.plant(periods, _labels(c.store, c.charger["bus0"], grid)) for c in grid.chains]
+    if not (plants := [plant for plant in found if plant]):
+        raise InputError("The network has no generator on an electric bus, but to shed load.")
+    demand_mwh = load_mw.sum(axis=1).mean() * YEAR_HOURS * load_scale
+    policies = policy_rows(limits, plants, periods, demand_mwh, findings)
+    lines = read_corridors(branches, grid.regions, periods, findings)
+
+    layout = Layout(periods)
+    layout.add_plants(_fewer_plants(plants, findings))
+    layout.add_lines(_within(MAX_LINES, "lines", lines, findings, count_lines))
+    rows = layout.rows | {"fuels": reader.fuels, "policies": policies}
     rows["periods"] = [
         {"period": year, "years": years, "co2_limit_t": cap, "load_scale": scale}
         for year, years, cap, scale in zip(
@@ -78,60 +91,42 @@ def convert(
     ]
     tables = {name: _table(name, own) for name, own in rows.items() if own}
     time = pd.DataFrame({"time": timeline.stamps()})
-    tables[WEATHER] = pd.concat([time, load_mw, pd.DataFrame(reader.profiles)], axis=1)
-    origins = plant_origins + line_origins
-    return Converted(tables, periods.discount_rate, origins, [g.name for g in shed])
+    weather = pd.DataFrame(reader.profiles | layout.inflows)
+    tables[WEATHER] = pd.concat([time, load_mw, weather], axis=1)
+    return Converted(tables, periods.discount_rate, layout.origins, shedding)
 
 
-def _plants(
-    reader: GeneratorReader,
-    generators: Sequence[Component],
-    stores: Sequence[Component],
-    regions: Mapping[str, str],
-    periods: Periods,
-    findings: ImportFindings,
-) -> list[Candidate]:
-    regional = len(set(regions.values())) > 1
+def _labels(component: Component, bus: str, grid: Grid) -> Cells:
+    region = grid.regions[bus] if len(set(grid.regions.values())) > 1 else None
+    return {"region": region, "technology": listable(component["carrier"]) or None}
 
-    def labels(component: Component) -> Cells:
-        region = regions[component["bus"]] if regional else None
-        return {"region": region, "technology": component["carrier"] or None}
 
-    running = [plant for g in generators if (plant := reader.plant(g, labels(g)))]
-    storing = [plant for s in stores if (plant := storage_plant(s, periods, labels(s)))]
-    if not running and not storing:
-        raise InputError("The network has no generator on an electric bus, but to shed load.")
-    if cycling := {plant.name for plant in storing if "storage" in plant.cells}:
-        _note_stores([store for store in stores if store.name in cycling], findings)
+def _fewer_plants(plants: Sequence[Candidate], findings: ImportFindings) -> list[Candidate]:
+    running, storing = ([p for p in plants if ("storage" in p.cells) == s] for s in (False, True))
     storing = _within(MAX_SCHEDULED, "stores", storing, findings)
-    return _within(MAX_PLANTS - count_rows(storing), "plants", running, findings) + storing
-
-
-def _note_stores(stores: Sequence[Component], findings: ImportFindings) -> None:
-    if empty := [store.name for store in stores if not is_cyclic(store)]:
-        findings.notes.append(
-            "A store ends the record as it began, so the cost may differ from PyPSA's, where "
-            f"these start empty: {listing(empty)}."
-        )
-    timeline = stores[0].timeline
-    if (
-        "stores" not in timeline.uneven
-        and timeline.store_pace
-        and not alike(timeline.store_pace, 1)
-    ):
-        findings.notes.append(
-            f"The weights make an hour last {timeline.store_pace:.6g} hours for stores, so their "
-            "durations are divided by that."
-        )
+    if len(storing) > MAX_SCHEDULED:
+        groups = merge_alike(storing, exactly=False)
+        storing = list(map(joined, groups))
+        if names := [one.name for group in groups if len(group) > 1 for one in group]:
+            effect = "They are too many, so similar ones are joined, and share their energy."
+            findings.omit("stores", effect, *names)
+        if names := [one.name for one in storing[MAX_SCHEDULED:]]:
+            findings.omit("stores", f"A case holds {MAX_SCHEDULED}, so these are left out.", *names)
+            del storing[MAX_SCHEDULED:]
+    return _within(MAX_PLANTS - len(storing), "plants", running, findings) + storing
 
 
 def _within(
-    limit: int, what: str, candidates: list[Candidate], findings: ImportFindings
+    limit: int,
+    what: str,
+    candidates: list[Candidate],
+    findings: ImportFindings,
+    count: Callable[[list[Candidate]], int] = len,
 ) -> list[Candidate]:
-    if count_rows(candidates) <= limit:
+    if count(candidates) <= limit:
         return candidates
     findings.notes.append(f"A case holds {limit:,} {what}, so those that are alike are joined.")
-    return merge_alike(candidates)
+    return list(map(joined, merge_alike(candidates)))
 
 
 def _table(name: str, rows: list[Cells]) -> pd.DataFrame:

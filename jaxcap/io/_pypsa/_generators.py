@@ -2,14 +2,16 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.io._case._schema import MAX_FUELS
+from jaxcap.io._case._faults import listing
+from jaxcap.io._case._schema import INFLOW, MAX_FUELS, WEATHER_COLUMNS
 from jaxcap.io._pypsa._assets import Candidate, Cells, Names, candidate
 from jaxcap.io._pypsa._components import Component
+from jaxcap.io._pypsa._findings import ImportFindings
 from jaxcap.io._pypsa._periods import Periods
 from jaxcap.io._pypsa._snapshots import YEAR_HOURS
 from jaxcap.io._tables._read import key
@@ -20,7 +22,24 @@ _SHEDDING = re.compile(
 )
 
 
-def sheds_load(generator: Component) -> bool:
+def without_shedding(
+    generators: Sequence[Component], peak_mw: float, kept: bool, findings: ImportFindings
+) -> list[Component]:
+    """Return the generators that do not shed load, and tell of the others unless `kept`."""
+    shed = list(filter(_sheds_load, generators))
+    if shed and not kept:
+        findings.notes.append(
+            f"Left out as load shedding: {listing(g.name for g in shed)}. The reliability target "
+            "decides how much load may go unserved. --keep-shedding keeps them as plants."
+        )
+    dearest = max(generators, key=lambda g: g.series("marginal_cost").mean(), default=None)
+    if dearest and dearest not in shed and not (dearest.extendable and dearest.capital_cost):
+        note = f"{dearest} is kept. If it stands for load shedding, delete it from the case."
+        findings.notes += [note] * bool(dearest.size_range()[1] >= peak_mw)
+    return [generator for generator in generators if generator not in shed]
+
+
+def _sheds_load(generator: Component) -> bool:
     """Say whether a generator is named as load that is not served. No price proves that."""
     words = key(f"{generator.name} {generator['carrier']}")
     named = key(generator["carrier"]) == "load" or _SHEDDING.search(words)
@@ -34,7 +53,7 @@ class GeneratorReader:
         self.profiles: dict[str, np.ndarray] = {}
         self.fuels: list[Cells] = []
         self._periods, self._co2, self._capped = periods, co2_t_per_mwh, capped
-        self._columns, self._fuel_names = Names("time", "load_mw", "notes"), Names()
+        self._columns, self._fuel_names = Names(*WEATHER_COLUMNS, INFLOW, "notes"), Names()
         self._known_profiles: dict[bytes, str] = {}
         self._carrier_fuels: dict[str, str] = {}
 

@@ -15,7 +15,8 @@ from jaxcap.io._pypsa._findings import ImportFindings
 YEAR_HOURS = 8760
 _DAY = 1440  # minutes
 _FIRST_DAY = np.datetime64("2001-01-01", "m").astype(int)  # of snapshots that have no dates
-_MOST_DAYS = 3650  # that repeating may make
+_MOST_DAYS = 3650  # that repeating days by their weight may make
+_MOST_CYCLED = 366  # the days that repeating all snapshots may make
 _WEIGHTS, _USES = "snapshot_weightings", ["objective", "stores", "generators"]
 
 
@@ -40,6 +41,8 @@ class Timeline:
     generator_hours: np.ndarray  # (K,)
     store_pace: float  # the hours that pass for a store in one hour of the record
     uneven: tuple[str, ...]  # the weights that are not in step with those of the objective
+    weighted: bool  # some days are repeated more often than others
+    cut: bool  # some snapshots are several steps long
 
     @property
     def step_hours(self) -> float:
@@ -60,31 +63,37 @@ def read_timeline(network: Any, findings: ImportFindings) -> Timeline:
         pd.factorize(index.get_level_values(0))[0] if index.nlevels > 1 else np.zeros(len(index))
     )
     members = [np.flatnonzero(period == k) for k in np.unique(period)]
-    hours, layouts = np.zeros(len(index)), []
+    hours, layouts, weighted = np.zeros(len(index)), [], False
     for own in members:
         if not (objective[own].any() and generators[own].any()):
             raise InputError(f"The network's {_WEIGHTS} are 0 throughout a period.")
-        days = _whole_days(index.get_level_values(-1)[own], stores[own], findings)
-        days = _repeated(days, objective[own], findings)
+        whole = _whole_days(index.get_level_values(-1)[own], stores[own], findings)
+        days = _repeated(whole, objective[own], findings)
+        weighted |= days is not whole
         hours[own] = days.hours
         layouts.append(days._replace(snapshot=own[days.snapshot]))
     snapshot = np.array([_fitted(days, layouts[0], findings) for days in layouts])
     pace = (stores / hours)[snapshot]
     ratio = generators[snapshot] / objective[snapshot].clip(1e-300)
-    even = {"stores": alike(pace, pace.mean()), "generators": alike(ratio, ratio[:, :1, :1])}
+    even = {
+        "stores": pace.any() and alike(pace, pace.mean()),
+        "generators": alike(ratio, ratio[:, :1, :1]),
+    }
     findings.notes[:] = dict.fromkeys(findings.notes)
     return Timeline(
         dates=layouts[0].dates,
         snapshot=snapshot,
         objective_hours=np.array([objective[own].sum() for own in members]),
         generator_hours=np.array([generators[own].sum() for own in members]),
-        store_pace=float(pace.mean()),
+        store_pace=float(pace.mean()) if even["stores"] else 1.0,
         uneven=tuple(name for name, holds in even.items() if not holds),
+        weighted=weighted,
+        cut=not alike(hours[snapshot], 24 / snapshot.shape[2]),
     )
 
 
 def _whole_days(stamps: pd.Index, stores: np.ndarray, findings: ImportFindings) -> _Days:
-    """Cut snapshots into the longest equal steps that fit them all, and keep the whole days."""
+    """Cut snapshots into the longest equal steps that fit them all, and make whole days."""
     start, length = _spans(stamps, stores, findings)
     step = int(np.gcd.reduce([_DAY, *length, *(start - start[0])]))
     if _DAY // step > MAX_ZONES:
@@ -96,17 +105,26 @@ def _whole_days(stamps: pd.Index, stores: np.ndarray, findings: ImportFindings) 
     snapshot = np.repeat(np.arange(len(start)), counts)
     steps = np.repeat(start // step - (counts.cumsum() - counts), counts) + np.arange(counts.sum())
     per_day = _DAY // step
-    if steps[0] % per_day and steps[-1] - steps[0] + 1 == len(steps) and not len(steps) % per_day:
-        steps = np.where(steps >= steps[-1] // per_day * per_day, steps - len(steps), steps)
-        snapshot, steps = snapshot[np.argsort(steps)], np.sort(steps)
-        findings.notes.append("The last snapshots make up the first day, which starts late.")
     dates, day, sizes = np.unique(steps // per_day, return_inverse=True, return_counts=True)
     whole = sizes == per_day
+    if whole.all():
+        return _Days(dates, snapshot.reshape(-1, per_day), length / 60)
+    # A record is a circle, so going round the snapshots several times keeps the optimum.
+    rounds = per_day // math.gcd(len(steps), per_day)
+    if rounds == 1 or rounds * len(steps) <= _MOST_CYCLED * per_day:
+        cycled = np.roll(np.tile(snapshot, rounds), steps[0] % per_day).reshape(-1, per_day)
+        findings.notes.append(
+            f"The snapshots do not fill their days, so they run {rounds} time(s) in a circle, "
+            f"which makes {len(cycled):,} whole day(s)."
+        )
+        return _Days(dates[0] + np.arange(len(cycled)), cycled, length / 60)
     if not whole.any():
-        raise InputError(f"The snapshots hold no whole day of {per_day} steps of {step} minutes.")
-    if not whole.all():
-        effect = "These days are not whole, so the others stand in for them."
-        findings.omit("snapshots", effect, *dates[~whole].astype("datetime64[D]").astype(str))
+        raise InputError(
+            f"The snapshots hold no whole day of {per_day} steps of {step} minutes. Keep a number "
+            f"of steps that is a multiple of {per_day}."
+        )
+    effect = "These days are not whole, so the others stand in for them."
+    findings.omit("snapshots", effect, *dates[~whole].astype("datetime64[D]").astype(str))
     return _Days(dates[whole], snapshot[whole[day]].reshape(-1, per_day), length / 60)
 
 

@@ -1,61 +1,140 @@
-"""Storage units, and stores on an electric bus, as plants."""
+"""Storage units and Stores as plants.
+
+A case counts what a store can deliver, and PyPSA what it holds.
+"""
 
 import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.io._pypsa._assets import Candidate, Cells, candidate
-from jaxcap.io._pypsa._components import Component
+from jaxcap.io._case._schema import SCHEMAS
+from jaxcap.io._pypsa._assets import POWER, Candidate, Cells, candidate
+from jaxcap.io._pypsa._components import Component, cyclic_attribute
+from jaxcap.io._pypsa._findings import ImportFindings
 from jaxcap.io._pypsa._periods import Periods
-from jaxcap.io._pypsa._snapshots import YEAR_HOURS, alike
+from jaxcap.io._pypsa._snapshots import YEAR_HOURS, Timeline, alike
+
+_MOST_LOSS = SCHEMAS["storage"].numbers["standing_loss"].high
 
 
-def storage_plant(component: Component, periods: Periods, cells: Cells) -> Candidate | None:
-    timeline = component.timeline
-    if "stores" in timeline.uneven or not timeline.store_pace:
-        effect = "Snapshots last as long for stores as their stamps say."
-        component.findings.omit("snapshot_weightings.stores", effect, component.name)
-        pace = 1.0
-    else:
-        pace = timeline.store_pace
-    if component.kind == "StorageUnit":
-        return _storage_unit(component, periods, cells, pace)
-    # A Store has no limit on its power. Enough to empty it in one step is as good.
-    scale = component.steady("e_max_pu") / pace / timeline.step_hours
-    storage = {"duration_hours": timeline.step_hours, "efficiency": 1.0}
-    return (
-        candidate(component, periods, scale, plants=cells, storage=storage) if scale > 0 else None
-    )
-
-
-def _storage_unit(unit: Component, periods: Periods, cells: Cells, pace: float) -> Candidate | None:
-    gives, takes = unit.steady("p_max_pu"), -unit.steady("p_min_pu")
-    inward, outward = unit.by_period("efficiency_store"), unit.by_period("efficiency_dispatch")
-    inflow, hours = unit.series("inflow"), min(unit["max_hours"], YEAR_HOURS)
-    if not (hours >= 0 and (inward >= 0).all() and (outward > 0).all()):
-        raise InputError(f"{unit}: max_hours and the efficiencies cannot be below 0.")
-    cost = unit.by_period("marginal_cost") * periods.running
-    cells = cells | {"variable_cost": tuple(cost.tolist())}
-    charges = takes > 0 and inward.all()
-    if inflow.any() and not charges and gives > 0:
-        unit.omit("inflow", "The unit becomes hydro with its mean inflow for each day.")
-        water = 24 * inflow.mean(axis=(1, 2)).clip(0) * outward
-        plant = candidate(unit, periods, gives, plants=cells)
-        return dataclasses.replace(plant, daily_mwh=tuple(water.tolist()))
-    if inflow.any():
-        unit.omit("inflow", "It is ignored, as is any spill_cost.")
-    if not (charges and gives > 0 and hours > 0):
-        unit.findings.notes.append(f"{unit} cannot both take and give energy, and is left out.")
+def storage_plant(
+    store: Component, periods: Periods, cells: Cells, surplus_costs: bool
+) -> Candidate | None:
+    """Return a store on a bus of the grid. `surplus_costs` says that prices may be below 0."""
+    if store.kind == "StorageUnit":
+        return _storage_unit(store, periods, cells, surplus_costs)
+    if (mwh := usable_mwh(store)) <= 0:
+        store.leave_out("e_max_pu")
         return None
-    if not alike(takes, gives):
-        unit.omit("p_min_pu", "The unit charges at the rate at which it discharges.")
-    if (inward * outward > 1).any():
-        unit.omit("efficiency_store", "A round trip that gains energy is taken to lose none.")
-    # A case counts what a full store delivers, and PyPSA what it holds.
-    duration = hours * outward / gives / pace
-    if not alike(duration, duration[0]):
-        unit.omit("efficiency_dispatch", "What a full unit delivers is that of its first period.")
-    storage = {
-        "duration_hours": float(duration[0]),
-        "efficiency": tuple((inward * outward).clip(max=1).tolist()),
+    # A Store has no limit on its power. Enough to empty it in one step is as good.
+    hours = store.timeline.step_hours
+    storage = {"duration_hours": hours, "efficiency": 1.0} | standing_loss(store)
+    return candidate(store, periods, mwh / hours, plants=cells, storage=storage)
+
+
+def usable_mwh(store: Component) -> float:
+    """Return what each unit of a Store's size holds above its least level."""
+    floor, leaks = store.steady("e_min_pu"), store.series("standing_loss").any()
+    if floor and leaks:
+        store.omit("e_min_pu", "What lies below the least level loses nothing.")
+    # The cost is on the net output, which only a loss keeps from adding up to 0.
+    if store.by_period("marginal_cost").any() and leaks:
+        store.omit("marginal_cost", "It is ignored.")
+    return (store.steady("e_max_pu") - floor) / store.timeline.store_pace
+
+
+def standing_loss(store: Component) -> Cells:
+    loss = store.by_period("standing_loss")
+    hourly = 1 - (1 - loss.clip(0, 1)) ** store.timeline.store_pace
+    if (loss < 0).any() or (hourly > _MOST_LOSS).any():
+        store.omit("standing_loss", f"It is kept between 0 and {_MOST_LOSS} an hour.")
+    if loss.any() and store.timeline.cut:
+        effect = "Long snapshots are cut into steps, and the loss then applies between those too."
+        store.omit("standing_loss", effect)
+    return {
+        "standing_loss": tuple(x or None for x in hourly.clip(0, _MOST_LOSS).round(15).tolist())
     }
-    return candidate(unit, periods, gives, plants=cells, storage=storage)
+
+
+def name_what_differs_in_time(
+    stores: Sequence[Component], timeline: Timeline, findings: ImportFindings
+) -> None:
+    """Name the ways in which time passes otherwise for stores than in a record."""
+    label, names = "snapshot_weightings.stores", [store.name for store in stores]
+    if stores and "stores" in timeline.uneven:
+        findings.omit(label, "Snapshots last as long for stores as their stamps say.", *names)
+    elif stores and timeline.weighted:
+        effect = "Days are repeated by their weight, and so is what a store carries out of each."
+        findings.omit(label, effect, *names)
+    if stores and not alike(timeline.store_pace, 1):
+        findings.notes.append(
+            f"The weights make an hour last {timeline.store_pace:.6g} hours for stores, so their "
+            "MWh are divided by that."
+        )
+    for store in stores:
+        cyclic = cyclic_attribute(store.kind)
+        if not store.cyclic:
+            effect = "It ends the record as it began, at any level, whatever its initial one."
+            store.omit(cyclic, effect)
+        elif store.active.sum() > 1 and not store[f"{cyclic}_per_period"]:
+            store.omit(f"{cyclic}_per_period", "It carries no energy from one period to the next.")
+
+
+def _storage_unit(
+    unit: Component, periods: Periods, cells: Cells, surplus_costs: bool
+) -> Candidate | None:
+    gives, takes = unit.steady("p_max_pu"), max(-unit.steady("p_min_pu"), 0)
+    inward, outward = unit.by_period("efficiency_store"), unit.by_period("efficiency_dispatch")
+    if not (unit["max_hours"] >= 0 and (inward >= 0).all() and (outward > 0).all()):
+        raise InputError(f"{unit}: max_hours and the efficiencies cannot be below 0.")
+    inflow_mw, trip = _inflow_mw(unit, outward), inward * outward
+    cost = unit.by_period("marginal_cost") * periods.running
+    cycles = gives > 0 and takes > 0 and inward.all() and unit["max_hours"] > 0
+    if surplus_costs and takes > 0 and not cycles:
+        unit.omit("p_min_pu", "It cannot waste energy where prices are below 0.")
+    if gives <= 0 or not (cycles or inflow_mw is not None):
+        unit.leave_out("p_nom_min")
+        return None
+    if (trip > 1).any():
+        unit.omit("efficiency_store", "A round trip that gains energy is taken to lose none.")
+    storage = _energy(unit, outward / gives) | standing_loss(unit)
+    storage["efficiency"] = tuple(trip.clip(max=1).tolist()) if inward.all() else None
+    cells = cells | {"variable_cost": tuple(cost.tolist())}
+    plant = candidate(unit, periods, gives, plants=cells, storage=storage)
+    shares = {"charge_mw": takes / gives if inward.all() else 0.0}
+    # A case cannot tie a new store's charging to its MW, but by one rating for both.
+    if shares["charge_mw"] and not plant.sizes[POWER].given:
+        shares = {}
+        if not alike(takes, gives):
+            unit.omit("p_min_pu", "An extendable unit charges at the rate at which it discharges.")
+        elif surplus_costs and ((trip < 1).any() or (cost < 0).any()):
+            effect = "It charges and discharges within one rating, which wastes less energy "
+            unit.omit("p_min_pu", f"{effect}where prices are below 0.")
+    return dataclasses.replace(plant, shares=shares, inflow_mw=inflow_mw)
+
+
+def _energy(unit: Component, delivered: np.ndarray) -> Cells:
+    """Size a unit's energy, of which `delivered` comes out for each MW of the plant."""
+    hours = unit["max_hours"] * delivered / unit.timeline.store_pace
+    if math.isinf(unit["max_hours"]):
+        # It has no use for more than it can give in the whole record, unless some leaks away.
+        if unit.series("standing_loss").any():
+            unit.omit("max_hours", "It holds what it can give in a year, or in a longer record.")
+        return {"duration_hours": max(YEAR_HOURS, 24 * len(unit.timeline.dates))}
+    if not alike(hours, hours[0]):
+        unit.omit("efficiency_dispatch", "What a full unit delivers is that of its first period.")
+    return {"duration_hours": float(hours[0])} if hours[0] else {"energy_mwh": 0}
+
+
+def _inflow_mw(unit: Component, outward: np.ndarray) -> np.ndarray | None:
+    inflow = unit.series("inflow") * outward[:, None, None]
+    if inflow.min() < 0:
+        unit.omit("inflow", "Where it is below 0 it is raised to 0.")
+    if not alike(inflow, inflow[0]):
+        unit.omit("inflow", "All periods share one record, so each gets the first's inflow.")
+    if inflow.max() > 0 and unit.series("spill_cost").any():
+        unit.omit("spill_cost", "Spilling is free.")
+    return inflow[0].clip(0).ravel() if inflow[0].max() > 0 else None

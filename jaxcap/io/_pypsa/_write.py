@@ -13,7 +13,7 @@ from jaxcap.io._atomic import prepare_folder
 from jaxcap.io._case._faults import MOST_NAMES
 from jaxcap.io._case._labels import fold
 from jaxcap.io._case._read import case_of_files
-from jaxcap.io._case._schema import ASSUMED, FORMAT, SCHEMAS, WEATHER
+from jaxcap.io._case._schema import ASSUMED, FORMAT, MAX_UNITS, SCHEMAS, WEATHER
 from jaxcap.io._pypsa._capacities import IMPORT_FILE
 from jaxcap.io._pypsa._findings import ImportFindings
 from jaxcap.io._pypsa._open import open_network
@@ -23,6 +23,8 @@ from jaxcap.io._tables._write import csv_bytes
 from jaxcap.system import Case, typical_unit
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from jaxcap.io._pypsa._convert import Converted
 
 _FILES = (*(f"{name}.csv" for name in (*SCHEMAS, WEATHER)), "fit.json", IMPORT_FILE, "case.toml")
@@ -64,7 +66,8 @@ def import_network(
     files = _files(converted, findings, path, folder)
     try:
         case = case_of_files(files)
-        files["outages.csv"] = _outages(case, converted.shedding if outages else case.plants.names)
+        spared = converted.shedding if outages else case.plants.names
+        files["outages.csv"] = _outages(case, spared, converted.tables.get("outages"))
         case = case_of_files(files)
     except InputError as error:
         raise InputError(f"{path} gives no valid case, so nothing was written.\n{error}") from None
@@ -74,19 +77,22 @@ def import_network(
     return Imported(case, done, findings.notes, findings.describe(labels, most))
 
 
-def _outages(case: Case, spared: Sequence[str]) -> bytes:
+def _outages(case: Case, spared: Sequence[str], modular: "pd.DataFrame | None") -> bytes:
     """Return outages.csv, in which all plants but the `spared` fail as is typical of them."""
     import pandas as pd
 
     rows, names = [], set(map(fold, spared))
+    units = {} if modular is None else dict(modular[["plant", "unit_mw"]].to_numpy())
     for plant, name in enumerate(case.plants.names):
         kind, size, rate, hours = typical_unit(case, plant)
-        fails = rate > 0 and fold(name) not in names
-        rows.append((name, rate, size, hours, f"{ASSUMED}, for {kind}") if fails else (name, 0))
+        if not case.plants.new[plant]:
+            size = max(size, case.plants.power.size[plant].max() / MAX_UNITS)
+        if rate > 0 and fold(name) not in names:
+            rows.append([name, rate, units.get(name, size), hours, f"{ASSUMED}, for {kind}"])
+        else:
+            rows.append([name, 0, units.get(name), None, None])
     columns = ["plant", "forced_outage_rate", "unit_mw", "repair_hours", "notes"]
-    return csv_bytes(
-        pd.DataFrame([dict(zip(columns, r, strict=False)) for r in rows], None, columns)
-    )
+    return csv_bytes(pd.DataFrame(rows, columns=columns))
 
 
 def _check_folder(folder: Path, replace: bool) -> None:
