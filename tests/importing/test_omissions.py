@@ -59,7 +59,6 @@ NAMED = [
         "StorageUnit.standing_loss": RISING / 100,
         "StorageUnit.inflow": RISING - 0.6,
         "StorageUnit.spill_cost": 1.0,
-        "StorageUnit.cyclic_state_of_charge": False,
         "StorageUnit.p_min_pu": -0.5,
         "StorageUnit.p_set": RISING,
         "StorageUnit.p_dispatch_set": RISING,

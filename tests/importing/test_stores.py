@@ -1,9 +1,12 @@
 """Stores of every kind, and Stores behind links of their own."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
 
+import jaxcap
 from tests.importing.networks import (
     CYCLIC_STORE,
     CYCLIC_UNIT,
@@ -35,6 +38,26 @@ def test_a_store_carries_energy_over_days(kind, tmp_path):
     unit = {"p_nom": 100, "max_hours": 120} | CYCLIC_UNIT
     n.add(kind, "lake", bus="grid", **{"e_nom": 12_000} | CYCLIC_STORE if kind == "Store" else unit)
     assert least_cost(imported(n, tmp_path).case) == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("merged", [False, True])
+def test_stores_that_are_not_cyclic_start_empty(merged, tmp_path):
+    n = with_chain(one_bus(), "cavern", store={"capital_cost": 30})
+    n.add("StorageUnit", "lake", bus="north", p_nom=40, max_hours=20, inflow=9.0, **CYCLIC_UNIT)
+    n.loads_t.p_set["town"] = np.roll(n.loads_t.p_set["town"].to_numpy(), 1)
+    n.generators_t.p_max_pu["sun"] = np.roll(n.generators_t.p_max_pu["sun"].to_numpy(), 1)
+    cyclic = optimum(n)
+    n.stores["e_cyclic"] = n.storage_units["cyclic_state_of_charge"] = False
+    least, case = optimum(n), imported(n, tmp_path).case
+    assert least > 1.01 * cyclic
+    plan = jaxcap.plan(
+        dataclasses.replace(case, ordinary_days=1 if merged else None), reliability=0
+    )
+    assert plan.status == "optimal"
+    assert plan.total_cost == pytest.approx(least, rel=2e-3 if merged else 1e-5)
+    assert plan.hourly.filter(like="stored_mwh").iloc[-1].max() < 1e-3
+    n.storage_units.loc["lake", "state_of_charge_initial"] = 100
+    assert named(n) == {"StorageUnit.cyclic_state_of_charge": ["lake"]}
 
 
 def test_a_chain_is_one_store_whose_sizes_count_what_it_delivers(tmp_path):

@@ -200,6 +200,7 @@ SCHEMAS = {
             "charge_investment_cost": _COST,
             "charge_overnight_cost": _COST,
         },
+        texts=("starts_empty",),
     ),
 }
 

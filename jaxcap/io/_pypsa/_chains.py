@@ -12,7 +12,7 @@ from jaxcap.io._pypsa._assets import CHARGING, ENERGY, POWER, Candidate, Cells, 
 from jaxcap.io._pypsa._components import Component
 from jaxcap.io._pypsa._periods import Periods
 from jaxcap.io._pypsa._snapshots import alike
-from jaxcap.io._pypsa._storage import standing_loss, usable_mwh
+from jaxcap.io._pypsa._storage import level_cells, usable_mwh
 
 
 class Chain(NamedTuple):
@@ -38,7 +38,7 @@ class Chain(NamedTuple):
         # With no standing loss all that is charged comes out, and can pay for its charging then.
         cost = charger.by_period("marginal_cost") / inward + discharger.by_period("marginal_cost")
         cells = cells | {"variable_cost": tuple((cost / outward * periods.running).tolist())}
-        storage = {"efficiency": tuple((inward * outward).tolist())} | standing_loss(store)
+        storage = {"efficiency": tuple((inward * outward).tolist())} | level_cells(store)
         return Candidate(store.name, discharger, sizes, {"plants": cells, "storage": storage})
 
 

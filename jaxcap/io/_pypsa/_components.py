@@ -69,6 +69,13 @@ class Component:
         return float(module) if self.extendable and 0 < module < math.inf else 0.0
 
     @property
+    def starts_empty(self) -> bool:
+        """Whether a store or a storage unit begins each of its periods with nothing."""
+        initial = "e_initial" if self.kind == "Store" else "state_of_charge_initial"
+        restarts = self.active.sum() == 1 or self[f"{initial}_per_period"]
+        return bool(not self.cyclic and restarts and not self[initial])
+
+    @property
     def cyclic(self) -> bool:
         """Whether a store or a storage unit ends as it began."""
         initial = "e_initial" if self.kind == "Store" else "state_of_charge_initial"

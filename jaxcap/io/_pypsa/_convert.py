@@ -55,7 +55,6 @@ def convert(
     for component in (*loads, *generators, *stores, *chained):
         name_the_rest(component)
     all_stores = stores + [chain.store for chain in grid.chains]
-    name_what_differs_in_time(all_stores, timeline, findings)
     caps, rates = (
         co2_limits(network, timeline, periods, all_stores, findings),
         emission_rates(network),
@@ -69,6 +68,7 @@ def convert(
         or (capped and any(rates.get(g["carrier"], 0) < 0 for g in generators))
         or any(limit.on_output and limit.low for limit in limits)
     )
+    name_what_differs_in_time(all_stores, timeline, surplus_costs, findings)
     reader = GeneratorReader(periods, rates, capped)
     found = [reader.plant(g, _labels(g, g["bus"], grid)) for g in generators]
     found += [storage_plant(s, periods, _labels(s, s["bus"], grid), surplus_costs) for s in stores]

@@ -42,6 +42,7 @@ class Timeline:
     store_pace: float  # the hours that pass for a store in one hour of the record
     uneven: tuple[str, ...]  # the weights that are not in step with those of the objective
     weighted: bool  # some days are repeated more often than others
+    in_order: bool  # the record runs through the snapshots once, from the first to the last
     cut: bool  # some snapshots are several steps long
 
     @property
@@ -88,6 +89,7 @@ def read_timeline(network: Any, findings: ImportFindings) -> Timeline:
         store_pace=float(pace.mean()) if even["stores"] else 1.0,
         uneven=tuple(name for name, holds in even.items() if not holds),
         weighted=weighted,
+        in_order=bool((np.diff(snapshot.ravel()) >= 0).all()),
         cut=not alike(hours[snapshot], 24 / snapshot.shape[2]),
     )
 

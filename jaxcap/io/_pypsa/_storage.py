@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxcap._errors import InputError
+from jaxcap.io._case._faults import listing
 from jaxcap.io._case._schema import SCHEMAS
 from jaxcap.io._pypsa._assets import POWER, Candidate, Cells, candidate
 from jaxcap.io._pypsa._components import Component, cyclic_attribute
@@ -31,7 +32,7 @@ def storage_plant(
         return None
     # A Store has no limit on its power. Enough to empty it in one step is as good.
     hours = store.timeline.step_hours
-    storage = {"duration_hours": hours, "efficiency": 1.0} | standing_loss(store)
+    storage = {"duration_hours": hours, "efficiency": 1.0} | level_cells(store)
     return candidate(store, periods, mwh / hours, plants=cells, storage=storage)
 
 
@@ -46,7 +47,8 @@ def usable_mwh(store: Component) -> float:
     return (store.steady("e_max_pu") - floor) / store.timeline.store_pace
 
 
-def standing_loss(store: Component) -> Cells:
+def level_cells(store: Component) -> Cells:
+    """Return what becomes of the level, from hour to hour and at the record's end."""
     loss = store.by_period("standing_loss")
     hourly = 1 - (1 - loss.clip(0, 1)) ** store.timeline.store_pace
     if (loss < 0).any() or (hourly > _MOST_LOSS).any():
@@ -55,12 +57,13 @@ def standing_loss(store: Component) -> Cells:
         effect = "Long snapshots are cut into steps, and the loss then applies between those too."
         store.omit("standing_loss", effect)
     return {
-        "standing_loss": tuple(x or None for x in hourly.clip(0, _MOST_LOSS).round(15).tolist())
+        "standing_loss": tuple(x or None for x in hourly.clip(0, _MOST_LOSS).round(15).tolist()),
+        "starts_empty": "true" if store.starts_empty else None,
     }
 
 
 def name_what_differs_in_time(
-    stores: Sequence[Component], timeline: Timeline, findings: ImportFindings
+    stores: Sequence[Component], timeline: Timeline, surplus_costs: bool, findings: ImportFindings
 ) -> None:
     """Name the ways in which time passes otherwise for stores than in a record."""
     label, names = "snapshot_weightings.stores", [store.name for store in stores]
@@ -74,9 +77,20 @@ def name_what_differs_in_time(
             f"The weights make an hour last {timeline.store_pace:.6g} hours for stores, so their "
             "MWh are divided by that."
         )
+    if empty := [store.name for store in stores if store.starts_empty]:
+        findings.notes.append(
+            f"As in PyPSA, these start the record empty: {listing(empty)}. To let them end it as "
+            "they began, at any level, delete starts_empty in storage.csv."
+        )
     for store in stores:
         cyclic = cyclic_attribute(store.kind)
-        if not store.cyclic:
+        if store.starts_empty:
+            # PyPSA lets it end with energy, which pays only where taking that in does.
+            keeps = surplus_costs or (store.kind == "Store" and store.series("marginal_cost").any())
+            floored = store.kind == "Store" and store.series("e_min_pu").any()
+            if keeps or floored or not timeline.in_order:
+                store.omit(cyclic, "It is at its least level where the record ends and begins.")
+        elif not store.cyclic:
             effect = "It ends the record as it began, at any level, whatever its initial one."
             store.omit(cyclic, effect)
         elif store.active.sum() > 1 and not store[f"{cyclic}_per_period"]:
@@ -100,7 +114,7 @@ def _storage_unit(
         return None
     if (trip > 1).any():
         unit.omit("efficiency_store", "A round trip that gains energy is taken to lose none.")
-    storage = _energy(unit, outward / gives) | standing_loss(unit)
+    storage = _energy(unit, outward / gives) | level_cells(unit)
     storage["efficiency"] = tuple(trip.clip(max=1).tolist()) if inward.all() else None
     cells = cells | {"variable_cost": tuple(cost.tolist())}
     plant = candidate(unit, periods, gives, plants=cells, storage=storage)

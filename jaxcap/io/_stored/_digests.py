@@ -110,6 +110,7 @@ def digests_of(case: Case) -> dict[str, str]:
         ("plants.can_retire", plants.can_retire, plants.can_retire),
         ("plants.min_capacity_mw", plants.min_capacity_mw, plants.min_capacity_mw),
         ("plants.whole_units", plants.whole_mw, plants.whole_mw),
+        ("storage.starts_empty", plants.starts_empty, plants.starts_empty),
         ("lines.whole_units", lines.whole_mw, lines.whole_mw),
         ("lines.reverse_capacity_mw", ~np.isnan(lines.reverse_mw), lines.reverse_mw),
         ("lines.forced_outage_rate", lines.outage_rate, (lines.outage_rate, lines.unit_mw)),

@@ -24,11 +24,11 @@ def unit_sizes(case: Case) -> np.ndarray:
     return np.maximum(np.minimum(failing, case.plants.power.size.max(axis=1)), case.plants.whole_mw)
 
 
-def is_lumpy(case: Case, firm_price: np.ndarray, cost: float) -> bool:
-    """`firm_price` is what a firm MW saves against each target."""
+def is_lumpy(case: Case, firm_price: np.ndarray, cost: float, gap: float) -> bool:
+    """`firm_price` is what a firm MW saves against each target. A wide gap shows a poor fit too."""
     largest = unit_sizes(case).max()
     large = largest >= _LARGE * peak_mw(case) and largest * firm_price.sum() >= _COSTLY * abs(cost)
-    return bool(large or case.has_whole_units)
+    return bool(large or gap >= _COSTLY or case.has_whole_units)
 
 
 class Move(NamedTuple):
@@ -84,7 +84,7 @@ class Moves:
     def _choices(self) -> Iterator[_Choice]:
         case, builds = self._system.case, self._system.builds
         units, periods = (unit_sizes(case), case.lines.whole_mw), len(case.calendar.periods)
-        largest = min(np.concatenate(units).max(), peak_mw(case))
+        largest = np.clip(np.concatenate(units).max(), _LARGE * peak_mw(case), peak_mw(case))
         shares = case.plants.output_share.mean(axis=1), np.ones(len(units[1]))
         for size, unit, share in zip((0, 2), units, shares, strict=True):
             for owner, column in np.argwhere(builds[size].chosen.index >= 0).tolist():

@@ -19,7 +19,7 @@ from jaxcap._stages import checkpoint
 from jaxcap.adequacy import Judgement
 from jaxcap.planning._lumps._moves import Move, Moves
 from jaxcap.planning._model._build import Model
-from jaxcap.planning._model._choices import flat, laid_out, settled
+from jaxcap.planning._model._choices import flat, laid_out, owning_costs, settled
 from jaxcap.planning._model._program import gather
 from jaxcap.planning._model._system import System
 from jaxcap.planning._risk._adequacy import Standing
@@ -156,7 +156,9 @@ class Neighbours:
         slopes = gather(np.asarray(solution.multipliers.lower), index)
         slopes += gather(np.asarray(solution.multipliers.upper), index) * whole
         found = gather(np.asarray(solution.x), index)
-        more = found > chosen + _NEAR_A_JUMP * peak_mw(model.case)
+        # Of what is free, a solve takes any amount.
+        owning = flat(Fleet._make(np.tile(cost, 2) for cost in owning_costs(model.case)))
+        more = (found > chosen + _NEAR_A_JUMP * peak_mw(model.case)) & (owning > 0)
         cost = float(solution.objective) + model.constant
         self._cuts.append(_Priced(cost, slopes, chosen, np.where(more, found, chosen)))
         return self._cuts[-1]

@@ -35,7 +35,7 @@ def plan_in_sequence(case: Case, rounds: Rounds, planner_of: Callable[[Case], Pl
         assert rounds.best is not None
         plan = rounds.best
         if plan.case.constrained.any() and is_lumpy(
-            plan.case, fitted.risk_prices.firm, plan.total_cost
+            plan.case, fitted.risk_prices.firm, plan.total_cost, rounds.gap
         ):
             with stage("trying the neighbouring fleets"):
                 planner.try_neighbours(plan)

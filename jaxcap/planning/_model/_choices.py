@@ -124,6 +124,12 @@ def _holds(system: System, chosen: np.ndarray) -> bool:
     return within and not (returns * (power.closed.index >= 0)[:, earlier] > hair).any()
 
 
+def owning_costs(case: Case) -> list[np.ndarray]:
+    """(P, K) of each size in a year."""
+    assets = case.plants.power, case.plants.energy, case.lines.power, case.plants.charging
+    return [asset.investment_cost + asset.fixed_cost for asset in assets]
+
+
 def at_least(system: System, chosen: Fleet) -> tuple[Fleet, Fleet]:
     """Return the least and the most choices that keep these, and add to none in whole units."""
     pairs = zip(system.builds, chosen, strict=True)

@@ -132,7 +132,7 @@ class Operation:
         if not dammed.any():
             return np.full(dammed.shape, -1)
         held = self.program.variables(dammed)
-        self.program.bound(held.index, line.dam_mwh)
+        self.program.bound(held.index, line.most_mwh)
         used = held - self._before(held) + output * line.hours
         return self.program.ub.new(dammed, used, line.inflow_mwh)
 
@@ -155,6 +155,7 @@ class Operation:
         self._limit("discharge", discharge, sizes.power, line.share, charge.where(~apart))
         self._limit("charge", charge.where(apart), sizes.charging, line.share)
         self._limit("stored", stored, sizes.energy, 1.0)
+        self.program.bound(stored.index, line.most_mwh)
         self.program.bound(spill.index, line.spill_mw)
 
         earlier = self._before(stored) + (start or Linear()).where(line.before < 0)

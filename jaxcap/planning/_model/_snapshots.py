@@ -33,7 +33,9 @@ class Snapshots:
     spills: np.ndarray  # (P, X) bool
     spill_mw: np.ndarray  # (P, X) the most that a store may spill
     dammed: np.ndarray  # (P, X) bool
-    dam_mwh: np.ndarray  # (P, X) the most that a dam may hold at the end
+    most_mwh: (
+        np.ndarray
+    )  # (P, X) the most that a dam or a store may hold at the end, but for its size
     # (P, X) what the standing loss leaves, at the end, of each MWh that goes in or out
     kept_in: np.ndarray
     kept_out: np.ndarray
@@ -91,7 +93,7 @@ def seasonal_days(case: Case, stress: bool = False) -> Snapshots:
         spills=nothing > 0,
         spill_mw=nothing,
         dammed=np.isfinite(water),
-        dam_mwh=np.where(np.roll(before >= slots, -1), 0.0, np.inf) + nothing,
+        most_mwh=np.where(np.roll(before >= slots, -1) & ~plants.storage[:, None], 0.0, np.inf),
         kept_in=nothing + 1,
         kept_out=nothing + 1,
     )
@@ -107,6 +109,8 @@ def record_steps(case: Case, period: int, steps: np.ndarray, stress: bool = Fals
     dammed = np.isfinite(water[:, blocks]).any(axis=1, keepdims=True)
     water = water[:, block]
     endless = np.isinf(water)
+    dam_ends = endless | (zone == record.load_mw.shape[1] - 1)
+    emptied = plants.starts_empty[:, [period]] & (steps == record.load_mw.size - 1) & (not stress)
     spill_mw = np.zeros(shape)
     spill_mw[record.fed] = record.inflow_mw[:, day, zone]
     spills = np.isin(np.arange(shape[0]), record.fed) | (plants.standing_loss[:, period] > 0)
@@ -124,7 +128,7 @@ def record_steps(case: Case, period: int, steps: np.ndarray, stress: bool = Fals
         spills=np.broadcast_to(spills[:, None], shape),
         spill_mw=spill_mw,
         dammed=np.broadcast_to(dammed, shape),
-        dam_mwh=np.where(endless | (zone == record.load_mw.shape[1] - 1), 0.0, np.inf),
+        most_mwh=np.where(np.where(plants.storage[:, None], emptied, dam_ends), 0.0, np.inf),
         kept_in=np.broadcast_to(1.0, shape),
         kept_out=np.broadcast_to(1.0, shape),
     )

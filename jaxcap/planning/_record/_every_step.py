@@ -103,7 +103,13 @@ class EveryStep:
         # Any point that holds is a plan, and the gap will say how good.
         holds = solution.primal_residual <= FINE_TOLERANCE and solution.kkt_residual <= _NEAR
         if not (solution.success or holds):
-            return None
+            if self.merges or self._targets:
+                return None
+            # With every step apart and served, the draft's own operation is a plan.
+            steps = [(run, run.flows) for run in runs]
+            return RecordOutcome(
+                draft, draft.system, np.asarray(draft.solution.x), chosen, judged, steps
+            )
         x, system = np.asarray(solution.x), model.system
         pairs = zip((builds.chosen.value(x) for builds in system.builds), chosen, strict=True)
         chosen = Fleet._make(np.where(new - dust > old, new, np.asarray(old)) for new, old in pairs)

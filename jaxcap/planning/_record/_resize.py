@@ -8,7 +8,7 @@ import functools
 import numpy as np
 
 from jaxcap.adequacy import Judgement
-from jaxcap.planning._model._choices import settled
+from jaxcap.planning._model._choices import owning_costs, settled
 from jaxcap.planning._record._cover import RecordCover
 from jaxcap.planning._record._draft import Draft
 from jaxcap.planning._risk._adequacy import standing_of
@@ -33,12 +33,11 @@ def _at_stake(draft: Draft, chosen: Fleet) -> list[np.ndarray]:
 def _direction(draft: Draft, chosen: Fleet, period: int) -> list[np.ndarray]:
     """Return choices that add up to one MW. Each counts by the share of its cost that risk pays."""
     system, case, cover = draft.system, draft.case, draft.model.cover
-    plants, fleet = case.plants, system.fleet_with(chosen)
+    fleet = system.fleet_with(chosen)
     rents = [0 * np.asarray(mw) for mw in fleet]
     if isinstance(cover, RecordCover):
         rents = cover.rents(draft.solution.multipliers)
-    assets = plants.power, plants.energy, case.lines.power, plants.charging
-    costs = [(asset.investment_cost + asset.fixed_cost) * case.calendar.weight for asset in assets]
+    costs = [cost * case.calendar.weight for cost in owning_costs(case)]
     earned, paid = (
         [(price * size)[:, period] for price, size in zip(prices, fleet, strict=True)]
         for prices in (rents, costs)

@@ -162,7 +162,7 @@ class Segments:
             spills=steps.spills[:, starts],
             spill_mw=np.where(leaks, np.inf, self.mean(steps.spill_mw)),
             dammed=steps.dammed[:, starts],
-            dam_mwh=steps.dam_mwh[:, self.lasts],
+            most_mwh=steps.most_mwh[:, self.lasts],
             kept_in=steps.kept_in[:, starts],
             kept_out=(1 - standing_loss[:, None]) ** (hours - steps.hours[starts]),
         )

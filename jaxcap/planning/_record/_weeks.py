@@ -88,6 +88,8 @@ class _Weeks:
         changes: dict[str, Any] = {
             name: np.where(real, getattr(steps, name), 0.0) for name in emptied
         }
+        # A week is only drawn to its last level, which it may not be able to reach.
+        changes["most_mwh"] = np.where(case.plants.storage[:, None], np.inf, steps.most_mwh)
         line = dataclasses.replace(steps, before=np.where(opens, -1, steps.before), **changes)
         span, starts = draft.span(period), draft.periods[period].starts
         self._segment = span.start + np.searchsorted(starts, index, side="right") - 1
@@ -96,7 +98,7 @@ class _Weeks:
         after = np.where(last + 1 < span.stop, last + 1, span.start)
         size = fleet.capacity_mwh[:, [period]]
         self._start, self._end = (draft.flows.stored[:, at].clip(0, size) for at in (before, last))
-        self._value = draft.water_value[:, after]
+        self._value = draft.water_value[:, after] * (draft.system.line.most_mwh[:, last] > 0)
 
         self._program = Program()
         sizes = fixed_sizes(draft.system.sizes, fleet)

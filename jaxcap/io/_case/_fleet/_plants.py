@@ -82,6 +82,7 @@ def read_plants(
         reserve_cost=table.at(rows, "reserve_cost"),
         efficiency=storage.at(stores, "efficiency"),
         standing_loss=storage.at(stores, "standing_loss"),
+        starts_empty=storage.is_true(stores, "starts_empty"),
         duration_hours=storage.at(stores, "duration_hours"),
         daily_mwh=daily,
         stress_mwh=np.where(np.isnan(stress), daily, stress),

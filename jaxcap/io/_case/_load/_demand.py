@@ -96,6 +96,7 @@ class NormalLoad:
         for name, column, instead in [
             ("periods", "load_scale", f"Give each period's mean_mw in {self._table.name}."),
             ("periods", "load_error", f"The error is std_mw in {self._table.name}."),
+            ("storage", "starts_empty", "A season's day ends as it began."),
             ("outages", "temperature_c", "Give each season its own rate."),
             ("plants", "profile", f"Give the profile in {self._tables['profiles'].name}."),
         ]:
