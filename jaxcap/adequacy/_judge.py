@@ -47,7 +47,10 @@ class PeriodRisk:
 
     @cached_property
     def rough_losses(self) -> Losses:
-        """From the fewest draws and classes of days. Without either, these are the `losses`."""
+        """From the fewest draws and classes of days."""
+        chronicle = self.chronicle
+        if not chronicle.varies.any() and (has_closed_form(chronicle) or can_enumerate(chronicle)):
+            return self.losses
         return self._losses(self._in_classes(self._even, _FIRST_CLASSES), roughly=True)
 
     @property
@@ -58,9 +61,7 @@ class PeriodRisk:
     @cached_property
     def losses(self) -> Losses:
         if self._in_classes(self._even, _CLASSES) is self.runner:
-            rough = vars(self).get("rough_losses")
-            exact = rough and not rough.sampled and not self.chronicle.varies.any()
-            return self.rough_losses if exact else self._losses(self.runner)
+            return self._losses(self.runner)
         timeline, rough = self.chronicle.timeline, self.rough_losses
         lost, has_level = rough.by_day, self._case.reliability[timeline.blocks] > 0
         weight = (lost / lost.sum(axis=0).clip(1e-300)).mean(axis=1)

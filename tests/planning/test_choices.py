@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jaxcap
+from jaxcap import io, report
 from tests.adequacy.records import weather, write_record
 from tests.planning.cases import make
 
@@ -199,6 +200,35 @@ def test_whole_units_are_the_cheapest_that_cover_the_load(tmp_path, recorded):
     assert "Held back by whole_units" in plan.message
 
 
+def test_whole_units_may_give_up_what_a_loose_target_allows(tmp_path):
+    """Of ten days, one needs 280 MW, which no whole number of units within 290 can serve."""
+    load = np.r_[280, np.full(9, 190)][:, None]
+    tables = weather(load), UNITS.format(290, 0), "unserved_share = 0.045"
+    folder = write_record(tmp_path, *tables, outages="plant,unit_mw\nlarge,100\nsmall,30")
+    plan = jaxcap.plan(jaxcap.read_case(folder))
+    assert plan.status == "optimal"
+    assert plan.builds["capacity_mw"].tolist() == [200, 0]
+    stricter = jaxcap.plan(plan.case, unserved_share=0.02)
+    assert stricter.status == "infeasible"
+    assert "Held back by whole_units" in stricter.message
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_target_that_a_shared_cap_puts_out_of_reach_is_explained(tmp_path):
+    plants = "plant,status,capacity_mw,investment_cost\none,new,,10\nother,new,,12"
+    tables = {
+        "outages": "plant,forced_outage_rate,unit_mw\none,0.1,20\nother,0.1,20",
+        "policies": "policy,measure,max\nland,capacity_mw,120",
+    }
+    folder = write_record(
+        tmp_path, weather(np.full((5, 1), 90)), plants, "loss_of_load_days = 1", **tables
+    )
+    plan = jaxcap.plan(jaxcap.read_case(folder))
+    assert plan.status == "infeasible"
+    assert "Held back by capacity_mw_max of land (120)" in plan.message
+
+
 def test_whole_units_meet_the_papers_constraint(tmp_path):
     tables = {"plants": UNITS.format("", ""), "outages": "plant,unit_mw\nlarge,100\nsmall,7"}
     plan = jaxcap.plan(make(tmp_path, **tables))
@@ -253,3 +283,23 @@ def test_a_region_builds_against_the_loss_of_its_line(tmp_path, recorded, ends, 
     assert plan.yearly["loss_of_load_days"].item() == pytest.approx(
         365 * 0.05**2 * bool(unit), rel=0.02
     )
+
+
+def test_the_report_and_the_stored_plan_show_what_closes_and_each_policy(tmp_path):
+    plants = PLANTS.format(0).replace("min_capacity_mw", "min_capacity_mw,fixed_cost,can_retire")
+    plants = plants.replace("100,gas,1,,", "100,gas,1,,,500,true")
+    plan = under(tmp_path / "case", False, "<b>green</b>,A,wind,energy_share,30%,", plants=plants)
+    page = report.plan_page(plan)
+    assert "&lt;b&gt;green&lt;/b&gt;" in page
+    assert "<b>green" not in page
+    assert report.plan_facts(plan)["Closed by choice"] == "100 MW"
+    grids = {grid.caption: grid.columns for grid in report.brief_grids(plan, None)}
+    assert grids["Retired as the period starts"]["Plant"] == ["gas"]
+    assert (grids["Policies"]["Limit"], grids["Policies"]["Price"]) == (
+        ["at least 30.0%"],
+        ["40 per MWh"],
+    )
+    io.write_results(tmp_path / "results", plan, None)
+    fleet, warnings = io.read_fleet(tmp_path / "results", plan.case)
+    assert fleet.capacity_mw[:, 0] == pytest.approx([100, 0, 60, 50])
+    assert not warnings

@@ -24,6 +24,7 @@ from jaxcap.planning._lumps._branch import in_whole_units
 from jaxcap.planning._lumps._sequence import plan_in_sequence
 from jaxcap.planning._model._build import build_system
 from jaxcap.planning._model._choices import largest_fleet
+from jaxcap.planning._model._system import System
 from jaxcap.planning._record._adequacy import RecordAdequacy
 from jaxcap.planning._record._cover import RecordFit
 from jaxcap.planning._record._draft import Draft, Piece, box_around, draft_model, relaxed_line
@@ -199,13 +200,8 @@ class _Planner:
                 model = draft_model(case, periods, self._fit, shed_mwh, self._piece, self._box)
             solution = self._rounds.solve(model, tol=tol)
             if is_solved(solution, tol):
-                if not case.has_whole_units:
-                    return Draft(model, solution, periods)
-                solve = functools.partial(self._rounds.solve, tol=tol)
-                rounded = in_whole_units(model, solve, solution)
-                if rounded.solution is None:
-                    return self._rounds.without_whole_units(rounded)
-                return Draft(model, rounded.solution, periods, rounded.doubt)
+                draft = Draft(model, solution, periods)
+                return self._in_whole_units(draft, tol) if case.has_whole_units else draft
             if self._fit is not None:
                 # A fit far from its target can be too much for the solver. The search needs none.
                 self._fit = self._box = None
@@ -217,21 +213,36 @@ class _Planner:
             if unmet is None or not self._targets or not unmet.shed_mwh.any():
                 break
             # A loose target may allow that much, if the largest fleet leaves as much unserved.
-            largest = RecordAdequacy(Judgement(case, largest_fleet(model.system)))
-            assert case.record is not None
-            allowed = [
-                self._every.unserved_mw(largest, k) @ self._every.steps[k].weight
-                for k in self._periods
-            ]
-            if (case.calendar.by_period(unmet.shed_mwh) > 1.001 * np.array(allowed)).any():
+            largest, allowed = self._largest(model.system)
+            if (case.calendar.by_period(unmet.shed_mwh) > 1.001 * allowed).any():
                 break
             if largest.standing.short.any():
                 proof = out_of_reach(unmet.model, unmet.solution, largest)
                 return self._rounds.verdict(
                     Status.INFEASIBLE, proof._replace(help_price=unmet.help_price)
                 )
-            self._least_shed_mwh = _MORE_SHED * np.array(allowed)
+            self._least_shed_mwh = _MORE_SHED * allowed
         return self._rounds.failure(solution, unmet)
+
+    @stage("rounding to whole units")
+    def _in_whole_units(self, draft: Draft, tol: float) -> Draft | Verdict:
+        solve = functools.partial(self._rounds.solve, tol=tol)
+        rounded = in_whole_units(draft.model, solve, draft.solution)
+        if rounded.solution is not None:
+            return Draft(draft.model, rounded.solution, draft.periods, rounded.doubt)
+        if self._targets and not self._least_shed_mwh.any():
+            # Fewer units may leave more unserved than the draft allowed, and still be on target.
+            largest, allowed = self._largest(draft.system)
+            if allowed.any() and not largest.standing.short.any():
+                self._least_shed_mwh = _MORE_SHED * allowed
+                return self._draft(_MOST_ROUNDS)
+        return self._rounds.without_whole_units(rounded)
+
+    def _largest(self, system: System) -> tuple[RecordAdequacy, np.ndarray]:
+        """Return the largest fleet, and (K,) the MWh of a year that it leaves unserved."""
+        largest, every = RecordAdequacy(Judgement(self._case, largest_fleet(system))), self._every
+        lost = [every.unserved_mw(largest, k) @ every.steps[k].weight for k in self._periods]
+        return largest, np.array(lost)
 
     @stage("judging the largest fleet")
     def _out_of_reach(self, draft: Draft, number: int) -> Verdict | None:

@@ -31,7 +31,7 @@ def judge_days(
         risk = PeriodRisk(case, ready.fleet, calendar.periods.tolist().index(year), schedule, real)
         covered = 1 - risk.losses.day_risk.clip(max=1)
         parts.append(days.assign(covered=covered, margin_mw=risk.margin_mw(np.arange(len(days)))))
-    if case.units is not None:
+    if case.units_fail:
         said.notes.append(
             "Units fail, so each day counts by its chance of being covered. Its margin is that "
             "with outages at their mean."
