@@ -45,6 +45,8 @@ def lowest_of(builds: Builds) -> np.ndarray:
 
 def in_units(builds: Builds, chosen: np.ndarray, how: Callable[..., np.ndarray]) -> np.ndarray:
     """Round choices to whole units. An existing plant may also close altogether."""
+    if not builds.unit.any():
+        return chosen
     lowest, unit = lowest_of(builds), builds.unit
     everything = (unit[:, None] > 0) & (chosen < lowest + _HAIR * unit[:, None])
     return np.where(everything, lowest, np.maximum(_multiples(chosen, unit, how), lowest))
