@@ -49,9 +49,8 @@ class Plants:
     reserve_cost: np.ndarray  # (P, K)
     efficiency: np.ndarray  # (P, K) of a round trip
     standing_loss: np.ndarray  # (P, K) the share of a store's level that is lost in an hour
-    starts_empty: (
-        np.ndarray
-    )  # (P, K) bool: a store carries nothing from the record's end to its start
+    # (P, K) bool: a store carries nothing from the record's end to its start
+    starts_empty: np.ndarray
     duration_hours: np.ndarray  # (P, K) MWh for each MW built; NaN where they are built apart
     daily_mwh: np.ndarray  # (P, B)
     stress_mwh: np.ndarray  # (P, B)

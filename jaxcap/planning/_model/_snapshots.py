@@ -33,9 +33,8 @@ class Snapshots:
     spills: np.ndarray  # (P, X) bool
     spill_mw: np.ndarray  # (P, X) the most that a store may spill
     dammed: np.ndarray  # (P, X) bool
-    most_mwh: (
-        np.ndarray
-    )  # (P, X) the most that a dam or a store may hold at the end, but for its size
+    # (P, X) the most that a dam or a store may hold at the end, but for its size
+    most_mwh: np.ndarray
     # (P, X) what the standing loss leaves, at the end, of each MWh that goes in or out
     kept_in: np.ndarray
     kept_out: np.ndarray

@@ -8,9 +8,7 @@ from jaxcap.planning._model._choices import at_least
 from jaxcap.planning._record._adequacy import RecordAdequacy
 from jaxcap.planning._record._draft import Draft, draft_model
 from jaxcap.planning._record._every_step import FINE_TOLERANCE, EveryStep
-from jaxcap.planning._record._segments import (
-    Segments,
-)
+from jaxcap.planning._record._segments import Segments
 from jaxcap.planning._record._weeks import is_solved
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk._adequacy import Standing, screened_standing
