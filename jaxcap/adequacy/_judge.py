@@ -1,5 +1,6 @@
 """The risk of a fleet, by the most exact method that each period allows."""
 
+import dataclasses
 from functools import cached_property
 
 import numpy as np
@@ -102,12 +103,20 @@ class PeriodRisk:
     @cached_property
     def fill(self) -> np.ndarray:
         """(P, D) each store's level at midnight as a share of its size; NaN where none stands."""
-        days = self.chronicle.days
-        tracks = self.chronicle.tracks[len(days.generator_region) :][: len(days.size_mwh)]
-        fill = np.full((len(self._case.plants.names), len(days.season)), np.nan)
-        size = np.where(days.size_mwh > 0, days.size_mwh, np.nan)[:, None]
-        fill[[plant for (plant,) in tracks]] = np.asarray(self.runner.midnights.level) / size
-        return fill
+        fleet, period, _ = self._given
+        size = fleet.capacity_mwh[:, [period]] * self._case.plants.storage[:, None]
+        return np.asarray(self.levels_mwh() / np.where(size > 0, size, np.nan))
+
+    def levels_mwh(self, firm_mw: np.ndarray | None = None) -> np.ndarray:
+        """(P, D) the same in MWh, if each region had (R,) so much more in every step."""
+        chronicle, days, runner = self.chronicle, self.chronicle.days, self.runner
+        if firm_mw is not None:
+            eased = days._replace(spare_mw=days.spare_mw + firm_mw[:, None])
+            runner = Runner(dataclasses.replace(chronicle, days=eased))
+        tracks = chronicle.tracks[len(days.generator_region) :][: len(days.size_mwh)]
+        levels = np.full((len(self._case.plants.names), len(days.season)), np.nan)
+        levels[[plant for (plant,) in tracks]] = np.asarray(runner.midnights.level)
+        return levels
 
     def firm_mw(self, total_mw: np.ndarray) -> np.ndarray:
         """(R, n) share firm capacity among the regions as their peaks are."""

@@ -208,6 +208,12 @@ class Operation:
             self.program.separators.append(level.index[:, cuts].ravel())
         return level[:, self.line.before].where(self.line.before >= 0)
 
+    def bar_charging(self, barred: np.ndarray) -> None:
+        """Where (P, X) a store may not charge, the bound's price is no rent of its size."""
+        self.program.bound(np.where(barred, self.flows.charge.index, -1), 0.0)
+        if cap := self.caps.get("charge"):
+            self.caps["charge"] = cap._replace(bounded=np.where(barred, -1, cap.bounded))
+
     def values(self, x: np.ndarray) -> Flows:
         return Flows._make(flow.value(x) for flow in self.flows)
 

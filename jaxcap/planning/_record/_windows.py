@@ -178,7 +178,7 @@ def add_windows(
     rationed = case.plants.limited | case.plants.burns[:, scarce].any(axis=(1, 2))
     operation.add(start=start[:, event], shed_mw=endless, flat_out=~rationed)
     # With foresight, one store would fill another against a shortage to come. The rule has none.
-    program.bound(np.where(windows.lacks[case.plant_region], operation.flows.charge.index, -1), 0.0)
+    operation.bar_charging(windows.lacks[case.plant_region])
     every = np.ones(len(windows.first), bool)
     added = program.variables(every, -np.inf)
     program.ub.add(operation.balance, added[event] * windows.push_mw)
