@@ -61,7 +61,8 @@ class PeriodRisk:
 
     @cached_property
     def losses(self) -> Losses:
-        if self._in_classes(self._even, _CLASSES) is self.runner:
+        rate = self.chronicle.daily.rate
+        if all(np.unique(rate[own], axis=1).shape[1] <= _CLASSES for own in self._varying):
             return self._losses(self.runner)
         timeline, rough = self.chronicle.timeline, self.rough_losses
         lost, has_level = rough.by_day, self._case.reliability[timeline.blocks] > 0
@@ -81,14 +82,21 @@ class PeriodRisk:
         level, days = self._case.reliability[blocks], self._case.calendar.days[blocks]
         return sampled(runner, np.where(level > 0, days * (1 - level), np.inf), roughly)
 
+    @cached_property
+    def _varying(self) -> list[np.ndarray]:
+        """For each region that has any, (C,) its plants whose units have daily rates."""
+        varies = self.chronicle.varies
+        region = self._case.plant_region[self.chronicle.daily.plants]
+        return [varies & (region == own) for own in np.unique(region[varies]).tolist()]
+
     def _in_classes(self, weight: np.ndarray, count: int) -> Runner:
         """Return a runner for which each region's units have at most so many sets of rates."""
-        chronicle, daily = self.chronicle, self.chronicle.daily
+        daily = self.chronicle.daily
         fleet, period, _ = self._given
-        rate, region = daily.rate.copy(), self._case.plant_region[daily.plants]
-        for own in (chronicle.varies & (region == r) for r in np.unique(region).tolist()):
+        rate = daily.rate.copy()
+        for own in self._varying:
             mw = fleet.capacity_mw[daily.plants[own], period]
-            rate[own] = in_classes(rate[own], mw, weight, count) if own.any() else 0
+            rate[own] = in_classes(rate[own], mw, weight, count)
         if np.array_equal(rate, daily.rate):
             return self.runner
         classed = chronicle_of(self._case, *self._given, daily=daily._replace(rate=rate))

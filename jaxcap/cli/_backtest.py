@@ -209,11 +209,13 @@ def _temperatures(
     lacking: Callable[[Iterable[str]], str], fitted: dict[str, str], texts: list[str] | None
 ) -> dict[str, str]:
     """Find the temperatures as the user says, or else as the fit did."""
+    from jaxcap.system import is_temperature
+
     if not lacking([]):
         if texts:
             raise InputError("--temperature has no part, since no outages of the plan follow it.")
         return {}
-    own = {name: text for name, text in fitted.items() if _history.is_temperature(name)}
+    own = {name: text for name, text in fitted.items() if is_temperature(name)}
     found = _history.parse_temperatures(texts) or own
     if plants := lacking(found):
         raise InputError(

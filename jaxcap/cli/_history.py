@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 _PANEL = "Reading the history"
 _SUSPECTS_SHOWN = 8
-_TEMPERATURE = "temperature_c"
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -88,6 +87,7 @@ def load(
 ) -> "tuple[pd.DataFrame, dict[str, pd.Series]]":
     """Read the load and the profiles that a command's `arguments` ask for, and say what it took."""
     from jaxcap.io import HistoryOptions, load_history
+    from jaxcap.system import is_temperature
 
     span = _span(arguments)
     options, regions = HistoryOptions(**reading(arguments)), arguments.get("region") or ()
@@ -115,12 +115,14 @@ def parse_profiles(texts: Sequence[str] | None) -> dict[str, str]:
 
 def parse_temperatures(texts: Sequence[str] | None) -> dict[str, str]:
     """Return where each temperature is found, by its column in the record."""
+    from jaxcap.system import TEMPERATURE
+
     temperatures: dict[str, str] = {}
     for text in texts or ():
         region, equals, column = map(str.strip, text.rpartition("="))
         if not column or (equals and not region):
             raise InputError(f"--temperature takes COLUMN or REGION=COLUMN; got {text!r}.")
-        name = f"{_TEMPERATURE}.{region}" if region else _TEMPERATURE
+        name = f"{TEMPERATURE}.{region}" if region else TEMPERATURE
         if any(same_name(name, other) for other in temperatures):
             raise InputError(
                 f"--temperature is given twice for {region or 'all regions'}. Write REGION=COLUMN "
@@ -130,12 +132,10 @@ def parse_temperatures(texts: Sequence[str] | None) -> dict[str, str]:
     return temperatures
 
 
-def is_temperature(name: str) -> bool:
-    return name.partition(".")[0] == _TEMPERATURE
-
-
 def check_regions(columns: Iterable[str], history: "pd.DataFrame") -> None:
     """Refuse a temperature for a region that has no load."""
+    from jaxcap.system import is_temperature
+
     known = [column.partition(".")[2] for column in history if column.startswith("actual_mw.")]
     for region in (name.partition(".")[2] for name in filter(is_temperature, columns)):
         if region and region.casefold() not in map(str.casefold, known):

@@ -36,6 +36,7 @@ from jaxcap.system._network import (
 )
 from jaxcap.system._parts import (
     POLICY_MEASURES,
+    TEMPERATURE,
     Asset,
     DailyOutages,
     Demand,
@@ -46,6 +47,7 @@ from jaxcap.system._parts import (
     Policies,
     Units,
     WeatherRecord,
+    is_temperature,
 )
 from jaxcap.system._technologies import typical_unit, with_technologies
 
@@ -57,6 +59,7 @@ __all__ = [
     "MAX_REGIONS",
     "MIN_LEVEL",
     "POLICY_MEASURES",
+    "TEMPERATURE",
     "YEARLY_TARGETS",
     "Asset",
     "Calendar",
@@ -77,6 +80,7 @@ __all__ = [
     "inward_share",
     "is_level",
     "is_number",
+    "is_temperature",
     "is_yearly_target",
     "line_sizes",
     "peak_mw",

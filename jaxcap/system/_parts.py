@@ -8,6 +8,11 @@ import dataclasses
 import numpy as np
 
 POLICY_MEASURES = ("energy_share", "capacity_mw", "co2_t")
+TEMPERATURE = "temperature_c"  # a column of a record; `temperature_c.REGION` is a region's own
+
+
+def is_temperature(column: str) -> bool:
+    return column.partition(".")[0] == TEMPERATURE
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -206,6 +206,6 @@ SCHEMAS = {
 
 # The record has no schema, as the user names its profiles.
 WEATHER, WEATHER_COLUMNS = "weather", ("time", "load_mw")
-INFLOW, TEMPERATURE = "inflow_mw", "temperature_c"
+INFLOW = "inflow_mw"
 ASSUMED = "assumed"  # how the notes of outages.csv start where a row is only typical
 REPLACED_BY_WEATHER = ("demand", "profiles", "correlation")

@@ -18,11 +18,11 @@ from jaxcap.adequacy import Schedule
 from jaxcap.io._case._faults import listing
 from jaxcap.io._case._labels import fold
 from jaxcap.io._case._read import case_of_files
-from jaxcap.io._case._schema import FORMAT, SCHEMAS, TEMPERATURE, WEATHER
+from jaxcap.io._case._schema import FORMAT, SCHEMAS, WEATHER
 from jaxcap.io._case._source import CASE_COPY
 from jaxcap.io._stored._documents import document
 from jaxcap.io._tables._write import csv_bytes
-from jaxcap.system import Case
+from jaxcap.system import TEMPERATURE, Case
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -43,8 +43,15 @@ def add_policies(system: System) -> None:
         ):
             value = np.where(policies.measures[:, None] == measure, value, sign * np.inf)
             if np.isfinite(value).any():
-                how = {"sign": sign, "unit": unit, "on_size": measure == "capacity_mw"}
-                system.add_range(f"{measure}_{side}", policies.names, total, value, **how)
+                system.add_range(
+                    f"{measure}_{side}",
+                    policies.names,
+                    total,
+                    value,
+                    sign=sign,
+                    unit=unit,
+                    on_size=measure == "capacity_mw",
+                )
 
 
 def policy_charges(system: System, multipliers: Any) -> tuple[np.ndarray, np.ndarray]:

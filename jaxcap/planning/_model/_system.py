@@ -115,13 +115,29 @@ class System:
             self.program.floor(builds.chosen.index, np.asarray(low))
 
     def add_range(
-        self, column: str, names: tuple[str, ...], used: Linear, value: np.ndarray, **more: Any
+        self,
+        column: str,
+        names: tuple[str, ...],
+        used: Linear,
+        value: np.ndarray,
+        *,
+        sign: int,
+        unit: Numbers = 1.0,
+        on_size: bool,
     ) -> None:
         """Hold (n, K) sums to a value of a `Limit`, wherever that is finite."""
-        sign, unit = more.get("sign", 1), more.get("unit", 1.0)
         rows = self.program.ub.new(np.isfinite(value), used * sign, sign * value / unit)
         self.limits[column] = Limit(
-            names, "period", value, used * unit, "ub", rows, can_fail=True, **more
+            names,
+            "period",
+            value,
+            used * unit,
+            "ub",
+            rows,
+            unit,
+            sign=sign,
+            on_size=on_size,
+            can_fail=True,
         )
 
     @property

@@ -64,6 +64,10 @@ class EveryStep:
         found = judged.runner.run(day, None if shift else 0 * day, firm_mw=firm_mw)
         return np.asarray(held * found.unserved_mwh.ravel() / steps.hours)
 
+    def unserved_mwh(self, basis: RecordAdequacy, period: int, shift: float = 0.0) -> float:
+        """Return the same for a year."""
+        return float(self.unserved_mw(basis, period, shift) @ self.steps[period].weight)
+
     @stage("running every step")
     def run(self, draft: Draft, fleet: Fleet, shed_mw: list[np.ndarray]) -> list[Run]:
         if not self.merges:

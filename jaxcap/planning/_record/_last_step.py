@@ -26,14 +26,12 @@ def try_neighbours(every: EveryStep, periods: list[Segments], plan: Outcome) -> 
     def judge(fleet: Fleet) -> Standing:
         return screened_standing(judged.with_fleet(fleet), targets)
 
-    def unserved_mw(chosen: Fleet) -> list[np.ndarray]:
-        basis = RecordAdequacy(judged.with_fleet(system.fleet_with(chosen)))
-        return [every.unserved_mw(basis, k) for k in range(len(periods))]
+    def basis_of(chosen: Fleet) -> RecordAdequacy:
+        return RecordAdequacy(judged.with_fleet(system.fleet_with(chosen)))
 
     def solve(chosen: Fleet) -> tuple[Model, Solution] | None:
-        lost = np.array(
-            [mw @ own.weight for mw, own in zip(unserved_mw(chosen), every.steps, strict=True)]
-        )
+        basis = basis_of(chosen)
+        lost = np.array([every.unserved_mwh(basis, k) for k in range(len(periods))])
         model = draft_model(
             case, periods, None, _SLACK * lost, every.piece, at_least(system, chosen)
         )
@@ -43,8 +41,10 @@ def try_neighbours(every: EveryStep, periods: list[Segments], plan: Outcome) -> 
     chosen = Neighbours(system, judge, solve, judgements(judged)).cheaper(plan.chosen)
     if chosen is None or (solved := solve(chosen)) is None:
         return
-    draft, fleet, shed_mw = Draft(*solved, periods), system.fleet_with(chosen), unserved_mw(chosen)
-    runs = every.run(draft, fleet, shed_mw)
-    if better := every.mended(draft, chosen, judged.with_fleet(fleet), runs, shed_mw):
+    draft = Draft(*solved, periods)
+    basis = basis_of(chosen)
+    shed_mw = [every.unserved_mw(basis, k) for k in range(len(periods))]
+    runs = every.run(draft, basis.fleet, shed_mw)
+    if better := every.mended(draft, chosen, basis.judged, runs, shed_mw):
         rounds.offer(better)
         rounds.report(better.total_cost, better.adequacy.standing, "a neighbouring fleet")

@@ -8,7 +8,7 @@ import functools
 import numpy as np
 
 from jaxcap.adequacy import Judgement
-from jaxcap.planning._model._choices import owning_costs, settled
+from jaxcap.planning._model._choices import flat, owning_costs, settled
 from jaxcap.planning._record._cover import RecordCover
 from jaxcap.planning._record._draft import Draft
 from jaxcap.planning._risk._adequacy import standing_of
@@ -82,7 +82,7 @@ def put_on_target(
             )
             moved = settled(system, Fleet._make(wanted), chosen)
             # Whole units leave the fleet the same over long stretches.
-            key = b"".join(np.asarray(size).tobytes() for size in moved)
+            key = flat(moved).tobytes()
             return seen.setdefault(key, (moved, judged.with_fleet(system.fleet_with(moved))))
 
         # A target that costs nothing is left as safe as it is.

@@ -32,10 +32,7 @@ from jaxcap.planning._record._events import sets_short
 from jaxcap.planning._record._every_step import FINE_TOLERANCE, EveryStep
 from jaxcap.planning._record._last_step import try_neighbours
 from jaxcap.planning._record._resize import put_on_target
-from jaxcap.planning._record._segments import (
-    Segments,
-    shared_out,
-)
+from jaxcap.planning._record._segments import Segments, shared_out
 from jaxcap.planning._record._weeks import TOLERANCE, is_solved
 from jaxcap.planning._record._windows import calibrated, window_count, windows_of
 from jaxcap.planning._results._outcome import Outcome
@@ -240,8 +237,8 @@ class _Planner:
 
     def _largest(self, system: System) -> tuple[RecordAdequacy, np.ndarray]:
         """Return the largest fleet, and (K,) the MWh of a year that it leaves unserved."""
-        largest, every = RecordAdequacy(Judgement(self._case, largest_fleet(system))), self._every
-        lost = [every.unserved_mw(largest, k) @ every.steps[k].weight for k in self._periods]
+        largest = RecordAdequacy(Judgement(self._case, largest_fleet(system)))
+        lost = [self._every.unserved_mwh(largest, k) for k in self._periods]
         return largest, np.array(lost)
 
     @stage("judging the largest fleet")
@@ -290,5 +287,5 @@ class _Planner:
         least = {"days": steps.weight[0] / steps.hours[0], "hours": steps.weight[0], "mwh": 0.0}
         if all(target.limit < chance * least[target.measure] * (1 - 1e-9) for target in own):
             return 0.0
-        lost = float(self._every.unserved_mw(basis, period, shift) @ steps.weight)
+        lost = self._every.unserved_mwh(basis, period, shift)
         return min([_MORE_SHED * lost, *(t.limit for t in own if t.measure == "mwh")])

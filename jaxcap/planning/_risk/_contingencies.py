@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcap.adequacy import binomial
+from jaxcap.planning._risk._units import in_detail
 from jaxcap.system import Case, inward_share
 
 _MOST_STATES = 16
-_MANY_SETS = 64  # among more, only single regions and pairs have their lines fail
 
 
 class Contingencies(NamedTuple):
@@ -36,7 +36,7 @@ def contingencies(case: Case, line_mw: np.ndarray, period: int, sets: np.ndarray
     """`line_mw` is (L, K), and `sets` are (n, regions)."""
     usual, count = 1 - case.lines.outage_rate[:, period], len(sets)
     crosses = (inward_share(case, sets, period).T > 0) & failing_lines(case, period)
-    crosses &= ((sets.sum(axis=1) <= 2) | (count <= _MANY_SETS))[:, None]
+    crosses &= in_detail(sets)[:, None]
     parts = [(usual[None], np.ones(1))] * count
     for cut, line in np.argwhere(crosses).tolist():
         running, chance = parts[cut]

@@ -41,6 +41,11 @@ def day_regimes(case: Case, period: int) -> tuple[Regimes, np.ndarray]:
     return Regimes(block[firsts], rates), regime.ravel()
 
 
+def in_detail(sets: np.ndarray) -> np.ndarray:
+    """(n,) which sets of regions get an exact law: among very many, single regions and pairs."""
+    return np.asarray((sets.sum(axis=1) <= 2) | (len(sets) <= _MANY_SETS))
+
+
 def running_share(case: Case) -> np.ndarray:
     """(P, B) the share of its size that a unit gives while it runs; 0 where no table holds it.
 
@@ -69,7 +74,7 @@ class SetOutages:
         self._kinds = _kinds(case, ready_mw)[..., self.regimes.block]
         self._kinds[1] = self.regimes.rates
         self._plants = regions[:, case.plant_region]
-        self._tabled = (regions.sum(axis=1) <= 2) | (len(regions) <= _MANY_SETS)
+        self._tabled = in_detail(regions)
         size, rate, count = self._kinds
         # (sets, regimes)
         self.variance = self._plants @ (count * size**2 * rate * (1 - rate)).sum(axis=0)

@@ -16,8 +16,9 @@ from jaxcap.studies._history._suspects import (
     find_temperature_suspects,
     without,
 )
+from jaxcap.system import is_temperature
 
-LOAD, TEMPERATURE = "load_mw", "temperature_c"
+LOAD = "load_mw"
 # Meters and stated capacities are rough, so a share may pass 0 or 1 by this much.
 _SLACK = 0.05
 _MOST_OUTSIDE = 0.01  # of the values; more than that is no fault of a meter, but another unit
@@ -87,7 +88,7 @@ def align_days(
             f"A history in steps of {step} minutes gives at most {DAY_MINUTES // step} zones, "
             f"not {steps}."
         )
-    degrees = [name for name in shares if name.partition(".")[0] == TEMPERATURE]
+    degrees = list(filter(is_temperature, shares))
     for name, share in shares.items():
         if name in degrees:
             titles[name], gap_minutes = f"The {name}", _AIR_GAP_MINUTES

@@ -6,8 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxcap.io._case._rows import CaseGrid, CaseTable
-from jaxcap.io._case._schema import TEMPERATURE
-from jaxcap.system import DailyOutages
+from jaxcap.system import TEMPERATURE, DailyOutages
 
 _RATE = "forced_outage_rate"
 

@@ -10,9 +10,10 @@ from jaxcap.io._case._faults import Faults, listing, suggest
 from jaxcap.io._case._labels import Axis, fold
 from jaxcap.io._case._load._days import read_whole_days
 from jaxcap.io._case._rows import CaseTable
-from jaxcap.io._case._schema import CELSIUS, INFLOW, TEMPERATURE, WEATHER_COLUMNS, Number
+from jaxcap.io._case._schema import CELSIUS, INFLOW, WEATHER_COLUMNS, Number
 from jaxcap.io._case._source import dotted_columns, load_regions
 from jaxcap.io._tables._read import Table, key
+from jaxcap.system import TEMPERATURE
 
 _MW, _SHARE = Number(), Number(high=1)
 

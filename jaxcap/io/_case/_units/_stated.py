@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from jaxcap.io._case._faults import Faults
-from jaxcap.io._case._schema import INFLOW, SCHEMAS, TEMPERATURE, WEATHER
+from jaxcap.io._case._schema import INFLOW, SCHEMAS, WEATHER
 from jaxcap.io._case._units._notation import currency_code, parse_unit
 from jaxcap.io._case._units._spellings import (
     SHARE,
@@ -19,6 +19,7 @@ from jaxcap.io._case._units._spellings import (
     split_header,
 )
 from jaxcap.io._tables._read import Table
+from jaxcap.system import TEMPERATURE
 
 # What a row of units has in a column that has none.
 _NO_UNIT = re.compile(

@@ -10,6 +10,7 @@ from jaxcap._errors import InputError
 from jaxcap.io._history._named._columns import Column, DatedTable, find_columns, is_a_name
 from jaxcap.io._history._named._timeline import Timeline, total
 from jaxcap.io._history._options import Remarks
+from jaxcap.system import is_temperature
 
 _MEGAWATTS = re.compile(r"(\d+\.?\d*(?:e\d+)?) ?([kmg]w)?", re.IGNORECASE)
 # A slash outside brackets: "Wind (MWh/h)" is one name.
@@ -29,7 +30,7 @@ class Profile:
 
 
 def find_profile(name: str, text: str, tables: list[DatedTable], remarks: Remarks) -> Profile:
-    if name.partition(".")[0] == "temperature_c":
+    if is_temperature(name):
         return _find_temperature(text, tables, remarks)
 
     def find(part: str) -> list[Column]:
