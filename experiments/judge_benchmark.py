@@ -52,18 +52,26 @@ def repeated(case, times):
     return dataclasses.replace(case, record=record, network=network)
 
 
+def fleet_near_target(case, name):
+    """Return the fleet, and the period to judge it in."""
+    from jaxcap.system import existing_fleet
+
+    period, *built = FLEETS[name]
+    fleet = existing_fleet(case)
+    for size, own in zip(fleet, built, strict=False):
+        size[[case.plants.names.index(plant) for plant in own]] = np.array([*own.values()])[:, None]
+    if case.network:
+        fleet.line_mw[case.network.lines.new] = NEW_LINE_MW
+    return fleet, period
+
+
 def measure(folder, times):
     """Return a row of the table. Each runs in a process of its own, for its memory."""
     import jaxcap
     from jaxcap.adequacy import Judgement, simulate
-    from jaxcap.system import existing_fleet
 
-    case, (period, *built) = repeated(jaxcap.read_case(folder), times), FLEETS[folder.name]
-    fleet = existing_fleet(case)
-    for size, own in zip(fleet, built, strict=False):
-        size[[case.plants.names.index(name) for name in own]] = np.array([*own.values()])[:, None]
-    if case.network:
-        fleet.line_mw[case.network.lines.new] = NEW_LINE_MW
+    case = repeated(jaxcap.read_case(folder), times)
+    fleet, period = fleet_near_target(case, folder.name)
     for _ in ("cold", "warm"):
         start, judged = time.perf_counter(), Judgement(case, fleet)
         losses = judged.periods[period].losses

@@ -18,11 +18,11 @@ from jaxcap.solver._answer import Answer
 from jaxcap.solver._arrays import namespace
 from jaxcap.solver._drive._host import Controls, Warm, run_padded, run_plain
 from jaxcap.solver._drive._programs import QUICK_STEP, checker, present_haste, work_of
-from jaxcap.solver._drive._whole import run_series, run_traced
+from jaxcap.solver._drive._whole import run_series, run_together, run_traced
 from jaxcap.solver._form._layout import Layout, Shape, Sparsity, layout_of, shape_of
 from jaxcap.solver._form._model import CERTAIN
 from jaxcap.solver._form._padding import padding_of
-from jaxcap.solver._form._standard import pack
+from jaxcap.solver._form._standard import ProblemData, pack
 from jaxcap.solver._log import Watcher
 from jaxcap.solver._method._point import WARM_BLEND, PrimalDual
 from jaxcap.solver._method._state import Termination
@@ -113,22 +113,27 @@ def solve_series(
 
 
 def solve_batch(problems: Sequence[Problem], *, tol: float) -> list[Solution]:
-    """Solve linear programs of one pattern, each from a cold start, on all cores."""
+    """Solve linear programs of one pattern, each from a cold start, on all cores or at once."""
+    sparsity = Sparsity.of(problems[0], None)
     with plain_call():
-        layout = layout_of(Sparsity.of(problems[0], None))
-    given, shape = [pack(problem, layout.shape, np) for problem in problems], layout.shape
+        layout = layout_of(sparsity)
+        given = [pack(problem, layout.shape, np) for problem in problems]
+        found = (run_together if sparsity.wide else _in_threads)(layout, given, Controls(tol=tol))
+    return [solution_of(p, layout.shape, f) for p, f in zip(problems, found, strict=True)]
+
+
+def _in_threads(layout: Layout, given: Sequence[ProblemData], controls: Controls) -> list[Answer]:
     device = jax.config.jax_default_device  # type: ignore[attr-defined]
 
     def run(some: np.ndarray) -> list[Answer]:
         with plain_call(), jax.default_device(device):
-            return run_series(layout, [given[k] for k in some], Controls(tol=tol), cold=True)
+            return run_series(layout, [given[k] for k in some], controls, cold=True)
 
     # The first problem compiles the code for all.
     first, *others = np.split(np.arange(len(given)), range(1, len(given), _PROBLEMS_AT_ONCE))
     found = run(first)
     with ThreadPoolExecutor(cores()) as pool:
-        found += itertools.chain(*pool.map(run, others))
-    return [solution_of(p, shape, answer) for p, answer in zip(problems, found, strict=True)]
+        return [*found, *itertools.chain(*pool.map(run, others))]
 
 
 def _one_by_one(

@@ -92,21 +92,51 @@ def run_series(
     Further attempts would take half as long again to compile, so they are left to the host.
     """
     width = int(np.clip(_MOST_VARIABLES // layout.shape.variables, 1, _MOST_PROBLEMS))
-    limit, found = np.int64(controls.max_iterations), []
-    stop = Termination(np.float64(controls.tol), limit, limit + 1)
-    warm = blank = PrimalDual.zero(layout.shape), np.float64(1.0)
+    stop = _stop(controls)
+    warm = _cold(layout)
+    found = []
     blend = np.float64(1.0 if cold else WARM_BLEND)
     for first in range(0, len(given), width):
         count = len(chunk := given[first : first + width])
-        stack = jax.tree.map(lambda *a: np.array(a), *chunk, *[chunk[-1]] * (width - count))
-        answers, warm = series(
-            layout, stack, np.int64(count), stop, warm, blend, haste=Haste.NEVER, kind=layout.kind
-        )
-        leaves, tree = jax.tree.flatten(jax.device_get(answers))
-        found += [on_host(jax.tree.unflatten(tree, [a[k] for a in leaves])) for k in range(count)]
+        arguments = _stacked(chunk, width), np.int64(count), stop, warm, blend
+        answers, warm = series(layout, *arguments, haste=Haste.NEVER, kind=layout.kind)
+        found += _finished(layout, chunk, answers, controls)
+    return found
+
+
+_side_by_side = jax.jit(jax.vmap(_first_attempt, (None, 0, None, None)))
+
+
+def run_together(layout: Layout, given: Sequence[ProblemData], controls: Controls) -> list[Answer]:
+    """Solve from cold starts under `vmap`, for a device that takes as long for one as for many."""
+    # Near counts share their code.
+    width = 1 << (len(given) - 1).bit_length()
+    answers = _side_by_side(layout, _stacked(given, width), _stop(controls), _cold(layout))
+    return _finished(layout, given, answers, controls)
+
+
+def _stop(controls: Controls) -> Termination:
+    limit = np.int64(controls.max_iterations)
+    return Termination(np.float64(controls.tol), limit, limit + 1)
+
+
+def _cold(layout: Layout) -> Warm:
+    return PrimalDual.zero(layout.shape), np.float64(1.0)
+
+
+def _stacked(given: Sequence[ProblemData], width: int) -> Any:
+    return jax.tree.map(lambda *a: np.array(a), *given, *[given[-1]] * (width - len(given)))
+
+
+def _finished(
+    layout: Layout, given: Sequence[ProblemData], answers: Answer, controls: Controls
+) -> list[Answer]:
+    """Take a stack of first attempts apart, and give each that failed a whole solve."""
+    leaves, tree = jax.tree.flatten(jax.device_get(answers))
+    each = (on_host(jax.tree.unflatten(tree, [a[k] for a in leaves])) for k in range(len(given)))
     return [
         answer
         if answer.code == Code.OPTIMAL
-        else run_plain(layout, data, blank, controls, Haste.A_LITTLE)
-        for answer, data in zip(found, given, strict=True)
+        else run_plain(layout, data, _cold(layout), controls, Haste.A_LITTLE)
+        for answer, data in zip(each, given, strict=True)
     ]
