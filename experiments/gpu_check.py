@@ -102,6 +102,7 @@ JOBS = {
     "gradient of log F, 100,000 boxes in 4 dimensions": (partial(gradient, 100_000, 4), 1e-10),
     "plan, `four_zones`": (partial(plan, "four_zones"), 1e-8),
     "plan, `large`": (partial(plan, "large"), 1e-8),
+    "plan, `britain`": (partial(plan, "britain"), 1e-3),
     "sweep, 2,000 plans of `four_zones`": (partial(sweep, 2_000), 1e-8),
     "weeks, `britain`": (partial(weeks, "britain"), 1e-6),
     "weeks, `new_england`": (partial(weeks, "new_england"), 1e-6),
@@ -123,6 +124,16 @@ def run():
     return answer, time.perf_counter() - start
 
 
+def best_of_two():
+    return min(run(), run(), key=lambda result: result[1])
+
+
+def card():
+    import jax
+
+    return f"{jax.devices()[0].device_kind}, JAX {jax.__version__}"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     cases = Path(__file__).parents[2] / "shared/cases"
@@ -139,12 +150,15 @@ def main():
         future.result()
     rows, agree = [], True
     for name in names:
-        (expected, cpu), (found, gpu) = (pools[name, own].submit(run).result() for own in devices)
+        (expected, cpu), (found, gpu) = (
+            pools[name, own].submit(best_of_two).result() for own in devices
+        )
         apart = np.abs(found - expected).max() / np.abs(expected).max()
         agree &= apart <= JOBS[name][1]
         times = {"CPU, s": f"{cpu:.3g}", "GPU, s": f"{gpu:.3g}", "CPU over GPU": f"{cpu / gpu:.2g}"}
         rows.append({"job": name} | times | {"answers differ by": short(apart)})
-    print_table("The answers agree." if agree else "THE ANSWERS DIFFER.", rows)
+    title = pools[names[0], devices[1]].submit(card).result()
+    print_table(f"{title}: the answers {'agree' if agree else 'DIFFER'}.", rows)
     sys.exit(not agree)
 
 

@@ -1,6 +1,5 @@
 """Any number of trials from the host, each from the stocks that its day could really have had."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcap._compiled import Haste, StoredJit
+from jaxcap._devices import in_threads, on_cpu
 from jaxcap._machine import cores
 from jaxcap._precision import plain_call
 from jaxcap._stages import checkpoint
@@ -16,7 +16,9 @@ from jaxcap.adequacy._chronicle import Chronicle
 from jaxcap.adequacy._days import Days, Trials, run_day, run_window
 from jaxcap.adequacy._rule import Stocks
 
-_BATCH, _MOST_THREADS = 128, 8
+# Trials in one call. On a GPU a call's time is that of launching its kernels, however many it has.
+_CPU_BATCH, _WIDE_BATCH = 128, 8192
+_MOST_THREADS = 8
 # The circle is cut into so many stretches, which run side by side.
 _STRETCHES, _MOST_LAPS = 16, 40
 
@@ -73,20 +75,18 @@ class Runner:
         leads = np.full(len(trials.day), chronicle.leads.days[0]) if leads is None else leads
         # A batch takes as long as its hardest trial, so trials that are alike go together.
         order, batches = np.lexsort((trials.running_mw.sum(axis=0), trials.day)), []
+        size = _CPU_BATCH if on_cpu() else _WIDE_BATCH
         for lead in np.unique(leads):
             rows = order[leads[order] == lead]
             # The last batch is filled up, so that all run the same compiled code.
-            batches += list(np.pad(rows, (0, -len(rows) % _BATCH), "edge").reshape(-1, _BATCH))
+            batches += list(np.pad(rows, (0, -len(rows) % size), "edge").reshape(-1, size))
 
         def run(rows: np.ndarray) -> list[np.ndarray]:
             given = self.days, midnights, int(leads[rows[0]]), chronicle.met_within_mw
-            with plain_call():
-                found = _windows(*given, Trials(*(v[..., rows] for v in trials)), haste=Haste.NEVER)
-                return [np.asarray(values) for values in found[wanted]]
+            found = _windows(*given, Trials(*(v[..., rows] for v in trials)), haste=Haste.NEVER)
+            return [np.asarray(values) for values in found[wanted]]
 
-        parts = [run(batches[0])]
-        with ThreadPoolExecutor(min(cores(), _MOST_THREADS)) as pool:
-            parts += pool.map(run, batches[1:])
+        parts = in_threads(run, batches, min(cores(), _MOST_THREADS))
         back = np.unique(batches, return_index=True)[1]
         return [np.concatenate(column)[back] for column in zip(*parts, strict=True)]
 

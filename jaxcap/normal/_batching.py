@@ -83,6 +83,21 @@ def anywhere(flag: Array) -> Array:
     return largest(flag)
 
 
+def in_step(count: Array | int, step: Callable[[Array, Any, Any], Any], start: Any) -> Any:
+    """Repeat `step(i, live, state)`, which must change no result unless it is `live`.
+
+    Problems that run side by side all take as many steps as the longest, to spare copying.
+    """
+
+    def own(start: Any) -> Any:
+        return lax.fori_loop(0, count, lambda i, state: step(i, True, state), start)
+
+    def shared(start: Any) -> Any:
+        return lax.fori_loop(0, largest(count), lambda i, state: step(i, i < count, state), start)
+
+    return own(start) if isinstance(count, int) else by_device(own, shared, start)
+
+
 def in_chunks(function: Callable[..., Any], arguments: tuple[Any, ...], most: int) -> Any:
     """Map over the leading axis, at most `most` at a time, compiling `function` only once."""
     count = len(jax.tree.leaves(arguments)[0])

@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcap._compiled import Haste, StoredJit
+from jaxcap._devices import on_cpu
 from jaxcap._errors import InputError
 from jaxcap._precision import is_traced, plain_call
 from jaxcap.normal._arguments import Arguments, BoxBatch, fault, take
-from jaxcap.normal._batching import only_cpu
 from jaxcap.normal._estimate import Estimate, estimate_batch
 from jaxcap.normal._fallback import misses, second_rule
 from jaxcap.normal._rule import Rule
@@ -29,7 +29,7 @@ def _fitting(rule: Rule) -> int:
 
 
 def _chunk(rule: Rule) -> int:
-    return min(_fitting(rule), rule.chunk if only_cpu() else rule.chunk * _WIDE_CHUNK)
+    return min(_fitting(rule), rule.chunk if on_cpu() else rule.chunk * _WIDE_CHUNK)
 
 
 def _packed(rule: Rule, arrays: Arguments, rtol: Array, slack: Array) -> Array:
@@ -87,7 +87,7 @@ def _in_chunks(
 
     count = math.prod(shape)
     # Problems that take turns share the work around their integrals, as far as memory allows.
-    in_turn = rule.chunk == 1 and only_cpu()
+    in_turn = rule.chunk == 1 and on_cpu()
     chunks = math.ceil(count / (_fitting(rule) if in_turn else _chunk(rule)))
     if chunks <= 1:
         found = chunk(np.arange(count) if count > 1 else np.int64(0))

@@ -3,14 +3,13 @@
 import itertools
 import numbers
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxcap._compiled import Haste
+from jaxcap._devices import in_threads
 from jaxcap._errors import InputError
 from jaxcap._machine import cores
 from jaxcap._precision import is_traced, plain_call, require_float64
@@ -118,22 +117,16 @@ def solve_batch(problems: Sequence[Problem], *, tol: float) -> list[Solution]:
     with plain_call():
         layout = layout_of(sparsity)
         given = [pack(problem, layout.shape, np) for problem in problems]
-        found = (run_together if sparsity.wide else _in_threads)(layout, given, Controls(tol=tol))
+        found = (run_together if sparsity.wide else _on_all_cores)(layout, given, Controls(tol=tol))
     return [solution_of(p, layout.shape, f) for p, f in zip(problems, found, strict=True)]
 
 
-def _in_threads(layout: Layout, given: Sequence[ProblemData], controls: Controls) -> list[Answer]:
-    device = jax.config.jax_default_device  # type: ignore[attr-defined]
-
+def _on_all_cores(layout: Layout, given: Sequence[ProblemData], controls: Controls) -> list[Answer]:
     def run(some: np.ndarray) -> list[Answer]:
-        with plain_call(), jax.default_device(device):
-            return run_series(layout, [given[k] for k in some], controls, cold=True)
+        return run_series(layout, [given[k] for k in some], controls, cold=True)
 
-    # The first problem compiles the code for all.
-    first, *others = np.split(np.arange(len(given)), range(1, len(given), _PROBLEMS_AT_ONCE))
-    found = run(first)
-    with ThreadPoolExecutor(cores()) as pool:
-        return [*found, *itertools.chain(*pool.map(run, others))]
+    parts = np.split(np.arange(len(given)), range(1, len(given), _PROBLEMS_AT_ONCE))
+    return list(itertools.chain(*in_threads(run, parts, cores())))
 
 
 def _one_by_one(

@@ -13,8 +13,8 @@ from tests.normal import exact
 @pytest.fixture
 def leave_the_cpu(monkeypatch):
     def leave():
-        for module in _batching, _driver:
-            monkeypatch.setattr(module, "only_cpu", lambda: False)
+        monkeypatch.setattr(_batching, "only_cpu", lambda: False)
+        monkeypatch.setattr(_driver, "on_cpu", lambda: False)
         jax.clear_caches()
 
     yield leave
@@ -25,6 +25,13 @@ def likelihood(size, levels):
     upper = np.add.outer(levels, np.linspace(0, 0.5, size))
     cov = exact.factor_corr(np.resize([0.8, -0.6, 0.7], size))
     return jax.value_and_grad(lambda a: mvn_logcdf(a, cov, rtol=1e-3).sum()), upper
+
+
+def value(size, levels):
+    """Needs more points than one wide pass has."""
+    upper = np.add.outer(levels, np.linspace(0, 0.5, size))
+    cov = exact.factor_corr(np.resize([0.8, -0.6, 0.7], size))
+    return lambda a: mvn_logcdf(a, cov, rtol=2e-5), upper
 
 
 def solver(size, levels):
@@ -38,7 +45,12 @@ def solver(size, levels):
 
 @pytest.mark.parametrize(
     ("job", "size", "levels"),
-    [(likelihood, 2, [-9.0, 0, -7]), (likelihood, 5, [-3.0, 3]), (solver, 17, [1.0, 3])],
+    [
+        (likelihood, 2, [-9.0, 0, -7]),
+        (likelihood, 5, [-3.0, 3]),
+        (value, 8, [-1.0, 2]),
+        (solver, 17, [1.0, 3]),
+    ],
 )
 def test_both_forms_agree(job, size, levels, leave_the_cpu, monkeypatch):
     function, upper = job(size, levels)

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from jaxcap.normal._batching import by_device
 from jaxcap.normal._box import Box
 from jaxcap.normal._sampling._cholesky import Cholesky, bounded, factorise
 from jaxcap.normal._sampling._genz import box_log_weights, last_column, orthant_weights
@@ -18,9 +20,12 @@ from jaxcap.normal._special._univariate import LOG_ZERO
 # Error falls about as 1 / points but only as 1 / sqrt(replicates), so replicates are few.
 REPLICATES = 4
 _POINTS = 64  # of each replicate in one block
+_WIDE_BLOCKS = 32  # in one pass on a GPU, where a pass costs the launching of its kernels
 # The most that a variance falls when its points double. Four replicates can agree by chance, so
 # a greater fall is not believed.
 _FASTEST_FALL = 10.0
+
+_Totals = tuple[Array, Array]
 
 
 def student(inverse_dof: Any) -> Any:
@@ -59,29 +64,40 @@ class Sampler(NamedTuple):
     def _block_adder(
         self, box: Box, factor: Cholesky, tilt: Array, key: Array, direct: Array
     ) -> Callable:
-        """Return a function that adds one block's weights to (log scale, each replicate's sum)."""
+        """Return a function that adds a range of blocks to (log scale, each replicate's sum)."""
         steps = bounded(box).sum()
         last, orthant = last_column(box, factor, steps)
         orthant &= ~direct  # a direct integral may underflow
 
-        def add(block: Array, totals: tuple[Array, Array]) -> tuple[Array, Array]:
+        def add(u: Array, counted: Any, totals: _Totals) -> _Totals:
             old_scale, old_sums = totals
-            u = sobol(key, _POINTS, block, last)[0]
 
             def general() -> tuple[Array, Array]:
                 found = box_log_weights(factor, box.lower, box.upper, tilt, u, steps)
+                found = jnp.where(counted, found, -jnp.inf)
                 scale = jnp.where(direct, jnp.maximum(old_scale, found.max()), old_scale)
                 return scale, jnp.exp(found - scale)
 
             def fast() -> tuple[Array, Array]:
                 weights = orthant_weights(factor, box.upper, u, steps)
-                return old_scale, weights * jnp.exp(-old_scale)
+                return old_scale, jnp.where(counted, weights, 0.0) * jnp.exp(-old_scale)
 
             scale, weights = lax.cond(orthant, fast, general)
             sums = old_sums * jnp.exp(old_scale - scale) + weights.reshape(REPLICATES, -1).sum(1)
             return scale, sums
 
-        return add
+        def in_passes(width: int, first: Array, end: Array, totals: _Totals) -> _Totals:
+            """Each pass takes `width` blocks, from a multiple of that number."""
+
+            def one(number: Array, totals: _Totals) -> _Totals:
+                block = number * width + np.tile(np.arange(width).repeat(_POINTS), REPLICATES)
+                counted = width == 1 or (first <= block) & (block < end)
+                return add(sobol(key, width * _POINTS, number, last)[0], counted, totals)
+
+            return lax.fori_loop(first // width, -(-end // width), one, totals)
+
+        narrow, wide = (functools.partial(in_passes, width) for width in (1, _WIDE_BLOCKS))
+        return functools.partial(by_device, narrow, wide)
 
     def total(
         self,
@@ -99,7 +115,7 @@ class Sampler(NamedTuple):
         size, direct = len(term(first).upper), log_scale <= LOG_ZERO
 
         def refine(carry: tuple) -> tuple:
-            state, tilt, total, slot, _ = carry
+            state, tilt, total, slot, wanted = carry
             box, done = term(slot), state.blocks[slot]
             steps = bounded(box).sum()
 
@@ -114,7 +130,8 @@ class Sampler(NamedTuple):
             factor, tilt = lax.cond(done == 0, begin, resume)
             blocks, key = jnp.maximum(2 * done, 1), keys(stream + slot, size, REPLICATES)
             add = self._block_adder(box, factor, tilt, key, direct)
-            scale, sums = lax.fori_loop(done, blocks, add, (total.log_scale, state.sums[slot]))
+            # Under vmap a problem that has ended still runs, and the others would wait for it.
+            scale, sums = add(done * wanted, blocks * wanted, (total.log_scale, state.sums[slot]))
             earlier = state.variances[slot] * jnp.exp(2 * (total.log_scale - scale))
             variance = (sums / (blocks * _POINTS)).var(ddof=1) / REPLICATES
             variance = jnp.maximum(variance, earlier / _FASTEST_FALL)

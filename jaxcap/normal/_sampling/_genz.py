@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcap.normal._batching import in_step
 from jaxcap.normal._box import Box
 from jaxcap.normal._kernels import entry, permuted, put, stored
 from jaxcap.normal._sampling._cholesky import Cholesky
@@ -55,13 +56,13 @@ def orthant_weights(
 
 
 def _draw_in_turn(rows: Array, limits: Array, u: Array, steps: Array | int) -> tuple[Array, Array]:
-    def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def step(i: Array, live: Any, state: tuple[Array, Array]) -> tuple[Array, Array]:
         z, weight = state
         mass, drawn = _draw_below(entry(limits, i) - entry(rows, i) @ z, entry(u, i))
-        return put(z, i, drawn), weight * mass
+        return put(z, i, jnp.where(live, drawn, 0.0)), weight * jnp.where(live, mass, 1.0)
 
     start = jnp.zeros((len(limits), u.shape[1])), jnp.ones_like(u[0])
-    z, weights = lax.fori_loop(0, steps, step, start)
+    z, weights = in_step(steps, step, start)
     return z, weights
 
 
@@ -108,7 +109,7 @@ def box_log_weights(
     """Return logs of samples of P(lower <= X <= upper), drawing z about the means `tilt`."""
     limits = scaled_limits(factor, lower, upper)
 
-    def step(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(i: Array, live: Any, state: tuple[Array, ...]) -> tuple[Array, ...]:
         z, held_low, held_high, held_width, closed, pending = state
         column = entry(factor.column, i)
         fresh = (i == 0) | (column != entry(factor.column, i - 1))
@@ -123,9 +124,10 @@ def box_log_weights(
         high = stored(lax.select(fresh | (high < held_high), high, held_high))
         log_mass, drawn = truncate(low, high, width, entry(u, column))
         z = put(z, column, drawn + centre)
-        closed += jnp.where(fresh, pending, 0.0)
-        return z, low, high, width, closed, log_mass - centre * (drawn + centre / 2)
+        closed += jnp.where(fresh & live, pending, 0.0)
+        pending = jnp.where(live, log_mass - centre * (drawn + centre / 2), pending)
+        return z, low, high, width, closed, pending
 
     z = jnp.zeros((len(upper), u.shape[1]))
-    state = lax.fori_loop(0, steps, step, (z, *[jnp.zeros_like(u[0])] * 5))
+    state = in_step(steps, step, (z, *[jnp.zeros_like(u[0])] * 5))
     return state[-2] + state[-1]

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcap._compiled import shapes_of
+from jaxcap._devices import on_cpu
 from jaxcap._errors import InputError
 from jaxcap._machine import memory_bytes
 from jaxcap._stages import stage
@@ -124,10 +125,8 @@ class Sparsity(NamedTuple):
     def of(cls, problem: Problem, rule: str | None) -> "Sparsity":
         chance = tuple((block._T.pattern, block.risk_variable) for block in problem.chance)
         functions = problem.nonlinear_variables, problem.objective, problem.constraints
-        device = jax.config.jax_default_device or jax.default_backend()  # type: ignore[attr-defined]
-        wide = getattr(device, "platform", device) != "cpu"
         patterns = problem._ub.pattern, problem._eq.pattern, chance
-        return cls(*patterns, *functions, rule, wide, problem.separators)
+        return cls(*patterns, *functions, rule, not on_cpu(), problem.separators)
 
 
 @functools.lru_cache(maxsize=8)

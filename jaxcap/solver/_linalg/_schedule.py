@@ -99,12 +99,17 @@ def schedule(
         held = links[-1][2]
         updates.append(np.array([targets, held[left], held[right], owners[left]], np.int32))
     linked = _chunks(links, [size, size, slots.zero], widths[1], wide)
+    updated = _chunks(updates, [slots.zero, slots.zero, slots.zero, slots.one], widths[0], wide)
+    if wide:
+        # A GPU adds to one place in turn, so the zeros of the padding go to many.
+        _spread(linked[:, :2], size)
+        _spread(updated[:, :1], slots.zero)
     blank = np.zeros(slots.one + 1)
     blank[slots.one] = 1.0
     return Schedule(
         blank=blank,
         entries=slots(rows, columns),
-        updates=_chunks(updates, [slots.zero, slots.zero, slots.zero, slots.one], widths[0], wide),
+        updates=updated,
         links=linked[:, :2],
         link_slots=linked[:, 2],
         single=single,
@@ -131,6 +136,11 @@ def _chunks(tables: list[np.ndarray], padding: list[int], width: int, wide: bool
     for table, start in zip(tables, (np.cumsum(counts) - counts) * width, strict=True):
         flat[:, start : start + table.shape[1]] = table
     return flat.reshape(len(padding), counts.sum(), width).swapaxes(0, 1)
+
+
+def _spread(targets: np.ndarray, padding: int) -> None:
+    """Replace the padding, which is the highest index, by all the others in turn."""
+    np.copyto(targets, np.arange(targets.shape[2]) % padding, where=targets == padding)
 
 
 def _alike(level: list[Front]) -> Iterator[list[Front]]:
