@@ -28,10 +28,12 @@ def likelihood(size, levels):
 
 
 def value(size, levels):
-    """Needs more points than one wide pass has."""
+    """Needs more points than one wide pass has, and boxes with unlike numbers of limits."""
     upper = np.add.outer(levels, np.linspace(0, 0.5, size))
+    upper[0, :2] = np.inf
+    lower = np.where(np.tri(*upper.shape, dtype=bool), -4.0, -np.inf)
     cov = exact.factor_corr(np.resize([0.8, -0.6, 0.7], size))
-    return lambda a: mvn_logcdf(a, cov, rtol=2e-5), upper
+    return lambda a: mvn_logcdf(a, cov, lower=lower, rtol=2e-5), upper
 
 
 def solver(size, levels):
@@ -48,7 +50,7 @@ def solver(size, levels):
     [
         (likelihood, 2, [-9.0, 0, -7]),
         (likelihood, 5, [-3.0, 3]),
-        (value, 8, [-1.0, 2]),
+        (value, 8, [0.5, -1, 2]),
         (solver, 17, [1.0, 3]),
     ],
 )

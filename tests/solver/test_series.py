@@ -5,7 +5,8 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import jaxcap
-from jaxcap.solver import risks_at, solve_series
+from jaxcap.solver import risks_at, solve_batch, solve_series
+from jaxcap.solver._form import _layout
 
 
 def one_demand(level, cap=1e3):
@@ -43,6 +44,17 @@ def test_a_series_notices_another_pattern_of_the_same_size(total):
     problems = [jaxcap.Problem([2, 3], A_ub=[row], b_ub=[-5]) for row in rows]
     found = solve_series(problems, rule=None, max_iterations=200, total=total)
     assert [s.objective for s in found] == pytest.approx([10, 15, 7.5], rel=1e-7)
+
+
+@pytest.mark.parametrize("on_cpu", [True, False], ids=["in threads", "side by side"])
+def test_a_batch_answers_each_problem_in_its_place(on_cpu, monkeypatch):
+    monkeypatch.setattr(_layout, "on_cpu", lambda: on_cpu)
+    demands = np.array([1, 7, 11, 3, 9, 4.5, 6])
+    problems = [jaxcap.Problem([2, 3], A_ub=[[-1, -1]], b_ub=[-d], bounds=(0, 5)) for d in demands]
+    found = solve_batch(problems, tol=1e-9)
+    assert [s.status for s in found] == list(np.where(demands > 10, "infeasible", "optimal"))
+    expected = np.where(demands > 10, np.inf, 2 * demands + (demands - 5).clip(0))
+    assert [s.objective for s in found] == pytest.approx(expected, rel=1e-7)
 
 
 def test_risks_at_given_margins_match_closed_forms_in_the_problems_order():

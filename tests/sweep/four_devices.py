@@ -9,6 +9,7 @@ import distributed
 import jax
 
 import jaxcap
+from jaxcap._devices import in_threads
 from jaxcap.studies._sweep import _batches, _cluster
 from jaxcap.studies._sweep._design import design
 from jaxcap.studies._sweep._job import Job
@@ -25,6 +26,9 @@ table = jaxcap.sweep(case, **study, progress=lambda done, _: counts.append(done)
 found = {"devices": jax.local_device_count(), "table": table, "counts": counts}
 found["compilations"] = list(compilations)
 found["x64"] = jax.config.jax_enable_x64
+
+with jax.default_device(jax.devices()[2]):
+    found["in_threads"] = in_threads(lambda k: jax.numpy.full(1, k).device.id, range(3), 2)
 
 # A worker in this process has its four devices, and so solves in batches.
 solve_in_batches, found["worker_batches"] = _cluster.solve_in_batches, []

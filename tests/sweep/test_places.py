@@ -65,6 +65,10 @@ def test_four_devices_give_the_same_table_from_one_compilation(on_four_devices, 
     assert not on_four_devices["x64"]
 
 
+def test_threads_keep_to_the_device_that_their_caller_chose(on_four_devices):
+    assert on_four_devices["in_threads"] == [2, 2, 2]
+
+
 def test_slow_points_wait_for_a_later_batch(on_four_devices):
     # 123 solves fill two batches of 64. Some of each come at once, and the rest afterwards.
     none, first, second, *later = on_four_devices["counts"]
