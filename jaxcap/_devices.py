@@ -1,10 +1,11 @@
-"""The device that JAX computes on now, and threads that keep to it."""
+"""The device that JAX computes on now, and how work is handed to it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 
 from jaxcap._precision import plain_call
 
@@ -20,6 +21,13 @@ def on_cpu() -> bool:
     """A CPU prefers small pieces of work. Other devices take as long for one as for many."""
     device = _default_device() or jax.default_backend()
     return bool(getattr(device, "platform", device) == "cpu")
+
+
+def stack_to(trees: Sequence[_Item], size: int) -> _Item:
+    """Stack the leaves on the host, repeating the last tree so that every batch has one shape."""
+    padded = [*trees, *[trees[-1]] * (size - len(trees))]
+    stacked: _Item = jax.tree.map(lambda *leaves: np.array(leaves), *padded)
+    return stacked
 
 
 def in_threads(

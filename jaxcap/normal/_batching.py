@@ -13,7 +13,7 @@ from jaxcap.normal._kernels import one_kernel
 
 
 def only_cpu() -> bool:
-    """Say whether JAX computes on a CPU, which prefers small pieces of work, one after another."""
+    """Say whether there is no accelerator. Unlike `on_cpu`, this holds wherever a trace is run."""
     return jax.default_backend() == "cpu"
 
 

@@ -15,7 +15,7 @@ from jaxcap._machine import cores
 from jaxcap._precision import is_traced, plain_call, require_float64
 from jaxcap.solver._answer import Answer
 from jaxcap.solver._arrays import namespace
-from jaxcap.solver._drive._host import Controls, Warm, run_padded, run_plain
+from jaxcap.solver._drive._host import Controls, Warm, cold_start, run_padded, run_plain
 from jaxcap.solver._drive._programs import QUICK_STEP, checker, present_haste, work_of
 from jaxcap.solver._drive._whole import run_series, run_together, run_traced
 from jaxcap.solver._form._layout import Layout, Shape, Sparsity, layout_of, shape_of
@@ -23,7 +23,7 @@ from jaxcap.solver._form._model import CERTAIN
 from jaxcap.solver._form._padding import padding_of
 from jaxcap.solver._form._standard import ProblemData, pack
 from jaxcap.solver._log import Watcher
-from jaxcap.solver._method._point import WARM_BLEND, PrimalDual
+from jaxcap.solver._method._point import WARM_BLEND
 from jaxcap.solver._method._state import Termination
 from jaxcap.solver._method._verify import COARSEST, Check
 from jaxcap.solver._problem import Problem
@@ -191,10 +191,10 @@ def _check(problem: Any, controls: Controls, warm_start: Any) -> None:
 
 def _warm(shape: Shape, solution: Solution | None) -> Warm:
     """Return the point to start from, and the share of a cold start to mix into it."""
-    blank = PrimalDual.zero(shape)
+    cold = cold_start(shape)
     if solution is None:
-        return blank, np.float64(1.0)
-    point = solution._point
+        return cold
+    point, blank = solution._point, cold[0]
     if (point.x.shape, point.slack.shape) != (blank.x.shape, blank.slack.shape):
         raise InputError("warm_start must come from a problem with as many variables and rows.")
     # A diverged point is a worse start than none.

@@ -9,7 +9,7 @@ import distributed
 import jax
 
 import jaxcap
-from jaxcap._devices import in_threads
+from jaxcap._devices import in_threads, stack_to
 from jaxcap.studies._sweep import _batches, _cluster
 from jaxcap.studies._sweep._design import design
 from jaxcap.studies._sweep._job import Job
@@ -49,5 +49,5 @@ with jax.enable_x64(True):
     exported = jax.export.export(
         _batches.batched_solve(jax.devices(), case.rule), platforms=["cuda"]
     )
-    found["cuda"] = exported(_batches.stack([problem], size), 200).mlir_module()
+    found["cuda"] = exported(stack_to([problem], size), 200).mlir_module()
 Path(sys.argv[2]).write_bytes(pickle.dumps(found))

@@ -10,7 +10,7 @@ import numpy as np
 from jaxcap._compiled import Haste
 from jaxcap.solver._answer import Answer, on_host, read_answer
 from jaxcap.solver._drive._programs import QUICK_STEP, checker, present_haste, programs_for, work_of
-from jaxcap.solver._form._layout import Layout
+from jaxcap.solver._form._layout import Layout, Shape
 from jaxcap.solver._form._padding import Padding
 from jaxcap.solver._form._standard import ProblemData
 from jaxcap.solver._log import LOG_ROWS, Watcher, read_log, watcher
@@ -30,6 +30,10 @@ class Controls(NamedTuple):
     time_limit: float | None = None
     progress: Watcher | bool | None = None
     enlargement: float = 1.0  # of the first start, for a problem that is known to outgrow it
+
+
+def cold_start(shape: Shape) -> Warm:
+    return PrimalDual.zero(shape), np.float64(1.0)
 
 
 def run_padded(padding: Padding, given: ProblemData, warm: Warm, controls: Controls) -> Answer:

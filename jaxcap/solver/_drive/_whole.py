@@ -9,8 +9,9 @@ import numpy as np
 from jax import lax
 
 from jaxcap._compiled import Haste, StoredJit
+from jaxcap._devices import stack_to
 from jaxcap.solver._answer import Answer, on_host, read_answer
-from jaxcap.solver._drive._host import Controls, Warm, run_plain
+from jaxcap.solver._drive._host import Controls, Warm, cold_start, run_plain
 from jaxcap.solver._drive._programs import JITTED
 from jaxcap.solver._form._layout import Layout
 from jaxcap.solver._form._standard import ProblemData, valid
@@ -93,12 +94,12 @@ def run_series(
     """
     width = int(np.clip(_MOST_VARIABLES // layout.shape.variables, 1, _MOST_PROBLEMS))
     stop = _stop(controls)
-    warm = _cold(layout)
+    warm = cold_start(layout.shape)
     found = []
     blend = np.float64(1.0 if cold else WARM_BLEND)
     for first in range(0, len(given), width):
         count = len(chunk := given[first : first + width])
-        arguments = _stacked(chunk, width), np.int64(count), stop, warm, blend
+        arguments = stack_to(chunk, width), np.int64(count), stop, warm, blend
         answers, warm = series(layout, *arguments, haste=Haste.NEVER, kind=layout.kind)
         found += _finished(layout, chunk, answers, controls)
     return found
@@ -111,21 +112,14 @@ def run_together(layout: Layout, given: Sequence[ProblemData], controls: Control
     """Solve from cold starts under `vmap`, for a device that takes as long for one as for many."""
     # Near counts share their code.
     width = 1 << (len(given) - 1).bit_length()
-    answers = _side_by_side(layout, _stacked(given, width), _stop(controls), _cold(layout))
+    stack = stack_to(given, width)
+    answers = _side_by_side(layout, stack, _stop(controls), cold_start(layout.shape))
     return _finished(layout, given, answers, controls)
 
 
 def _stop(controls: Controls) -> Termination:
     limit = np.int64(controls.max_iterations)
     return Termination(np.float64(controls.tol), limit, limit + 1)
-
-
-def _cold(layout: Layout) -> Warm:
-    return PrimalDual.zero(layout.shape), np.float64(1.0)
-
-
-def _stacked(given: Sequence[ProblemData], width: int) -> Any:
-    return jax.tree.map(lambda *a: np.array(a), *given, *[given[-1]] * (width - len(given)))
 
 
 def _finished(
@@ -137,6 +131,6 @@ def _finished(
     return [
         answer
         if answer.code == Code.OPTIMAL
-        else run_plain(layout, data, _cold(layout), controls, Haste.A_LITTLE)
+        else run_plain(layout, data, cold_start(layout.shape), controls, Haste.A_LITTLE)
         for answer, data in zip(each, given, strict=True)
     ]

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
+from jaxcap._devices import stack_to
 from jaxcap._machine import memory_bytes
 from jaxcap.solver import Problem, Solution, Status, solve
 from jaxcap.studies._sweep._design import Point
@@ -41,13 +42,6 @@ def batched_solve(devices: Sequence[Any], rule: str | None) -> Any:
             check_vma=False,
         )
     )
-
-
-def stack(problems: Sequence[Problem], size: int) -> Problem:
-    """Stack problems, repeating the last so that every batch has one shape."""
-    padded = [*problems, *[problems[-1]] * (size - len(problems))]
-    stacked: Problem = jax.tree.map(lambda *leaves: np.stack(leaves), *padded)
-    return stacked
 
 
 def batch_size(job: Job, devices: Sequence[Any]) -> int:
@@ -82,7 +76,7 @@ def solve_in_batches(job: Job, runs: Iterable[Run], devices: Sequence[Any]) -> S
             chunk = [first, *itertools.islice(points, size - 1)]
             models = list(job.models(chunk))
             with jax.enable_x64(True):
-                stacked = stack([model.problem for model in models], size)
+                stacked = stack_to([model.problem for model in models], size)
                 solutions = jax.device_get(compiled(stacked, np.int64(steps)))
             records = []
             for place, (point, model) in enumerate(zip(chunk, models, strict=True)):
