@@ -213,11 +213,13 @@ class Judgement:
     def worst_days(self, count: int) -> dict[str, np.ndarray]:
         """Return a table of each period's riskiest days; with normal errors, of its seasons."""
         calendar, record, parts = self.case.calendar, self.case.record, []
-        for year, period in zip(calendar.periods, self.periods, strict=True):
+        for k, period in enumerate(self.periods):
             timeline = period.chronicle.timeline
             risk, hours, mwh = period.losses.by_day.T
             day = period.riskiest(count)
-            columns = {"period": np.full(len(day), year)}
+            columns = {
+                name: labels[k : k + 1].repeat(len(day)) for name, labels in calendar.keys.items()
+            }
             if record is not None:
                 columns["date"] = (
                     record.dates[day].astype("datetime64[D]").astype(str).astype(object)
@@ -262,7 +264,7 @@ class Judgement:
             return np.array(["; ".join(np.array(names, object)[row]) for row in chosen], object)
 
         return {
-            "period": self.case.calendar.periods[period],
+            **{name: labels[period] for name, labels in self.case.calendar.keys.items()},
             "regions": named(network.regions, sets[cut]),
             "lines": named(network.lines.names, full),
             "loss_of_load_days": days[cut, period],

@@ -132,7 +132,7 @@ def _judge(case: Case, answer: Verdict) -> dict[str, object]:
     return {
         "status": str(answer.status),
         "total_cost": outcome.total_cost,
-        "built_mw": outcome.built.capacity_mw.sum(),
+        "built_mw": (outcome.built.capacity_mw @ case.calendar.chance).sum(),
         "reliability": 1 - risk[case.constrained].max(),
         **{name: lost[name].max() for name in MEASURES},
         "meets_target": bool(meets),

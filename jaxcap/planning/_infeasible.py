@@ -18,7 +18,7 @@ from jaxcap.planning._model._system import System
 from jaxcap.planning._risk._adequacy import Adequacy
 from jaxcap.planning._risk._budget import loan_price
 from jaxcap.solver import Solution, solve_padded
-from jaxcap.system import Case, peak_mw
+from jaxcap.system import Calendar, Case, peak_mw
 
 # The least help, as a share of the peak, and the least relief from one more MW, that count.
 _HELP_NEEDED, _TO_BLAME = 1e-7, 1e-5
@@ -126,7 +126,7 @@ def _missed_limits(relaxed: Relaxed) -> list[str]:
             nearest = value + limit.sign * missed[name, period]
             nearest = float(f"{nearest:.4g}") if abs(nearest) > _TO_BLAME * abs(value) else 0
             lines.append(
-                f"Period {calendar.periods[period]}: {column} of {limit.names[name]} "
+                f"{_period(calendar, period)}: {column} of {limit.names[name]} "
                 f"({value:,.15g}) is out of reach; the nearest is {nearest:,.15g}. "
                 + _blame(relaxed, *calendar.blocks(period), otherwise="")
             )
@@ -178,7 +178,7 @@ def _blame(relaxed: Relaxed, *blocks: int, otherwise: str = _ALL_IS_GIVEN) -> st
         saving *= limit.unit * (relaxed.missed.get(column, 0.0) == 0)
         where = [period] if limit.by == "period" else list(blocks)
         if column.endswith("max_build_mw"):
-            where = np.flatnonzero(calendar.periods <= calendar.periods[period]).tolist()
+            where = np.flatnonzero(calendar.age[period] >= 0).tolist()
         binds = (saving[:, where] > _TO_BLAME) & np.isfinite(limit.value[:, where])
         values = limit.value[:, where][np.arange(len(binds)), binds.argmax(axis=1)]
         names = [f"{limit.names[i]} ({values[i]:,.15g})" for i in np.flatnonzero(binds.any(axis=1))]
@@ -190,8 +190,13 @@ def _blame(relaxed: Relaxed, *blocks: int, otherwise: str = _ALL_IS_GIVEN) -> st
 def _name(case: Case, *blocks: int) -> str:
     calendar = case.calendar
     seasons = _some([calendar.block_season[block] for block in blocks])
-    period = calendar.periods[calendar.block_period[blocks[0]]]
-    return f"Period {period}, season{'s' * (len(blocks) > 1)} {seasons}"
+    period = _period(calendar, calendar.block_period[blocks[0]])
+    return f"{period}, season{'s' * (len(blocks) > 1)} {seasons}"
+
+
+def _period(calendar: Calendar, period: int) -> str:
+    future = f" of future {calendar.futures[calendar.future[period]]}" if calendar.futures else ""
+    return f"Period {calendar.periods[period]}{future}"
 
 
 def _some(names: list[str]) -> str:

@@ -93,6 +93,7 @@ class Plan:
         """Return a plan's main figures, without making a table.
 
         Reliability is that of the worst season, and the yearly figures those of the worst period.
+        With futures, costs and builds are expected values.
         """
         if not self.found:
             raise InputError(f"Only an optimal plan has figures; this one is {self.status}.")
@@ -100,7 +101,7 @@ class Plan:
         costs, lost = outcome.yearly_costs @ case.calendar.weight, outcome.adequacy.yearly
         figures = {
             "cost_by_kind": dict(zip(COST_KINDS, costs.tolist(), strict=True)),
-            "built_mw": float(outcome.built.capacity_mw.sum()),
+            "built_mw": float((outcome.built.capacity_mw * case.calendar.chance).sum()),
             "achieved_reliability": float(1 - outcome.adequacy.risk[0][held | ~held.any()].max()),
             "loss_of_load_days": float(lost["loss_of_load_days"].max()),
             "unserved_mwh": float(lost["unserved_mwh"].max()),
@@ -184,6 +185,14 @@ class Plan:
     def shortages(self) -> "pd.DataFrame":
         """The sets of regions that run short, and the lines that then are full."""
         return self._regional_table("shortages")
+
+    @cached_property
+    def futures(self) -> "pd.DataFrame":
+        """What the plan costs, builds, emits and loses in each future, if the case has any."""
+        import pandas as pd
+
+        wanted = self.found and self.case.calendar.futures
+        return pd.DataFrame(_tables.futures_table(self._outcome) if wanted else None)
 
     @cached_property
     def hourly(self) -> "pd.DataFrame":

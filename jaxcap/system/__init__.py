@@ -16,14 +16,14 @@ from jaxcap.system._case import (
     yearly_range,
 )
 from jaxcap.system._demand import (
-    with_correlation,
     with_demand,
     with_network,
     with_record,
-    with_scaled_errors,
     with_scaled_load,
 )
 from jaxcap.system._fleet import Fleet, existing_fleet
+from jaxcap.system._futures import in_future, mean_future, with_futures
+from jaxcap.system._inputs import Input, find_input, in_order
 from jaxcap.system._network import (
     MAX_REGIONS,
     connected_sets,
@@ -68,6 +68,7 @@ __all__ = [
     "Demand",
     "Fleet",
     "Fuels",
+    "Input",
     "Lines",
     "Network",
     "Plants",
@@ -77,22 +78,25 @@ __all__ = [
     "connected_sets",
     "cuts_of",
     "existing_fleet",
+    "find_input",
+    "in_future",
+    "in_order",
     "inward_share",
     "is_level",
     "is_number",
     "is_temperature",
     "is_yearly_target",
     "line_sizes",
+    "mean_future",
     "peak_mw",
     "regional_covariance",
     "reverse_share",
     "typical_unit",
-    "with_correlation",
     "with_demand",
+    "with_futures",
     "with_lines",
     "with_network",
     "with_record",
-    "with_scaled_errors",
     "with_scaled_load",
     "with_technologies",
     "yearly_range",

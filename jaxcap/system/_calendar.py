@@ -2,6 +2,7 @@
 
 A block is one season of one period: it has a level of reliability, limits on fuel, and one day. A
 slot is one zone of that day. With a weather record, it is the season's mean day.
+With futures, the K periods are those of the first future, then those of the second, and so on.
 """
 
 import dataclasses
@@ -22,14 +23,71 @@ class Calendar:
     zones: np.ndarray  # (N,) labels
     hours: np.ndarray  # (N,)
     slot_block: np.ndarray  # (N,) ascending
+    futures: tuple[str, ...] = ()
+    probability: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))  # of each
+    decided_until: int | None = None  # the last period whose choices all futures share
+
+    @cached_property
+    def future(self) -> np.ndarray:
+        """(K,) a place among the futures; 0 without any."""
+        return np.arange(len(self.periods)) * len(self.probability) // len(self.periods)
+
+    @cached_property
+    def chance(self) -> np.ndarray:
+        """(K,) the probability of each period's future."""
+        return np.asarray(self.probability[self.future])
+
+    @cached_property
+    def decided(self) -> np.ndarray:
+        """(K,) whether the period's builds and retirements are the same in all futures."""
+        return self.periods <= (np.inf if self.decided_until is None else self.decided_until)
+
+    @cached_property
+    def decider(self) -> np.ndarray:
+        """(K,) the period in which its choices are made: its own, or that of the first future."""
+        own = np.arange(len(self.periods))
+        return np.where(self.decided, own % np.count_nonzero(self.future == 0), own)
+
+    @cached_property
+    def decides(self) -> np.ndarray:
+        """(K,) whether the period has choices of its own."""
+        return np.asarray(self.decider == np.arange(len(self.periods)))
+
+    @cached_property
+    def age(self) -> np.ndarray:
+        """(K, K) the years from the second period to the first; -1 unless it leads to that."""
+        years = (self.periods[:, None] - self.periods).clip(-1)
+        return np.where(self.future[:, None] == self.future, years, -1)
+
+    @cached_property
+    def previous(self) -> np.ndarray:
+        """(K,) the period before in the same future, or -1."""
+        earlier = self.age > 0
+        return np.where(earlier.any(axis=1), np.where(earlier, self.age, np.inf).argmin(axis=1), -1)
+
+    @property
+    def keys(self) -> dict[str, np.ndarray]:
+        """The (K,) columns by which tables name a period."""
+        futures = {"future": np.array(self.futures, object)[self.future]} if self.futures else {}
+        return futures | {"period": self.periods}
+
+    @property
+    def labels(self) -> list[str]:
+        """The same in a few words."""
+        return [", ".join(map(str, key[::-1])) for key in zip(*self.keys.values(), strict=True)]
 
     @cached_property
     def weight(self) -> np.ndarray:
-        """The discounted number of years in each period."""
+        """The discounted number of years in each period, times the probability of its future."""
         factor = 1 / (1 + self.discount_rate)
         start = self.periods - self.periods.min()
         years = zip(start, self.years, strict=True)
-        return np.array([(factor ** (first + np.arange(count))).sum() for first, count in years])
+        sums = [(factor ** (first + np.arange(count))).sum() for first, count in years]
+        return np.asarray(sums * self.chance)
+
+    def pooled(self, values: np.ndarray) -> np.ndarray:
+        """Give each period the sum, on the last axis, over all those that share its choices."""
+        return np.asarray(values @ (self.decider[:, None] == self.decider))
 
     @cached_property
     def block_period(self) -> np.ndarray:

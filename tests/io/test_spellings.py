@@ -15,7 +15,7 @@ from jaxcap.io._stored._case_copy import attachments_of, read_case_copy
 from jaxcap.io._stored._digests import digests_of
 from jaxcap.io._sweep_file import read_sweep_file
 from jaxcap.io._tables import _text
-from jaxcap.studies._sweep._inputs import find_input
+from jaxcap.system import find_input
 from tests.io.test_case import assert_same, faults
 from tests.planning.cases import RICH, make
 

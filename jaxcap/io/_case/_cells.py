@@ -12,6 +12,7 @@ from jaxcap.io._tables._numbers import is_ambiguous
 from jaxcap.io._tables._read import Table
 from jaxcap.io._tables._workbook import Valueless
 
+NO_LIMIT = " A blank cell is no limit."
 # Spreadsheets save these in their own language.
 _TRUE = {"true", "yes", "y", "1", "wahr", "vrai", "verdadero", "vero", "waar"}
 _FALSE = {"false", "no", "n", "0", "", "falsch", "faux", "falso", "onwaar"}
@@ -182,7 +183,7 @@ def checked(
         if is_ambiguous(cells[row]):
             return f'{unread[row]}. Set decimal = "." or "," in case.toml.'
         hinted = is_limit and not isinstance(cells[row], Valueless)
-        return f"{unread[row]}." + " A blank cell is no limit." * hinted
+        return f"{unread[row]}." + NO_LIMIT * hinted
 
     return np.where(wrong, np.nan, values), wrong, describe
 

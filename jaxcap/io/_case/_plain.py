@@ -3,18 +3,18 @@
 import json
 import math
 
-from jaxcap.io._case._schema import FORMAT, SCHEMAS, WEATHER, Schema
+from jaxcap.io._case._schema import FORMAT, FUTURES, SCHEMAS, WEATHER, Schema
 from jaxcap.io._case._source import Source
 from jaxcap.io._case._units._spellings import name_of, spellings_in
 from jaxcap.io._tables._read import Table, key
 
 
 def plain_copy(source: Source) -> bytes:
-    """Return the settings and the tables, as JSON. Real days need no record or correlation."""
+    """Return settings and tables as JSON. Real days need no record, correlation or futures."""
     settings = {
         key(name): int(value) if isinstance(value, float) and value.is_integer() else value
         for name, value in (source.settings or {}).items()  # a workbook's numbers are all floats
-        if key(name) not in ("decimal", "encoding", "correlation")
+        if key(name) not in ("decimal", "encoding", "correlation", "decided_until")
     }
     document = {"format": FORMAT, "settings": settings, "tables": plain_tables(source)}
     return json.dumps(document, default=str, sort_keys=True).encode()
@@ -24,7 +24,7 @@ def plain_tables(source: Source) -> dict[str, dict[str, list[str]]]:
     return {
         name: _plain_columns(table, SCHEMAS[name], source.decimal_of(table))
         for name, table in source.tables.items()
-        if table is not None and name not in (WEATHER, "correlation")
+        if table is not None and name not in (WEATHER, "correlation", FUTURES)
     }
 
 

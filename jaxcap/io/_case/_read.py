@@ -13,6 +13,7 @@ from jaxcap.io._case._fleet._outages import outage_rates, with_units
 from jaxcap.io._case._fleet._plants import check_plant_rows, read_fuels, read_plants
 from jaxcap.io._case._fleet._policies import read_policies
 from jaxcap.io._case._fleet._regions import RegionalRows
+from jaxcap.io._case._futures import read_futures, without_inputs
 from jaxcap.io._case._labels import Axis
 from jaxcap.io._case._load._calendar import read_levels
 from jaxcap.io._case._load._correlation import narrowed
@@ -21,8 +22,11 @@ from jaxcap.io._case._load._demand import NormalLoad
 from jaxcap.io._case._plain import plain_copy
 from jaxcap.io._case._rows import CaseTable
 from jaxcap.io._case._schema import (
+    FUTURES,
     MAX_BLOCKS,
     MAX_FUELS,
+    MAX_FUTURE_PERIODS,
+    MAX_FUTURES,
     MAX_LINES,
     MAX_PERIODS,
     MAX_PLANTS,
@@ -99,6 +103,8 @@ def _case_of(source: Source, faults: Faults) -> Case:
     case = with_technologies(load.complete(case, grid, daily), _profiles(tables["plants"]))
     case = with_units(case, tables["outages"], tables["plants"], grid, rate)
     policies = read_policies(tables["policies"], tables["plants"], grid, case)
+    case = dataclasses.replace(case, policies=policies)
+    varied = read_futures(source, tables[FUTURES], axes["future"].names, settings, case)
     if faults.errors:
         raise faults.error()
     if record := source.tables.get(WEATHER):
@@ -106,9 +112,7 @@ def _case_of(source: Source, faults: Faults) -> Case:
     _warn_of_units(case, tables)
     if not case.is_papers_model:
         source.attachments[CASE_COPY] = plain_copy(source)
-    return dataclasses.replace(
-        case, policies=policies, warnings=tuple(dict.fromkeys(faults.warnings))
-    )
+    return dataclasses.replace(varied, warnings=tuple(dict.fromkeys(faults.warnings)))
 
 
 def _profiles(plants: CaseTable) -> dict[int, str]:
@@ -143,7 +147,8 @@ def _tables(source: Source, faults: Faults) -> dict[str, CaseTable]:
         decimal = source.decimal_of(table) if table else None
         title = table.name if table else source.table_name.format(name)
         columns = narrowed(schema, table) if name == "correlation" else schema
-        tables[name] = CaseTable(title, columns, table, faults, decimal)
+        own = without_inputs(table) if table and name == FUTURES else table
+        tables[name] = CaseTable(title, columns, own, faults, decimal)
         if table is None:
             tables[name].intact = name not in source.tables and name not in source.required
         elif name in source.required and not table.rows:
@@ -156,7 +161,7 @@ def _axes(tables: dict[str, CaseTable], times: dict[str, Axis], faults: Faults) 
     """Collect the labels of each kind, and stop at once if there are too many."""
     demand, periods = tables["demand"], tables["periods"]
     homes = {"plant": tables["plants"], "fuel": tables["fuels"], "line": tables["lines"]}
-    homes["policy"] = tables["policies"]
+    homes |= {"policy": tables["policies"], "future": tables[FUTURES]}
     axes = times | {
         kind: Axis(table.cells(kind), table.name, complete=table.intact)
         for kind, table in homes.items()
@@ -166,7 +171,7 @@ def _axes(tables: dict[str, CaseTable], times: dict[str, Axis], faults: Faults) 
     source = f"{demand.name} or {periods.name}" if len(demand) else periods.name
     axes["period"] = Axis(names or ["1"], source, complete=demand.intact, implied=not names)
 
-    blocks = len(axes["period"]) * len(axes["season"])
+    blocks, futures = len(axes["period"]) * len(axes["season"]), len(axes["future"])
     excess = [
         f"{where} has {count:,} {what}; the limit is {limit:,}."
         for where, count, what, limit in [
@@ -177,6 +182,14 @@ def _axes(tables: dict[str, CaseTable], times: dict[str, Axis], faults: Faults) 
             (tables["policies"].name, len(axes["policy"]), "policies", MAX_POLICIES),
             ("The case", len(axes["period"]), "periods", MAX_PERIODS),
             (axes["season"].source, blocks, "blocks (periods times seasons)", MAX_BLOCKS),
+            (tables[FUTURES].name, futures, "futures", MAX_FUTURES),
+            (
+                "The case",
+                futures * len(axes["period"]),
+                "futures times periods",
+                MAX_FUTURE_PERIODS,
+            ),
+            ("The case", futures * blocks, "blocks (futures, periods, seasons)", MAX_BLOCKS),
         ]
         if count > limit
     ]

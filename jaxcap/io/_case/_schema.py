@@ -12,7 +12,9 @@ MAX_LINES = 200
 MAX_FUELS = 50
 MAX_POLICIES = 200
 MAX_PERIODS = 50
-MAX_BLOCKS = 2_000  # periods times seasons
+MAX_FUTURES = 50
+MAX_FUTURE_PERIODS = 150  # futures times periods
+MAX_BLOCKS = 2_000  # periods times seasons, in all futures
 MAX_PLANT_ZONES = 2_000_000  # plants and lines times the zones of all blocks
 MAX_UNITS = 100_000  # in one existing plant
 MAX_STEPS = 2_000_000  # of a record
@@ -86,6 +88,7 @@ _OWNED = {
     "retirement_year": YEAR,
 }
 
+FUTURES = "futures"
 SCHEMAS = {
     "demand": Schema(
         ("season", "zone"),
@@ -201,6 +204,13 @@ SCHEMAS = {
             "charge_overnight_cost": _COST,
         },
         texts=("starts_empty",),
+    ),
+    # Its other columns are inputs, which the user names.
+    FUTURES: Schema(
+        ("future",),
+        ("period",),
+        {"probability": Number(math.nan, low=1e-4, high=1)},
+        must_have=("probability",),
     ),
 }
 

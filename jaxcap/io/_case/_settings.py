@@ -39,6 +39,7 @@ _KEYS: dict[str, Check] = {
         lambda value: is_number(value) and value >= 1 and value % 1 == 0,
         "a whole number, 1 or more",
     ),
+    "decided_until": (lambda value: is_number(value) and value % 1 == 0, "a period, such as 2030"),
     "gap": (lambda value: is_number(value) and 1e-6 <= value <= 0.5, "from 0.000001 to 0.5"),
     "discount_rate": (lambda value: is_number(value) and 0 <= value < 1, "a share, such as 0.04"),
     "rule": (lambda value: value in RULE_NAMES, f"one of {', '.join(RULE_NAMES)}"),
@@ -67,6 +68,7 @@ class Settings:
     yearly: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the target, by its name
     ordinary_days: int | None = None
     gap: float = GAP
+    decided_until: int | None = None
     discount_rate: float = 0.0
     rule: str | None = None
     kind: str | None = None

@@ -11,6 +11,7 @@ from jaxcap.io._atomic import recover
 from jaxcap.io._case._faults import Faults
 from jaxcap.io._case._keys import read_key_sheet, read_toml
 from jaxcap.io._case._schema import (
+    FUTURES,
     MAX_STEPS,
     REPLACED_BY_WEATHER,
     SCHEMAS,
@@ -154,6 +155,13 @@ def check_source(source: Source, faults: Faults) -> None:
     """Check that the tables go together, and take out their rows of units."""
     if WEATHER in source.tables:
         _keep_one_kind_of_load(source, faults)
+    # A planner may well keep the prices of traded futures by that name.
+    if (futures := source.tables.get(FUTURES)) and not {"future", "probability"} & {*futures.keys}:
+        faults.warnings.append(
+            f"{futures.name} is ignored: without the columns future and probability it gives no "
+            "futures to plan for."
+        )
+        del source.tables[FUTURES]
     check_units(source, faults)
     for name in source.required:
         if name not in source.tables:

@@ -117,6 +117,10 @@ def digests_of(case: Case) -> dict[str, str]:
         ("lines.repair_hours", ~np.isnan(lines.repair_hours), lines.repair_hours),
     ]:
         columns[column] = values if used.any() else None
+    if (calendar := case.calendar).futures:
+        # Their inputs are in the columns that they change.
+        columns["futures.probability"] = calendar.futures, calendar.probability
+        columns["case.decided_until"] = calendar.decided_until
     columns["policies"] = policies and tuple(vars(policies).values())
     if record is not None:
         columns["outages.temperature_c"] = record.outages and tuple(vars(record.outages).values())

@@ -34,7 +34,7 @@ _MARKS = {
 }
 _LABELS = (
     *("season", "zone", "date", "time", "plant", "technology", "fuel", "kind", "limit", "name"),
-    *("region", "regions", "line", "lines", "from", "to", "compared"),
+    *("region", "regions", "line", "lines", "from", "to", "compared", "future"),
 )
 _WHOLE = ("period", "year", "month", "day", "years", "days_drawn")
 _HEADER_BYTES = 1000

@@ -51,7 +51,9 @@ def check_destination(path: Path, case: Case | None = None) -> bool:
         if case and case.record:
             owners = len(case.plants.names) + case.plants.storage.sum() + len(case.lines.names)
             steps = case.record.load_mw.size * len(case.calendar.periods)
-            check_sheet("hourly", steps, 2 + 3 * len(case.regional_mw) + owners)
+            check_sheet(
+                "hourly", steps, len(case.calendar.keys) + 1 + 3 * len(case.regional_mw) + owners
+            )
     elif path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file. Name a folder, or a workbook ending in .xlsx.")
     else:
@@ -153,7 +155,7 @@ def _flatten(summary: Mapping[str, Any]) -> list[tuple[str, Any]]:
     rows = []
     for name, value in summary.items():
         if isinstance(value, dict):
-            rows += [(f"{name}.{inner}", item) for inner, item in value.items()]
+            rows += _flatten({f"{name}.{inner}": item for inner, item in value.items()})
         else:
             rows += [(name, item) for item in (value if isinstance(value, list) else [value])]
     return rows

@@ -32,6 +32,8 @@ def summarise(plan: Plan, verification: "pd.DataFrame | None" = None) -> dict[st
         "gap": plan.gap,
         "rounding_cost": plan.rounding_cost,
         "cost_by_kind": None,
+        "futures": None,
+        "decided_until": case.calendar.decided_until,
         "reliability": levels.pop() if len(levels) == 1 and not case.yearly_target else None,
         "target_loss_of_load_days": case.loss_of_load_days,
         "target_loss_of_load_hours": case.loss_of_load_hours,
@@ -68,6 +70,8 @@ def summarise(plan: Plan, verification: "pd.DataFrame | None" = None) -> dict[st
         summary["fleet_loss_of_load_days"] = float(whole["loss_of_load_days"].max())
         errors = plan._outcome.adequacy.yearly_error.max(axis=1).tolist()
         summary["error"] = dict(zip(MEASURES, errors, strict=True))
+    if plan.found and case.calendar.futures:
+        summary["futures"] = plan.futures.set_index("future").to_dict("index")
     return {
         name: None if isinstance(value, float) and not math.isfinite(value) else value
         for name, value in summary.items()

@@ -42,28 +42,32 @@ def _add_builds(system: System, owners: Owners, asset: Asset, column: str) -> Bu
     existing = possible & ~owners.new[:, None]
 
     # stands[p, k, j]: what plant p builds in period j stands in period k.
-    age = calendar.periods[:, None] - calendar.periods
+    age, decider = calendar.age, calendar.decider
     stands = (age >= 0) & (age < owners.lifetime_years[:, None, :])
     stands &= buildable[:, None, :] & owners.in_service[:, :, None]
     closes = (existing | stands.any(axis=2)) & (isinstance(owners, Plants) and owners.can_retire)
-    stands = np.concatenate([stands, closes[:, :, None] & (age == 0)], axis=2)
-    lowest = np.where(np.hstack([buildable & False, closes]), -np.inf, 0.0)
-    chosen = program.variables(np.hstack([buildable, closes]), lowest)
-    highest = np.hstack([np.where(buildable, asset.max_build, 0.0), np.zeros(closes.shape)])
+    # Periods that share their choices share the variables, and each pays its own future's costs.
+    free = np.hstack([buildable, closes]) & np.tile(calendar.decides, 2)
+    chosen = program.variables(free, np.where(np.hstack([buildable & False, closes]), -np.inf, 0.0))
+    highest = np.where(free, np.hstack([asset.max_build, np.zeros(closes.shape)]), 0.0)
+    counts = np.zeros((*possible.shape, 2 * len(age)), bool)
+    (later, earlier), periods = np.nonzero(age >= 0), np.arange(len(age))
+    counts[:, later, decider[earlier]] = stands[:, later, earlier]
+    counts[:, periods, len(age) + decider] = closes
     there, unit = np.where(existing, asset.size, 0.0), np.zeros(len(possible))
-    built, shut = (Linear(((index, 1.0),)) for index in np.hsplit(chosen.index, 2))
+    built, shut = (Linear(((index[:, decider], 1.0),)) for index in np.hsplit(chosen.index, 2))
     if not possible.any():
         nothing = Stock(Linear(built.terms, there), possible)
-        return Builds(chosen, nothing, there, stands, highest, asset.size, unit)
-    periods = np.arange(len(calendar.periods))
-    vintages = built[:, None, :].where(stands[:, :, periods])
+        return Builds(chosen, nothing, there, counts, highest, asset.size, unit)
+    vintages = built[:, None, :].where(stands)
     yearly = vintages * asset.investment_cost[:, None, :]
     system.costs.append(Cost("investment", periods[:, None], yearly, owners))
 
     # Where only the period's own build stands, its variable is the capacity too.
-    summed = (stands[:, :, periods] & (age > 0)).any(axis=2) | closes
-    total = program.variables(summed)
-    program.eq.add(program.eq.new(summed, shut - total, -there)[:, :, None], vintages)
+    summed = (stands & (age > 0)).any(axis=2) | closes
+    total = program.variables(summed & calendar.decides)[:, decider]
+    rows = program.eq.new(summed & calendar.decides, shut - total, -there)
+    program.eq.add(rows[:, :, None], vintages)
     index = np.where(summed, total.index, built.index)
     size = Linear(((index, 1.0),), there * ~closes)
     system.costs.append(Cost("fixed", periods, size * asset.fixed_cost, owners))
@@ -85,7 +89,7 @@ def _add_builds(system: System, owners: Owners, asset: Asset, column: str) -> Bu
         limit = _limit(system, owners, built, asset.max_build, slack)
         system.limits[column.replace("capacity", "max_build")] = limit
     stock = Stock(size, existing | (index >= 0))
-    return Builds(chosen, stock, there, stands, highest, asset.size, unit)
+    return Builds(chosen, stock, there, counts, highest, asset.size, unit)
 
 
 def _limit(

@@ -27,13 +27,15 @@ def add_retirement(system: System) -> None:
 
 
 def period_pairs(case: Case) -> tuple[np.ndarray, np.ndarray]:
-    """Return each period but the last, in the order of their years, and the one after it."""
-    order = np.argsort(case.calendar.periods)
-    return order[:-1], order[1:]
+    """Return the periods that decide, in the order of their years, each after the one before it."""
+    calendar = case.calendar
+    order = np.argsort(calendar.periods, kind="stable")
+    later = order[(calendar.decides & (calendar.previous >= 0))[order]]
+    return calendar.decider[calendar.previous[later]], later
 
 
 def additions(builds: Builds, case: Case) -> np.ndarray:
-    """(P, K - 1) by how much the case lets existing plants grow from one period to the next."""
+    """(P, pairs) by how much the case lets existing plants grow from one period to the next."""
     earlier, later = period_pairs(case)
     return np.asarray(builds.there[:, later] - builds.there[:, earlier]).clip(0)
 

@@ -58,7 +58,8 @@ class Builds(NamedTuple):
     """What a plan chooses of one size of plants or lines.
 
     Choices are (P, 2K): what is built in each period, and then minus what is closed in each. So
-    more of any choice is more capacity. All else is (P, K) unless marked.
+    more of any choice is more capacity. A choice that futures share stands once, in the period that
+    decides it. All else is (P, K) unless marked.
     """
 
     chosen: Linear
@@ -126,7 +127,10 @@ class System:
         on_size: bool,
     ) -> None:
         """Hold (n, K) sums to a value of a `Limit`, wherever that is finite."""
-        rows = self.program.ub.new(np.isfinite(value), used * sign, sign * value / unit)
+        calendar, held = self.case.calendar, np.isfinite(value)
+        held &= calendar.decides | (not on_size)
+        rows = self.program.ub.new(held, used * sign, sign * value / unit)
+        rows = rows[:, calendar.decider] if on_size else rows
         self.limits[column] = Limit(
             names,
             "period",
@@ -164,5 +168,6 @@ class System:
         """Return what easing each limit by one unit would save in a year."""
         limit, calendar = self.limits[column], self.case.calendar
         weight = calendar.weight[calendar.block_period] if limit.by == "block" else calendar.weight
+        weight = calendar.pooled(weight) if limit.on_size else weight
         price = limit.saving(multipliers) / (weight * limit.times)
         return np.where(np.isfinite(limit.value), price, 0.0) + 0.0

@@ -1,6 +1,7 @@
 """Put a fleet on target with the judge alone: hold the mix, and scale what is built for the risk.
 
 Periods go in the order of their years, since what is built later cannot change an earlier one.
+Those that share their choices, in several futures, are searched as one.
 """
 
 import functools
@@ -39,7 +40,10 @@ def _direction(draft: Draft, chosen: Fleet, period: int) -> list[np.ndarray]:
         rents = cover.rents(draft.solution.multipliers)
     costs = [cost * case.calendar.weight for cost in owning_costs(case)]
     earned, paid = (
-        [(price * size)[:, period] for price, size in zip(prices, fleet, strict=True)]
+        [
+            case.calendar.pooled(price * size)[:, period]
+            for price, size in zip(prices, fleet, strict=True)
+        ]
         for prices in (rents, costs)
     )
     of_plants = (earned[0] + earned[1] + earned[3]) / (paid[0] + paid[1] + paid[3]).clip(1e-9)
@@ -60,7 +64,8 @@ def put_on_target(
 ) -> tuple[Fleet, Judgement] | None:
     """Return choices that meet every target, and their judgement. `gaps` are guesses in firm MW."""
     case, system, peak = draft.case, draft.system, peak_mw(draft.case)
-    order, targets = np.argsort(case.calendar.periods), targets_of(case)
+    order, targets = np.argsort(case.calendar.periods, kind="stable"), targets_of(case)
+    decider = case.calendar.decider
     binds = np.ones(len(targets), bool)
     if len(draft.risk_prices.firm):
         binds = binding(case, draft.risk_prices.firm, draft.cost)
@@ -68,7 +73,7 @@ def put_on_target(
     def search(
         chosen: Fleet, judged: Judgement, k: int, shrink: bool
     ) -> tuple[Fleet, Judgement] | None:
-        places = [g for g, target in enumerate(targets) if target.period == k]
+        places = [g for g, target in enumerate(targets) if decider[target.period] == k]
         direction, seen = _direction(draft, chosen, k), dict[bytes, tuple[Fleet, Judgement]]()
 
         @functools.cache
@@ -86,7 +91,10 @@ def put_on_target(
             return seen.setdefault(key, (moved, judged.with_fleet(system.fleet_with(moved))))
 
         # A target that costs nothing is left as safe as it is.
-        scarce = draft.energy_price[:, draft.span(k)].max() > 2 * draft.dearest[k]
+        sharing = np.flatnonzero(decider == k).tolist()
+        scarce = any(
+            draft.energy_price[:, draft.span(j)].max() > 2 * draft.dearest[j] for j in sharing
+        )
         pairs = zip(_at_stake(draft, chosen), direction, strict=True)
         spare = min((old[step > 0] / step[step > 0]).min(initial=np.inf) for old, step in pairs)
         least = -spare if shrink and (binds[places].any() or scarce) and spare < np.inf else 0.0
@@ -97,7 +105,7 @@ def put_on_target(
         )
         return None if found is None else at(found)
 
-    periods = [k for k in order.tolist() if any(target.period == k for target in targets)]
+    periods = [k for k in order.tolist() if k in decider[[t.period for t in targets]]]
     # Less of an earlier build can leave an earlier period short, which a second pass puts right.
     for k, may_shrink in [(k, shrink) for k in periods] + [(k, False) for k in periods]:
         if (found := search(chosen, judged, k, may_shrink)) is None:

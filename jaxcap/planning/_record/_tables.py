@@ -17,10 +17,8 @@ def hourly_table(outcome: Outcome) -> Columns:
     assert record is not None
     zones = case.calendar.zones[: record.load_mw.shape[1]]
     times = (_dates(record).astype(str).astype(object)[:, None] + " " + zones).ravel()
-    columns = {
-        "period": case.calendar.periods.repeat(len(times)),
-        "time": np.tile(times, len(case.calendar.periods)),
-    }
+    columns = {name: labels.repeat(len(times)) for name, labels in case.calendar.keys.items()}
+    columns["time"] = np.tile(times, len(case.calendar.periods))
     ends = [f".{region}" for region in case.network.regions] if case.network else [""]
     plants, stores = [f".{name}" for name in case.plants.names], np.flatnonzero(case.plants.storage)
     for stem, names, values in [
@@ -36,7 +34,7 @@ def hourly_table(outcome: Outcome) -> Columns:
 
 
 def record_tables(truth: RecordAdequacy) -> dict[str, Columns]:
-    record, years = truth.case.record, truth.case.calendar.periods
+    record, calendar = truth.case.record, truth.case.calendar
     assert record is not None
     tables = {}
     for name, build in (
@@ -44,10 +42,10 @@ def record_tables(truth: RecordAdequacy) -> dict[str, Columns]:
         ("risk_by_month", _months),
         ("stress_days", _drawn),
     ):
-        parts = [build(truth, record, k) for k in range(len(years))]
-        periods = years.repeat([len(next(iter(part.values()))) for part in parts])
+        parts = [build(truth, record, k) for k in range(len(calendar.periods))]
+        rows = [len(next(iter(part.values()))) for part in parts]
         columns = {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
-        tables[name] = {"period": periods} | columns
+        tables[name] = {key: labels.repeat(rows) for key, labels in calendar.keys.items()} | columns
     return tables
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcap.planning._model._retirement import additions
+from jaxcap.planning._model._retirement import additions, period_pairs
 from jaxcap.planning._model._system import Owners
 from jaxcap.planning._results._outcome import Outcome
 
@@ -13,12 +13,11 @@ def accounts(outcome: Outcome, groups: np.ndarray | None = None) -> dict[str, np
     yearly, region, built = outcome.yearly, outcome.case.plant_region, outcome.built.capacity_mw
     output, capacity = outcome.flows.output, outcome.fleet.capacity_mw
     given = yearly(np.where(plants.storage[:, None], output.clip(0), output))
-    order = np.argsort(calendar.periods)
-    retired = np.zeros_like(capacity)
-    closed = abs(np.hsplit(outcome.chosen.capacity_mw, 2)[1])
-    retired[:, order[0]] = closed[:, order[0]]
-    retired[:, order[1:]] = capacity[:, order[:-1]] + (built - capacity)[:, order[1:]]
-    retired[:, order[1:]] += additions(outcome.system.builds[0], outcome.case)
+    closed = abs(np.hsplit(outcome.chosen.capacity_mw, 2)[1])[:, calendar.decider]
+    (earlier, later), retired = period_pairs(outcome.case), closed.copy()
+    retired[:, later] = capacity[:, earlier] + (built - capacity)[:, later]
+    retired[:, later] += additions(outcome.system.builds[0], outcome.case)
+    retired = retired[:, calendar.decider]
     for_capacity = outcome.capacity_revenue
     for_energy, cost = yearly(outcome.energy_price[region] * output), _costs(outcome)
     columns = {

@@ -8,12 +8,13 @@ Columns = dict[str, np.ndarray]
 
 
 def period_keys(outcome: Outcome) -> Columns:
-    return {"period": outcome.calendar.periods}
+    return outcome.calendar.keys
 
 
 def block_keys(outcome: Outcome) -> Columns:
     calendar = outcome.calendar
-    return {"period": calendar.periods[calendar.block_period], "season": calendar.block_season}
+    keys = {name: labels[calendar.block_period] for name, labels in calendar.keys.items()}
+    return keys | {"season": calendar.block_season}
 
 
 def slot_keys(outcome: Outcome) -> Columns:

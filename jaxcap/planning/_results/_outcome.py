@@ -75,7 +75,7 @@ class Outcome(abc.ABC):
     @cached_property
     def built(self) -> Fleet:
         """What is built in each period, in the place of what stands."""
-        return Fleet._make(np.hsplit(np.asarray(mw), 2)[0] for mw in self.chosen)
+        return Fleet._make(np.asarray(mw)[:, self.calendar.decider] for mw in self.chosen)
 
     @cached_property
     def fleet(self) -> Fleet:
@@ -117,6 +117,13 @@ class Outcome(abc.ABC):
     @property
     def total_cost(self) -> float:
         return float(self.yearly_costs.sum(axis=0) @ self.calendar.weight)
+
+    @property
+    def future_costs(self) -> np.ndarray:
+        """The total cost of each future, if it comes true."""
+        calendar = self.calendar
+        weighted = self.yearly_costs.sum(axis=0) * calendar.weight
+        return np.asarray(np.bincount(calendar.future, weighted) / calendar.probability)
 
     @cached_property
     def target(self) -> np.ndarray:

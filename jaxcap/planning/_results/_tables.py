@@ -165,6 +165,20 @@ def _limits(outcome: Outcome) -> Columns:
     return {name: values[np.isfinite(columns["value"])] for name, values in columns.items()}
 
 
+def futures_table(outcome: Outcome) -> Columns:
+    """Sums are over each future's own periods, and losses are those of its worst."""
+    calendar, lost = outcome.calendar, outcome.adequacy.yearly
+    emitted = calendar.by_period(outcome.system.emissions_t.value(outcome.x).sum(axis=0))
+    return {
+        "future": np.array(calendar.futures, object),
+        "probability": calendar.probability,
+        "total_cost": outcome.future_costs,
+        "built_mw": np.bincount(calendar.future, outcome.built.capacity_mw.sum(axis=0)),
+        "co2_t": np.bincount(calendar.future, emitted * calendar.years),
+        **{name: lost[name].reshape(len(calendar.futures), -1).max(axis=1) for name in MEASURES},
+    }
+
+
 BUILDERS: dict[str, Callable[[Outcome], Columns]] = {
     "builds": _builds,
     "dispatch": _dispatch,

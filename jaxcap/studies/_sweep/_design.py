@@ -11,7 +11,6 @@ import numpy as np
 
 from jaxcap._errors import InputError
 from jaxcap.planning import is_exact
-from jaxcap.studies._sweep._inputs import Input, find_input, in_order
 from jaxcap.studies._sweep._values import (
     MOST_POINTS,
     ValueAxis,
@@ -24,6 +23,9 @@ from jaxcap.system import (
     LEVEL_RANGE,
     YEARLY_TARGETS,
     Case,
+    Input,
+    find_input,
+    in_order,
     is_level,
     is_yearly_target,
     yearly_range,
@@ -155,6 +157,12 @@ def _own_target(case: Case, varied: bool) -> tuple[str, float]:
     )
 
 
+def _axis(varied: Input) -> ValueAxis:
+    low, high = varied.limits
+    none = high if math.isinf(high) else None
+    return ValueAxis(varied.name, lambda x: low <= x <= high, varied.allowed, none=none)
+
+
 def _scenarios(given: Mapping[Input, Any], draws: Any, seed: Any, targets: int) -> np.ndarray:
     """Cross all lists, and give each combination the same draws of the distributions."""
     drawn = [varied for varied, values in given.items() if is_distribution(values)]
@@ -163,7 +171,9 @@ def _scenarios(given: Mapping[Input, Any], draws: Any, seed: Any, targets: int) 
     if draws is not None and not drawn:
         raise InputError("draws needs an input with a distribution, such as uniform(0.8, 1.2).")
     count, seed = whole_number("draws", draws, 1) if drawn else 1, whole_number("seed", seed, 0)
-    listed = {varied: varied.axis.values(given[varied]) for varied in given if varied not in drawn}
+    listed = {
+        varied: _axis(varied).values(given[varied]) for varied in given if varied not in drawn
+    }
     shape = (*map(len, listed.values()), count)
     if (points := math.prod(shape) * targets) > MOST_POINTS:
         raise InputError(f"This sweep has {points:,} points, and the most is {MOST_POINTS:,}.")

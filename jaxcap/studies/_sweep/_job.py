@@ -101,9 +101,10 @@ def _record(point: Point, found: Plan) -> Record:
     del figures["cost_by_kind"]
     unserved = outcome.adequacy.yearly["unserved_mwh"]
     record["discounted_unserved_mwh"] = float(unserved @ found.case.calendar.weight)
-    record["builds"] = outcome.built.capacity_mw.sum(axis=1)[found.case.plants.new].tolist()
+    chance = found.case.calendar.chance
+    record["builds"] = (outcome.built.capacity_mw @ chance)[found.case.plants.new].tolist()
     if (network := found.case.network) is not None:
-        record["builds"] += outcome.built.line_mw.sum(axis=1)[network.lines.new].tolist()
+        record["builds"] += (outcome.built.line_mw @ chance)[network.lines.new].tolist()
     return record | figures
 
 

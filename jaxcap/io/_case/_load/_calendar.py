@@ -48,11 +48,13 @@ def grid_of(
 ) -> CaseGrid | None:
     """Return the grid in which each block has the given zones, unless it is too large."""
     owners, count = len(axes["plant"]) + len(axes["line"]), sum(map(len, zones))
+    count *= len(axes["future"]) or 1
     if owners * count > MAX_PLANT_ZONES:
         faults.errors.append(
             f"The case has {owners:,} plants{' and lines' * bool(axes['line'])} in {count:,} zones "
-            f"over all periods and seasons, {owners * count:,} pairs; the limit is "
-            f"{MAX_PLANT_ZONES:,}. Merge plants, seasons or periods."
+            f"over all {'futures, ' * bool(axes['future'])}periods and seasons, "
+            f"{owners * count:,} pairs; the limit is {MAX_PLANT_ZONES:,}. Merge plants, seasons or "
+            "periods."
         )
         return None
     block_period, block_season = np.divmod(np.arange(len(zones)), len(axes["season"]))

@@ -1,4 +1,4 @@
-"""The inputs that a scenario can vary. None of them changes the pattern of a case's problem."""
+"""The inputs that a scenario or a future can vary. None changes the pattern of a problem."""
 
 import dataclasses
 import math
@@ -9,37 +9,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.studies._sweep._values import ValueAxis
-from jaxcap.system import Case, with_correlation, with_scaled_errors, with_scaled_load
+from jaxcap.system._case import Case
+from jaxcap.system._demand import with_correlation, with_scaled_errors, with_scaled_load
 
 _LARGEST = 1e6  # of a factor
 
 
-def _scale_demand(case: Case, factor: float, _: Any) -> Case:
-    return with_scaled_load(case, np.full(len(case.calendar.periods), factor))
+def _scale_demand(case: Case, factors: np.ndarray, _: Any) -> Case:
+    return with_scaled_load(case, _or(1.0, factors))
 
 
-def _grow_demand(case: Case, rate: float, _: Any) -> Case:
+def _grow_demand(case: Case, rates: np.ndarray, _: Any) -> Case:
     # The first period has a year of growth too, or a case of one period would not change.
     years = case.calendar.periods - case.calendar.periods.min() + 1
-    return with_scaled_load(case, (1 + rate) ** years)
+    return with_scaled_load(case, (1 + _or(0.0, rates)) ** years)
 
 
-def _scale_deviation(case: Case, factor: float, _: Any) -> Case:
-    return with_scaled_errors(case, factor)
+def _scale_deviation(case: Case, factors: np.ndarray, _: Any) -> Case:
+    return with_scaled_errors(case, _or(1.0, factors))
 
 
-def _correlate(case: Case, rho: float, chosen: np.ndarray) -> Case:
-    return with_correlation(case, rho, equal=bool(chosen.all()))
+def _correlate(case: Case, rhos: np.ndarray, chosen: np.ndarray) -> Case:
+    return with_correlation(case, rhos, equal=bool(chosen.all()))
 
 
-def _scale_fuel_price(case: Case, factor: float, chosen: np.ndarray) -> Case:
-    prices = case.fuels.price_per_mj * np.where(chosen, factor, 1.0)[:, None]
-    return replace(case, fuels=replace(case.fuels, price_per_mj=prices))
+def _scale_fuel_price(case: Case, factors: np.ndarray, chosen: np.ndarray) -> Case:
+    by_block = _or(1.0, factors[case.calendar.block_period], chosen[:, None])
+    return replace(case, fuels=replace(case.fuels, price_per_mj=case.fuels.price_per_mj * by_block))
 
 
-def _scale_investment(case: Case, factor: float, chosen: np.ndarray) -> Case:
-    factors = np.where(chosen, factor, 1.0)[:, None]
+def _scale_investment(case: Case, factors: np.ndarray, chosen: np.ndarray) -> Case:
+    factors = _or(1.0, factors, chosen[:, None])
     power, energy, charging = (
         replace(asset, investment_cost=asset.investment_cost * factors)
         for asset in (case.plants.power, case.plants.energy, case.plants.charging)
@@ -48,12 +48,16 @@ def _scale_investment(case: Case, factor: float, chosen: np.ndarray) -> Case:
     return replace(case, plants=plants)
 
 
-def _cap_co2(case: Case, tonnes: float, chosen: np.ndarray) -> Case:
-    return replace(case, co2_limit_t=np.where(chosen, tonnes, case.co2_limit_t))
+def _cap_co2(case: Case, tonnes: np.ndarray, chosen: np.ndarray) -> Case:
+    return replace(case, co2_limit_t=_or(case.co2_limit_t, tonnes, chosen))
 
 
-def _price_co2(case: Case, price: float, chosen: np.ndarray) -> Case:
-    return replace(case, co2_price=np.where(chosen, price, case.co2_price))
+def _price_co2(case: Case, prices: np.ndarray, chosen: np.ndarray) -> Case:
+    return replace(case, co2_price=_or(case.co2_price, prices, chosen))
+
+
+def _or(usual: np.ndarray | float, values: np.ndarray, chosen: Any = True) -> np.ndarray:
+    return np.where(chosen & ~np.isnan(values), values, usual)
 
 
 def _candidates(case: Case) -> list[tuple[str, ...]]:
@@ -71,7 +75,7 @@ def _periods(case: Case) -> list[tuple[str, ...]]:
 
 
 class _Kind(NamedTuple):
-    change: Callable[[Case, float, Any], Case]
+    change: Callable[[Case, np.ndarray, Any], Case]
     allowed: str = "a factor of 0 or more, such as 1.2"
     limits: tuple[float, float] = (0.0, _LARGEST)
     # For each entry of the input, the names after a dot that choose it.
@@ -107,22 +111,26 @@ class Input:
         return _KINDS[self.kind].limits
 
     @property
-    def axis(self) -> ValueAxis:
-        low, high = self.limits
-        none = high if math.isinf(high) else None
-        return ValueAxis(
-            self.name, lambda x: low <= x <= high, _KINDS[self.kind].allowed, none=none
-        )
+    def allowed(self) -> str:
+        """The same in words."""
+        return _KINDS[self.kind].allowed
 
-    def apply(self, case: Case, value: float) -> Case:
-        return _KINDS[self.kind].change(case, value, self.chosen)
+    @property
+    def by_period(self) -> bool:
+        """Whether it is a value of periods.csv, so that its parts are periods."""
+        return _KINDS[self.kind].labels is _periods
+
+    def apply(self, case: Case, value: np.ndarray | float) -> Case:
+        """Take one value, or (K,) one for each period, where NaN changes nothing."""
+        values = np.broadcast_to(np.asarray(value, float), len(case.calendar.periods))
+        return _KINDS[self.kind].change(case, values, self.chosen)
 
 
-def find_input(case: Case, name: str) -> Input:
+def find_input(case: Case, name: str, varied_by: str = "scenario") -> Input:
     word, _, part = (piece.strip() for piece in name.partition("."))
     kind = word.lower().replace("-", "_").replace(" ", "_")
     if kind not in _KINDS:
-        raise InputError(f"A scenario cannot vary {word!r}. It can vary {', '.join(_KINDS)}.")
+        raise InputError(f"A {varied_by} cannot vary {word!r}. It can vary {', '.join(_KINDS)}.")
     labels = _KINDS[kind].labels(case)
     known = {label.casefold(): label for entry in labels for label in entry}
     if not known and kind in ("fuel_price", "investment_cost"):
