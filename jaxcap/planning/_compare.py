@@ -4,12 +4,13 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxcap._errors import InputError
 from jaxcap.adequacy import MEASURES, Judgement
+from jaxcap.planning._hedging import adequacy_of, tried_in
 from jaxcap.planning._lumps._branch import in_whole_units
 from jaxcap.planning._model._build import finish
 from jaxcap.planning._normal._adequacy import NormalAdequacy
@@ -22,13 +23,16 @@ from jaxcap.planning._record._margin import add_reserve_margin
 from jaxcap.planning._record._rounds import plan_record
 from jaxcap.planning._rounds import Rounds, Verdict
 from jaxcap.solver import Iteration, Status
-from jaxcap.system import Case, is_number, with_demand, with_lines
+from jaxcap.system import Calendar, Case, in_future, is_number, mean_future, with_demand, with_lines
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # How closely the solver promises to meet a risk.
 _RISK_SLACK = 1.001
+
+_Figures = dict[str, Any]
+_Solve = Callable[[Case], Verdict]
 
 
 def compare(
@@ -50,44 +54,43 @@ def compare(
     has `joint`; `mean_outages`, in which units count by their mean; and `fixed_margin`, which is
     over the median yearly peak. `reliability` in the result is that of the worst season, and the
     yearly figures are those of the worst period.
+
+    With futures, `joint` is the plan for all of them. `mean_future` commits to what is best for the
+    mean future and adapts later, and `perfect_knowledge` plans each future as if it were known.
+    Costs are then expected values, and columns such as `total_cost.FUTURE` give each future's own.
     """
     import pandas as pd
 
     case = retarget(case, rule, reliability, loss_of_load_days, loss_of_load_hours, unserved_share)
-    if not case.constrained.any():
+    if not (case.constrained.any() or case.calendar.futures):
         raise InputError("There is nothing to compare without a reliability level or a target.")
     if not (is_number(reserve_margin) and 0 <= reserve_margin <= 2):
         raise InputError(f"reserve_margin must be a share such as 0.15, got {reserve_margin!r}.")
-    rows = [
-        {"method": method, **_judge(case, answer)}
-        for method, answer in _plans(case, reserve_margin, progress)
-    ]
-    table = pd.DataFrame(rows, columns=[*_COLUMNS])
+
+    def solve(other: Case) -> Verdict:
+        return solve_case(Rounds(other, progress=progress))
+
+    joint = solve(case)
+    methods = {"joint": _judge(case, joint)}
+    if case.calendar.futures:
+        methods |= _hedging(case, joint, solve)
+    if case.constrained.any():
+        rules = _simpler_rules(case, joint, reserve_margin, solve, progress)
+        methods |= {method: _judge(case, answer) for method, answer in rules}
+    table = pd.DataFrame(
+        {"method": method, **_row(case.calendar, futures)} for method, futures in methods.items()
+    )
     table["cost_ratio"] = table["total_cost"] / table["total_cost"][0]
     return table
 
 
-_COLUMNS = (
-    "method",
-    "status",
-    "total_cost",
-    "cost_ratio",
-    "built_mw",
-    "reliability",
-    "loss_of_load_days",
-    "unserved_mwh",
-    "meets_target",
-    "loss_of_load_hours",
-)
-
-
-def _plans(
-    case: Case, reserve_margin: float, progress: Callable[[Iteration], None] | None
+def _simpler_rules(
+    case: Case,
+    joint: Verdict,
+    reserve_margin: float,
+    solve: _Solve,
+    progress: Callable[[Iteration], None] | None,
 ) -> Iterator[tuple[str, Verdict]]:
-    def solve(other: Case) -> Verdict:
-        return solve_case(Rounds(other, progress=progress))
-
-    yield "joint", (joint := solve(case))
     if case.record is not None:
         if case.units_fail:
             steady = with_lines(case, unit_mw=np.nan * case.lines.unit_mw)
@@ -112,28 +115,80 @@ def _plans(
         yield method, verdict_of(model, solution)
 
 
-def _judge(case: Case, answer: Verdict) -> dict[str, object]:
-    outcome = answer.outcome
+def _hedging(case: Case, joint: Verdict, solve: _Solve) -> Iterator[tuple[str, list[_Figures]]]:
+    calendar, mean = case.calendar, solve(mean_future(case))
+    futures = [in_future(case, future) for future in range(len(calendar.futures))]
+    decided, tried, known = calendar.decided[calendar.future == 0], [], []
+    for future, hedged in zip(futures, _judge(case, joint), strict=True):
+        if mean.outcome is None:
+            tried += _judge(future, mean)
+        else:
+            tried += _judge(future, tried_in(future, mean.outcome, decided, solve))
+            if math.isnan(tried[-1]["total_cost"]):
+                # It has no cost, but what it commits to still has a risk.
+                lost = adequacy_of(future, mean.outcome.fleet).yearly
+                tried[-1] |= {name: lost[name][decided].max() for name in MEASURES}
+        # Each solve has a gap, and whoever knows the future could follow any of these plans.
+        (own,) = _judge(future, solve(future))
+        others = [figures for figures in (hedged, tried[-1]) if figures["meets_target"]]
+        known.append(min([own, *others], key=lambda f: np.nan_to_num(f["total_cost"], nan=np.inf)))
+    yield "mean_future", tried
+    yield "perfect_knowledge", known
+
+
+def _judge(case: Case, answer: Verdict) -> list[_Figures]:
+    """Return the figures of each future. A plain case has one."""
+    calendar, outcome = case.calendar, answer.outcome
+    status = {"status": str(answer.status)}
     if outcome is None or answer.status != Status.OPTIMAL:
-        return {"status": str(answer.status), "total_cost": math.nan, "meets_target": False}
-    if outcome.case is case:
+        blank = dict.fromkeys(("total_cost", "built_mw", "reliability", *MEASURES), math.nan)
+        return [status | blank | {"meets_target": False} for _ in calendar.probability]
+    if outcome.case is case or outcome.case.committed is not None:
         truth = outcome.adequacy
     elif isinstance(outcome, NormalOutcome):
         truth = NormalAdequacy(case, outcome.supply)
     else:
         truth = RecordAdequacy(Judgement(case, outcome.fleet))
-    (risk, error), lost = truth.risk, truth.yearly
+    (risk, error), lost, held = truth.risk, truth.yearly, case.constrained
     least = (risk - error) / _RISK_SLACK
-    meets = (least <= 1 - case.reliability).all()
+    meets = calendar.by_period(least > 1 - case.reliability) == 0
     if case.yearly_target is not None:
         name, target = case.yearly_target
-        days = case.calendar.by_period(case.calendar.days * least)
-        meets &= (days if name == "loss_of_load_days" else lost[name]).max() <= target
-    return {
-        "status": str(answer.status),
-        "total_cost": outcome.total_cost,
-        "built_mw": (outcome.built.capacity_mw @ case.calendar.chance).sum(),
-        "reliability": 1 - risk[case.constrained].max(),
-        **{name: lost[name].max() for name in MEASURES},
-        "meets_target": bool(meets),
+        days = calendar.by_period(calendar.days * least)
+        meets &= (days if name == "loss_of_load_days" else lost[name]) <= target
+    risk = risk * (held | ~held.any())
+    return [
+        status
+        | {
+            "total_cost": cost,
+            "built_mw": outcome.built.capacity_mw[:, own].sum(),
+            "reliability": 1 - risk[own[calendar.block_period]].max(),
+            **{name: lost[name][own].max() for name in MEASURES},
+            "meets_target": bool(meets[own].all()),
+        }
+        for future, cost in enumerate(outcome.future_costs)
+        if (own := calendar.future == future).any()
+    ]
+
+
+def _row(calendar: Calendar, futures: list[_Figures]) -> _Figures:
+    """Return expected costs and builds, the worst risks, and then each future's own."""
+    each = {name: [figures[name] for figures in futures] for name in futures[0]}
+    failed = (status for status in each["status"] if status != Status.OPTIMAL)
+    row = {
+        "status": next(failed, each["status"][0]),
+        "total_cost": calendar.probability @ each["total_cost"],
+        "cost_ratio": math.nan,
+        "built_mw": calendar.probability @ each["built_mw"],
+        "reliability": np.min(each["reliability"]),
+        "loss_of_load_days": np.max(each["loss_of_load_days"]),
+        "unserved_mwh": np.max(each["unserved_mwh"]),
+        "meets_target": all(each["meets_target"]),
+        "loss_of_load_hours": np.max(each["loss_of_load_hours"]),
     }
+    for name in "total_cost", *MEASURES, "meets_target":
+        row |= {
+            f"{name}.{future}": value
+            for future, value in zip(calendar.futures, each[name], strict=False)
+        }
+    return row

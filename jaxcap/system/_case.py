@@ -59,6 +59,10 @@ class Case:
     ordinary_days: int | None = None  # the size of a record's first model, in days' worth of steps
     gap: float = GAP  # at which the rounds on a record stop
     rule: str | None = None
+    # To try one plan's early choices in another future: those of each size, as planning lays them
+    # out and NaN where free, and (K,) by what factor each period may exceed the yearly target.
+    committed: tuple[np.ndarray, ...] | None = None
+    leeway: np.ndarray | float = 1.0
     warnings: tuple[str, ...] = ()
     attachments: Mapping[str, bytes] = dataclasses.field(default_factory=dict)  # kept with results
 

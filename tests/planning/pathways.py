@@ -29,6 +29,31 @@ class Pathway:
     whole: bool
 
 
+@dataclasses.dataclass
+class Future:
+    """Factors, by period."""
+
+    probability: float = 1.0
+    demand: np.ndarray = (1, 1, 1)
+    gas_price: np.ndarray = (1, 1, 1)
+    wind_cost: np.ndarray = (1, 1, 1)
+
+
+def draw_futures(seed, count=2):
+    rng = np.random.default_rng(seed)
+    weights = rng.uniform(0.2, 1, count)
+    spreads = [[0.03, 0.1, 0.15], [0.3, 0.5, 0.5], [0.1, 0.4, 0.4]]
+    return [
+        Future(weight, *(1 + spreads * rng.uniform(-1, 1, (3, 3))).round(3))
+        for weight in weights / weights.sum()
+    ]
+
+
+def mean_of(futures):
+    factors = [dataclasses.astuple(future)[1:] for future in futures]
+    return Future(1.0, *np.average(factors, 0, [future.probability for future in futures]))
+
+
 def draw(seed, whole=False):
     rng = np.random.default_rng(seed)
 
@@ -91,7 +116,7 @@ def draw(seed, whole=False):
     )
 
 
-def as_case(path, folder, settings="reliability = 0", units_fail=False):
+def as_case(path, folder, settings="reliability = 0", units_fail=False, futures=()):
     plants, outages = path.plants, []
     for name, plant in plants.iterrows():
         unit = plant.unit_mw * (units_fail or plant.whole_units)
@@ -114,6 +139,12 @@ def as_case(path, folder, settings="reliability = 0", units_fail=False):
     tables["fuels"] = "fuel,price_per_mwh,co2_t_per_mwh\n"
     tables["fuels"] += "".join(f"{fuel},{price},{co2}\n" for fuel, (price, co2) in FUELS.items())
     tables["storage"] = "plant,duration_hours,efficiency\npumped,12,0.8\nbattery,6,0.8"
+    if futures:
+        tables["futures"] = "future,probability,period,demand,fuel_price.gas,investment_cost.wind"
+        for number, future in enumerate(futures):
+            probability, *factors = dataclasses.astuple(future)
+            for row in zip(PERIODS, *factors, strict=True):
+                tables["futures"] += f"\nf{number},{probability}," + ",".join(map(str, row))
     return make(folder, tables, settings=f"format = 1\n{settings}")
 
 
@@ -137,9 +168,10 @@ def counted(path, policy):
 class _Program:
     def __init__(self):
         self.costs, self.whole, self.entries, self.sides = [], [], [], []
+        self.weight = 1.0  # of all costs from now on
 
     def new(self, count=1, cost=0.0, whole=False):
-        self.costs += [cost] * count
+        self.costs += [cost * self.weight] * count
         self.whole += [whole] * count
         return np.arange(len(self.costs) - count, len(self.costs))
 
@@ -161,18 +193,18 @@ class _Program:
             constraints=limits,
             options=options,
         )
-        return found.fun if found.success else np.inf
+        return (found.fun, found.x) if found.success else (np.inf, None)
 
 
-def _sizes(program, plant):
-    """Return the variable of what stands in each period."""
+def _sizes(program, plant, cost_factors):
+    """Return the variables of what stands in each period, and of what is built."""
     sizes, builds = [program.new(cost=5 * plant.fixed_cost) for _ in PERIODS], []
     life = np.nan_to_num(plant.lifetime_years, nan=99)
     for k, size in enumerate(sizes):
         program.rows([(size, 1)], low=np.nan_to_num(plant.min_capacity_mw))
         if np.isnan(plant.capacity_mw):
             years = min(life, 5 * (len(PERIODS) - k))
-            builds.append(program.new(cost=years * plant.investment_cost))
+            builds.append(program.new(cost=years * plant.investment_cost * cost_factors[k]))
             alive = [(mw, -1) for j, mw in enumerate(builds) if 5 * (k - j) < life]
             program.rows([(size, 1), *alive], -np.inf if plant.can_retire else 0, 0)
             for mw in (builds[-1], size) if plant.whole_units else ():
@@ -187,19 +219,41 @@ def _sizes(program, plant):
                 program.rows([(units, 1), (kept, -99)], high=0)
         if k:
             program.rows([(size, 1), (sizes[k - 1], -1), *((mw, -1) for mw in builds[-1:])], high=0)
-    return sizes
+    return sizes, builds
 
 
-def least_cost(path):
-    program, count = _Program(), DAYS * STEPS
-    sizes = {name: _sizes(program, plant) for name, plant in path.plants.iterrows()}
+def least_cost(path, futures=None, shared=0, fixed=None):
+    """The choices of the first `shared` periods are alike in all futures, or else `fixed`."""
+    return optimum(path, futures or [Future()], shared, fixed)[0]
+
+
+def optimum(path, futures, shared, fixed=None):
+    """Return the least expected cost, and the shared choices."""
+    program, early = _Program(), []
+    for future in futures:
+        program.weight = future.probability
+        choices = _add_future(program, path, future)
+        early.append(np.array([mw for each in choices for mw in each[:shared]], int).ravel())
+        program.rows([(early[-1], 1), (early[0], -1)], 0, 0, len(early[0]))
+    if fixed is not None:
+        program.rows([(early[0], 1)], fixed, fixed + 1e-6, len(fixed))
+    cost, x = program.solve()
+    return cost, None if x is None else x[early[0]]
+
+
+def _add_future(program, path, future):
+    count, sizes, builds = DAYS * STEPS, {}, {}
+    for name, plant in path.plants.iterrows():
+        factors = future.wind_cost if name == "wind" else (1, 1, 1)
+        sizes[name], builds[name] = _sizes(program, plant, factors)
     tie, cable = path.lines.loc["tie"], path.lines.loc["cable"]
     cables = [program.new(cost=5 * (3 - k) * cable.investment_cost) for k in range(3)]
     for k, period in enumerate(PERIODS):
         given, emitted = {}, dict.fromkeys(sizes, ())
         for name, plant in path.plants.iterrows():
             if pd.notna(plant.fuels):
-                each = [np.divide(FUELS[fuel], plant.efficiency) for fuel in plant.fuels.split(";")]
+                fuels = FUELS | {"gas": np.multiply(FUELS["gas"], [future.gas_price[k], 1])}
+                each = [np.divide(fuels[fuel], plant.efficiency) for fuel in plant.fuels.split(";")]
                 flows = [program.new(count, 5 * YEARLY * price) for price, _ in each]
                 given[name] = [(mw, 1) for mw in flows]
                 emitted[name] = [(mw, co2) for mw, (_, co2) in zip(flows, each, strict=True)]
@@ -223,7 +277,8 @@ def least_cost(path):
             "A": [(there, -1), (back, 1 - tie.loss), (sent, 1 - cable.loss)],
             "B": [(there, 1 - tie.loss), (back, -1), (sent, -1)],
         }
-        load = {r: path.growth[k] * path.weather[f"load_mw.{r}"].to_numpy() for r in "AB"}
+        scale = path.growth[k] * future.demand[k]
+        load = {r: scale * path.weather[f"load_mw.{r}"].to_numpy() for r in "AB"}
         for r, terms in imports.items():
             own = [t for name in path.plants.index[path.plants.region == r] for t in given[name]]
             program.rows(own + terms, load[r], load[r], count)
@@ -239,13 +294,21 @@ def least_cost(path):
                 np.nan_to_num(policy.max, nan=np.inf),
             )
             program.rows([t for name in names for t in terms[name]], low / factor, high / factor)
-    return program.solve()
+    return [*sizes.values(), *builds.values(), cables]
 
 
 def check_limits(path, plan):
     """Assert that a plan's tables keep every limit but those on CO2, which they cannot show."""
-    standing = plan.builds.pivot(index="period", columns="plant", values="capacity_mw")
-    built = plan.builds.pivot(index="period", columns="plant", values="built_mw")
+    tables = plan.builds, plan.hourly, plan.limits
+    for future in plan.case.calendar.futures:
+        _check_limits(path, *(table[table["future"] == future] for table in tables))
+    if not plan.case.calendar.futures:
+        _check_limits(path, *tables)
+
+
+def _check_limits(path, builds, hourly, limits):
+    standing = builds.pivot(index="period", columns="plant", values="capacity_mw")
+    built = builds.pivot(index="period", columns="plant", values="built_mw")
     assert ((standing.diff() - built).iloc[1:] <= 1e-3).all(axis=None)
     for name, plant in path.plants.iterrows():
         assert not (standing[name] < plant.min_capacity_mw - 1e-3).any()
@@ -254,7 +317,7 @@ def check_limits(path, plan):
             counts = np.append(built[name], standing[name] - np.nan_to_num(plant.capacity_mw))
             counts = counts[counts != -plant.capacity_mw] / plant.unit_mw
             np.testing.assert_allclose(counts, counts.round(), atol=1e-9)
-    for period, steps in plan.hourly.groupby("period"):
+    for period, steps in hourly.groupby("period"):
         for name, mw in standing.loc[period].items():
             assert (abs(steps[f"output_mw.{name}"]) <= mw * running_share(path, name) + 1e-2).all()
         tie, flow = (
@@ -272,5 +335,5 @@ def check_limits(path, plan):
             if policy.measure != "co2_t":
                 assert not used < policy.min * (1 - 1e-5)
                 assert not used > policy.max * (1 + 1e-5)
-    limits = plan.limits.query("limit == 'co2_t_max'")
+    limits = limits.query("limit == 'co2_t_max'")
     assert (limits["used"] <= limits["value"] * (1 + 1e-5)).all()

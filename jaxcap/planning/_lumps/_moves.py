@@ -87,7 +87,7 @@ class Moves:
         largest = np.clip(np.concatenate(units).max(), _LARGE * peak_mw(case), peak_mw(case))
         shares = case.plants.output_share.mean(axis=1), np.ones(len(units[1]))
         for size, unit, share in zip((0, 2), units, shares, strict=True):
-            for owner, column in np.argwhere(builds[size].chosen.index >= 0).tolist():
+            for owner, column in np.argwhere(builds[size].open).tolist():
                 direction = self._direction(size, owner, column)
                 if np.isfinite(direction).all():
                     mw = float(np.asarray(self._stakes[size])[owner, column])

@@ -80,9 +80,18 @@ def build_system(
 
 
 def finish(
-    system: System, cover: Cover | None = None, charges: Sequence[Linear] = (), costs: bool = True
+    system: System,
+    cover: Cover | None = None,
+    charges: Sequence[Linear] = (),
+    costs: bool = True,
+    mends: bool = False,
 ) -> Model:
-    """Minimise the discounted `costs`, and some `charges` that steer the solver."""
+    """Minimise the discounted `costs`, and some `charges` that steer the solver.
+
+    A model that `mends` an operation may add a hair even to choices that are already made.
+    """
+    if system.case.committed is not None and not mends:
+        system.keep_commitments()
     program, weight = system.program, system.case.calendar.weight
     if not program.size:  # nothing stands, but the solver needs a variable to say so
         program.bound(program.variables(np.ones(1, bool)).index, 0.0)

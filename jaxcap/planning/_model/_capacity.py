@@ -29,6 +29,8 @@ def add_capacity(system: System) -> None:
     system.program.bound(corridors.stock.size.index, most)
     charging = _add_builds(system, plants, plants.charging, "charge_mw")
     system.builds = [power, energy, corridors._replace(most=most, unit=lines.whole_mw), charging]
+    for place, committed in enumerate(system.case.committed or ()):
+        system.builds[place] = system.builds[place]._replace(committed=committed)
     if (floored := (plants.min_capacity_mw > 0) & (plants.new[:, None] | plants.can_retire)).any():
         least, used = np.where(floored, plants.min_capacity_mw, -np.inf), power.stock.size
         system.add_range("min_capacity_mw", plants.names, used, least, sign=-1, on_size=True)

@@ -21,6 +21,7 @@ def largest_fleet(system: System) -> Fleet:
     endless = _ENDLESS * peak_mw(system.case) * np.array([1, 8760, 1, 1])
     for builds, far in zip(system.builds, endless, strict=True):
         highest = in_units(builds, builds.highest.clip(max=far), np.floor)
+        highest = np.where(np.isnan(builds.committed), highest, builds.committed)
         sizes.append(np.minimum(builds.standing(highest), builds.most))
     hours = np.where(plants.new[:, None], plants.duration_hours, np.nan)
     sizes[0] = np.fmin(sizes[0], sizes[1] / hours)
@@ -61,8 +62,10 @@ def rounded_up(system: System, chosen: Fleet, more: int) -> Fleet:
 def settled(system: System, wanted: Fleet, base: Fleet) -> Fleet:
     """Return choices near those wanted that keep every limit on sizes, as `base` does."""
     case, start = system.case, [np.asarray(mw) for mw in base]
-    pairs = zip(system.builds, wanted, strict=True)
-    sizes = [_within_limits(case, own, in_units(own, np.asarray(mw), np.rint)) for own, mw in pairs]
+    sizes = [
+        _within_limits(case, own, np.where(own.open, in_units(own, np.asarray(mw), np.rint), old))
+        for own, mw, old in zip(system.builds, wanted, start, strict=True)
+    ]
     sizes, power = _tied(case, sizes), system.builds[0]
     for plants, period, least, most in _ranges(case):
         was, now = (power.standing(mw[0])[plants, period].sum() for mw in (start, sizes))
@@ -88,9 +91,15 @@ def _within_limits(case: Case, builds: Builds, wanted: np.ndarray) -> np.ndarray
         chosen[:, k] = np.minimum(wanted[:, k], most).clip(0)
     whole = builds.standing(chosen.clip(0))
     kept, added = (whole + chosen[:, count:]).clip(0), additions(builds, case)
-    for pair, (k, after) in reversed(list(enumerate(zip(*period_pairs(case), strict=True)))):
-        needed = kept[:, after] - chosen[:, after] - added[:, pair]
-        kept[:, k] = np.minimum(np.maximum(kept[:, k], needed), whole[:, k])
+    # What a later period keeps stays open until then, unless it was committed to close.
+    most = np.where(closes & ~builds.open[:, count:], kept, whole)
+    pairs = list(zip(*period_pairs(case), added.T, strict=True))
+    for k, after, more in pairs:
+        most[:, after] = np.minimum(most[:, after], most[:, k] + chosen[:, after] + more)
+    kept = np.minimum(kept, most)
+    for k, after, more in reversed(pairs):
+        needed = kept[:, after] - chosen[:, after] - more
+        kept[:, k] = np.minimum(np.maximum(kept[:, k], needed), most[:, k])
     chosen[:, count:] = (kept - whole) * closes
     return chosen
 

@@ -69,6 +69,12 @@ class Builds(NamedTuple):
     highest: np.ndarray  # (P, 2K) 0 where nothing may be built
     most: np.ndarray  # that may stand
     unit: np.ndarray  # (P,) of which choices are multiples; 0 for any amount
+    committed: np.ndarray | float = np.nan  # (P, 2K) choices that are already made; else NaN
+
+    @property
+    def open(self) -> np.ndarray:
+        """(P, 2K) the choices that are still to be made."""
+        return np.asarray((self.chosen.index >= 0) & np.isnan(self.committed))
 
     @property
     def built(self) -> Linear:
@@ -114,6 +120,12 @@ class System:
         for builds, low, high in zip(self.builds, least, most, strict=True):
             self.program.bound(builds.chosen.index, np.asarray(high))
             self.program.floor(builds.chosen.index, np.asarray(low))
+
+    def keep_commitments(self) -> None:
+        for builds in self.builds:
+            made = np.where(builds.open, -1, builds.chosen.index)
+            self.program.bound(made, builds.committed)
+            self.program.floor(made, builds.committed)
 
     def add_range(
         self,

@@ -58,7 +58,7 @@ class JointCover(Cover):
         case, calendar, program = system.case, system.case.calendar, system.program
         self._system, self._loan = system, loan or Linear()
         self._shared = case.loss_of_load_days is not None
-        days = np.full(len(calendar.periods), case.loss_of_load_days or 0.0)
+        days = np.full(len(calendar.periods), (case.loss_of_load_days or 0.0) * case.leeway)
         equal = np.minimum(days[calendar.block_period] / calendar.year_days, 1 - case.reliability)
         self._risk = program.variables(np.full(len(equal), self._shared), _LEAST_SHARE * equal)
         self._yearly = program.ub.new(np.full(len(days), self._shared), side=days)

@@ -127,7 +127,7 @@ class _Planner:
 
         count = judgements(plan.adequacy.judged)
         search = Neighbours(
-            plan.system, lambda fleet: _all_ready(case, fleet).standing, solve, count
+            plan.system, lambda fleet: all_ready(case, fleet).standing, solve, count
         )
         if (chosen := search.cheaper(plan.chosen)) is not None:
             self._plan_with(plan.system, chosen)
@@ -135,11 +135,11 @@ class _Planner:
     def _plan_with(self, system: System, chosen: Fleet) -> Verdict:
         """Find what to keep ready, and what else to build, with at least these choices."""
         with self._rounds.anew():
-            basis = _all_ready(self._case, system.fleet_with(chosen))
+            basis = all_ready(self._case, system.fleet_with(chosen))
             return Fits(self._case, self._rounds, basis, at_least(system, chosen)).run()
 
 
-def _all_ready(case: Case, fleet: Fleet) -> NormalAdequacy:
+def all_ready(case: Case, fleet: Fleet) -> NormalAdequacy:
     ready = fleet.capacity_mw[:, case.calendar.slot_period] * case.plants.firm_share
     limited = limited_plants(case)
     supply = supply_of(case, fleet, ready * ~limited[:, case.calendar.slot_block], ready)

@@ -53,7 +53,10 @@ def _direction(draft: Draft, chosen: Fleet, period: int) -> list[np.ndarray]:
         # Earlier builds matter only where the period has none of its own.
         vintage = np.tile(np.where(np.arange(len(case.calendar.periods)) == period, 1.0, 0.01), 2)
         direction.append(
-            mw * builds.stands[:, period] * vintage * (share.clip(0, 1)[:, None] ** 2 + 1e-3)
+            mw
+            * (builds.stands[:, period] & builds.open)
+            * vintage
+            * (share.clip(0, 1)[:, None] ** 2 + 1e-3)
         )
     total = direction[0].sum() + direction[2].sum()
     return [mw / total if total else 0 * mw for mw in direction]

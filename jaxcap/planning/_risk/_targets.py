@@ -37,7 +37,9 @@ def targets_of(case: Case) -> list[Target]:
     if case.yearly_target is not None:
         name, value = case.yearly_target
         energy = calendar.yearly(case.demand.mean_mw)
-        limits = value * (energy if name == "unserved_share" else np.ones_like(energy))
+        limits = (
+            value * case.leeway * (energy if name == "unserved_share" else np.ones_like(energy))
+        )
         targets += [
             Target(_MEASURES[name], k, calendar.blocks(k), limit, True)
             for k, limit in enumerate(limits.tolist())
