@@ -84,14 +84,14 @@ def finish(
     cover: Cover | None = None,
     charges: Sequence[Linear] = (),
     costs: bool = True,
-    mends: bool = False,
+    growth: float = 0.0,
 ) -> Model:
     """Minimise the discounted `costs`, and some `charges` that steer the solver.
 
-    A model that `mends` an operation may add a hair even to choices that are already made.
+    Choices that are already made may have a `growth` by this share.
     """
-    if system.case.committed is not None and not mends:
-        system.keep_commitments()
+    if system.case.committed is not None:
+        system.keep_commitments(growth)
     program, weight = system.program, system.case.calendar.weight
     if not program.size:  # nothing stands, but the solver needs a variable to say so
         program.bound(program.variables(np.ones(1, bool)).index, 0.0)

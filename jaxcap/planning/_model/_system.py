@@ -8,10 +8,11 @@ import numpy as np
 from jaxcap.planning._model._operation import Operation, Sizes, Stock
 from jaxcap.planning._model._program import Linear, Numbers, Program, gather
 from jaxcap.planning._model._snapshots import Snapshots
-from jaxcap.system import Case, Fleet, Lines, Plants
+from jaxcap.system import Case, Fleet, Lines, Plants, peak_mw
 
 COST_KINDS = ("investment", "fixed", "variable", "reserve", "fuel", "co2")
 
+_DUST = 2e-6  # of the peak; another plan's choices keep the limits on sizes only so closely
 _ALL_BUT = 1e-6  # of what is closed; a smaller rest is the solver's tolerance
 
 Owners = Plants | Lines
@@ -121,11 +122,14 @@ class System:
             self.program.bound(builds.chosen.index, np.asarray(high))
             self.program.floor(builds.chosen.index, np.asarray(low))
 
-    def keep_commitments(self) -> None:
-        for builds in self.builds:
-            made = np.where(builds.open, -1, builds.chosen.index)
-            self.program.bound(made, builds.committed)
-            self.program.floor(made, builds.committed)
+    def keep_commitments(self, growth: float) -> None:
+        """Hold the choices that are made, but for a `growth` by this share of each."""
+        peaks = peak_mw(self.case) * np.array([1, 24, 1, 1])  # a day's energy, for stores
+        for builds, peak in zip(self.builds, peaks, strict=True):
+            made, mw = np.where(builds.open, -1, builds.chosen.index), builds.committed
+            divisible = builds.unit[:, None] == 0
+            self.program.bound(made, mw + divisible * (_DUST * peak + growth * abs(mw)))
+            self.program.floor(made, mw - divisible * _DUST * peak)
 
     def add_range(
         self,
