@@ -35,7 +35,7 @@ _WORK, _FOR_A_YEAR, _WITH_ERRORS, _JUDGEMENTS = 2.4e7, 4_000, 10, (30, 2_000)
 
 
 def judgements(judged: Judgement) -> int:
-    """Return how many judgements like this one take some ten seconds."""
+    """Return how many judgements like this one take some ten seconds for each future."""
     work = 0.0
     for period in judged.periods:
         chronicle = period.chronicle
@@ -43,7 +43,7 @@ def judgements(judged: Judgement) -> int:
         harder = _WITH_ERRORS if chronicle.has_errors or chronicle.varies.any() else 1
         work += _FOR_A_YEAR * max(days / 365, 1) * harder
         work += period.losses.trials * regions * steps * (1 + chronicle.leads.days[0])
-    return int(np.clip(_WORK / work, *_JUDGEMENTS))
+    return int(np.clip(_WORK * len(judged.case.calendar.probability) / work, *_JUDGEMENTS))
 
 
 class _Priced(NamedTuple):
@@ -65,7 +65,8 @@ class Neighbours:
     ) -> None:
         """`judge` takes what stands, so many times at most. `solve` takes the least choices."""
         self._system, self._judge, self._solve, self._left = system, judge, solve, judgements
-        self._solves = int(np.clip(_SOLVE_WORK // system.program.size, *_SOLVES))
+        work = _SOLVE_WORK * len(system.case.calendar.probability)
+        self._solves = int(np.clip(work // system.program.size, *_SOLVES))
         self._standings: dict[bytes, Standing] = {}
         self._cuts: list[_Priced] = []
 

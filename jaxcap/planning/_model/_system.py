@@ -126,7 +126,7 @@ class System:
         """Hold the choices that are made, but for a `growth` by this share of each."""
         peaks = peak_mw(self.case) * np.array([1, 24, 1, 1])  # a day's energy, for stores
         for builds, peak in zip(self.builds, peaks, strict=True):
-            made, mw = np.where(builds.open, -1, builds.chosen.index), builds.committed
+            made, mw = np.where(builds.open, -1, builds.chosen.index), np.asarray(builds.committed)
             divisible = builds.unit[:, None] == 0
             self.program.bound(made, mw + divisible * (_DUST * peak + growth * abs(mw)))
             self.program.floor(made, mw - divisible * _DUST * peak)

@@ -168,4 +168,6 @@ def mend_model(
     # A fleet that has been put on target is to grow only where the operation cannot do without.
     owning = [cost for cost in system.costs if cost.kind == "investment" and case.constrained.any()]
     growth = [cost.yearly * case.calendar.weight[cost.period] for cost in owning]
-    return finish(system, None, [shed_penalty(system), *idle, *growth], growth=0.0 if bounded else case.gap)
+    return finish(
+        system, None, [shed_penalty(system), *idle, *growth], growth=case.gap * (not bounded)
+    )
