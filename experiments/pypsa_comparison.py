@@ -149,7 +149,7 @@ def compare_import(path, without):
     pypsa.options.general.allow_network_requests = False
     network = pypsa.Network(path)
     for family in list(network.components):
-        network.remove(family.name, family.static.index.intersection(without))
+        network.remove(family.name, family.static.index.unique("name").intersection(without))
     with tempfile.TemporaryDirectory() as folder:
         reduced, settings = Path(folder, "network.nc"), Path(folder, "case.toml")
         network.export_to_netcdf(reduced)

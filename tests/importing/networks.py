@@ -12,6 +12,7 @@ from scipy.optimize import linprog
 from jaxcap.io import import_network
 from jaxcap.io._pypsa._convert import convert
 from jaxcap.io._pypsa._findings import ImportFindings
+from jaxcap.io._pypsa._scenarios import read_scenarios
 from jaxcap.planning._model._build import build_system, finish
 from jaxcap.planning._model._snapshots import Snapshots, record_steps
 
@@ -110,17 +111,25 @@ def cost_with(n, table):
     owning = 0
     for kind, rows in table.groupby("component"):
         family = n.components[kind]
-        family.static.update(rows)
-        costs = family.periodized_cost.to_numpy() * family.static[SIZES.get(kind, "p_nom")]
-        costs = costs.where(costs.index.isin(rows.index), 0)
+        static = family.static
+        static.update(rows.reindex(static.index, level="name"))
+        costs = family.periodized_cost.transpose(*static.index.names).to_series()
+        costs *= static[SIZES.get(kind, "p_nom")]
+        if n.has_scenarios:
+            costs = costs.mul(n.scenario_weightings["weight"], level="scenario")
+        costs = costs.where(costs.index.get_level_values("name").isin(rows.index), 0)
         owning += sum(w * costs[family.get_active_assets(k)].sum() for k, w in weights.items())
     return optimum(n) + owning
 
 
 def imported(n, folder, **options):
     with tempfile.TemporaryDirectory() as scratch:
-        n.export_to_csv_folder(scratch)
-        return import_network(Path(scratch), folder, **{"outages": False} | options)
+        path = Path(scratch)
+        if n.has_scenarios:  # which a folder cannot hold
+            n.export_to_netcdf(path := path / "network.nc")
+        else:
+            n.export_to_csv_folder(path)
+        return import_network(path, folder, **{"outages": False} | options)
 
 
 def least_cost(case):
@@ -136,8 +145,7 @@ def least_cost(case):
 
 def findings_of(n, **options):
     findings = ImportFindings()
-    n.calculate_dependent_values()
-    convert(n, findings, options.get("merge_by"), keep_shedding=False)
+    convert(read_scenarios(n, findings), findings, options.get("merge_by"), keep_shedding=False)
     return findings
 
 

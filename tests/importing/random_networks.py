@@ -13,8 +13,14 @@ def random_network(seed, modular=True):
     return _Builder(seed, modular).n
 
 
+def random_scenarios(seed, modular=False):
+    builder = _Builder(seed, modular, stochastic=True)
+    builder.add_scenarios()
+    return builder.n
+
+
 class _Builder:
-    def __init__(self, seed, modular):
+    def __init__(self, seed, modular, stochastic=False):
         self.rng, self.modular = np.random.default_rng(seed), modular
         self.between = self.rng.uniform
         n = self.n = pypsa.Network()
@@ -29,8 +35,13 @@ class _Builder:
         n.snapshot_weightings[["objective", "generators"]] = self.pick(8760, 5000) / count
         n.snapshot_weightings["stores"] = hours * self.pick(1, 1, 2.5)
         self.count = count
-        for add in self.add_plants, self.add_stores, self.add_links, self.add_limits:
+        for add in self.add_plants, self.add_stores, self.add_links:
             add()
+        # PyPSA has no limits on capacity beside scenarios.
+        year = self.pick(*self.years or [np.nan])
+        if not stochastic:
+            self.add_capacity_limits(year)
+        self.add_output_limits(year)
 
     def pick(self, *options):
         return options[self.rng.integers(len(options))]
@@ -124,12 +135,11 @@ class _Builder:
         n.add("Link", "uneven", bus0="c", bus1="a", p_nom=25, **limits)
         n.add("Line", "line", bus0="c", bus1="b", x=0.1, **self.sized(20, 25_000, "s_nom"))
 
-    def add_limits(self):
-        n, year = self.n, self.pick(*self.years or [np.nan])
+    def limit(self, name, sense, constant, **more):
+        self.n.add("GlobalConstraint", name, sense=sense, constant=constant, **more)
 
-        def limit(name, sense, constant, **more):
-            n.add("GlobalConstraint", name, sense=sense, constant=constant, **more)
-
+    def add_capacity_limits(self, year):
+        n, limit = self.n, self.limit
         period = {"investment_period": self.pick(year, np.nan), "type": CAPACITY}
         limit("land", "<=", self.between(550, 800), carrier_attribute="wind", **period)
         sense = self.pick(">=", "==")
@@ -137,9 +147,49 @@ class _Builder:
         n.buses.loc["b", f"nom_min_oil{self.pick('', f'_{year}') * bool(self.years)}"] = 90.0
         if n.stores.at["cells", "e_nom_extendable"]:
             limit("salt", "<=", self.between(100, 500), carrier_attribute="cells", **period)
+
+    def add_output_limits(self, year):
+        n, limit = self.n, self.limit
         hours = n.snapshot_weightings["generators"].sum() / (len(self.years) or 1)
         hours *= 10 if self.years else 1
         period = {"investment_period": year}
         gas = {"type": "operational_limit", "carrier_attribute": "gas"}
         limit("supply", "<=", self.between(20, 120) * hours, **gas, **period)
         limit("co2", "<=", self.between(230, 400) * hours, **period)
+
+    def by_period(self, low, high):
+        """A factor for each snapshot, which is the same in all periods or has one for each."""
+        periods = len(self.years) or 1
+        factors = self.between(low, high, self.pick(1, periods))
+        return np.resize(factors, periods).repeat(self.count)
+
+    def add_scenarios(self):
+        n, loads_differ = self.n, self.pick(True, True, False)
+        if loads_differ:  # a limit on output would move with them
+            n.remove("GlobalConstraint", "supply")
+        weights = self.between(0.1, 1, self.pick(2, 3))
+        n.set_scenarios(dict(zip(["wet", "dry", "cold"], weights / weights.sum(), strict=False)))
+        for scenario in n.scenarios:
+            if loads_differ:
+                growth = self.by_period(0.8, 1.2)
+                for bus in BUSES:
+                    n.loads_t.p_set[scenario, bus] *= growth
+            self.vary_running(scenario)
+            for kind in "Generator", "StorageUnit", "Store", "Link", "Line":
+                static = n.components[kind].static
+                for name in static.loc[scenario].index:
+                    factor = self.pick(1, 1, 1, self.between(0.3, 1.7))
+                    static.loc[(scenario, name), "capital_cost"] *= factor
+            n.generators.loc[(scenario, "gas a"), "p_nom_max"] *= self.between(1, 1.3)
+            factor = self.pick(1, 10, self.between(0.6, 1.5))
+            n.global_constraints.loc[(scenario, "co2"), "constant"] *= factor
+
+    def vary_running(self, scenario):
+        """Gas has one price, each oil plant its own, and some wind has a cost in some scenarios."""
+        n, gas = self.n, self.by_period(-20, 30)
+        static = n.generators.loc[scenario]
+        for bus in BUSES:
+            cost = static.at[f"gas {bus}", "marginal_cost"] + gas / 0.5
+            n.generators_t.marginal_cost[scenario, f"gas {bus}"] = cost
+            n.generators.loc[(scenario, f"oil {bus}"), "marginal_cost"] *= self.between(0.3, 1.5)
+        n.generators.loc[(scenario, "old wind b"), "marginal_cost"] = self.pick(0, 60)

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxcap.io import import_network
 from tests.importing.networks import (
     CYCLIC_STORE,
     LOAD,
@@ -200,17 +199,10 @@ def test_snapshots_that_make_no_record_are_named():
         assert f"snapshot_weightings.{weights}" in named(n)
 
 
-def test_scenarios_and_piecewise_costs_are_named(tmp_path):
+def test_piecewise_costs_are_named():
     n = one_bus()
     n.add("Generator", "steps", bus="north", p_nom=50, marginal_cost={0: 0, 0.5: 20, 1: 60})
     assert named(n) == {"Generator.marginal_cost": ["steps"]}
-    n = one_bus()
-    n.set_scenarios({"dry": 0.3, "wet": 0.7})
-    n.generators.loc[("dry", "gas"), "marginal_cost"] = 999.0
-    n.export_to_netcdf(tmp_path / "n.nc")
-    found = import_network(tmp_path / "n.nc", tmp_path, drop=["scenarios"], outages=False)
-    assert found.dropped[0].startswith("scenarios: dry. Only the likeliest, wet,")
-    assert found.case.plants.variable_cost.max() == 70
 
 
 def test_what_stores_do_otherwise_in_a_record_is_named():

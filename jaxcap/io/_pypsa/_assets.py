@@ -58,6 +58,7 @@ class Size(NamedTuple):
     unit: float  # of which it is built in multiples, or 0
     scale: float  # for each unit of the component's own size
     origins: tuple[Origin, ...]
+    cost_factors: tuple[float, ...]  # on `yearly_cost` in each scenario; none if it is the same
 
     @property
     def given(self) -> bool:
@@ -90,7 +91,10 @@ def size_of(component: Component, periods: Periods, scale: float) -> Size:
     if cost < 0:
         component.omit("capital_cost", "It is below 0, and is raised to 0.")
     unit = component.module * scale if least < most else 0.0
-    return Size(least * scale, most * scale, max(cost, 0), unit, scale, tuple(origins))
+    costs = [version.capital_cost for version in component.in_scenarios]
+    differs = cost > 0 and min(costs) < max(costs)
+    factors = tuple(round(own / component.capital_cost, 12) for own in costs if differs)
+    return Size(least * scale, most * scale, max(cost, 0), unit, scale, tuple(origins), factors)
 
 
 def candidate(component: Component, periods: Periods, scale: float, **cells: Cells) -> Candidate:
@@ -105,7 +109,9 @@ def merge_alike(candidates: Sequence[Candidate], exactly: bool = True) -> list[l
     """
     groups: dict[object, list[Candidate]] = {}
     for one in candidates:
-        costs = {column: size.yearly_cost for column, size in one.sizes.items()}
+        costs = {
+            column: (size.yearly_cost, size.cost_factors) for column, size in one.sizes.items()
+        }
         traits = repr((costs, one.source.active, one.cells, one.shares, one.inflow_mw is None))
         several = exactly and (len(one.sizes) > 1 or one.inflow_mw is not None)
         shape = (_extents(one) / _magnitude(one)).round(9).tobytes() if several else b""

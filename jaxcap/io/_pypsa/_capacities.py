@@ -25,6 +25,7 @@ PLANNED = ("capacity_mw", "capacity_mwh", "capacity_charge_mw")
 _KINDS = {"plant": "builds", "line": "lines"}
 # Up, so that the solver's tolerance cannot leave the network a watt short.
 _ROUNDING = decimal.Context(prec=7, rounding=decimal.ROUND_CEILING)
+_SAME = 1e-5  # sizes in two futures that differ by this share, or these MW, are one
 
 
 class _Origin(NamedTuple):
@@ -47,22 +48,27 @@ class _Origin(NamedTuple):
 
 
 def pypsa_capacities(
-    plan: Plan | str | os.PathLike[str], case: str | os.PathLike[str]
+    plan: Plan | str | os.PathLike[str], case: str | os.PathLike[str], future: str | None = None
 ) -> "pd.DataFrame":
     """Return the planned size of each extendable component of an imported PyPSA network.
 
-    The table is indexed by name, and has a column `component`. A network `n` takes it with
+    The table is indexed by name, and has a column `component`. A network `n`, with scenarios or
+    without, takes it with
 
-        for kind, rows in table.groupby("component"): n.components[kind].static.update(rows)
+        for kind, rows in table.groupby("component"):
+            static = n.components[kind].static
+            static.update(rows.reindex(static.index, level="name"))
 
     Args:
         plan: A plan, or the results that `jaxcap solve --out` stored.
         case: The folder that `jaxcap import` wrote.
+        future: The future whose sizes are wanted. It is needed only if they differ by future.
     """
     import pandas as pd
 
-    origins, built = _origins(Path(case)), _built(plan)
+    origins, tables = _origins(Path(case)), _tables(plan)
     wanted = dict.fromkeys((kind, name) for kind, name in (o.planned for o in origins) if name)
+    built = _built(tables, future, {(kind, fold(name)) for kind, name in wanted})
     missing = [name for kind, name in wanted if (kind, fold(name)) not in built]
     if missing and len(missing) == len(wanted):
         raise InputError(f"The plan is not one for {case}: it has none of {listing(missing, 5)}.")
@@ -100,17 +106,43 @@ def _origins(case: Path) -> list[_Origin]:
         ]
 
 
-def _built(plan: Plan | str | os.PathLike[str]) -> dict[tuple[str, str], dict[str, float]]:
-    """Return the most that stands of each plant and line in any period, by its sizes."""
+def _tables(plan: Plan | str | os.PathLike[str]) -> "dict[str, pd.DataFrame]":
+    """Return the tables of plants and of lines, if they have rows."""
     if not isinstance(plan, Plan):
         tables = read_results(plan).tables
     elif plan.found:
         tables = {name: getattr(plan, name) for name in _KINDS.values()}
     else:
         raise InputError(f"Only an optimal plan has capacities; this one is {plan.status}.")
-    return {
-        (kind, fold(name)): {size: float(most) for size, most in row.items()}
-        for kind, table in _KINDS.items()
-        if len(tables.get(table, ()))
-        for name, row in tables[table].filter([kind, *PLANNED]).groupby(kind).max().iterrows()
-    }
+    return {kind: tables[name] for kind, name in _KINDS.items() if len(tables.get(name, ()))}
+
+
+def _built(
+    tables: "dict[str, pd.DataFrame]", future: str | None, wanted: set[tuple[str, str]]
+) -> dict[tuple[str, str], dict[str, float]]:
+    """Return the most that stands of each plant and line in any period, by its sizes."""
+    built, adapted = {}, []
+    for kind, table in tables.items():
+        futures = table["future"] if "future" in table else table[kind].str[:0]
+        if future is not None:
+            table = table[_in_future(futures, future)]
+        most = table.filter(PLANNED).groupby([table[kind], futures]).max()
+        for name, sizes in most.groupby(level=0):
+            built[kind, fold(name)] = dict(sizes.max().astype(float).items())
+            differs = sizes.max() - sizes.min() > _SAME * sizes.max().clip(lower=1)
+            adapted += [name] * bool(differs.any() and (kind, fold(name)) in wanted)
+    if adapted:
+        raise InputError(
+            f"The sizes of {listing(adapted)} differ by future, and a network has one for all its "
+            f"scenarios. Give future=, one of {listing(futures.unique())}, or plan with the last "
+            "period as decided_until."
+        )
+    return built
+
+
+def _in_future(futures: "pd.Series", future: str) -> "pd.Series":
+    chosen = futures.map(fold) == fold(future)
+    if not (future and chosen.any()):
+        known = f"It has {listing(futures.unique())}." if futures.any() else "It has none."
+        raise InputError(f"The plan has no future {future!r}. {known}")
+    return chosen

@@ -41,12 +41,17 @@ class Component:
     family: Any  # PyPSA's store of all of its kind
     timeline: Timeline
     findings: ImportFindings
+    versions: tuple["Component", ...] = ()  # itself in each scenario, if there are several
 
     def __getitem__(self, attribute: str) -> Any:
         return self.static[attribute]
 
     def __str__(self) -> str:
         return f"{self.kind} {self.name}"
+
+    @property
+    def in_scenarios(self) -> tuple["Component", ...]:
+        return self.versions or (self,)
 
     @property
     def buses(self) -> list[str]:

@@ -13,14 +13,17 @@ from jaxcap.io._pypsa._assets import Candidate, Cells, joined, listable, merge_a
 from jaxcap.io._pypsa._attributes import name_the_rest
 from jaxcap.io._pypsa._branches import read_corridors
 from jaxcap.io._pypsa._buses import Grid, read_grid, read_load
-from jaxcap.io._pypsa._components import PASSIVE, Component, read_components
+from jaxcap.io._pypsa._components import PASSIVE, Component
 from jaxcap.io._pypsa._constraints import co2_limits, emission_rates, name_limits_on_growth
 from jaxcap.io._pypsa._findings import ImportFindings
+from jaxcap.io._pypsa._fuels import FuelBook
+from jaxcap.io._pypsa._futures import Futures, co2_caps, demand_factors, in_all_scenarios
 from jaxcap.io._pypsa._generators import GeneratorReader, without_shedding
 from jaxcap.io._pypsa._limits import as_bounds, read_limits
 from jaxcap.io._pypsa._periods import read_periods
 from jaxcap.io._pypsa._policies import policy_rows
 from jaxcap.io._pypsa._rows import Layout, count_lines
+from jaxcap.io._pypsa._scenarios import Scenarios
 from jaxcap.io._pypsa._snapshots import YEAR_HOURS, read_timeline
 from jaxcap.io._pypsa._storage import name_what_differs_in_time, storage_plant
 
@@ -33,14 +36,16 @@ class Converted:
     discount_rate: float
     origins: list[dict[str, Any]]  # of the extendable components
     shedding: list[str]
+    futures: Futures
 
 
 def convert(
-    network: Any, findings: ImportFindings, merge_by: str | None, keep_shedding: bool
+    scenarios: Scenarios, findings: ImportFindings, merge_by: str | None, keep_shedding: bool
 ) -> Converted:
+    network = scenarios.base
     timeline = read_timeline(network, findings)
     periods = read_periods(network, timeline, findings)
-    components = read_components(network, timeline, periods, findings)
+    components = in_all_scenarios(scenarios, timeline, periods, findings)
     limits, components = as_bounds(read_limits(network, periods), components)
     grid = read_grid(network.components["Bus"].static, components, merge_by, findings)
     loads, generators, stores, branches = (
@@ -48,6 +53,7 @@ def convert(
         for kinds in (["Load"], ["Generator"], ["StorageUnit", "Store"], [*PASSIVE, "Link"])
     )
     load_mw, load_scale = read_load(loads, grid.regions, findings)
+    demand = demand_factors(scenarios, loads, grid.regions, findings)
     others = without_shedding(generators, load_mw.to_numpy().max(), keep_shedding, findings)
     shedding = [generator.name for generator in generators if generator not in others]
     generators = generators if keep_shedding else others
@@ -55,45 +61,51 @@ def convert(
     for component in (*loads, *generators, *stores, *chained):
         name_the_rest(component)
     all_stores = stores + [chain.store for chain in grid.chains]
-    caps, rates = (
-        co2_limits(network, timeline, periods, all_stores, findings),
-        emission_rates(network),
+    caps = np.array(
+        [co2_limits(each, timeline, periods, all_stores, findings) for each in scenarios.networks]
     )
+    rates = emission_rates(network)
     name_limits_on_growth(network, periods, grid.components + chained, findings)
 
     capped = bool(np.isfinite(caps).any())
     # Prices fall below 0 only where output earns money, takes in CO2 under a cap, or is required.
+    priced = (version for c in (*generators, *stores, *chained) for version in c.in_scenarios)
     surplus_costs = (
-        any(c.series("marginal_cost").min() < 0 for c in (*generators, *stores, *chained))
+        any(version.series("marginal_cost").min() < 0 for version in priced)
         or (capped and any(rates.get(g["carrier"], 0) < 0 for g in generators))
         or any(limit.on_output and limit.low for limit in limits)
     )
     name_what_differs_in_time(all_stores, timeline, surplus_costs, findings)
-    reader = GeneratorReader(periods, rates, capped)
+    fuels = FuelBook(scenarios, rates, capped)
+    reader = GeneratorReader(periods, fuels)
     found = [reader.plant(g, _labels(g, g["bus"], grid)) for g in generators]
     found += [storage_plant(s, periods, _labels(s, s["bus"], grid), surplus_costs) for s in stores]
     found += [c.plant(periods, _labels(c.store, c.charger["bus0"], grid)) for c in grid.chains]
     if not (plants := [plant for plant in found if plant]):
         raise InputError("The network has no generator on an electric bus, but to shed load.")
     demand_mwh = load_mw.sum(axis=1).mean() * YEAR_HOURS * load_scale
-    policies = policy_rows(limits, plants, periods, demand_mwh, findings)
+    policies = policy_rows(limits, plants, periods, demand_mwh, demand, findings)
     lines = read_corridors(branches, grid.regions, periods, findings)
 
     layout = Layout(periods)
     layout.add_plants(_fewer_plants(plants, findings))
     layout.add_lines(_within(MAX_LINES, "lines", lines, findings, count_lines))
-    rows = layout.rows | {"fuels": reader.fuels, "policies": policies}
+    for name, cells in fuels.cells.items():
+        layout.add("fuels", {"fuel": name}, cells)
+    rows = layout.rows | {"policies": policies}
     rows["periods"] = [
         {"period": year, "years": years, "co2_limit_t": cap, "load_scale": scale}
         for year, years, cap, scale in zip(
-            periods.first_years, periods.years, caps, load_scale, strict=True
+            periods.first_years, periods.years, caps[scenarios.likeliest], load_scale, strict=True
         )
     ]
     tables = {name: _table(name, own) for name, own in rows.items() if own}
     time = pd.DataFrame({"time": timeline.stamps()})
     weather = pd.DataFrame(reader.profiles | layout.inflows)
     tables[WEATHER] = pd.concat([time, load_mw, weather], axis=1)
-    return Converted(tables, periods.discount_rate, layout.origins, shedding)
+    factors = {"demand": demand} | {f"fuel_price.{name}": f for name, f in fuels.factors.items()}
+    futures = Futures(scenarios, factors, co2_caps(scenarios, caps, findings), layout)
+    return Converted(tables, periods.discount_rate, layout.origins, shedding, futures)
 
 
 def _labels(component: Component, bus: str, grid: Grid) -> Cells:

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from jaxcap.io._case._faults import MOST_NAMES, listing
 from jaxcap.io._tables._read import key
 
+SCENARIOS = "scenarios"  # the label of all that differs between them, and is not carried over
+
 
 @dataclasses.dataclass
 class ImportFindings:
@@ -16,6 +18,10 @@ class ImportFindings:
     def omit(self, label: str, effect: str, *names: str) -> None:
         known = self.omissions.setdefault((label, effect), [])
         known += [name for name in names if name not in known]
+
+    def unnoted(self) -> "ImportFindings":
+        """Return findings for another scenario: its omissions count, and its notes would repeat."""
+        return ImportFindings([], self.omissions)
 
     def labels(self, agreed: Iterable[str] = ()) -> list[str]:
         """Return the labels of all omissions but those that are agreed."""

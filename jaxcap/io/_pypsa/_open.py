@@ -5,16 +5,22 @@ import logging
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from jaxcap._errors import InputError
 from jaxcap.io._pypsa._findings import ImportFindings
 
+if TYPE_CHECKING:
+    from jaxcap.io._pypsa._scenarios import Scenarios
+
 _WANTED = "Give a .nc file from export_to_netcdf, or a folder from export_to_csv_folder."
 
 
-def open_network(path: Path, findings: ImportFindings) -> Any:
-    """Return the network at a path, or the likeliest scenario of a stochastic one."""
+def open_network(path: Path, findings: ImportFindings) -> "Scenarios":
+    """Return the network at a path, as a plain one for each of its scenarios."""
+    # It loads pandas, which reading a case does without.
+    from jaxcap.io._pypsa._scenarios import read_scenarios
+
     if not path.exists():
         raise InputError(f"There is no network at {path}. {_WANTED}")
     if path.is_dir() and not (path / "buses.csv").is_file():
@@ -30,9 +36,9 @@ def open_network(path: Path, findings: ImportFindings) -> Any:
             read = network.import_from_csv_folder if path.is_dir() else network.import_from_netcdf
             try:
                 read(path.resolve())
-                if network.has_scenarios:
-                    network = _likeliest(network, findings)
-                network.calculate_dependent_values()
+                scenarios = read_scenarios(network, findings)
+            except InputError:
+                raise
             except Exception as error:  # each library under PyPSA has errors of its own
                 reason = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")[:200]
                 raise InputError(
@@ -40,16 +46,7 @@ def open_network(path: Path, findings: ImportFindings) -> Any:
                 ) from None
     if network.components["Bus"].static.empty:
         raise InputError(f"{path} is no PyPSA network: it has no buses. {_WANTED}")
-    return network
-
-
-def _likeliest(network: Any, findings: ImportFindings) -> Any:
-    weights = network.scenario_weightings["weight"]
-    kept = weights.idxmax()
-    if len(weights) > 1:
-        effect = f"Only the likeliest, {kept}, is kept, and no risk preference."
-        findings.omit("scenarios", effect, *map(str, weights.index.drop(kept)))
-    return network.get_scenario(kept)
+    return scenarios
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 from jaxcap.io._case._labels import fold
 from jaxcap.io._case._schema import MAX_POLICIES
 from jaxcap.io._pypsa._assets import POWER, Candidate, Cells, Names
-from jaxcap.io._pypsa._findings import ImportFindings
+from jaxcap.io._pypsa._findings import SCENARIOS, ImportFindings
 from jaxcap.io._pypsa._limits import Limit
 from jaxcap.io._pypsa._periods import Periods
 from jaxcap.io._pypsa._snapshots import alike
@@ -20,6 +20,7 @@ def policy_rows(
     plants: Sequence[Candidate],
     periods: Periods,
     demand_mwh: np.ndarray,
+    demand_factors: np.ndarray,
     findings: ImportFindings,
 ) -> list[Cells]:
     """Return the rows, and give plants the technologies by which those pick the right ones."""
@@ -35,6 +36,12 @@ def policy_rows(
             )
         else:
             policies.append(_Policy(limit, members, plants, periods))
+            if limit.on_output and not alike(demand_factors[:, policies[-1].period], 1):
+                effect = (
+                    f"{limit.label} becomes a share of the likeliest's load, and so moves with "
+                    "each future's demand."
+                )
+                findings.omit(SCENARIOS, effect, limit.name)
     if not policies:
         return []
     # A blank technology would be guessed, and might then be counted.
@@ -82,13 +89,13 @@ class _Policy:
     ) -> None:
         self.limit, self._members, self._periods = limit, members, periods
         together = np.all([one.source.active for one in members], axis=0)
-        self._period = int((periods.first_years == limit.year if limit.year else together).argmax())
+        self.period = int((periods.first_years == limit.year if limit.year else together).argmax())
         regions = {_cell(one, "region") for one in members} - {None}
         self._regions = sorted(regions) if limit.at_a_bus else []
         self._neighbours = [
             one
             for one in plants
-            if one not in members and one.source.active[self._period]
+            if one not in members and one.source.active[self.period]
             if not self._regions or _cell(one, "region") in self._regions
         ]
 
@@ -101,7 +108,7 @@ class _Policy:
                 one.cells["plants"]["technology"] = own[_cell(one, "technology")]
 
     def cells(self, demand_mwh: np.ndarray) -> Cells:
-        limit, period, periods = self.limit, self._period, self._periods
+        limit, period, periods = self.limit, self.period, self._periods
         scale = _scale(limit, self._members[0])
         ends: dict[str, Any] = {"min": limit.low or None, "max": limit.high}
         ends = {column: end * scale for column, end in ends.items() if end not in (None, math.inf)}

@@ -21,6 +21,9 @@ class Layout:
     rows: dict[str, list[Cells]] = dataclasses.field(default_factory=dict)  # by table
     inflows: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)  # by column
     origins: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    # Where capital costs differ by scenario: the factors on a new plant's, and all other names.
+    cost_factors: dict[str, tuple[float, ...]] = dataclasses.field(default_factory=dict)
+    averaged: list[str] = dataclasses.field(default_factory=list)
 
     def add_plants(self, plants: Sequence[Candidate]) -> None:
         names = Names()
@@ -31,6 +34,7 @@ class Layout:
             self._note_origins(one, "plant", name if new and power.most else None, True)
             if not power.most:
                 continue
+            self._note_costs(one, name, new)
             tables = {table: dict(cells) for table, cells in one.cells.items()}
             tables["plants"] |= self._owned(one, power, new)
             if new and 0 < power.least < math.inf:
@@ -51,6 +55,7 @@ class Layout:
         for one, name in [(one, names.claim(one.name)) for one in lines]:
             size, cells = one.sizes[POWER], one.cells["lines"]
             self._note_origins(one, "line", None if size.given else name, False)
+            self._note_costs(one, name, False)
             if size.least:
                 label = name if size.given else names.claim(f"{name} (minimum)")
                 owned = self._owned(one, size._replace(most=size.least, unit=0.0), False)
@@ -103,6 +108,14 @@ class Layout:
                 cost = pattern.format("investment_cost" if new else "fixed_cost")
                 cells |= {limit: size.most, cost: costs if size.yearly_cost else None}
         return cells
+
+    def _note_costs(self, one: Candidate, name: str, new_plant: bool) -> None:
+        """A future can scale a new plant's investment, by one factor of 0 or more on all sizes."""
+        factors, *others = {s.cost_factors for s in one.sizes.values() if s.yearly_cost} or [()]
+        if factors and new_plant and not others and min(factors) >= 0:
+            self.cost_factors[name] = factors
+        elif factors or others:
+            self.averaged.append(name)
 
     def _note_origins(self, one: Candidate, kind: str, name: str | None, whole: bool) -> None:
         """Say which size of which plant or line each gets. The `whole` includes the least."""

@@ -13,7 +13,7 @@ from jaxcap.io._atomic import prepare_folder
 from jaxcap.io._case._faults import MOST_NAMES
 from jaxcap.io._case._labels import fold
 from jaxcap.io._case._read import case_of_files
-from jaxcap.io._case._schema import ASSUMED, FORMAT, MAX_UNITS, SCHEMAS, WEATHER
+from jaxcap.io._case._schema import ASSUMED, FORMAT, FUTURES, MAX_UNITS, SCHEMAS, WEATHER
 from jaxcap.io._pypsa._capacities import IMPORT_FILE
 from jaxcap.io._pypsa._findings import ImportFindings
 from jaxcap.io._pypsa._open import open_network
@@ -63,14 +63,21 @@ def import_network(
     if idle := [label for label in drop if key(label) not in set(map(key, labels))]:
         findings.notes.append(f"There is nothing to drop under {', '.join(idle)}.")
 
-    files = _files(converted, findings, path, folder)
+    files = {f"{name}.csv": csv_bytes(table) for name, table in converted.tables.items()}
+    files["case.toml"] = _settings(converted, path, folder)
     try:
         case = case_of_files(files)
         spared = converted.shedding if outages else case.plants.names
         files["outages.csv"] = _outages(case, spared, converted.tables.get("outages"))
+        if (futures := converted.futures.table(case, findings)) is not None:
+            files[f"{FUTURES}.csv"] = csv_bytes(futures)
+            # In PyPSA all scenarios share every size, whenever it is built.
+            last = int(case.calendar.periods.max())
+            files["case.toml"] = _settings(converted, path, folder, decided_until=last)
         case = case_of_files(files)
     except InputError as error:
         raise InputError(f"{path} gives no valid case, so nothing was written.\n{error}") from None
+    files[IMPORT_FILE] = _record(converted, findings, path)
     # Tables of an earlier case must not join the new one.
     places = {file_of(folder, name).name: files.get(name) for name in _FILES}
     done = replace_files(folder, places, [])
@@ -120,20 +127,21 @@ def _refusal(findings: ImportFindings, labels: list[str], most: int | None) -> s
     )
 
 
-def _files(
-    converted: "Converted", findings: ImportFindings, path: Path, folder: Path
-) -> dict[str, bytes]:
-    source = path.resolve().name
+def _settings(converted: "Converted", path: Path, folder: Path, **more: int) -> bytes:
     settings = {
         "format": FORMAT,
         "name": folder.resolve().name,
-        "notes": f"Imported from {source}. {IMPORT_FILE} says what was left out.",
+        "notes": f"Imported from {path.resolve().name}. {IMPORT_FILE} says what was left out.",
         "loss_of_load_days": _TARGET_DAYS,
         "discount_rate": converted.discount_rate,
     }
+    return tomlkit.dumps(settings | more).encode()
+
+
+def _record(converted: "Converted", findings: ImportFindings, path: Path) -> bytes:
     record = {
         "format": FORMAT,
-        "network": source,
+        "network": path.resolve().name,
         "notes": findings.notes,
         "dropped": [
             {"label": label, "effect": effect, "names": names}
@@ -141,7 +149,4 @@ def _files(
         ],
         "extendable": converted.origins,
     }
-    return {f"{name}.csv": csv_bytes(table) for name, table in converted.tables.items()} | {
-        IMPORT_FILE: json.dumps(record, indent=1).encode() + b"\n",
-        "case.toml": tomlkit.dumps(settings).encode(),
-    }
+    return json.dumps(record, indent=1).encode() + b"\n"

@@ -1,0 +1,147 @@
+"""A stochastic network as one plain network for each scenario, and the ways in which they differ.
+
+In PyPSA all scenarios share every size, and the objective is the expected cost.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxcap._errors import InputError
+from jaxcap.io._case._faults import listing
+from jaxcap.io._case._schema import FUTURES, MAX_FUTURE_PERIODS, MAX_FUTURES, SCHEMAS
+from jaxcap.io._pypsa._components import SIZES
+from jaxcap.io._pypsa._findings import SCENARIOS, ImportFindings
+
+_INERT = ("control", "q_set")  # only a power flow reads these
+# What the other modules read in every scenario. Each carries it over, or names it.
+_COSTS = ("capital_cost", "overnight_cost", "discount_rate", "fom_cost")
+_READ = dict.fromkeys(SIZES, _COSTS) | {
+    "Generator": (*_COSTS, "marginal_cost"),
+    "Load": ("p_set",),
+}
+_READ_OF_CAPS = ("constant", "sense", "investment_period")
+
+
+class Scenarios(NamedTuple):
+    """A plain network is its own only scenario."""
+
+    names: list[str]
+    probability: np.ndarray
+    networks: list[Any]
+
+    @property
+    def likeliest(self) -> int:
+        return int(self.probability.argmax())
+
+    @property
+    def base(self) -> Any:
+        """The network that gives all that is the same in every future."""
+        return self.networks[self.likeliest]
+
+    def expected(self, values: Any) -> np.ndarray:
+        """Average over the first axis. What is the same in all scenarios keeps every digit."""
+        base = np.asarray(values)[self.likeliest]
+        return np.asarray(base + self.probability @ (values - base))
+
+
+def read_scenarios(network: Any, findings: ImportFindings) -> Scenarios:
+    """Split a network, and name what differs and is not an input of a future."""
+    if not network.has_scenarios:
+        network.calculate_dependent_values()
+        return Scenarios([""], np.ones(1), [network])
+    weights = _kept_weights(network, findings)
+    networks = [_plain(network, name) for name in weights.index]
+    probability = (weights / weights.sum()).to_numpy()
+    scenarios = Scenarios(list(map(str, weights.index)), probability, networks)
+    if network.has_risk_preference:
+        findings.omit(SCENARIOS, "The risk preference is ignored.")
+    findings.notes.append(
+        "The plan has the least expected cost. PyPSA leaves a risk preference (CVaR) out of its "
+        "files, so any that the network had is lost."
+    )
+    _share_ranges(networks, findings)
+    for family in scenarios.base.components:
+        for attribute, names in _differences(family, networks):
+            effect = (
+                f"{family.name}.{attribute} differs between the scenarios, and all get that of "
+                f"the likeliest, {scenarios.names[scenarios.likeliest]}."
+            )
+            findings.omit(SCENARIOS, effect, *map(str, names))
+    return scenarios
+
+
+def _kept_weights(network: Any, findings: ImportFindings) -> pd.Series:
+    weights = network.scenario_weightings["weight"].astype(float)
+    if not (weights >= 0).all():
+        raise InputError(f"The scenarios' weights must be 0 or more, got {listing(weights)}.")
+    most = min(MAX_FUTURES, max(MAX_FUTURE_PERIODS // max(len(network.periods), 1), 1))
+    least = SCHEMAS[FUTURES].numbers["probability"].low
+    if rest := list(weights.index.drop(weights[weights >= least].nlargest(most).index)):
+        effect = (
+            f"The case holds {most} futures, each with a probability of {least:g} or more. These "
+            "are left out, and the others share their weight."
+        )
+        findings.omit(SCENARIOS, effect, *rest)
+    return weights.drop(rest)
+
+
+def _plain(network: Any, scenario: str) -> Any:
+    plain = network.get_scenario(scenario)
+    for family in plain.components:
+        for attribute, series in family.dynamic.items():
+            # A file gives a blank series to the scenarios that use the static value. The copy
+            # lets go of the other scenarios' data.
+            family.dynamic[attribute] = series.dropna(axis=1, how="all").copy()
+    plain.calculate_dependent_values()
+    return plain
+
+
+def _share_ranges(networks: list[Any], findings: ImportFindings) -> None:
+    """Give all scenarios the narrowest range of each size, as one size must fit them all."""
+    for kind, size in SIZES.items():
+        tables = [network.components[kind].static for network in networks]
+        for attribute, narrowest in (f"{size}_min", "max"), (f"{size}_max", "min"):
+            ends = pd.concat([table[attribute] for table in tables], axis=1)
+            if names := list(ends.index[ends.nunique(axis=1, dropna=False) > 1]):
+                findings.notes.append(
+                    f"{kind}.{attribute} differs between the scenarios. As they share their sizes, "
+                    f"the strictest holds in all: {listing(names)}."
+                )
+                for table in tables:
+                    table[attribute] = ends.agg(narrowest, axis=1)
+
+
+def _differences(family: Any, networks: list[Any]) -> Iterator[tuple[str, pd.Index]]:
+    """Yield each input that no module reads in every scenario, with those in which it differs."""
+    versions = [network.components[family.name] for network in networks]
+    results = family.defaults.index[family.defaults["status"] == "Output"]
+    for attribute in dict.fromkeys([*family.static, *family.dynamic]):
+        if attribute in (*results, *_INERT, *_READ.get(family.name, ())):
+            continue
+        differs = _differing(family, versions, attribute)
+        if family.name == "GlobalConstraint" and attribute in _READ_OF_CAPS:
+            differs &= (family.static["type"] != "primary_energy").to_numpy()
+        if differs.any():
+            yield attribute, family.static.index[differs]
+
+
+def _differing(family: Any, versions: list[Any], attribute: str) -> np.ndarray:
+    """Say of each component whether an attribute differs in any snapshot of any version."""
+    own, differs = _dense(family, attribute), np.zeros(len(family.static), bool)
+    for version in versions:
+        other = _dense(version, attribute)
+        differs |= ((own != other) & ~(pd.isna(own) & pd.isna(other))).any(axis=0)
+    return differs
+
+
+def _dense(family: Any, attribute: str) -> np.ndarray:
+    """Return an attribute by snapshot and component, in one row if none has a series."""
+    names = family.static.index
+    static = family.static.reindex(columns=[attribute]).to_numpy().T
+    series = family.dynamic.get(attribute)
+    if series is None or series.empty:
+        return np.asarray(static)
+    return np.where(names.isin(series.columns), series.reindex(columns=names), static)
