@@ -61,7 +61,9 @@ def test_a_plan_for_futures_costs_what_pypsa_finds_and_goes_back_into_the_networ
     plan = jaxcap.plan(found.case, reliability=0)
     assert plan.status == "optimal"
     assert plan.total_cost == pytest.approx(optimum(n), rel=1e-6)
-    assert abs(n.global_constraints.at[("high", "cap"), "mu"]) > 1
+    dual = float(n.model.constraints["GlobalConstraint-cap"].dual.sel(scenario="high"))
+    assert dual < -1
+    assert plan.yearly["co2_limit_price"].iloc[-1] == pytest.approx(-dual / 0.25, rel=1e-4)
 
     write_results(tmp_path / "results", plan, None)
     table = jaxcap.pypsa_capacities(tmp_path / "results", case)
@@ -124,11 +126,10 @@ def test_costs_of_either_sign_are_met_in_every_future(tmp_path):
         assert costs[plants.names.index(name)] == pytest.approx(own, abs=1e-9)
 
 
-def test_all_else_that_differs_is_named():
+def test_all_else_that_differs_is_named(tmp_path):
     n = three_buses()
     supply = {"type": "operational_limit", "carrier_attribute": "gas"}
     n = in_scenarios(cap(cap(n, 1e6), 3e6, "supply", **supply))
-    n.set_risk_preference(alpha=0.9, omega=0.5)
     n.generators_t.p_max_pu["low", "wind"] *= 0.9
     n.storage_units_t.inflow["high", "battery"] = 3.0
     n.loads_t.p_set["high", "city"] *= 1.2
@@ -139,9 +140,9 @@ def test_all_else_that_differs_is_named():
     vary(n.lines, "spine", "x", [0.1, 0.1, 0.2])
     vary(n.global_constraints, "supply", "constant", [1e6, 2e6, 3e6])
     vary(n.global_constraints, "cap", "constant", [-1, 2e6, 3e6])
-    found = findings_of(n).omissions
-    assert {label for label, _ in found} == {"scenarios"}
-    assert sorted((effect.split()[0], names) for (_, effect), names in found.items()) == [
+    imported(n, tmp_path, drop=["scenarios"])
+    dropped = json.loads((tmp_path / "import.json").read_text())["dropped"]
+    assert sorted((one["effect"].split()[0], one["names"]) for one in dropped) == [
         ("Carrier.co2_emissions", ["coal"]),
         ("Generator.efficiency", ["gas"]),
         ("Generator.p_max_pu", ["wind"]),
@@ -153,8 +154,10 @@ def test_all_else_that_differs_is_named():
         ("Load.p_set", ["city"]),
         ("StorageUnit.inflow", ["battery"]),
         ("StorageUnit.marginal_cost", ["battery"]),
-        ("The", []),
     ]
+    n = in_scenarios(one_bus())
+    n.set_risk_preference(alpha=0.9, omega=0.5)
+    assert list(findings_of(n).omissions) == [("scenarios", "The risk preference is ignored.")]
 
 
 def test_what_exceeds_the_limits_of_a_case_is_named(tmp_path):
@@ -162,7 +165,8 @@ def test_what_exceeds_the_limits_of_a_case_is_named(tmp_path):
     names = [f"engine {i}" for i in range(50)]
     n.add("Generator", names, bus="north", p_nom=1, marginal_cost=100)
     n = in_scenarios(n, {"low": 0.5, "never": 0.0, "high": 0.5})
-    n.generators.loc[pd.IndexSlice["high", names], "marginal_cost"] += np.arange(1, 51)
+    for more, name in enumerate(names, 1):
+        n.generators.loc[("high", name), "marginal_cost"] += more
     found = imported(n, tmp_path, drop=["scenarios"])
     assert [text.partition(".")[0] for text in found.dropped] == [
         "scenarios: never",

@@ -18,7 +18,7 @@ _ROUNDOFF = 1e-9  # of a cost, when prices are taken from it
 
 
 class FuelBook:
-    """A fuel has a price only where costs differ by scenario, as a future can scale nothing else."""
+    """A fuel has a price only where costs differ by scenario, so that futures can scale it."""
 
     def __init__(
         self, scenarios: Scenarios, co2_t_per_mwh: Mapping[str, float], capped: bool
@@ -50,7 +50,8 @@ class FuelBook:
         if math.isfinite(limit_mwh):
             fuel = self._add(generator.name, co2, limit_mwh * _MJ_PER_MWH / efficiency[0], prices)
             rest = floor if differs else rest
-        elif differs and (shared := self._shared(carrier, costs, heat_rate)):
+        # Without a carrier a plant is known by its fuel, so it must not get another's.
+        elif differs and carrier and (shared := self._shared(carrier, costs, heat_rate)):
             fuel, rest = shared
         elif differs and self._has_room:
             fuel, rest = self._add(carrier or generator.name, co2, math.inf, prices), floor
@@ -95,7 +96,7 @@ class FuelBook:
     def _shared(
         self, carrier: str, costs: np.ndarray, heat_rate: np.ndarray
     ) -> tuple[str, np.ndarray] | None:
-        """Return a fuel whose prices leave the same of the costs in all scenarios, and that rest."""
+        """Return a fuel whose prices leave one rest of the costs in all scenarios, and the rest."""
         for fuel, prices in self._priced.get(carrier, {}).items():
             rests = costs - heat_rate * prices
             if (np.ptp(rests, axis=0) <= _ROUNDOFF * abs(costs).max(axis=0)).all():

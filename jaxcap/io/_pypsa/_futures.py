@@ -90,8 +90,9 @@ class Futures:
             name: values.round(12) for name, values in factors.items() if not alike(values, 1)
         }
         if not np.isnan(self.caps).all():
-            cells = np.where(np.isnan(self.caps), None, self.caps)
-            inputs["co2_limit_t"] = np.where(np.isinf(self.caps), "none", cells)
+            cells = inputs["co2_limit_t"] = self.caps.astype(object)
+            cells[np.isnan(self.caps)] = None
+            cells[np.isinf(self.caps)] = "none"
         if not inputs:
             if len(self.scenarios.names) > 1:
                 findings.notes.append(

@@ -58,10 +58,11 @@ def read_scenarios(network: Any, findings: ImportFindings) -> Scenarios:
     scenarios = Scenarios(list(map(str, weights.index)), probability, networks)
     if network.has_risk_preference:
         findings.omit(SCENARIOS, "The risk preference is ignored.")
-    findings.notes.append(
-        "The plan has the least expected cost. PyPSA leaves a risk preference (CVaR) out of its "
-        "files, so any that the network had is lost."
-    )
+    else:
+        findings.notes.append(
+            "A plan has the least expected cost. If the network had a risk preference (CVaR), "
+            "PyPSA has left that out of the file."
+        )
     _share_ranges(networks, findings)
     for family in scenarios.base.components:
         for attribute, names in _differences(family, networks):
