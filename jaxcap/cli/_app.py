@@ -12,7 +12,7 @@ from typer.core import TyperGroup
 
 from jaxcap._errors import InputError
 from jaxcap._version import __version__
-from jaxcap.cli import _assess, _backtest, _case, _compare, _fit, _import, _solve, _sweep
+from jaxcap.cli import _assess, _backtest, _case, _compare, _diff, _fit, _import, _solve, _sweep
 from jaxcap.cli._console import complain, print_json, say
 from jaxcap.cli._interrupt import INTERRUPTED, leave, watch_for_interrupt
 
@@ -22,6 +22,7 @@ COMMANDS = (
     _solve.solve,
     _assess.assess,
     _compare.compare,
+    _diff.diff,
     _sweep.sweep,
     _fit.fit,
     _backtest.backtest,

@@ -14,6 +14,8 @@ from jaxcap.io._stored._assessment import (
     write_assessment,
 )
 from jaxcap.io._stored._case_copy import read_case_copy
+from jaxcap.io._stored._diff import DIFF_PAGE, summarise_diff, write_diff
+from jaxcap.io._stored._figures import read_plans
 from jaxcap.io._stored._fitted_case import read_outline, write_fit
 from jaxcap.io._stored._fitted_record import write_record
 from jaxcap.io._stored._fleet import read_fleet
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ASSESSMENT_PAGE",
+    "DIFF_PAGE",
     "SWEEP_FORMAT",
     "HistoryOptions",
     "Results",
@@ -43,11 +46,14 @@ __all__ = [
     "read_fleet",
     "read_history",
     "read_outline",
+    "read_plans",
     "read_results",
     "read_sweep_file",
     "summarise",
     "summarise_assessment",
+    "summarise_diff",
     "write_assessment",
+    "write_diff",
     "write_example",
     "write_files",
     "write_fit",

@@ -9,6 +9,10 @@ from jaxcap.report._assessment import (
 )
 from jaxcap.report._backtest import backtest_grid, backtest_page, backtest_verdict
 from jaxcap.report._case_words import describe_case, omissions, size_note
+from jaxcap.report._diff._grids import diff_grids
+from jaxcap.report._diff._notes import diff_facts, diff_notes
+from jaxcap.report._diff._page import diff_page
+from jaxcap.report._diff._sentences import diff_sentences
 from jaxcap.report._fit import fit_grid, record_grids
 from jaxcap.report._grids import comparison_grid
 from jaxcap.report._page import Grid
@@ -37,6 +41,11 @@ __all__ = [
     "check_line",
     "comparison_grid",
     "describe_case",
+    "diff_facts",
+    "diff_grids",
+    "diff_notes",
+    "diff_page",
+    "diff_sentences",
     "fit_grid",
     "fleet_name",
     "omissions",

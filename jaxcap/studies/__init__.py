@@ -1,4 +1,4 @@
-"""Studies around a plan: adequacy, sweeps, fitting demand to a history, and backtests."""
+"""Studies around a plan: adequacy, sweeps, diffs, fitting demand to a history, and backtests."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ from jaxcap.studies._adequacy._assess import (
 from jaxcap.studies._adequacy._verify import (
     verify,
 )
+from jaxcap.studies._diff import DIFF_MEASURES, Change, Diff, StoredPlan
 from jaxcap.studies._sweep import BUILT, LEVEL, layout_of_table, sweep, sweep_fault
 
 if TYPE_CHECKING:
@@ -36,11 +37,14 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BUILT",
+    "DIFF_MEASURES",
     "FIRST_YEAR",
     "LEVEL",
     "Assessment",
     "Backtest",
     "BacktestOptions",
+    "Change",
+    "Diff",
     "Findings",
     "Fit",
     "FitOptions",
@@ -49,6 +53,7 @@ __all__ = [
     "PlanOnRecord",
     "RecordedDays",
     "Season",
+    "StoredPlan",
     "Suspect",
     "WeatherBacktest",
     "WeatherFit",

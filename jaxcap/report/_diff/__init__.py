@@ -1,0 +1,1 @@
+"""Two stored plans side by side, for the terminal and as a page."""

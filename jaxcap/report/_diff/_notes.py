@@ -1,0 +1,168 @@
+"""What the two plans of a diff are, and where their figures are not alike."""
+
+from collections.abc import Iterable
+
+from jaxcap.report._diff._terms import TITLES, figure, period_name
+from jaxcap.report._style import plain
+from jaxcap.report._words import counted, listing
+from jaxcap.studies import DIFF_MEASURES, Diff, StoredPlan
+
+_TARGETS = {
+    "target_loss_of_load_days": (1, " days short a year"),
+    "target_loss_of_load_hours": (1, " hours short a year"),
+    "target_unserved_share": (100, "% of demand unserved"),
+}
+_LACKED = {
+    "retired_mw": "retirements",
+    "built_charge_mw": "what stores can draw",
+    "built_mwh": "stores' energy",
+    "capacity_mwh": "stores' energy",
+    "line_built_mw": "lines",
+    "line_capacity_mw": "lines",
+    "co2_t": "CO2",
+    "loss_of_load_days": "days short",
+    "loss_of_load_hours": "hours short",
+    "unserved_mwh": "unserved energy",
+}
+
+
+def diff_facts(diff: Diff) -> dict[str, str]:
+    """Name each plan by its path, which always tells them apart, and then by its case."""
+    facts = {}
+    for letter, plan in diff.plans.items():
+        about = [plain(str(plan.summary.get("name") or ""), 80)]
+        about += [counted(len(plan.futures), "future")] if plan.futures else []
+        text = "; ".join(filter(None, about))
+        facts[letter] = plain(plan.label, 200) + f" ({text})" * bool(text)
+    return facts
+
+
+def diff_notes(diff: Diff) -> list[str]:
+    parts = (_money, _periods, _futures, _targets, _owners, _endless, _lacking, _accuracy)
+    return [note for part in parts for note in part(diff)]
+
+
+def _names(names: Iterable[object]) -> str:
+    return listing([plain(str(name), 40) for name in names])
+
+
+def _money(diff: Diff) -> Iterable[str]:
+    a, b = diff.a, diff.b
+    if not diff.same_currency:
+        named = [plain(plan.currency) or "no stated currency" for plan in (a, b)]
+        yield f"A is in {named[0]} and B in {named[1]}, so no change of a cost or price is given."
+    if diff.same_horizon:
+        return
+    if abs(a.horizon - b.horizon) > 0:
+        cause = f"A covers {counted(int(a.horizon), 'year')} and B {int(b.horizon)}"
+    else:
+        cause = "The plans weigh their years differently, as by another discount rate"
+    yield f"{cause}, so their total costs cannot be compared."
+
+
+def _periods(diff: Diff) -> Iterable[str]:
+    if list(diff.a.years) == list(diff.b.years):
+        return
+    a, b = (_names(map(period_name, plan.years)) for plan in diff.plans.values())
+    periods = f"A plans for {a}, and B for {b}."
+    if diff.periods:
+        shared = _names(map(period_name, diff.periods))
+        yield f"{periods} All figures but the total cost are for {shared}."
+    else:
+        yield f"{periods} They share none, so each plan's figures are for its own years."
+
+
+def _futures(diff: Diff) -> Iterable[str]:
+    a, b = diff.a.futures, diff.b.futures
+    if bool(a) != bool(b):
+        single, hedged = "BA" if a else "AB"
+        yield (
+            f"{single} has no futures, so its one set of figures stands beside each future of "
+            f"{hedged}. It was not tried in them, so the change in cost is not the price of "
+            'hedging. The command "jaxcap compare" finds that.'
+        )
+    elif a.keys() != b.keys():
+        alone = [
+            f"only {letter} has {_names(names)}"
+            for letter, own, other in (("A", a, b), ("B", b, a))
+            if (names := [name for name in own if name not in other])
+        ]
+        yield (
+            f"The futures differ: {', and '.join(alone)}. Each plan's expected figures are over "
+            "its own futures, and only futures of one name stand side by side."
+        )
+    elif a != b:
+        yield "The futures have other probabilities in B, which alone changes expected figures."
+    until = [plan.summary.get("decided_until") for plan in (diff.a, diff.b)]
+    if a and b and until[0] != until[1]:
+        yield f"All futures share their choices up to {until[0]} in A, and up to {until[1]} in B."
+
+
+def _target(plan: StoredPlan) -> str:
+    for key, (factor, unit) in _TARGETS.items():
+        if value := plan.summary.get(key):
+            return figure(factor * value, 6) + unit.replace("s ", " " if value == 1 else "s ", 1)
+    if not any(plan.levels):
+        return "none"
+    ends = (f"{figure(100 * level, 9)}%" for level in (plan.levels[0], plan.levels[-1]))
+    return f"{' to '.join(dict.fromkeys(ends))} of days covered"
+
+
+def _targets(diff: Diff) -> Iterable[str]:
+    a, b = diff.a, diff.b
+    if _target(a) != _target(b):
+        yield f"The targets differ: {_target(a)} in A, and {_target(b)} in B."
+    if a.on_record != b.on_record:
+        record, normal = "AB" if a.on_record else "BA"
+        yield (
+            f"{record} is planned on a weather record and {normal} on normal errors of demand, "
+            "so their risks and prices are not measured alike."
+        )
+    if bool(a.summary.get("units_fail")) != bool(b.summary.get("units_fail")):
+        failing = "A" if a.summary.get("units_fail") else "B"
+        yield f"Only the risk of {failing} counts units that fail, so the risks are not alike."
+
+
+def _owners(diff: Diff) -> Iterable[str]:
+    for owner in "plant", "line", "region":
+        for letter, other in "AB", "BA":
+            own, others = (diff.plans[each].names.get(owner) for each in (letter, other))
+            if own is None or others is None:
+                continue
+            if names := sorted(set(own) - set(others), key=own.index):
+                several = len(names) > 1
+                text = f"Only {letter} has the {owner}{'s' * several} {_names(names)}"
+                counts = f", which count{'s' * (not several)} as 0 MW in {other}"
+                yield f"{text}{counts * (owner != 'region')}."
+
+
+def _endless(diff: Diff) -> Iterable[str]:
+    rows = [row for row in diff.rows if row.measure == "line_capacity_mw" and row.differs]
+    names = [row.name for row in rows if diff.a.is_endless(row.a) or diff.b.is_endless(row.b)]
+    if names := list(dict.fromkeys(filter(None, names))):
+        yield f"One plan sets no limit on {_names(names)}, which shows as ten times the peak load."
+
+
+def _lacking(diff: Diff) -> Iterable[str]:
+    for letter, plan in diff.plans.items():
+        held = {row.measure for row in diff.rows if abs(row.a) > 0 or abs(row.b) > 0}
+        lacked = [name for name in DIFF_MEASURES if name in held - plan.measures]
+        words = [_LACKED.get(name) or f"the {TITLES[name].lower()}" for name in lacked]
+        if words:
+            text = listing(list(dict.fromkeys(words)), len(words))
+            yield f"The results of {letter} do not give {text}, so the tables leave that out."
+
+
+def _accuracy(diff: Diff) -> Iterable[str]:
+    for letter, plan in diff.plans.items():
+        if plan.summary["status"] != "optimal":
+            status = plain(str(plan.summary["status"]).replace("_", " "))
+            yield f"{letter} stopped early ({status}), so a cheaper plan may exist for its case."
+    cost = diff.row("total_cost")
+    letter, dearer = ("B", diff.b) if cost.change > 0 else ("A", diff.a)
+    gap = dearer.summary.get("gap") or 0.0
+    if cost.differs and abs(cost.change) <= gap * abs(dearer.summary["total_cost"]):
+        yield (
+            f"{letter} may be up to {figure(100 * gap, 2)}% above its least cost, which is more "
+            "than the change in cost. A smaller gap in case.toml would tell which is cheaper."
+        )
