@@ -69,6 +69,13 @@ def backtest(
     from jaxcap import io, report, studies
 
     stored = io.read_results(results)
+    if stored.summary.get("futures"):
+        raise InputError(
+            f"The plan in {results} is for several futures, and real days show only one. To test "
+            "how load and weather are modelled, backtest a plan for the case without futures.csv. "
+            "To try this fleet on other years, put them in the case and use `jaxcap assess CASE "
+            "--plan RESULTS`."
+        )
     options = studies.BacktestOptions(
         errors=errors and errors.value,
         growth=_history.parse_share(growth),

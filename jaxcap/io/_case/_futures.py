@@ -87,7 +87,7 @@ def _probabilities(rows: CaseTable, names: tuple[str, ...]) -> np.ndarray:
         "a number is needed, in one row of each future.",
     )
     rows.flag(
-        (future >= 0) & (abs(given - probability[future.clip(0)]) > 0),
+        abs(given - np.append(probability, np.nan)[future.clip(-1)]) > 0,
         "probability",
         lambda row: f"differs from row {rows.rows[first[future[row]]]}, of the same future.",
     )
