@@ -111,7 +111,7 @@ def solve(
 def _show(plan: "Plan", verification: "pd.DataFrame | None") -> None:
     from jaxcap import report
 
-    say(f"{plan.case.name}: {plan.status}", "bold")
+    say(f"{plan.case.name}: {plan.status.replace('_', ' ')}", "bold")
     if not plan.found:
         say(plan.message)
         return
@@ -125,9 +125,10 @@ def _show(plan: "Plan", verification: "pd.DataFrame | None") -> None:
 
 def show_grids(grids: "list[Grid]") -> None:
     for grid in grids:
-        count = len(next(iter(grid.columns.values())))
-        if count:
+        if grid.rows:
             columns = {name: cells[:_MOST_ROWS] for name, cells in grid.columns.items()}
             print_table(grid.caption, columns, grid.labels)
-        if count > _MOST_ROWS:
-            say(f"... and {count - _MOST_ROWS:,} more rows, which --out writes.")
+        if grid.rows > _MOST_ROWS:
+            say(f"... and {grid.rows - _MOST_ROWS:,} more rows, which --out writes.")
+        if grid.note:
+            say(grid.note)

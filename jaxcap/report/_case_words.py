@@ -4,8 +4,8 @@ import numpy as np
 
 from jaxcap.adequacy import ERROR_CONFIDENCE, Judgement
 from jaxcap.planning import pairs_of
-from jaxcap.report._words import counted, listing, number, span
-from jaxcap.system import Case, Network, typical_unit
+from jaxcap.report._words import counted, listing, number, period_name, served, span, unit_for
+from jaxcap.system import Case, Network, peak_mw, typical_unit
 
 _LARGE = 600_000
 _MOST_ASSUMED = 20
@@ -20,11 +20,12 @@ def describe_case(case: Case) -> dict[str, str]:
     calendar, plants = case.calendar, case.plants
     energy = calendar.yearly(case.demand.mean_mw)
     return {
-        "Time": f"{counted(len(calendar.periods), 'period')}, "
+        "Time": f"{counted(len(set(calendar.periods.tolist())), 'period')}, "
         f"{counted(len(calendar.seasons), 'season')}, {_day(case)}",
+        **({"Futures": _futures(case)} if calendar.futures else {}),
         **(_regions(case.network) if case.network else {}),
         "Plants": f"{_old_and_new(plants.new)} plants, {counted(len(case.fuels.names), 'fuel')}",
-        "Demand": f"{span(energy / 1e3)} GWh a year, {_peak(case)}",
+        "Demand": f"{unit_for(energy.max(), 'MWh').span(energy)} a year, {_peak(case)}",
         **({"Policies": listing(case.policies.names)} if case.policies else {}),
         "Target": _target(case),
     }
@@ -33,6 +34,8 @@ def describe_case(case: Case) -> dict[str, str]:
 def scope(case: Case) -> str:
     """Return a page's sentence on what its case holds."""
     about = describe_case(case)
+    if case.calendar.futures:
+        about["Time"] += f"; {counted(len(case.calendar.futures), 'future')}"
     if case.network is not None:
         lines = counted(len(case.network.lines.names), "line")
         about["Plants"] += f"; {len(case.network.regions)} regions and {lines}"
@@ -41,10 +44,19 @@ def scope(case: Case) -> str:
 
 def horizon(case: Case) -> str:
     """Say what a total cost covers."""
-    years, rate = int(case.calendar.years.sum()), case.calendar.discount_rate
+    calendar = case.calendar
+    years, rate = int(calendar.years[calendar.future == 0].sum()), calendar.discount_rate
     if years == 1:
         return "for one year"
     return f"over {years} years, " + (f"discounted at {100 * rate:g}%" if rate else "undiscounted")
+
+
+def _futures(case: Case) -> str:
+    calendar = case.calendar
+    weights = zip(calendar.futures, calendar.probability, strict=True)
+    names = listing([f"{name} ({number(100 * weight, 3)}%)" for name, weight in weights], 9)
+    until = "" if calendar.decided.all() else f" up to {period_name(calendar.decided_until)}"
+    return f"{names}, with the same builds and retirements{until}"
 
 
 def _day(case: Case) -> str:
@@ -58,11 +70,12 @@ def _day(case: Case) -> str:
 
 
 def _peak(case: Case) -> str:
+    power = unit_for(peak_mw(case), "MW")
     if (record := case.record) is None:
-        return f"peak forecast {number(case.demand.forecast_mw.max())} MW on a season's mean day"
+        return f"peak forecast {power.text(case.demand.forecast_mw.max())} on a season's mean day"
     peak, scale = record.load_mw.max(), record.load_scale.max()
-    scaled = f", or {number(peak * scale)} MW with load_scale" * bool(scale != 1)
-    return f"the record's highest load {number(peak)} MW{scaled}"
+    scaled = f", scaled to {power.text(peak * scale)}" * bool(scale != 1)
+    return f"the record's highest load {power.text(peak)}{scaled}"
 
 
 def _old_and_new(new: np.ndarray) -> str:
@@ -80,10 +93,13 @@ def _regions(network: Network) -> dict[str, str]:
 def _target(case: Case) -> str:
     if case.yearly_target is not None:
         name, value = case.yearly_target
-        return _YEARLY_TARGETS[name].format(f"{value:g}", "s" * (value != 1), f"{100 * value:.6g}")
+        return _YEARLY_TARGETS[name].format(
+            f"{value:g}", "s" * (value != 1), number(100 * value, 6)
+        )
     if not (levels := case.reliability).any():
-        return "no chance constraints"
-    return f"reliability {span(levels, lambda level: f'{level:.9g}')} a day"
+        return "no target of reliability"
+    where = "" if levels.all() else ", where there is a target"
+    return f"{span(levels[levels > 0], served)} of days served in full{where}"
 
 
 def describe_risk(case: Case) -> str:
@@ -101,7 +117,7 @@ def describe_risk(case: Case) -> str:
         days = counted(len(record.dates), "day")
         text += f" Risk is that of the record's {days}, so it knows of no worse weather."
         if record.load_error.any():
-            sizes = span(record.load_error, lambda size: f"{100 * size:g}%")
+            sizes = span(record.load_error, lambda size: f"{number(100 * size)}%")
             text += f" Each day's load has a normal error of {sizes}."
         if record.outages is not None:
             curved = counted(len(record.outages.plants), "plant")
@@ -124,8 +140,9 @@ def size_note(case: Case) -> str | None:
     if case.record is None or (pairs := pairs_of(case)) < _LARGE:
         return None
     steps = case.record.load_mw.size * len(case.calendar.periods)
+    whole = "periods and futures" if case.calendar.futures else "periods"
     return (
-        f"This case is large: its plants, lines and regions in {steps:,} steps over all periods "
+        f"This case is large: its plants, lines and regions in {steps:,} steps over all {whole} "
         f"make {pairs:,} pairs, so a plan can take minutes or more. A wider gap in case.toml, "
         "fewer periods or merged plants are quicker, and --time-limit keeps the best plan so far."
     )
@@ -141,7 +158,8 @@ def omissions(case: Case) -> list[str]:
             notes.append(
                 f"Outages of {listing(names[by_mean].tolist())} only lower capacity by their "
                 "mean. Days on which several units fail at once are left out, so the true risk "
-                "can be many times higher. A unit_mw above 0 counts them."
+                "can be many times higher. To count them, give the size of a unit in the outages "
+                "table."
             )
     if case.record is None and plants.variable.any():
         notes.append(
@@ -158,11 +176,11 @@ def _assumptions(case: Case) -> list[str]:
     notes, names = [], case.plants.names
     sizes = np.where(units.assumed_size, units.size_mw, 0).max(axis=1)
     if typical := [
-        f"{names[p]} {sizes[p]:,.4g} MW ({typical_unit(case, p).kind})"
+        f"{names[p]} {number(sizes[p])} MW ({typical_unit(case, p).kind})"
         for p in np.flatnonzero(sizes).tolist()
     ]:
         notes.append(
-            f"The outages table gives no unit_mw for some plants, so typical units are assumed: "
+            "The outages table gives some plants no size of unit, so typical units are assumed: "
             f"{listing(typical, _MOST_ASSUMED)}. Give your own, as the risk depends on them."
         )
     if marked := [names[p] for p in np.flatnonzero(np.any(np.atleast_2d(units.assumed_rate), 1))]:

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from jaxcap.report._figures import LEFT, RIGHT, blank_figure, number_axis, placed_axes, stack
 from jaxcap.report._style import ALERT, INK, WIDTH, plain, to_svg
-from jaxcap.report._words import number
+from jaxcap.report._words import MW, Unit, number
 from jaxcap.system import Calendar
 
 LINES = {
@@ -28,8 +28,10 @@ def load_curves(
     output: np.ndarray,
     colours: Sequence[str],
     lines: Mapping[str, np.ndarray],
+    unit: Unit = MW,
 ) -> Markup:
     """Draw the days of one period side by side: output by group, under some of the `LINES`."""
+    output, lines = output / unit.size, {name: mw / unit.size for name, mw in lines.items()}
     blocks, days = np.array(calendar.blocks(period)), calendar.block_season
     across = min(len(blocks), 4 if len(blocks) <= 16 else 8)
     height = 2.4 if len(blocks) <= 8 else 1.4
@@ -51,11 +53,11 @@ def load_curves(
             axes.plot(x, np.append(y, np.nan)[slots], dashes, color=colour, linewidth=width)
         axes.set_xlim(-_DAY_GAP / 2, across * (1 + _DAY_GAP) - _DAY_GAP / 2)
         axes.set_ylim(1.05 * output.clip(max=0).sum(axis=0).min(), 1.05 * top or 1)
-        axes.set_ylabel("MW")
+        axes.set_ylabel(unit.name)
         number_axis(axes.yaxis, 5 if height > 2 else 3)
         _label_days(axes, [(days[c], _ends(calendar, c)[-1]) for c in row.tolist()], across)
     figure.text(0.53, 0.08 / figure.get_figheight(), "Hour of the day", ha="center")
-    return to_svg(figure, f"Output and demand in period {calendar.periods[period]}")
+    return to_svg(figure, f"Output and demand in period {calendar.labels[period]}")
 
 
 def _ends(calendar: Calendar, block: int) -> np.ndarray:
@@ -87,17 +89,19 @@ def _label_days(axes: Any, days: Sequence[tuple[str, float]], across: int) -> No
     axes.set_xticks(list(ticks), list(ticks.values()))
 
 
-def day_map(calendar: Calendar, values: np.ndarray, title: str, colours: str) -> Markup:
-    """Colour each season's day by a value for each zone."""
-    several = len(calendar.periods) > 1
-    names = [
-        f"{year} " * several + plain(season, 22 - 5 * several)
-        for year, season in zip(
-            calendar.periods[calendar.block_period], calendar.block_season, strict=True
-        )
-    ]
-    ends = [_ends(calendar, block) for block in range(len(names))]
-    return hour_map(names, ends, values, title, colours)
+def day_map(
+    calendar: Calendar, values: np.ndarray, title: str, colours: str, future: int | None = None
+) -> Markup:
+    """Colour each season's day by a value for each zone, in one future or in all."""
+    drawn = (calendar.future[calendar.block_period] == future) | (future is None)
+    labels = calendar.labels if future is None else calendar.periods
+    several = int(drawn.sum()) > len(calendar.seasons)
+    names, ends = [], []
+    for block in np.flatnonzero(drawn).tolist():
+        period = f"{labels[calendar.block_period[block]]} " * several
+        names.append(plain(period + calendar.block_season[block], 22))
+        ends.append(_ends(calendar, block))
+    return hour_map(names, ends, values[drawn[calendar.slot_block]], title, colours)
 
 
 def month_map(hours: np.ndarray, title: str) -> Markup:

@@ -6,26 +6,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from markupsafe import Markup
 
-from jaxcap.report._style import GREY, WIDTH, plain, to_svg
+from jaxcap.report._style import ALERT, GREY, WIDTH, plain, text_width, to_svg
 from jaxcap.report._words import number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LEFT, RIGHT = 0.85, 0.2  # inches
+_BETWEEN = 0.55  # inches from one panel of bars to the next
 _MOST_STEPS = 1_000
 
 
-def blank_figure(height: float) -> "Figure":
+def blank_figure(height: float, width: float = WIDTH) -> "Figure":
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(WIDTH, height))
+    return Figure(figsize=(width, height))
 
 
 def placed_axes(figure: "Figure", left: float, top: float, width: float, height: float) -> Any:
     """Add axes at a place given in inches from the top left."""
-    full = figure.get_figheight()
-    return figure.add_axes((left / WIDTH, 1 - (top + height) / full, width / WIDTH, height / full))
+    wide, full = figure.get_size_inches()
+    return figure.add_axes((left / wide, 1 - (top + height) / full, width / wide, height / full))
 
 
 def number_axis(axis: Any, ticks: int) -> None:
@@ -42,35 +43,38 @@ def stack(values: np.ndarray) -> np.ndarray:
     return np.where(values >= 0, above.cumsum(axis=0) - above, below.cumsum(axis=0) - below)
 
 
-def period_bars(
-    periods: np.ndarray, panels: Mapping[str, np.ndarray], colours: Sequence[str]
-) -> Markup:
-    """Draw a bar for each period in each panel, from values of shape (colours, periods)."""
-    order = np.argsort(periods)
-    labels = [str(year) if year > 99 else f"period {year}" for year in periods[order]]
-    panels = {title: values[:, order] for title, values in panels.items()}
-    return stacked_bars(labels, panels, colours, "period")
-
-
 def stacked_bars(
-    labels: Sequence[str], panels: Mapping[str, np.ndarray], colours: Sequence[str], by: str
+    labels: Sequence[str],
+    panels: Mapping[str, np.ndarray],
+    colours: Sequence[str],
+    by: str,
+    marks: np.ndarray | None = None,
+    inches: float = WIDTH,
 ) -> Markup:
-    """Draw a bar for each label in each panel, from values of shape (colours, labels)."""
-    labels = [plain(label, 16) for label in labels]
+    """Draw a bar for each label in each panel, from values of shape (colours, labels).
+
+    The finite `marks`, one for each label, are drawn across the bars of the first panel.
+    """
+    labels = [plain(label, int(4 * inches)) for label in labels]
     height = len(labels) * (0.36 if len(labels) <= 10 else 0.2) + 0.1
-    figure, width = blank_figure(height + 0.65), (WIDTH - RIGHT) / len(panels)
-    margin = max(LEFT, 0.2 + 0.08 * max(map(len, labels)))
+    figure = blank_figure(height + 0.65, inches)
+    margin = max(LEFT, 0.2 + 0.08 * max(map(text_width, labels)))
+    width = (inches - RIGHT - margin + _BETWEEN) / len(panels)
     for position, (title, values) in enumerate(panels.items()):
-        axes = placed_axes(figure, position * width + margin, 0.3, width - margin - 0.1, height)
+        axes = placed_axes(figure, position * width + margin, 0.3, width - _BETWEEN, height)
         for layer, left, colour in zip(values, stack(values), colours, strict=True):
             rows = np.flatnonzero(layer)
             axes.barh(rows, layer[rows], 0.72, left[rows], color=colour)
-        axes.set_yticks(range(len(labels)), labels)
+        axes.set_yticks(range(len(labels)), [""] * len(labels) if position else labels)
         axes.set_ylim(len(labels) - 0.5, -0.5)
-        ends = values.clip(max=0).sum(axis=0).min(), values.clip(min=0).sum(axis=0).max()
-        axes.set_xlim(1.03 * ends[0], 1.03 * ends[1] or 1)
+        low, high = values.clip(max=0).sum(axis=0).min(), values.clip(min=0).sum(axis=0).max()
+        if marks is not None and position == 0:
+            rows = np.flatnonzero(np.isfinite(marks))
+            axes.vlines(marks[rows], rows - 0.46, rows + 0.46, ALERT, linewidth=2.5, clip_on=False)
+            high = marks[rows].max(initial=high)
+        axes.set_xlim(1.03 * low, 1.03 * high or 0.1 * -low or 1)
         axes.set_title(plain(title, 60), y=1)
-        number_axis(axes.xaxis, 10 // len(panels))
+        number_axis(axes.xaxis, max(int(1.4 * width), 2))
     return to_svg(figure, " and ".join(panels) + f", by {by}")
 
 

@@ -16,6 +16,11 @@ class Grid:
     caption: str
     columns: Mapping[str, Sequence[str]]
     labels: int = 1
+    note: str = ""  # stands below it
+
+    @property
+    def rows(self) -> int:
+        return len(next(iter(self.columns.values())))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,12 +50,21 @@ class Section:
     parts: Sequence[Part]
 
 
+@dataclasses.dataclass(frozen=True)
+class Opening:
+    """A few sentences by their topic, beside one narrow figure. All else is then the annex."""
+
+    points: Mapping[str, str]
+    figure: Sequence[Part]
+
+
 def render_page(
     title: str,
     subtitle: str,
     facts: Mapping[str, str],
     sections: Sequence[Section],
     cautions: Sequence[str] = (),
+    opening: Opening | None = None,
 ) -> str:
     import jinja2
 
@@ -64,5 +78,6 @@ def render_page(
         facts=facts,
         sections=sections,
         cautions=cautions,
+        opening=opening,
         version=__version__,
     )

@@ -4,6 +4,7 @@ import contextlib
 import html
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -102,6 +103,14 @@ def colours_for(names: Sequence[str]) -> dict[str, str]:
 
 
 def plain(text: str, most: int = 24) -> str:
-    """Return a user's label fit for a figure: printable, and no longer than `most`."""
+    """Return a user's label fit for a figure: printable, and no wider than `most` Latin letters."""
     text = "".join(character if character.isprintable() else " " for character in text)
-    return text if len(text) <= most else text[: most - 1] + "…"
+    if text_width(text) <= most:
+        return text
+    kept = max(count for count in range(most) if text_width(text[:count]) < most)
+    return text[:kept] + "…"
+
+
+def text_width(text: str) -> int:
+    """Count the letters of a text, and those of East Asian scripts twice."""
+    return sum(1 + (unicodedata.east_asian_width(character) in "WF") for character in text)

@@ -1,11 +1,19 @@
 """Figures and lists as text."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 _SCALES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+# The larger units of each: their name, their size, and the figure from which they read better.
+_MULTIPLES = {
+    "MW": (("GW", 1e3, 1e4),),
+    "MWh": (("TWh", 1e6, 1e7), ("GWh", 1e3, 1e4)),
+    "t": (("Mt", 1e6, 1e6), ("kt", 1e3, 1e4)),
+    "MJ": (("PJ", 1e9, 1e10), ("TJ", 1e6, 0.0)),
+}
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -13,9 +21,39 @@ def number(value: float, digits: int = 4) -> str:
     if not math.isfinite(value):
         return ""
     if abs(value) < 1e-4:
-        return f"{value:.2g}" if value else "0"
+        return np.format_float_positional(round(float(f"{value:.2g}"), 12) + 0.0, trim="-")
     text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+class Unit(NamedTuple):
+    """A unit in which to show figures that are given in MW, MWh, t or MJ."""
+
+    name: str
+    size: float = 1.0
+    digits: int = 4
+
+    def figure(self, value: float) -> str:
+        # Later places hold only the solver's rounding.
+        return number(round(value / self.size, 5), self.digits)
+
+    def text(self, value: float) -> str:
+        return f"{self.figure(value)} {self.name}"
+
+    def span(self, values: np.ndarray) -> str:
+        return f"{span(values, self.figure)} {self.name}"
+
+    def column(self, title: str, values: Iterable[float]) -> dict[str, list[str]]:
+        return {with_unit(title, self.name): [self.figure(value) for value in values]}
+
+
+MW, MWH = Unit("MW"), Unit("MWh")
+
+
+def unit_for(largest: float, base: str, digits: int = 4) -> Unit:
+    """Return the multiple of MW, MWh, t or MJ that suits figures up to the largest."""
+    suited = ((name, size) for name, size, least in _MULTIPLES[base] if largest >= least)
+    return Unit(*next(suited, (base, 1.0)), digits)
 
 
 def scale_of(largest: float) -> tuple[float, str]:
@@ -28,7 +66,18 @@ def probability(value: float, like: float | None = None) -> str:
     if math.isnan(value):
         return ""
     risk = 1 - (value if like is None else like)
-    return f"{value:.{max(2 - math.floor(math.log10(max(risk, 1e-7) * 1.001)), 4)}f}"
+    text = f"{value:.{max(2 - math.floor(math.log10(max(risk, 1e-7) * 1.001)), 4)}f}"
+    return "1" if float(text) == 1 else text
+
+
+def served(level: float, target: float = 0.0) -> str:
+    """Show the probability that a day is served, such as 99.9726%, as finely as a target needs."""
+    if math.isnan(level):
+        return ""
+    text = probability(level, target or None)
+    if text == "1" and probability(level) != "1":
+        return f"over {served(1 - (1 - target) / 100)}"
+    return f"{100 * float(text):.9g}%"
 
 
 def amount(value: float, currency: str) -> str:
@@ -47,8 +96,17 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def period_name(period: int | None) -> str:
+    """Let a year stand alone, and say of a small number that it is a period."""
+    return f"period {period}" if (period or 0) < 100 else str(period)
+
+
 def span(values: np.ndarray, show: Callable[[float], str] = number) -> str:
     return " to ".join(dict.fromkeys((show(values.min()), show(values.max()))))
+
+
+def price_span(prices: np.ndarray) -> str:
+    return span(prices.round(3), lambda price: number(price, 3))
 
 
 def listing(names: Sequence[str], most: int = 3) -> str:

@@ -151,7 +151,7 @@ def test_a_missing_argument_is_a_line_of_usage(command):
 def test_check_gives_the_peak_of_the_whole_record(tmp_path):
     record = weather([[100, 200 + day] for day in range(50)])
     case = write_record(tmp_path, record, ONE_ZONE["plants"], periods="period,load_scale\n2030,2")
-    assert "highest load 249 MW, or 498 MW with load_scale" in run("check", case).stdout
+    assert "highest load 249 MW, scaled to 498 MW" in run("check", case).stdout
 
 
 def test_regions_are_described_printed_and_stored(tmp_path):
@@ -188,7 +188,7 @@ def test_both_days_short_and_the_plans_warnings_are_printed_and_stored(tmp_path)
     plants = "plant,status,capacity_mw,reserve_cost\ngas,existing,120,1"
     shown = run("solve", write(tmp_path / "spare", plants=plants)).stdout
     # 5% of the days, and those beyond two standard deviations.
-    assert re.search(r"18\.[23] days a year, with the capacity kept ready", shown)
+    assert re.search(r"18\.[23] days \(LOLE\) .* a year, with the capacity kept ready", shown)
     assert "8.3 days a year, if all that stands were ready" in shown
 
 

@@ -11,7 +11,8 @@ import jaxcap
 from jaxcap import verify
 from jaxcap.report import plan_page
 from jaxcap.report._plan._groups import PlantGroups
-from jaxcap.report._words import amount, listing, number, probability
+from jaxcap.report._plan._view import View
+from jaxcap.report._words import amount, listing, number, probability, served
 from tests.adequacy.records import write_island
 from tests.planning.cases import RICH, make
 from tests.report.cases import TWO_REGIONS
@@ -64,27 +65,31 @@ def test_the_page_loads_nothing(page):
 
 
 def test_the_page_holds_the_plan(plan, page):
-    # Builds, generation, two periods of load curves, risk, costs and two prices.
-    assert page.tags.count("svg") == 8
+    # The opening, builds, generation, CO2, two periods of load curves, risk, costs and two prices.
+    assert page.tags.count("svg") == 10
     assert {"Builds", "Load curves", "Risk", "Costs", "Prices", "Monte Carlo check"} <= set(
         page.texts
     )
     total = f"{plan.total_cost / 1e9:.4g} billion </svg><i> over 15 years, discounted at 5%"
     assert total in page.texts
-    assert "co2_limit_t" in page.texts
 
 
 def test_output_is_stacked_by_running_cost_with_limited_energy_on_top(plan):
     # In 2030 they run at 0.2, 31.6, 52, 70.5 and 167.7 a MWh.
     order = ["wind", "coal", "=1+1", "steam", "<script>", "dam", "battery"]
-    assert list(PlantGroups(plan).colours) == order
+    assert list(PlantGroups(View(plan)).colours) == order
 
 
 def test_the_page_says_what_the_risk_leaves_out(page):
     text = " ".join(page.texts)
     assert "Outages of coal only lower capacity by their mean." in text
     assert "The output of wind is a mean profile" in text
-    assert {"Days short", "Days short, whole fleet", "Margin over daily peak"} <= set(page.texts)
+    assert {"Days short", "Days short, whole fleet"} <= set(page.texts)
+
+
+def test_each_margin_names_its_own_peak(page):
+    margins = [text for text in page.texts if text.startswith("Margin over")]
+    assert margins == [f"Margin over the {time}'s peak forecast" for time in ("year", "season")]
 
 
 def test_the_page_of_regions_has_their_prices_and_the_rent_of_the_line(tmp_path):
@@ -129,9 +134,11 @@ def test_figures_keep_the_digits_that_matter():
         "116.4",
         "1,234,568",
         "0.01235",
-        "3e-09",
+        "0.000000003",
     ]
-    assert [probability(p) for p in (0.95, 0.9997261)] == ["0.9500", "0.999726"]
+    assert [probability(p) for p in (0.95, 0.9997261, 1 - 1e-12)] == ["0.9500", "0.999726", "1"]
+    assert [served(p) for p in (0.95, 0.9997261, 1.0)] == ["95%", "99.9726%", "100%"]
+    assert [served(p, 0.95) for p in (0.951234, 0.9999997)] == ["95.12%", "over 99.95%"]
     assert [amount(v, "EUR") for v in (1234567890123, 5.5e6, 12)] == [
         "1.235 trillion EUR",
         "5.5 million EUR",

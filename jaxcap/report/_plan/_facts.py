@@ -4,69 +4,102 @@ import numpy as np
 
 from jaxcap.planning import Plan, columns_of, is_exact
 from jaxcap.report._case_words import describe_case, horizon, sampling_error
-from jaxcap.report._words import amount, counted, number, probability, span
+from jaxcap.report._grids import rounded
+from jaxcap.report._plan._changes import built, lines_built
+from jaxcap.report._plan._emissions import emission_facts
+from jaxcap.report._plan._reliability import achieved, untargeted, worst_of
+from jaxcap.report._plan._view import View
+from jaxcap.report._words import amount, counted, listing, price_span, span
 
 
 def plan_facts(plan: Plan) -> dict[str, str]:
-    case, headline, yearly = plan.case, plan.headline(), columns_of(plan, "yearly")
-    worst = " in the worst period" * (len(case.calendar.periods) > 1)
-    season = " in the worst season" if len(case.calendar.seasons) > 1 else worst
-    money = f" {case.currency}".rstrip()
-    facts = {"Total cost": f"{amount(plan.total_cost, case.currency)} {horizon(case)}"}
+    view = View(plan)
+    return _money(view) | _fleet(view) | emission_facts(view) | _risk(view)
+
+
+def _money(view: View) -> dict[str, str]:
+    case, yearly, money = view.case, view.yearly, f" {view.case.currency}".rstrip()
+    total = f"{amount(view.plan.total_cost, case.currency)} {horizon(case)}"
+    facts = {"Expected cost" if view.futures else "Total cost": total}
+    if view.futures:
+        facts["Cost by future"] = span(view.total_costs, lambda cost: amount(cost, "")) + money
     if not np.isnan(yearly["cost_per_mwh"]).any():
-        facts["Cost of energy"] = f"{_prices(plan, 'cost_per_mwh')}{money} per MWh of demand"
+        facts["Cost of energy"] = f"{price_span(yearly['cost_per_mwh'])}{money} per MWh of demand"
     if case.constrained.any():
-        facts["Firm capacity"] = f"{_prices(plan, 'firm_price_per_kw')}{money} per kW and year"
-    facts["Built"] = f"{number(headline['built_mw'])} MW"
-    if case.network is not None:
-        facts["Built"] += f" of plants and {number(plan.lines['built_mw'].sum())} MW of lines"
+        prices = price_span(view.expected(yearly["firm_price_per_kw"]))
+        mean = ", expected over the futures" * bool(view.futures)
+        facts["Firm capacity"] = f"{prices}{money} per kW and year{mean}"
+    return facts
+
+
+def _fleet(view: View) -> dict[str, str]:
+    case, plan = view.case, view.plan
+    plants, lines = built(view), lines_built(view)
+
+    def sizes(plant_mw: np.ndarray, line_mw: np.ndarray) -> str:
+        of_lines = f" of plants and {view.power.span(line_mw)} of lines"
+        return view.power.span(plant_mw) + of_lines * bool(case.network)
+
+    if view.calendar.decided.all():
+        whole = (changes.first.sum() + changes.later.sum(axis=0) for changes in (plants, lines))
+        facts = {"Built": sizes(*whole)}
+    else:
+        facts = {
+            "Built now": sizes(plants.first.sum(), lines.first.sum()) + ", in every future",
+            "Built later": sizes(plants.later.sum(axis=0), lines.later.sum(axis=0)),
+        }
     if case.plants.can_retire.any():
-        closed = columns_of(plan, "generation")["closed_mw"].reshape(len(yearly["period"]), -1)
-        facts["Closed by choice"] = f"{number(closed.max(axis=0).sum())} MW"
+        closed = view.sizeable(view.of("generation", "closed_mw"))
+        most = closed.reshape(len(closed), -1, len(view.years)).max(axis=2)
+        facts["Closed by choice"] = view.power.span(most.sum(axis=0))
     if case.has_whole_units:
         share = plan.rounding_cost / (abs(plan.total_cost - plan.rounding_cost) or np.inf)
         more = f"{amount(round(plan.rounding_cost), case.currency)} ({share:.2%})"
         facts["Whole units"] = f"{more} over the plan in any amounts"
-    loss, names = f"{_loss(headline['loss_of_load_days'])} days", "LOLE"
-    if case.record is not None or case.loss_of_load_hours is not None:
-        loss += f" and {_loss(yearly['loss_of_load_hours'].max())} hours"
-        names += " and LOLH"
-    ready = "the whole fleet" if case.record else "the capacity kept ready"
-    facts |= {
-        "Target": describe_case(case)["Target"],
-        "Achieved": f"reliability {probability(headline['achieved_reliability'])}{season}",
-        "Loss of load": f"{loss} a year{worst}, with {ready} ({names})",
-    }
-    if case.record is None:
-        days = _loss(yearly["fleet_loss_of_load_days"].max())
-        facts["Whole fleet"] = f"{days} days a year, if all that stands were ready"
-    unserved = number(round(headline["unserved_mwh"], 6), 3)
-    facts["Unserved energy"] = f"{unserved} MWh a year{worst} (EUE)"
+    return facts
+
+
+def _risk(view: View) -> dict[str, str]:
+    """Give the loss in the target's measure first, and then in each other measure once."""
+    case, worst = view.case, worst_of(view)
+    most = {name: values.max() for name, values in view.yearly.items() if name != "future"}
+    facts = {"Target": describe_case(case)["Target"]}
+    if figures := achieved(view):
+        facts["Achieved"] = figures[0]
+    losses = []
+    if case.loss_of_load_days is None:
+        losses.append(f"{rounded(most['loss_of_load_days'])} days (LOLE)")
+    if case.loss_of_load_hours is None:
+        losses.append(f"{rounded(most['loss_of_load_hours'])} hours (LOLH)")
+    days, fleet = (rounded(most[f"{x}loss_of_load_days"]) for x in ("", "fleet_"))
+    ready = ", with the capacity kept ready" * (days != fleet)
+    facts["Loss of load"] = f"{listing(losses)} a year{worst}{ready}"
+    if days != fleet:
+        facts["Whole fleet"] = f"{fleet} days a year, if all that stands were ready"
+    unserved = rounded(most["unserved_mwh"] / view.lost.size)
+    facts["Unserved energy"] = f"{unserved} {view.lost.name} a year{worst} (EUE)"
     # The paper's model has nothing for the judge to sample.
-    judged = None if case.is_papers_model else plan._outcome.adequacy.judged
+    judged = None if case.is_papers_model else view.plan._outcome.adequacy.judged
     if judged is not None and judged.sampled:
         facts["Sampling error"] = sampling_error(judged, int(judged.yearly[0].argmax()))
     return facts
 
 
-def _loss(value: float) -> str:
-    return number(round(value, 9), 3)
-
-
-def _prices(plan: Plan, column: str) -> str:
-    return span(columns_of(plan, "yearly")[column].round(3), lambda price: number(price, 3))
-
-
 def solver_line(plan: Plan) -> str:
-    rule = f", {plan.case.rule} rule" if plan.case.rule else ""
+    rule = f", with the {plan.case.rule} rule" if plan.case.rule else ""
     steps = counted(plan.iterations, "Newton step")
     steps += f" in {plan.rounds} rounds" * (plan.rounds > 1)
-    return f"{steps}, KKT residual {plan.kkt_residual:.1e}, {plan.seconds:.2f} s{rule}"
+    return f"{steps}, {plan.seconds:.2f} s{rule}"
+
+
+def closeness(plan: Plan) -> str | None:
+    """Return how close the checked risk is, for a plan whose constraints were fitted to it."""
+    return None if is_exact(plan.case) else plan.message.removeprefix("Optimal. ")
 
 
 def check_line(plan: Plan) -> str | None:
-    """Return how close the checked risk is, for a plan whose constraints were fitted to it."""
-    return None if is_exact(plan.case) else plan.message.removeprefix("Optimal. ")
+    """Return the same, and why a plan without a target has days short."""
+    return " ".join(filter(None, (untargeted(View(plan)), closeness(plan)))) or None
 
 
 def caveat(plan: Plan) -> str | None:

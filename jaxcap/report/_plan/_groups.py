@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcap.planning import Plan
+from jaxcap.report._plan._view import View
 from jaxcap.report._style import GREY, PALETTE, colours_for
 from jaxcap.system import Case
 
@@ -15,19 +15,19 @@ if TYPE_CHECKING:
 class PlantGroups:
     """The plants that stand, in few enough groups for each to have a colour, in merit order."""
 
-    def __init__(self, plan: Plan) -> None:
-        plants = plan.case.plants
+    def __init__(self, view: View) -> None:
+        plants = view.case.plants
         self._plants = len(plants.names)
-        capacity = plan.builds["capacity_mw"].to_numpy().reshape(-1, self._plants).T
+        capacity = view.sizeable(view.of("builds", "capacity_mw"))
         size = capacity.max(axis=1)
         few = np.count_nonzero(size) <= len(PALETTE)
-        labels = np.array(plants.names if few else plan.case.plants.technologies, dtype=object)
+        labels = np.array(plants.names if few else plants.technologies, dtype=object)
         names = list(dict.fromkeys(labels[size > 0]))
         if len(names) > len(PALETTE):
             largest = sorted(names, key=lambda name: -size[labels == name].sum())[: len(PALETTE)]
             names = [name for name in names if name in largest]
         members = np.array([labels == name for name in names]).reshape(-1, self._plants)
-        order = merit_order(plan.case, members, capacity)
+        order = merit_order(view.case, members, capacity)
         self.members, self.colours = members[order], colours_for([names[g] for g in order])
         if (rest := (size > 0) & ~members.any(axis=0)).any():
             self.members = np.vstack([self.members, rest])

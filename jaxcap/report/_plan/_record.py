@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from markupsafe import Markup
 
-from jaxcap.planning import Plan
 from jaxcap.report._day_figures import month_map
 from jaxcap.report._figures import LEFT, RIGHT, blank_figure, number_axis, placed_axes, stack
 from jaxcap.report._grids import (
+    NO_LOSS,
     WORST_DAYS_KEY,
     cells,
     keyed_grid,
@@ -17,6 +17,7 @@ from jaxcap.report._grids import (
     worst_days_grid,
 )
 from jaxcap.report._page import Legend, Part, Section
+from jaxcap.report._plan._view import View
 from jaxcap.report._style import ALERT, GREY, INK, PALETTE, SHORT, WIDTH, colours_for, to_svg
 from jaxcap.report._words import number
 
@@ -28,23 +29,25 @@ _OFFERED, _STEADY = "offered_mw.", "steady plants, as needed"
 _DAY_AND_GAP = 26  # hours
 
 
-def _worst_period(plan: Plan, name: str) -> "tuple[pd.DataFrame, str]":
+def _worst_period(view: View, name: str) -> "tuple[pd.DataFrame, str]":
     """Return a record table's rows for the period with most risk, and words that name it."""
-    period = plan.yearly["period"][plan.yearly["loss_of_load_days"].idxmax()]
-    table = plan.record_tables[name]
-    return table[table["period"] == period], f" of period {period}" * (len(plan.yearly) > 1)
+    period = int(view.yearly["loss_of_load_days"].argmax())
+    table = view.plan.record_tables[name]
+    return table[view.places(table) == period], view.when(period)
 
 
-def month_figure(plan: Plan) -> list[Part]:
-    table, of_period = _worst_period(plan, "risk_by_month")
+def month_figure(view: View) -> list[Part]:
+    table, when = _worst_period(view, "risk_by_month")
     hours = table["loss_of_load_hours"].to_numpy().reshape(12, -1)
-    return [month_map(hours, f"Hours short in a year{of_period}, by month")] if hours.any() else []
+    title = "Hours short in a year, by month" + "," * bool(when) + when
+    return [month_map(hours, title)] if hours.sum() >= NO_LOSS else []
 
 
-def worst_days_section(plan: Plan) -> Section:
+def worst_days_section(view: View) -> Section:
     import pandas as pd
 
-    table, of_period = _worst_period(plan, "stress_days")
+    plan = view.plan
+    table, when = _worst_period(view, "stress_days")
     layers = {
         name.removeprefix(_OFFERED): table[name].to_numpy()
         for name in table
@@ -63,23 +66,23 @@ def worst_days_section(plan: Plan) -> Section:
         "load": f"2px solid {INK}",
         "with all steady plants, less mean outages": f"2px solid {ALERT}",
     }
-    figure = _days(table, np.array([*layers.values()]), [*colours.values()])
+    figure = _days(view, table, np.array([*layers.values()]), [*colours.values()])
     text = (
-        f"The riskiest days{of_period}, with the wind and sun that they had. Each is drawn with "
+        f"The riskiest days{when}, with the wind and sun that they had. Each is drawn with "
         "the least steady capacity that serves it. Stores show below zero while charging. A day is "
         "short if further outages or an error of load use up the gap under the red line."
     )
     text += " The regions are drawn as one, without the lines' limits." * bool(plan.case.network)
     worst = pd.DataFrame(plan._outcome.adequacy.judged.worst_days(_WORST_DAYS))
-    grid = worst_days_grid(
-        plan.case, worst, "The riskiest days of each period" if of_period else ""
-    )
+    caption = "The riskiest days of each period" if when else ""
+    grid = worst_days_grid(plan.case, worst, caption, power=view.power, lost=view.lost)
     return Section("Worst days", text, [Legend(colours, lines), figure, grid, WORST_DAYS_KEY])
 
 
-def _days(table: "pd.DataFrame", layers: np.ndarray, colours: list[str]) -> Markup:
+def _days(view: View, table: "pd.DataFrame", layers: np.ndarray, colours: list[str]) -> Markup:
     """Draw days side by side: supply under load, and beneath it stored energy and risk."""
-    dates = table["date"].unique()
+    dates, power, stored = table["date"].unique(), view.power, view.stored
+    layers = layers / power.size
     steps = len(table) // len(dates)
     starts = np.arange(len(dates))[:, None] * _DAY_AND_GAP
     x = (starts + np.linspace(0, 24, steps + 1).repeat(2)[1:]).ravel()
@@ -89,18 +92,18 @@ def _days(table: "pd.DataFrame", layers: np.ndarray, colours: list[str]) -> Mark
         return np.column_stack([corners, np.full(len(dates), np.nan)]).ravel()
 
     strips = {
-        "Stored (MWh)": (table["stored_mwh"], PALETTE[5]),
+        f"Stored ({stored.name})": (table["stored_mwh"] / stored.size, PALETTE[5]),
         "Probability of being short": (table["risk"], SHORT),
     }
-    strips = {title: strip for title, strip in strips.items() if strip[0].max() > 1e-9}
+    strips = {title: strip for title, strip in strips.items() if strip[0].max() > NO_LOSS}
     figure, width = blank_figure(3.1 + len(strips)), WIDTH - LEFT - RIGHT
     main = placed_axes(figure, LEFT, 0.35, width, 2.2)
     for layer, start, colour in zip(layers, stack(layers), colours, strict=True):
         main.fill_between(x, stepped(start), stepped(start + layer), color=colour, linewidth=0)
-    main.plot(x, stepped(table["load_mw"]), color=INK, linewidth=1.2)
-    most = table["steady_mw"] + layers[:-1].clip(0).sum(axis=0)
+    main.plot(x, stepped(table["load_mw"] / power.size), color=INK, linewidth=1.2)
+    most = table["steady_mw"] / power.size + layers[:-1].clip(0).sum(axis=0)
     main.plot(x, stepped(most), color=ALERT, linewidth=1.2)
-    main.set_ylabel("MW")
+    main.set_ylabel(power.name)
     number_axis(main.yaxis, 5)
     for start, date in zip(starts[:, 0], dates, strict=True):
         main.text(start, 1.03, date, transform=main.get_xaxis_transform(), fontsize=10.5)
@@ -118,11 +121,9 @@ def _days(table: "pd.DataFrame", layers: np.ndarray, colours: list[str]) -> Mark
     return to_svg(figure, "Load and supply on the riskiest days")
 
 
-def years_section(plan: Plan) -> Section:
-    table, (worst, of_period) = (
-        plan.record_tables["risk_by_year"],
-        _worst_period(plan, "risk_by_year"),
-    )
+def years_section(view: View) -> Section:
+    table, power, lost = view.plan.record_tables["risk_by_year"], view.power, view.lost
+    worst, when = _worst_period(view, "risk_by_year")
     if len(worst) == 1:
         text = "The record lies in one calendar year, so it cannot show how much years differ."
         return Section("Single years", text, [])
@@ -131,16 +132,17 @@ def years_section(plan: Plan) -> Section:
         top = worst.loc[worst["share"].idxmax()]
         text += (
             f" {top['year']:.0f} has {top['days'] / worst['days'].sum():.0%} of the days and "
-            f"{top['share']:.0%} of the risk{of_period}. The last column is the firm capacity that "
+            f"{top['share']:.0%} of the risk{when}. The last column is the firm capacity that "
             "could be spared, at the same risk, had the record lacked that year. Below zero, more "
             "would be needed."
         )
+    spared = table["mw_without"].round(2) / power.size
     columns = {
         "Days": cells(table["days"]),
         "Days short": cells(table["loss_of_load_days"], rounded),
         "Hours short": cells(table["loss_of_load_hours"], rounded),
-        "Unserved MWh": cells(table["unserved_mwh"], rounded),
+        f"Unserved {lost.name}": cells(table["unserved_mwh"] / lost.size, rounded),
         "Share of the risk": cells(table["share"], percent),
-        "MW spared without it": cells(table["mw_without"].round(2), lambda mw: number(mw, 2)),
+        f"{power.name} spared without it": cells(spared, lambda size: number(size, 2)),
     }
-    return Section("Single years", text, [keyed_grid("", plan.case, table, ["year"], columns)])
+    return Section("Single years", text, [keyed_grid("", view.case, table, ["year"], columns)])
