@@ -13,7 +13,7 @@ def init(
     example: Annotated[
         str,
         typer.Argument(
-            metavar="EXAMPLE", help="paper, weather, seasonal, cold, ercot or ieee-rts."
+            metavar="EXAMPLE", help="paper, weather, seasonal, cold, futures, ercot or ieee-rts."
         ),
     ],
     folder: Annotated[

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxcap.cli._cache import NoCacheFlag, use_cache_for
-from jaxcap.cli._console import JsonFlag, note, print_json, print_table, say
+from jaxcap.cli._console import JsonFlag, note, print_json, say
 from jaxcap.cli._options import (
     CaseArgument,
     DaysOption,
@@ -19,6 +19,7 @@ from jaxcap.cli._options import (
     parse_level,
 )
 from jaxcap.cli._progress import activity
+from jaxcap.cli._solve import show_grids
 
 
 def compare(
@@ -43,7 +44,7 @@ def compare(
     verbose: VerboseFlag = False,
     no_cache: NoCacheFlag = False,
 ) -> None:
-    """Set the joint plan beside simpler rules, by cost and true reliability."""
+    """Set the plan beside simpler rules by cost and true risk, and say what hedging is worth."""
     use_cache_for(context, case, not no_cache)
     from jaxcap import io, planning, report, solver
 
@@ -63,8 +64,9 @@ def compare(
         print_json({"format": 1, "name": loaded.name, "currency": loaded.currency, "plans": plans})
     else:
         say(f"{loaded.name}: {report.describe_case(loaded)['Target']}", "bold")
-        grid = report.comparison_grid(table, loaded, reserve_margin)
-        print_table(grid.caption, grid.columns, grid.labels)
+        show_grids(report.comparison_grids(table, loaded, reserve_margin))
+        for text in report.comparison_remarks(table, loaded):
+            say(f"\n{text}")
     if out is not None:
         note(f"Wrote {out / 'comparison.csv'}.")
     if table["status"][0] != "optimal":

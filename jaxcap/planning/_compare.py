@@ -130,8 +130,11 @@ def _hedging(case: Case, joint: Verdict, solve: _Solve) -> Iterator[tuple[str, l
                 tried[-1] |= {name: lost[name][decided].max() for name in MEASURES}
         # Each solve has a gap, and whoever knows the future could follow any of these plans.
         (own,) = _judge(future, solve(future))
-        others = [figures for figures in (hedged, tried[-1]) if figures["meets_target"]]
-        known.append(min([own, *others], key=lambda f: np.nan_to_num(f["total_cost"], nan=np.inf)))
+        for other in hedged, tried[-1]:
+            own = (
+                other if other["meets_target"] and other["total_cost"] < own["total_cost"] else own
+            )
+        known.append(own)
     yield "mean_future", tried
     yield "perfect_knowledge", known
 
@@ -186,7 +189,7 @@ def _row(calendar: Calendar, futures: list[_Figures]) -> _Figures:
         "meets_target": all(each["meets_target"]),
         "loss_of_load_hours": np.max(each["loss_of_load_hours"]),
     }
-    for name in "total_cost", *MEASURES, "meets_target":
+    for name in "status", "total_cost", *MEASURES, "meets_target":
         row |= {
             f"{name}.{future}": value
             for future, value in zip(calendar.futures, each[name], strict=False)

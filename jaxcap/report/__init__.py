@@ -9,12 +9,12 @@ from jaxcap.report._assessment import (
 )
 from jaxcap.report._backtest import backtest_grid, backtest_page, backtest_verdict
 from jaxcap.report._case_words import describe_case, omissions, size_note
+from jaxcap.report._comparison import comparison_grids, comparison_remarks
 from jaxcap.report._diff._grids import diff_grids
 from jaxcap.report._diff._notes import diff_facts, diff_notes
 from jaxcap.report._diff._page import diff_page
 from jaxcap.report._diff._sentences import diff_sentences
 from jaxcap.report._fit import fit_grid, record_grids
-from jaxcap.report._grids import comparison_grid
 from jaxcap.report._page import Grid
 from jaxcap.report._plan._facts import caveat, check_line, plan_facts, solver_line
 from jaxcap.report._plan._page import brief_grids, plan_page
@@ -39,7 +39,8 @@ __all__ = [
     "brief_grids",
     "caveat",
     "check_line",
-    "comparison_grid",
+    "comparison_grids",
+    "comparison_remarks",
     "describe_case",
     "diff_facts",
     "diff_grids",

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcap.planning import Plan, columns_of
 from jaxcap.report._page import Grid
-from jaxcap.report._words import MW, MWH, Unit, number, probability, scale_of, with_unit
+from jaxcap.report._words import MW, MWH, Unit, number, scale_of, with_unit
 from jaxcap.system import Case
 
 if TYPE_CHECKING:
@@ -114,38 +114,3 @@ def worst_days_grid(
     columns[f"Margin {power.name}"] = cells(table["margin_mw"].round(3), power.figure)
     labels = ["date", "season"] if len(case.calendar.seasons) > 1 and not brief else ["date"]
     return keyed_grid(caption, case, table, labels, columns)
-
-
-def comparison_grid(table: "pd.DataFrame", case: Case, reserve_margin: float) -> Grid:
-    names = {
-        "joint": "Joint",
-        "independent": "Ignoring correlation",
-        "bonferroni": "Bonferroni split",
-        "each_zone": "Each zone alone",
-        "mean_outages": "Outages at their mean",
-        "fixed_margin": f"Fixed margin {100 * reserve_margin:g}%",
-    }
-    by_energy = case.unserved_share is not None
-    by_hours = case.loss_of_load_hours is not None or (case.record is not None and not by_energy)
-    verdicts = zip(table["status"], table["meets_target"], strict=True)
-    columns = {
-        "Method": [names[method] for method in table["method"]],
-        **scaled({"Total cost": table["total_cost"]}, case.currency),
-        "Against joint": ["" if np.isnan(r) else f"{r - 1:+.2%}" for r in table["cost_ratio"]],
-        "Built MW": cells(table["built_mw"]),
-        "True reliability": cells(table["reliability"], probability),
-        "Days short": cells(table["loss_of_load_days"], lambda days: number(days, 3)),
-        **({"Hours short": cells(table["loss_of_load_hours"], rounded)} if by_hours else {}),
-        **({"Unserved MWh": cells(table["unserved_mwh"], rounded)} if by_energy else {}),
-        "Meets target": [
-            s if s != "optimal" else "yes" if meets else "no" for s, meets in verdicts
-        ],
-    }
-    if case.record is not None:
-        del columns["True reliability"]
-        return Grid("The fixed margin is over the median yearly peak", columns)
-    return Grid(
-        "Reliability is that of the worst season, and days short of the worst year. The fixed "
-        "margin is over each zone's forecast",
-        columns,
-    )

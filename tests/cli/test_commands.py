@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 import jaxcap
 from jaxcap.cli._app import app
 from tests.adequacy.records import weather, write_record
-from tests.planning.cases import ONE_ZONE, RICH, write
+from tests.planning.cases import ONE_ZONE, RICH, TWO_STAGES, write
 from tests.report.cases import TWO_REGIONS
 
 CAPPED = ONE_ZONE["plants"].replace("new,,", "new,110,")
@@ -104,6 +104,26 @@ def test_compare_prints_and_stores_five_plans(tmp_path):
     stored = pd.read_csv(tmp_path / "comparison.csv")["total_cost"].tolist()
     assert [plan["total_cost"] for plan in plans] == pytest.approx(stored)
     assert len(plans) == 5
+
+
+def test_compare_says_what_hedging_and_knowing_are_worth(tmp_path):
+    # For each MW that is needed now, the three plans cost 1,100, 1,150 and 900.
+    futures = "future,probability,period,demand\nlow,0.5,,\nhigh,0.5,2031,2"
+    case = write(tmp_path / "case", TWO_STAGES, futures=futures)
+    text = run("compare", case).stdout
+    assert "costs 5,82" in text
+    assert "(4.5%) more on average" in text
+    assert "would save 23,290 (18%)" in text
+    write(case, TWO_STAGES, futures=futures.replace("2031,2", ",1.1"))
+    assert "misses the target in “high”" in run("compare", case).stdout
+
+
+def test_a_backtest_refuses_a_plan_for_futures(tmp_path):
+    case = write(tmp_path / "case", futures="future,probability\nonly,1")
+    assert run("solve", case, "--out", tmp_path / "results").exit_code == 0
+    result = run("backtest", tmp_path / "results", case / "demand.csv")
+    assert result.exit_code == 2
+    assert "real days show only one" in result.stderr
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,17 @@ ONE_ZONE = {
     "plants": "plant,status,capacity_mw,investment_cost,reserve_cost\ngas,new,,1000,0.01",
 }
 
+# Two periods of one year each. A bargain can be had only now, and turbines at any time.
+TWO_STAGES = {
+    "demand": "season,zone,hours,mean_mw,std_mw\nyear,day,24,100,10",
+    "periods": "period,years\n2030,1\n2031,1",
+    "plants": """
+        plant,status,capacity_mw,investment_cost,max_build_mw,period
+        bargain,new,,300,,
+        bargain,new,,300,0,2031
+        turbine,new,,1000,,""",
+}
+
 # Every table and every kind of plant, with most limits binding.
 RICH = {
     "settings": """

@@ -11,22 +11,11 @@ import jaxcap
 from jaxcap.planning import TABLES
 from jaxcap.system import in_future, mean_future
 from tests.planning import pathways
-from tests.planning.cases import RICH, by_highs, make
+from tests.planning.cases import RICH, TWO_STAGES, by_highs, make
 from tests.reference.trials import systems, truth
 
 LONGEST = pytest.mark.longest
 NEED = 100 + 10 * ndtri(0.95)  # MW, for a load of 100 with a deviation of 10
-
-# Two periods of one year each. A bargain can be had only now, and turbines at any time.
-TWO_STAGES = {
-    "demand": "season,zone,hours,mean_mw,std_mw\nyear,day,24,100,10",
-    "periods": "period,years\n2030,1\n2031,1",
-    "plants": """
-        plant,status,capacity_mw,investment_cost,max_build_mw,period
-        bargain,new,,300,,
-        bargain,new,,300,0,2031
-        turbine,new,,1000,,""",
-}
 
 
 def two_stages(folder, high, **changes):

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from jaxcap.report._diff._terms import TITLES, figure, period_name
+from jaxcap.report._diff._terms import TITLES, figure
 from jaxcap.report._style import plain
-from jaxcap.report._words import counted, listing
+from jaxcap.report._words import counted, listing, period_name
 from jaxcap.studies import DIFF_MEASURES, Diff, StoredPlan
 
 _TARGETS = {

@@ -5,11 +5,11 @@ from markupsafe import Markup
 from jaxcap.report._diff import _grids
 from jaxcap.report._diff._notes import diff_facts, diff_notes
 from jaxcap.report._diff._sentences import diff_sentences
-from jaxcap.report._diff._terms import FLEET, fleet_changes, multiple, period_name, size_of, title
+from jaxcap.report._diff._terms import FLEET, fleet_changes, multiple, size_of, title
 from jaxcap.report._figures import RIGHT, blank_figure, number_axis, placed_axes
 from jaxcap.report._page import Fold, Grid, Opening, Part, Section, render_page
 from jaxcap.report._style import INK, PALETTE, WIDTH, plain, styled, to_svg
-from jaxcap.report._words import with_unit
+from jaxcap.report._words import period_name, with_unit
 from jaxcap.studies import Change, Diff
 
 _MOST_BARS, _MOST_ROWS = 10, 200

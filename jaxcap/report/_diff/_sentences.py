@@ -6,14 +6,13 @@ from jaxcap.report._diff._terms import (
     figure,
     fleet_changes,
     is_averaged,
-    period_name,
     quantity,
     share,
     size_of,
     title,
 )
 from jaxcap.report._style import plain
-from jaxcap.report._words import listing
+from jaxcap.report._words import listing, period_name
 from jaxcap.studies import Change, Diff
 
 _MOST_NAMED = 3

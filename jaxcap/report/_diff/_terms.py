@@ -88,10 +88,6 @@ def share(row: Change) -> str:
     return f"{figure(percent, digits, sign=True)}%"
 
 
-def period_name(period: int) -> str:
-    return str(period) if period > 99 else f"period {period}"
-
-
 def is_averaged(diff: Diff) -> bool:
     """Say whether a figure of the whole plan stands for several periods or futures."""
     plans = diff.plans.values()

@@ -24,8 +24,8 @@ _LIMITS = {
     "charge_mw": ("Most charging", "MW", "kW and year"),
     "line_capacity_mw": ("Most of the line that may stand", "MW", "kW and year"),
     "line_max_build_mw": ("Most of the line that may be built", "MW", "kW and year"),
-    "energy_mwh_per_day": ("Water for a day", "MWh", "kWh a day, in a year"),
-    "stress_mwh_per_day": ("Water for a day of stress", "MWh", "kWh a day, in a year"),
+    "energy_mwh_per_day": ("Water for a day", "MWh", "MWh"),
+    "stress_mwh_per_day": ("Water for a day of stress", "MWh", "MWh"),
     "limit_mj": ("Fuel for the season", "MJ", "GJ"),
 }
 _SIDES = {"min": "at least", "max": "at most"}
@@ -39,8 +39,8 @@ def _size(view: View, value: float, unit: str) -> str:
     return (shared.get(unit) or unit_for(value, unit)).text(value)
 
 
-def _price(price: float, unit: str, each: str) -> str:
-    size = {"MW": 1e-3, "MWh": 1e-3, "MJ": 1e3}.get(unit, 1.0)
+def _price(price: float, each: str) -> str:
+    size = {"kW and year": 1e-3, "kWh and year": 1e-3, "GJ": 1e3}.get(each, 1.0)
     return f"{number(round(price * size, 4), 3)} per {each}"
 
 
@@ -57,7 +57,7 @@ def policies_grid(view: View) -> Grid:
         price = table["price"][row]
         if measure == "energy_share":
             price /= demand_mwh[case.policies.names.index(table["name"][row]), period]
-        rows.append((title, f"{_SIDES[side]} {value}", used, _price(price, unit, each)))
+        rows.append((title, f"{_SIDES[side]} {value}", used, _price(price, each)))
     measures, *texts = np.array(rows, object).reshape(-1, 4).T
     titles = "Limit", "In the plan", with_unit("Price", case.currency)
     columns = {title: list(column) for title, column in zip(titles, texts, strict=True)}
@@ -89,7 +89,7 @@ def binding_limits(view: View) -> Part:
         table = table.assign(future=table["future"].mask(shared, "every future"))
         table = table[~on_size | view.calendar.decides[places]]
     titles, units, each = zip(*(_LIMITS[limit] for limit in table["limit"]), strict=True)
-    prices = list(map(_price, table["price"], units, each))
+    prices = list(map(_price, table["price"], each))
     columns = {
         "Value": [_size(view, *pair) for pair in zip(table["value"], units, strict=True)],
         with_unit("Easing it saves", view.case.currency): prices,
