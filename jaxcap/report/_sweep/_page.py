@@ -77,9 +77,9 @@ def _builds(view: SweepView) -> Section:
         colours, {"least cost with lost load": f"2px dashed {ALERT}"} if view.priced else {}
     )
     built, solved = np.array(list(groups.values())), view.optimal.any(axis=1)
-    text = "New capacity, summed over the periods." + " Lines are not drawn." * bool(
-        view.case.network
-    )
+    text = "New capacity, summed over the periods."
+    text += " It is the expected value over the futures." * bool(view.case.calendar.futures)
+    text += " Lines are not drawn." * bool(view.case.network)
 
     def mix(values: np.ndarray, best: int | None) -> Part:
         return figures.build_mix(view, values, list(colours.values()), best)
