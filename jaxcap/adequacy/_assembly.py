@@ -24,11 +24,13 @@ def chronicle_of(
     hourly: bool = False,
     real: RealDays | None = None,
     daily: DailyRates | None = None,
+    steady_mw: np.ndarray | float = 0.0,
 ) -> Chronicle:
     """Face a fleet with a period's days.
 
     Under a `schedule`, plants give what it says, and their units add their deviation from the
     mean. But a store or dam whose units fail could not keep a schedule, and follows the rule.
+    `steady_mw` (R,) is more load in every step. It has no error, and below 0 it is a supply.
     """
     timeline, plants = timeline_of(case, period, hourly), case.plants
     timeline = timeline if real is None else real.in_place_of(timeline)
@@ -73,7 +75,7 @@ def chronicle_of(
         previous=timeline.previous,
         season=season,
         hours=timeline.hours[season].T[:, None],
-        spare_mw=_spare_mw(timeline, steady, region, daily).T,
+        spare_mw=_spare_mw(timeline, steady, region, daily).T - np.reshape(steady_mw, (-1, 1)),
         error_scale=timeline.error_scale.T,
         share=track_share.transpose(2, 0, 1),
         generator_region=region[first[: len(generators)]],

@@ -1,7 +1,7 @@
 """The risk of a fleet, by the most exact method that each period allows."""
 
 import dataclasses
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -35,12 +35,14 @@ class PeriodRisk:
         period: int,
         schedule: Schedule | None,
         real: RealDays | None = None,
+        steady_mw: np.ndarray | float = 0.0,
     ) -> None:
-        self._case, self._given, self._real = case, (fleet, period, schedule), real
+        self._case, self._given = case, (fleet, period, schedule)
+        self._assemble = partial(chronicle_of, case, *self._given, real=real, steady_mw=steady_mw)
 
     @cached_property
     def chronicle(self) -> Chronicle:
-        return chronicle_of(self._case, *self._given, real=self._real)
+        return self._assemble()
 
     @cached_property
     def runner(self) -> Runner:
@@ -99,8 +101,7 @@ class PeriodRisk:
             rate[own] = in_classes(rate[own], mw, weight, count)
         if np.array_equal(rate, daily.rate):
             return self.runner
-        classed = chronicle_of(self._case, *self._given, daily=daily._replace(rate=rate))
-        return Runner(classed, self.runner)
+        return Runner(self._assemble(daily=daily._replace(rate=rate)), self.runner)
 
     def riskiest(self, count: int) -> np.ndarray:
         """Among days of equal risk, those with the least to spare come first."""
