@@ -8,7 +8,7 @@ import typer
 from jaxcap.cli._cache import NoCacheFlag, use_cache_for
 from jaxcap.cli._console import JsonFlag, note, print_json, say, warn
 from jaxcap.cli._options import CaseArgument, load_case
-from jaxcap.cli._progress import activity, sampling
+from jaxcap.cli._progress import activity, counting, sampling
 from jaxcap.cli._solve import show_grids
 
 
@@ -21,6 +21,12 @@ def assess(
             metavar="RESULTS", help="Assess the fleet of this plan, which `solve --out` wrote."
         ),
     ] = None,
+    elcc: Annotated[
+        bool,
+        typer.Option(
+            "--elcc", help="Also find the load that each technology carries (ELCC). It is slower."
+        ),
+    ] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Write the tables and adequacy.html here.")
     ] = None,
@@ -41,18 +47,22 @@ def assess(
     from jaxcap import adequacy, io, report, studies, system
 
     loaded = load_case(case)
-    fleet, warnings = (
-        (system.existing_fleet(loaded), []) if plan is None else io.read_fleet(plan, loaded)
-    )
-    for warning in warnings:
-        warn(warning)
+    fleet = system.existing_fleet(loaded)
+    unmatched: dict[str, list[str]] = {}
+    if plan is not None:
+        fleet, warnings = io.read_fleet(plan, loaded, unmatched)
+        for warning in warnings:
+            warn(warning)
     if out is not None:
-        io.check_assessment_folder(out)
+        io.check_assessment_folder(out, elcc)
     judged = adequacy.Judgement(loaded, fleet)
     with sampling() as progress:
         runs = adequacy.simulate(judged, samples, seed, progress)
     with activity("Judging the fleet"):
-        found = studies.Assessment(judged, plan is not None, runs, seed)
+        found = studies.Assessment(judged, plan is not None, runs, seed, unmatched)
+    if elcc:
+        with counting("Finding ELCC", "technologies", quiet=True) as progress:
+            found.find_elcc(progress)
     if out is not None:
         with activity("Writing the results"):
             io.write_assessment(out, found, report.assessment_page(found))

@@ -7,6 +7,7 @@ import numpy as np
 from jaxcap.adequacy import MEASURES
 from jaxcap.report._case_words import describe_case, describe_risk, omissions, sampling_error, scope
 from jaxcap.report._day_figures import day_map, hour_bars, month_map
+from jaxcap.report._elcc import elcc_grid, elcc_remarks, elcc_section
 from jaxcap.report._grids import (
     SHORTAGES_KEY,
     WORST_DAYS_KEY,
@@ -17,9 +18,9 @@ from jaxcap.report._grids import (
 )
 from jaxcap.report._page import Fold, Grid, Legend, Part, Section, render_page
 from jaxcap.report._style import INK, SHORT, styled
-from jaxcap.report._words import counted, number
+from jaxcap.report._words import counted, listing, number
 from jaxcap.studies import Assessment
-from jaxcap.system import Case
+from jaxcap.system import Case, in_future
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,8 +28,13 @@ if TYPE_CHECKING:
 _TITLES = dict(zip(MEASURES, ("Days short", "Hours short", "Unserved MWh"), strict=True))
 _NAMES = ("LOLE", "LOLH", "EUE")
 _BRIEF_DAYS = 5
+_CHANGES = {
+    "removed": ("Left out", "in the plan, but not in the case"),
+    "added": ("Also counted", "existing in the case, but not in the plan"),
+    "unbuilt": ("Not built", "new in the case, and not in the plan"),
+}
 _REPAIRS = (
-    "LOLE takes an outage to last through its day. With repair_hours, the simulation's units also "
+    "LOLE takes an outage to last through its day. With repair times, the simulation's units also "
     "fail and return within a day, which makes more days short by definition."
 )
 _WITHOUT_STORES = "Compare the hours and the energy, which mean the same in both."
@@ -39,13 +45,44 @@ _WITH_STORES = (
 
 
 def fleet_name(found: Assessment) -> str:
-    return "the plan's fleet" if found.planned else "the existing fleet"
+    changed = ", as the case changes it" * any(found.unmatched.values())
+    return f"the plan's fleet{changed}" if found.planned else "the existing fleet"
+
+
+def _of_worst(found: Assessment, words: str) -> str:
+    """Name the worst period and future after some words, if there are others."""
+    calendar = found.case.calendar
+    names = [f"period {found.period}"] * (len(set(calendar.periods)) > 1)
+    names += [f"future {found.future}"] * (len(calendar.futures) > 1)
+    return words + ", ".join(names) if names else ""
+
+
+def _in_worst(
+    found: Assessment, table: "pd.DataFrame", all_periods: bool = False
+) -> "pd.DataFrame":
+    rows = table if all_periods else table[table["period"] == found.period]
+    return rows if found.future is None else rows[rows["future"] == found.future]
+
+
+def _changes(found: Assessment) -> dict[str, str]:
+    """Say which plants and lines only the plan or only the case has."""
+    changes = {}
+    for change, (title, why) in _CHANGES.items():
+        lists = {kind: found.unmatched[f"{change}_{kind}s"] for kind in ("plant", "line")}
+        parts = [f"{k}{'s' * (len(own) > 1)} {listing(own, 5)}" for k, own in lists.items() if own]
+        if parts:
+            changes[title] = f"the {'; the '.join(parts)} ({why})"
+    return changes
 
 
 def assessment_facts(found: Assessment) -> dict[str, str]:
     case, fleet, simulated = found.case, found.fleet, found.simulated
     mw, mwh = (size[:, found.worst].sum() for size in (fleet.capacity_mw, fleet.capacity_mwh))
-    facts = {"Worst period": str(found.period)} if len(case.calendar.periods) > 1 else {}
+    facts = _changes(found)
+    if len(set(case.calendar.periods)) > 1:
+        facts["Worst period"] = str(found.period)
+    if found.future is not None:
+        facts["Worst future"] = found.future
     share = found.unserved_mwh / (found.demand_mwh[found.worst] or 1)
     passes = f" in {simulated.samples:,} passes of the record" * (case.record is not None)
     runs = f"{simulated.years:,.0f} years{passes}, seed {found.seed}"
@@ -76,19 +113,28 @@ def assessment_grids(found: Assessment) -> list[Grid]:
     if len(case.calendar.periods) > 1:
         grids.append(_beside("A year of each period", case, found.yearly, [], brief=True))
     if len(case.calendar.seasons) > 1:
-        seasons = found.seasons[found.seasons["period"] == found.period]
+        seasons = _in_worst(found, found.seasons)
         grids.append(_beside("Seasons", case, seasons, ["season"], brief=True))
     if case.network is not None:
-        grids.append(
-            shortages_grid(case, found.shortages[found.shortages["period"] == found.period])
-        )
+        grids.append(shortages_grid(case, _in_worst(found, found.shortages)))
     if case.record is not None:
-        days = found.worst_days[found.worst_days["period"] == found.period]
+        days = _in_worst(found, found.worst_days)
         grids.append(worst_days_grid(case, days[:_BRIEF_DAYS], brief=True))
+    if found.carried is not None:
+        rows = _in_worst(found, found.elcc, all_periods=True)
+        grids.append(elcc_grid(found, rows, "What each technology carries"))
     return grids
 
 
 def assessment_remarks(found: Assessment) -> list[str]:
+    """Return what a terminal shows below the tables."""
+    if found.carried is None:
+        return _differences(found)
+    rows = _in_worst(found, found.elcc, all_periods=True)
+    return [*elcc_remarks(found, rows), *_differences(found)]
+
+
+def _differences(found: Assessment) -> list[str]:
     """Say why the two sets of figures may differ."""
     repaired = [p.chronicle for p in found.judged.periods if p.chronicle.repair_hours]
     compare = (
@@ -111,8 +157,7 @@ def _headline(found: Assessment) -> Grid:
         "Simulated": [rounded(getattr(simulated, name), 4) for name in MEASURES],
         "99.9% interval": [f"{rounded(low)} to {rounded(high)}" for low, high in intervals],
     }
-    several = len(found.case.calendar.periods) > 1
-    return Grid(f"Period {found.period}" if several else "Adequacy", columns)
+    return Grid("Adequacy" + _of_worst(found, " in "), columns)
 
 
 def _beside(
@@ -133,17 +178,18 @@ def _beside(
 def assessment_page(found: Assessment) -> str:
     """Return an assessment as one HTML page."""
     case = found.case
-    tables: list[Part] = [_headline(found), *assessment_remarks(found)]
+    tables: list[Part] = [_headline(found), *_differences(found)]
     if len(case.calendar.periods) > 1:
         tables.append(_beside("A year of each period", case, found.yearly, []))
-    if len(case.calendar.seasons) > 1:
-        tables.append(_beside("Seasons", case, found.seasons, ["season"]))
     text = "A day is short if, at some time in it, the whole fleet cannot meet the load"
     text += " of every region within the lines' limits." if case.network else "."
     if case.network is not None:
         tables += [shortages_grid(case, found.shortages), SHORTAGES_KEY]
     with styled():
         sections = [Section("Risk", text, tables), _when(found)]
+        if found.carried is not None:
+            worst = _in_worst(found, found.elcc)
+            sections.insert(1, elcc_section(found, worst, _of_worst(found, " in ")))
     if case.record is not None:
         grid = worst_days_grid(case, found.worst_days, "")
         sections.append(Section("Worst days", WORST_DAYS_KEY, [grid]))
@@ -154,10 +200,12 @@ def assessment_page(found: Assessment) -> str:
 
 
 def _when(found: Assessment) -> Section:
-    day, table = found.case.calendar, found.hourly
+    day = in_future(found.case, found.case.calendar.future[found.worst]).calendar
+    table = _in_worst(found, found.hourly, all_periods=True)
     judged, simulated = (table[start + MEASURES[1]].to_numpy() for start in ("", "simulated_"))
-    worst = day.slot_period == found.worst
-    of_period = f" of period {found.period}" * (len(day.periods) > 1)
+    worst = table["period"].to_numpy() == found.period
+    of_future = f" of future {found.future}" * (found.future is not None)
+    of_period = _of_worst(found, " of ")
     parts: list[Part] = []
     hours = np.split(day.hours[worst], np.flatnonzero(np.diff(day.slot_block[worst])) + 1)
     if all(np.array_equal(hours[0], other) for other in hours):
@@ -167,10 +215,12 @@ def _when(found: Assessment) -> Section:
             hour_bars(hours[0], bars, dots, f"Hours short in a year{of_period}", SHORT),
         ]
     if len(day.days) > 1:
-        parts.append(day_map(day, judged, "Hours short in a year, by season", "OrRd"))
+        parts.append(day_map(day, judged, f"Hours short in a year{of_future}, by season", "OrRd"))
     if found.case.record is not None and simulated[worst].any():
         title = f"Hours short in a year{of_period}, by month: simulated"
         parts.append(month_map(found.hours_by_month(), title))
+    if len(day.seasons) > 1:
+        parts.append(_beside("Seasons", found.case, found.seasons, ["season"]))
     return Section("Season and hour", "", parts)
 
 
@@ -183,5 +233,4 @@ def _fleet(found: Assessment) -> Fold:
     }
     if mwh.any():
         columns["MWh"] = [number(size) if size else "" for size in mwh[rows]]
-    several = len(found.case.calendar.periods) > 1
-    return Fold("The fleet", [Grid("Plants" + f" in period {found.period}" * several, columns)])
+    return Fold("The fleet", [Grid("Plants" + _of_worst(found, " in "), columns)])

@@ -9,14 +9,21 @@ import numpy as np
 from jaxcap._errors import InputError
 from jaxcap.io._case._faults import listing
 from jaxcap.io._stored._results import read_results
-from jaxcap.system import Case, Fleet, Lines, Plants, existing_fleet
+from jaxcap.system import Calendar, Case, Fleet, Lines, Plants, existing_fleet
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def read_fleet(path: Path, case: Case) -> tuple[Fleet, list[str]]:
-    """Return what stands in the stored plan, and warnings where the case says otherwise."""
+def read_fleet(
+    path: Path, case: Case, unmatched: dict[str, list[str]] | None = None
+) -> tuple[Fleet, list[str]]:
+    """Return what stands in the stored plan, and warnings where the case says otherwise.
+
+    With `unmatched`, the case may have lost or gained plants and lines. Their names are put there,
+    as `removed_plants`, `added_plants` if they exist, or else `unbuilt_plants`; lines likewise.
+    A plan without futures stands alike in all those of the case.
+    """
     tables, standing = read_results(path).tables, existing_fleet(case)
     sizes_of = {"capacity_mw": "capacity_mw", "capacity_mwh": "capacity_mwh"}
     # Earlier results lack this column, as their stores drew what they could give.
@@ -25,19 +32,38 @@ def read_fleet(path: Path, case: Case) -> tuple[Fleet, list[str]]:
     standing = standing._replace(charge_mw=standing.drawn_mw(case))
     kinds: list[tuple[str, str, Plants | Lines, dict[str, str]]]
     kinds = [("builds", "plant", case.plants, sizes_of)]
-    if case.lines.names:
+    if case.lines.names or (case.network and "lines" in tables):
         kinds.append(("lines", "line", case.lines, {"capacity_mw": "line_mw"}))
     found, warnings = standing._replace(charge_mw=None), []
     for name, kind, owners, fields in kinds:
-        existing = {column: getattr(standing, field) for column, field in fields.items()}
         if name not in tables:
             raise InputError(f"The plan in {path} is not one for this case. It has no {kind}s.")
-        known = {kind: list(owners.names), "period": case.calendar.periods.tolist()}
-        sizes = _sizes(tables[name], path, name, known, list(existing))
+        table, where = tables[name], path / f"{name}.csv" if path.is_dir() else f"{path}, {name}"
+        for column in (kind, *fields):
+            if column not in table:
+                raise InputError(f"{where} lacks the column {column}.")
+        removed, added = _alone(table[kind], owners.names)
+        faults = _other_times(table, case.calendar) if len(table) else []
+        # Names that only one has on both sides come of another case, or of a change of name.
+        is_other = (removed and added) or (kind == "plant" and 2 * len(added) > len(owners.names))
+        if faults or is_other or unmatched is None:
+            faults = _only(kind, removed, added) + faults
+        if faults:
+            raise InputError(" ".join([f"The plan in {path} is not one for this case.", *faults]))
+        if unmatched is not None:
+            new = {owners.names[p] for p in np.flatnonzero(owners.new)}
+            unmatched[f"removed_{kind}s"] = removed
+            unmatched[f"added_{kind}s"] = [owner for owner in added if owner not in new]
+            unmatched[f"unbuilt_{kind}s"] = [owner for owner in added if owner in new]
+
+        existing = np.array([getattr(standing, field) for field in fields.values()])
+        sizes, planned = existing.copy(), [owner for owner in owners.names if owner not in added]
+        rows = np.isin(owners.names, planned)
+        sizes[:, rows] = _sizes(table, str(where), kind, planned, case.calendar, list(fields))
         # A line without a limit is stored as the large size that stands in for none.
-        same = np.isclose(sizes, list(existing.values()), 1e-6, 1e-2) | np.isinf(owners.power.size)
+        same = np.isclose(sizes, existing, 1e-6, 1e-2) | np.isinf(owners.power.size)
         if isinstance(owners, Plants):
-            same |= owners.can_retire & (sizes <= list(existing.values()))
+            same |= owners.can_retire & (sizes <= existing)
         if changed := [
             owners.names[p] for p in np.flatnonzero(~owners.new & ~same.all(axis=(0, 2)))
         ]:
@@ -48,34 +74,47 @@ def read_fleet(path: Path, case: Case) -> tuple[Fleet, list[str]]:
     return found, warnings
 
 
+def _alone(stored: "pd.Series", known: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+    """Return the labels that only the plan has, and those that only the case has."""
+    own, other = dict.fromkeys(stored.tolist()), dict.fromkeys(known)
+    return [a for a in own if a not in other], [b for b in other if b not in own]
+
+
+def _only(kind: str, in_plan: Sequence[object], in_case: Sequence[object]) -> list[str]:
+    pairs = ("plan", in_plan), ("case", in_case)
+    return [f"Only the {holder} has the {_listing(kind, own)}." for holder, own in pairs if own]
+
+
+def _other_times(table: "pd.DataFrame", calendar: Calendar) -> list[str]:
+    faults = _only("period", *_alone(table["period"], calendar.periods.tolist()))
+    if "future" in table and (futures := _only("future", *_alone(table.future, calendar.futures))):
+        faults += [*futures, "Its fleet depends on the future, so futures.csv must name the same."]
+    return faults
+
+
 def _sizes(
-    table: "pd.DataFrame", path: Path, name: str, known: dict[str, list[Any]], columns: list[str]
+    table: "pd.DataFrame",
+    where: str,
+    kind: str,
+    owners: list[str],
+    calendar: Calendar,
+    columns: list[str],
 ) -> np.ndarray:
-    """(columns, owners, periods) of a table whose labels must be just the `known` ones."""
+    """(columns, owners, K)"""
     import pandas as pd
 
-    where = path / f"{name}.csv" if path.is_dir() else f"{path}, {name}"
-    for column in (*known, *columns):
-        if column not in table:
-            raise InputError(f"{where} lacks the column {column}.")
-    faults = []
-    for kind, names in known.items():
-        stored = table[kind].drop_duplicates().tolist()
-        for holder, own, other in ("plan", stored, names), ("case", names, stored):
-            if alone := [label for label in own if label not in other]:
-                faults.append(f"Only the {holder} has the {_listing(kind, alone)}.")
-    if faults:
-        raise InputError(" ".join([f"The plan in {path} is not one for this case.", *faults]))
-
-    keys = pd.MultiIndex.from_frame(table[list(known)])
+    times = {name: labels for name, labels in calendar.keys.items() if name in table}
+    keys = pd.MultiIndex.from_frame(table[[kind, *times]])
     for row in np.flatnonzero(keys.duplicated()):
         raise InputError(f"{where}, row {row + 2}: {keys[row][0]} stands twice in one period.")
     for row, column in np.argwhere(~(np.isfinite(table[columns]) & (table[columns] >= 0))):
         raise InputError(f"{where}, row {row + 2}, column {columns[column]}: must be 0 or more.")
-    sizes = table[columns].set_axis(keys).reindex(pd.MultiIndex.from_product([*known.values()]))
-    for owner, period in sizes.index[sizes[columns[0]].isna()]:
-        raise InputError(f"{where} has no row for {owner} in {period}.")
-    return np.reshape(sizes.to_numpy().T, (len(columns), *map(len, known.values())))
+    count = len(calendar.periods)
+    wanted = [np.repeat(owners, count), *(np.tile(own, len(owners)) for own in times.values())]
+    sizes = table[columns].set_axis(keys).reindex(pd.MultiIndex.from_arrays(wanted))
+    for owner, *time in sizes.index[sizes[columns[0]].isna()]:
+        raise InputError(f"{where} has no row for {owner} in {', '.join(map(str, time[::-1]))}.")
+    return np.reshape(sizes.to_numpy().T, (len(columns), len(owners), count))
 
 
 def _listing(kind: str, names: Sequence[object]) -> str:

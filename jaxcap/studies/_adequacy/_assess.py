@@ -1,6 +1,7 @@
 """The days, hours and energy that a fleet is short: by the judge, and by simulation."""
 
 import dataclasses
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +10,16 @@ import numpy as np
 from jaxcap._errors import InputError
 from jaxcap.adequacy import CONFIDENCE, MEASURES, Judgement, Progress, Simulated, simulate
 from jaxcap.planning import Plan, fleet_of
-from jaxcap.system import YEARLY_TARGETS, Calendar, Case, existing_fleet
+from jaxcap.studies._adequacy._elcc import Carried, carried_by, measure_of
+from jaxcap.system import Calendar, Case, existing_fleet
 
 if TYPE_CHECKING:
     import pandas as pd
 
 WORST_DAYS = 20
+_UNMATCHED = [
+    f"{how}_{what}" for how in ("removed", "added", "unbuilt") for what in ("plants", "lines")
+]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,24 +37,33 @@ class SimulatedYear:
 
 
 class Assessment:
-    """A fleet's adequacy. The attributes are for a year of the worst period."""
+    """A fleet's adequacy. The attributes are for a year of the worst period and future."""
 
-    def __init__(self, judged: Judgement, planned: bool, runs: list[Simulated], seed: int) -> None:
-        self.case, self.fleet, self.planned, self.seed = (
-            judged.case,
-            judged.fleet,
-            planned,
-            int(seed),
-        )
+    def __init__(
+        self,
+        judged: Judgement,
+        planned: bool,
+        runs: list[Simulated],
+        seed: int,
+        unmatched: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        """`unmatched` names the plants and lines that only a stored plan or only the case has."""
+        self.case, self.fleet = judged.case, judged.fleet
+        self.planned, self.seed = planned, int(seed)
+        self.unmatched = {name: list((unmatched or {}).get(name, ())) for name in _UNMATCHED}
+        self.carried: list[tuple[int, Carried]] | None = None  # until ELCC is asked for
         self.judged, self._runs = judged, runs
         case, calendar, yearly = judged.case, judged.case.calendar, judged.yearly
         self.demand_mwh = calendar.yearly(case.demand.mean_mw)
 
         ranked = yearly.copy()
         ranked[2] /= self.demand_mwh.clip(1e-300)
-        measure = list(YEARLY_TARGETS).index((case.yearly_target or ("loss_of_load_days",))[0])
-        self.worst = int(np.lexsort((ranked[2], ranked[measure]))[-1])
+        self.measure = measure_of(case)
+        # Of futures that share the worst period, that with the most risk in the others is named.
+        in_all = np.bincount(calendar.future, ranked[self.measure])[calendar.future]
+        self.worst = int(np.lexsort((in_all, ranked[2], ranked[self.measure]))[-1])
         self.period = int(calendar.periods[self.worst])
+        self.future = calendar.futures[calendar.future[self.worst]] if calendar.futures else None
         figures = yearly[:, self.worst].tolist()
         self.loss_of_load_days, self.loss_of_load_hours, self.unserved_mwh = figures
         self.error = dict(zip(MEASURES, judged.yearly_error[:, self.worst].tolist(), strict=True))
@@ -63,7 +77,7 @@ class Assessment:
     def yearly(self) -> "pd.DataFrame":
         """Each period's figures, with their errors and the simulation's."""
         calendar = self.case.calendar
-        keys = {"period": calendar.periods, "capacity_mw": self.fleet.capacity_mw.sum(axis=0)}
+        keys = calendar.keys | {"capacity_mw": self.fleet.capacity_mw.sum(axis=0)}
         table = self._beside(keys, self.judged.yearly, self.judged.yearly_error, slice(-1, None))
         return table.assign(samples=[run.tally.count for run in self._runs])
 
@@ -112,8 +126,9 @@ class Assessment:
 
         table, record = pd.DataFrame(self.judged.worst_days(WORST_DAYS)), self.case.record
         calendar, shares = self.case.calendar, []
+        runs = dict(zip(zip(*calendar.keys.values(), strict=True), self._runs, strict=True))
         for row in table.itertuples():
-            run = self._runs[calendar.periods.tolist().index(row.period)]
+            run = runs[tuple(getattr(row, name) for name in calendar.keys)]
             if record is None:
                 short = run.by_day[calendar.seasons.index(row.season)]
             else:
@@ -128,6 +143,22 @@ class Assessment:
         import pandas as pd
 
         return pd.DataFrame(self.judged.shortages() if self.case.network else None)
+
+    def find_elcc(self, progress: Progress | None = None) -> list[tuple[int, Carried]]:
+        """Search for the figures of `elcc`, once. `progress` is told the rows done, and of all."""
+        if self.carried is None:
+            self.carried = carried_by(self.judged, progress)
+        return self.carried
+
+    @cached_property
+    def elcc(self) -> "pd.DataFrame":
+        """The steady load that each technology carries, as a whole and at the margin."""
+        import pandas as pd
+
+        rows = self.find_elcc()
+        period = np.array([k for k, _ in rows], int)
+        keys = pd.DataFrame(_keys(self.case.calendar, period))
+        return keys.join(pd.DataFrame([row for _, row in rows], columns=Carried._fields))
 
     def hours_by_month(self) -> np.ndarray:
         """(12, T) simulated hours short in a year of the worst period, for a case with a record."""
@@ -148,10 +179,13 @@ class Assessment:
             "name": self.case.name,
             "fleet": "plan" if self.planned else "existing",
             "period": self.period,
+            "future": self.future,
             **{name: getattr(self, name) for name in MEASURES},
             "error": self.error,
             "simulated": dataclasses.asdict(self.simulated)
             | {"confidence": CONFIDENCE, "seed": self.seed},
+            **self.unmatched,
+            "elcc": None if self.carried is None else _records(self.elcc),
         }
 
 
@@ -170,6 +204,8 @@ def assess(
             year. By default as many as take some seconds.
         seed: The same seed and samples give the same figures.
         progress: Called with the samples that are done and the most that there will be.
+
+    The result's `elcc` takes a search for each technology, which runs when it is first read.
     """
     if isinstance(case_or_plan, Case):
         case, fleet = case_or_plan, existing_fleet(case_or_plan)
@@ -184,5 +220,14 @@ def assess(
     return Assessment(judged, planned, simulate(judged, samples, seed, progress), seed)
 
 
+def _records(table: "pd.DataFrame") -> list[Any]:
+    """JSON has no NaN."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def _keys(calendar: Calendar, period: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: labels[period] for name, labels in calendar.keys.items()}
+
+
 def _block_keys(calendar: Calendar) -> dict[str, np.ndarray]:
-    return {"period": calendar.periods[calendar.block_period], "season": calendar.block_season}
+    return _keys(calendar, calendar.block_period) | {"season": calendar.block_season}

@@ -51,7 +51,7 @@ def verify(
         found = _draw_errors(plan, days, seed)
     else:
         found = _simulate_days(plan, days, seed, progress)
-    return plan.reliability[["period", "season", "target", "achieved"]].assign(**found)
+    return plan.reliability[[*case.calendar.keys, "season", "target", "achieved"]].assign(**found)
 
 
 def _workable_mw(plan: Plan) -> np.ndarray:
