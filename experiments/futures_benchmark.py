@@ -3,7 +3,7 @@
     python -m experiments.futures_benchmark [CASE ...]
 
 Each future has a demand and a fuel price of its own. Each size runs once to fill the cache, and is
-then measured. That time and its peak memory are less those of `jaxcap check`, which only reads.
+then measured.
 """
 
 import argparse
@@ -17,7 +17,7 @@ import numpy as np
 from experiments.pages import print_table
 from experiments.plan_benchmark import ROOT, command
 
-CASES = ROOT.parent / "shared/cases/five_periods", ROOT / "configs/weather"
+CASES = ROOT.parent / "shared/cases/large", ROOT / "configs/weather"
 
 
 def write_futures(folder, count):
@@ -39,18 +39,17 @@ def main():
         with tempfile.TemporaryDirectory() as scratch:
             os.environ["JAXCAP_CACHE_DIR"] = str(Path(scratch, "cache"))
             folder = Path(shutil.copytree(case, Path(scratch, "case")))
-            reading = np.array(command("check", folder))
             for count in 1, 3, 9:
                 write_futures(folder, count)
                 cold = command("solve", folder)[0]
-                seconds, _, megabytes = command("solve", folder) - reading
+                seconds, _, megabytes = command("solve", folder)
                 first = first or (seconds, megabytes)
                 rows.append(
                     {
                         "futures": count,
                         "first time, s": f"{cold:.0f}",
                         "from the cache, s": f"{seconds:.1f} ({seconds / first[0]:.1f} times)",
-                        "MB": f"{megabytes:,.0f} ({megabytes / first[1]:.1f} times)",
+                        "peak MB": f"{megabytes:,.0f} ({megabytes / first[1]:.1f} times)",
                     }
                 )
         print_table(case.name, rows)
