@@ -22,7 +22,7 @@ from jaxcap.system._demand import (
     with_scaled_load,
 )
 from jaxcap.system._fleet import Fleet, existing_fleet
-from jaxcap.system._futures import in_future, mean_future, with_futures
+from jaxcap.system._futures import in_future, mean_future, twin_periods, with_futures
 from jaxcap.system._inputs import Input, find_input, in_order
 from jaxcap.system._network import (
     MAX_REGIONS,
@@ -91,6 +91,7 @@ __all__ = [
     "peak_mw",
     "regional_covariance",
     "reverse_share",
+    "twin_periods",
     "typical_unit",
     "with_demand",
     "with_futures",

@@ -53,6 +53,20 @@ def mean_future(case: Case) -> Case:
     return plain if plain.network is None else with_network(plain, plain.network)
 
 
+def twin_periods(case: Case) -> list[list[int]]:
+    """Return the groups of periods that have one fleet, and are alike in all that it runs by."""
+    calendar, demand = case.calendar, (case.network or case).demand
+    groups: dict[tuple[int, bytes], list[int]] = {}
+    for k in np.flatnonzero(calendar.decided).tolist() if calendar.futures else ():
+        slots, blocks = calendar.slot_period == k, calendar.blocks(k)
+        inputs = [mw[..., slots] for mw in (demand.mean_mw, demand.forecast_mw, demand.std_mw)]
+        inputs += demand.correlation[blocks.start : blocks.stop]
+        inputs += [case.fuels.price_per_mj[:, blocks], case.co2_limit_t[k], case.co2_price[k]]
+        key = int(calendar.periods[k]), b"".join(values.tobytes() for values in inputs)
+        groups.setdefault(key, []).append(k)
+    return [periods for periods in groups.values() if len(periods) > 1]
+
+
 def _chosen(case: Case, choose: _Choice, **futures: Any) -> Case:
     count = len(case.calendar.probability)
 

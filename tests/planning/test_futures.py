@@ -101,6 +101,23 @@ def test_a_future_that_cannot_be_served_is_named(tmp_path):
     assert plan.futures.empty
 
 
+def test_futures_that_do_not_differ_have_the_plain_plans_prices(tmp_path, rich_plan):
+    settings = RICH["settings"].replace("format = 1", "format = 1\n        decided_until = 2035")
+    futures = "future,probability\nrare,0.05\nusual,0.95"
+    plan = jaxcap.plan(make(tmp_path, RICH, settings=settings, futures=futures))
+    assert plan.total_cost == pytest.approx(rich_plan.total_cost, rel=1e-7)
+    for name, column in [
+        ("zones", "energy_price"),
+        ("zones", "reserve_price"),
+        ("reliability", "marginal_cost_per_day"),
+        ("yearly", "co2_limit_price"),
+        ("generation", "energy_revenue"),
+    ]:
+        plain = getattr(rich_plan, name)[column].to_numpy()
+        both = pytest.approx(np.tile(plain, 2), abs=1e-3 * abs(plain).max())
+        assert getattr(plan, name)[column].to_numpy() == both
+
+
 def test_one_future_gives_the_plain_plan(tmp_path, rich_plan):
     plan = jaxcap.plan(make(tmp_path, RICH, futures="future,probability\nonly,1"))
     assert plan.total_cost == rich_plan.total_cost

@@ -29,7 +29,8 @@ class NormalOutcome(Outcome):
     @cached_property
     def energy_price(self) -> np.ndarray:
         rows = self.system.operation.balance
-        return gather(np.asarray(self.solution.multipliers.eq), rows) / self.system.discounted_hours
+        slopes = gather(np.asarray(self.solution.multipliers.eq), rows)
+        return self.evened(slopes / self.system.discounted_hours, self.period)
 
     def mean_day(self, values: np.ndarray) -> np.ndarray:
         return values

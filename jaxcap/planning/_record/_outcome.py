@@ -66,7 +66,7 @@ class RecordOutcome(Outcome):
         sending = self.case.lines.variable_cost.sum(axis=0)[self.period] + 1e-3 * draft.mean_price
         near = abs(cost) * self.case.lines.loss.sum(axis=0)[self.period] * 2 + sending
         pinned = [(sets & (abs(price - cost) <= near)).any(axis=0) for price in weekly]
-        return np.where(pinned, weekly, np.hstack(drafted))
+        return self.evened(np.where(pinned, weekly, np.hstack(drafted)), self.period)
 
     def mean_day(self, values: np.ndarray) -> np.ndarray:
         record = self.case.record

@@ -15,7 +15,7 @@ from jaxcap.planning._model._snapshots import Snapshots
 from jaxcap.planning._model._system import System
 from jaxcap.planning._risk._adequacy import Adequacy
 from jaxcap.solver import Solution
-from jaxcap.system import Fleet, peak_mw
+from jaxcap.system import Fleet, peak_mw, twin_periods
 
 # An interior point leaves dust where the exact optimum has zeros. This share of the peak is dust.
 _DUST = 1e-8
@@ -142,7 +142,7 @@ class Outcome(abc.ABC):
         """(regions, N)"""
         calendar = self.calendar
         hours = calendar.weight[calendar.slot_period] * calendar.yearly_hours
-        return np.asarray(self.risk_prices.forecast / hours)
+        return self.evened(self.risk_prices.forecast / hours, calendar.slot_period)
 
     @cached_property
     def firm_price(self) -> np.ndarray:
@@ -157,8 +157,28 @@ class Outcome(abc.ABC):
     @property
     def day_price(self) -> np.ndarray:
         """(B,) what one expected loss-of-load day fewer in the block would cost."""
-        return np.asarray(self.risk_prices.day / self.calendar.weight[self.calendar.block_period])
+        period = self.calendar.block_period
+        return self.evened(self.risk_prices.day / self.calendar.weight[period], period)
 
     def limit_price(self, column: str) -> np.ndarray:
-        priced = (self.system.limits[column].on_size and self._sized_by) or self
-        return priced.model.system.limit_price(column, priced.solution.multipliers)
+        limit, calendar = self.system.limits[column], self.calendar
+        priced = (limit.on_size and self._sized_by) or self
+        period = calendar.block_period if limit.by == "block" else np.arange(len(calendar.periods))
+        prices = priced.model.system.limit_price(column, priced.solution.multipliers)
+        return self.evened(prices, period)
+
+    def evened(self, prices: np.ndarray, period: np.ndarray) -> np.ndarray:
+        """Give futures their mean price in a period in which they do not differ.
+
+        Only that mean is determined. The solver would put the most on the least likely future.
+        """
+        prices = prices.copy()
+        for twins in self._twins:
+            places = np.array([np.flatnonzero(period == k) for k in twins])
+            mean = np.average(prices[..., places], axis=-2, weights=self.calendar.chance[twins])
+            prices[..., places] = mean[..., None, :]
+        return prices
+
+    @cached_property
+    def _twins(self) -> list[list[int]]:
+        return twin_periods(self.case)

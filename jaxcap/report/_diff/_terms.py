@@ -54,7 +54,7 @@ def title(row: Change) -> str:
 
 def multiple(diff: Diff, unit: str, largest: float) -> tuple[float, str]:
     """Return the size and the name of the multiple of a unit that suits a figure."""
-    fitting = (each for each in _MULTIPLES.get(unit, ()) if abs(largest) >= each[0])
+    fitting = (each for each in _MULTIPLES.get(unit, ()) if round(abs(largest) / each[0], 3) >= 1)
     size, name = next(fitting, (1.0, unit))
     currencies = [diff.a.currency, "" if diff.same_currency else diff.b.currency]
     return size, name.replace("money", " or ".join(filter(None, currencies))).strip()
