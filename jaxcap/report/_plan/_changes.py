@@ -20,7 +20,9 @@ def first_periods(view: View) -> np.ndarray:
     calendar = view.calendar
     if view.futures:
         return calendar.decided
-    sizes = [*map(np.asarray, view.plan._outcome.built), view.of("generation", "retired_mw")]
+    added = view.plan._outcome.built
+    added = added._replace(capacity_mwh=view.sizeable_mwh(added.capacity_mwh))
+    sizes = [*map(np.asarray, added), view.of("generation", "retired_mw")]
     changes = view.sizeable(np.vstack(sizes)).any(axis=0)
     return np.asarray(calendar.periods <= min(calendar.periods[changes], default=view.years[0]))
 

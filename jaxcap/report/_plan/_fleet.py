@@ -30,7 +30,8 @@ def _which(view: View, shared: bool) -> str:
 
 
 def builds_grid(view: View, shared: bool = True) -> Grid:
-    sizes = [view.of("builds", name) for name in ("built_mw", "built_mwh", "built_charge_mw")]
+    sizes = [view.of("builds", name) for name in ("built_mw", "built_charge_mw")]
+    sizes.append(view.sizeable_mwh(view.of("builds", "built_mwh")))
     table = _chosen(view, "builds", np.max(sizes, axis=0) > view.residue_mw, shared)
     return _sizes(view, "Builds" + _which(view, shared), table)
 

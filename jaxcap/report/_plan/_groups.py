@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxcap.report._plan._view import View
 from jaxcap.report._style import GREY, PALETTE, colours_for
+from jaxcap.report._words import counted
 from jaxcap.system import Case
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ class PlantGroups:
         self.members, self.colours = members[order], colours_for([names[g] for g in order])
         if (rest := (size > 0) & ~members.any(axis=0)).any():
             self.members = np.vstack([self.members, rest])
-            self.colours[f"{rest.sum()} other plants"] = GREY
+            self.colours[counted(int(rest.sum()), "other plant")] = GREY
 
     def colour_of(self, plant: int) -> str:
         return [*self.colours.values(), GREY][np.append(self.members[:, plant], True).argmax()]

@@ -64,7 +64,7 @@ def _sized(view: View, mw: np.ndarray, names: tuple[str, ...]) -> dict[int, str]
 
 def _plants_built(view: View) -> str:
     plants, mw = view.case.plants, built(view).first
-    mwh = changes_of(view, view.of("builds", "built_mwh")).first
+    mwh = changes_of(view, view.sizeable_mwh(view.of("builds", "built_mwh"))).first
     drawn = changes_of(view, view.of("builds", "built_charge_mw")).first * plants.charges_apart
     texts = _sized(view, mw, plants.names)
     for plant in np.flatnonzero(mwh + drawn).tolist():

@@ -41,6 +41,10 @@ class View:
     def sizeable(self, mw: np.ndarray) -> np.ndarray:
         return np.where(mw > self.residue_mw, mw, 0.0)
 
+    def sizeable_mwh(self, mwh: np.ndarray) -> np.ndarray:
+        """A residue of storage is a day of that of capacity."""
+        return np.where(mwh > 24 * self.residue_mw, mwh, 0.0)
+
     def places(self, table: Table) -> np.ndarray:
         """Return the place among the K periods of each row of a table."""
         keys = self.calendar.keys
