@@ -87,7 +87,9 @@ class Builds(NamedTuple):
 
     def standing(self, chosen: np.ndarray) -> np.ndarray:
         mw = self.there + np.einsum("pkj,pj->pk", self.stands, chosen)
-        return np.asarray(np.where(mw > -_ALL_BUT * chosen[:, mw.shape[1] :], mw, 0.0))
+        closes = slice(mw.shape[1], None)
+        closed = -np.einsum("pkj,pj->pk", self.stands[:, :, closes], chosen[:, closes])
+        return np.asarray(np.where(mw > _ALL_BUT * closed, mw, 0.0))
 
 
 class System:
