@@ -218,9 +218,7 @@ class Judgement:
             timeline = period.chronicle.timeline
             risk, hours, mwh = period.losses.by_day.T
             day = period.riskiest(count)
-            columns = {
-                name: labels[k : k + 1].repeat(len(day)) for name, labels in calendar.keys.items()
-            }
+            columns = calendar.keys_at(np.full(len(day), k))
             if record is not None:
                 columns["date"] = (
                     record.dates[day].astype("datetime64[D]").astype(str).astype(object)
@@ -265,7 +263,7 @@ class Judgement:
             return np.array(["; ".join(np.array(names, object)[row]) for row in chosen], object)
 
         return {
-            **{name: labels[period] for name, labels in self.case.calendar.keys.items()},
+            **self.case.calendar.keys_at(period),
             "regions": named(network.regions, sets[cut]),
             "lines": named(network.lines.names, full),
             "loss_of_load_days": days[cut, period],

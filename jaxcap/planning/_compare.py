@@ -73,7 +73,7 @@ def compare(
     joint = solve(case)
     methods = {"joint": _judge(case, joint)}
     if case.calendar.futures:
-        methods |= _hedging(case, joint, solve)
+        methods |= _hedging(case, methods["joint"], solve)
     if case.constrained.any():
         rules = _simpler_rules(case, joint, reserve_margin, solve, progress)
         methods |= {method: _judge(case, answer) for method, answer in rules}
@@ -115,11 +115,13 @@ def _simpler_rules(
         yield method, verdict_of(model, solution)
 
 
-def _hedging(case: Case, joint: Verdict, solve: _Solve) -> Iterator[tuple[str, list[_Figures]]]:
+def _hedging(
+    case: Case, joint: list[_Figures], solve: _Solve
+) -> Iterator[tuple[str, list[_Figures]]]:
     calendar, mean = case.calendar, solve(mean_future(case))
     futures = [in_future(case, future) for future in range(len(calendar.futures))]
     decided, tried, known = calendar.decided[calendar.future == 0], [], []
-    for future, hedged in zip(futures, _judge(case, joint), strict=True):
+    for future, hedged in zip(futures, joint, strict=True):
         if mean.outcome is None:
             tried += _judge(future, mean)
         else:
@@ -131,9 +133,8 @@ def _hedging(case: Case, joint: Verdict, solve: _Solve) -> Iterator[tuple[str, l
         # Each solve has a gap, and whoever knows the future could follow any of these plans.
         (own,) = _judge(future, solve(future))
         for other in hedged, tried[-1]:
-            own = (
-                other if other["meets_target"] and other["total_cost"] < own["total_cost"] else own
-            )
+            if other["meets_target"] and other["total_cost"] < own["total_cost"]:
+                own = other
         known.append(own)
     yield "mean_future", tried
     yield "perfect_knowledge", known
@@ -160,6 +161,7 @@ def _judge(case: Case, answer: Verdict) -> list[_Figures]:
         days = calendar.by_period(calendar.days * least)
         meets &= (days if name == "loss_of_load_days" else lost[name]) <= target
     risk = risk * (held | ~held.any())
+    members = calendar.future == np.arange(len(calendar.probability))[:, None]
     return [
         status
         | {
@@ -169,8 +171,7 @@ def _judge(case: Case, answer: Verdict) -> list[_Figures]:
             **{name: lost[name][own].max() for name in MEASURES},
             "meets_target": bool(meets[own].all()),
         }
-        for future, cost in enumerate(outcome.future_costs)
-        if (own := calendar.future == future).any()
+        for cost, own in zip(outcome.future_costs, members, strict=True)
     ]
 
 

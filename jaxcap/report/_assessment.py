@@ -52,7 +52,7 @@ def fleet_name(found: Assessment) -> str:
 def _of_worst(found: Assessment, words: str) -> str:
     """Name the worst period and future after some words, if there are others."""
     calendar = found.case.calendar
-    names = [f"period {found.period}"] * (len(set(calendar.periods)) > 1)
+    names = [f"period {found.period}"] * (calendar.period_count > 1)
     names += [f"future {found.future}"] * (len(calendar.futures) > 1)
     return words + ", ".join(names) if names else ""
 
@@ -79,7 +79,7 @@ def assessment_facts(found: Assessment) -> dict[str, str]:
     case, fleet, simulated = found.case, found.fleet, found.simulated
     mw, mwh = (size[:, found.worst].sum() for size in (fleet.capacity_mw, fleet.capacity_mwh))
     facts = _changes(found)
-    if len(set(case.calendar.periods)) > 1:
+    if case.calendar.period_count > 1:
         facts["Worst period"] = str(found.period)
     if found.future is not None:
         facts["Worst future"] = found.future

@@ -20,7 +20,7 @@ def describe_case(case: Case) -> dict[str, str]:
     calendar, plants = case.calendar, case.plants
     energy = calendar.yearly(case.demand.mean_mw)
     return {
-        "Time": f"{counted(len(set(calendar.periods.tolist())), 'period')}, "
+        "Time": f"{counted(calendar.period_count, 'period')}, "
         f"{counted(len(calendar.seasons), 'season')}, {_day(case)}",
         **({"Futures": _futures(case)} if calendar.futures else {}),
         **(_regions(case.network) if case.network else {}),

@@ -58,7 +58,7 @@ def rounded(value: float, digits: int = 3) -> str:
 
 def keyed_grid(caption: str, case: Case, table: Table, labels: list[str], columns: Columns) -> Grid:
     """Put the labels before the columns, and before those the future and the period if need be."""
-    if len(set(case.calendar.periods.tolist())) > 1:
+    if case.calendar.period_count > 1:
         labels = ["period", *labels]
     if case.calendar.futures and "future" in table:
         labels = ["future", *labels]

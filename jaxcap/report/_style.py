@@ -33,6 +33,7 @@ _USUAL = {"wind": 2, "solar": 3, "hydro": 10, "nuclear": 6, "coal": 0, "battery"
 INK, GREY, ALERT = "#1d2733", "#b4bbc4", "#cc3311"
 SHORT = "#ef8a62"  # for bars of loss of load, between the ends of the maps' scale
 WIDTH = 10.0  # inches, shown at about 96 pixels each
+NARROW = 5.0  # inches, for the figure of a page's opening, which must fit a phone
 
 _SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",  # text stays text, in the reader's own fonts

@@ -27,10 +27,15 @@ class Calendar:
     probability: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))  # of each
     decided_until: int | None = None  # the last period whose choices all futures share
 
+    @property
+    def period_count(self) -> int:
+        """The number of periods in one future."""
+        return len(self.periods) // len(self.probability)
+
     @cached_property
     def future(self) -> np.ndarray:
         """(K,) a place among the futures; 0 without any."""
-        return np.arange(len(self.periods)) * len(self.probability) // len(self.periods)
+        return np.arange(len(self.periods)) // self.period_count
 
     @cached_property
     def chance(self) -> np.ndarray:
@@ -46,7 +51,7 @@ class Calendar:
     def decider(self) -> np.ndarray:
         """(K,) the period in which its choices are made: its own, or that of the first future."""
         own = np.arange(len(self.periods))
-        return np.where(self.decided, own % np.count_nonzero(self.future == 0), own)
+        return np.where(self.decided, own % self.period_count, own)
 
     @cached_property
     def decides(self) -> np.ndarray:
@@ -71,9 +76,17 @@ class Calendar:
         futures = {"future": np.array(self.futures, object)[self.future]} if self.futures else {}
         return futures | {"period": self.periods}
 
+    def keys_at(self, periods: np.ndarray) -> dict[str, np.ndarray]:
+        """Return those columns for rows that lie in these places among the K periods."""
+        return {name: labels[periods] for name, labels in self.keys.items()}
+
+    @property
+    def block_keys(self) -> dict[str, np.ndarray]:
+        return self.keys_at(self.block_period) | {"season": self.block_season}
+
     @property
     def labels(self) -> list[str]:
-        """The same in a few words."""
+        """Each period's keys in a few words."""
         return [", ".join(map(str, key[::-1])) for key in zip(*self.keys.values(), strict=True)]
 
     @cached_property

@@ -23,7 +23,7 @@ _USUAL_DEMAND = (0.25, 4.0)
 
 def without_inputs(table: Table) -> Table:
     """Return the columns that every table of futures has. The others need the case to be read."""
-    own = [column for column in range(len(table.header)) if column not in _input_columns(table)]
+    own = sorted(set(range(len(table.header))).difference(_input_columns(table)))
     header, columns = [table.header[c] for c in own], [table.columns[c] for c in own]
     return dataclasses.replace(table, header=header, columns=columns)
 

@@ -114,6 +114,11 @@ class System:
     def sizes(self) -> Sizes:
         return Sizes._make(builds.stock for builds in self.builds)
 
+    @property
+    def peaks(self) -> np.ndarray:
+        """The scale of each of the sizes: the peak load, and for stores' MWh a day of it."""
+        return peak_mw(self.case) * np.array([1, 24, 1, 1])
+
     def fleet_with(self, chosen: Fleet) -> Fleet:
         """Return what stands after these choices."""
         pairs = zip(self.builds, chosen, strict=True)
@@ -126,8 +131,7 @@ class System:
 
     def keep_commitments(self, growth: float) -> None:
         """Hold the choices that are made, but for a `growth` by this share of each."""
-        peaks = peak_mw(self.case) * np.array([1, 24, 1, 1])  # a day's energy, for stores
-        for builds, peak in zip(self.builds, peaks, strict=True):
+        for builds, peak in zip(self.builds, self.peaks, strict=True):
             made, mw = np.where(builds.open, -1, builds.chosen.index), np.asarray(builds.committed)
             divisible = builds.unit[:, None] == 0
             self.program.bound(made, mw + divisible * (_DUST * peak + growth * abs(mw)))

@@ -157,9 +157,9 @@ def mend_model(
         for name, opposite in pair, pair[::-1]:
             most = np.hstack([own.most_against(name, opposite) for own in periods])
             program.bound(getattr(flows, name).index, most)
-    peaks = peak_mw(case) * np.array([1, 24, 1, 1])  # a day's energy, for stores
     system.keep_within(*at_least(system, chosen))
-    for builds, mw, drafted, peak in zip(system.builds, chosen, draft.chosen, peaks, strict=True):
+    sizes = zip(system.builds, chosen, draft.chosen, system.peaks, strict=True)
+    for builds, mw, drafted, peak in sizes:
         most = np.maximum(np.asarray(mw), np.asarray(drafted))
         most += _GROWTH * (abs(most) + peak / 2)
         program.bound(builds.chosen.index, most if bounded else np.inf)

@@ -17,7 +17,7 @@ def hourly_table(outcome: Outcome) -> Columns:
     assert record is not None
     zones = case.calendar.zones[: record.load_mw.shape[1]]
     times = (_dates(record).astype(str).astype(object)[:, None] + " " + zones).ravel()
-    columns = {name: labels.repeat(len(times)) for name, labels in case.calendar.keys.items()}
+    columns = case.calendar.keys_at(outcome.period)
     columns["time"] = np.tile(times, len(case.calendar.periods))
     ends = [f".{region}" for region in case.network.regions] if case.network else [""]
     plants, stores = [f".{name}" for name in case.plants.names], np.flatnonzero(case.plants.storage)
@@ -45,7 +45,7 @@ def record_tables(truth: RecordAdequacy) -> dict[str, Columns]:
         parts = [build(truth, record, k) for k in range(len(calendar.periods))]
         rows = [len(next(iter(part.values()))) for part in parts]
         columns = {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
-        tables[name] = {key: labels.repeat(rows) for key, labels in calendar.keys.items()} | columns
+        tables[name] = calendar.keys_at(np.arange(len(rows)).repeat(rows)) | columns
     return tables
 
 

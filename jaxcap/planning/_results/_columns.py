@@ -12,9 +12,7 @@ def period_keys(outcome: Outcome) -> Columns:
 
 
 def block_keys(outcome: Outcome) -> Columns:
-    calendar = outcome.calendar
-    keys = {name: labels[calendar.block_period] for name, labels in calendar.keys.items()}
-    return keys | {"season": calendar.block_season}
+    return outcome.calendar.block_keys
 
 
 def slot_keys(outcome: Outcome) -> Columns:

@@ -8,12 +8,11 @@ from jaxcap.report._diff._sentences import diff_sentences
 from jaxcap.report._diff._terms import FLEET, fleet_changes, multiple, size_of, title
 from jaxcap.report._figures import RIGHT, blank_figure, number_axis, placed_axes
 from jaxcap.report._page import Fold, Grid, Opening, Part, Section, render_page
-from jaxcap.report._style import INK, PALETTE, WIDTH, plain, styled, to_svg
+from jaxcap.report._style import INK, NARROW, PALETTE, WIDTH, plain, styled, to_svg
 from jaxcap.report._words import period_name, with_unit
 from jaxcap.studies import Change, Diff
 
 _MOST_BARS, _MOST_ROWS = 10, 200
-_NARROW = 5.0  # inches, which fit a phone
 _MORE, _LESS = PALETTE[10], PALETTE[9]
 _BUILDS = "Only what differs is listed, with the largest changes first. A change is B less A."
 _COSTS = "The total adds up every year of every period, discounted as its case says."
@@ -26,7 +25,7 @@ _PRICES = (
 
 def diff_page(diff: Diff) -> str:
     with styled():
-        first = _fleet_figure(diff) or _cost_figure(diff, _NARROW)
+        first = _fleet_figure(diff) or _cost_figure(diff, NARROW)
         costs = _cost_figure(diff, WIDTH)
     fleet = _cut(_grids.fleet_grids(diff)) or ["Nothing differs."]
     when = ", as expected over the futures" * bool(diff.a.futures or diff.b.futures)
@@ -53,7 +52,7 @@ def _fleet_figure(diff: Diff) -> list[Markup]:
         when += " (expected)" * (row in expected)
         labels.append(f"{plain(row.name, 20)}, {FLEET[row.measure][1].lower()}{when}")
     heading = f"The {_MOST_BARS} largest changes" if len(rows) > _MOST_BARS else "Changes"
-    return _bars(diff, f"{heading} of the fleet, B less A", labels, rows[:_MOST_BARS], _NARROW)
+    return _bars(diff, f"{heading} of the fleet, B less A", labels, rows[:_MOST_BARS], NARROW)
 
 
 def _cost_figure(diff: Diff, inches: float) -> list[Markup]:

@@ -6,11 +6,10 @@ from jaxcap.report._figures import stacked_bars
 from jaxcap.report._page import Legend, Part
 from jaxcap.report._plan._changes import built, by_when, lines_built, retired
 from jaxcap.report._plan._view import View
-from jaxcap.report._style import GREY
+from jaxcap.report._style import GREY, NARROW
 from jaxcap.report._words import counted, with_unit
 
 _MOST_BARS = 9
-_INCHES = 5.0  # so that the figure fits a phone
 _BUILD = "#004488", "#6699cc", "#c3d6ea"  # first, later in every future, and later in some
 _RETIRE = "#994455", "#ee99aa", "#f8d6dd"
 
@@ -48,7 +47,7 @@ def _bars(
     view: View, title: str, labels: list[str], layers: list[np.ndarray], colours: list[str]
 ) -> Part:
     panel = {with_unit(title, view.power.name): np.array(layers) / view.power.size}
-    return stacked_bars(labels, panel, colours, "plant", inches=_INCHES)
+    return stacked_bars(labels, panel, colours, "plant", inches=NARROW)
 
 
 def _rows(

@@ -11,7 +11,7 @@ from jaxcap._errors import InputError
 from jaxcap.adequacy import CONFIDENCE, MEASURES, Judgement, Progress, Simulated, simulate
 from jaxcap.planning import Plan, fleet_of
 from jaxcap.studies._adequacy._elcc import Carried, carried_by, measure_of
-from jaxcap.system import Calendar, Case, existing_fleet
+from jaxcap.system import Case, existing_fleet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,7 +85,7 @@ class Assessment:
     def seasons(self) -> "pd.DataFrame":
         """The same for each season."""
         calendar = self.case.calendar
-        keys = _block_keys(calendar) | {"days": calendar.days}
+        keys = calendar.block_keys | {"days": calendar.days}
         return self._beside(keys, self.judged.by_block, self.judged.block_error, slice(-1))
 
     def _beside(
@@ -113,7 +113,7 @@ class Assessment:
             slots = (day.block_starts[timeline.blocks, None] + timeline.zone)[timeline.season]
             for total, values in zip(found, run.by_step.swapaxes(0, 1), strict=True):
                 np.add.at(total, slots, values * timeline.weight[:, None] / run.tally.count)
-        columns = {name: labels[day.slot_block] for name, labels in _block_keys(day).items()}
+        columns = {name: labels[day.slot_block] for name, labels in day.block_keys.items()}
         columns |= {"zone": day.zones, "hours": day.hours}
         columns |= dict(zip(MEASURES[1:], self.judged.by_slot, strict=True))
         columns |= {f"simulated_{name}": found[row] for row, name in enumerate(MEASURES[1:])}
@@ -157,7 +157,7 @@ class Assessment:
 
         rows = self.find_elcc()
         period = np.array([k for k, _ in rows], int)
-        keys = pd.DataFrame(_keys(self.case.calendar, period))
+        keys = pd.DataFrame(self.case.calendar.keys_at(period))
         return keys.join(pd.DataFrame([row for _, row in rows], columns=Carried._fields))
 
     def hours_by_month(self) -> np.ndarray:
@@ -223,11 +223,3 @@ def assess(
 def _records(table: "pd.DataFrame") -> list[Any]:
     """JSON has no NaN."""
     return table.astype(object).where(table.notna(), None).to_dict("records")
-
-
-def _keys(calendar: Calendar, period: np.ndarray) -> dict[str, np.ndarray]:
-    return {name: labels[period] for name, labels in calendar.keys.items()}
-
-
-def _block_keys(calendar: Calendar) -> dict[str, np.ndarray]:
-    return _keys(calendar, calendar.block_period) | {"season": calendar.block_season}
