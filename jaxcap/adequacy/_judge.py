@@ -200,15 +200,17 @@ class Judgement:
         return any(period.losses.sampled for period in self.periods)
 
     @cached_property
-    def by_slot(self) -> np.ndarray:
-        """(2, N) the hours and the MWh of a year that each slot of the calendar stands for."""
+    def by_snapshot(self) -> np.ndarray:
+        """(2, N) the hours and the MWh of a year that each snapshot of the calendar stands for."""
         calendar, found = self.case.calendar, np.zeros((2, len(self.case.calendar.hours)))
         for period in self.periods:
             timeline, losses = period.chronicle.timeline, period.losses
-            slots = (calendar.block_starts[timeline.blocks, None] + timeline.zone)[timeline.season]
+            snapshots = (calendar.block_starts[timeline.blocks, None] + timeline.zone)[
+                timeline.season
+            ]
             hours = losses.step_risk * timeline.hours[timeline.season]
             for total, values in zip(found, (hours, losses.unserved_mwh), strict=True):
-                np.add.at(total, slots, values * timeline.weight[:, None])
+                np.add.at(total, snapshots, values * timeline.weight[:, None])
         return found
 
     def worst_days(self, count: int) -> dict[str, np.ndarray]:

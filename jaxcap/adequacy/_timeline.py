@@ -87,13 +87,13 @@ def _seasonal(case: Case, blocks: np.ndarray, hourly: bool) -> Timeline:
     zone, hours = np.zeros((len(blocks), steps), int), np.zeros((len(blocks), steps))
     mixing = np.zeros((len(blocks), len(forecast) * zones, len(forecast), steps))
     for season, block in enumerate(blocks.tolist()):
-        slots = calendar.slots(block)
-        own = np.arange(slots.stop - slots.start).repeat(parts[slots])
+        snapshots = calendar.snapshots(block)
+        own = np.arange(snapshots.stop - snapshots.start).repeat(parts[snapshots])
         zone[season] = np.pad(own, (0, steps - len(own)), "edge")
-        hours[season, : len(own)] = (calendar.hours / parts)[slots][own]
+        hours[season, : len(own)] = (calendar.hours / parts)[snapshots][own]
         errors = error_mixing(case, block)
         mixing[season, : len(errors)] = errors[..., zone[season]]
-    slot, days = calendar.block_starts[blocks, None] + zone, np.arange(len(blocks))
+    snapshot, days = calendar.block_starts[blocks, None] + zone, np.arange(len(blocks))
     return Timeline(
         repeats=True,
         blocks=blocks,
@@ -102,10 +102,10 @@ def _seasonal(case: Case, blocks: np.ndarray, hourly: bool) -> Timeline:
         weight=calendar.days[blocks],
         zone=zone,
         hours=hours,
-        load_mw=forecast[:, slot].swapaxes(0, 1),
+        load_mw=forecast[:, snapshot].swapaxes(0, 1),
         mixing=mixing[:, : None if mixing.any() else 0],
         error_scale=np.ones((len(blocks), len(forecast), steps)),
-        share=case.plants.firm_share[:, slot],
+        share=case.plants.firm_share[:, snapshot],
         plant_profile=np.full(len(case.plants.names), -1),
         profiles=np.zeros((0, len(blocks), steps)),
     )
@@ -114,7 +114,7 @@ def _seasonal(case: Case, blocks: np.ndarray, hourly: bool) -> Timeline:
 def error_mixing(case: Case, block: int) -> np.ndarray:
     """(normals, R, zones) turns standard normals into a block's errors, the weightiest first."""
     demand = (case.network or case).demand
-    std = np.atleast_2d(demand.std_mw)[:, case.calendar.slots(block)]
+    std = np.atleast_2d(demand.std_mw)[:, case.calendar.snapshots(block)]
     values, vectors = np.linalg.eigh(demand.correlation[block])
     return (vectors * np.sqrt(values.clip(0))).T[::-1].reshape(-1, *std.shape) * std
 

@@ -25,7 +25,7 @@ def use_cache(enabled: bool = True) -> None:
     """Choose where compiled code is kept. Call it before anything is compiled."""
     import jax
 
-    from jaxcap._store import one_cpu, private_folder, trim
+    from jaxcap._compiled._store import one_cpu, private_folder, trim
 
     folder = private_folder(os.environ.get("JAXCAP_CACHE_DIR")) if enabled else None
     if isinstance(folder, str):
@@ -47,7 +47,7 @@ def use_cache_for(context: typer.Context, case: Path, enabled: bool) -> None:
     """`use_cache`, and load what the command last ran for this case while the rest is imported."""
     import jax
 
-    from jaxcap._executables import reading_ahead
+    from jaxcap._compiled._executables import reading_ahead
 
     # Each operation's line of Python would be carried through compiling, storing and loading.
     jax.config.update("jax_traceback_in_locations_limit", 0)

@@ -207,7 +207,7 @@ def _when(found: Assessment) -> Section:
     of_future = f" of future {found.future}" * (found.future is not None)
     of_period = _of_worst(found, " of ")
     parts: list[Part] = []
-    hours = np.split(day.hours[worst], np.flatnonzero(np.diff(day.slot_block[worst])) + 1)
+    hours = np.split(day.hours[worst], np.flatnonzero(np.diff(day.snapshot_block[worst])) + 1)
     if all(np.array_equal(hours[0], other) for other in hours):
         bars, dots = (row[worst].reshape(len(hours), -1).sum(axis=0) for row in (judged, simulated))
         parts += [

@@ -43,14 +43,14 @@ def load_curves(
         axes = placed_axes(
             figure, LEFT, position * (height + 0.65) + 0.35, WIDTH - LEFT - RIGHT, height
         )
-        x, slots = _steps(calendar, row)
+        x, snapshots = _steps(calendar, row)
         for layer, start, colour in zip(output, base, colours, strict=True):
-            if layer[slots].any():
-                low, high = (np.append(y, np.nan)[slots] for y in (start, start + layer))
+            if layer[snapshots].any():
+                low, high = (np.append(y, np.nan)[snapshots] for y in (start, start + layer))
                 axes.fill_between(x, low, high, color=colour, linewidth=0)
         for name, y in lines.items():
             colour, dashes, width = LINES[name]
-            axes.plot(x, np.append(y, np.nan)[slots], dashes, color=colour, linewidth=width)
+            axes.plot(x, np.append(y, np.nan)[snapshots], dashes, color=colour, linewidth=width)
         axes.set_xlim(-_DAY_GAP / 2, across * (1 + _DAY_GAP) - _DAY_GAP / 2)
         axes.set_ylim(1.05 * output.clip(max=0).sum(axis=0).min(), 1.05 * top or 1)
         axes.set_ylabel(unit.name)
@@ -67,14 +67,14 @@ def _ends(calendar: Calendar, block: int) -> np.ndarray:
 
 
 def _steps(calendar: Calendar, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the corners of step curves and the slot at each; -1 breaks the curve between days."""
-    x, slots = [], []
+    """Return the corners of step curves and the snapshot at each; -1 is a break between days."""
+    x, snapshots = [], []
     for place, block in enumerate(blocks):
         ends = _ends(calendar, block)
         x.append(np.repeat(ends / ends[-1], 2)[1:] + place * (1 + _DAY_GAP))
         own = calendar.block_starts[block] + np.arange(len(ends) - 1)
-        slots.append(np.append(np.repeat(own, 2), -1))
-    return np.concatenate(x), np.concatenate(slots)
+        snapshots.append(np.append(np.repeat(own, 2), -1))
+    return np.concatenate(x), np.concatenate(snapshots)
 
 
 def _label_days(axes: Any, days: Sequence[tuple[str, float]], across: int) -> None:
@@ -101,7 +101,7 @@ def day_map(
         period = f"{labels[calendar.block_period[block]]} " * several
         names.append(plain(period + calendar.block_season[block], 22))
         ends.append(_ends(calendar, block))
-    return hour_map(names, ends, values[drawn[calendar.slot_block]], title, colours)
+    return hour_map(names, ends, values[drawn[calendar.snapshot_block]], title, colours)
 
 
 def month_map(hours: np.ndarray, title: str) -> Markup:
@@ -119,7 +119,7 @@ def hour_map(
     row_of = np.repeat(np.arange(count), [len(row) - 1 for row in ends])
     middles = (np.arange(_DAY_STEPS) + 0.5) / _DAY_STEPS
     firsts = np.searchsorted(row_of, np.arange(count))
-    slots = firsts[:, None] + np.array([np.searchsorted(e, middles) - 1 for e in edges])
+    snapshots = firsts[:, None] + np.array([np.searchsorted(e, middles) - 1 for e in edges])
     bottom, top = min(values.min(), 0), max(values.max(), 1e-9)
     shades = (values - bottom) / (top - bottom)
     written = count <= 26 and len(values) <= 160 and min(np.diff(e).min() for e in edges) > 0.08
@@ -128,7 +128,7 @@ def hour_map(
     axes = placed_axes(figure, left, 0.3, WIDTH - left - 1.2, height)
     extent = (0, hours, count - 0.5, -0.5)
     options = {"aspect": "auto", "interpolation": "none", "vmin": bottom, "vmax": top}
-    image = axes.imshow(values[slots], colours, extent=extent, **options)
+    image = axes.imshow(values[snapshots], colours, extent=extent, **options)
 
     rows = range(0, count, -(-count // 26))
     axes.set_yticks(rows, [names[row] for row in rows])

@@ -1,7 +1,7 @@
-"""Time in a case: K periods, B blocks and N slots, all running period by period.
+"""Time in a case: K periods, B blocks and N snapshots, all running period by period.
 
 A block is one season of one period: it has a level of reliability, limits on fuel, and one day. A
-slot is one zone of that day. With a weather record, it is the season's mean day.
+snapshot is one zone of that day. With a weather record, it is the season's mean day.
 With futures, the K periods are those of the first future, then those of the second, and so on.
 """
 
@@ -22,7 +22,7 @@ class Calendar:
     days: np.ndarray  # (B,)
     zones: np.ndarray  # (N,) labels
     hours: np.ndarray  # (N,)
-    slot_block: np.ndarray  # (N,) ascending
+    snapshot_block: np.ndarray  # (N,) ascending
     futures: tuple[str, ...] = ()
     probability: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))  # of each
     decided_until: int | None = None  # the last period whose choices all futures share
@@ -117,13 +117,13 @@ class Calendar:
         return np.bincount(self.block_period, self.days)[self.block_period]
 
     @cached_property
-    def slot_period(self) -> np.ndarray:
-        return self.block_period[self.slot_block]
+    def snapshot_period(self) -> np.ndarray:
+        return self.block_period[self.snapshot_block]
 
     @cached_property
     def yearly_hours(self) -> np.ndarray:
-        """The hours of a year that each slot stands for."""
-        return self.hours * self.days[self.slot_block]
+        """The hours of a year that each snapshot stands for."""
+        return self.hours * self.days[self.snapshot_block]
 
     def yearly(self, hourly: np.ndarray) -> np.ndarray:
         """Add the last axis up over the hours of a year of each period."""
@@ -134,10 +134,10 @@ class Calendar:
 
     @cached_property
     def block_starts(self) -> np.ndarray:
-        """Each block's first slot, and then N."""
-        return np.searchsorted(self.slot_block, np.arange(len(self.days) + 1))
+        """Each block's first snapshot, and then N."""
+        return np.searchsorted(self.snapshot_block, np.arange(len(self.days) + 1))
 
-    def slots(self, block: int) -> slice:
+    def snapshots(self, block: int) -> slice:
         return slice(self.block_starts[block], self.block_starts[block + 1])
 
     @property
@@ -145,7 +145,7 @@ class Calendar:
         return int(np.diff(self.block_starts).max())
 
     def by_block(self, values: np.ndarray) -> np.ndarray:
-        """Sum the last axis from slots to blocks."""
+        """Sum the last axis from snapshots to blocks."""
         return np.add.reduceat(values, self.block_starts[:-1], axis=-1)
 
     def by_period(self, values: np.ndarray) -> np.ndarray:

@@ -37,8 +37,10 @@ def with_record(case: Case, record: WeatherRecord) -> Case:
     periods = len(calendar.periods)
 
     def demand(load_mw: np.ndarray) -> Demand:
-        mean = np.tile(record.mean_day(load_mw), periods) * record.load_scale[calendar.slot_period]
-        std = mean * record.load_error[calendar.slot_period]
+        mean = (
+            np.tile(record.mean_day(load_mw), periods) * record.load_scale[calendar.snapshot_period]
+        )
+        std = mean * record.load_error[calendar.snapshot_period]
         return Demand(mean_mw=mean, forecast_mw=mean, std_mw=std, correlation=())
 
     profiles = record.mean_day(record.profiles)
@@ -66,7 +68,7 @@ def with_scaled_load(case: Case, factors: np.ndarray) -> Case:
     if (record := case.record) is not None:
         scale = record.load_scale * factors
         return with_record(case, dataclasses.replace(record, load_scale=scale))
-    demand, factor = (case.network or case).demand, factors[case.calendar.slot_period]
+    demand, factor = (case.network or case).demand, factors[case.calendar.snapshot_period]
     names = "mean_mw", "forecast_mw", "std_mw"
     return with_demand(case, **{name: getattr(demand, name) * factor for name in names})
 
@@ -75,7 +77,7 @@ def with_scaled_errors(case: Case, factors: np.ndarray) -> Case:
     """Scale each period's errors."""
     if (record := case.record) is None:
         std_mw = (case.network or case).demand.std_mw
-        return with_demand(case, std_mw=std_mw * factors[case.calendar.slot_period])
+        return with_demand(case, std_mw=std_mw * factors[case.calendar.snapshot_period])
     if not record.load_error.any():
         raise InputError("deviation scales load_error, and this case has none in periods.csv.")
     return with_record(case, dataclasses.replace(record, load_error=record.load_error * factors))

@@ -9,7 +9,7 @@ import numpy as np
 from jaxcap.system._case import Case
 from jaxcap.system._demand import with_network, with_record
 
-# Every other array of a case runs through periods, blocks or slots, all but two on the last axis.
+# Every other array runs through periods, blocks or snapshots, all but two on the last axis.
 _TIMELESS = {
     "Plants": ("new", "variable", "storage", "charges_apart", "whole_mw"),
     "Lines": ("ends", "new", "whole_mw"),
@@ -58,8 +58,8 @@ def twin_periods(case: Case) -> list[list[int]]:
     calendar, demand = case.calendar, (case.network or case).demand
     groups: dict[tuple[int, bytes], list[int]] = {}
     for k in np.flatnonzero(calendar.decided).tolist() if calendar.futures else ():
-        slots, blocks = calendar.slot_period == k, calendar.blocks(k)
-        inputs = [mw[..., slots] for mw in (demand.mean_mw, demand.forecast_mw, demand.std_mw)]
+        snapshots, blocks = calendar.snapshot_period == k, calendar.blocks(k)
+        inputs = [mw[..., snapshots] for mw in (demand.mean_mw, demand.forecast_mw, demand.std_mw)]
         inputs += demand.correlation[blocks.start : blocks.stop]
         inputs += [case.fuels.price_per_mj[:, blocks], case.co2_limit_t[k], case.co2_price[k]]
         key = int(calendar.periods[k]), b"".join(values.tobytes() for values in inputs)
@@ -89,6 +89,6 @@ def _chosen(case: Case, choose: _Choice, **futures: Any) -> Case:
     zones = np.concatenate(choose(np.split(zones, count)))
     plain: dict[str, Any] = {"futures": (), "probability": np.ones(1), "decided_until": None}
     calendar = dataclasses.replace(
-        other.calendar, slot_block=np.arange(len(zones)).repeat(zones), **(plain | futures)
+        other.calendar, snapshot_block=np.arange(len(zones)).repeat(zones), **(plain | futures)
     )
     return dataclasses.replace(other, calendar=calendar)

@@ -59,7 +59,7 @@ def connected_sets(count: int, ends: tuple[tuple[int, int], ...]) -> np.ndarray:
 def regional_covariance(case: Case, block: int) -> np.ndarray:
     """(regions, T, regions, T) of a block's normal errors, also where there is one region."""
     demand = case.demand if case.network is None else case.network.demand
-    std = np.atleast_2d(demand.std_mw)[:, case.calendar.slots(block)]
+    std = np.atleast_2d(demand.std_mw)[:, case.calendar.snapshots(block)]
     return (demand.correlation[block] * np.outer(std, std)).reshape(*std.shape, *std.shape)
 
 

@@ -1,6 +1,7 @@
 """The parts of a case.
 
-Shapes use P plants, M fuels, and the calendar's K periods, B blocks and N slots. No limit is `inf`.
+Shapes use P plants, M fuels, and the calendar's K periods, B blocks and N snapshots.
+No limit is `inf`.
 """
 
 import dataclasses
@@ -17,7 +18,7 @@ def is_temperature(column: str) -> bool:
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Demand:
-    """The load in each slot, and its normal error."""
+    """The load in each snapshot, and its normal error."""
 
     mean_mw: np.ndarray  # (N,)
     forecast_mw: np.ndarray  # (N,)

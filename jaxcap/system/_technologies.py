@@ -87,8 +87,8 @@ def _has(name: str, words: str) -> bool:
 
 def _dark_at_night(case: Case, plant: int) -> bool:
     calendar, share = case.calendar, case.plants.output_share[plant]
-    dark = np.bincount(calendar.slot_block, calendar.hours * (share < _DARK * share.max()))
-    return bool((dark >= _NIGHT * np.bincount(calendar.slot_block, calendar.hours)).all())
+    dark = np.bincount(calendar.snapshot_block, calendar.hours * (share < _DARK * share.max()))
+    return bool((dark >= _NIGHT * np.bincount(calendar.snapshot_block, calendar.hours)).all())
 
 
 def typical_unit(case: Case, plant: int) -> TypicalUnit:

@@ -272,10 +272,10 @@ def test_a_cache_entry_that_was_cut_short_is_replaced(tmp_path, root):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX modes")
 def test_a_cache_that_others_can_write_is_not_used(tmp_path, root):
     code = """
-import jaxcap._store, jaxcap.cli._cache
-print(jaxcap._store.folder())
+import jaxcap._compiled._store, jaxcap.cli._cache
+print(jaxcap._compiled._store.folder())
 jaxcap.cli._cache.use_cache()
-print(jaxcap._store.folder())"""
+print(jaxcap._compiled._store.folder())"""
     tmp_path.chmod(0o777)
     printed, errors = start(root, "-c", code, JAXCAP_CACHE_DIR=tmp_path).communicate()
     assert printed.split() == ["None", "None"]

@@ -166,7 +166,7 @@ def test_every_input_acts_in_its_own_future_and_period_as_in_a_sweep(tmp_path, r
         odd,,2035,1%,1.5,0.3,,0.5,,70"""
     case = make(tmp_path, RICH, futures=futures)
     assert_same(in_future(case, 0), rich)
-    odd, later = in_future(case, 1), rich.calendar.slot_period == 1
+    odd, later = in_future(case, 1), rich.calendar.snapshot_period == 1
     assert odd.demand.mean_mw == pytest.approx(rich.demand.mean_mw * 1.01 ** (6 * later))
     assert odd.demand.std_mw == pytest.approx(rich.demand.std_mw * (1.5 * 1.01**6) ** later)
     assert [matrix[0, 2] for matrix in odd.demand.correlation] == pytest.approx(

@@ -50,7 +50,7 @@ def test_a_new_process_finds_the_sizes_in_the_store(problem, tmp_path, monkeypat
         monkeypatch.setattr(_padding, "_known", {})
         return _padding.padding_of.__wrapped__(Sparsity.of(problem, None)).layout.shape
 
-    monkeypatch.setattr("jaxcap._store.folder", lambda: tmp_path)
+    monkeypatch.setattr("jaxcap._compiled._store.folder", lambda: tmp_path)
     larger = build_model(make(tmp_path, RICH, plants=RICH["plants"] + ENGINE)).problem
     first = sizes(problem)
     assert sizes(larger) == first

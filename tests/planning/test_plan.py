@@ -96,7 +96,7 @@ def test_the_stress_day_can_be_delivered(rich_plan):
 
 def test_achieved_reliability_agrees_with_scipy(rich, rich_plan):
     for block, achieved in enumerate(rich_plan.reliability["achieved"]):
-        zones = rich_plan.zones[rich.calendar.slots(block)]
+        zones = rich_plan.zones[rich.calendar.snapshots(block)]
         margin = (zones["workable_mw"] - zones["forecast_mw"]) / zones["std_mw"]
         errors = stats.multivariate_normal(
             cov=0.8 ** abs(np.subtract.outer(*[range(3)] * 2)), seed=0
@@ -128,7 +128,7 @@ def test_a_yearly_target_costs_no_more_than_equal_levels(rich):
 
 
 def test_a_yearly_target_is_met_where_some_seasons_have_next_to_no_risk(rich):
-    summer = rich.calendar.slot_block % 2 == 1
+    summer = rich.calendar.snapshot_block % 2 == 1
     calm = dataclasses.replace(rich.demand, std_mw=rich.demand.std_mw * np.where(summer, 0.2, 1))
     free = dataclasses.replace(rich.plants, reserve_cost=rich.plants.reserve_cost * 0)
     plan = jaxcap.plan(dataclasses.replace(rich, demand=calm, plants=free), loss_of_load_days=0.1)

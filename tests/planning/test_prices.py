@@ -39,7 +39,7 @@ def slope(case, path, index, step):
 def test_prices_of_energy_and_reserve(rich, rich_plan, column, path):
     weight = np.repeat(rich_plan.yearly["weight"].to_numpy(), 6)
     hours = weight * np.tile(np.outer([180, 185], [10, 8, 6]).ravel(), 2)
-    slopes = np.array([slope(rich, path, slot, 0.05) for slot in range(12)])
+    slopes = np.array([slope(rich, path, snapshot, 0.05) for snapshot in range(12)])
     assert rich_plan.zones[column].to_numpy() == pytest.approx(slopes / hours, rel=1e-3, abs=1e-3)
 
 

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 import scipy
 
-from jaxcap import _compiled, _executables, _machine, _store
-from jaxcap._compiled import Haste
+from jaxcap import _compiled, _machine
+from jaxcap._compiled import Haste, _executables, _jit, _store
 from jaxcap.cli._cache import use_cache
 
 X = np.arange(3.0)
@@ -59,7 +59,7 @@ def test_code_is_kept_for_each_shape(store):
 
 
 def test_a_process_holds_only_the_code_that_it_used_last(store, monkeypatch):
-    monkeypatch.setattr(_compiled, "_MOST_KEPT", 2)
+    monkeypatch.setattr(_jit, "_MOST_KEPT", 2)
     function = _compiled.StoredJit(successor)
     for size in 1, 2, 1, 3:
         function(X[:size], kind=str(size))
@@ -140,7 +140,7 @@ def test_quick_code_serves_until_it_has_cost_what_optimising_does(store, monkeyp
     assert not is_compiled(X[:2], Haste.ALWAYS)
     assert [is_compiled(x, Haste.ONLY) for x in (X, X[:2])] == [False, True]
 
-    monkeypatch.setattr(_compiled, "_QUICK_CALLS", 2)
+    monkeypatch.setattr(_jit, "_QUICK_CALLS", 2)
     program, counts = _compiled.StoredJit(successor), []
     for haste in [Haste.ALWAYS, *3 * [Haste.IF_STORED]]:
         np.testing.assert_array_equal(program(X, haste=haste), X + 1)
@@ -149,7 +149,7 @@ def test_quick_code_serves_until_it_has_cost_what_optimising_does(store, monkeyp
 
 
 def test_an_option_that_xla_lacks_is_left_out(store, monkeypatch):
-    monkeypatch.setitem(_compiled._QUICK, "xla_cpu_of_a_later_version", True)
+    monkeypatch.setitem(_jit._QUICK, "xla_cpu_of_a_later_version", True)
     assert [is_compiled(haste=Haste.ALWAYS) for _ in "ab"] == [True, False]
 
 
@@ -210,7 +210,7 @@ def test_a_command_also_limits_the_entries_that_jax_writes(store, monkeypatch):
 
 
 def test_an_upgrade_after_the_import_never_files_old_code_under_the_new_key(tmp_path):
-    package = shutil.copytree(Path(_compiled.__file__).parent, tmp_path / "jaxcap")
+    package = shutil.copytree(Path(_machine.__file__).parent, tmp_path / "jaxcap")
     (package / "solver" / "_form" / "probe.py").write_text("def answer(x): return x + 1\n")
     (tmp_path / "cache").mkdir()
     program = """

@@ -176,11 +176,11 @@ def _combine(codes: Sequence[np.ndarray], sizes: Sequence[int]) -> np.ndarray:
 
 @dataclasses.dataclass(frozen=True)
 class CaseGrid:
-    """The codes of every period, block and slot, as targets for `CaseTable.resolve`."""
+    """The codes of every period, block and snapshot, as targets for `CaseTable.resolve`."""
 
     periods: dict[str, np.ndarray]
     blocks: dict[str, np.ndarray]
-    slots: dict[str, np.ndarray]
+    snapshots: dict[str, np.ndarray]
     axes: Mapping[str, Axis]
 
     def describe(self, targets: Mapping[str, np.ndarray], position: int) -> str:

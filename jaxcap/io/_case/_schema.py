@@ -75,7 +75,7 @@ _SIGNED = Number(0.0, low=-_HUGE)
 _SHARE = Number(0.0, high=1)
 _DURATION = Number(math.nan, above=True)
 CELSIUS = Number(math.nan, low=-90, high=70)
-_BY_SLOT = ("period", "season", "zone")
+_BY_SNAPSHOT = ("period", "season", "zone")
 # What plants and lines cost to own, and when they stand.
 _OWNED = {
     "fixed_cost": _COST,
@@ -154,7 +154,7 @@ SCHEMAS = {
         must_have=("period",),
     ),
     "availability": Schema(
-        ("plant",), _BY_SLOT, {"availability": Number(1.0, high=1)}, must_have=("availability",)
+        ("plant",), _BY_SNAPSHOT, {"availability": Number(1.0, high=1)}, must_have=("availability",)
     ),
     "correlation": Schema(
         ("zone_a", "zone_b", "region_a", "region_b"),
@@ -180,7 +180,7 @@ SCHEMAS = {
         texts=("regions", "technologies", "measure"),
         must_have=("measure",),
     ),
-    "profiles": Schema(("plant",), _BY_SLOT, {"profile": Number(high=1), "firm_share": _SHARE}),
+    "profiles": Schema(("plant",), _BY_SNAPSHOT, {"profile": Number(high=1), "firm_share": _SHARE}),
     "hydro": Schema(
         ("plant",),
         ("period", "season"),

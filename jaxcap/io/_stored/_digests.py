@@ -71,7 +71,7 @@ _OF_A_RECORD = {
     "availability.availability": "record.share",
 }
 _OF_NORMAL_ERRORS = {
-    "demand.season": "calendar.slot_block",
+    "demand.season": "calendar.snapshot_block",
     "demand.zone": "calendar.zones",
     "demand.hours": "calendar.hours",
     "demand.region": "network.regions",
@@ -135,7 +135,10 @@ def migrated(case: Case, stored: Mapping[str, str], risk: int) -> tuple[Case, di
 
     What those had beyond today's followed from the rest: typical days, and the sum of the regions.
     """
-    digests = {column: stored[path] for column, path in _places(case).items() if path in stored}
+    paths = _places(case)
+    if "demand.season" in paths:
+        paths["demand.season"] = "calendar.slot_block"  # the field's name in those sweeps
+    digests = {column: stored[path] for column, path in paths.items() if path in stored}
     if digests.get("case.rule") == _digest(None):
         del digests["case.rule"]
     if (units := case.units) is not None:

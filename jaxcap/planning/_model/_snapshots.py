@@ -70,29 +70,29 @@ class Snapshots:
 
 
 def seasonal_days(case: Case, stress: bool = False) -> Snapshots:
-    """Return the calendar's slots. Each block's day ends as it began."""
+    """Return the calendar's snapshots. Each block's day ends as it began."""
     calendar, plants = case.calendar, case.plants
     firsts, lasts = calendar.block_starts[:-1], calendar.block_starts[1:] - 1
-    slots = np.arange(len(calendar.hours))
-    before = slots - 1
+    snapshots = np.arange(len(calendar.hours))
+    before = snapshots - 1
     before[firsts] = lasts
-    water = _water(case, stress)[:, calendar.slot_block]
+    water = _water(case, stress)[:, calendar.snapshot_block]
     nothing = np.zeros(water.shape)
     return Snapshots(
-        block=calendar.slot_block,
+        block=calendar.snapshot_block,
         hours=calendar.hours,
         weight=calendar.yearly_hours,
         before=before,
-        midnight=before >= slots,
+        midnight=before >= snapshots,
         load_mw=case.regional_mw,
         share=plants.output_share,
-        line_share=1 - case.lines.outage_rate[:, calendar.slot_period],
+        line_share=1 - case.lines.outage_rate[:, calendar.snapshot_period],
         runs=plants.output_share > 0,
-        inflow_mwh=np.where(np.isfinite(water) & (before >= slots), water, 0.0),
+        inflow_mwh=np.where(np.isfinite(water) & (before >= snapshots), water, 0.0),
         spills=nothing > 0,
         spill_mw=nothing,
         dammed=np.isfinite(water),
-        most_mwh=np.where(np.roll(before >= slots, -1) & ~plants.storage[:, None], 0.0, np.inf),
+        most_mwh=np.where(np.roll(before >= snapshots, -1) & ~plants.storage[:, None], 0.0, np.inf),
         kept_in=nothing + 1,
         kept_out=nothing + 1,
     )

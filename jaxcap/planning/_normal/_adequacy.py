@@ -77,10 +77,10 @@ class NormalAdequacy(Adequacy):
         return [contingencies(self.case, self.fleet.line_mw, k, sets) for k in periods]
 
     def _margins(self, workable_mw: np.ndarray, period: int) -> np.ndarray:
-        """(states, slots) what each set has over its forecast, with all that its border brings."""
+        """(states, snapshots) what each set has over its forecast, with all that it can import."""
         case, states = self.case, self._states[period]
-        sets, slots = cuts_of(case).regions[states.cut], case.calendar.slot_period == period
-        margins = sets @ (case.located @ workable_mw - case.regional_forecast_mw)[:, slots]
+        sets, snapshots = cuts_of(case).regions[states.cut], case.calendar.snapshot_period == period
+        margins = sets @ (case.located @ workable_mw - case.regional_forecast_mw)[:, snapshots]
         if not case.lines.names:
             return np.asarray(margins)
         share = inward_share(case, sets, period).T * states.running
@@ -89,23 +89,23 @@ class NormalAdequacy(Adequacy):
     def _events(self, measure: Measure, period: int) -> Events:
         margins, states = self._margins(self.supply.workable_mw, period), self._states[period]
         pair, place = np.indices(margins.shape).reshape(2, -1)
-        slot = np.flatnonzero(self.case.calendar.slot_period == period)[place]
-        return self._events_at(measure, states.take(pair), slot, margins.ravel())
+        snapshot = np.flatnonzero(self.case.calendar.snapshot_period == period)[place]
+        return self._events_at(measure, states.take(pair), snapshot, margins.ravel())
 
     def _events_at(
-        self, measure: Measure, states: Contingencies, slot: np.ndarray, margin: np.ndarray
+        self, measure: Measure, states: Contingencies, snapshot: np.ndarray, margin: np.ndarray
     ) -> Events:
         calendar, cuts, cut = self.case.calendar, cuts_of(self.case), states.cut
-        block = calendar.slot_block[slot]
+        block = calendar.snapshot_block[snapshot]
         laws, law, variance = self._outages.laws(cut, block)
-        weight = calendar.days[block] if measure == "days" else calendar.yearly_hours[slot]
+        weight = calendar.days[block] if measure == "days" else calendar.yearly_hours[snapshot]
         return Events(
             what=SHORTFALL if measure == "mwh" else TAIL,
             peak_mw=self.peak_mw,
             laws=laws,
             law=law,
             block=block,
-            when=slot,
+            when=snapshot,
             regions=cuts.regions[cut],
             state=states.state,
             running=states.running,
@@ -113,7 +113,7 @@ class NormalAdequacy(Adequacy):
             regime=block,
             gain=cuts.share[cut],
             margin=margin[:, None],
-            std=np.sqrt(self._deviations[cut, slot] ** 2 + variance)[:, None],
+            std=np.sqrt(self._deviations[cut, snapshot] ** 2 + variance)[:, None],
             weight=(weight * states.chance)[:, None],
         )
 
@@ -133,12 +133,12 @@ class NormalAdequacy(Adequacy):
         return np.sqrt((share / max(usual, 1e-300)).clip(0.05, 3))
 
     def faced_by(self, region: int, workable_mw: np.ndarray) -> Events:
-        """Return, for each slot, the likeliest event of a set that a region is in."""
+        """Return, for each snapshot, the likeliest event of a set that a region is in."""
         calendar, parts, margins = self.case.calendar, [], []
-        variance = self._deviations**2 + self._outages.variance[:, calendar.slot_block]
+        variance = self._deviations**2 + self._outages.variance[:, calendar.snapshot_block]
         for k, states in enumerate(self._states):
             margin, cut = self._margins(workable_mw, k), states.cut
-            score = margin / np.sqrt(variance[cut][:, calendar.slot_period == k]).clip(1e-9)
+            score = margin / np.sqrt(variance[cut][:, calendar.snapshot_period == k]).clip(1e-9)
             # The score's last term settles ties where shortage is certain.
             odds = np.log(states.chance)[:, None] + special.log_ndtr(-score) - 1e-9 * score
             pair = np.where(cuts_of(self.case).regions[cut, region, None], odds, -np.inf).argmax(0)
@@ -157,12 +157,14 @@ class NormalAdequacy(Adequacy):
         if self.solution is not None:
             risk[known], error[known] = self.solution.risk, self.solution.reliability_error
         elif self._problem is not None and plain:
-            margins = [self._met_mw[case.calendar.slots(b)] for b in np.flatnonzero(known).tolist()]
+            margins = [
+                self._met_mw[case.calendar.snapshots(b)] for b in np.flatnonzero(known).tolist()
+            ]
             risk[known], error[known] = risks_at(self._problem, margins, case.rule)
         if plain:
             blocks, margin = np.flatnonzero(~known).tolist(), self._standard_margin()
             risk[blocks], error[blocks] = exceedances(
-                [margin[case.calendar.slots(block)] for block in blocks],
+                [margin[case.calendar.snapshots(block)] for block in blocks],
                 [case.demand.correlation[block] for block in blocks],
             )
         return risk, error
@@ -199,7 +201,7 @@ class NormalAdequacy(Adequacy):
             return self
         other = NormalAdequacy(case, supply._replace(workable_mw=workable), self._problem)
         safer = other._days_short() <= self._days_short()
-        workable = np.where(safer[case.calendar.slot_block], workable, supply.workable_mw)
+        workable = np.where(safer[case.calendar.snapshot_block], workable, supply.workable_mw)
         best = NormalAdequacy(case, supply._replace(workable_mw=workable), self._problem)
         if case.is_papers_model:
             risk, error = np.where(safer, other.risk, self.risk)
@@ -217,9 +219,9 @@ class NormalAdequacy(Adequacy):
     @cached_property
     def whole_fleet(self) -> "NormalAdequacy":
         case, supply, plants = self.case, self.supply, self.case.plants
-        ready = supply.fleet.capacity_mw[:, case.calendar.slot_period] * plants.firm_share
+        ready = supply.fleet.capacity_mw[:, case.calendar.snapshot_period] * plants.firm_share
         limited = limited_plants(case)
-        workable = np.where(limited[:, case.calendar.slot_block], supply.workable_mw, ready)
+        workable = np.where(limited[:, case.calendar.snapshot_block], supply.workable_mw, ready)
         same = np.allclose(ready, supply.exposed_mw, rtol=0, atol=MET_WITHIN * self.peak_mw)
         whole = supply_of(case, supply.fleet, workable, ready)
         return (self if same else NormalAdequacy(case, whole, self._problem)).rescheduled(limited)
@@ -247,8 +249,10 @@ class NormalAdequacy(Adequacy):
                 self.case.plant_region == region,
             )
             for k in range(len(self.case.calendar.periods)):
-                slots = self.case.calendar.slot_period == k
-                credit[np.ix_(own, slots)] = unit_credits(self.case, zones.take(slots), 0.0)[own]
+                snapshots = self.case.calendar.snapshot_period == k
+                credit[np.ix_(own, snapshots)] = unit_credits(
+                    self.case, zones.take(snapshots), 0.0
+                )[own]
         return credit
 
     def reserve_margin(self, blocks: int) -> np.ndarray:

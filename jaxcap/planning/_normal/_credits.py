@@ -25,36 +25,41 @@ def capacity_credits(
 ) -> np.ndarray:
     """(P, K) average what one more MW gives, by what a firm MW there takes off the days short.
 
-    `zones` are the slots as the `wanted` plants face them.
+    `zones` are the snapshots as the `wanted` plants face them.
     """
     plants, calendar = case.plants, case.calendar
     spare, std, seasons = zones.margin[:, 0], zones.deviation, len(calendar.seasons)
     firsts = calendar.block_starts[:-1:seasons]
     shifts = np.maximum.reduceat(_WIDEST_SCORE * std - spare, firsts).clip(max=0)
     # A fleet that is short for sure is judged where it would cease to be.
-    shifts = (shifts + np.maximum.reduceat(-spare, firsts).clip(0))[calendar.slot_period]
+    shifts = (shifts + np.maximum.reduceat(-spare, firsts).clip(0))[calendar.snapshot_period]
     tail, height = (zones.values(what, shifts)[:, 0] for what in (TAIL, DENSITY))
     score = -special.ndtri(tail.clip(1e-300, 0.999))
     rough = (calendar.days * calendar.by_block(height)).reshape(-1, seasons)
     credits = np.zeros((len(plants.names), len(calendar.days)))
     weights = np.zeros(len(calendar.days))
     for block in np.flatnonzero(rough >= _SLIGHT * rough.max(axis=1, keepdims=True)).tolist():
-        slots, period = calendar.slots(block), calendar.block_period[block]
-        own = zones.std[slots, 0] / std[slots]
-        slopes = height[slots] * _alone(case.demand.correlation[block], own, score[slots]) + 1e-300
+        snapshots, period = calendar.snapshots(block), calendar.block_period[block]
+        own = zones.std[snapshots, 0] / std[snapshots]
+        slopes = (
+            height[snapshots] * _alone(case.demand.correlation[block], own, score[snapshots])
+            + 1e-300
+        )
         weights[block] = calendar.days[block] * slopes.sum()
-        shares, day = slopes / slopes.sum(), StressDay(calendar.hours[slots], std[slots])
+        shares, day = slopes / slopes.sum(), StressDay(calendar.hours[snapshots], std[snapshots])
         limited = limited_plants(case)[:, block] & plants.in_service[:, period] & wanted
         # Stores level the zones out, and then it is their schedule that says what each is worth.
         levelled = fleet.capacity_mw[limited, period].any()
-        credit = plants.firm_share[:, slots] @ (day.weights(spare[slots]) if levelled else shares)
+        credit = plants.firm_share[:, snapshots] @ (
+            day.weights(spare[snapshots]) if levelled else shares
+        )
         for plant in np.flatnonzero(limited).tolist():
             now = reservoir_of(case, fleet, exposed_mw, plant, block)
-            more = now.one_more(plants.firm_share[plant, slots], case, fleet, plant, period)
+            more = now.one_more(plants.firm_share[plant, snapshots], case, fleet, plant, period)
             credit[plant] = np.nan
             if np.isfinite(more.mwh):
-                credit[plant] = day.gain(spare[slots], workable_mw[plant, slots], now, more)
-        carried = unit_credits(case, zones.within(range(block, block + 1)), shifts[slots])
+                credit[plant] = day.gain(spare[snapshots], workable_mw[plant, snapshots], now, more)
+        carried = unit_credits(case, zones.within(range(block, block + 1)), shifts[snapshots])
         credits[:, block] = credit * (carried @ shares)
     credit = calendar.by_period(credits * weights) / calendar.by_period(weights)
     return np.where(plants.in_service, credit, np.nan)

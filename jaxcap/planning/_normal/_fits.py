@@ -194,13 +194,13 @@ def first_basis(case: Case) -> NormalAdequacy:
     """Share what each region lacks among its candidates, and keep every zone equally safe."""
     calendar, plants, fleet = case.calendar, case.plants, existing_fleet(case)
     wanted = case.regional_forecast_mw + 2 * np.atleast_2d((case.network or case).demand.std_mw)
-    ready = fleet.capacity_mw[:, calendar.slot_period] * plants.firm_share
+    ready = fleet.capacity_mw[:, calendar.snapshot_period] * plants.firm_share
     lacking = (wanted - case.located @ ready).clip(0)
     most = np.maximum.reduceat(lacking, calendar.block_starts[: -1 : len(calendar.seasons)], axis=1)
     new = plants.new[:, None] & plants.in_service
     built = new * (most / (case.located @ new).clip(1))[case.plant_region]
     fleet = fleet._replace(capacity_mw=fleet.capacity_mw + np.minimum(built, plants.power.size))
-    ready = fleet.capacity_mw[:, calendar.slot_period] * plants.firm_share
+    ready = fleet.capacity_mw[:, calendar.snapshot_period] * plants.firm_share
     # Only the regions' sums count, so each is put on one plant, or on any if it has none.
     workable = np.zeros(ready.shape)
     np.add.at(workable, case.located.argmax(axis=1), wanted)

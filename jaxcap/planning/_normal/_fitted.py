@@ -25,7 +25,9 @@ class FittedCover(Cover):
         self.loan = program.variables(case.constrained)
         self.penalty = self.loan * loan_price(case)
         # One variable for each region keeps the events' rows short.
-        held = np.broadcast_to(case.constrained[case.calendar.slot_block], case.regional_mw.shape)
+        held = np.broadcast_to(
+            case.constrained[case.calendar.snapshot_block], case.regional_mw.shape
+        )
         self._spare = program.variables(held, -np.inf)
         totals = program.eq.new(held, self._spare * -1.0, case.regional_forecast_mw)
         program.eq.add(totals[case.plant_region], system.workable)
@@ -50,7 +52,7 @@ class FittedCover(Cover):
         return constraints
 
     def _busiest(self) -> np.ndarray:
-        """(P, B) the slot in which each plant has most ready, as that is what can fail."""
+        """(P, B) the snapshot in which each plant has most ready, as that is what can fail."""
         case, starts = self._system.case, self._system.case.calendar.block_starts
         load = case.regional_forecast_mw[case.plant_region] * (case.plants.firm_share > 0)
         parts = np.split(load, starts[1:-1], axis=1)
@@ -58,7 +60,7 @@ class FittedCover(Cover):
 
     def prices(self, multipliers: Multipliers) -> RiskPrices:
         forecast = np.zeros(self._system.case.regional_mw.shape)
-        slots = np.concatenate([budget.fit.events.when for budget in self._budgets])
+        snapshots = np.concatenate([budget.fit.events.when for budget in self._budgets])
         regions = np.vstack([budget.fit.events.regions for budget in self._budgets])
-        np.add.at(forecast.T, slots, np.concatenate(multipliers.mean)[:, None] * regions)
+        np.add.at(forecast.T, snapshots, np.concatenate(multipliers.mean)[:, None] * regions)
         return risk_prices(self._basis, self._budgets, multipliers, forecast)

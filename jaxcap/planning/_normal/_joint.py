@@ -65,17 +65,17 @@ class JointCover(Cover):
         program.ub.add(self._yearly[calendar.block_period], self._risk * calendar.days)
 
     def constraints(self) -> list[ChanceConstraint]:
-        """The rows run by slot, and then by set of regions."""
+        """The rows run by snapshot, and then by set of regions."""
         system, case, rows = self._system, self._system.case, Rows()
-        cuts, period = cuts_of(case), case.calendar.slot_period
+        cuts, period = cuts_of(case), case.calendar.snapshot_period
         side = (cuts.regions @ case.regional_forecast_mw).T
         sets = rows.new(np.ones(side.shape, bool), side=side).T
-        for slots, regions, share in zip(sets, cuts.regions, cuts.share, strict=True):
-            rows.add(np.where(regions[case.plant_region, None], slots, -1), system.workable)
-            rows.add(slots, self._loan * share)
+        for snapshots, regions, share in zip(sets, cuts.regions, cuts.share, strict=True):
+            rows.add(np.where(regions[case.plant_region, None], snapshots, -1), system.workable)
+            rows.add(snapshots, self._loan * share)
             if case.lines.names:
-                inside = np.tile(regions, (len(slots), 1))
-                rows.add(slots, border_mw(system, inside, period, system.line.line_share))
+                inside = np.tile(regions, (len(snapshots), 1))
+                rows.add(snapshots, border_mw(system, inside, period, system.line.line_share))
         matrix, mean = rows.assemble(system.program.size)
         spans = [slice(*ends) for ends in pairwise(case.calendar.block_starts * len(sets))]
         return [
@@ -97,7 +97,7 @@ class JointCover(Cover):
         inside, held = cuts_of(case).regions, case.constrained
         forecast, level = np.zeros(case.regional_mw.shape), np.zeros(len(calendar.days))
         by_set = np.concatenate([[], *multipliers.mean]).reshape(-1, len(inside))
-        forecast[:, held[calendar.slot_block]] = (by_set @ inside).T
+        forecast[:, held[calendar.snapshot_block]] = (by_set @ inside).T
         level[held] = multipliers.alpha
         yearly = -gather(np.asarray(multipliers.ub), self._yearly)
         day = level / calendar.days + yearly[calendar.block_period]

@@ -27,7 +27,7 @@ def margin_rules(
         if case.loss_of_load_days is not None:
             risk = np.minimum(risk, (case.loss_of_load_days / calendar.year_days).clip(max=0.5))
         uncertain = (case.demand.std_mw > 0) | (case.units is not None)
-        zones = np.bincount(calendar.slot_block, uncertain).clip(1)
+        zones = np.bincount(calendar.snapshot_block, uncertain).clip(1)
         for method, own in ("bonferroni", risk / zones), ("each_zone", risk):
             reserves[method] = _reserve(case, own, ready_mw)
     reserves["fixed_margin"] = reserve_margin * case.regional_forecast_mw
@@ -35,7 +35,7 @@ def margin_rules(
         system, floor = build_system(case), case.regional_forecast_mw + reserve
         ub = system.program.ub
         rows = ub.new(
-            np.broadcast_to(case.constrained[calendar.slot_block], floor.shape), side=-floor
+            np.broadcast_to(case.constrained[calendar.snapshot_block], floor.shape), side=-floor
         )
         ub.add(rows[case.plant_region], system.workable * -1.0)
         Operation(system.program, case, system.sizes, system.line).add_lines(ub, rows, -1.0)
@@ -45,17 +45,17 @@ def margin_rules(
 def _reserve(case: Case, risk: np.ndarray, ready_mw: np.ndarray | None) -> np.ndarray:
     """Return what leaves each zone alone its block's risk."""
     std, blocks = case.demand.std_mw, np.arange(len(risk))
-    reserve = -special.ndtri(risk)[case.calendar.slot_block] * std
+    reserve = -special.ndtri(risk)[case.calendar.snapshot_block] * std
     if ready_mw is None or case.units is None:
         return np.asarray(reserve)
     tables, law, _ = SetOutages(case, ready_mw, np.ones((1, 1), bool)).laws(0 * blocks, blocks)
     for block in blocks.tolist():
-        table, slots = tables[law[block]], case.calendar.slots(block)
-        high = np.ptp(table.mw) + 10 * std[slots]
+        table, snapshots = tables[law[block]], case.calendar.snapshots(block)
+        high = np.ptp(table.mw) + 10 * std[snapshots]
         low = -high
         for _ in range(40):
             middle = (low + high) / 2
-            short = table.evaluate(TAIL, middle, std[slots]) > risk[block]
+            short = table.evaluate(TAIL, middle, std[snapshots]) > risk[block]
             low, high = np.where(short, middle, low), np.where(short, high, middle)
-        reserve[slots] = high
+        reserve[snapshots] = high
     return np.asarray(reserve)

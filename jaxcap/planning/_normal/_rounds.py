@@ -74,7 +74,7 @@ def _with_a_loan(case: Case) -> Relaxed | None:
     loan, std = system.program.variables(case.constrained), case.demand.std_mw
     # In proportion to the deviations, a loan raises all the margins of a day alike.
     shape = np.maximum(std / max(std.max(), 1e-3 * peak_mw(case)), 1e-3)
-    cover = JointCover(system, loan[case.calendar.slot_block] * shape)
+    cover = JointCover(system, loan[case.calendar.snapshot_block] * shape)
     if (found := relax(system, cover, loan)) is None:
         return None
     supply = NormalOutcome(found.model, found.solution).supply
@@ -140,7 +140,7 @@ class _Planner:
 
 
 def all_ready(case: Case, fleet: Fleet) -> NormalAdequacy:
-    ready = fleet.capacity_mw[:, case.calendar.slot_period] * case.plants.firm_share
+    ready = fleet.capacity_mw[:, case.calendar.snapshot_period] * case.plants.firm_share
     limited = limited_plants(case)
-    supply = supply_of(case, fleet, ready * ~limited[:, case.calendar.slot_block], ready)
+    supply = supply_of(case, fleet, ready * ~limited[:, case.calendar.snapshot_block], ready)
     return NormalAdequacy(case, supply).rescheduled(limited)

@@ -56,11 +56,11 @@ def limited_plants(case: Case) -> np.ndarray:
 def reservoir_of(
     case: Case, fleet: Fleet, exposed_mw: np.ndarray, plant: int, block: int
 ) -> Reservoir:
-    plants, slots = case.plants, case.calendar.slots(block)
-    power, at = exposed_mw[plant, slots], (plant, case.calendar.block_period[block])
+    plants, snapshots = case.plants, case.calendar.snapshots(block)
+    power, at = exposed_mw[plant, snapshots], (plant, case.calendar.block_period[block])
     if not plants.storage[plant]:
         return Reservoir(power, plants.stress_mwh[plant, block], None)
-    charge = fleet.drawn_mw(case)[at] * plants.output_share[plant, slots]
+    charge = fleet.drawn_mw(case)[at] * plants.output_share[plant, snapshots]
     apart = charge if plants.charges_apart[plant] else None
     return Reservoir(
         power, fleet.capacity_mwh[at], plants.efficiency[at], apart, plants.standing_loss[at]
@@ -80,13 +80,13 @@ def rescheduled(
     free = free & limited_plants(case) & (fleet.capacity_mw[:, calendar.block_period] > 0)
     for region in np.unique(case.plant_region[free.any(axis=1)]).tolist():
         own = free & (case.plant_region == region)[:, None]
-        workable[own[:, calendar.slot_block]] = 0
+        workable[own[:, calendar.snapshot_block]] = 0
         zones = faced_by(region, workable)
         for block in np.flatnonzero(own.any(axis=0)).tolist():
-            slots, plants = calendar.slots(block), np.flatnonzero(own[:, block])
+            snapshots, plants = calendar.snapshots(block), np.flatnonzero(own[:, block])
             each = [reservoir_of(case, fleet, exposed_mw, p, block) for p in plants.tolist()]
-            day = StressDay(calendar.hours[slots], zones.deviation[slots])
-            workable[plants, slots] = day.schedule(zones.margin[slots, 0], each)
+            day = StressDay(calendar.hours[snapshots], zones.deviation[snapshots])
+            workable[plants, snapshots] = day.schedule(zones.margin[snapshots, 0], each)
     return workable
 
 

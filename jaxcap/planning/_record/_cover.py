@@ -73,7 +73,7 @@ class RecordCover(Cover):
         for stress in self._stresses:
             segments = stress.windows.segments
             by_step = segments.each_step(stress.firm_prices(multipliers.ub) / segments.lengths)
-            np.add.at(forecast.T, stress.windows.slot, by_step.T)
+            np.add.at(forecast.T, stress.windows.snapshot, by_step.T)
         return risk_prices(self._basis, self._budgets, multipliers, forecast)
 
     def rents(self, multipliers: Multipliers) -> list[np.ndarray]:

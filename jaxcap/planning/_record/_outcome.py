@@ -82,7 +82,7 @@ class RecordOutcome(Outcome):
     def workable_mw(self) -> np.ndarray:
         """All that stands is ready. Stores and dams count by what they give."""
         plants = self.case.plants
-        offered = self.fleet.capacity_mw[:, self.calendar.slot_period] * plants.output_share
+        offered = self.fleet.capacity_mw[:, self.calendar.snapshot_period] * plants.output_share
         return self.clean(
             np.where(plants.limited[:, None], self.mean_day(self.flows.output), offered)
         )

@@ -52,7 +52,7 @@ class Windows:
     depth_mw: np.ndarray  # (E,)
     unserved_mwh: np.ndarray  # (E,)
     segments: Segments
-    slot: np.ndarray  # of the calendar, for each step of the segments
+    snapshot: np.ndarray  # of the calendar, for each step of the segments
 
 
 def window_count(case: Case, period: int) -> int:
@@ -107,7 +107,7 @@ def windows_of(period: PeriodEvents, events: Events, score: np.ndarray, std: np.
         depth_mw=depth,
         unserved_mwh=period.unserved_mwh(day, push, added).sum(axis=1),
         segments=segments,
-        slot=case.calendar.block_starts[line.block] + index % steps,
+        snapshot=case.calendar.block_starts[line.block] + index % steps,
     )
 
 

@@ -15,9 +15,9 @@ def block_keys(outcome: Outcome) -> Columns:
     return outcome.calendar.block_keys
 
 
-def slot_keys(outcome: Outcome) -> Columns:
+def snapshot_keys(outcome: Outcome) -> Columns:
     calendar = outcome.calendar
-    keys = {name: labels[calendar.slot_block] for name, labels in block_keys(outcome).items()}
+    keys = {name: labels[calendar.snapshot_block] for name, labels in block_keys(outcome).items()}
     if outcome.case.record is not None:
         keys["day"] = np.ones(len(calendar.hours), int)
     return keys | {"zone": calendar.zones}

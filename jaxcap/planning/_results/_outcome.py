@@ -1,6 +1,6 @@
 """A plan read back in the planner's units, as arrays with the shapes of `Case`.
 
-Operation runs through the X snapshots of `line`: the calendar's slots, or every step of a record.
+Operation runs through the X snapshots of `line`: the calendar's, or every step of a record.
 """
 
 import abc
@@ -44,7 +44,7 @@ class Outcome(abc.ABC):
 
     @abc.abstractmethod
     def mean_day(self, values: np.ndarray) -> np.ndarray:
-        """Average the last axis from snapshots to slots."""
+        """Average the last axis from the snapshots of `line` to the calendar's."""
 
     @cached_property
     @abc.abstractmethod
@@ -141,8 +141,8 @@ class Outcome(abc.ABC):
     def reserve_price(self) -> np.ndarray:
         """(regions, N)"""
         calendar = self.calendar
-        hours = calendar.weight[calendar.slot_period] * calendar.yearly_hours
-        return self.evened(self.risk_prices.forecast / hours, calendar.slot_period)
+        hours = calendar.weight[calendar.snapshot_period] * calendar.yearly_hours
+        return self.evened(self.risk_prices.forecast / hours, calendar.snapshot_period)
 
     @cached_property
     def firm_price(self) -> np.ndarray:

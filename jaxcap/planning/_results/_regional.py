@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxcap.planning._results._accounts import owned_costs
-from jaxcap.planning._results._columns import Columns, long_table, period_keys, slot_keys
+from jaxcap.planning._results._columns import Columns, long_table, period_keys, snapshot_keys
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.system import reverse_share
 
@@ -49,7 +49,7 @@ def _line_flows(outcome: Outcome) -> Columns:
     assert outcome.case.network is not None
     names = outcome.case.network.lines.names
     return long_table(
-        slot_keys(outcome), "line", names, flow_mw=outcome.mean_day(line_flows(outcome)[0])
+        snapshot_keys(outcome), "line", names, flow_mw=outcome.mean_day(line_flows(outcome)[0])
     )
 
 
@@ -86,7 +86,7 @@ def _region_zones(outcome: Outcome) -> Columns:
     network = outcome.case.network
     assert network is not None
     return long_table(
-        slot_keys(outcome),
+        snapshot_keys(outcome),
         "region",
         network.regions,
         mean_mw=network.demand.mean_mw,

@@ -12,7 +12,7 @@ from jaxcap.planning._results._columns import (
     block_keys,
     long_table,
     period_keys,
-    slot_keys,
+    snapshot_keys,
 )
 from jaxcap.planning._results._outcome import Outcome
 
@@ -43,7 +43,7 @@ def _builds(outcome: Outcome) -> Columns:
 
 def _dispatch(outcome: Outcome) -> Columns:
     return long_table(
-        slot_keys(outcome),
+        snapshot_keys(outcome),
         "plant",
         outcome.case.plants.names,
         output_mw=outcome.clean(outcome.mean_day(outcome.flows.output)),
@@ -55,7 +55,7 @@ def _dispatch(outcome: Outcome) -> Columns:
 
 def _zones(outcome: Outcome) -> Columns:
     demand, calendar, workable = outcome.case.demand, outcome.calendar, outcome.workable_mw.sum(0)
-    columns = slot_keys(outcome) | {
+    columns = snapshot_keys(outcome) | {
         "hours": calendar.hours,
         "mean_mw": demand.mean_mw,
         "forecast_mw": demand.forecast_mw,
@@ -68,7 +68,7 @@ def _zones(outcome: Outcome) -> Columns:
         "reserve_price": outcome.by_load(outcome.reserve_price),
     }
     if outcome.case.record is not None:
-        columns["days"] = calendar.days[calendar.slot_block]
+        columns["days"] = calendar.days[calendar.snapshot_block]
         columns["shed_mw"] = outcome.mean_day(outcome.flows.shed).sum(axis=0)
     return columns
 

@@ -77,13 +77,13 @@ class Adequacy(abc.ABC):
 
     @cached_property
     def zone_risk(self) -> np.ndarray:
-        """(N,) the probability that the slot is short."""
-        return (self.judged.by_slot[0] / self.case.calendar.yearly_hours).clip(max=1)
+        """(N,) the probability that the snapshot is short."""
+        return (self.judged.by_snapshot[0] / self.case.calendar.yearly_hours).clip(max=1)
 
     @cached_property
     def unserved_mwh(self) -> np.ndarray:
         """(N,) expected in a year."""
-        return self.judged.by_slot[1]
+        return self.judged.by_snapshot[1]
 
     @cached_property
     def yearly_error(self) -> np.ndarray:

@@ -15,7 +15,7 @@ from jaxcap.adequacy import DENSITY, TAIL, OutageTable, density
 _BLUR_OF_UNIT, _BLUR_OF_PEAK = 0.25, 5e-4
 # Far out, a law is fitted where it would begin to matter: past outages this rare and such an error.
 _FAR_OUTAGE, _FAR_SIGMAS = 1e-7, 4.0
-_TIMES = 2**21  # more than a case has days or slots
+_TIMES = 2**21  # more than a case has days or snapshots
 _SHARED = ("what", "peak_mw", "laws", "rates")  # by all events
 
 
@@ -32,7 +32,7 @@ class Events:
     laws: Sequence[OutageTable]
     law: np.ndarray  # (E,) a place in `laws`
     block: np.ndarray  # (E,)
-    when: np.ndarray  # (E,) its day of the record, or its slot
+    when: np.ndarray  # (E,) its day of the record, or its snapshot
     regions: np.ndarray  # (E, R) bool
     state: np.ndarray  # (E,) of the lines around them, counted from 0
     running: np.ndarray  # (E, L) the share of each line in that state

@@ -131,9 +131,9 @@ def _curves(
     rows = rows[values[rows].any(axis=1)]
     panels = {}
     for period in periods[0], periods[-1]:
-        slots = outcome.period == period
+        snapshots = outcome.period == period
         name = title + f" in {period_name(view.calendar.periods[period])}" * (len(periods) > 1)
-        panels[name] = outcome.line.weight[slots], values[rows][:, slots]
+        panels[name] = outcome.line.weight[snapshots], values[rows][:, snapshots]
     legend = Legend({}, {names[r]: f"3px solid {c}" for r, c in zip(rows, PALETTE, strict=False)})
     parts: list[Part] = [legend, duration_curves(panels, PALETTE)]
     if np.count_nonzero(values.any(axis=1)) > len(rows):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcap import _store
+from jaxcap._compiled import _store
 from jaxcap.solver._arrays import Pattern
 from jaxcap.solver._form._layout import Layout, Shape, Sparsity, lay_out, on_device, shape_of
 from jaxcap.solver._form._standard import ProblemData

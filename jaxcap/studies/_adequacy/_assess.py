@@ -110,12 +110,12 @@ class Assessment:
         found = np.zeros((2, len(day.hours)))
         for run in self._runs:
             timeline = run.chronicle.timeline
-            slots = (day.block_starts[timeline.blocks, None] + timeline.zone)[timeline.season]
+            snapshots = (day.block_starts[timeline.blocks, None] + timeline.zone)[timeline.season]
             for total, values in zip(found, run.by_step.swapaxes(0, 1), strict=True):
-                np.add.at(total, slots, values * timeline.weight[:, None] / run.tally.count)
-        columns = {name: labels[day.slot_block] for name, labels in day.block_keys.items()}
+                np.add.at(total, snapshots, values * timeline.weight[:, None] / run.tally.count)
+        columns = {name: labels[day.snapshot_block] for name, labels in day.block_keys.items()}
         columns |= {"zone": day.zones, "hours": day.hours}
-        columns |= dict(zip(MEASURES[1:], self.judged.by_slot, strict=True))
+        columns |= dict(zip(MEASURES[1:], self.judged.by_snapshot, strict=True))
         columns |= {f"simulated_{name}": found[row] for row, name in enumerate(MEASURES[1:])}
         return pd.DataFrame(columns)
 

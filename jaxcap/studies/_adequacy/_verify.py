@@ -73,11 +73,11 @@ def _draw_errors(plan: Plan, days: int | None, seed: int) -> Columns:
 
     rng, covered = np.random.default_rng(seed), np.zeros(len(drawn), int)
     for block, count in enumerate(drawn):
-        slots, mixing = calendar.slots(block), error_mixing(plan.case, block)[:, 0]
+        snapshots, mixing = calendar.snapshots(block), error_mixing(plan.case, block)[:, 0]
         batch = _NUMBERS_AT_ONCE // len(mixing)
         for done in range(0, count, batch):
             errors = rng.standard_normal((min(batch, count - done), len(mixing))) @ mixing
-            covered[block] += np.count_nonzero((errors <= spare[slots]).all(axis=1))
+            covered[block] += np.count_nonzero((errors <= spare[snapshots]).all(axis=1))
 
     short = drawn - covered
     low = np.where(covered > 0, special.betaincinv(covered, short + 1, tail), 0.0)

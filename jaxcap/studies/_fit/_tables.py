@@ -62,8 +62,8 @@ def tables(
     # A forecast made the day before already knows how far demand has grown.
     doubts = doubts * (record.errors == "spread")
     projected = [_projected(moments, *pair) for pair in zip(levels, doubts, strict=True)]
-    slots = pd.MultiIndex.from_product([list(growths), record.zones], names=["region", "zone"])
-    labels = slots.to_frame(index=False)[["region", "zone"] if len(growths) > 1 else ["zone"]]
+    snapshots = pd.MultiIndex.from_product([list(growths), record.zones], names=["region", "zone"])
+    labels = snapshots.to_frame(index=False)[["region", "zone"] if len(growths) > 1 else ["zone"]]
     days = np.array([season.days for season in record.seasons])
     return {
         "demand": _by_period([_demand(record, each, labels) for each in projected], periods),

@@ -11,8 +11,8 @@ from concurrent.futures import CancelledError
 from operator import methodcaller
 from typing import Any
 
+from jaxcap._compiled._sources import IMPORTED, fingerprint
 from jaxcap._errors import InputError
-from jaxcap._sources import IMPORTED, fingerprint
 from jaxcap._version import __version__
 from jaxcap.studies._sweep._batches import batch_size, solve_in_batches
 from jaxcap.studies._sweep._job import Job, Record, Run, Solving

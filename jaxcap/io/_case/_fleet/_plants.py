@@ -145,9 +145,9 @@ def _shares(
     outages, profiles, availability = tables["outages"], tables["profiles"], tables["availability"]
     rows = grid.rows_of(outages, "plant", grid.blocks)
     up = (1 - rate) * (1 - outages.at(rows, "maintenance_share"))
-    rows = grid.rows_of(availability, "plant", grid.slots)
-    share = availability.at(rows, "availability") * up[:, calendar.slot_block]
-    rows = grid.rows_of(profiles, "plant", grid.slots, complete=True)
+    rows = grid.rows_of(availability, "plant", grid.snapshots)
+    share = availability.at(rows, "availability") * up[:, calendar.snapshot_block]
+    rows = grid.rows_of(profiles, "plant", grid.snapshots, complete=True)
     profile = np.where(rows >= 0, profiles.at(rows, "profile"), 1.0)
     firm = np.where(rows >= 0, np.minimum(profiles.at(rows, "firm_share"), profile), 1.0)
     return share * profile, share * firm

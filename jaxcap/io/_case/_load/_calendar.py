@@ -17,7 +17,7 @@ _HOURS_SLACK = 0.1
 
 
 def lay_out(demand: CaseTable, axes: Mapping[str, Axis]) -> CaseGrid | None:
-    """Return the blocks and slots that the demand table spans, or None if there are too many."""
+    """Return the blocks and snapshots of the demand table, or None if there are too many."""
     listed = defaultdict(list)
     keys = (demand.codes[column][demand.placed].tolist() for column in ("period", "season", "zone"))
     for row, (period, season, zone) in enumerate(zip(*keys, strict=True)):
@@ -59,15 +59,15 @@ def grid_of(
         return None
     block_period, block_season = np.divmod(np.arange(len(zones)), len(axes["season"]))
     blocks = {"period": block_period, "season": block_season}
-    slots = {kind: np.repeat(codes, list(map(len, zones))) for kind, codes in blocks.items()}
-    slots["zone"] = np.array([zone for order in zones for zone in order], int)
-    return CaseGrid({"period": np.arange(len(axes["period"]))}, blocks, slots, axes)
+    snapshots = {kind: np.repeat(codes, list(map(len, zones))) for kind, codes in blocks.items()}
+    snapshots["zone"] = np.array([zone for order in zones for zone in order], int)
+    return CaseGrid({"period": np.arange(len(axes["period"]))}, blocks, snapshots, axes)
 
 
 def read_calendar(
     table: CaseTable, grid: CaseGrid, settings: Settings, days: np.ndarray, hours: np.ndarray
 ) -> Calendar:
-    """Join the periods' table to the days of each block and the hours of each slot."""
+    """Join the periods' table to the days of each block and the hours of each snapshot."""
     periods = np.array([int(name) for name in grid.axes["period"].names])
     return Calendar(
         periods=periods,
@@ -75,9 +75,10 @@ def read_calendar(
         discount_rate=float(settings.discount_rate),
         seasons=grid.axes["season"].names,
         days=days,
-        zones=np.array(grid.axes["zone"].names, dtype=object)[grid.slots["zone"]],
+        zones=np.array(grid.axes["zone"].names, dtype=object)[grid.snapshots["zone"]],
         hours=hours,
-        slot_block=grid.slots["period"] * len(grid.axes["season"]) + grid.slots["season"],
+        snapshot_block=grid.snapshots["period"] * len(grid.axes["season"])
+        + grid.snapshots["season"],
     )
 
 
@@ -105,7 +106,7 @@ def read_days(table: CaseTable, grid: CaseGrid) -> np.ndarray:
 
 def check_hours(demand: CaseTable, rows: np.ndarray, calendar: Calendar, grid: CaseGrid) -> None:
     """Days of different lengths mean a lost row or a slip; one length for all may be meant."""
-    totals = np.bincount(calendar.slot_block, calendar.hours, len(calendar.days))
+    totals = np.bincount(calendar.snapshot_block, calendar.hours, len(calendar.days))
     totals[totals == 0] = np.nan
     lengths = Counter(totals[~np.isnan(totals)].round(2).tolist())
     if not lengths:

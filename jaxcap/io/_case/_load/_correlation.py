@@ -28,7 +28,7 @@ def read_correlation(
     """Return a matrix for each block, which runs region by region as `std_mw` (regions, N) does."""
     sizes = np.diff(calendar.block_starts).tolist()
     paired = [kind for kind in ("region", "zone") if len(table) and f"{kind}_a" in table.codes]
-    uncertain = np.array([np.bincount(calendar.slot_block, s > 0, len(sizes)) for s in std_mw])
+    uncertain = np.array([np.bincount(calendar.snapshot_block, s > 0, len(sizes)) for s in std_mw])
     _check_zones(table, settings, "zone" in paired, uncertain.max(initial=0), max(sizes))
     _check_regions(table, settings, "region" in paired, uncertain > 0)
     regions = _from_kind("equal", settings.regions or 0.0, len(std_mw))
@@ -112,7 +112,9 @@ def _from_table(
 
     # Blocks that the table cannot tell apart share one matrix, and one message.
     blocks = {kind: codes for kind, codes in grid.blocks.items() if table.given(kind).any()}
-    zones = [grid.slots["zone"][calendar.slots(block)] for block in range(len(calendar.days))]
+    zones = [
+        grid.snapshots["zone"][calendar.snapshots(block)] for block in range(len(calendar.days))
+    ]
     first: dict[tuple[object, ...], int] = {}
     twins = [
         first.setdefault((order.tobytes(), *(codes[block] for codes in blocks.values())), block)

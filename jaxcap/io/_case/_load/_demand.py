@@ -29,14 +29,14 @@ class NormalLoad:
         self._refuse_what_needs_a_record()
 
     def lay_out(self, axes: Mapping[str, Axis]) -> CaseGrid | None:
-        """Return the blocks and slots, or None if faults leave none."""
+        """Return the blocks and snapshots, or None if faults leave none."""
         return lay_out(self._table, axes) if self._table.placed.any() else None
 
     def read(self, grid: CaseGrid) -> tuple[Calendar, Demand]:
         """Return the calendar, and the demand of each region: (regions, N)."""
         table, tables, settings = self._table, self._tables, self._settings
         regions = np.arange(max(len(grid.axes["region"]), 1))
-        rows = table.resolve(region=regions[:, None], **grid.slots)
+        rows = table.resolve(region=regions[:, None], **grid.snapshots)
         first = rows[(rows >= 0).argmax(axis=0), np.arange(rows.shape[1])]
         self._check_that_regions_agree(grid, rows, first)
         days, hours = read_days(tables["seasons"], grid), table.at(first, "hours")
@@ -69,14 +69,14 @@ class NormalLoad:
     def _check_that_regions_agree(
         self, grid: CaseGrid, rows: np.ndarray, first: np.ndarray
     ) -> None:
-        """`first` is the row of each slot in the first region that has one."""
+        """`first` is the row of each snapshot in the first region that has one."""
         table, names = self._table, grid.axes["region"].names
         whole = table.intact and table.given("region").all()
         table.faults.each(
             np.argwhere((rows < 0) & whole).tolist(),
             lambda gap: (
                 f"{table.name}, row {table.rows[first[gap[1]]]}, column region: "
-                f"{names[gap[0]]} has no row for {grid.describe(grid.slots, gap[1])}. Every "
+                f"{names[gap[0]]} has no row for {grid.describe(grid.snapshots, gap[1])}. Every "
                 "region needs the same seasons and zones."
             ),
             most=3,

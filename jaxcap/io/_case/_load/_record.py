@@ -57,7 +57,7 @@ class RecordedLoad:
     def read(self, grid: CaseGrid) -> tuple[Calendar, Demand]:
         """Return the calendar of that grid, and a demand that the mean days will replace."""
         days = (365 * np.bincount(self._season) / len(self._season))[grid.blocks["season"]]
-        hours = np.full(len(grid.slots["zone"]), 24 / len(grid.axes["zone"]))
+        hours = np.full(len(grid.snapshots["zone"]), 24 / len(grid.axes["zone"]))
         calendar = read_calendar(self._tables["periods"], grid, self._settings, days, hours)
         zero = np.zeros((len(self._weather.load_mw) if self._weather else 1, len(hours)))
         return calendar, Demand(mean_mw=zero, forecast_mw=zero, std_mw=zero, correlation=())

@@ -21,9 +21,9 @@ import numpy as np
 import scipy
 from jax.experimental import serialize_executable
 
-from jaxcap import _store
+from jaxcap._compiled import _store
+from jaxcap._compiled._sources import IMPORTED, fingerprint, read_digests
 from jaxcap._machine import processor
-from jaxcap._sources import IMPORTED, fingerprint, read_digests
 
 # The sources that all stored code may run, beside the package of its own function.
 _SOURCES = ("_", "normal/", "solver/")

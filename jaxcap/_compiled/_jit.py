@@ -19,7 +19,7 @@ from typing import Any
 
 import jax
 
-from jaxcap import _executables, _store
+from jaxcap._compiled import _executables, _store
 from jaxcap._stages import stage
 
 # Options of JAX that change no machine code. Any other might, so all others are in the key.

@@ -13,7 +13,7 @@ from pathlib import Path
 
 def read_digests(within: str | tuple[str, ...] = "") -> dict[str, str]:
     """Return a digest of each source file as it is now, by its path within the package."""
-    package, digests = str(Path(__file__).parent), {}
+    package, digests = str(Path(__file__).parents[1]), {}
     # By strings, since making a Path for each file would take longer than reading it.
     for folder, _, files in os.walk(package):
         for path in (f"{folder}{os.sep}{file}" for file in files if file.endswith(".py")):
