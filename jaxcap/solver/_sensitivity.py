@@ -15,9 +15,7 @@ from jaxcap.solver._answer import Answer, bound_multipliers
 from jaxcap.solver._form._layout import Layout
 from jaxcap.solver._form._model import evaluate, hessian_entries, prepare
 from jaxcap.solver._form._standard import ProblemData, standardise
-from jaxcap.solver._linalg._factor import substitute
-from jaxcap.solver._linalg._kernels import add_at, take
-from jaxcap.solver._method._newton import PROXIMAL, newton_system, off_diagonal
+from jaxcap.solver._method._newton import PROXIMAL, newton_product, newton_system
 from jaxcap.solver._method._point import split_slacks
 from jaxcap.solver._method._residuals import conditions, jacobian
 from jaxcap.solver._method._state import Proximal, Setup, State
@@ -93,7 +91,7 @@ def _shifted(
     follow = ~form.movable * jnp.where(residual.dual >= 0, lower, upper)
     hessian = hessian_entries(layout, model, point.x, point.y[layout.shape.linear :], one)
     coupling = jnp.concatenate([jnp.zeros(size), jacobian(form, model), hessian])
-    pushed = _multiply(layout, coupling, jnp.zeros(size).at[:variables].set(follow))
+    pushed = newton_product(layout, coupling, jnp.zeros(size).at[:variables].set(follow))
     below, above, _ = split_slacks(
         jnp.where(form.has_slack, point.dual / point.slack, 0.0), variables
     )
@@ -102,19 +100,8 @@ def _shifted(
     exact = system.entries.at[:size].add(-system.proximal)
 
     def refined(multiply: Any, b: jax.Array) -> jax.Array:
-        def improve(_: int, v: jax.Array) -> jax.Array:
-            return v + substitute(layout.schedule, system.factors, b - multiply(v))
+        return system.factors.refined(b, multiply, _REFINEMENTS)
 
-        return lax.fori_loop(0, _REFINEMENTS, improve, jnp.zeros_like(b))
-
-    multiply = functools.partial(_multiply, layout, exact)
+    multiply = functools.partial(newton_product, layout, exact)
     move = lax.custom_linear_solve(multiply, rhs * system.scale, refined, symmetric=True)
     return follow + (move * system.scale)[:variables]
-
-
-def _multiply(layout: Layout, entries: jax.Array, v: jax.Array) -> jax.Array:
-    """Multiply by the symmetric matrix whose entries are laid out like `NewtonSystem.entries`."""
-    i, j = off_diagonal(layout)
-    diagonal, rest = jnp.split(entries, [len(v)])
-    product = add_at(diagonal * v, i, rest * take(v, j))
-    return add_at(product, j, jnp.where(i == j, 0.0, rest) * take(v, i))

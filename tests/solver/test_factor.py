@@ -12,7 +12,7 @@ import jaxcap
 from jaxcap.planning import build_model
 from jaxcap.solver._form._layout import Sparsity, lay_out
 from jaxcap.solver._linalg import _factor
-from jaxcap.solver._linalg._factor import factor, substitute
+from jaxcap.solver._linalg._factor import factor
 from jaxcap.solver._linalg._ordering import order
 from jaxcap.solver._linalg._schedule import bytes_needed, schedule
 
@@ -115,7 +115,7 @@ def assert_solves(pattern, dense):
     rhs = rng.normal(size=size)
     plan = schedule(size, rows, columns, order(size, rows, columns, dense))
 
-    found = jax.jit(lambda s: substitute(s, factor(s, entries, positive), rhs))(plan)
+    found = jax.jit(lambda s: factor(s, entries, positive).solve(rhs))(plan)
 
     np.testing.assert_allclose(found, np.linalg.solve(matrix, rhs), atol=1e-12)
 
@@ -171,6 +171,6 @@ def test_the_wide_forms_of_other_devices_agree_with_those_of_a_cpu(reference_cas
     rhs = rng.normal(size=shape.variables + shape.rows)
     for layout, looped_from in zip(layouts, (0, np.inf), strict=True):
         monkeypatch.setattr(_factor, "_BLAS_THREADS_FROM", looped_from)
-        run = jax.jit(lambda plan: substitute(plan, factor(plan, entries, shape.variables), rhs))
+        run = jax.jit(lambda plan: factor(plan, entries, shape.variables).solve(rhs))
         found.append(run(layout.schedule))
     np.testing.assert_allclose(*found, atol=1e-13)

@@ -54,8 +54,7 @@ def present_haste() -> Haste:
 
 def work_of(layout: Layout) -> float:
     """Count the indexed operations of a step. Sampling outweighs any count."""
-    cells = sum(stage.block.size + stage.coupling.size for stage in layout.schedule.stages)
-    return math.inf if layout.shape.sampled else layout.schedule.updates.size + cells
+    return math.inf if layout.shape.sampled else layout.schedule.work
 
 
 def checker(rules: tuple[Rule, ...], haste: Haste) -> Callable[..., Any]:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-# The softness of the rows in natural units. It leaves multipliers of a cold start's size.
+# How far the rows give, in natural units. It leaves multipliers of a cold start's size.
 _ELASTICITY = 1e-2
 # The errors at which a diagnostic attempt has settled. But a ray rests on the primal residual and
 # Farkas weights on the dual one, so that one goes further.

@@ -20,9 +20,7 @@ from jaxcap._machine import memory_bytes
 from jaxcap._stages import stage
 from jaxcap.normal import Rule, choose_rule
 from jaxcap.solver._arrays import Array, Pattern
-from jaxcap.solver._linalg._ordering import order
-from jaxcap.solver._linalg._padding import ScheduleSizes
-from jaxcap.solver._linalg._schedule import Schedule, bytes_needed, schedule
+from jaxcap.solver._linalg import Schedule, ScheduleSizes, bytes_needed, order, schedule
 from jaxcap.solver._problem import Function, Problem
 
 # What setting up takes for each entry of the Newton matrix, before any fill.

@@ -17,7 +17,7 @@ from jaxcap._compiled import _store
 from jaxcap.solver._arrays import Pattern
 from jaxcap.solver._form._layout import Layout, Shape, Sparsity, lay_out, on_device, shape_of
 from jaxcap.solver._form._standard import ProblemData
-from jaxcap.solver._linalg._padding import ScheduleSizes, padded_schedule, sizes_of
+from jaxcap.solver._linalg import ScheduleSizes, padded_schedule, sizes_of
 
 # Up to so many variables and rows, sizes get this share to spare, and a few more. Beyond, one plant
 # is a smaller share and padding costs more time, so the share falls as the root of the size.

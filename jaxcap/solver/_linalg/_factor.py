@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxcap.solver._linalg._kernels import add_at, each_matrix, set_at, take
+from jaxcap.solver._linalg._kernels import add_at, each_matrix, only_if, set_at, take
 from jaxcap.solver._linalg._schedule import Schedule, Stage
 
 # Stands in for a pivot that cancellation has wiped out; about the rounding error that did it.
@@ -28,10 +28,51 @@ class _FrontFactors(NamedTuple):
     solved: jax.Array  # inverse of the block times its coupling to the border
 
 
-class Factors(NamedTuple):
+class Factorisation(NamedTuple):
+    schedule: Schedule
     weights: jax.Array  # entries of the unit lower triangle, laid out like Schedule.link_slots
     inverse_pivots: jax.Array  # 1 at the nodes of fronts
     fronts: tuple[_FrontFactors, ...]
+
+    def solve(self, rhs: jax.Array) -> jax.Array:
+        """Solve for one right-hand side."""
+        x = self._sweep(jnp.append(rhs, 0.0), source=0)
+        stages = list(zip(self.schedule.stages, self.fronts, strict=True))
+        for stage, front in stages:
+            if front.solved.size:
+                passed = jnp.einsum("fpq,fp->fq", front.solved, take(x, stage.pivots))
+                x = add_at(x, stage.border, -passed)
+        for stage, front in reversed(stages):
+            part = _lu_solve(front.lu, take(x, front.permuted)[:, :, None])[:, :, 0]
+            if front.solved.size:
+                part -= jnp.einsum("fpq,fq->fp", front.solved, take(x, stage.border))
+            x = set_at(x, stage.pivots, part)
+        return self._sweep(x * self.inverse_pivots, source=1)[:-1]
+
+    def refined(
+        self, rhs: jax.Array, multiply: Callable[[jax.Array], jax.Array], passes: jax.Array | int
+    ) -> jax.Array:
+        """Solve by iterative refinement, with a matrix near this one that is given by its product.
+
+        One pass is a plain `solve`, and takes no product.
+        """
+
+        def improve(done: jax.Array, last: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, ...]:
+            x, residual = last
+            x += self.solve(residual)
+            return x, only_if(done + 1 < passes, lambda _: rhs - multiply(x), residual)
+
+        return jnp.asarray(lax.fori_loop(0, passes, improve, (jnp.zeros_like(rhs), rhs))[0])
+
+    def _sweep(self, x: jax.Array, source: int) -> jax.Array:
+        """Substitute forwards from the single pivots (`source` 0), or backwards to them (1)."""
+
+        def spread(x: jax.Array, chunk: tuple[jax.Array, jax.Array]) -> jax.Array:
+            nodes, weights = chunk
+            return add_at(x, nodes[1 - source], -weights * take(x, nodes[source]))
+
+        chunks = self.schedule.links, self.weights
+        return _through(spread, x, chunks, self.schedule.used[1], reverse=bool(source))
 
 
 def _through(
@@ -47,7 +88,7 @@ def _through(
     return lax.fori_loop(0, used, one, x) if len(jax.tree.leaves(chunks)[0]) else x
 
 
-def factor(schedule: Schedule, entries: jax.Array, positive: int) -> Factors:
+def factor(schedule: Schedule, entries: jax.Array, positive: int) -> Factorisation:
     """Factor a matrix whose first `positive` pivots should be positive, and the rest negative."""
 
     def guarded(pivot: jax.Array, node: jax.Array) -> jax.Array:
@@ -68,7 +109,7 @@ def factor(schedule: Schedule, entries: jax.Array, positive: int) -> Factors:
     for stage in schedule.stages:
         values, front = _factor_stage(stage, values)
         fronts.append(front)
-    return Factors(weights, inverse, tuple(fronts))
+    return Factorisation(schedule, weights, inverse, tuple(fronts))
 
 
 def _factor_stage(stage: Stage, values: jax.Array) -> tuple[jax.Array, _FrontFactors]:
@@ -101,35 +142,13 @@ def _looped_lu_solve(lu: jax.Array, rows: jax.Array) -> jax.Array:
     lower, upper = jnp.tril(lu, -1), jnp.triu(lu, 1) / diagonal[:, None, :]
     columns = jnp.moveaxis(jnp.concatenate([lower, upper[:, :, ::-1]], axis=2), 2, 0)
     down = np.arange(lu.shape[1])
+    order = np.r_[down, down[::-1]]
 
-    def eliminate(rows: jax.Array, step: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, None]:
-        k, column = step
-        return rows - column[:, :, None] * lax.dynamic_index_in_dim(rows, k, axis=1), None
+    # The next pivot row is carried apart, or XLA would copy all rows in every pass.
+    def eliminate(carry: Any, step: tuple[jax.Array, jax.Array]) -> tuple[Any, None]:
+        (rows, pivot_row), (following, column) = carry, step
+        rows = lax.optimization_barrier(rows - column[:, :, None] * pivot_row)
+        return (rows, lax.dynamic_index_in_dim(rows, following, axis=1)), None
 
-    return lax.scan(eliminate, rows, (np.r_[down, down[::-1]], columns))[0] / diagonal[:, :, None]
-
-
-def substitute(schedule: Schedule, factors: Factors, rhs: jax.Array) -> jax.Array:
-    """Solve for one right-hand side."""
-
-    def sweep(x: jax.Array, source: int) -> jax.Array:
-        def spread(x: jax.Array, chunk: tuple[jax.Array, jax.Array]) -> jax.Array:
-            nodes, weights = chunk
-            return add_at(x, nodes[1 - source], -weights * take(x, nodes[source]))
-
-        return _through(
-            spread, x, (schedule.links, factors.weights), schedule.used[1], bool(source)
-        )
-
-    x = sweep(jnp.append(rhs, 0.0), source=0)
-    stages = list(zip(schedule.stages, factors.fronts, strict=True))
-    for stage, front in stages:
-        if front.solved.size:
-            passed = (front.solved * take(x, stage.pivots)[:, :, None]).sum(1)
-            x = add_at(x, stage.border, -passed)
-    for stage, front in reversed(stages):
-        part = _lu_solve(front.lu, take(x, front.permuted)[:, :, None])[:, :, 0]
-        if front.solved.size:
-            part -= (front.solved * take(x, stage.border)[:, None, :]).sum(2)
-        x = set_at(x, stage.pivots, part)
-    return sweep(x * factors.inverse_pivots, source=1)[:-1]
+    (rows, _), _ = lax.scan(eliminate, (rows, rows[:, :1]), (np.roll(order, -1), columns))
+    return rows / diagonal[:, :, None]

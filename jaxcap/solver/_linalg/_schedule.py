@@ -43,6 +43,11 @@ class Schedule(NamedTuple):
     stages: tuple[Stage, ...]
     used: tuple[Array, Array] = (None, None)  # chunks of updates and of links, if some are spare
 
+    @property
+    def work(self) -> int:
+        """Count the indexed operations of one factorisation."""
+        return int(self.updates.size + sum(s.block.size + s.coupling.size for s in self.stages))
+
 
 def bytes_needed(ordering: Ordering) -> int:
     """Estimate the peak memory of building the schedule and factoring with it."""

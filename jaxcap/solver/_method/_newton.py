@@ -5,6 +5,7 @@ step (Pougkakiotis and Gondzio 2021). Its two proximal terms make the Newton mat
 whatever rows are redundant or variables free. A barrier keeps the slacks positive.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -13,21 +14,23 @@ from jax import lax
 
 from jaxcap.solver._form._layout import Layout
 from jaxcap.solver._form._model import hessian_entries
-from jaxcap.solver._linalg._factor import Factors, factor, substitute
-from jaxcap.solver._linalg._kernels import TINY, reduce, take
+from jaxcap.solver._linalg import Factorisation, factor
+from jaxcap.solver._linalg._kernels import TINY, add_at, reduce, take
 from jaxcap.solver._method._point import PrimalDual, split_slacks
 from jaxcap.solver._method._residuals import jacobian
 from jaxcap.solver._method._state import Iterate, Proximal, Setup, State
 
 # Pivots keep their sign while the product of the two proximal weights is well above rounding error.
 PROXIMAL, _LEAST_PROXIMAL = 3e-7, 1e-14
+# Below this product rounding shows in the direction, so a solve is refined in so many passes.
+_REFINE_BELOW, _REFINEMENTS = 1e-17, 3
 # A weight is to blame if its term is this share of its residual, and more than rounding.
 _TO_BLAME, _ROUNDING = 0.1, 1e-13
 # Weights fall fast and recover slowly, or they would swing between two values.
 _LOWERING, _RECOVERY = 10, 3
 # The predictor, the corrector, and up to three centring passes while the step is shorter than this
 # and the last pass lengthened it by this factor.
-_PASSES, _LONG_ENOUGH, _LEAST_GAIN = 5, 0.9, 1.005
+_PASSES, _LONG_ENOUGH, _LEAST_GAIN = 5, 0.9, 1.01
 # Centring aims at a step of 1.5 * length + 0.1, with all products within a factor of the barrier.
 _STRETCH, _EXTRA, _CENTRED = 1.5, 0.1, 10
 # A step goes this share of the way to the boundary. A cautious one goes less far, and keeps at
@@ -46,18 +49,19 @@ class NewtonSystem(NamedTuple):
     entries: jax.Array  # diagonal, Jacobian, Hessian
     proximal: jax.Array  # the part of the diagonal that the proximal terms add
     scale: jax.Array  # what a unit of each unknown is worth; 0 where it cannot move
-    factors: Factors
+    factors: Factorisation
 
 
 class Step(NamedTuple):
     direction: PrimalDual
-    length: jax.Array  # the share of the direction to take
+    length: jax.Array  # the share of the direction that the variables and slacks take
+    dual_length: jax.Array  # and the multipliers
     barrier: jax.Array  # the product of slack and multiplier that it aims at
     norm: jax.Array  # the trust region's measure of it
 
     @classmethod
     def zero(cls, point: PrimalDual) -> "Step":
-        return cls(jax.tree.map(jnp.zeros_like, point), *jnp.zeros(3))
+        return cls(jax.tree.map(jnp.zeros_like, point), *jnp.zeros(4))
 
 
 def newton_system(
@@ -69,16 +73,18 @@ def newton_system(
     # Scaled by the roots of these, no entry of the Jacobian exceeds 1, in whatever units it came.
     unit = active * jnp.concatenate([sizes.x / sizes.dual, sizes.y / sizes.primal])
     below, above, _ = split_slacks(form.has_slack * point.dual / point.slack, variables)
-    *_, softness = split_slacks(jnp.where(form.has_slack, point.slack / point.dual, 0.0), variables)
-    stiffness = below + above + damping + subproblem.tikhonov * units.cost / units.x**2
-    softness += subproblem.elasticity * units.row**2 / units.cost
-    barrier = jnp.concatenate([stiffness, -softness]) * unit
+    *_, row_diagonal = split_slacks(
+        jnp.where(form.has_slack, point.slack / point.dual, 0.0), variables
+    )
+    x_diagonal = below + above + damping + subproblem.tikhonov * units.cost / units.x**2
+    row_diagonal += subproblem.elasticity * units.row**2 / units.cost
+    barrier = jnp.concatenate([x_diagonal, -row_diagonal]) * unit
     weights = jnp.where(jnp.arange(len(unit)) < variables, proximal.x, -proximal.y)
     # A pivot row with a huge diagonal would drown the others, so no diagonal exceeds 1.
     shrink = 1 / jnp.maximum(jnp.abs(barrier), 1.0)
     scale, y = jnp.sqrt(unit * shrink), point.y[layout.shape.linear :]
     hessian = hessian_entries(layout, it.model, point.x, y, subproblem.weight)
-    i, j = off_diagonal(layout)
+    i, j = _off_diagonal(layout)
     rest = jnp.concatenate([jacobian(form, it.model), hessian])
     rest *= take(scale, i) * take(scale, j)
     entries = jnp.concatenate([(barrier + weights) * shrink, rest])
@@ -86,10 +92,18 @@ def newton_system(
     return NewtonSystem(entries, weights * shrink, scale, factors)
 
 
-def off_diagonal(layout: Layout) -> tuple[jax.Array, jax.Array]:
+def _off_diagonal(layout: Layout) -> tuple[jax.Array, jax.Array]:
     """Place the Jacobian's and the Hessian's entries in the Newton matrix."""
     i = jnp.concatenate([layout.shape.variables + layout.rows, layout.hessian_rows])
     return i, jnp.concatenate([layout.columns, layout.hessian_columns])
+
+
+def newton_product(layout: Layout, entries: jax.Array, v: jax.Array) -> jax.Array:
+    """Multiply by the symmetric matrix whose entries are laid out like `NewtonSystem.entries`."""
+    i, j = _off_diagonal(layout)
+    diagonal, rest = jnp.split(entries, [len(v)])
+    product = add_at(diagonal * v, i, rest * take(v, j))
+    return add_at(product, j, jnp.where(i == j, 0.0, rest) * take(v, i))
 
 
 def next_proximal(state: State, step: Step, inaccurate: jax.Array) -> Proximal:
@@ -101,7 +115,10 @@ def next_proximal(state: State, step: Step, inaccurate: jax.Array) -> Proximal:
     (dx,) = reduce(peaks=(jnp.abs(step.direction.x) / residual.sizes.x,))
     (dy,) = reduce(peaks=(jnp.abs(step.direction.y) / residual.sizes.y,))
     errors = jnp.stack([residual.dual_error, residual.primal_error])
-    to_blame = weights * jnp.stack([dx, dy]) > jnp.maximum(_TO_BLAME * errors, _ROUNDING)
+    # Large multipliers can make even residuals near rounding the larger part of the gap.
+    gap = residual.gap_error * jnp.abs(residual.objective)
+    rounding = _ROUNDING * (residual.complementarity > _TO_BLAME * gap)
+    to_blame = weights * jnp.stack([dx, dy]) > jnp.maximum(_TO_BLAME * errors, rounding)
     lowered = jnp.maximum(weights / _LOWERING, _LEAST_PROXIMAL)
     adapted = jnp.where(to_blame, lowered, jnp.minimum(_RECOVERY * weights, PROXIMAL))
     return Proximal(*jnp.where(inaccurate, jnp.maximum(_LOWERING * weights, PROXIMAL), adapted))
@@ -109,7 +126,7 @@ def next_proximal(state: State, step: Step, inaccurate: jax.Array) -> Proximal:
 
 class _Pass(NamedTuple):
     number: jax.Array
-    best: Step  # its length is that at which a slack or a multiplier reaches 0
+    best: Step  # its lengths are those at which a slack and a multiplier reach 0
     change: jax.Array  # wanted in each product of slack and multiplier
     again: jax.Array
 
@@ -123,49 +140,71 @@ def newton_step(layout: Layout, setup: Setup, state: State, damping: jax.Array) 
     has_slack, cautious = setup.form.has_slack, setup.subproblem.cautious
     point, residual, variables = state.iterate.point, state.iterate.residual, layout.shape.variables
     gap = residual.complementarity
+    (pairs,) = reduce(sums=(has_slack.astype(float),))
     # Closing the gap while a curved row is still violated would pin the point to the wrong bounds.
     (violation,) = reduce(sums=(jnp.abs(point.y * residual.primal)[layout.shape.linear :],))
     least_gap = jnp.minimum(violation, gap / 2)
 
+    # Variables and multipliers each go as far as they can, which closes the gap sooner. Curved rows
+    # must not be left behind by that, and the other attempts have quadratic terms or take care.
+    apart = (residual.primal_error <= residual.gap_error) & ~setup.subproblem.diagnostic & ~cautious
+    multiply = functools.partial(newton_product, layout, system.entries)
+    passes = jnp.where(state.proximal.x * state.proximal.y < _REFINE_BELOW, _REFINEMENTS, 1)
+    # Every pass needs these quotients, and XLA does not lift them out of the loop.
+    per_slack, per_dual = (
+        jnp.where(has_slack, 1 / point.slack, 0.0),
+        jnp.where(has_slack, 1 / point.dual, 0.0),
+    )
+
     def solve(change: jax.Array, barrier: jax.Array) -> PrimalDual:
-        below, above, _ = split_slacks(change / point.slack, variables)
-        *_, room = split_slacks(jnp.where(has_slack, change / point.dual, 0.0), variables)
+        below, above, _ = split_slacks(change * per_slack, variables)
+        *_, room = split_slacks(change * per_dual, variables)
         rhs = jnp.concatenate([below - above - residual.dual, -residual.primal - room])
         rhs += _LAG * jnp.minimum(barrier, state.least_barrier) * setup.offset
-        move = substitute(layout.schedule, system.factors, rhs * system.scale)
+        move = system.factors.refined(rhs * system.scale, multiply, passes)
         dx, dy = jnp.split(move * system.scale, [variables])
-        lower, upper, row = split_slacks(point.dual / point.slack, variables)
-        slack = jnp.where(has_slack, jnp.concatenate([dx, -dx, room - dy / row]), 0.0)
+        lower, upper, _ = split_slacks(point.dual * per_slack, variables)
+        *_, row = split_slacks(point.slack * per_dual, variables)
+        slack = jnp.where(has_slack, jnp.concatenate([dx, -dx, room - dy * row]), 0.0)
         return PrimalDual(dx, slack, jnp.concatenate([below - lower * dx, above + upper * dx, dy]))
 
     def improve(last: _Pass) -> _Pass:
         direction, predicting = solve(last.change, last.best.barrier), last.number == 0
-        cross = jnp.where(has_slack, direction.slack * direction.dual, 0.0)
-        fall = jnp.maximum(-direction.slack / point.slack, -direction.dual / point.dual)
-        crosses, pairs, fall = reduce(
-            sums=(cross, has_slack.astype(float)), peaks=(jnp.where(has_slack, fall, 0.0),)
+        cross = direction.slack * direction.dual
+        crosses, by_slacks, *falls = reduce(
+            sums=(cross, direction.slack * point.dual),
+            peaks=(-direction.slack * per_slack, -direction.dual * per_dual),
         )
-        longest = 1 / jnp.maximum(fall, 0.5)  # no step is longer than 1, so 2 stands for no limit
-        reach = jnp.minimum(longest, 1.0)
-        better = (last.number < 2) | (reach > _LEAST_GAIN * last.best.length)
+        # No step is longer than 1, so 2 stands for no limit.
+        longest = 1 / jnp.maximum(jnp.stack(falls), 0.5)
+        longest = jnp.where(apart, longest, longest.min())
+        primal, dual = reach = jnp.minimum(longest, 1.0)
+        before = jnp.minimum(last.best.length, 1.0) * jnp.minimum(last.best.dual_length, 1.0)
+        better = (last.number < 2) | (primal * dual > _LEAST_GAIN * before)
 
         # Mehrotra's barrier: the cube of the share of the gap that the predictor would leave.
-        left = jnp.clip(1 - reach + reach**2 * crosses / (gap + TINY), 0.0, 1.0)
+        left = 1 - dual + ((primal - dual) * by_slacks + primal * dual * crosses) / (gap + TINY)
+        left = jnp.clip(left, 0.0, 1.0)
         aimed = jnp.maximum(jnp.maximum(left**3, _CAUTIOUS_BARRIER * cautious) * gap, least_gap)
         barrier = jnp.where(predicting, aimed / jnp.maximum(pairs, 1.0), last.best.barrier)
-        corrector = barrier - jnp.minimum(1.0, _FADE * reach**2) * cross
+        corrector = barrier - jnp.minimum(1.0, _FADE * primal * dual) * cross
         further = jnp.minimum(_STRETCH * reach + _EXTRA, 1.0)
-        ahead = (point.slack + further * direction.slack) * (point.dual + further * direction.dual)
+        ahead = (point.slack + further[0] * direction.slack) * (
+            point.dual + further[1] * direction.dual
+        )
         centred = jnp.clip(ahead, barrier / _CENTRED, _CENTRED * barrier)
         centring = jnp.maximum(centred - ahead, -_CENTRED * barrier)
         change = last.change + jnp.where(has_slack, jnp.where(predicting, corrector, centring), 0.0)
-        found = Step(direction, longest, barrier, last.best.norm)
+        found = Step(direction, longest[0], longest[1], barrier, last.best.norm)
         best = lax.cond(better, lambda: found, lambda: last.best)
-        again = predicting | (better & (last.number + 1 < _PASSES) & (reach < _LONG_ENOUGH))
+        again = predicting | (better & (last.number + 1 < _PASSES) & (reach.min() < _LONG_ENOUGH))
         return _Pass(last.number + 1, best, change, again)
 
     affine = jnp.where(has_slack, -point.slack * point.dual, 0.0)
     first = _Pass(jnp.array(0), Step.zero(point), affine, jnp.array(True))
     best = lax.while_loop(lambda last: last.again, improve, first).best
     share = jnp.where(cautious, _CAUTIOUS_TO_BOUNDARY, _TO_BOUNDARY)
-    return best._replace(length=jnp.minimum(share * best.length, 1.0))
+    return best._replace(
+        length=jnp.minimum(share * best.length, 1.0),
+        dual_length=jnp.minimum(share * best.dual_length, 1.0),
+    )

@@ -12,6 +12,7 @@ from jaxcap.solver._form._stand_in import Sampling, has_stand_ins, stand_ins
 from jaxcap.solver._linalg._kernels import only_if
 from jaxcap.solver._log import LOG_ROWS
 from jaxcap.solver._method._newton import PROXIMAL, Step, newton_step, next_proximal
+from jaxcap.solver._method._point import PrimalDual
 from jaxcap.solver._method._residuals import residuals
 from jaxcap.solver._method._stalls import is_stuck, note_progress, note_step
 from jaxcap.solver._method._state import Best, Iterate, Progress, Setup, State, Termination
@@ -51,7 +52,8 @@ def step(layout: Layout, setup: Setup, stop: Termination, state: State) -> State
 def _evaluate(layout: Layout, setup: Setup, state: State, move: Step) -> tuple[Iterate, Sampling]:
     """Return the iterate at the end of a step, and how its index was found."""
     old = state.iterate
-    point = jax.tree.map(lambda at, change: at + move.length * change, old.point, move.direction)
+    lengths = PrimalDual(move.length, move.length, move.dual_length)
+    point = jax.tree.map(lambda at, share, to: at + share * to, old.point, lengths, move.direction)
     dx, sampling, cheap = point.x - old.point.x, state.sampling, None
     if has_stand_ins(layout.shape):
         # A proof rests on the rule's own tangents, so only the first attempt may do without them.

@@ -61,7 +61,8 @@ def cut_to_radius(layout: Layout, setup: Setup, state: State, step: Step) -> Ste
             moves.append(take(dx, risk) / pdf(model.target[group.blocks]))
     norm = reduce(peaks=(jnp.abs(jnp.concatenate(moves)),))[0] * setup.subproblem.curved
     length = jnp.minimum(step.length, state.radius / norm)
-    return step._replace(length=length, norm=length * norm)
+    dual_length = jnp.minimum(step.dual_length, state.radius / norm)
+    return step._replace(length=length, dual_length=dual_length, norm=length * norm)
 
 
 def reduction_ratio(
