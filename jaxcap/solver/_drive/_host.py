@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxcap._compiled import Haste
 from jaxcap.solver._answer import Answer, on_host, read_answer
-from jaxcap.solver._drive._programs import QUICK_STEP, checker, present_haste, programs_for, work_of
+from jaxcap.solver._drive._programs import checker, present_haste, programs_for, work_of
 from jaxcap.solver._form._layout import Layout, Shape
 from jaxcap.solver._form._padding import Padding
 from jaxcap.solver._form._standard import ProblemData
@@ -20,6 +20,10 @@ from jaxcap.solver._method._state import Termination
 from jaxcap.solver._status import Code
 
 Warm = tuple[PrimalDual, Any]  # a point, and the share of a cold start to mix into it
+
+# The indexed operations of one stretch, which take about a second. Each call gets its memory anew
+# from the system, and on a large problem that takes half as long as a step.
+_WORK_AT_ONCE = 150_000_000
 
 
 class Controls(NamedTuple):
@@ -55,7 +59,8 @@ def run_plain(
     layout: Layout, given: ProblemData, warm: Warm, controls: Controls, haste: Haste = Haste.NEVER
 ) -> Answer:
     tol, max_iterations, time_limit, progress, enlargement = controls
-    stretch = LOG_ROWS - 1 if work_of(layout) < QUICK_STEP and time_limit is None else 1
+    stretch = int(np.clip(_WORK_AT_ONCE / work_of(layout), 1, LOG_ROWS - 1))
+    stretch = stretch if time_limit is None else 1
     finding = Finding.blank(layout.shape)._replace(enlargement=np.float64(enlargement))
     steps, limit, deadline = 0, int(max_iterations), None
     run, watch = programs_for((layout, given, finding, *warm), haste), watcher(progress)
