@@ -1,7 +1,6 @@
 """The order of the work: a plan in any amounts, its neighbours, and then both in whole units."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Protocol
 
 from jaxcap._stages import stage
@@ -23,8 +22,8 @@ class Planner(Protocol):
     def try_neighbours(self, plan: Outcome) -> None: ...
 
 
-def plan_in_sequence(case: Case, rounds: Rounds, planner_of: Callable[[Case], Planner]) -> Verdict:
-    planner = planner_of(_in_any_amount(case) if case.has_whole_units else case)
+def plan_in_sequence(case: Case, rounds: Rounds, planner: Planner) -> Verdict:
+    """The planner begins with the case `in_any_amount`."""
     verdict = planner.run()
     if verdict.status != Status.OPTIMAL:
         return verdict
@@ -49,6 +48,8 @@ def plan_in_sequence(case: Case, rounds: Rounds, planner_of: Callable[[Case], Pl
     return rounds.verdict(Status.OPTIMAL)
 
 
-def _in_any_amount(case: Case) -> Case:
+def in_any_amount(case: Case) -> Case:
+    if not case.has_whole_units:
+        return case
     plants = dataclasses.replace(case.plants, whole_mw=0 * case.plants.whole_mw)
     return with_lines(dataclasses.replace(case, plants=plants), whole_mw=0 * case.lines.whole_mw)

@@ -9,7 +9,7 @@ from jaxcap._stages import stage
 from jaxcap.planning._infeasible import Relaxed, relax
 from jaxcap.planning._lumps._branch import in_whole_units
 from jaxcap.planning._lumps._neighbours import Neighbours, judgements
-from jaxcap.planning._lumps._sequence import plan_in_sequence
+from jaxcap.planning._lumps._sequence import in_any_amount, plan_in_sequence
 from jaxcap.planning._model._build import Model, build_system, finish
 from jaxcap.planning._model._choices import at_least, rounded_up, settled
 from jaxcap.planning._model._system import System
@@ -37,7 +37,7 @@ def build_model(
 
 def plan_normal(case: Case, rounds: Rounds) -> Verdict:
     if not is_exact(case):
-        return plan_in_sequence(case, rounds, lambda own: _Planner(own, rounds))
+        return plan_in_sequence(case, rounds, _Planner(in_any_amount(case), rounds))
     model = build_model(case)
     return verdict_of(model, rounds.solve(model, alone=True))
 

@@ -21,7 +21,7 @@ from jaxcap.planning._record._segments import (
     merge,
     net_load,
 )
-from jaxcap.planning._record._weeks import Run, drafted_run, run_weeks
+from jaxcap.planning._record._weeks import TOLERANCE, Run, drafted_run, run_weeks
 from jaxcap.planning._risk._targets import targets_of
 from jaxcap.planning._rounds import Rounds
 from jaxcap.solver import Status
@@ -37,7 +37,7 @@ class EveryStep:
         self._periods, self._targets = range(len(case.calendar.periods)), targets_of(case)
         every = np.arange(case.recorded_mw[0].size)
         self.steps = [record_steps(case, k, every) for k in self._periods]
-        self._likeness = [Likeness(case, self.steps[k], k) for k in self._periods]
+        self.likeness = [Likeness(case, self.steps[k], k) for k in self._periods]
         self.counts = np.full(len(self._periods), first_count(case))  # of segments
 
     @property
@@ -51,7 +51,7 @@ class EveryStep:
         for k, steps in enumerate(self.steps):
             cuts = fixed_cuts(self._case, steps)
             cuts[firsts.get(k, [])] = True
-            periods.append(Segments(steps, merge(self._likeness[k].features, self.counts[k], cuts)))
+            periods.append(Segments(steps, merge(self.likeness[k].features, self.counts[k], cuts)))
         return periods
 
     def unserved_mw(self, basis: RecordAdequacy, period: int, shift: float = 0.0) -> np.ndarray:
@@ -69,14 +69,16 @@ class EveryStep:
         return float(self.unserved_mw(basis, period, shift) @ self.steps[period].weight)
 
     @stage("running every step")
-    def run(self, draft: Draft, fleet: Fleet, shed_mw: list[np.ndarray]) -> list[Run]:
+    def run(
+        self, draft: Draft, fleet: Fleet, shed_mw: list[np.ndarray], tol: float = TOLERANCE
+    ) -> list[Run]:
         if not self.merges:
             return [drafted_run(draft, k) for k in self._periods]
-        runs = [run_weeks(draft, fleet, k, shed_mw[k]) for k in self._periods]
+        runs = [run_weeks(draft, fleet, k, shed_mw[k], tol) for k in self._periods]
         for k, run in enumerate(runs):
             lost = run.flows.shed.sum(axis=0) > shed_mw[k] + _DUST * peak_mw(self._case)
             net_mw = net_load(self._case, self.steps[k], fleet.capacity_mw[:, k])
-            self._likeness[k].learn(run.price / draft.mean_price, lost, net_mw)
+            self.likeness[k].learn(run.price / draft.mean_price, lost, net_mw)
         return runs
 
     def mended(
@@ -92,7 +94,7 @@ class EveryStep:
         if not all(run.solved for run in runs):
             return None
         with stage("joining the weeks"):
-            rows = zip(self.steps, runs, shed_mw, self._likeness, self.counts, strict=True)
+            rows = zip(self.steps, runs, shed_mw, self.likeness, self.counts, strict=True)
             periods = [
                 Mending(case, k, steps, run, shed, likeness.features, count)
                 for k, (steps, run, shed, likeness, count) in enumerate(rows)

@@ -10,8 +10,10 @@ Rounds that cannot be the last skip the search and the mending. The segments can
 before no steps are merged, and the search always ends, so a feasible case always gets a plan.
 """
 
+import copy
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +23,7 @@ from jaxcap._stages import stage
 from jaxcap.adequacy import Judgement
 from jaxcap.planning._infeasible import out_of_reach, relax
 from jaxcap.planning._lumps._branch import in_whole_units
-from jaxcap.planning._lumps._sequence import plan_in_sequence
+from jaxcap.planning._lumps._sequence import in_any_amount, plan_in_sequence
 from jaxcap.planning._model._build import build_system
 from jaxcap.planning._model._choices import largest_fleet
 from jaxcap.planning._model._system import System
@@ -32,7 +34,7 @@ from jaxcap.planning._record._events import sets_short
 from jaxcap.planning._record._every_step import FINE_TOLERANCE, EveryStep
 from jaxcap.planning._record._last_step import try_neighbours
 from jaxcap.planning._record._resize import put_on_target
-from jaxcap.planning._record._segments import Segments, shared_out
+from jaxcap.planning._record._segments import Likeness, Segments, shared_out
 from jaxcap.planning._record._weeks import TOLERANCE, is_solved
 from jaxcap.planning._record._windows import calibrated, window_count, windows_of
 from jaxcap.planning._results._outcome import Outcome
@@ -46,7 +48,7 @@ from jaxcap.system import Case, Fleet, peak_mw
 # So many rounds with a plan may pass without a gain, where only the fit keeps the gap open.
 _PATIENCE, _MOST_ROUNDS = 2, 24
 _MORE_SHED = 1.2  # the segments may shed so many times what the last fleet would, on target
-_EARLY_TOLERANCE = 1e-4
+_EARLY_TOLERANCE = 1e-3
 _NEAR = 1e-3  # of the peak
 _BYTES_FOR_A_PAIR = 400
 
@@ -57,18 +59,50 @@ def pairs_of(case: Case) -> int:
     return int(owners * case.recorded_mw[0].size * len(case.calendar.periods))
 
 
-def plan_record(case: Case, rounds: Rounds, piece: Piece | None = None) -> Verdict:
-    """A `piece` adds constraints of the caller's own."""
+class Start(NamedTuple):
+    """What a plan has learnt, which spares the plan of a similar case its first round."""
+
+    case: Case
+    chosen: Fleet
+    likeness: list[Likeness]
+    counts: np.ndarray
+    claims: dict[int, Claims]
+    sets: dict[int, set[int]]
+
+    def suits(self, case: Case) -> bool:
+        def outline(case: Case) -> tuple[object, ...]:
+            sizes = case.recorded_mw.shape, len(case.calendar.periods), case.ordinary_days
+            return case.plants.names, case.lines.names, *sizes
+
+        return outline(case) == outline(self.case)
+
+
+class _Findings(NamedTuple):
+    basis: RecordAdequacy  # the fleet at which to fit next
+    gaps: np.ndarray  # of that fleet
+    excess: np.ndarray  # (K,) the share of the cost that every step adds to the draft's
+    sought: bool  # whether a plan was
+    may_end: bool
+
+
+def plan_record(
+    case: Case, rounds: Rounds, piece: Piece | None = None, start: Start | None = None
+) -> Verdict:
+    """A `piece` adds constraints of the caller's own. The verdict has the next plan's `start`."""
     if (needed := _BYTES_FOR_A_PAIR * pairs_of(case)) > (available := memory_bytes()):
         raise InputError(
             f"Running every step of this case needs about {needed / 1e9:,.1f} GB, and this machine "
             f"has {available / 1e9:,.1f} GB. Merge plants or periods, or shorten the record."
         )
-    return plan_in_sequence(case, rounds, lambda own: _Planner(own, rounds, piece))
+    planner = _Planner(in_any_amount(case), rounds, piece, start)
+    verdict = plan_in_sequence(case, rounds, planner)
+    return verdict._replace(start=verdict.outcome and planner.start_from(verdict.outcome))
 
 
 class _Planner:
-    def __init__(self, case: Case, rounds: Rounds, piece: Piece | None) -> None:
+    def __init__(
+        self, case: Case, rounds: Rounds, piece: Piece | None, start: Start | None
+    ) -> None:
         self._case, self._rounds, self._piece = case, rounds, piece
         self._periods, self._targets = range(len(case.calendar.periods)), targets_of(case)
         self._every = EveryStep(case, rounds, piece)
@@ -77,22 +111,41 @@ class _Planner:
         self._claims: dict[int, Claims] = {k: {} for k in self._periods}
         self._sets: dict[int, set[int]] = {k: set() for k in self._periods}
         self._shed_mwh, self._least_shed_mwh = np.zeros((2, len(self._periods)))
+        self._first = 1
+        if start is not None and start.suits(case):
+            self._resume(start)
+
+    def start_from(self, plan: Outcome) -> Start:
+        every = self._every
+        return Start(plan.case, plan.chosen, every.likeness, every.counts, self._claims, self._sets)
+
+    def _resume(self, start: Start) -> None:
+        """Take the segments and events of another plan, and fit the windows at its fleet."""
+        self._every.likeness = [copy.copy(likeness) for likeness in start.likeness]
+        self._every.counts = start.counts
+        self._claims = dict(start.claims)
+        self._sets = {k: set(sets) for k, sets in start.sets.items()}
+        self._first = 2
+        if self._targets:
+            fleet = build_system(self._case).fleet_with(start.chosen)
+            basis, gaps, _ = self._judge(Judgement(self._case, fleet), True)
+            self._refit(basis, gaps)
 
     def _may_end(self, number: int) -> bool:
-        """The first segments know no prices, and the first windows no fleet near the target."""
-        return number >= (3 if self._targets else 1 + self._every.merges)
+        """The first segments know no prices, and the first draft has no windows."""
+        return number > bool(self._targets or self._every.merges)
 
-    def run(self, first: int = 1) -> Verdict:
+    def run(self) -> Verdict:
         case, rounds, excesses, idle = self._case, self._rounds, [math.inf], 0
-        for number in range(first, first + _MOST_ROUNDS):
+        for number in range(self._first, self._first + _MOST_ROUNDS):
             if isinstance(draft := self._draft(number), Verdict):
                 return draft
             if borrows(case, draft.loan_mw).any() and (proof := self._out_of_reach(draft, number)):
                 return proof
             before = rounds.best.total_cost if rounds.best else math.inf
-            basis, gaps, by_period, tried = self._round(number, draft)
-            excess, growth = float(by_period.sum()), 1
-            if rounds.best is not None and self._may_end(number):
+            found = self._round(number, draft)
+            excess = float(found.excess.sum())
+            if rounds.best is not None and found.may_end:
                 gained = before - rounds.best.total_cost > case.gap / 4 * abs(draft.cost)
                 idle = 0 if gained or excess > case.gap / 2 else idle + 1
                 if (
@@ -103,12 +156,15 @@ class _Planner:
                 ):
                     break
             # Too few segments stall, and leave too little room for mending.
-            if excess > max(case.gap / 2, excesses[-1] / 2) or (tried and rounds.best is None):
+            growth = 1
+            if excess > max(case.gap / 2, excesses[-1] / 2) or (
+                found.sought and rounds.best is None
+            ):
                 # Each new size has to be compiled, so a gap that is far off skips one.
                 growth = 4 if excess > 10 * case.gap else 2
             if growth > 1 or excess > case.gap / 2:
                 self._every.counts = shared_out(
-                    growth * self._every.counts, by_period, len(self._every.steps[0])
+                    growth * self._every.counts, found.excess, len(self._every.steps[0])
                 )
             excesses.append(excess)
             self._box = None
@@ -116,13 +172,14 @@ class _Planner:
                 # The fit has led too far from the best plan. It gets another try, nearer by.
                 self._box = box_around(rounds.best.chosen, draft.chosen, _NEAR * peak_mw(case))
             elif self._targets:
-                self._refit(basis, gaps)
+                self._refit(found.basis, found.gaps)
         return rounds.verdict(Status.OPTIMAL if rounds.best else Status.ITERATION_LIMIT)
 
     def round_off(self, case: Case, free: Outcome) -> Verdict:
         """Go on with drafts in whole units. A target leaves the rest to the last step."""
         self._case, self._box = case, None
-        return self.run(first=2 * _PATIENCE + 1)
+        self._first = 2 * _PATIENCE + 1
+        return self.run()
 
     def try_neighbours(self, plan: Outcome) -> None:
         try_neighbours(self._every, self._segments(), plan)
@@ -132,10 +189,7 @@ class _Planner:
             {w.period: w.first for _, w in (self._fit.periods if self._fit else ())}
         )
 
-    def _round(
-        self, number: int, draft: Draft
-    ) -> tuple[RecordAdequacy, np.ndarray, np.ndarray, bool]:
-        """Return the fleet to fit at, its gaps, each period's excess, and if a plan was sought."""
+    def _round(self, number: int, draft: Draft) -> _Findings:
         case, rounds, chosen = self._case, self._rounds, draft.chosen
         scale = max(abs(draft.cost), 1e-300)
         judged = Judgement(case, draft.system.fleet_with(chosen))
@@ -152,7 +206,12 @@ class _Planner:
             rounds.lower_bound = bound if self._targets else max(bound, rounds.lower_bound)
         # A fleet far from its target is not worth a search, unless time or patience may run out.
         near = abs(correction) <= number * case.gap * scale or number > 2 * _PATIENCE
-        seeks = (near and self._may_end(number)) or rounds.time_limit is not None
+        may_end = self._may_end(number)
+        if number == 2 and self._targets:
+            # The first windows were fitted far from this fleet, and have to prove right at it.
+            misfit = draft.risk_prices.firm @ abs(gaps) if self._fit else math.inf
+            may_end = misfit <= case.gap / 4 * scale
+        seeks = (near and may_end) or rounds.time_limit is not None
         if rounds.best and self._targets:
             seeks = rounds.gap > case.gap and draft.cost + correction < rounds.best.total_cost
         deeds = [f"{len(draft.system.line):,} segments"]
@@ -168,7 +227,9 @@ class _Planner:
                 deeds.append("put on target")
 
         shed_mw = [self._every.unserved_mw(basis, k) for k in self._periods]
-        runs = self._every.run(draft, basis.fleet, shed_mw)
+        runs = self._every.run(
+            draft, basis.fleet, shed_mw, TOLERANCE if seeks else _EARLY_TOLERANCE
+        )
         excess = np.array([run.excess for run in runs]) * case.calendar.weight / scale
         cost = draft.cost + float(excess.sum()) * scale + correction
         if self._every.merges:
@@ -181,7 +242,7 @@ class _Planner:
             excess += max(added, 0) / len(excess) * (not self._targets)
             deeds.append("mended")
         rounds.report(cost, standing, ", ".join(deeds))
-        return basis, gaps, excess, seeks
+        return _Findings(basis, gaps, excess, seeks, may_end)
 
     def _binds(self, draft: Draft) -> np.ndarray:
         firm = draft.risk_prices.firm if self._fit else np.full(len(self._targets), np.inf)

@@ -53,13 +53,15 @@ def drafted_run(draft: Draft, period: int) -> Run:
     return Run(flows, np.roll(flows.stored, 1, axis=1), price, 0.0, True)
 
 
-def run_weeks(draft: Draft, fleet: Fleet, period: int, shed_mw: np.ndarray) -> Run:
+def run_weeks(
+    draft: Draft, fleet: Fleet, period: int, shed_mw: np.ndarray, tol: float = TOLERANCE
+) -> Run:
     """`shed_mw` is the most that each step may leave unserved at the low price of the draft."""
     length, count = week_steps(draft.case), len(shed_mw)
     firsts, parts = np.arange(0, count, length), []
     for some in np.array_split(firsts, min(-(-count // _STEPS_AT_ONCE), len(firsts))):
         checkpoint()
-        parts.append(_Weeks(draft, fleet, period, some, shed_mw).run())
+        parts.append(_Weeks(draft, fleet, period, some, shed_mw).run(tol))
 
     def joined(each: Iterable[np.ndarray]) -> np.ndarray:
         return np.hstack(list(each))[:, :count]
@@ -143,7 +145,7 @@ class _Weeks:
         part = abs(self._draft.running_costs[1][:, line.block[opens]])
         return [*pulls, (less + more) * (_OFF_BURN * part + least / 10)]
 
-    def run(self) -> Run:
+    def run(self, tol: float) -> Run:
         draft, program, operation = self._draft, self._program, self._operation
         line, flows, drafted = operation.line, operation.flows, draft.energy_price[:, self._segment]
         highest = self._by_week(np.vstack([drafted, draft.water_value[:, self._segment]]))
@@ -166,7 +168,7 @@ class _Weeks:
         fee *= draft.mean_price * self._length * line.hours[0] * line.load_mw.sum(axis=0).max()
 
         parts = program.split([*costs, *idle, fee], self._count)
-        solutions = solve_batch(parts.problems, tol=TOLERANCE / 10)
+        solutions = solve_batch(parts.problems, tol=tol / 10)
         x, slopes = np.zeros(program.size), np.zeros(program.eq.count)
         x[parts.variables] = np.nan_to_num([solution.x for solution in solutions])
         slopes[parts.equalities] = np.nan_to_num([each.multipliers.eq for each in solutions])
@@ -185,5 +187,5 @@ class _Weeks:
             opening=opening,
             price=price,
             excess=float(excess) / draft.case.record.years,
-            solved=all(is_solved(solution, TOLERANCE) for solution in solutions),
+            solved=all(is_solved(solution, tol) for solution in solutions),
         )
