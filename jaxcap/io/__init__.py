@@ -16,8 +16,7 @@ from jaxcap.io._stored._assessment import (
 from jaxcap.io._stored._case_copy import read_case_copy
 from jaxcap.io._stored._diff import DIFF_PAGE, summarise_diff, write_diff
 from jaxcap.io._stored._figures import read_plans
-from jaxcap.io._stored._fitted_case import read_outline, write_fit
-from jaxcap.io._stored._fitted_record import write_record
+from jaxcap.io._stored._fitted_case import read_outline, write_fit, write_record
 from jaxcap.io._stored._fleet import read_fleet
 from jaxcap.io._stored._results import Results, check_destination, read_results, write_results
 from jaxcap.io._stored._summary import summarise

@@ -21,7 +21,7 @@ def write_files(folder: Path, files: Mapping[str, bytes | None]) -> None:
     The last file is the first to go and the last to come, so while it is there the set is whole.
     A write that fails is undone at once, and one that is killed by the next write or `recover`.
     """
-    try:
+    with explained(f"Cannot write to {folder}", " Its files are as they were."):
         missing = [path for path in (folder, *folder.parents) if not path.exists()]
         folder.mkdir(parents=True, exist_ok=True)
         _sync(*(path.parent for path in missing))
@@ -31,10 +31,15 @@ def write_files(folder: Path, files: Mapping[str, bytes | None]) -> None:
                 _swap(folder, files)
             finally:
                 _undo(folder)
+
+
+@contextlib.contextmanager
+def explained(what: str, then: str = "") -> Iterator[None]:
+    """Turn a failure of the file system into a message: `what` failed, why, and `then`."""
+    try:
+        yield
     except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror or error}. Its files are as they were."
-        ) from None
+        raise InputError(f"{what}: {error.strerror or error}.{then}") from None
 
 
 @contextlib.contextmanager
@@ -72,15 +77,11 @@ def next_backup(folder: Path) -> Path:
 def recover(path: Path) -> list[str]:
     """Undo a killed write of a folder or a file, and return any warning about what stays."""
     folder = path if path.is_dir() else path.parent
-    try:
+    with explained(f"A write to {folder} was cut short, and cannot be undone"):
         if not (folder / _WORK / "old").exists():
             return []
         with locked(folder / _LOCK):
             return _undo(folder)
-    except OSError as error:
-        raise InputError(
-            f"A write to {folder} was cut short, and cannot be undone: {error.strerror or error}."
-        ) from None
 
 
 def _swap(folder: Path, files: Mapping[str, bytes | None]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxcap._errors import InputError
 from jaxcap.io._case._faults import Faults, suggest
-from jaxcap.io._case._keys import read_toml
+from jaxcap.io._case._settings import read_toml
 from jaxcap.io._case._units._spellings import spellings_of
 from jaxcap.io._stored._sweep_folder import SWEEP_FORMAT
 from jaxcap.io._tables._read import key, read_bytes

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxcap._errors import InputError
 from jaxcap.system._case import Case
 from jaxcap.system._network import regional_covariance
 from jaxcap.system._parts import Demand, Network, WeatherRecord
@@ -71,33 +70,3 @@ def with_scaled_load(case: Case, factors: np.ndarray) -> Case:
     demand, factor = (case.network or case).demand, factors[case.calendar.snapshot_period]
     names = "mean_mw", "forecast_mw", "std_mw"
     return with_demand(case, **{name: getattr(demand, name) * factor for name in names})
-
-
-def with_scaled_errors(case: Case, factors: np.ndarray) -> Case:
-    """Scale each period's errors."""
-    if (record := case.record) is None:
-        std_mw = (case.network or case).demand.std_mw
-        return with_demand(case, std_mw=std_mw * factors[case.calendar.snapshot_period])
-    if not record.load_error.any():
-        raise InputError("deviation scales load_error, and this case has none in periods.csv.")
-    return with_record(case, dataclasses.replace(record, load_error=record.load_error * factors))
-
-
-def with_correlation(case: Case, rhos: np.ndarray, equal: bool) -> Case:
-    """Give all pairs of zones the correlation rho, or those n places apart rho ** n.
-
-    Each period has its own rho, or NaN to stay as it is. Regions keep the mean correlation that
-    they have within a zone.
-    """
-    if case.record is not None:
-        raise InputError("correlation cannot be varied: the weather record holds this case's own.")
-    count, matrices = len(case.regional_mw), []
-    olds = (case.network or case).demand.correlation
-    for old, rho in zip(olds, rhos[case.calendar.block_period], strict=True):
-        zones = np.arange(len(old) // count)
-        regions = np.einsum("rtqt->rq", old.reshape(count, len(zones), count, -1)) / len(zones)
-        lag = abs(zones[:, None] - zones)
-        matrices.append(
-            old if np.isnan(rho) else np.kron(regions, rho ** (lag > 0 if equal else lag))
-        )
-    return with_demand(case, correlation=tuple(matrices))

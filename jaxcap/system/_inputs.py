@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxcap._errors import InputError
 from jaxcap.system._case import Case
-from jaxcap.system._demand import with_correlation, with_scaled_errors, with_scaled_load
+from jaxcap.system._demand import with_demand, with_record, with_scaled_load
 
 _LARGEST = 1e6  # of a factor
 
@@ -26,11 +26,32 @@ def _grow_demand(case: Case, rates: np.ndarray, _: Any) -> Case:
 
 
 def _scale_deviation(case: Case, factors: np.ndarray, _: Any) -> Case:
-    return with_scaled_errors(case, _or(1.0, factors))
+    factors = _or(1.0, factors)
+    if (record := case.record) is None:
+        std_mw = (case.network or case).demand.std_mw
+        return with_demand(case, std_mw=std_mw * factors[case.calendar.snapshot_period])
+    if not record.load_error.any():
+        raise InputError("deviation scales load_error, and this case has none in periods.csv.")
+    return with_record(case, replace(record, load_error=record.load_error * factors))
 
 
 def _correlate(case: Case, rhos: np.ndarray, chosen: np.ndarray) -> Case:
-    return with_correlation(case, rhos, equal=bool(chosen.all()))
+    """Give all pairs of zones the correlation rho, or with `.ar1` those n places apart rho ** n.
+
+    Regions keep the mean correlation that they have within a zone.
+    """
+    if case.record is not None:
+        raise InputError("correlation cannot be varied: the weather record holds this case's own.")
+    count = len(case.regional_mw)
+    matrices = []
+    olds = (case.network or case).demand.correlation
+    for old, rho in zip(olds, rhos[case.calendar.block_period], strict=True):
+        zones = np.arange(len(old) // count)
+        regions = np.einsum("rtqt->rq", old.reshape(count, len(zones), count, -1)) / len(zones)
+        lag = abs(zones[:, None] - zones)
+        power = lag > 0 if chosen.all() else lag
+        matrices.append(old if np.isnan(rho) else np.kron(regions, rho**power))
+    return with_demand(case, correlation=tuple(matrices))
 
 
 def _scale_fuel_price(case: Case, factors: np.ndarray, chosen: np.ndarray) -> Case:

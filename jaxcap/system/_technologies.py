@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -50,15 +50,14 @@ _UNKNOWN = TypicalUnit("unknown technology", 400, 0.08, 100)
 _LARGEST_NEW_UNIT = 0.2  # of the peak, to one digit
 
 
-def with_technologies(case: Case, profiles: Mapping[int, str]) -> Case:
+def with_technologies(case: Case, profiles: Sequence[str]) -> Case:
     """Fill in the blank technologies. `profiles` names the column that each plant follows."""
     given = case.plants.technologies
     labels = [label or _technology(case, p, profiles[p]) for p, label in enumerate(given)]
     spelling = {label.lower(): label for label in (*labels, *given)}
     technologies = tuple(spelling[label.lower()] for label in labels)
-    return dataclasses.replace(
-        case, plants=dataclasses.replace(case.plants, technologies=technologies)
-    )
+    plants = dataclasses.replace(case.plants, technologies=technologies)
+    return dataclasses.replace(case, plants=plants)
 
 
 def _technology(case: Case, plant: int, profile: str) -> str:

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxcap import InputError, read_case
-from jaxcap.io._case import _read
+from jaxcap.io._case import _assembly
 from tests.io.records import TARGET, read, refusal, weather
 from tests.io.test_case import assert_same, faults
 from tests.planning.cases import make
@@ -240,7 +240,7 @@ def test_faults_in_a_record_of_regions(tmp_path, columns, changes, words):
 
 
 def test_too_many_regions_are_refused_before_anything_is_laid_out(tmp_path, monkeypatch):
-    monkeypatch.delattr(_read, "RegionalRows")
+    monkeypatch.delattr(_assembly, "check_regions")
     rows = (f"R{region},year,day,24,1,1" for region in range(3000))
     demand = "\n".join(["region,season,zone,hours,mean_mw,std_mw", *rows])
     assert "demand.csv has 3,000 regions; the limit is 14" in faults(tmp_path, GRID, demand=demand)

@@ -1,12 +1,13 @@
 """Faults gathered while a case is read, so that all are reported at once."""
 
 import difflib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from jaxcap._errors import InputError
 
 MOST_NAMES = _MOST_ALIKE = 20
+Report = Callable[[str], None]
 
 
 class Faults:
@@ -17,6 +18,9 @@ class Faults:
         self.warnings: list[str] = []
         self._doubts: list[str] = []
 
+    def add(self, line: str, warn: bool = False) -> None:
+        (self.warnings if warn else self.errors).append(line)
+
     def doubt(self, warning: str) -> None:
         """Add a warning that is also shown below any errors, since it may be their cause."""
         self.warnings.append(warning)
@@ -25,18 +29,27 @@ class Faults:
     def each(
         self,
         items: Sequence[Any],
-        describe: Callable[[Any], str],
         warn: bool = False,
         most: int = _MOST_ALIKE,
-    ) -> None:
-        """Add one line for each item, but only count those of a fault that fills a column."""
+        where: Callable[[Any], str] = lambda _: "",
+    ) -> Iterator[tuple[Any, Report]]:
+        """Yield the first faulty items, each with the function that takes its message.
+
+        The rest are only counted, as one fault may fill a column. `where` starts each line.
+        """
         lines, most = (self.warnings, 3) if warn else (self.errors, most)
-        lines.extend(describe(item) for item in items[:most])
+
+        def report(text: str) -> None:
+            lines.append(where(item) + text)
+
+        for item in items[:most]:
+            yield item, report
         if len(items) > most:
             lines[-1] += f" ({len(items) - most:,} more like this.)"
 
-    def error(self) -> InputError:
-        errors = list(dict.fromkeys(self.errors))
+    def error(self, *last: str) -> InputError:
+        """Return the exception that lists all errors, with any `last` ones that end the reading."""
+        errors = list(dict.fromkeys([*self.errors, *last]))
         heading = [f"The case has {len(errors)} faults:"] if len(errors) > 1 else []
         return InputError("\n  ".join(heading + errors + self._doubts))
 

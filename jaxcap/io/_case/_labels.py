@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from jaxcap.io._case._faults import suggest
 from jaxcap.io._tables._numbers import in_digits
 
 _TIME = re.compile(
@@ -60,3 +61,6 @@ class Axis:
             minutes = round(float(label.replace(",", ".")) * 1440)
             return self._codes.get(f"{minutes // 60:02}:{minutes % 60:02}")
         return code
+
+    def unknown(self, label: str) -> str:
+        return f"{label!r} is not in {self.source}. {suggest(label, self.names)}"

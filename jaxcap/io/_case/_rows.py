@@ -1,6 +1,7 @@
 """Which row of a table holds for each plant, period, season and zone."""
 
 import dataclasses
+import functools
 import itertools
 import re
 from collections.abc import Mapping, Sequence
@@ -8,21 +9,47 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from jaxcap.io._case._cells import Cells
-from jaxcap.io._case._faults import suggest
-from jaxcap.io._case._labels import Axis
+from jaxcap.io._case._labels import Axis, fold
 
 BLANK, UNKNOWN = -1, -2
+# Spreadsheets save these in their own language.
+_TRUE = {"true", "yes", "y", "1", "wahr", "vrai", "verdadero", "vero", "waar"}
+_FALSE = {"false", "no", "n", "0", "", "falsch", "faux", "falso", "onwaar"}
+
+Codes = dict[str, np.ndarray]  # by kind of label
+
+
+@dataclasses.dataclass(frozen=True)
+class CaseGrid:
+    """The codes of every period, block and snapshot, as targets for `CaseTable.resolve`."""
+
+    periods: Codes
+    blocks: Codes
+    snapshots: Codes
 
 
 class CaseTable(Cells):
     """A table whose labels are codes on the case's axes, once `link` has run."""
 
-    codes: dict[str, np.ndarray]
+    axes: Mapping[str, Axis]
+    codes: Codes
     placed: np.ndarray  # the rows whose labels are all known, and that repeat no other
     first: np.ndarray  # the first row with the same labels, which stands for a whole curve
+    grid: CaseGrid  # set once the load has given the case its times
+
+    @property
+    def kind(self) -> str:
+        """What its rows are about, such as a plant or a fuel."""
+        return self.schema.labels[0]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """All of that kind in the case."""
+        return self.axes[self.kind].names
 
     def link(self, axes: Mapping[str, Axis]) -> None:
         """Code the labels by the axes, and report those that are unknown and rows that repeat."""
+        self.axes = axes
         columns = (*self.schema.labels, *self.schema.keys)
         self.codes = {name: self._code(name, axes[name.partition("_")[0]]) for name in columns}
         self.codes = in_order(self.codes)
@@ -37,34 +64,45 @@ class CaseTable(Cells):
             original = np.where(given & given[self.first], same_point, self.first)
         repeated = self.placed & (original < np.arange(len(self)))
         self.placed &= self.first == np.arange(len(self))
-
-        def describe(row: int) -> str:
-            named = ", ".join(filter(None, (self.cells(column)[row] for column in self.codes)))
-            hint = f" Give each row a {along} of its own." if along and self.has(along) else ""
-            return f"({named}) is already given in row {self.rows[original[row]]}.{hint}"
-
-        self.flag(repeated, next(iter(self.codes)), describe)
+        hint = f" Give each row a {along} of its own." if along and self.has(along) else ""
+        for row, report in self.each(repeated, columns[0]):
+            named = ", ".join(filter(None, (self.cells(column)[row] for column in columns)))
+            report(f"({named}) is already given in row {self.rows[original[row]]}.{hint}")
 
     def _code(self, column: str, axis: Axis) -> np.ndarray:
-        cells, needed = self.cells(column), column in self.schema.labels
+        cells = self.cells(column)
         if column == "period":
-            cells = [
-                f"{year:.0f}" if cell else "" for cell, year in zip(cells, self.years, strict=True)
-            ]
+            cells = [cell and f"{year:.0f}" for cell, year in zip(cells, self.years, strict=True)]
         found = {cell: axis.code(cell) if cell else BLANK for cell in set(cells)}
         codes = np.array([UNKNOWN if found[cell] is None else found[cell] for cell in cells], int)
         unknown = codes == UNKNOWN
         if column == "period":
             unknown &= ~np.isnan(self.years)
-        self.flag(
-            unknown & axis.complete,
-            column,
-            lambda row: (
-                f"{cells[row]!r} is not in {axis.source}. {suggest(cells[row], axis.names)}"
-            ),
-        )
-        self.flag((codes == BLANK) & needed, column, "a label is needed.")
-        return np.where((codes == BLANK) & needed, UNKNOWN, codes)
+        for row, report in self.each(unknown & axis.complete, column):
+            report(axis.unknown(cells[row]))
+        lacking = (codes == BLANK) & (column in self.schema.labels)
+        self.flag(lacking, column, "a label is needed.")
+        return np.where(lacking, UNKNOWN, codes)
+
+    def first_rows(self, among: np.ndarray | bool = True) -> np.ndarray:
+        """Return the first of these rows that is about each of `names`, or -1."""
+        rows = np.flatnonzero(among & (self.codes[self.kind] >= 0))
+        codes, starts = np.unique(self.codes[self.kind][rows], return_index=True)
+        first = np.full(len(self.names), -1)
+        first[codes] = rows[starts]
+        return first
+
+    def first_of_its_name(self, among: np.ndarray | bool = True) -> np.ndarray:
+        """Return, for each row, the first of these that is about the same plant, say, or -1."""
+        return np.append(self.first_rows(among), -1)[self.codes[self.kind].clip(-1)]
+
+    def lists(self, among: np.ndarray | bool = True) -> np.ndarray:
+        """Say which of `names` have one of these rows."""
+        return self.first_rows(self.placed & among) >= 0
+
+    def rows_about(self, chosen: np.ndarray) -> np.ndarray:
+        """Say which rows are about the chosen ones of `names`."""
+        return np.isin(self.codes[self.kind], np.flatnonzero(chosen))
 
     def chosen(self, column: str, axis: Axis, marks: str = ";") -> np.ndarray:
         """Return the labels that each row lists. One more row is for the -1 of `resolve`."""
@@ -77,14 +115,65 @@ class CaseTable(Cells):
                     unknown[row] = name
                 else:
                     listed[row, code] = True
-
-        def describe(row: int) -> str:
-            name, separate = unknown[row], f"Separate {column} by {' or '.join(marks)}."
-            hint = separate if "," in name else suggest(name, axis.names)
-            return f"{name!r} is not in {axis.source}. {hint}"
-
-        self.flag((unknown != "") & axis.complete, column, describe)
+        for row, report in self.each((unknown != "") & axis.complete, column):
+            name = unknown[row]
+            hint = f"Separate {column} by {' or '.join(marks)}."
+            report(
+                f"{name!r} is not in {axis.source}. {hint}" if "," in name else axis.unknown(name)
+            )
         return listed
+
+    @functools.cached_property
+    def in_force(self) -> np.ndarray:
+        """The row that holds for each plant, say, at each time, or -1.
+
+        The times are snapshots if the table has zones, blocks if it has seasons, or else periods.
+        """
+        times = self.grid.blocks if "season" in self.codes else self.grid.periods
+        times = self.grid.snapshots if "zone" in self.codes else times
+        counts = {kind: len(self.axes[kind]) for kind in self.codes if kind not in times}
+        if counts.get("region") == 0:
+            counts["region"] = 1
+        rows = self.resolve(
+            **{k: np.arange(count)[:, None] for k, count in counts.items()}, **times
+        )
+        if self.schema.complete and self.intact:
+            gaps = np.flatnonzero((rows >= 0).any(axis=1) & (rows < 0).any(axis=1))
+            for code, report in self.faults.each(gaps.tolist()):
+                report(
+                    f"{self.name}, row {self.rows[rows[code].max()]}, column {self.kind}: "
+                    f"{self.names[code]} has no row for {self.describe(times, rows[code].argmin())}"
+                    f". A row with blank {' and '.join(times)} holds for all."
+                )
+        return rows
+
+    def spread(self, values: np.ndarray | Sequence[bool], otherwise: float) -> np.ndarray:
+        """Lay one value for each row out as the rows are in force."""
+        return np.append(values, otherwise)[self.in_force]
+
+    def at(self, column: str) -> np.ndarray:
+        """Return a column's numbers where their rows are in force, and its default elsewhere."""
+        default = self.schema.numbers[column].default
+        return self.spread(self[column], np.nan if default is None else default)
+
+    def is_true(self, column: str) -> np.ndarray:
+        """The same for a column of true and false."""
+        words = np.array(list(map(fold, self.cells(column))), object)
+        for row, report in self.each(~np.isin(words, [*_TRUE, *_FALSE]), column):
+            report(f"must be true or false, got {self.cells(column)[row]!r}.")
+        return self.spread(np.isin(words, [*_TRUE]), False)
+
+    def rows_at(self, where: np.ndarray) -> np.ndarray:
+        """Say which rows are in force at these places."""
+        return self.mask(self.in_force[where])
+
+    def describe(self, targets: Codes, position: int) -> str:
+        """Name one target, leaving out a period that is the only one."""
+        return ", ".join(
+            f"{kind} {self.axes[kind].names[codes[position]]}"
+            for kind, codes in targets.items()
+            if kind != "period" or len(self.axes[kind]) > 1
+        )
 
     def resolve(self, **targets: np.ndarray) -> np.ndarray:
         """Return the most specific row for each target, or -1. The targets' codes broadcast."""
@@ -106,18 +195,15 @@ class CaseTable(Cells):
                 best, rank = np.where(hit, found, best), np.where(hit, count, rank)
         rivals = np.full(len(self), -1)
         rivals[best[rival >= 0]] = rival[rival >= 0]
-        self.flag(
-            rivals >= 0,
-            next(iter(self.schema.numbers)),
-            lambda row: (
+        for row, report in self.each(rivals >= 0, next(iter(self.schema.numbers))):
+            report(
                 f"overlaps row {self.rows[rivals[row]]}, and neither is the more specific. "
                 "Add a row for where they overlap."
-            ),
-        )
+            )
         self.flag(idle, next(iter(self.codes)), "its season has no such zone.", warn=True)
         return best
 
-    def _match(self, keys: tuple[str, ...], targets: Mapping[str, np.ndarray]) -> np.ndarray | None:
+    def _match(self, keys: tuple[str, ...], targets: Codes) -> np.ndarray | None:
         """Look the targets up among the rows that fill in just these keys."""
         chosen = self.placed.copy()
         for key in self.schema.keys:
@@ -148,7 +234,10 @@ class CaseTable(Cells):
             self.flag(lost, column, text, warn=True)
 
 
-def in_order(codes: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+Tables = Mapping[str, CaseTable]
+
+
+def in_order(codes: Codes) -> Codes:
     """Put the lesser of each pair of errors first: by region, and then by zone."""
     kinds = [kind for kind in ("zone", "region") if f"{kind}_a" in codes]
     swap: np.ndarray | bool = False
@@ -172,38 +261,3 @@ def _combine(codes: Sequence[np.ndarray], sizes: Sequence[int]) -> np.ndarray:
     for code, size in zip(codes[1:], sizes[1:], strict=True):
         combined = combined * size + code
     return combined
-
-
-@dataclasses.dataclass(frozen=True)
-class CaseGrid:
-    """The codes of every period, block and snapshot, as targets for `CaseTable.resolve`."""
-
-    periods: dict[str, np.ndarray]
-    blocks: dict[str, np.ndarray]
-    snapshots: dict[str, np.ndarray]
-    axes: Mapping[str, Axis]
-
-    def describe(self, targets: Mapping[str, np.ndarray], position: int) -> str:
-        """Name one target, leaving out a period that is the only one."""
-        return ", ".join(
-            f"{kind} {self.axes[kind].names[codes[position]]}"
-            for kind, codes in targets.items()
-            if kind != "period" or len(self.axes[kind]) > 1
-        )
-
-    def rows_of(
-        self, table: CaseTable, kind: str, targets: dict[str, np.ndarray], complete: bool = False
-    ) -> np.ndarray:
-        """Find each plant's or fuel's row at each target. If `complete`, a row needs the rest."""
-        names = self.axes[kind].names
-        rows = table.resolve(**{kind: np.arange(len(names))[:, None]}, **targets)
-        gaps = (rows >= 0).any(axis=1) & (rows < 0).any(axis=1) & (complete and table.intact)
-        table.faults.each(
-            np.flatnonzero(gaps).tolist(),
-            lambda code: (
-                f"{table.name}, row {table.rows[rows[code].max()]}, column {kind}: {names[code]} "
-                f"has no row for {self.describe(targets, int(rows[code].argmin()))}. A row with "
-                f"blank {' and '.join(targets)} holds for all."
-            ),
-        )
-        return rows

@@ -55,6 +55,8 @@ class Schema(NamedTuple):
     texts: tuple[str, ...] = ()
     must_have: tuple[str, ...] = ()  # needed in the header, though a cell may be blank
     along: str | None = None  # rows that differ only in this number are the points of one curve
+    complete: bool = False  # whatever has a row needs one for all times
+    open: bool = False  # the user names further columns
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -113,6 +115,7 @@ SCHEMAS = {
         },
         texts=("status", "fuels", "technology", "profile", "region", "can_retire", "whole_units"),
         must_have=("status", "capacity_mw"),
+        complete=True,
     ),
     "lines": Schema(
         ("line",),
@@ -129,12 +132,14 @@ SCHEMAS = {
         },
         texts=("from", "to", "status", "whole_units"),
         must_have=("from", "to", "status", "capacity_mw"),
+        complete=True,
     ),
     "fuels": Schema(
         ("fuel",),
         ("period", "season"),
         {"price_per_mj": _SIGNED, "co2_t_per_mj": _SIGNED, "limit_mj": _LIMIT},
         must_have=("price_per_mj",),
+        complete=True,
     ),
     "seasons": Schema(
         ("season",),
@@ -180,7 +185,9 @@ SCHEMAS = {
         texts=("regions", "technologies", "measure"),
         must_have=("measure",),
     ),
-    "profiles": Schema(("plant",), _BY_SNAPSHOT, {"profile": Number(high=1), "firm_share": _SHARE}),
+    "profiles": Schema(
+        ("plant",), _BY_SNAPSHOT, {"profile": Number(high=1), "firm_share": _SHARE}, complete=True
+    ),
     "hydro": Schema(
         ("plant",),
         ("period", "season"),
@@ -204,13 +211,14 @@ SCHEMAS = {
             "charge_overnight_cost": _COST,
         },
         texts=("starts_empty",),
+        complete=True,
     ),
-    # Its other columns are inputs, which the user names.
     FUTURES: Schema(
         ("future",),
         ("period",),
         {"probability": Number(math.nan, low=1e-4, high=1)},
         must_have=("probability",),
+        open=True,
     ),
 }
 

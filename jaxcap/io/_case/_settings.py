@@ -1,16 +1,19 @@
-"""The keys of case.toml."""
+"""The keys of case.toml, from that file or from a workbook's sheet."""
 
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import tomlkit
+
 from jaxcap._errors import InputError
 from jaxcap.io._case._faults import Faults, suggest
 from jaxcap.io._case._schema import FORMAT
-from jaxcap.io._case._source import Source
 from jaxcap.io._tables._numbers import parse_number
-from jaxcap.io._tables._read import key
+from jaxcap.io._tables._read import Sheet, key
+from jaxcap.io._tables._text import decode
+from jaxcap.io._tables._workbook import Valueless
 from jaxcap.normal import RULE_NAMES
 from jaxcap.system import (
     GAP,
@@ -76,10 +79,51 @@ class Settings:
     regions: float | None = None
 
 
-def read_settings(source: Source, faults: Faults) -> Settings:
-    file, given, known = source.settings_name, source.settings, len(faults.errors)
+def read_toml(data: bytes, name: str, faults: Faults) -> tomlkit.TOMLDocument:
+    text, code_page = decode(data, name)
+    if code_page:
+        faults.warnings.append(f"{name} is not Unicode, and was read as {code_page}.")
+    try:
+        return tomlkit.parse(text)
+    except tomlkit.exceptions.TOMLKitError as error:
+        raise InputError(
+            f"{name}: {error}. Text needs straight quotes and plain spaces, and numbers a decimal "
+            "point."
+        ) from None
+
+
+def read_key_sheet(sheet: Sheet, faults: Faults) -> dict[str, Any]:
+    """Read rows of key and value. The keys of [correlation] are written correlation.kind."""
+    settings: dict[str, Any] = {}
+    for cells, row in zip(sheet.cells, sheet.rows, strict=True):
+        label, *values = filter(None, cells)
+        name = key(label)
+        if not values or name in ("key", "setting"):
+            continue
+        value: Any = values[0]
+        if isinstance(value, Valueless):
+            faults.errors.append(f"{sheet.name}, row {row}, key {label}: {value.fault}.")
+            continue
+        if name not in ("name", "currency", "notes"):
+            numbers = (parse_number(value, mark, percent=True) for mark in ".,")
+            value = next((number for number in numbers if number is not None), value)
+        group, _, inner = name.partition("_")
+        table = settings
+        if group == "correlation" and inner and isinstance(settings.setdefault(group, {}), dict):
+            table, name = settings[group], inner
+        if name in table:
+            faults.errors.append(f"{sheet.name}, row {row}: {label} appears twice.")
+        table[name] = value
+    return settings
+
+
+def read_settings(
+    given: Mapping[str, Any] | None, file: str, title: str, faults: Faults
+) -> Settings:
+    """Check the keys, which are None if they could not be read."""
+    known = len(faults.errors)
     if given is None:
-        return Settings(file, source.title)
+        return Settings(file, title)
     version = given.get("format")
     if isinstance(version, int | float) and version > FORMAT:
         raise InputError(
@@ -91,12 +135,11 @@ def read_settings(source: Source, faults: Faults) -> Settings:
     if "correlation" in values:
         table, where = values.pop("correlation"), f"{file}, key correlation."
         values |= _checked(table, _CORRELATION_KEYS, where, faults)
+        present = set(map(key, table))
         needed = ["kind", "rho"] if values.get("kind") in ("equal", "ar1") else ["kind"]
-        if "regions" in map(key, table) and not {"kind", "rho"} & set(map(key, table)):
+        if "regions" in present and not {"kind", "rho"} & present:
             needed = []  # a day has one zone, or correlation.csv pairs them
-        faults.errors += [
-            f"{where}{name}: is missing." for name in needed if name not in map(key, table)
-        ]
+        faults.errors += [f"{where}{name}: is missing." for name in needed if name not in present]
         if values.get("kind") == "independent" and values.pop("rho", 0):
             faults.warnings.append(f"{where}rho: is ignored, as the kind is independent.")
     if values.get("reliability") == "none":
@@ -108,7 +151,7 @@ def read_settings(source: Source, faults: Faults) -> Settings:
     values["yearly"] = {name: values.pop(name) for name in YEARLY_TARGETS if name in values}
     for name in ("format", "decimal", "encoding", "notes"):
         values.pop(name, None)
-    values.setdefault("name", source.title)
+    values.setdefault("name", title)
     return Settings(file, intact=len(faults.errors) == known, **values)
 
 

@@ -2,6 +2,8 @@
 
 import dataclasses
 import difflib
+import json
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,8 +11,8 @@ from typing import Any
 from jaxcap._errors import InputError
 from jaxcap.io._atomic import recover
 from jaxcap.io._case._faults import Faults
-from jaxcap.io._case._keys import read_key_sheet, read_toml
 from jaxcap.io._case._schema import (
+    FORMAT,
     FUTURES,
     MAX_STEPS,
     REPLACED_BY_WEATHER,
@@ -18,6 +20,8 @@ from jaxcap.io._case._schema import (
     WEATHER,
     WEATHER_COLUMNS,
 )
+from jaxcap.io._case._settings import read_key_sheet, read_toml
+from jaxcap.io._case._units._spellings import name_of, spellings_in
 from jaxcap.io._case._units._stated import check_stated_units
 from jaxcap.io._tables import _read
 from jaxcap.io._tables._parquet import table_files
@@ -40,6 +44,7 @@ class Source:
     title: str
     settings_name: str
     table_name: str  # a pattern for the name of a table in messages
+    faults: Faults
     settings: dict[str, Any] | None = None
     tables: dict[str, Table | None] = dataclasses.field(default_factory=dict)
     attachments: dict[str, bytes] = dataclasses.field(default_factory=dict)
@@ -47,6 +52,11 @@ class Source:
     @property
     def required(self) -> tuple[str, ...]:
         return WEATHER if WEATHER in self.tables else "demand", "plants"
+
+    def name_of(self, name: str) -> str:
+        """Return what messages call a table, whether or not it is there."""
+        table = self.tables.get(name)
+        return table.name if table else self.table_name.format(name)
 
     def setting(self, name: str) -> str:
         """Return a key's value as text, unchecked."""
@@ -63,6 +73,39 @@ class Source:
         marks = {other.decimal for other in alike} - {None}
         return marks.pop() if len(marks) == 1 else None
 
+    def plain_table(self, name: str) -> dict[str, list[str]]:
+        """Return a table's named columns as text that reads the same however it was saved.
+
+        Numbers are in full, with a decimal point. Faults stay as they were written.
+        """
+        if (table := self.tables.get(name)) is None:
+            return {}
+        columns = {}
+        decimal = self.decimal_of(table)
+        for position, cells in enumerate(table.columns):
+            column = name_of(table.header[position], SCHEMAS[name])
+            if column in spellings_in(SCHEMAS[name]):
+                values = table.numbers(position, decimal=decimal, percent=True)[0].tolist()
+                columns[column] = [
+                    repr(value).removesuffix(".0") if math.isfinite(value) else str(cell)
+                    for value, cell in zip(values, cells, strict=True)
+                ]
+            elif column:
+                columns[column] = [str(cell) for cell in cells]
+        return columns
+
+    def plain_copy(self) -> bytes:
+        """Return settings and tables as JSON. Real days need no record, correlation or futures."""
+        settings = {
+            key(name): int(value) if isinstance(value, float) and value.is_integer() else value
+            for name, value in (self.settings or {}).items()  # a workbook's numbers are all floats
+            if key(name) not in ("decimal", "encoding", "correlation", "decided_until")
+        }
+        names = self.tables.keys() - {WEATHER, "correlation", FUTURES}
+        tables = {name: self.plain_table(name) for name in names}
+        document = {"format": FORMAT, "settings": settings, "tables": tables}
+        return json.dumps(document, default=str, sort_keys=True).encode()
+
 
 def open_case(path: Path, faults: Faults) -> Source:
     faults.warnings += recover(path)
@@ -75,13 +118,13 @@ def open_case(path: Path, faults: Faults) -> Source:
         files = sorted(folder.iterdir())
     except OSError as error:
         raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
-    source = open_folder(folder, files, faults, None if path.is_dir() else path.name)
+    source = open_folder(folder, files, faults, "" if path.is_dir() else path.name)
     if not source.tables and not any(file.suffix.lower() == ".toml" for file in files):
         raise InputError(f"{folder} holds no case: it has no case.toml, demand.csv or plants.csv.")
     return source
 
 
-def open_folder(folder: Path, files: list[Path], faults: Faults, toml: str | None = None) -> Source:
+def open_folder(folder: Path, files: list[Path], faults: Faults, toml: str = "") -> Source:
     def read(name: str) -> bytes:
         is_record = Path(name).stem.strip().lower() == WEATHER
         data = _read.read_bytes(folder / name, long=is_record)
@@ -93,16 +136,12 @@ def open_folder(folder: Path, files: list[Path], faults: Faults, toml: str | Non
 
 
 def open_files(
-    title: str,
-    files: Sequence[Path],
-    read: Callable[[str], bytes],
-    faults: Faults,
-    toml: str | None = None,
+    title: str, files: list[Path], read: Callable[[str], bytes], faults: Faults, toml: str = ""
 ) -> Source:
-    toml = toml or next((file.name for file in files if file.name.lower() == "case.toml"), None)
-    source = Source(title, toml or "case.toml", "{}.csv")
+    toml = toml or next((file.name for file in files if file.name.lower() == "case.toml"), "")
+    source = Source(title, toml or "case.toml", "{}.csv", faults)
     try:
-        if toml is None:
+        if not toml:
             raise InputError("case.toml is missing.")
         source.settings = read_toml(read(toml), toml, faults).unwrap()
     except InputError as error:
@@ -111,7 +150,7 @@ def open_files(
     def sheet(file: str, columns: Sequence[str]) -> Sheet:
         return _read.first_sheet(read(file), file, columns, source.setting("encoding") or None)
 
-    _add_tables(source, {file.name: file.stem for file in table_files(files)}, sheet, faults)
+    _add_tables(source, {file.name: file.stem for file in table_files(files)}, sheet)
     source.attachments = {file.name: read(file.name) for file in files if file.name == FIT_FILE}
     return source
 
@@ -121,23 +160,24 @@ def _open_workbook(path: Path, faults: Faults) -> Source:
     if any(sheet.separator for sheet in sheets.values()):
         raise InputError(f"{path} is no case. Give the case's folder, its case.toml or a workbook.")
     pattern = path.name.replace("{", "{{").replace("}", "}}") + ", sheet {}"
-    source = Source(path.stem, pattern.format("case"), pattern)
+    source = Source(path.stem, pattern.format("case"), pattern, faults)
     stems = {title: key(title).removesuffix("_csv").removesuffix("_toml") for title in sheets}
     settings = next((sheets[title] for title in sheets if stems[title] == "case"), None)
     if settings is None:
         faults.errors.append(f"{source.settings_name} is missing. It holds the keys of case.toml.")
     else:
         source.settings = read_key_sheet(settings, faults)
-    _add_tables(source, stems, lambda title, _: sheets[title], faults)
+    _add_tables(source, stems, lambda title, _: sheets[title])
     return source
 
 
-def _add_tables(source: Source, stems: dict[str, str], sheet: _SheetOf, faults: Faults) -> None:
+def _add_tables(source: Source, stems: dict[str, str], sheet: _SheetOf) -> None:
+    faults = source.faults
     for name, title in _choose(stems, faults, _COLUMNS.keys() - {_LINES}).items():
         source.tables[name] = _table(sheet, title, name, faults)
     # Only a case that names regions has lines. Any other may keep what it likes by that name.
     regional = any(_cells(source.tables.get("demand"), "region"))
-    regional |= bool(load_regions(source.tables.get(WEATHER)))
+    regional |= _has_regions(source.tables.get(WEATHER))
     heeded = faults if regional else Faults()
     for title in _choose(stems, heeded, {_LINES}).values():
         table = _table(sheet, title, _LINES, heeded)
@@ -151,10 +191,11 @@ def _cells(table: Table | None, column: str) -> Sequence[str]:
     return table.columns[table.keys.index(column)] if table and column in table.keys else ()
 
 
-def check_source(source: Source, faults: Faults) -> None:
+def check_source(source: Source) -> None:
     """Check that the tables go together, and take out their rows of units."""
+    faults = source.faults
     if WEATHER in source.tables:
-        _keep_one_kind_of_load(source, faults)
+        _keep_one_kind_of_load(source)
     # A planner may well keep the prices of traded futures by that name.
     if (futures := source.tables.get(FUTURES)) and not {"future", "probability"} & {*futures.keys}:
         faults.warnings.append(
@@ -162,52 +203,45 @@ def check_source(source: Source, faults: Faults) -> None:
             "futures to plan for."
         )
         del source.tables[FUTURES]
-    check_units(source, faults)
+    check_units(source)
     for name in source.required:
         if name not in source.tables:
-            other = f" A case needs it, or a record in {source.table_name.format(WEATHER)}."
-            hint = other if name == "demand" else ""
-            faults.errors.append(f"{source.table_name.format(name)} is missing.{hint}")
+            hint = f" A case needs it, or a record in {source.name_of(WEATHER)}."
+            faults.add(f"{source.name_of(name)} is missing.{hint if name == 'demand' else ''}")
 
 
-def check_units(source: Source, faults: Faults) -> None:
+def check_units(source: Source) -> None:
     currency = source.setting("currency")
     profiles = set(map(key, _cells(source.tables.get("plants"), "profile")))
     for name, table in source.tables.items():
-        source.tables[name] = table and check_stated_units(table, name, currency, profiles, faults)
+        if table:
+            source.tables[name] = check_stated_units(table, name, currency, profiles, source.faults)
 
 
-def _keep_one_kind_of_load(source: Source, faults: Faults) -> None:
+def _keep_one_kind_of_load(source: Source) -> None:
     record = source.tables[WEATHER]
-    title = record.name if record else source.table_name.format(WEATHER)
-    if (
-        "demand" in source.tables
-        and record
-        and not ("load_mw" in record.keys or load_regions(record))
-    ):
-        faults.warnings.append(f"{title} is ignored: without a column load_mw it is no record.")
+    title = source.name_of(WEATHER)
+    lacks_load = record and "load_mw" not in record.keys and not _has_regions(record)
+    if lacks_load and "demand" in source.tables:
+        source.faults.add(
+            f"{title} is ignored: without a column load_mw it is no record.", warn=True
+        )
         del source.tables[WEATHER]
     elif rivals := [name for name in REPLACED_BY_WEATHER if name in source.tables]:
         names = " and ".join(map(source.table_name.format, rivals))
-        faults.errors.append(
+        raise source.faults.error(
             f"{title} takes the place of {names}. A case has one or the other: remove one."
         )
-        raise faults.error()
 
 
-def load_regions(record: Table | None) -> dict[int, str]:
-    """Return the region of each column load_mw.REGION, by its position."""
-    return dotted_columns(record, "load_mw")
+def _has_regions(record: Table | None) -> bool:
+    return record is not None and any(after_dot(h, "load_mw") is not None for h in record.header)
 
 
-def dotted_columns(record: Table | None, stem: str) -> dict[int, str]:
-    """Return the name in each column STEM.NAME, by its position."""
-    parts = (name.partition(".") for name in (record.header if record else ()))
-    return {
-        column: name.strip()
-        for column, (start, dot, name) in enumerate(parts)
-        if dot and key(start) == stem
-    }
+def after_dot(header: str, stem: str) -> str | None:
+    """Return the name in a header STEM.NAME, or None if it is another header."""
+    start, dot, name = header.partition(".")
+    return name.strip() if dot and key(start) == stem else None
 
 
 def _choose(stems: dict[str, str], faults: Faults, names: set[str]) -> dict[str, str]:

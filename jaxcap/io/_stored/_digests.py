@@ -98,15 +98,13 @@ def _field(part: Any, path: str) -> Any:
 
 def digests_of(case: Case) -> dict[str, str]:
     columns = {column: _field(case, path) for column, path in _places(case).items()}
-    plants, record = case.plants, case.record
-    if plants.standing_loss.any():
-        columns["storage.standing_loss"] = plants.standing_loss
-    if plants.charges_apart.any():
-        columns["storage.charge_mw"] = plants.charges_apart, plants.charging.size
-        columns["storage.charge_investment_cost"] = plants.charging.investment_cost
-        columns["storage.charge_fixed_cost"] = plants.charging.fixed_cost
-    lines, policies = case.lines, case.policies
+    plants, lines, policies, record = case.plants, case.lines, case.policies, case.record
+    apart = plants.charges_apart
     for column, used, values in [
+        ("storage.standing_loss", plants.standing_loss, plants.standing_loss),
+        ("storage.charge_mw", apart, (apart, plants.charging.size)),
+        ("storage.charge_investment_cost", apart, plants.charging.investment_cost),
+        ("storage.charge_fixed_cost", apart, plants.charging.fixed_cost),
         ("plants.can_retire", plants.can_retire, plants.can_retire),
         ("plants.min_capacity_mw", plants.min_capacity_mw, plants.min_capacity_mw),
         ("plants.whole_units", plants.whole_mw, plants.whole_mw),

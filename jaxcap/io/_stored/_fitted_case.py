@@ -1,4 +1,4 @@
-"""Put fitted tables into a case's folder, new or old, and lose nothing that was there."""
+"""Put fitted tables or a record into a case's folder, and lose nothing that was there."""
 
 import dataclasses
 from pathlib import Path
@@ -8,13 +8,13 @@ import tomlkit
 
 from jaxcap._errors import InputError
 from jaxcap.io._atomic import next_backup, prepare_folder, write_files
-from jaxcap.io._case._faults import Faults
-from jaxcap.io._case._keys import read_toml
+from jaxcap.io._case._faults import Faults, listing
 from jaxcap.io._case._labels import fold, tidy
-from jaxcap.io._case._plain import plain_tables
-from jaxcap.io._case._schema import FORMAT, WEATHER
+from jaxcap.io._case._schema import FORMAT, REPLACED_BY_WEATHER, WEATHER
+from jaxcap.io._case._settings import read_toml
 from jaxcap.io._case._source import check_units, open_folder
-from jaxcap.io._stored._starter import starter_lines, starter_plants
+from jaxcap.io._stored._case_copy import lacking_temperature
+from jaxcap.io._stored._starter import starter_lines, starter_outages, starter_plants
 from jaxcap.io._tables._parquet import PARQUET
 from jaxcap.io._tables._read import key, read_bytes
 from jaxcap.io._tables._write import csv_bytes
@@ -23,7 +23,7 @@ from jaxcap.system import FIT_FILE
 if TYPE_CHECKING:
     import pandas as pd
 
-_TARGET = {"reliability": 0.95}
+    from jaxcap.studies import RecordedDays
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,7 +43,7 @@ def read_outline(folder: Path, weather: bool = False) -> Outline:
             f"{record} is a weather record, and a case cannot also have the demand.csv that this "
             "fit writes. Give --errors weather, choose another folder, or move the record away."
         )
-    demand, periods, seasons = columns_of(folder, "demand", "periods", "seasons")
+    demand, periods, seasons = _columns_of(folder, "demand", "periods", "seasons")
     years = {fold(cell) for cell in periods.get("period", []) + demand.get("period", [])}
     names = [tidy(cell) for cell in demand.get("season") or seasons.get("season", []) if cell]
     zones = list(dict.fromkeys(tidy(cell) for cell in demand.get("zone", []) if cell))
@@ -58,18 +58,44 @@ def read_outline(folder: Path, weather: bool = False) -> Outline:
 def write_fit(folder: Path, tables: "dict[str, pd.DataFrame]", record: str) -> list[str]:
     """Write tables and the fit's record, back up what they replace, and say what was done."""
     done: list[str] = []
-    tables = tables | {"seasons": _with_own_columns(tables["seasons"], folder, done)}
-    files: dict[str, bytes | None] = {
-        file_of(folder, f"{name}.csv").name: csv_bytes(frame) if len(frame) else None
-        for name, frame in tables.items()
-    }
+    tables = tables | {"seasons": _with_own_levels(tables["seasons"], folder, done)}
+    files = _placed(folder, {name: frame if len(frame) else None for name, frame in tables.items()})
     files[FIT_FILE] = record.encode()
-    files |= starters(folder, {}, list(dict.fromkeys(tables["demand"].get("region", []))), done)
-    files |= settings_for(folder, _TARGET, "correlation.csv", done)
+    files |= _starters(folder, {}, list(dict.fromkeys(tables["demand"].get("region", []))), done)
+    files |= _settings_for(folder, {"reliability": 0.95}, "correlation.csv", done)
     return replace_files(folder, files, done)
 
 
-def starters(
+def write_record(
+    folder: Path, days: "RecordedDays", periods: "pd.DataFrame", record: str
+) -> list[str]:
+    """The same for a weather record and its periods."""
+    done: list[str] = []
+    _check_profiles(folder)
+    _check_temperature(folder, list(days.temperatures), done)
+    tables = {WEATHER: days.table(), "periods": _with_own_columns(periods, folder, done)}
+    tables |= dict.fromkeys(REPLACED_BY_WEATHER)
+    (seasons,) = _columns_of(folder, "seasons")
+    if seasons and not any(seasons.get("reliability", [])):
+        tables["seasons"] = None  # a record counts the days of its seasons itself
+    yields = {name: share.mean() for name, share in days.profiles.items()}
+    files = _placed(folder, tables) | _starters(folder, yields, list(days.regions), done)
+    if "plants.csv" in files and not file_of(folder, "outages.csv").exists():
+        files["outages.csv"] = starter_outages(list(days.regions))
+    files[FIT_FILE] = record.encode()
+    files |= _settings_for(folder, {"loss_of_load_days": 0.1}, f"{WEATHER}.csv", done)
+    return replace_files(folder, files, done)
+
+
+def _placed(folder: Path, tables: "dict[str, pd.DataFrame | None]") -> dict[str, bytes | None]:
+    """Return tables as the files that they replace. None removes one."""
+    return {
+        file_of(folder, f"{name}.csv").name: None if frame is None else csv_bytes(frame)
+        for name, frame in tables.items()
+    }
+
+
+def _starters(
     folder: Path, yields: dict[str, float], regions: list[str], done: list[str]
 ) -> dict[str, bytes]:
     """Return synthetic plants, and lines between regions, for a folder that has no plants."""
@@ -86,7 +112,7 @@ def starters(
     return files
 
 
-def settings_for(
+def _settings_for(
     folder: Path, target: dict[str, float], successor: str, done: list[str]
 ) -> dict[str, bytes]:
     """Return case.toml if it must be written: new with a `target`, or without its correlation."""
@@ -119,20 +145,19 @@ def file_of(folder: Path, name: str) -> Path:
     return found.get(name) or found.get(name.replace(".csv", PARQUET)) or folder / name
 
 
-def columns_of(folder: Path, *names: str) -> list[dict[str, list[str]]]:
+def _columns_of(folder: Path, *names: str) -> list[dict[str, list[str]]]:
     """Return tables as plain text. One that cannot be read is empty, and the check will say so."""
     files = [file_of(folder, name) for name in ("case.toml", *(f"{name}.csv" for name in names))]
     source = open_folder(folder, [file for file in files if file.exists()], Faults())
-    check_units(source, Faults())
-    tables = plain_tables(source)
-    return [tables.get(name, {}) for name in names]
+    check_units(source)
+    return [source.plain_table(name) for name in names]
 
 
-def _with_own_columns(seasons: "pd.DataFrame", folder: Path, done: list[str]) -> "pd.DataFrame":
+def _with_own_levels(seasons: "pd.DataFrame", folder: Path, done: list[str]) -> "pd.DataFrame":
     """Carry over the seasons' own levels, which are the planner's choice and not fitted."""
     import pandas as pd
 
-    (old,) = columns_of(folder, "seasons")
+    (old,) = _columns_of(folder, "seasons")
     if not (any(old.get("reliability", [])) and any(old.get("season", []))):
         return seasons
     kept = pd.DataFrame({name: old[name] for name in ("period", "reliability") if name in old})
@@ -145,3 +170,51 @@ def _with_own_columns(seasons: "pd.DataFrame", folder: Path, done: list[str]) ->
         general = merged["season"][merged["period"].fillna("") == ""]
         merged = pd.concat([seasons[~seasons["season"].isin(general)], merged])
     return merged
+
+
+def _check_profiles(folder: Path) -> None:
+    """Without profiles.csv, a wind farm that follows no column would count as firm."""
+    profiles, plants = _columns_of(folder, "profiles", "plants")
+    listed, names = profiles.get("plant", []), plants.get("plant", [])
+    followed = plants.get("profile", [""] * len(names))
+    bare = {fold(name) for name, profile in zip(names, followed, strict=True) if not profile}
+    if lacking := list(dict.fromkeys(name for name in listed if fold(name) in bare)):
+        raise InputError(
+            f"A record takes the place of {file_of(folder, 'profiles.csv')}, and then "
+            f"{listing(map(repr, lacking), 5)} would run at any hour. In plants.csv, add a column "
+            "profile that gives each the NAME of a --profile, and fit again. Nothing was changed."
+        )
+
+
+def _check_temperature(folder: Path, columns: list[str], done: list[str]) -> None:
+    plants, outages = _columns_of(folder, "plants", "outages")
+    if lacking := lacking_temperature(plants, outages, columns):
+        raise InputError(
+            f"In {file_of(folder, 'outages.csv')}, the rates of {lacking} follow a "
+            "temperature that this record would lack. Give --temperature COLUMN, or "
+            "REGION=COLUMN for each region. Nothing was changed."
+        )
+    if columns and not lacking_temperature(plants, outages, []):
+        done.append("For outage rates by temperature, copy the curves of `jaxcap init cold`.")
+
+
+def _with_own_columns(periods: "pd.DataFrame", folder: Path, done: list[str]) -> "pd.DataFrame":
+    """Carry over the periods' lengths, limits and prices, which are the planner's own."""
+    (columns,) = _columns_of(folder, "periods")
+    count = max(map(len, columns.values()), default=0)
+    replaced = [name for name in ("load_scale", "load_error") if any(columns.get(name, []))]
+    if replaced and not (folder / FIT_FILE).exists():
+        done.append(f"In periods.csv, the fit takes the place of your {' and '.join(replaced)}.")
+    years = [fold(cell) for cell in columns.pop("period", [""] * count)]
+    wanted = [str(period) for period in periods["period"]]
+    # A row without a year holds for all, and so does a lone period that was not a year.
+    general = next((row for row, year in enumerate(years) if not year or years == ["1"]), None)
+    rows = [years.index(year) if year in years else general for year in wanted]
+    own = {
+        name: ["" if row is None else cells[row] for row in rows]
+        for name, cells in columns.items()
+        if name not in periods
+    }
+    if own and (gone := [y for row, y in enumerate(years) if y and row not in rows]):
+        done.append(f"periods.csv no longer has {', '.join(gone)}, nor the limits set for them.")
+    return periods.assign(**own)

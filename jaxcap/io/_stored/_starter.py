@@ -14,18 +14,13 @@ _COSTS = {
 }
 _FAILURES = {"baseload": (0.08, 100), "combined cycle": (0.05, 50), "gas turbine": (0.06, 30)}
 _PROFILE_COST = 35  # for each MWh that a plant with a profile could give
-_LINE: dict[str, object] = {
-    "status": "new",
-    "capacity_mw": None,
-    "loss": 0.02,
-    "investment_cost": 20_000,
-}
+_LINE = {"status": "new", "capacity_mw": None, "loss": 0.02, "investment_cost": 20_000}
 
 
 def starter_plants(yields: Mapping[str, float], regions: Sequence[str] = ()) -> bytes:
     """Return plants.csv, with a candidate for each profile, given the mean of its shares."""
     columns = ["variable_cost", "reserve_cost", "fixed_cost", "investment_cost"]
-    rows: list[dict[str, object]] = [
+    rows = [
         _plant(name, region) | dict(zip(columns, costs, strict=True))
         for region in regions or [""]
         for name, costs in _COSTS.items()
@@ -49,7 +44,7 @@ def _named(kind: str, region: str) -> str:
     return f"{kind} in {region}" if region else kind
 
 
-def _synthetic(rows: list[dict[str, object]], what: str) -> bytes:
+def _synthetic(rows: Sequence[Mapping[str, object]], what: str) -> bytes:
     import pandas as pd
 
     notes = [f"synthetic: replace with your own {what}"] + ["synthetic"] * (len(rows) - 1)
@@ -64,7 +59,7 @@ def starter_lines(regions: Sequence[str]) -> bytes:
 
 def starter_outages(regions: Sequence[str]) -> bytes:
     """Return outages.csv. Its units are left to be the typical ones."""
-    rows: list[dict[str, object]] = [
+    rows = [
         {"plant": _named(name, region), "forced_outage_rate": rate, "repair_hours": hours}
         for region in regions or [""]
         for name, (rate, hours) in _FAILURES.items()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxcap._errors import InputError
 from jaxcap._version import __version__
-from jaxcap.io._atomic import locked, recover, write_files
+from jaxcap.io._atomic import explained, locked, recover, write_files
 from jaxcap.io._stored._digests import digests_of, migrated
 from jaxcap.io._stored._documents import document
 from jaxcap.io._tables._write import csv_bytes
@@ -34,7 +34,8 @@ class SweepFolder:
     """A folder in which `sweep` keeps finished points, so that the same call can go on later."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._path, self._outdated = Path(path), False
+        self._path = Path(path)
+        self._outdated = False
 
     def __repr__(self) -> str:
         return f"SweepFolder({str(self._path)!r})"
@@ -62,7 +63,8 @@ class SweepFolder:
 
     def _holds(self, case: Case, description: Mapping[str, Any]) -> bool:
         """Say whether the folder has begun this sweep, and refuse one that holds anything else."""
-        folder, self._outdated = self._path, False
+        folder = self._path
+        self._outdated = False
         with self._explained():
             if folder.exists() and not folder.is_dir():
                 raise InputError(f"{folder} is a file. A sweep is stored in a folder.")
@@ -90,9 +92,7 @@ class SweepFolder:
                 f"{folder} holds a sweep of a different case: {', '.join(parts[:3])}"
                 f"{' and more' * (len(parts) > 3)} changed. {_ELSEWHERE}"
             )
-        if parts := [
-            name for name in description if stored["sweep"].get(name) != description[name]
-        ]:
+        if parts := [name for name, own in description.items() if stored["sweep"].get(name) != own]:
             raise InputError(
                 f"{folder} holds a different sweep: it differs in {' and '.join(parts)}. "
                 + _ELSEWHERE
@@ -123,14 +123,8 @@ class SweepFolder:
         with self._explained(), (self._path / _POINTS).open("ab") as file:
             file.write(b"\n" + _checksum(content) + b" " + content)
 
-    @contextlib.contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise InputError(
-                f"Cannot keep a sweep in {self._path}: {error.strerror or error}."
-            ) from None
+    def _explained(self) -> contextlib.AbstractContextManager[None]:
+        return explained(f"Cannot keep a sweep in {self._path}")
 
 
 def write_sweep_results(folder: Path, table: "pd.DataFrame", page: str) -> None:

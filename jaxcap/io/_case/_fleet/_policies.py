@@ -4,61 +4,52 @@ import numpy as np
 
 from jaxcap.io._case._faults import suggest
 from jaxcap.io._case._labels import Axis
-from jaxcap.io._case._rows import CaseGrid, CaseTable
+from jaxcap.io._case._rows import CaseTable
 from jaxcap.io._tables._read import key
 from jaxcap.system import POLICY_MEASURES, Case, Policies
 
 _MOST_SHARE = 3
 
 
-def read_policies(
-    table: CaseTable, plants: CaseTable, grid: CaseGrid, case: Case
-) -> Policies | None:
+def read_policies(table: CaseTable, plants: CaseTable, case: Case) -> Policies | None:
     if not len(table):
         return None
     measures = _measures(table)
     _check_values(table, measures)
     # A case with one region may still name it, in plants.csv.
-    named = grid.axes["region"]
-    named = named if len(named) else Axis(plants.cells("region"), plants.name, complete=True)
-    regions = table.chosen("regions", named) | ~np.append(table.given("regions"), True)[:, None]
+    named = table.axes["region"] or Axis(plants.cells("region"), plants.name, complete=True)
+    regions = _listed(table, "regions", named)
     regions = regions if case.network else np.ones((len(regions), 1), bool)
     labels = Axis(case.plants.technologies, "the plants' technologies", complete=plants.intact)
-    kinds = table.chosen("technologies", labels)[
-        :, [labels.code(t) or 0 for t in case.plants.technologies]
-    ]
-    kinds |= ~np.append(table.given("technologies"), True)[:, None]
-    counted = regions[:, case.plant_region] & kinds
-    text = "no plant of these technologies stands or may be built in these regions."
-    table.flag(
-        ~counted[:-1].any(axis=1) & (not table.faults.errors), "technologies", text, warn=True
+    technology = [labels.code(name) or 0 for name in case.plants.technologies]
+    counted = regions[:, case.plant_region] & _listed(table, "technologies", labels)[:, technology]
+    if not table.faults.errors:
+        text = "no plant of these technologies stands or may be built in these regions."
+        table.flag(~counted[:-1].any(axis=1), "technologies", text, warn=True)
+    return Policies(
+        names=table.names,
+        measures=np.append(measures, "")[table.in_force.max(axis=1)],
+        regions=regions[table.in_force].transpose(0, 2, 1),
+        plants=counted[table.in_force].transpose(0, 2, 1),
+        least=np.nan_to_num(table.at("min"), nan=-np.inf),
+        most=np.nan_to_num(table.at("max"), nan=np.inf),
     )
 
-    rows = grid.rows_of(table, "policy", grid.periods)
-    return Policies(
-        names=grid.axes["policy"].names,
-        measures=np.append(measures, "")[rows.max(axis=1)],
-        regions=regions[rows].transpose(0, 2, 1),
-        plants=counted[rows].transpose(0, 2, 1),
-        least=np.nan_to_num(table.at(rows, "min"), nan=-np.inf),
-        most=np.nan_to_num(table.at(rows, "max"), nan=np.inf),
-    )
+
+def _listed(table: CaseTable, column: str, axis: Axis) -> np.ndarray:
+    """As `CaseTable.chosen`, but a blank cell lists all."""
+    return table.chosen(column, axis) | ~np.append(table.given(column), True)[:, None]
 
 
 def _measures(table: CaseTable) -> np.ndarray:
     cells = table.cells("measure")
     measures = np.array(list(map(key, cells)), object)
-    table.flag(
-        ~np.isin(measures, POLICY_MEASURES) & table.has("measure"),
-        "measure",
-        lambda row: f"{cells[row]!r} is no measure. {suggest(cells[row], POLICY_MEASURES)}",
-    )
-    _, first, policy = np.unique(table.codes["policy"], return_index=True, return_inverse=True)
-    table.flag(
-        table.placed & (measures != measures[first[policy]]),
-        "measure",
-        lambda row: f"differs from row {table.rows[first[policy[row]]]}. Give each its own name.",
-    )
+    unknown = ~np.isin(measures, POLICY_MEASURES) & table.has("measure")
+    for row, report in table.each(unknown, "measure"):
+        report(f"{cells[row]!r} is no measure. {suggest(cells[row], POLICY_MEASURES)}")
+    first = table.first_of_its_name()
+    for row, report in table.each(table.placed & (measures != measures[first]), "measure"):
+        report(f"differs from row {table.rows[first[row]]}. Give each its own name.")
     return measures
 
 

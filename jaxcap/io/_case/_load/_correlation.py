@@ -3,18 +3,21 @@
 The table pairs zones, regions or both. What it leaves out comes from case.toml, and multiplies it.
 """
 
+import functools
+
 import numpy as np
 
-from jaxcap.io._case._rows import CaseGrid, CaseTable, in_order
-from jaxcap.io._case._schema import Schema
+from jaxcap.io._case._rows import CaseTable, Codes, in_order
+from jaxcap.io._case._schema import SCHEMAS, Schema
 from jaxcap.io._case._settings import Settings
 from jaxcap.io._tables._read import Table
 from jaxcap.normal import covariance_fault
 from jaxcap.system import Calendar
 
 
-def narrowed(schema: Schema, table: Table | None) -> Schema:
+def narrowed(table: Table | None) -> Schema:
     """Return the schema of correlation.csv with only those pairs of columns that a table fills."""
+    schema = SCHEMAS["correlation"]
     columns = zip(table.keys, table.columns, strict=True) if table else ()
     kinds = {name.partition("_")[0] for name, cells in columns if any(cells)}
     kinds |= set() if "region" in kinds else {"zone"}
@@ -23,7 +26,7 @@ def narrowed(schema: Schema, table: Table | None) -> Schema:
 
 
 def read_correlation(
-    table: CaseTable, grid: CaseGrid, calendar: Calendar, settings: Settings, std_mw: np.ndarray
+    table: CaseTable, calendar: Calendar, settings: Settings, std_mw: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Return a matrix for each block, which runs region by region as `std_mw` (regions, N) does."""
     sizes = np.diff(calendar.block_starts).tolist()
@@ -32,21 +35,17 @@ def read_correlation(
     _check_zones(table, settings, "zone" in paired, uncertain.max(initial=0), max(sizes))
     _check_regions(table, settings, "region" in paired, uncertain > 0)
     regions = _from_kind("equal", settings.regions or 0.0, len(std_mw))
-    given = _from_table(table, grid, calendar, paired, std_mw) if paired else [None] * len(sizes)
+    twins = _twins(table, calendar) if paired else [0] * len(sizes)
+    given = _from_table(table, calendar, paired, sorted(set(twins)), std_mw) if paired else {}
 
-    def whole(part: np.ndarray | None, size: int) -> np.ndarray:
-        zones = _from_kind(settings.kind, settings.rho, size)
-        if part is None:
-            return np.kron(regions, zones)
+    @functools.cache  # so that blocks share their memory
+    def whole(block: int, size: int) -> np.ndarray:
         if len(paired) == 2:
-            return part
-        return np.kron(part, zones) if paired == ["region"] else np.kron(regions, part)
+            return given[block]
+        zones = given[block] if "zone" in paired else _from_kind(settings.kind, settings.rho, size)
+        return np.kron(given[block] if "region" in paired else regions, zones)
 
-    keys = [(id(part), size) for part, size in zip(given, sizes, strict=True)]
-    matrices = {
-        key: whole(part, key[1]) for key, part in dict(zip(keys, given, strict=True)).items()
-    }
-    return tuple(matrices[key] for key in keys)
+    return tuple(map(whole, twins, sizes))
 
 
 def _check_zones(
@@ -100,67 +99,74 @@ def _from_kind(kind: str | None, rho: float, size: int) -> np.ndarray:
     return float(rho) ** (lag if kind == "ar1" else lag > 0)
 
 
+def _twins(table: CaseTable, calendar: Calendar) -> list[int]:
+    """Return, for each block, the first that the table cannot tell from it.
+
+    Such blocks share one matrix, and one message.
+    """
+    keys = [codes for kind, codes in table.grid.blocks.items() if table.given(kind).any()]
+    first: dict[tuple[object, ...], int] = {}
+    return [
+        first.setdefault((*calendar.zones[calendar.snapshots(b)], *(key[b] for key in keys)), b)
+        for b in range(len(calendar.days))
+    ]
+
+
 def _from_table(
-    table: CaseTable, grid: CaseGrid, calendar: Calendar, kinds: list[str], std_mw: np.ndarray
-) -> list[np.ndarray]:
-    """Return each block's matrix over the `kinds` of label that the table pairs."""
+    table: CaseTable, calendar: Calendar, kinds: list[str], blocks: list[int], std_mw: np.ndarray
+) -> dict[int, np.ndarray]:
+    """Return these blocks' matrices over the `kinds` of label that the table pairs."""
     same = [table.codes[f"{kind}_a"] == table.codes[f"{kind}_b"] for kind in kinds]
     diagonal = table.placed & np.all(same, axis=0)
     wrong = diagonal & (table["correlation"] < 1)
     table.flag(wrong, "correlation", f"a {kinds[-1]}'s correlation with itself is 1.")
     table.placed &= ~diagonal
 
-    # Blocks that the table cannot tell apart share one matrix, and one message.
-    blocks = {kind: codes for kind, codes in grid.blocks.items() if table.given(kind).any()}
-    zones = [
-        grid.snapshots["zone"][calendar.snapshots(block)] for block in range(len(calendar.days))
-    ]
-    first: dict[tuple[object, ...], int] = {}
-    twins = [
-        first.setdefault((order.tobytes(), *(codes[block] for codes in blocks.values())), block)
-        for block, order in enumerate(zones)
-    ]
-    labels = {}  # of each error of a block: (kinds, errors)
-    for block in first.values():
-        own = {"region": np.arange(len(std_mw)), "zone": zones[block]}
+    grid = table.grid
+    sizes = {}
+    pairs = []  # for each block, the labels of the entries above its diagonal
+    for block in blocks:
+        zones = grid.snapshots["zone"][calendar.snapshots(block)]
+        own = {"region": np.arange(len(std_mw)), "zone": zones}
         mesh = np.meshgrid(*(own[kind] for kind in kinds), indexing="ij")
-        labels[block] = np.reshape(mesh, (len(kinds), -1))
-    pairs = {block: np.triu_indices(codes.shape[1], 1) for block, codes in labels.items()}
-    counts = [len(above) for above, _ in pairs.values()]
-    ends = in_order(
-        {
-            f"{kind}_{end}": np.hstack([labels[block][k, pairs[block][e]] for block in pairs])
-            for k, kind in enumerate(kinds)
-            for e, end in enumerate("ab")
-        }
-    )
-    keys = {kind: np.repeat(codes[list(pairs)], counts) for kind, codes in grid.blocks.items()}
-    rows = table.resolve(**ends, **keys)
+        sizes[block] = mesh[0].size
+        a, b = np.triu_indices(mesh[0].size, 1)
+        labels = {kind: np.full(len(a), codes[block]) for kind, codes in grid.blocks.items()}
+        for kind, codes in zip(kinds, mesh, strict=True):
+            labels |= {f"{kind}_a": codes.flat[a], f"{kind}_b": codes.flat[b]}
+        pairs.append(labels)
+    targets = in_order({name: np.hstack([labels[name] for labels in pairs]) for name in pairs[0]})
+    rows = table.resolve(**targets)
 
-    def within(targets: dict[str, np.ndarray], position: int) -> str:
-        where = grid.describe({kind: targets[kind] for kind in blocks}, position)
+    def within(times: Codes, position: int) -> str:
+        named = {kind: times[kind] for kind in grid.blocks if table.given(kind).any()}
+        where = table.describe(named, position)
         return f" in {where}" if where else ""
 
-    def missing(pair: int) -> str:
-        a, b = (
-            " ".join((grid.axes[k].names or ("",))[ends[f"{k}_{end}"][pair]] for k in kinds)
-            for end in "ab"
-        )
-        return f"{table.name} has no row for {kinds[-1]}s {a} and {b}{within(keys, pair)}."
-
-    entries, absent = table.at(rows, "correlation"), rows < 0
+    entries = np.append(table["correlation"], np.nan)[rows]
+    absent = rows < 0
     if "region" in kinds:  # one without errors needs no rows
         certain = std_mw.max(axis=1) <= 0
-        idle = absent & (certain[ends["region_a"]] | certain[ends["region_b"]])
-        entries[idle], absent = 0.0, absent & ~idle
-    table.faults.each(np.flatnonzero(absent & table.intact).tolist(), missing)
+        idle = absent & (certain[targets["region_a"]] | certain[targets["region_b"]])
+        entries[idle] = 0.0
+        absent &= ~idle
+    for pair, report in table.faults.each(np.flatnonzero(absent & table.intact).tolist()):
+        one, other = (
+            " ".join((table.axes[k].names or ("",))[targets[f"{k}_{end}"][pair]] for k in kinds)
+            for end in "ab"
+        )
+        report(
+            f"{table.name} has no row for {kinds[-1]}s {one} and {other}{within(targets, pair)}."
+        )
     matrices = {}
-    for block, values in zip(pairs, np.split(entries, np.cumsum(counts)), strict=False):
-        matrix = matrices[block] = np.eye(labels[block].shape[1])
-        matrix[pairs[block]] = matrix.T[pairs[block]] = values
+    for block, size in sizes.items():
+        above = np.triu_indices(size, 1)
+        values, entries = np.split(entries, [len(above[0])])
+        matrix = matrices[block] = np.eye(size)
+        matrix[above] = matrix.T[above] = values
         if len(values) and not np.isnan(values).any() and (fault := covariance_fault(matrix)):
-            table.faults.errors.append(
+            table.faults.add(
                 f"{table.name}, column correlation: no errors can have these correlations"
                 f"{within(grid.blocks, block)}: {fault.rstrip('.')}. Were they rounded?"
             )
-    return [matrices[twin] for twin in twins]
+    return matrices

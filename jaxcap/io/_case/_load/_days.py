@@ -1,19 +1,18 @@
 """The stamps of weather.csv, to whole days of equal steps."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from jaxcap.io._case._cells import Column
 from jaxcap.io._case._faults import Faults
 from jaxcap.io._case._schema import MAX_ZONES
 from jaxcap.io._history._time import _dates
 from jaxcap.io._history._time._dates import DAY
 from jaxcap.io._history._time._zones import offsets_of
-from jaxcap.io._tables._read import Table
 
 _HOUR = 3600
-_SPELLING = "Write it as 2024-01-31 18:00."
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -23,22 +22,9 @@ class WholeDays:
     rows: np.ndarray  # (D, T) positions in the table
 
 
-@dataclasses.dataclass(frozen=True)
-class _TimeColumn:
-    table: Table
-    column: int
-    faults: Faults
-
-    def flag(self, rows: np.ndarray, fault: Callable[[int], str], warn: bool = False) -> None:
-        def describe(row: int) -> str:
-            return f"{self.table.where(row, self.column)}: {fault(row)}"
-
-        self.faults.each(np.sort(rows).tolist(), describe, warn, most=3)
-
-
-def read_whole_days(table: Table, column: int, faults: Faults) -> WholeDays | None:
+def read_whole_days(time: Column) -> WholeDays | None:
     """Return the days that have every step, or None if the stamps are at fault."""
-    stamps = _read_stamps(_TimeColumn(table, column, faults))
+    stamps = _read_stamps(time)
     if stamps is None:
         return None
     # On standard time a clock change costs no day, but days picked by the local clock, or long
@@ -47,56 +33,54 @@ def read_whole_days(table: Table, column: int, faults: Faults) -> WholeDays | No
     clocks = [clock]
     if offsets is not None and np.ptp(offsets):
         clocks.append(clock - offsets + offsets.min())
-    attempts = [_TimeColumn(table, column, Faults()) for _ in clocks]
+    attempts = [Column(time.table, time.position, None, Faults()) for _ in clocks]
     found = list(map(_whole_days, attempts, clocks))
     best = int(np.argmax([len(days.dates) if days else 0 for days in found]))
-    faults.errors += attempts[best].faults.errors
-    faults.warnings += attempts[best].faults.warnings
+    time.faults.errors += attempts[best].faults.errors
+    time.faults.warnings += attempts[best].faults.warnings
     return found[best]
 
 
-def _read_stamps(time: _TimeColumn) -> tuple[np.ndarray, np.ndarray | None] | None:
+def _read_stamps(time: Column) -> tuple[np.ndarray, np.ndarray | None] | None:
     """Return the clock in seconds since 1970, and its offsets if every stamp has one."""
-    written = list(time.table.columns[time.column])
+    written = list(time.cells)
     cells: Sequence[str] = written
     if not any(map(_dates.is_stamp, written[:100])):
-        cells = list(map(_dates.serial_stamp, time.table.numbers(time.column, decimal=".")[0]))
+        cells = list(map(_dates.serial_stamp, time.table.numbers(time.position, decimal=".")[0]))
     parts = [_dates.split_stamp(cell) or ("", "") for cell in cells]
     try:
         days, _ = _dates.parse_dates(sorted({date for date, _ in parts} - {""}), None)
     except _dates.AmbiguousDatesError as error:
         first = next(row for row, (date, _) in enumerate(parts) if date == str(error))
         text = f"{error} can be read day first or month first. Write all dates as 2024-01-31."
-        time.flag(np.array([first]), lambda row: text)
+        time.flag(np.array([first]), text)
         return None
     times = {tail: _dates.parse_time(tail) for tail in {tail for _, tail in parts}}
     of_day = {tail: parsed[0] for tail, parsed in times.items() if parsed}
     seconds = np.array([of_day.get(tail) for _, tail in parts], float)
     clock = DAY * np.array([days.get(date) for date, _ in parts], float) + seconds
     if len(unread := np.flatnonzero(np.isnan(clock))):
-        time.flag(unread, lambda row: f"cannot read {written[row]!r} as a time. {_SPELLING}")
+        for row, report in time.each(unread):
+            report(f"cannot read {written[row]!r} as a time. Write it as 2024-01-31 18:00.")
         return None
     if seconds.max() == DAY and seconds.min() > 0:
         clock -= seconds.min()
         text = "the days run to 24:00, so each stamp is taken as the end of its step."
-        time.flag(np.flatnonzero(seconds == DAY)[:1], lambda row: text, warn=True)
+        time.flag(np.flatnonzero(seconds == DAY)[:1], text, warn=True)
     # A spreadsheet that adds an hour to the cell above drifts to 00:59:59.
     clock += clock % 60 == 59
     zones = {tail: parsed[1] for tail, parsed in times.items() if parsed}
     return clock.astype(np.int64), offsets_of([zones[tail] for _, tail in parts], None)
 
 
-def _whole_days(time: _TimeColumn, clock: np.ndarray) -> WholeDays | None:
+def _whole_days(time: Column, clock: np.ndarray) -> WholeDays | None:
     distinct, first, inverse = np.unique(clock, return_index=True, return_inverse=True)
     repeats = np.flatnonzero(first[inverse] < np.arange(len(clock)))
     step = _step(distinct)
     long_days = _long_days(clock[repeats], step)
-    time.flag(
-        repeats[~np.isin(clock[repeats] // DAY, long_days)],
-        lambda row: (
-            f"{_spell(clock[row])} is already given in row {time.table.rows[first[inverse[row]]]}."
-        ),
-    )
+    for row, report in time.each(repeats[~np.isin(clock[repeats] // DAY, long_days)]):
+        earlier = time.table.rows[first[inverse[row]]]
+        report(f"{_spell(clock[row])} is already given in row {earlier}.")
     start = _commonest(distinct % step)
     dates, begins, counts = np.unique(distinct // DAY, return_index=True, return_counts=True)
     _check_steps(time, distinct, first, step, start)
@@ -117,7 +101,7 @@ def _whole_days(time: _TimeColumn, clock: np.ndarray) -> WholeDays | None:
             )
         else:
             text = f"no day has all its steps of {step / 60:g} minutes. The first, {example}"
-        time.flag(first[begins[[day]]], lambda row: text, warn=bool(whole.any()))
+        time.flag(first[begins[[day]]], text, warn=bool(whole.any()))
     if not whole.any():
         return None
     rows = first[np.repeat(whole, counts)].reshape(-1, len(starts))
@@ -130,9 +114,7 @@ def _step(clock: np.ndarray) -> int:
     return _commonest(within) if 4 * len(within) > len(clock) else DAY
 
 
-def _check_steps(
-    time: _TimeColumn, clock: np.ndarray, rows: np.ndarray, step: int, start: int
-) -> None:
+def _check_steps(time: Column, clock: np.ndarray, rows: np.ndarray, step: int, start: int) -> None:
     """Report steps that are uneven or do not suit a day. `clock` ascends, and stands at `rows`."""
     usual = f"{step / 60:g} minutes"
     if DAY % step or DAY // step > MAX_ZONES:
@@ -140,20 +122,17 @@ def _check_steps(
             f"steps of {usual} do not divide a day into 1 to {MAX_ZONES} equal parts. Average "
             "the record to hours, say."
         )
-        time.flag(rows[1:][np.diff(clock) == step][:1], lambda row: text)
+        time.flag(rows[1:][np.diff(clock) == step][:1], text)
         return
-    stamp = dict(zip(rows[odd := clock % step != start].tolist(), clock[odd], strict=True))
-    time.flag(
-        rows[odd],
-        lambda row: f"steps must be equal, and {_spell(stamp[row])} is off those of {usual}.",
-    )
+    for row, report in time.each(rows[clock % step != start]):
+        report(f"steps must be equal, and {_spell(clock[rows == row][0])} is off those of {usual}.")
     # A day that longer steps fill is a change of step, and no partial day.
     _, begins, counts = np.unique(clock // DAY, return_index=True, return_counts=True)
     following = np.diff(clock, append=0)
     fills = np.add.reduceat(following * np.repeat(counts, counts) == DAY, begins) >= counts - 1
     coarse = fills & (counts > 1) & (counts < DAY // step)
     text = f"steps must be equal, and this day's are longer than the usual {usual}."
-    time.flag(rows[begins[coarse] + 1], lambda row: text)
+    time.flag(rows[begins[coarse] + 1], text)
 
 
 def _long_days(repeats: np.ndarray, step: int) -> np.ndarray:

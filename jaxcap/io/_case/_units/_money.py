@@ -114,7 +114,7 @@ def _by_spelling(
     table: Cells, column: str, typical: float, chosen: np.ndarray | bool
 ) -> Iterator[_Costs]:
     for one in spellings_of(column):
-        rows = np.flatnonzero(chosen & (table[column] > 0) & (table.spelled(column) == one.name))
+        rows = np.flatnonzero(chosen & (table[column] > 0) & (table.spelled[column] == one.name))
         if len(rows):
             yield _Costs(table, one, rows, np.log10(table[column][rows]) - np.log10(typical))
 
@@ -139,14 +139,11 @@ def _warn(costs: _Costs, dollar: float, whole: bool, sound: list[_Costs]) -> Non
         wrong = off > _NEAR
     other = next((c for c in sound if not c.at_least), sound[0] if sound else None)
     beside = f", such as {other.spelling.name} in {other.table.name}" if other else ""
-
-    def describe(row: int) -> str:
+    for row, report in costs.table.each(costs.table.mask(costs.rows[wrong]), column, warn=True):
         place = np.searchsorted(costs.rows, row)
         near = left[place] < left[place].min() + 0.6
-        return (
+        report(
             f"{costs.table.cells(column)[row]} is far too {'high' if off[place] > 0 else 'low'} "
             f"for the case's other costs{beside}. "
             + advice([one for one, close in zip(slips, near, strict=True) if close])
         )
-
-    costs.table.flag(costs.table.mask(costs.rows[wrong]), column, describe, warn=True)

@@ -1,7 +1,5 @@
 """Warnings of numbers that nature rules out in their column's unit, with the likely unit."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from jaxcap.io._case._cells import Cells
@@ -35,31 +33,25 @@ def advice(likely: list[Spelling]) -> str:
 
 
 def _likely(table: Cells, column: str, row: int, usual: np.ndarray | tuple[float, float]) -> str:
-    value = abs(table.written(column)[row])
+    value = abs(table.written[column][row])
     scaled = (one for one in spellings_of(column) if not one.is_relative)
     return advice([one for one in scaled if usual[0] <= value * one.factor <= usual[1]])
 
 
-def _warn(table: Cells, mask: np.ndarray, column: str, text: Callable[[int], str]) -> None:
-    cells = table.cells(column)
-    table.flag(mask, column, lambda row: f"{cells[row]} {text(row)}", warn=True)
-
-
 def warn_of_heat_rates(plants: Cells) -> None:
-    rates, written = plants[HEAT_RATE], plants.written(HEAT_RATE)
-
-    def describe(row: int) -> str:
-        hint = _likely(plants, HEAT_RATE, row, _USUAL_HEAT_RATES)
-        if 0.1 <= written[row] <= 1:
-            hint = f"Is it an efficiency? Then put it under {EFFICIENCY}."
-        elif 20 < written[row] <= 100:
-            hint = f"Is it an efficiency in percent? Then put it under {EFFICIENCY}, with its %."
-        elif 1 < written[row] < 5:
-            hint = f"Is it MWh of fuel for each MWh? Then put its inverse under {EFFICIENCY}."
-        return f"means an efficiency of {100 * MJ_PER_MWH / rates[row]:,.6g}%. {hint}"
-
+    rates = plants[HEAT_RATE]
     impossible = (rates > 0) & ((rates < _HEAT_RATES[0]) | (rates > _HEAT_RATES[1]))
-    _warn(plants, impossible & plants.given("fuels"), HEAT_RATE, describe)
+    for row, report in plants.each(impossible & plants.given("fuels"), HEAT_RATE, warn=True):
+        written = plants.written[HEAT_RATE][row]
+        hint = _likely(plants, HEAT_RATE, row, _USUAL_HEAT_RATES)
+        if 0.1 <= written <= 1:
+            hint = f"Is it an efficiency? Then put it under {EFFICIENCY}."
+        elif 20 < written <= 100:
+            hint = f"Is it an efficiency in percent? Then put it under {EFFICIENCY}, with its %."
+        elif 1 < written < 5:
+            hint = f"Is it MWh of fuel for each MWh? Then put its inverse under {EFFICIENCY}."
+        percent = 100 * MJ_PER_MWH / rates[row]
+        report(f"{plants.cells(HEAT_RATE)[row]} means an efficiency of {percent:,.6g}%. {hint}")
 
 
 def warn_of_emissions(fuels: Cells) -> None:
@@ -67,48 +59,36 @@ def warn_of_emissions(fuels: Cells) -> None:
     factors = abs(fuels[column])
     # A small factor may be meant, unless a column for larger units holds one for each MJ.
     low, high = _USUAL_CO2_FACTORS
-    written = abs(fuels.written(column))
+    written = abs(fuels.written[column])
     small = (factors < _CO2_FACTORS[0]) & (written >= low) & (written <= 4e3 * high)
-    _warn(
-        fuels,
-        small | (factors > _CO2_FACTORS[1]),
-        column,
-        lambda row: (
-            f"is {factors[row] / 9.5e-5:,.4g} times the CO2 of coal. "
-            + _likely(fuels, column, row, _USUAL_CO2_FACTORS)
-        ),
-    )
+    for row, report in fuels.each(small | (factors > _CO2_FACTORS[1]), column, warn=True):
+        times = factors[row] / 9.5e-5
+        hint = _likely(fuels, column, row, _USUAL_CO2_FACTORS)
+        report(f"{fuels.cells(column)[row]} is {times:,.4g} times the CO2 of coal. {hint}")
 
 
 def warn_of_deviations(demand: Cells) -> None:
-    load, std = np.fmax(demand["mean_mw"], demand["forecast_mw"]), demand["std_mw"]
-    uncertain = (load > 0) & (std > 0) & (demand.spelled("std_mw") != STD_SHARE)
+    load = np.fmax(demand["mean_mw"], demand["forecast_mw"])
+    std, written, cells = demand["std_mw"], demand.written["std_mw"], demand.cells("std_mw")
+    uncertain = (load > 0) & (std > 0) & (demand.spelled["std_mw"] != STD_SHARE)
     if not uncertain.any():
         return
-    share, written = std / np.where(uncertain, load, np.nan), demand.written("std_mw")
+    share = std / np.where(uncertain, load, np.nan)
     usual = np.median(share[uncertain])
-
-    def small(row: int) -> str:
-        hint = "a share" if written[row] < 1 else "a percentage"
-        return (
-            f"is only {100 * share[row]:.2g}% of the load. Is it {hint} of the load? Then put it "
-            f"under {STD_SHARE}{'' if written[row] < 1 else ', with its %'}."
+    relative = (share < _LEAST_DEVIATION) & (written >= 0.001) & (written <= 50)
+    for row, report in demand.each(relative & (usual < _LEAST_DEVIATION), "std_mw", warn=True):
+        what, sign = ("a share", "") if written[row] < 1 else ("a percentage", ", with its %")
+        report(
+            f"{cells[row]} is only {100 * share[row]:.2g}% of the load. Is it {what} of the load? "
+            f"Then put it under {STD_SHARE}{sign}."
         )
-
-    if usual < _LEAST_DEVIATION:
-        relative = (share < _LEAST_DEVIATION) & (written >= 0.001) & (written <= 50)
-        _warn(demand, relative, "std_mw", small)
     # One region or night with little load may well have a large error.
     large = (share >= 0.75) & ((usual >= 0.75) | (std > load[uncertain].max()))
-    _warn(
-        demand,
-        large & (np.sqrt(std) < load / 2),
-        "std_mw",
-        lambda row: (
-            f"is {share[row]:,.3g} times the load. Is it a variance? Then give its square root, "
-            f"{np.sqrt(written[row]):.4g}."
-        ),
-    )
+    for row, report in demand.each(large & (np.sqrt(std) < load / 2), "std_mw", warn=True):
+        report(
+            f"{cells[row]} is {share[row]:,.3g} times the load. Is it a variance? Then give its "
+            f"square root, {np.sqrt(written[row]):.4g}."
+        )
 
 
 def warn_of_sizes(plants: Cells, existing: np.ndarray, peak_mw: float) -> None:
