@@ -89,3 +89,9 @@ def test_results_keep_their_futures_as_text(tmp_path, name):
     assert stored.tables["builds"]["future"].tolist() == ["007", "=1+1"]
     costs = [future["total_cost"] for future in stored.summary["futures"].values()]
     assert sum(costs) / 2 == pytest.approx(plan.total_cost)
+
+
+def test_a_faulty_probability_is_not_also_called_missing(tmp_path):
+    with pytest.raises(InputError, match="row 3, column probability: must be from") as error:
+        make(tmp_path, RICH, futures=HEAD + "demand\na,,2030,2\na,60,2035,3")
+    assert "a number is needed" not in str(error.value)

@@ -275,3 +275,10 @@ def test_a_profile_may_be_named_like_an_inflow(tmp_path):
     record = weather().rename(columns={"wind": "inflow_mw.river"})
     case = read(tmp_path, record, plants=FLEET["plants"].replace("wind", "inflow_mw.river"))
     assert (len(case.record.profiles), len(case.record.fed)) == (1, 0)
+
+
+def test_plants_of_a_lone_named_region_follow_its_temperature_without_naming_it(tmp_path):
+    record = weather().rename(columns={"load_mw": "load_mw.north"}).assign(temperature_c=0)
+    curve = "plant,temperature_c,forced_outage_rate\ngas,-10,0.3\ngas,10,0.1"
+    case = read(tmp_path, record, outages=curve)
+    assert case.record.outages.rate == pytest.approx(0.2)
