@@ -7,12 +7,18 @@ from jaxcap.report._assessment import (
     assessment_remarks,
     fleet_name,
 )
-from jaxcap.report._backtest import backtest_grid, backtest_page, backtest_verdict
+from jaxcap.report._backtest import (
+    backtest_grid,
+    backtest_page,
+    backtest_verdict,
+    weather_backtest_grid,
+    weather_backtest_page,
+    weather_backtest_verdict,
+)
 from jaxcap.report._case_words import describe_case, omissions, size_note
 from jaxcap.report._comparison import comparison_grids, comparison_remarks
-from jaxcap.report._diff._grids import diff_grids
 from jaxcap.report._diff._notes import diff_facts, diff_notes
-from jaxcap.report._diff._page import diff_page
+from jaxcap.report._diff._page import diff_grids, diff_page
 from jaxcap.report._diff._sentences import diff_sentences
 from jaxcap.report._fit import fit_grid, record_grids
 from jaxcap.report._page import Grid
@@ -20,11 +26,6 @@ from jaxcap.report._plan._facts import caveat, check_line, plan_facts, solver_li
 from jaxcap.report._plan._page import brief_grids, plan_page
 from jaxcap.report._sweep._page import sweep_page
 from jaxcap.report._sweep._view import SweepView
-from jaxcap.report._weather_backtest import (
-    weather_backtest_grid,
-    weather_backtest_page,
-    weather_backtest_verdict,
-)
 
 __all__ = [
     "Grid",

@@ -1,32 +1,20 @@
 """An assessment as text, and as a page."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jaxcap.adequacy import MEASURES
+from jaxcap.report import _grids
 from jaxcap.report._case_words import describe_case, describe_risk, omissions, sampling_error, scope
-from jaxcap.report._day_figures import day_map, hour_bars, month_map
 from jaxcap.report._elcc import elcc_grid, elcc_remarks, elcc_section
-from jaxcap.report._grids import (
-    SHORTAGES_KEY,
-    WORST_DAYS_KEY,
-    keyed_grid,
-    rounded,
-    shortages_grid,
-    worst_days_grid,
-)
+from jaxcap.report._figures import day_map, hour_bars, month_map
+from jaxcap.report._grids import Frame, cells, intervals, keyed_grid
 from jaxcap.report._page import Fold, Grid, Legend, Part, Section, render_page
-from jaxcap.report._style import INK, SHORT, styled
-from jaxcap.report._words import counted, listing, number
+from jaxcap.report._style import INK, SHORT, Pen, styled
+from jaxcap.report._words import counted, listing, number, rounded
 from jaxcap.studies import Assessment
 from jaxcap.system import Case, in_future
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _TITLES = dict(zip(MEASURES, ("Days short", "Hours short", "Unserved MWh"), strict=True))
-_NAMES = ("LOLE", "LOLH", "EUE")
 _BRIEF_DAYS = 5
 _CHANGES = {
     "removed": ("Left out", "in the plan, but not in the case"),
@@ -57,9 +45,7 @@ def _of_worst(found: Assessment, words: str) -> str:
     return words + ", ".join(names) if names else ""
 
 
-def _in_worst(
-    found: Assessment, table: "pd.DataFrame", all_periods: bool = False
-) -> "pd.DataFrame":
+def _in_worst(found: Assessment, table: Frame, all_periods: bool = False) -> Frame:
     rows = table if all_periods else table[table["period"] == found.period]
     return rows if found.future is None else rows[rows["future"] == found.future]
 
@@ -116,13 +102,13 @@ def assessment_grids(found: Assessment) -> list[Grid]:
         seasons = _in_worst(found, found.seasons)
         grids.append(_beside("Seasons", case, seasons, ["season"], brief=True))
     if case.network is not None:
-        grids.append(shortages_grid(case, _in_worst(found, found.shortages)))
+        grids.append(_grids.shortages_grid(case, _in_worst(found, found.shortages)))
     if case.record is not None:
         days = _in_worst(found, found.worst_days)
-        grids.append(worst_days_grid(case, days[:_BRIEF_DAYS], brief=True))
+        grids.append(_grids.worst_days_grid(case, days[:_BRIEF_DAYS], brief=True))
     if found.carried is not None:
         rows = _in_worst(found, found.elcc, all_periods=True)
-        grids.append(elcc_grid(found, rows, "What each technology carries"))
+        grids.append(elcc_grid(found, rows, "ELCC of each technology"))
     return grids
 
 
@@ -148,30 +134,26 @@ def _differences(found: Assessment) -> list[str]:
 
 def _headline(found: Assessment) -> Grid:
     simulated = found.simulated
-    intervals = (getattr(simulated, f"{name}_interval") for name in MEASURES)
+    ends = np.array([getattr(simulated, f"{name}_interval") for name in MEASURES])
     columns = {
-        "In a year": [
-            f"{title} ({name})" for title, name in zip(_TITLES.values(), _NAMES, strict=True)
-        ],
+        "In a year": ["Days short (LOLE)", "Hours short (LOLH)", "Unserved MWh (EUE)"],
         _method(found).capitalize(): [rounded(getattr(found, name), 4) for name in MEASURES],
         "Simulated": [rounded(getattr(simulated, name), 4) for name in MEASURES],
-        "99.9% interval": [f"{rounded(low)} to {rounded(high)}" for low, high in intervals],
+        "99.9% interval": intervals(*ends.T),
     }
     return Grid("Adequacy" + _of_worst(found, " in "), columns)
 
 
-def _beside(
-    caption: str, case: Case, table: "pd.DataFrame", labels: list[str], brief: bool = False
-) -> Grid:
+def _beside(caption: str, case: Case, table: Frame, labels: list[str], brief: bool = False) -> Grid:
     columns = {}
     for name, title in _TITLES.items():
-        columns[title] = list(map(rounded, table[name]))
+        columns[title] = cells(table[name], rounded)
         if not brief or name == MEASURES[0]:
             unit = "MWh" if name == MEASURES[2] else title.split()[0].lower()
-            columns[f"Simulated {unit}"] = list(map(rounded, table[f"simulated_{name}"]))
+            columns[f"Simulated {unit}"] = cells(table[f"simulated_{name}"], rounded)
         if not brief and name == MEASURES[0]:
-            ends = table[[f"simulated_{name}_low", f"simulated_{name}_high"]].to_numpy()
-            columns["99.9% interval"] = [" to ".join(map(rounded, row)) for row in ends]
+            ends = (table[f"simulated_{name}_{end}"] for end in ("low", "high"))
+            columns["99.9% interval"] = intervals(*ends)
     return keyed_grid(caption, case, table, labels, columns)
 
 
@@ -184,15 +166,15 @@ def assessment_page(found: Assessment) -> str:
     text = "A day is short if, at some time in it, the whole fleet cannot meet the load"
     text += " of every region within the lines' limits." if case.network else "."
     if case.network is not None:
-        tables += [shortages_grid(case, found.shortages), SHORTAGES_KEY]
+        tables += [_grids.shortages_grid(case, found.shortages), _grids.SHORTAGES_KEY]
     with styled():
         sections = [Section("Risk", text, tables), _when(found)]
         if found.carried is not None:
             worst = _in_worst(found, found.elcc)
             sections.insert(1, elcc_section(found, worst, _of_worst(found, " in ")))
     if case.record is not None:
-        grid = worst_days_grid(case, found.worst_days, "")
-        sections.append(Section("Worst days", WORST_DAYS_KEY, [grid]))
+        grid = _grids.worst_days_grid(case, found.worst_days, "")
+        sections.append(Section("Worst days", _grids.WORST_DAYS_KEY, [grid]))
     warnings = [f"Warning: {text}" for text in case.warnings]
     sections.append(Section("Notes", describe_risk(case), [_fleet(found), *warnings]))
     subtitle = f"The adequacy of {fleet_name(found)}, for {scope(case)}."
@@ -211,8 +193,8 @@ def _when(found: Assessment) -> Section:
     if all(np.array_equal(hours[0], other) for other in hours):
         bars, dots = (row[worst].reshape(len(hours), -1).sum(axis=0) for row in (judged, simulated))
         parts += [
-            Legend({_method(found): SHORT}, {"simulated": f"4px dotted {INK}"}),
-            hour_bars(hours[0], bars, dots, f"Hours short in a year{of_period}", SHORT),
+            Legend({_method(found): SHORT}, {"simulated": Pen(INK, 4, "dotted")}),
+            hour_bars(hours[0], bars, dots, f"Hours short in a year{of_period}"),
         ]
     if len(day.days) > 1:
         parts.append(day_map(day, judged, f"Hours short in a year{of_future}, by season", "OrRd"))
@@ -229,7 +211,7 @@ def _fleet(found: Assessment) -> Fold:
     rows = np.flatnonzero(mw)
     columns = {
         "Plant": [found.case.plants.names[p] for p in rows],
-        "MW": list(map(number, mw[rows])),
+        "MW": cells(mw[rows]),
     }
     if mwh.any():
         columns["MWh"] = [number(size) if size else "" for size in mwh[rows]]

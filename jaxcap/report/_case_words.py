@@ -27,7 +27,7 @@ def describe_case(case: Case) -> dict[str, str]:
         "Plants": f"{_old_and_new(plants.new)} plants, {counted(len(case.fuels.names), 'fuel')}",
         "Demand": f"{unit_for(energy.max(), 'MWh').span(energy)} a year, {_peak(case)}",
         **({"Policies": listing(case.policies.names)} if case.policies else {}),
-        "Target": _target(case),
+        "Target": target_words(case.yearly_target, case.reliability),
     }
 
 
@@ -90,13 +90,14 @@ def _regions(network: Network) -> dict[str, str]:
     return {"Regions": listing(network.regions, len(names)), "Lines": text}
 
 
-def _target(case: Case) -> str:
-    if case.yearly_target is not None:
-        name, value = case.yearly_target
+def target_words(yearly: tuple[str, float] | None, levels: np.ndarray) -> str:
+    """Name a yearly target, given as its name and value, or else the seasons' levels."""
+    if yearly is not None:
+        name, value = yearly
         return _YEARLY_TARGETS[name].format(
             f"{value:g}", "s" * (value != 1), number(100 * value, 6)
         )
-    if not (levels := case.reliability).any():
+    if not levels.any():
         return "no target of reliability"
     where = "" if levels.all() else ", where there is a target"
     return f"{span(levels[levels > 0], served)} of days served in full{where}"

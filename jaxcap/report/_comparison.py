@@ -1,16 +1,13 @@
 """What `compare` shows: a plan beside simpler rules, and what hedging and knowing are worth."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from jaxcap.report._grids import cells, rounded, scaled
+from jaxcap.report._grids import Columns, Frame, cells, money_columns
 from jaxcap.report._page import Grid
-from jaxcap.report._words import amount, listing, number, period_name, served, unit_for
+from jaxcap.report._words import amount, listing, number, period_name, rounded, served, unit_for
 from jaxcap.system import Case, peak_mw
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _OF_FUTURES = {
     "joint": "Plan for all futures",
@@ -27,25 +24,22 @@ _RULES = {
 _SAME_COST = 1e-5  # a share, which is about how closely another plan's choices are held
 
 
-def comparison_grids(table: "pd.DataFrame", case: Case, reserve_margin: float) -> list[Grid]:
+def comparison_grids(table: Frame, case: Case, reserve_margin: float) -> list[Grid]:
     names = _RULES | {"fixed_margin": f"Fixed margin {100 * reserve_margin:g}%"}
     names |= _OF_FUTURES if case.calendar.futures else {}
     expected = "Expected cost" if case.calendar.futures else "Total cost"
     ratios = (table["cost_ratio"] - 1).round(4) + 0.0
     columns = {
         "Method": [names[method] for method in table["method"]],
-        **scaled({expected: table["total_cost"]}, case.currency),
+        **money_columns({expected: table["total_cost"]}, case.currency),
         "Against the first": ["" if np.isnan(ratio) else f"{ratio:+.2%}" for ratio in ratios],
         **unit_for(peak_mw(case), "MW").column("Built", table["built_mw"]),
     }
     if case.reliability.any():
         columns["Days served, worst season"] = cells(table["reliability"], served)
-    columns |= _losses(table, case)
-    verdicts = zip(table["status"], table["meets_target"], strict=True)
-    columns[_verdict_title(case)] = [_verdict(*pair) for pair in verdicts]
-    note = "Risks are those of a year of the worst period" + " and future" * bool(
-        case.calendar.futures
-    )
+    columns |= _outcomes(table, case)
+    note = "Risks are those of a year of the worst period"
+    note += " and future" * bool(case.calendar.futures)
     if "fixed_margin" in set(table["method"]):
         over = "the median yearly peak" if case.record else "each zone's forecast"
         note += f". The fixed margin is over {over}"
@@ -53,18 +47,15 @@ def comparison_grids(table: "pd.DataFrame", case: Case, reserve_margin: float) -
     return [grid, _by_future(table, case)] if case.calendar.futures else [grid]
 
 
-def _losses(table: "pd.DataFrame", case: Case) -> dict[str, list[str]]:
-    by_energy = case.unserved_share is not None
-    by_hours = case.loss_of_load_hours is not None or (case.record is not None and not by_energy)
-    return {
-        "Days short": cells(table["loss_of_load_days"], rounded),
-        **({"Hours short": cells(table["loss_of_load_hours"], rounded)} if by_hours else {}),
-        **({"Unserved MWh": cells(table["unserved_mwh"], rounded)} if by_energy else {}),
-    }
-
-
-def _verdict_title(case: Case) -> str:
-    return "Meets target" if case.constrained.any() else "Serves the load"
+def _outcomes(table: Frame, case: Case) -> Columns:
+    """Return the losses in the target's measure and in days, and whether the target is met."""
+    columns = {"Days short": cells(table["loss_of_load_days"], rounded)}
+    if case.unserved_share is not None:
+        columns["Unserved MWh"] = cells(table["unserved_mwh"], rounded)
+    elif case.loss_of_load_hours is not None or case.record is not None:
+        columns["Hours short"] = cells(table["loss_of_load_hours"], rounded)
+    title = "Meets target" if case.constrained.any() else "Serves the load"
+    return columns | {title: list(map(_verdict, table["status"], table["meets_target"]))}
 
 
 def _verdict(status: str, meets: bool) -> str:
@@ -73,7 +64,7 @@ def _verdict(status: str, meets: bool) -> str:
     return "no plan" if status == "infeasible" else status.replace("_", " ")
 
 
-def _by_future(table: "pd.DataFrame", case: Case) -> Grid:
+def _by_future(table: Frame, case: Case) -> Grid:
     import pandas as pd
 
     plans, figures = table[table["method"].isin(_OF_FUTURES)], []
@@ -81,19 +72,17 @@ def _by_future(table: "pd.DataFrame", case: Case) -> Grid:
         names = {f"{name}.{future}": name for name in table if f"{name}.{future}" in table}
         figures.append(plans[["method", *names]].rename(columns=names).assign(future=future))
     rows = pd.concat(figures)
-    verdicts = zip(rows["status"], rows["meets_target"], strict=True)
     columns = {
         "Future": rows["future"].tolist(),
         "Method": [_OF_FUTURES[method] for method in rows["method"]],
-        **scaled({"Total cost": rows["total_cost"]}, case.currency),
-        **_losses(rows, case),
-        _verdict_title(case): [_verdict(*pair) for pair in verdicts],
+        **money_columns({"Total cost": rows["total_cost"]}, case.currency),
+        **_outcomes(rows, case),
     }
     note = "Where there is no plan, the risk is that of the periods that were decided."
     return Grid("In each future", columns, 2, note * bool(rows["total_cost"].isna().any()))
 
 
-def comparison_remarks(table: "pd.DataFrame", case: Case) -> list[str]:
+def comparison_remarks(table: Frame, case: Case) -> list[str]:
     """Say what hedging is worth, and what knowing the future would be."""
     if not case.calendar.futures or table["status"][0] != "optimal":
         return []

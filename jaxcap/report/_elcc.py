@@ -1,52 +1,45 @@
-"""What each technology carries, as a table and as a section of an assessment's page."""
-
-from typing import TYPE_CHECKING
+"""The ELCC of each technology, as a table and as a section of an assessment's page."""
 
 import numpy as np
 
 from jaxcap.adequacy import ERROR_CONFIDENCE
 from jaxcap.report._figures import stacked_bars
-from jaxcap.report._grids import cells, keyed_grid, percent
-from jaxcap.report._page import Grid, Legend, Part, Section
+from jaxcap.report._grids import Frame, cells, keyed_grid
+from jaxcap.report._page import Grid, Part, Section
 from jaxcap.report._style import GREY, PALETTE
-from jaxcap.report._words import listing, span
+from jaxcap.report._words import listing, percent, span
 from jaxcap.studies import Assessment
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _RISKS = ("as many days short", "as many hours short", "as much energy unserved")
-_CARRIED = PALETTE[-1]
 _VISIBLE = 5e-4  # an error of a credit, which is shown to a thousandth
 
 
-def elcc_grid(found: Assessment, table: "pd.DataFrame", caption: str) -> Grid:
+def elcc_grid(found: Assessment, table: Frame, caption: str) -> Grid:
     mw = table["capacity_mw"]
-    stands = mw.where(mw > 0)
-    carried = cells(table["elcc_mw"].where(mw > 0).round(2))
+    elcc = cells(table["elcc_mw"].where(mw > 0).round(2))
     marginal = cells(table["marginal_credit"], percent)
     if _is_sampled(table):
-        carried = _with_errors(carried, table["elcc_mw_error"])
+        elcc = _with_errors(elcc, table["elcc_mw_error"])
         marginal = _with_errors(marginal, 100 * table["marginal_credit_error"])
     columns = {
         "Capacity MW": cells(mw.round(2)),
-        "ELCC MW": carried,
-        "Average credit": cells(table["elcc_mw"] / stands, percent),
+        "ELCC MW": elcc,
+        "Average credit": cells(table["elcc_mw"] / mw.where(mw > 0), percent),
         "Marginal credit": marginal,
         "Next MW": cells(table["step_mw"].where(table["step_mw"] > 0).round(2)),
     }
     return keyed_grid(caption, found.case, table, ["technology"], columns)
 
 
-def _is_sampled(table: "pd.DataFrame") -> bool:
+def _is_sampled(table: Frame) -> bool:
     return bool((table["marginal_credit_error"] >= _VISIBLE).any())
 
 
-def _with_errors(texts: list[str], errors: "pd.Series") -> list[str]:
+def _with_errors(texts: list[str], errors: np.ndarray) -> list[str]:
     return [text and f"{text} ± {error:,.1f}" for text, error in zip(texts, errors, strict=True)]
 
 
-def elcc_remarks(found: Assessment, table: "pd.DataFrame") -> list[str]:
+def elcc_remarks(found: Assessment, table: Frame) -> list[str]:
     """Say what these rows mean, and where they are not at the fleet's own risk."""
     remarks = [
         "A technology's ELCC (effective load-carrying capability) is the steady load that it "
@@ -80,22 +73,23 @@ def elcc_remarks(found: Assessment, table: "pd.DataFrame") -> list[str]:
     return remarks
 
 
-def elcc_section(found: Assessment, worst: "pd.DataFrame", of_period: str) -> Section:
+def elcc_section(found: Assessment, worst: Frame, of_period: str) -> Section:
     """Draw the rows of the `worst` period, above a table of all."""
     text, *remarks = elcc_remarks(found, found.elcc)
     parts: list[Part] = [*remarks]
     if len(worst):
         worst = worst.sort_values("capacity_mw", ascending=False, kind="stable")
-        mw, carried = worst["capacity_mw"], worst["elcc_mw"]
-        average, marginal = 100 * carried / mw.where(mw > 0), 100 * worst["marginal_credit"]
-        panels = {
-            "ELCC (MW)": (carried, mw - carried),
-            "Average credit (%)": (average, 100 - average),
-            "Marginal credit (%)": (marginal, 100 - marginal),
+        mw, elcc = worst["capacity_mw"], worst["elcc_mw"]
+        shares = {
+            "ELCC (MW)": (elcc, mw),
+            "Average credit (%)": (100 * elcc / mw.where(mw > 0), 100),
+            "Marginal credit (%)": (100 * worst["marginal_credit"], 100),
         }
-        bars = {title: np.nan_to_num(np.array(layers)) for title, layers in panels.items()}
-        parts += [
-            Legend({f"Load carried{of_period}": _CARRIED, "The rest of the capacity": GREY}),
-            stacked_bars(list(worst["technology"]), bars, [_CARRIED, GREY], "technology"),
-        ]
-    return Section("What each technology carries", text, [*parts, elcc_grid(found, found.elcc, "")])
+        own, rest = f"ELCC{of_period}", "The rest of the capacity"
+        panels = {
+            title: {own: np.nan_to_num(part), rest: np.nan_to_num(whole - part)}
+            for title, (part, whole) in shares.items()
+        }
+        colours = {own: PALETTE[-1], rest: GREY}
+        parts += stacked_bars(list(worst["technology"]), panels, colours, "technology")
+    return Section("ELCC of each technology", text, [*parts, elcc_grid(found, found.elcc, "")])

@@ -1,32 +1,45 @@
-"""Stacked figures. Margins are fixed, because automatic layout draws everything twice."""
+"""Bars, curves and maps. Margins are fixed, because automatic layout draws everything twice."""
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from markupsafe import Markup
 
-from jaxcap.report._style import ALERT, GREY, WIDTH, plain, text_width, to_svg
-from jaxcap.report._words import number
+from jaxcap.report._page import Legend, Part
+from jaxcap.report._style import ALERT, GREY, INK, PALETTE, SHORT, WIDTH, Pen, to_svg
+from jaxcap.report._words import number, plain, text_width
+from jaxcap.system import Calendar
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+Layers = Mapping[str, np.ndarray]  # what is stacked, by name, from the first to the last
 
-LEFT, RIGHT = 0.85, 0.2  # inches
-_BETWEEN = 0.55  # inches from one panel of bars to the next
+_TOP, _LEFT, _RIGHT = 0.3, 0.85, 0.2  # inches
 _MOST_STEPS = 1_000
+_DAY_STEPS = 288
+_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 
 
-def blank_figure(height: float, width: float = WIDTH) -> "Figure":
+def fixed_figure(
+    heights: Sequence[float],
+    columns: int = 1,
+    *,
+    gap: float = 0.4,
+    left: float = _LEFT,
+    right: float = _RIGHT,
+    bottom: float = 0.55,
+    width: float = WIDTH,
+) -> tuple[Any, list[Any]]:
+    """Return a figure and its axes, with a row for each height. All lengths are in inches."""
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(width, height))
-
-
-def placed_axes(figure: "Figure", left: float, top: float, width: float, height: float) -> Any:
-    """Add axes at a place given in inches from the top left."""
-    wide, full = figure.get_size_inches()
-    return figure.add_axes((left / wide, 1 - (top + height) / full, width / wide, height / full))
+    tall = _TOP + sum(heights) + gap * (len(heights) - 1) + bottom
+    wide = (width - left - right - gap * (columns - 1)) / columns
+    figure = Figure(figsize=(width, tall))
+    figure.subplots_adjust(left / width, bottom / tall, 1 - right / width, 1 - _TOP / tall)
+    gaps = {"wspace": gap / wide, "hspace": gap / np.mean(heights)}
+    figure.subplots(len(heights), columns, height_ratios=heights, gridspec_kw=gaps)
+    return figure, figure.axes
 
 
 def number_axis(axis: Any, ticks: int) -> None:
@@ -43,68 +56,137 @@ def stack(values: np.ndarray) -> np.ndarray:
     return np.where(values >= 0, above.cumsum(axis=0) - above, below.cumsum(axis=0) - below)
 
 
+def thinned(count: int, most: int) -> np.ndarray:
+    """Return at most `most` of `count` places, evenly spread."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
 def stacked_bars(
     labels: Sequence[str],
-    panels: Mapping[str, np.ndarray],
-    colours: Sequence[str],
+    panels: Mapping[str, Layers],
+    colours: Mapping[str, str],
     by: str,
-    marks: np.ndarray | None = None,
+    caps: np.ndarray | None = None,
     inches: float = WIDTH,
-) -> Markup:
-    """Draw a bar for each label in each panel, from values of shape (colours, labels).
+) -> list[Part]:
+    """Return a legend, and a figure with a bar for each label in each panel.
 
-    The finite `marks`, one for each label, are drawn across the bars of the first panel.
+    A layer without a colour is grey. The finite `caps` are drawn across the first panel's bars.
     """
     labels = [plain(label, int(4 * inches)) for label in labels]
     height = len(labels) * (0.36 if len(labels) <= 10 else 0.2) + 0.1
-    figure = blank_figure(height + 0.65, inches)
-    margin = max(LEFT, 0.2 + 0.08 * max(map(text_width, labels)))
-    width = (inches - RIGHT - margin + _BETWEEN) / len(panels)
-    for position, (title, values) in enumerate(panels.items()):
-        axes = placed_axes(figure, position * width + margin, 0.3, width - _BETWEEN, height)
-        for layer, left, colour in zip(values, stack(values), colours, strict=True):
-            rows = np.flatnonzero(layer)
-            axes.barh(rows, layer[rows], 0.72, left[rows], color=colour)
-        axes.set_yticks(range(len(labels)), [""] * len(labels) if position else labels)
-        axes.set_ylim(len(labels) - 0.5, -0.5)
+    left = max(_LEFT, 0.2 + 0.08 * max(map(text_width, labels)))
+    figure, row = fixed_figure(
+        [height], len(panels), gap=0.55, left=left, bottom=0.35, width=inches
+    )
+    drawn, pens = set(), {}
+    for axes, (title, layers) in zip(row, panels.items(), strict=True):
+        values = np.array([*layers.values()]).reshape(-1, len(labels))
+        for name, layer, start in zip(layers, values, stack(values), strict=True):
+            if (bars := np.flatnonzero(layer)).size:
+                axes.barh(bars, layer[bars], 0.72, start[bars], color=colours.get(name, GREY))
+                drawn.add(name)
         low, high = values.clip(max=0).sum(axis=0).min(), values.clip(min=0).sum(axis=0).max()
-        if marks is not None and position == 0:
-            rows = np.flatnonzero(np.isfinite(marks))
-            axes.vlines(marks[rows], rows - 0.46, rows + 0.46, ALERT, linewidth=2.5, clip_on=False)
-            high = marks[rows].max(initial=high)
+        if axes is row[0] and caps is not None and (bars := np.flatnonzero(np.isfinite(caps))).size:
+            axes.vlines(caps[bars], bars - 0.46, bars + 0.46, ALERT, linewidth=2.5, clip_on=False)
+            high = caps[bars].max(initial=high)
+            pens["cap"] = Pen(ALERT, 3)
         axes.set_xlim(1.03 * low, 1.03 * high or 0.1 * -low or 1)
-        axes.set_title(plain(title, 60), y=1)
-        number_axis(axes.xaxis, max(int(1.4 * width), 2))
-    return to_svg(figure, " and ".join(panels) + f", by {by}")
+        axes.set(title=plain(title, 60), yticks=[], ylim=(len(labels) - 0.5, -0.5))
+        number_axis(axes.xaxis, max(int(1.4 * (inches - left + 0.35) / len(panels)), 2))
+    row[0].set_yticks(range(len(labels)), labels)
+    legend = Legend({name: colour for name, colour in colours.items() if name in drawn}, pens)
+    return [legend, to_svg(figure, " and ".join(panels) + f", by {by}")]
 
 
-def duration_curves(
-    panels: Mapping[str, tuple[np.ndarray, np.ndarray]], colours: Sequence[str]
-) -> Markup:
+def duration_curves(panels: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> Markup:
     """Draw each row of a panel's values (rows, n) in falling order, as wide as their hours (n,)."""
-    figure, width, first = blank_figure(2.95), (WIDTH - RIGHT) / len(panels), None
-    for position, (title, (hours, values)) in enumerate(panels.items()):
-        axes = placed_axes(figure, position * width + LEFT, 0.3, width - LEFT - 0.1, 2.1)
-        if first is not None:
-            axes.sharey(first)
-        first = axes
-        for place, (row, colour) in enumerate(zip(values, colours, strict=False)):
-            order = np.argsort(-row)
-            # Later curves are thinner, so that equal ones all show.
-            thickness = 3.5 - 2.3 * place / max(len(values) - 1, 1)
-            edges = np.append(0, hours[order].cumsum())
+    figure, row = fixed_figure([2.1], len(panels), gap=0.95, right=0.3)
+    for axes, (title, (hours, curves)) in zip(row, panels.items(), strict=True):
+        axes.sharey(row[0])
+        # Later curves are thinner, so that equal ones all show.
+        widths = np.linspace(3.5, 1.2, len(curves))
+        for values, colour, width in zip(curves, PALETTE, widths, strict=False):
+            order = np.argsort(-values)
             # Every step of a record would make the page large. The extremes are kept.
-            kept = np.unique(np.linspace(0, len(row) - 1, _MOST_STEPS).round().astype(int))
-            axes.stairs(
-                row[order][kept],
-                np.append(edges[kept], edges[-1]),
-                baseline=None,
-                color=colour,
-                linewidth=thickness,
-            )
+            kept = thinned(len(values), _MOST_STEPS)
+            edges = np.append(0, hours[order].cumsum())[np.append(kept, -1)]
+            axes.plot(edges.repeat(2)[1:-1], values[order][kept].repeat(2), color=colour, lw=width)
         axes.axhline(0, color=GREY, linewidth=0.8, zorder=0.9)
-        axes.set(xlim=(0, hours.sum()), xlabel="Hours of a year, from the highest to the lowest")
-        axes.set_title(plain(title, 50), y=1)
+        axes.set(title=plain(title, 50), xlim=(0, hours.sum()))
+        axes.set_xlabel("Hours of a year, from the highest to the lowest")
         number_axis(axes.xaxis, 5)
         number_axis(axes.yaxis, 5)
     return to_svg(figure, " and ".join(panels) + ", in falling order")
+
+
+def zone_ends(calendar: Calendar, block: int) -> np.ndarray:
+    """Return the hours at which a block's zones begin and end."""
+    return np.append(0, calendar.hours[calendar.snapshots(block)].cumsum())
+
+
+def day_map(
+    calendar: Calendar, values: np.ndarray, title: str, colours: str, future: int = 0
+) -> Markup:
+    """Colour each season's day in one future by a value for each snapshot."""
+    drawn = calendar.future[calendar.block_period] == future
+    names, ends = [], []
+    for block in np.flatnonzero(drawn).tolist():
+        period = f"{calendar.periods[calendar.block_period[block]]} " * (calendar.period_count > 1)
+        names.append(plain(period + calendar.block_season[block], 22))
+        ends.append(zone_ends(calendar, block))
+    return _hour_map(names, ends, values[drawn[calendar.snapshot_block]], title, colours)
+
+
+def month_map(hours: np.ndarray, title: str) -> Markup:
+    """Colour the hours short (12, steps) of each month and step of the day."""
+    ends = [np.linspace(0, 24, hours.shape[1] + 1)] * 12
+    places = 2 - math.floor(math.log10(hours.max() or 1))  # three digits of the largest
+    return _hour_map(_MONTHS.split(), ends, hours.ravel().round(places), title, "OrRd")
+
+
+def _hour_map(
+    names: Sequence[str], ends: Sequence[np.ndarray], values: np.ndarray, title: str, colours: str
+) -> Markup:
+    """Draw a row for each name, cut at its `ends`; write the values where they fit."""
+    count, edges, hours = len(names), [row / row[-1] for row in ends], ends[0][-1]
+    row_of = np.repeat(np.arange(count), [len(row) - 1 for row in ends])
+    middles = (np.arange(_DAY_STEPS) + 0.5) / _DAY_STEPS
+    firsts = np.searchsorted(row_of, np.arange(count))
+    snapshots = firsts[:, None] + np.array([np.searchsorted(e, middles) - 1 for e in edges])
+    bottom, top = min(values.min(), 0), max(values.max(), 1e-9)
+    written = count <= 26 and len(values) <= 160 and min(np.diff(e).min() for e in edges) > 0.08
+    height = np.clip(0.26 * count, 0 if written else 0.9, 5.6)
+    figure, [axes] = fixed_figure([height], left=1.9, right=1.2)
+    options = {"aspect": "auto", "interpolation": "none", "vmin": bottom, "vmax": top}
+    image = axes.imshow(values[snapshots], colours, extent=(0, hours, count - 0.5, -0.5), **options)
+
+    rows = range(0, count, -(-count // 26))
+    axes.set_yticks(rows, [names[row] for row in rows])
+    _hour_axis(axes, hours, title)
+    if written:
+        centres = np.concatenate([(e[1:] + e[:-1]) / 2 for e in edges]) * hours
+        for x, y, value, shade in zip(centres, row_of, values, image.norm(values), strict=True):
+            text = number(value if abs(value) > 1e-5 * top else 0, 3)
+            axes.text(x, y, text, ha="center", va="center", color="white" if shade > 0.6 else INK)
+    else:
+        bar = axes.inset_axes((1.02, 0, 0.02, 1))
+        figure.colorbar(image, bar).ax.yaxis.set_major_formatter(lambda value, _: number(value, 3))
+    return to_svg(figure, title)
+
+
+def hour_bars(hours: np.ndarray, bars: np.ndarray, dots: np.ndarray, title: str) -> Markup:
+    """Draw a bar for each zone of one day, and a dot to set beside it."""
+    figure, [axes] = fixed_figure([1.9])
+    middles = hours.cumsum() - hours / 2
+    axes.bar(middles, bars, hours - min(0.15 * hours.min(), 0.15), color=SHORT)
+    axes.plot(middles, dots, "o", color=INK, ms=4 if len(hours) <= 48 else 2, clip_on=False)
+    axes.set(xlim=(0, hours.sum()), ylim=(0, 1.08 * max(bars.max(), dots.max()) or 1))
+    number_axis(axes.yaxis, 4)
+    _hour_axis(axes, hours.sum(), title)
+    return to_svg(figure, title)
+
+
+def _hour_axis(axes: Any, hours: float, title: str) -> None:
+    axes.set_xticks(np.linspace(0, hours, 9 if round(hours, 6) % 8 == 0 else 5))
+    axes.set(title=plain(title, 90), xlabel="Hour of the day")

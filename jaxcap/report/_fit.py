@@ -2,16 +2,15 @@
 
 from typing import TYPE_CHECKING
 
+from jaxcap.report._grids import Frame, cells
 from jaxcap.report._page import Grid
 from jaxcap.report._words import number
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from jaxcap.studies import WeatherFit
 
 
-def fit_grid(demand: "pd.DataFrame", seasons: "pd.DataFrame") -> Grid:
+def fit_grid(demand: Frame, seasons: Frame) -> Grid:
     """Show each period's yearly energy, and the zone with the highest forecast."""
     rows = demand.merge(seasons, on="season")
     rows["gwh"] = rows["mean_mw"] * rows["hours"] * rows["days"] / 1e3
@@ -21,9 +20,9 @@ def fit_grid(demand: "pd.DataFrame", seasons: "pd.DataFrame") -> Grid:
         "Period": [str(period) for period in by_period.groups],
         "Peak season": list(peaks["season"]),
         "Zone": list(peaks["zone"]),
-        "Forecast MW": [number(value) for value in peaks["forecast_mw"]],
-        "Deviation MW": [number(value) for value in peaks["std_mw"]],
-        "GWh a year": [number(value) for value in by_period["gwh"].sum()],
+        "Forecast MW": cells(peaks["forecast_mw"]),
+        "Deviation MW": cells(peaks["std_mw"]),
+        "GWh a year": cells(by_period["gwh"].sum()),
     }
     return Grid("Fitted demand", columns, labels=3)
 

@@ -1,16 +1,16 @@
 """The frame of every page: one HTML file that loads nothing, with all text escaped."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from importlib import resources
+from typing import NamedTuple
 
 from markupsafe import Markup
 
 from jaxcap._version import __version__
+from jaxcap.report._style import Pen
 
 
-@dataclasses.dataclass(frozen=True)
-class Grid:
+class Grid(NamedTuple):
     """A table of text. The first `labels` columns are aligned left, and the others right."""
 
     caption: str
@@ -23,16 +23,14 @@ class Grid:
         return len(next(iter(self.columns.values())))
 
 
-@dataclasses.dataclass(frozen=True)
-class Legend:
+class Legend(NamedTuple):
     """Colours by name. It is HTML rather than part of a figure, so that long names can wrap."""
 
     areas: Mapping[str, str]
-    lines: Mapping[str, str] = dataclasses.field(default_factory=dict)  # CSS borders
+    lines: Mapping[str, Pen] = {}
 
 
-@dataclasses.dataclass(frozen=True)
-class Fold:
+class Fold(NamedTuple):
     """Parts that the reader opens with a click."""
 
     title: str
@@ -43,15 +41,13 @@ class Fold:
 Part = Markup | str | Grid | Legend | Fold  # a figure from `to_svg`, a paragraph, ...
 
 
-@dataclasses.dataclass(frozen=True)
-class Section:
+class Section(NamedTuple):
     title: str
     text: str
     parts: Sequence[Part]
 
 
-@dataclasses.dataclass(frozen=True)
-class Opening:
+class Opening(NamedTuple):
     """A few sentences by their topic, beside one narrow figure. All else is then the annex."""
 
     points: Mapping[str, str]

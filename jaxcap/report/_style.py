@@ -4,12 +4,14 @@ import contextlib
 import html
 import io
 import re
-import unicodedata
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 from markupsafe import Markup
+
+from jaxcap.report._words import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,6 +46,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
     "axes.titlesize": 10.5,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # finding room for a title takes long
     "axes.edgecolor": GREY,
     "axes.labelcolor": INK,
     "axes.spines.top": False,
@@ -56,6 +59,14 @@ _SETTINGS: dict[Any, Any] = {
     "ytick.labelcolor": INK,
     "legend.frameon": False,
 }
+
+
+class Pen(NamedTuple):
+    """How a line looks, in a figure and in its legend."""
+
+    colour: str
+    pixels: int = 2
+    style: str = "solid"
 
 
 @contextlib.contextmanager
@@ -92,26 +103,33 @@ def to_svg(figure: "Figure", description: str) -> Markup:
     return Markup(f'<svg {box} role="img" aria-label="{html.escape(description)}">{body}')
 
 
-def colours_for(names: Sequence[str]) -> dict[str, str]:
-    """Give each of at most `len(PALETTE)` technologies a colour, its usual one if that is free."""
+def colours_for(names: Collection[str]) -> dict[str, str]:
+    """Give each technology a colour, its usual one if that is free, and grey if none is left."""
     free, chosen = list(PALETTE), {}
     for name in names:
         usual = [PALETTE[place] for word, place in _USUAL.items() if word in name.lower()]
         if usual and usual[0] in free:
             chosen[name] = free.pop(free.index(usual[0]))
     free.sort(key=lambda colour: PALETTE.index(colour) in _USUAL.values())
-    return {name: chosen.get(name) or free.pop(0) for name in names}
+    return {name: chosen.get(name) or (free.pop(0) if free else GREY) for name in names}
 
 
-def plain(text: str, most: int = 24) -> str:
-    """Return a user's label fit for a figure: printable, and no wider than `most` Latin letters."""
-    text = "".join(character if character.isprintable() else " " for character in text)
-    if text_width(text) <= most:
-        return text
-    kept = max(count for count in range(most) if text_width(text[:count]) < most)
-    return text[:kept] + "…"
+def grouped(
+    size: np.ndarray,
+    names: Sequence[str],
+    kinds: Sequence[str],
+    rank: Callable[[np.ndarray], Any],
+    most: int = len(PALETTE),
+) -> dict[str, np.ndarray]:
+    """Return a mask for each of the `most` largest groups, in order of `rank`, and for the rest.
 
-
-def text_width(text: str) -> int:
-    """Count the letters of a text, and those of East Asian scripts twice."""
-    return sum(1 + (unicodedata.east_asian_width(character) in "WF") for character in text)
+    All that has a size is a group of its own if there is room, and is else grouped by kind.
+    """
+    labels = np.array(names if np.count_nonzero(size) <= most else kinds, object)
+    masks = {label: labels == label for label in labels[size > 0]}
+    largest = sorted(masks, key=lambda label: -size[masks[label]].sum())[:most]
+    kept = [label for label in masks if label in largest]
+    groups = {label: masks[label] for label in sorted(kept, key=lambda label: rank(masks[label]))}
+    if (rest := (size > 0) & ~np.isin(labels, largest)).any():
+        groups[counted(int(rest.sum()), "other")] = rest
+    return groups

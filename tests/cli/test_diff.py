@@ -184,7 +184,7 @@ def test_other_horizons_are_compared_in_the_periods_that_both_have(base, tmp_pat
 def test_targets_and_unfinished_plans_are_noted(base, tmp_path):
     other = store(tmp_path / "b", GREEN, target_loss_of_load_hours=3, status="time_limit", gap=0.2)
     notes = figures(base, other)[1]
-    assert "95% of days covered in A, and 3 hours short a year in B" in notes
+    assert "95% of days served in full in A, and 3 loss-of-load hours a year in B" in notes
     assert "B stopped early (time limit)" in notes and "B may be up to 20% above" in notes
 
 

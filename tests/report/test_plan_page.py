@@ -10,7 +10,6 @@ import pytest
 import jaxcap
 from jaxcap import verify
 from jaxcap.report import plan_page
-from jaxcap.report._plan._groups import PlantGroups
 from jaxcap.report._plan._view import View
 from jaxcap.report._words import amount, listing, number, probability, served
 from tests.adequacy.records import write_island
@@ -77,7 +76,7 @@ def test_the_page_holds_the_plan(plan, page):
 def test_output_is_stacked_by_running_cost_with_limited_energy_on_top(plan):
     # In 2030 they run at 0.2, 31.6, 52, 70.5 and 167.7 a MWh.
     order = ["wind", "coal", "=1+1", "steam", "<script>", "dam", "battery"]
-    assert list(PlantGroups(View(plan)).colours) == order
+    assert list(View(plan).colours) == order
 
 
 def test_the_page_says_what_the_risk_leaves_out(page):

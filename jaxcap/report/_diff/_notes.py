@@ -2,16 +2,14 @@
 
 from collections.abc import Iterable
 
-from jaxcap.report._diff._terms import TITLES, figure
-from jaxcap.report._style import plain
-from jaxcap.report._words import counted, listing, period_name
-from jaxcap.studies import DIFF_MEASURES, Diff, StoredPlan
+import numpy as np
 
-_TARGETS = {
-    "target_loss_of_load_days": (1, " days short a year"),
-    "target_loss_of_load_hours": (1, " hours short a year"),
-    "target_unserved_share": (100, "% of demand unserved"),
-}
+from jaxcap.report._case_words import target_words
+from jaxcap.report._diff._terms import TITLES
+from jaxcap.report._words import counted, listing, number, period_name, plain
+from jaxcap.studies import DIFF_MEASURES, Diff, StoredPlan
+from jaxcap.system import YEARLY_TARGETS
+
 _LACKED = {
     "retired_mw": "retirements",
     "built_charge_mw": "what stores can draw",
@@ -99,13 +97,9 @@ def _futures(diff: Diff) -> Iterable[str]:
 
 
 def _target(plan: StoredPlan) -> str:
-    for key, (factor, unit) in _TARGETS.items():
-        if value := plan.summary.get(key):
-            return figure(factor * value, 6) + unit.replace("s ", " " if value == 1 else "s ", 1)
-    if not any(plan.levels):
-        return "none"
-    ends = (f"{figure(100 * level, 9)}%" for level in (plan.levels[0], plan.levels[-1]))
-    return f"{' to '.join(dict.fromkeys(ends))} of days covered"
+    given = ((name, plan.summary.get(f"target_{name}")) for name in YEARLY_TARGETS)
+    yearly = next(((name, value) for name, value in given if value), None)
+    return target_words(yearly, np.array(plan.levels))
 
 
 def _targets(diff: Diff) -> Iterable[str]:
@@ -163,6 +157,6 @@ def _accuracy(diff: Diff) -> Iterable[str]:
     gap = dearer.summary.get("gap") or 0.0
     if cost.differs and abs(cost.change) <= gap * abs(dearer.summary["total_cost"]):
         yield (
-            f"{letter} may be up to {figure(100 * gap, 2)}% above its least cost, which is more "
+            f"{letter} may be up to {number(100 * gap, 2)}% above its least cost, which is more "
             "than the change in cost. A smaller gap in case.toml would tell which is cheaper."
         )

@@ -1,18 +1,8 @@
 """The few sentences that a diff opens with."""
 
+from jaxcap.report._diff import _terms as terms
 from jaxcap.report._diff._notes import diff_notes
-from jaxcap.report._diff._terms import (
-    FLEET,
-    figure,
-    fleet_changes,
-    is_averaged,
-    quantity,
-    share,
-    size_of,
-    title,
-)
-from jaxcap.report._style import plain
-from jaxcap.report._words import listing, period_name
+from jaxcap.report._words import listing, number, plain
 from jaxcap.studies import Change, Diff
 
 _MOST_NAMED = 3
@@ -35,7 +25,7 @@ def diff_sentences(diff: Diff) -> dict[str, str]:
 
 
 def _fleet(diff: Diff) -> list[str]:
-    shared, expected, own = fleet_changes(diff)
+    shared, expected, own = terms.fleet_changes(diff)
     everywhere = " in every future" * bool(diff.a.futures or diff.b.futures)
     if not (shared or expected or own):
         cut = bool(diff.periods) and list(diff.a.years) != list(diff.b.years)
@@ -57,7 +47,7 @@ def _deeds(diff: Diff, rows: list[Change]) -> str:
     """Say what B does otherwise, for the largest of these changes."""
     verbs: dict[str, list[str]] = {}
     for row in rows[:_MOST_NAMED]:
-        verbs.setdefault(FLEET[row.measure][0], []).append(_deed(diff, row))
+        verbs.setdefault(terms.FLEET[row.measure][0], []).append(_deed(diff, row))
     text = ", and ".join(f"{verb} {listing(deeds)}" for verb, deeds in verbs.items())
     return text + f", among {len(rows):,} changes" * (len(rows) > _MOST_NAMED)
 
@@ -66,8 +56,7 @@ def _deed(diff: Diff, row: Change) -> str:
     what = plain(row.name, 40)
     what = f"the line {what}" if row.measure.startswith("line_") else what
     what = f"charging for {what}" if row.measure == "built_charge_mw" else what
-    when = "" if row.period is None else f" in {period_name(row.period)}"
-    return f"{size_of(diff, row)} {_way(row)} of {what}{when}"
+    return f"{terms.size_of(diff, row)} {_way(row)} of {what}{terms.when(row)}"
 
 
 def _way(row: Change) -> str:
@@ -77,15 +66,15 @@ def _way(row: Change) -> str:
 def _against(diff: Diff, subject: str, row: Change, per: str = "") -> str:
     if not row.in_both:
         return ""
-    a, b = (quantity(diff, value, row.unit) for value in (row.a, row.b))
+    a, b = (terms.quantity(diff, value, row.unit) for value in (row.a, row.b))
     if not row.differs:
         return f"{subject} is {b}{per} in both."
     text = f"{subject} is {b}{per} in B against {a} in A"
     if min(row.a, row.b) <= 0:
         return f"{text}."
     if row.b >= 2 * row.a:
-        return f"{text}, or {figure(row.b / row.a, 2)} times as much."
-    return f"{text}, or {share(row)[1:]} {_way(row)}."
+        return f"{text}, or {number(row.b / row.a, 2)} times as much."
+    return f"{text}, or {terms.share(row)[1:]} {_way(row)}."
 
 
 def _cost(diff: Diff) -> str:
@@ -96,13 +85,15 @@ def _cost(diff: Diff) -> str:
     subject += f" of {years:.0f} years" * (years > 1)
     if not row.differs:
         return _against(diff, subject, row)
-    size = size_of(diff, row) + f" ({share(row)[1:]})" * (row.a > 0)
+    size = terms.size_of(diff, row) + f" ({terms.share(row)[1:]})" * (row.a > 0)
     way = "higher" if row.change > 0 else "lower"
-    text = f"{subject} is {size} {way} in B, at {quantity(diff, row.b, row.unit)}."
+    text = f"{subject} is {size} {way} in B, at {terms.quantity(diff, row.b, row.unit)}."
     kinds = (row for row in diff.rows if row.measure == "total_cost" and row.name and row.differs)
     if kind := next(kinds, None):
         name = "CO2" if kind.name == "co2" else kind.name
-        text += f" The largest change is in {name} costs, at {size_of(diff, kind)} {_way(kind)}."
+        text += (
+            f" The largest change is in {name} costs, at {terms.size_of(diff, kind)} {_way(kind)}."
+        )
     return text
 
 
@@ -110,11 +101,11 @@ def _co2(diff: Diff) -> str:
     row = diff.row("co2_t")
     if row.a == row.b == 0:
         return "Neither plan counts any CO2."
-    return _against(diff, "On average, " * is_averaged(diff) + "CO2", row, " a year")
+    return _against(diff, "On average, " * terms.is_averaged(diff) + "CO2", row, " a year")
 
 
 def _risk(diff: Diff) -> str:
-    subject = "At worst, loss of load" if is_averaged(diff) else "Loss of load"
+    subject = "At worst, loss of load" if terms.is_averaged(diff) else "Loss of load"
     return _against(diff, subject, diff.row("loss_of_load_days"), " a year")
 
 
@@ -123,5 +114,5 @@ def _prices(diff: Diff) -> str:
     if not prices:
         return ""
     row = max(prices, key=lambda row: row.relative)
-    subject = f"The {'mean ' * is_averaged(diff)}{title(row).lower()}"
+    subject = f"The {'mean ' * terms.is_averaged(diff)}{terms.title(row).lower()}"
     return _against(diff, subject, row, " a year" * (row.measure == "firm_price_per_kw"))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcap.report._grids import kind_name
+from jaxcap.report._words import Unit, number, period_name, unit_for
 from jaxcap.studies import Change, Diff
 
 # Of a fleet: what a plan does with it, and its label in a table.
@@ -38,12 +39,6 @@ TITLES = {
     "co2_limit_price": "Carbon price of the cap",
     "co2_policy_price": "Carbon price of a policy",
 }
-_MULTIPLES = {
-    "MW": ((1e3, "GW"),),
-    "MWh": ((1e6, "TWh"), (1e3, "GWh")),
-    "t": ((1e6, "Mt"), (1e3, "kt")),
-    "money": ((1e12, "trillion money"), (1e9, "billion money"), (1e6, "million money")),
-}
 
 
 def title(row: Change) -> str:
@@ -52,26 +47,14 @@ def title(row: Change) -> str:
     return TITLES[row.measure]
 
 
-def multiple(diff: Diff, unit: str, largest: float) -> tuple[float, str]:
-    """Return the size and the name of the multiple of a unit that suits a figure."""
-    fitting = (each for each in _MULTIPLES.get(unit, ()) if round(abs(largest) / each[0], 3) >= 1)
-    size, name = next(fitting, (1.0, unit))
+def unit_of(diff: Diff, base: str, largest: float) -> Unit:
     currencies = [diff.a.currency, "" if diff.same_currency else diff.b.currency]
-    return size, name.replace("money", " or ".join(filter(None, currencies))).strip()
+    return unit_for(largest, base, " or ".join(filter(None, currencies)), alone=True)
 
 
-def figure(value: float, digits: int = 4, sign: bool = False) -> str:
-    """Show `digits` significant digits, and never an exponent."""
-    if not math.isfinite(value):
-        return "n/a"
-    places = max(digits - 1 - math.floor(math.log10(abs(value) or 1)), 0)
-    text = f"{value:{'+' * sign},.{places}f}"
-    return text.rstrip("0").rstrip(".") if places else text
-
-
-def quantity(diff: Diff, value: float, unit: str, digits: int = 4) -> str:
-    size, name = multiple(diff, unit, value)
-    return f"{figure(value / size, digits)} {name}".rstrip()
+def quantity(diff: Diff, value: float, base: str, digits: int = 4) -> str:
+    unit = unit_of(diff, base, value)
+    return f"{number(value / unit.size, digits)} {unit.name}".rstrip()
 
 
 def size_of(diff: Diff, row: Change) -> str:
@@ -85,17 +68,17 @@ def share(row: Change) -> str:
     percent = 100 * row.change / row.a
     # Only what is gone has fallen by 100%.
     digits = 2 if percent > -99 or row.b <= 0 else -math.floor(math.log10(row.b / row.a))
-    return f"{figure(percent, digits, sign=True)}%"
+    return f"{'+' * (percent > 0)}{number(percent, digits)}%"
+
+
+def when(row: Change) -> str:
+    return "" if row.period is None else f" in {period_name(row.period)}"
 
 
 def is_averaged(diff: Diff) -> bool:
     """Say whether a figure of the whole plan stands for several periods or futures."""
     plans = diff.plans.values()
     return any(len(plan.futures) > 1 or len(diff.periods or plan.years) > 1 for plan in plans)
-
-
-def largest(rows: list[Change]) -> float:
-    return float(np.fmax.reduce(np.abs([(row.a, row.b) for row in rows]), None, initial=0.0))
 
 
 class FleetChanges(NamedTuple):

@@ -4,12 +4,10 @@ import numpy as np
 
 from jaxcap.planning import Plan, columns_of, is_exact
 from jaxcap.report._case_words import describe_case, horizon, sampling_error
-from jaxcap.report._grids import rounded
-from jaxcap.report._plan._changes import built, lines_built
-from jaxcap.report._plan._emissions import emission_facts
+from jaxcap.report._plan._limits import emission_facts
 from jaxcap.report._plan._reliability import achieved, untargeted, worst_of
 from jaxcap.report._plan._view import View
-from jaxcap.report._words import amount, counted, listing, price_span, span
+from jaxcap.report._words import amount, amount_span, counted, listing, price_span, rounded
 
 
 def plan_facts(plan: Plan) -> dict[str, str]:
@@ -18,23 +16,24 @@ def plan_facts(plan: Plan) -> dict[str, str]:
 
 
 def _money(view: View) -> dict[str, str]:
-    case, yearly, money = view.case, view.yearly, f" {view.case.currency}".rstrip()
+    case, yearly = view.case, view.yearly
     total = f"{amount(view.plan.total_cost, case.currency)} {horizon(case)}"
     facts = {"Expected cost" if view.futures else "Total cost": total}
     if view.futures:
-        facts["Cost by future"] = span(view.total_costs, lambda cost: amount(cost, "")) + money
+        facts["Cost by future"] = amount_span(view.outcome.future_costs, case.currency)
     if not np.isnan(yearly["cost_per_mwh"]).any():
-        facts["Cost of energy"] = f"{price_span(yearly['cost_per_mwh'])}{money} per MWh of demand"
+        prices = price_span(yearly["cost_per_mwh"], case.currency)
+        facts["Cost of energy"] = f"{prices} per MWh of demand"
     if case.constrained.any():
-        prices = price_span(view.expected(yearly["firm_price_per_kw"]))
+        expected = view.calendar.probability @ view.by_future(yearly["firm_price_per_kw"])
         mean = ", expected over the futures" * bool(view.futures)
-        facts["Firm capacity"] = f"{prices}{money} per kW and year{mean}"
+        facts["Firm capacity"] = f"{price_span(expected, case.currency)} per kW and year{mean}"
     return facts
 
 
 def _fleet(view: View) -> dict[str, str]:
     case, plan = view.case, view.plan
-    plants, lines = built(view), lines_built(view)
+    plants, lines = view.built, view.lines_built
 
     def sizes(plant_mw: np.ndarray, line_mw: np.ndarray) -> str:
         of_lines = f" of plants and {view.power.span(line_mw)} of lines"
@@ -50,8 +49,7 @@ def _fleet(view: View) -> dict[str, str]:
         }
     if case.plants.can_retire.any():
         closed = view.sizeable(view.of("generation", "closed_mw"))
-        most = closed.reshape(len(closed), -1, len(view.years)).max(axis=2)
-        facts["Closed by choice"] = view.power.span(most.sum(axis=0))
+        facts["Closed by choice"] = view.power.span(view.by_future(closed).max(axis=2).sum(axis=0))
     if case.has_whole_units:
         share = plan.rounding_cost / (abs(plan.total_cost - plan.rounding_cost) or np.inf)
         more = f"{amount(round(plan.rounding_cost), case.currency)} ({share:.2%})"
@@ -79,7 +77,7 @@ def _risk(view: View) -> dict[str, str]:
     unserved = rounded(most["unserved_mwh"] / view.lost.size)
     facts["Unserved energy"] = f"{unserved} {view.lost.name} a year{worst} (EUE)"
     # The paper's model has nothing for the judge to sample.
-    judged = None if case.is_papers_model else view.plan._outcome.adequacy.judged
+    judged = None if case.is_papers_model else view.outcome.adequacy.judged
     if judged is not None and judged.sampled:
         facts["Sampling error"] = sampling_error(judged, int(judged.yearly[0].argmax()))
     return facts

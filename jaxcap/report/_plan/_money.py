@@ -1,20 +1,15 @@
 """The sections on costs, prices and revenues."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jaxcap.planning import columns_of
-from jaxcap.report._day_figures import day_map
-from jaxcap.report._grids import DUST, cells, dust_of, keyed_grid, kind_name, plant_labels, scaled
-from jaxcap.report._page import Fold, Grid, Legend, Part, Section
+from jaxcap.report._figures import day_map
+from jaxcap.report._grids import Frame, cells, kind_name
+from jaxcap.report._page import Fold, Grid, Section
 from jaxcap.report._plan._limits import binding_limits
-from jaxcap.report._plan._view import View
+from jaxcap.report._plan._view import DUST, View
 from jaxcap.report._style import PALETTE
-from jaxcap.report._words import scale_of, unit_for, with_unit
-
-if TYPE_CHECKING:
-    import pandas as pd
+from jaxcap.report._words import Unit, unit_for, with_unit
 
 _PRICES_IN_FUTURES = (
     " A price in a future is that future's own, should it come true. In a period whose builds are "
@@ -28,28 +23,26 @@ _PROFITS_IN_FUTURES = (
 )
 
 
-def _yearly_costs(view: View) -> tuple[str, dict[str, np.ndarray]]:
-    """Return a title with the unit, and in that unit each kind of cost that is paid and the sum."""
-    size, word = scale_of(abs(view.yearly["yearly_cost"]).max())
+def _yearly_costs(view: View) -> tuple[Unit, dict[str, np.ndarray]]:
+    """Return a unit, and in that unit each kind of cost that is paid."""
+    unit = unit_for(abs(view.yearly["yearly_cost"]).max(), "money", view.case.currency)
     costs = view.of("costs", "yearly_cost")
-    costs = np.where(abs(costs) > dust_of(view.plan), costs, 0.0)
+    costs = np.where(abs(costs) > view.dust, costs / unit.size, 0.0)
     kinds = zip(columns_of(view.plan, "costs")["kind"], costs, strict=False)
-    paid = {kind_name(kind): yearly / size for kind, yearly in kinds if yearly.any()}
-    title = with_unit("Yearly cost", f"{word} {view.case.currency}".strip())
-    return title, paid | {"Total": view.yearly["yearly_cost"] / size}
+    return unit, {kind_name(kind): yearly for kind, yearly in kinds if yearly.any()}
 
 
 def costs_grid(view: View) -> Grid:
-    title, costs = _yearly_costs(view)
+    unit, costs = _yearly_costs(view)
+    costs["Total"] = view.yearly["yearly_cost"] / unit.size
     columns = {kind: cells(yearly.round(6)) for kind, yearly in costs.items()}
-    return keyed_grid(title, view.case, view.yearly, [], columns)
+    return view.grid(unit.title("Yearly cost"), view.yearly, [], columns)
 
 
 def costs_section(view: View) -> Section:
-    title, costs = _yearly_costs(view)
-    colours = dict(zip(list(costs)[:-1], PALETTE, strict=False))
-    figure = view.bars({title: np.array([*costs.values()])[:-1]}, [*colours.values()])
-    parts: list[Part] = [Legend(colours), figure, costs_grid(view)]
+    unit, costs = _yearly_costs(view)
+    colours = dict(zip(costs, PALETTE, strict=False))
+    parts = [*view.bars({unit.title("Yearly cost"): costs}, colours), costs_grid(view)]
     if view.case.fuels.names:
         parts.append(_fuel_grid(view))
     rate = view.calendar.discount_rate
@@ -67,7 +60,7 @@ def _fuel_grid(view: View) -> Grid:
     table = table[table["burn_mj"] > DUST * most]
     columns = unit_for(max(most, 0.0), "MJ").column("Burn", table["burn_mj"])
     columns |= view.co2.column("CO2", table["co2_t"])
-    return keyed_grid("Fuel in a year", view.case, table, ["fuel"], columns)
+    return view.grid("Fuel in a year", table, ["fuel"], columns)
 
 
 def prices_section(view: View) -> Section:
@@ -98,7 +91,7 @@ def prices_section(view: View) -> Section:
 
 
 def _yearly_prices(view: View) -> Grid:
-    table, money, outcome = view.plan.yearly, view.case.currency, view.plan._outcome
+    table, money, outcome = view.plan.yearly, view.case.currency, view.outcome
     paid = outcome.yearly(outcome.energy_price * outcome.line.load_mw).sum(axis=0)
     prices = {
         with_unit("Mean cost", money, "MWh"): table["cost_per_mwh"],
@@ -106,7 +99,7 @@ def _yearly_prices(view: View) -> Grid:
         with_unit("Firm capacity", money, "kW and year"): table["firm_price_per_kw"],
     }
     columns = {title: cells(values.round(3)) for title, values in prices.items()}
-    return keyed_grid("Prices of a year", view.case, table, [], columns)
+    return view.grid("Prices of a year", table, [], columns)
 
 
 def revenue_section(view: View) -> Section:
@@ -121,13 +114,13 @@ def revenue_section(view: View) -> Section:
         "says that it can retire."
     )
     text += _PROFITS_IN_FUTURES * bool(view.futures)
-    by_plant = _revenues("By plant", view, plan.generation, plant_labels(plan.case))
+    by_plant = _revenues("By plant", view, plan.generation, view.plant_labels)
     by_technology = _revenues("", view, plan.technologies, ["technology"])
     return Section("Revenue and cost", text, [by_plant, Fold("By technology", [by_technology])])
 
 
-def _revenues(caption: str, view: View, table: "pd.DataFrame", labels: list[str]) -> Grid:
-    table, money = table[table["capacity_mw"] > view.residue_mw], view.case.currency
+def _revenues(caption: str, view: View, table: Frame, labels: list[str]) -> Grid:
+    table = table[table["capacity_mw"] > view.residue_mw]
     # Breaking even is known only as well as the prices are.
     profit = table["profit"].where(table["profit"].abs() > 1e-4 * table["cost"].abs(), 0.0)
     sums = {
@@ -136,7 +129,7 @@ def _revenues(caption: str, view: View, table: "pd.DataFrame", labels: list[str]
         "Cost": table["cost"],
         "Profit": profit,
     }
-    columns = scaled(sums, money, dust_of(view.plan))
+    columns = view.money(sums)
     per_kw = (profit / table["capacity_mw"] / 1e3).round(2)
-    columns[with_unit("Profit", money, "kW")] = cells(per_kw)
-    return keyed_grid(caption, view.case, table, labels, columns)
+    columns[with_unit("Profit", view.case.currency, "kW")] = cells(per_kw)
+    return view.grid(caption, table, labels, columns)

@@ -3,20 +3,11 @@
 import numpy as np
 
 from jaxcap.report._figures import duration_curves, stacked_bars
-from jaxcap.report._grids import (
-    SHORTAGES_KEY,
-    cells,
-    dust_of,
-    keyed_grid,
-    rounded,
-    scaled,
-    shortages_grid,
-)
+from jaxcap.report._grids import SHORTAGES_KEY, cells, shortages_grid
 from jaxcap.report._page import Grid, Legend, Part, Section
-from jaxcap.report._plan._groups import PlantGroups
 from jaxcap.report._plan._view import View
-from jaxcap.report._style import PALETTE
-from jaxcap.report._words import number, period_name, with_unit
+from jaxcap.report._style import PALETTE, Pen
+from jaxcap.report._words import number, rounded, with_unit
 
 
 def regions_grid(view: View, brief: bool = False) -> Grid:
@@ -31,16 +22,13 @@ def regions_grid(view: View, brief: bool = False) -> Grid:
         with_unit("Firm price", money, "kW"): cells(table["firm_price_per_kw"].round(2)),
         "Days short": cells(table["loss_of_load_days"], rounded),
     }
-    return keyed_grid("A year of each region", view.case, table, ["region"], columns)
+    return view.grid("A year of each region", table, ["region"], columns)
 
 
 def shared_lines_grid(view: View) -> Grid:
-    table, calendar = view.plan.lines, view.calendar
-    shared = (calendar.decided & (calendar.future == 0))[view.places(table)]
-    table = table[shared & (table["built_mw"] > view.residue_mw)].drop(columns="future")
+    table = view.choices(view.plan.lines, view.plan.lines["built_mw"] > view.residue_mw, True)
     columns = view.power.column("Built", table["built_mw"])
-    caption = "Lines built in every future"
-    return keyed_grid(caption, view.case, table, ["line", "from", "to"], columns)
+    return view.grid("Lines built in every future", table, ["line", "from", "to"], columns)
 
 
 def lines_grid(view: View, brief: bool = False) -> Grid:
@@ -55,38 +43,36 @@ def lines_grid(view: View, brief: bool = False) -> Grid:
         sizes["Back"] = table["reverse_capacity_mw"], both_ways
     for title, (mw, free) in sizes.items():
         texts = np.where(free, "no limit", cells(mw, power.figure))
-        columns[with_unit(title, power.name)] = texts.tolist()
+        columns[power.title(title)] = texts.tolist()
     columns |= energy.column("Sent", table["forward_mwh"])
     columns |= energy.column("Sent back", table["backward_mwh"])
     if not brief and table["lost_mwh"].any():
         columns |= energy.column("Lost", table["lost_mwh"])
+    sums = {"Congestion rent": table["congestion_rent"]}
     if not brief:
         columns["Hours full"] = cells(table["full_hours"].round())
-    sums = {"Congestion rent": table["congestion_rent"]}
-    sums |= {} if brief else {"Cost": table["cost"]}
-    columns |= scaled(sums, view.case.currency, dust_of(view.plan))
-    return keyed_grid("A year of each line", view.case, table, ["line", "from", "to"], columns)
+        sums["Cost"] = table["cost"]
+    columns |= view.money(sums)
+    return view.grid("A year of each line", table, ["line", "from", "to"], columns)
 
 
-def regions_section(view: View, groups: PlantGroups) -> Section:
-    case, network, builds, power = view.case, view.case.network, view.plan.builds, view.power
+def regions_section(view: View) -> Section:
+    case, network, power = view.case, view.case.network, view.power
     assert network is not None
-    built, standing = (
-        np.array([groups.sum(builds[name] * (builds["region"] == r)) for r in network.regions])
-        / power.size
-        for name in ("built_mw", "capacity_mw")
-    )
-    last = f" in {period_name(view.years[-1])}" * (len(view.years) > 1)
-    prices, sizes = view.plan._outcome.energy_price, case.regional_mw.sum(axis=1)
+    prices, sizes = view.outcome.energy_price, case.regional_mw.sum(axis=1)
 
     def draw(future: int) -> list[Part]:
         periods = view.periods_of(future)
+        built = view.of("builds", "built_mw")[:, periods].sum(axis=1)
+        standing = view.of("builds", "capacity_mw")[:, periods[-1]]
         panels = {
-            with_unit("Built", power.name): built[:, :, periods].sum(axis=2).T,
-            with_unit(f"Standing{last}", power.name): standing[:, :, periods[-1]].T,
+            power.title(title): view.by_group((case.located * mw).T / power.size)
+            for title, mw in (
+                ("Built", built),
+                (f"Standing{view.in_year(view.years[-1])}", standing),
+            )
         }
-        figure = stacked_bars(network.regions, panels, list(groups.colours.values()), "region")
-        parts: list[Part] = [Legend(groups.colours), figure]
+        parts = stacked_bars(network.regions, panels, view.colours, "region")
         if abs(prices).max() >= 0.01:
             title = with_unit("Energy price", case.currency, "MWh")
             parts += _curves(view, future, network.regions, prices, sizes, title)
@@ -101,9 +87,9 @@ def regions_section(view: View, groups: PlantGroups) -> Section:
 
 
 def lines_section(view: View) -> Section:
-    outcome, names = view.plan._outcome, view.case.lines.names
+    outcome, names = view.outcome, view.case.lines.names
     flows = (outcome.flows.forward - outcome.flows.backward) / view.power.size
-    sizes, title = abs(flows).max(axis=1), with_unit("Flow", view.power.name)
+    sizes, title = abs(flows).max(axis=1), view.power.title("Flow")
     parts = []
     if sizes.max() * view.power.size >= 0.01:
         parts = view.in_futures(lambda future: _curves(view, future, names, flows, sizes, title))
@@ -126,16 +112,16 @@ def _curves(
     title: str,
 ) -> list[Part]:
     """Draw the rows (n, X) of most `size` from highest to lowest, in the first and last period."""
-    outcome, periods = view.plan._outcome, view.periods_of(future)
+    outcome, periods = view.outcome, view.periods_of(future)
     rows = np.sort(np.argsort(-size, kind="stable")[: len(PALETTE)])
     rows = rows[values[rows].any(axis=1)]
     panels = {}
     for period in periods[0], periods[-1]:
         snapshots = outcome.period == period
-        name = title + f" in {period_name(view.calendar.periods[period])}" * (len(periods) > 1)
+        name = title + view.in_year(view.calendar.periods[period])
         panels[name] = outcome.line.weight[snapshots], values[rows][:, snapshots]
-    legend = Legend({}, {names[r]: f"3px solid {c}" for r, c in zip(rows, PALETTE, strict=False)})
-    parts: list[Part] = [legend, duration_curves(panels, PALETTE)]
+    legend = Legend({}, {names[r]: Pen(c, 3) for r, c in zip(rows, PALETTE, strict=False)})
+    parts: list[Part] = [legend, duration_curves(panels)]
     if np.count_nonzero(values.any(axis=1)) > len(rows):
         parts.append(f"The largest {number(len(rows))} are drawn. The tables have them all.")
     return parts

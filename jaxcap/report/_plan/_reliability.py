@@ -3,9 +3,9 @@
 import numpy as np
 
 from jaxcap.planning import columns_of
-from jaxcap.report._grids import NO_LOSS, Columns, rounded
+from jaxcap.report._grids import Columns
 from jaxcap.report._plan._view import View
-from jaxcap.report._words import number, served
+from jaxcap.report._words import NO_LOSS, number, rounded, served
 
 # A period has no risk to speak of under this share of its target, and of a day in ten years.
 _SLIGHT, _USUAL_DAYS = 0.01, 0.1
@@ -72,7 +72,7 @@ def loss_column(view: View) -> Columns:
     name, losses = _losses(view)
     titles = {"loss_of_load_days": "Days short", "loss_of_load_hours": "Hours short"}
     title = titles.get(name, "Unserved (%)") + ", worst period" * (len(view.years) > 1)
-    worst = losses.reshape(-1, len(view.years)).max(axis=1)
+    worst = view.by_future(losses).max(axis=1)
     return {title: [_loss_text(name, loss) for loss in worst]}
 
 

@@ -1,29 +1,16 @@
-"""The section on risk, and its tables."""
-
-from typing import TYPE_CHECKING
+"""The sections on risk: its tables, its check by simulation, and where in a record it lies."""
 
 import numpy as np
 
 from jaxcap.planning import columns_of
-from jaxcap.report._day_figures import day_map
-from jaxcap.report._grids import (
-    NO_LOSS,
-    Columns,
-    cells,
-    dust_of,
-    keyed_grid,
-    percent,
-    rounded,
-    scaled,
-)
+from jaxcap.report._figures import day_map, month_map
+from jaxcap.report._grids import WORST_DAYS_KEY, Columns, Frame, cells, intervals, worst_days_grid
 from jaxcap.report._page import Grid, Part, Section
-from jaxcap.report._plan._record import month_figure
-from jaxcap.report._plan._verification import verification_grids
+from jaxcap.report._plan._supply import worst_days_figure
 from jaxcap.report._plan._view import View
-from jaxcap.report._words import served
+from jaxcap.report._words import NO_LOSS, number, percent, rounded, served
 
-if TYPE_CHECKING:
-    import pandas as pd
+_WORST_DAYS = 10
 
 
 def _peak(view: View) -> str:
@@ -38,8 +25,7 @@ def _target_columns(view: View) -> Columns:
         columns["Target"] = cells(np.where(levels > 0, levels, np.nan), served)
         columns["Days served"] = list(map(served, table["achieved"], levels))
     if view.case.constrained.any():
-        price = {"A day fewer": table["marginal_cost_per_day"].clip(0)}
-        columns |= scaled(price, view.case.currency, dust_of(view.plan))
+        columns |= view.money({"A day fewer": table["marginal_cost_per_day"].clip(0)})
     return columns
 
 
@@ -50,7 +36,7 @@ def seasons_grid(view: View) -> Grid:
         f"Margin over the season's {_peak(view)}": cells(table["reserve_margin"], percent),
     }
     columns |= _target_columns(view)
-    return keyed_grid("Reliability by season", view.case, table, ["season"], columns)
+    return view.grid("Reliability by season", table, ["season"], columns)
 
 
 def years_grid(view: View, brief: bool = False) -> Grid:
@@ -65,10 +51,10 @@ def years_grid(view: View, brief: bool = False) -> Grid:
     }
     if len(view.calendar.seasons) == 1:
         columns |= _target_columns(view)
-    return keyed_grid("Reliability in a year", view.case, table, [], columns)
+    return view.grid("Reliability in a year", table, [], columns)
 
 
-def risk_section(view: View, verification: "pd.DataFrame | None") -> Section:
+def risk_section(view: View, verification: "Frame | None") -> Section:
     case = view.case
     if case.record is None:
         risk, title = view.plan.zones["risk"].to_numpy(), "Probability that the zone is short"
@@ -82,7 +68,10 @@ def risk_section(view: View, verification: "pd.DataFrame | None") -> Section:
             "the peak of a season's mean day. Over the highest load it would be smaller."
         )
     else:
-        parts = month_figure(view)
+        table, when = _worst_period(view, "risk_by_month")
+        hours = table["loss_of_load_hours"].to_numpy().reshape(12, -1)
+        title = "Hours short in a year, by month" + "," * bool(when) + when
+        parts = [month_map(hours, title)] if hours.sum() >= NO_LOSS else []
         key = (
             "A margin is installed capacity over the median of the peaks of the record's years. "
             "Wind and sun count by their output in the hours of highest load, and stores by what "
@@ -100,3 +89,92 @@ def risk_section(view: View, verification: "pd.DataFrame | None") -> Section:
     if case.constrained.any():
         text += " “A day fewer” is the yearly cost of one fewer, at the margin."
     return Section("Risk", text, parts)
+
+
+def verification_grids(view: View, table: "Frame | None") -> list[Grid]:
+    """Return the check of the days, and where repairs add to those, that of hours and energy."""
+    if table is None:
+        return []
+    seasons = view.plan.reliability[[*view.calendar.keys, "days"]]
+    table = table.assign(**seasons).sort_values("agrees", kind="stable")
+    stated, found, least, most = (
+        table["days"] * (1 - table[name]) for name in ("achieved", "covered", "high", "low")
+    )
+    columns = {
+        "Days short": cells(stated, rounded),
+        "Simulated": cells(found, rounded),
+        "99.9% interval": intervals(least, most),
+        "Days drawn": cells(table["days_drawn"]),
+    }
+    verdicts = {"Agrees": ["yes" if agrees else "NO" for agrees in table["agrees"]]}
+    by_days, caption = table["compared"].str.startswith("days").all(), "Monte Carlo check"
+    labels = ["season"] * (len(view.calendar.seasons) > 1)
+    if by_days:
+        grids = [view.grid(caption, table, labels, columns | verdicts)]
+    else:
+        caption += ": units also fail within a day here, so more days are short by definition"
+        grids = [view.grid(caption, table, labels, columns)]
+    if by_days and (table["agrees"].all() or "unserved_mwh" not in table):
+        return grids
+    columns = {}
+    for name, title, unit, size in (
+        ("loss_of_load_hours", "LOLH", "hours", 1.0),
+        ("unserved_mwh", "EUE", view.lost.name, view.lost.size),
+    ):
+        ends = (table[f"simulated_{name}_{end}"] / size for end in ("low", "high"))
+        columns[f"{title}, {unit}"] = cells(table[name] / size, rounded)
+        columns[f"Simulated {unit}"] = intervals(*ends)
+    caption = "Hours and energy short, beside the simulation's 99.9% intervals"
+    if table["compared"].str.endswith("at most").any():
+        caption += ". Repairs spare the stores, so it may find less, but not more"
+    return [*grids, view.grid(caption, table, labels, columns | verdicts)]
+
+
+def _worst_period(view: View, name: str) -> tuple[Frame, str]:
+    """Return a record table's rows for the period with most risk, and words that name it."""
+    period = int(view.yearly["loss_of_load_days"].argmax())
+    table = view.plan.record_tables[name]
+    return table[view.places(table) == period], view.when(period)
+
+
+def worst_days_section(view: View) -> Section:
+    import pandas as pd
+
+    table, when = _worst_period(view, "stress_days")
+    text = (
+        f"The riskiest days{when}, with the wind and sun that they had. Each is drawn with "
+        "the least steady capacity that serves it. Stores show below zero while charging. A day is "
+        "short if further outages or an error of load use up the gap under the red line."
+    )
+    text += " The regions are drawn as one, without the lines' limits." * bool(view.case.network)
+    worst = pd.DataFrame(view.outcome.adequacy.judged.worst_days(_WORST_DAYS))
+    caption = "The riskiest days of each period" if when else ""
+    grid = worst_days_grid(view.case, worst, caption, power=view.power, lost=view.lost)
+    return Section("Worst days", text, [*worst_days_figure(view, table), grid, WORST_DAYS_KEY])
+
+
+def years_section(view: View) -> Section:
+    table, power, lost = view.plan.record_tables["risk_by_year"], view.power, view.lost
+    worst, when = _worst_period(view, "risk_by_year")
+    if len(worst) == 1:
+        text = "The record lies in one calendar year, so it cannot show how much years differ."
+        return Section("Single years", text, [])
+    text = "The fleet's risk on the days of each calendar year of the record."
+    if worst["mw_without"].notna().all():
+        top = worst.loc[worst["share"].idxmax()]
+        text += (
+            f" {top['year']:.0f} has {top['days'] / worst['days'].sum():.0%} of the days and "
+            f"{top['share']:.0%} of the risk{when}. The last column is the firm capacity that "
+            "could be spared, at the same risk, had the record lacked that year. Below zero, more "
+            "would be needed."
+        )
+    spared = table["mw_without"].round(2) / power.size
+    columns = {
+        "Days": cells(table["days"]),
+        "Days short": cells(table["loss_of_load_days"], rounded),
+        "Hours short": cells(table["loss_of_load_hours"], rounded),
+        f"Unserved {lost.name}": cells(table["unserved_mwh"] / lost.size, rounded),
+        "Share of the risk": cells(table["share"], percent),
+        f"{power.name} spared without it": cells(spared, lambda size: number(size, 2)),
+    }
+    return Section("Single years", text, [view.grid("", table, ["year"], columns)])

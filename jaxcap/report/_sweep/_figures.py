@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from jaxcap.report._style import ALERT, INK, PALETTE, new_figure, plain, to_svg
-from jaxcap.report._sweep._view import SweepView, thinned
-from jaxcap.report._words import number
+from jaxcap.report._figures import thinned
+from jaxcap.report._style import ALERT, INK, PALETTE, new_figure, to_svg
+from jaxcap.report._sweep._view import SweepView
+from jaxcap.report._words import number, plain
 
 # Up to this many scenarios have a line each. More are drawn as a band.
 MOST_LINES = 8
@@ -21,8 +22,6 @@ _MOST_MARKERS, _MOST_DOTS, _MOST_VERTICES = 40, 1_000, 400
 
 def _targets_axis(axes: Any, view: SweepView, log: bool = True) -> np.ndarray:
     """Lay the targets along x, with reliability rising to the right, and return their places."""
-    from matplotlib.ticker import NullFormatter
-
     axes.grid(True)
     axes.set_xlabel(view.words.axis)
     if view.yearly or log:
@@ -34,7 +33,6 @@ def _targets_axis(axes: Any, view: SweepView, log: bool = True) -> np.ndarray:
     low, high = view.risks.min() / 1.15, view.risks.max() * 1.15
     axes.set_xlim(high, low)
     _log_ticks(axes.xaxis, low, high if view.yearly else min(high, 1.0))
-    axes.xaxis.set_minor_formatter(NullFormatter())
     axes.xaxis.set_major_formatter(lambda x, _: view.target_text(x if view.yearly else 1 - x))
     return view.risks
 
@@ -85,8 +83,8 @@ def _plain_numbers(axis: Any) -> None:
 
 
 def _money(view: SweepView, values: np.ndarray) -> tuple[np.ndarray, str]:
-    size, unit = view.money(values)
-    return values / size, plain(unit or "money", 30)
+    unit = view.money(values)
+    return values / unit.size, plain(unit.name or "money", 30)
 
 
 def _costs(view: SweepView) -> tuple[np.ndarray, str]:

@@ -4,10 +4,11 @@ import numpy as np
 
 from jaxcap.report._case_words import describe_risk, omissions, scope
 from jaxcap.report._page import Fold, Legend, Part, Section, render_page
-from jaxcap.report._style import ALERT, GREY, PALETTE, colours_for, styled
+from jaxcap.report._style import ALERT, PALETTE, Pen, colours_for, grouped, styled
 from jaxcap.report._sweep import _figures as figures
 from jaxcap.report._sweep._view import SweepView
 from jaxcap.report._words import number
+from jaxcap.studies import BUILT
 
 _MOST_ROWS = 400
 
@@ -38,9 +39,9 @@ def _legend(view: SweepView) -> Legend:
     marks = {"least cost with lost load": ALERT} if view.priced else {}
     if view.scenarios > figures.MOST_LINES:
         band = {"5% to 95% of the scenarios with a plan": figures.BAND}
-        return Legend(band | marks, {"median": f"2px solid {PALETTE[0]}"})
+        return Legend(band | marks, {"median": Pen(PALETTE[0])})
     names = view.scenario_names() if view.scenarios > 1 else []
-    return Legend(marks, {name: f"3px solid {PALETTE[k]}" for k, name in enumerate(names)})
+    return Legend(marks, {name: Pen(PALETTE[k], 3) for k, name in enumerate(names)})
 
 
 def _frontier(view: SweepView) -> Section:
@@ -70,12 +71,9 @@ def _builds(view: SweepView) -> Section:
     groups = _groups(view)
     if not groups:
         return Section("Builds", "No plan builds any plant.", [])
-    colours = colours_for(list(groups)[: len(PALETTE)]) | dict.fromkeys(
-        list(groups)[len(PALETTE) :], GREY
-    )
-    legend = Legend(
-        colours, {"least cost with lost load": f"2px dashed {ALERT}"} if view.priced else {}
-    )
+    colours = colours_for(groups)
+    pens = {"least cost with lost load": Pen(ALERT, style="dashed")}
+    legend = Legend(colours, pens if view.priced else {})
     built, solved = np.array(list(groups.values())), view.optimal.any(axis=1)
     text = "New capacity, summed over the periods."
     text += " It is the expected value over the futures." * bool(view.case.calendar.futures)
@@ -97,24 +95,20 @@ def _builds(view: SweepView) -> Section:
 
 def _groups(view: SweepView) -> dict[str, np.ndarray]:
     """Return the MW of what is ever built: by plant, or by technology if plants are too many."""
-    from jaxcap.studies import BUILT
-
     plants = view.case.plants
-    built = {k: view[BUILT + plants.names[k]] for k in np.flatnonzero(plants.new)}
-    dust = 1e-5 * np.nanmax(view["built_mw"])
-    built = {k: values for k, values in built.items() if np.nanmax(values) > dust}
-    labels = plants.names if len(built) <= len(PALETTE) else view.case.plants.technologies
-    groups: dict[str, np.ndarray] = {}
-    for k, values in built.items():
-        groups[labels[k]] = groups.get(labels[k], 0) + values
-    names = sorted(groups, key=lambda name: -np.nanmean(groups[name]))
-    rest = [groups[name] for name in names[len(PALETTE) :]]
-    # What is built first goes to the bottom of the stack.
-    early = sorted(
-        names[: len(PALETTE)], key=lambda n: np.nanmax(groups[n]) / np.nanmean(groups[n])
-    )
-    others = {f"{len(rest)} others": np.sum(rest, axis=0)} if rest else {}
-    return {name: groups[name] for name in early} | others
+    built = np.zeros((len(plants.names), *view.optimal.shape))
+    for plant in np.flatnonzero(plants.new):
+        built[plant] = view[BUILT + plants.names[plant]]
+    at_points = built[:, view.optimal]
+    ever = at_points.max(axis=1) > 1e-5 * np.nanmax(view["built_mw"])
+
+    def lateness(members: np.ndarray) -> float:
+        """What is built first goes to the bottom of the stack."""
+        mw = at_points[members].sum(axis=0)
+        return float(mw.max() / mw.mean())
+
+    groups = grouped(at_points.mean(axis=1) * ever, plants.names, plants.technologies, lateness)
+    return {name: built[members & ever].sum(axis=0) for name, members in groups.items()}
 
 
 def _margins(view: SweepView) -> Section:

@@ -1,16 +1,16 @@
 """A sweep's table as arrays by scenario and target, and as text."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxcap.report._case_words import horizon
+from jaxcap.report._figures import thinned
+from jaxcap.report._grids import Frame
 from jaxcap.report._page import Grid
-from jaxcap.report._words import amount, number, scale_of, span, with_unit
+from jaxcap.report._words import Unit, amount, amount_span, number, span, unit_for
+from jaxcap.studies import LEVEL, layout_of_table
 from jaxcap.system import Case
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _COLUMNS = {
     "total_cost": "total cost",
@@ -60,9 +60,7 @@ _TARGETS = {
 class SweepView:
     """Targets run from the least reliable to the most. A point without a plan is NaN."""
 
-    def __init__(self, case: Case, table: "pd.DataFrame") -> None:
-        from jaxcap.studies import LEVEL, layout_of_table
-
+    def __init__(self, case: Case, table: Frame) -> None:
         self.inputs, self.target = layout_of_table(table)
         # A slope for each unit of level or of share is vast, and means little to anyone.
         steps = {LEVEL: 1 / case.calendar.year_days.mean(), "target_unserved_share": 1e-6}
@@ -127,11 +125,8 @@ class SweepView:
             + f", of {', '.join(self.inputs)}" * bool(self.inputs),
         }
         if self.optimal.any():
-            costs = self["total_cost"][self.optimal]
-            total = span(costs, lambda cost: amount(cost, ""))
-            facts["Total cost"] = (
-                f"{total} {self.case.currency}".rstrip() + f" {horizon(self.case)}"
-            )
+            total = amount_span(self["total_cost"][self.optimal], self.case.currency)
+            facts["Total cost"] = f"{total} {horizon(self.case)}"
         if not np.isnan(ratios).all():
             times = span(ratios[~np.isnan(ratios)], "{:.4f}".format)
             facts["Cost over baseline"] = f"{times} times"
@@ -186,24 +181,17 @@ class SweepView:
         text["status"] = [
             "least cost" if least else word for word, least in zip(status, marked, strict=True)
         ]
-        size, unit = self.money(figures["total_cost"])
-        titles = _COLUMNS.copy()
+        money, titles = self.money(figures["total_cost"]), _COLUMNS.copy()
         if "marginal_cost" in figures:
-            own_size, own_unit = self.money(figures["marginal_cost"])
-            figures["marginal_cost"] = figures["marginal_cost"] / own_size
-            titles["marginal_cost"] = with_unit(self.words.step, own_unit)
-        cells = {titles[name]: [_cell(name, x, size) for x in figures[name]] for name in shown}
-        return Grid(caption + f" (costs in {unit})" * bool(unit), text | cells, len(text) - 1)
+            unit = self.money(figures["marginal_cost"])
+            figures["marginal_cost"] = figures["marginal_cost"] / unit.size
+            titles["marginal_cost"] = unit.title(self.words.step)
+        cells = {titles[n]: [_cell(n, value, money.size) for value in figures[n]] for n in shown}
+        caption += f" (costs in {money.name})" * bool(money.name)
+        return Grid(caption, text | cells, len(text) - 1)
 
-    def money(self, values: np.ndarray) -> tuple[float, str]:
-        """Return a unit that suits the values, and its name."""
-        size, word = scale_of(np.nan_to_num(values).max())
-        return size, f"{word} {self.case.currency}".strip()
-
-
-def thinned(count: int, most: int) -> np.ndarray:
-    """Return at most `most` of `count` places, evenly spread."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+    def money(self, values: np.ndarray) -> Unit:
+        return unit_for(np.nan_to_num(values).max(), "money", self.case.currency)
 
 
 def _cell(column: str, value: float, money: float) -> str:
