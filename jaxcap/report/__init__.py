@@ -17,9 +17,8 @@ from jaxcap.report._backtest import (
 )
 from jaxcap.report._case_words import describe_case, omissions, size_note
 from jaxcap.report._comparison import comparison_grids, comparison_remarks
-from jaxcap.report._diff._notes import diff_facts, diff_notes
 from jaxcap.report._diff._page import diff_grids, diff_page
-from jaxcap.report._diff._sentences import diff_sentences
+from jaxcap.report._diff._sentences import diff_facts, diff_notes, diff_sentences
 from jaxcap.report._fit import fit_grid, record_grids
 from jaxcap.report._page import Grid
 from jaxcap.report._plan._facts import caveat, check_line, plan_facts, solver_line

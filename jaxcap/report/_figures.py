@@ -79,7 +79,8 @@ def stacked_bars(
     figure, row = fixed_figure(
         [height], len(panels), gap=0.55, left=left, bottom=0.35, width=inches
     )
-    drawn, pens = set(), {}
+    drawn = set()
+    pens = {}
     for axes, (title, layers) in zip(row, panels.items(), strict=True):
         values = np.array([*layers.values()]).reshape(-1, len(labels))
         for name, layer, start in zip(layers, values, stack(values), strict=True):
@@ -103,7 +104,8 @@ def duration_curves(panels: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> Mark
     """Draw each row of a panel's values (rows, n) in falling order, as wide as their hours (n,)."""
     figure, row = fixed_figure([2.1], len(panels), gap=0.95, right=0.3)
     for axes, (title, (hours, curves)) in zip(row, panels.items(), strict=True):
-        axes.sharey(row[0])
+        if axes is not row[0]:
+            axes.sharey(row[0])
         # Later curves are thinner, so that equal ones all show.
         widths = np.linspace(3.5, 1.2, len(curves))
         for values, colour, width in zip(curves, PALETTE, widths, strict=False):

@@ -11,6 +11,7 @@ import jaxcap
 from jaxcap import verify
 from jaxcap.report import plan_page
 from jaxcap.report._plan._view import View
+from jaxcap.report._style import GREY, colours_for, grouped
 from jaxcap.report._words import amount, listing, number, probability, served
 from tests.adequacy.records import write_island
 from tests.planning.cases import RICH, make
@@ -144,3 +145,17 @@ def test_figures_keep_the_digits_that_matter():
         "12 EUR",
     ]
     assert [listing("abcde"[:n]) for n in (1, 3, 5)] == ["a", "a, b and c", "a, b, c and 2 more"]
+
+
+def test_too_many_plants_are_grouped_by_kind_and_the_smallest_kinds_share_a_group():
+    size = np.array([1.0, 5, 0, 3, 4, 2])
+    names = list("abcdef")
+    kinds = ["oil", "gas", "coal", "wind", "wind", "sun"]
+
+    def members(most):
+        groups = grouped(size, names, kinds, lambda rows: size[rows].sum(), most)
+        return [(label, size[rows].sum()) for label, rows in groups.items()]
+
+    assert members(5) == [("a", 1), ("f", 2), ("d", 3), ("e", 4), ("b", 5)]
+    assert members(2) == [("gas", 5), ("wind", 7), ("2 others", 3)]
+    assert list(colours_for("abcdefghijkl").values())[-1] == GREY

@@ -4,8 +4,7 @@ import numpy as np
 from markupsafe import Markup
 
 from jaxcap.report._diff import _terms as terms
-from jaxcap.report._diff._notes import diff_facts, diff_notes
-from jaxcap.report._diff._sentences import diff_sentences
+from jaxcap.report._diff._sentences import diff_facts, diff_notes, diff_sentences
 from jaxcap.report._diff._terms import FLEET
 from jaxcap.report._figures import fixed_figure, number_axis
 from jaxcap.report._page import Fold, Grid, Opening, Part, Section, render_page
@@ -118,13 +117,12 @@ def _grids(diff: Diff, caption: str, rows: list[Change], alone: bool = False) ->
     if len(units) == 1:
         caption = units[kinds[0]].title(caption)
     labels = _labels(rows, [units[kind].name * (len(units) > 1) for kind in kinds])
-    sized = [(row, units[kind].size) for row, kind in zip(rows, kinds, strict=True)]
+    sizes = np.array([units[kind].size for kind in kinds])
+    a, b, change = np.array([(row.a, row.b, row.change) for row in rows]).T / sizes
     columns = {
-        "A": [number(row.a / size) or "n/a" for row, size in sized],
-        "B": [number(row.b / size) or "n/a" for row, size in sized],
-        "Change": [
-            "+" * (r.change > 0) + (number(r.change / size, 3) or "n/a") for r, size in sized
-        ],
+        "A": [number(value) or "n/a" for value in a],
+        "B": [number(value) or "n/a" for value in b],
+        "Change": [("+" if value > 0 else "") + number(value, 3) or "n/a" for value in change],
         "Percent": [terms.share(row) for row in rows],
     }
     shown = {header: cells for header, cells in (labels | columns).items() if any(cells)}
@@ -176,9 +174,7 @@ def _fleet_figure(diff: Diff) -> list[Markup]:
 
 def _cost_figure(diff: Diff, inches: float) -> list[Markup]:
     rows = [row for row in _cost_rows(diff) if row.differs]
-    return _bars(
-        diff, "Changes of cost, B less A", [terms.title(row) for row in rows], rows, inches
-    )
+    return _bars(diff, "Changes of cost, B less A", list(map(terms.title, rows)), rows, inches)
 
 
 @styled()

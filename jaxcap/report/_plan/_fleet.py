@@ -119,7 +119,8 @@ def waiting_grid(view: View) -> Grid:
 
 
 def futures_section(view: View) -> Section:
-    costs, until = view.outcome.future_costs, period_name(view.calendar.decided_until)
+    costs = view.outcome.future_costs
+    until = period_name(view.calendar.decided_until)
     money = unit_for(abs(costs).max(), "money", view.case.currency)
     panels: dict[str, Layers] = {money.title("Total cost"): {"": costs / money.size}}
     if view.built.later.any():

@@ -91,7 +91,9 @@ def prices_section(view: View) -> Section:
 
 
 def _yearly_prices(view: View) -> Grid:
-    table, money, outcome = view.plan.yearly, view.case.currency, view.outcome
+    table = view.plan.yearly
+    money = view.case.currency
+    outcome = view.outcome
     paid = outcome.yearly(outcome.energy_price * outcome.line.load_mw).sum(axis=0)
     prices = {
         with_unit("Mean cost", money, "MWh"): table["cost_per_mwh"],

@@ -44,7 +44,8 @@ def _named(name: str) -> str:
 
 def _items(view: View, changes: Changes, kind: str, stores: dict[int, str]) -> str:
     """List the largest first changes, with what `stores` add, and add up the MW of the others."""
-    mw, texts = changes.first, []
+    mw = changes.first
+    texts = []
     rows = sorted({*np.flatnonzero(mw), *stores}, key=lambda row: (-mw[row], row))
     for row in rows:
         name = _named(changes.names[row])
@@ -59,7 +60,8 @@ def _items(view: View, changes: Changes, kind: str, stores: dict[int, str]) -> s
 
 def _stores(view: View) -> dict[int, str]:
     """Say what storage and charging is built first, by plant."""
-    plants, texts = view.case.plants, {}
+    plants = view.case.plants
+    texts = {}
     mwh = view.changes(view.sizeable_mwh(view.of("builds", "built_mwh")), plants.names).first
     charging = view.of("builds", "built_charge_mw")
     drawn = view.changes(charging, plants.names).first * plants.charges_apart
@@ -144,9 +146,8 @@ def _figure(view: View) -> list[Part]:
     closed = np.pad(np.c_[view.retired.first, view.retired.later], ((0, len(lines.names)), (0, 0)))
     size = (added + closed).max(axis=1)
     if stays := not size.any():
-        size[: len(plants.names)] = view.sizeable(
-            view.of("builds", "capacity_mw")[:, view.order[0]]
-        )
+        standing = view.of("builds", "capacity_mw")[:, view.order[0]]
+        size = np.pad(view.sizeable(standing), (0, len(lines.names)))
     names = (*plants.names, *(f"line {name}" for name in lines.names))
     kinds = (*plants.technologies, *["lines"] * len(lines.names))
     if not (bars := grouped(size, names, kinds, lambda rows: -size[rows].sum(), _MOST_BARS)):
@@ -155,7 +156,8 @@ def _figure(view: View) -> list[Part]:
     stages = _by_when(view), "later", ""
     if view.futures:
         stages = "now", "later in every future", "later in some"
-    layers, colours = {"": members @ size * stays}, {}
+    layers = {"": members @ size * stays}
+    colours = {}
     for verb, sign, mw, shades in ("build", 1, added, _BUILD), ("retire", -1, closed, _RETIRE):
         later = members @ mw[:, 1:]
         parts = members @ mw[:, 0], later.min(axis=1), view.sizeable(np.ptp(later, axis=1))

@@ -14,7 +14,9 @@ _MOST_STORES = 6
 
 
 def load_curves_section(view: View) -> Section:
-    case, calendar, zones = view.case, view.calendar, view.plan.zones
+    case = view.case
+    calendar = view.calendar
+    zones = view.plan.zones
     lines = {"mean demand": (zones["mean_mw"].to_numpy(), Pen(INK))}
     text = "The mean day of each season, over all the record's days in it."
     if case.record is None:
@@ -45,7 +47,8 @@ def load_curves_section(view: View) -> Section:
 
 
 def _in_every_step(view: View, period: int) -> Supply:
-    outcome, steps = view.outcome, view.outcome.period == period
+    outcome = view.outcome
+    steps = view.outcome.period == period
     size = view.sizeable(outcome.fleet.capacity_mwh[:, period]) / view.stored.size
     strips = []
     for store in np.argsort(-size, kind="stable")[: min(np.count_nonzero(size), _MOST_STORES)]:
@@ -62,7 +65,8 @@ def step_sections(view: View) -> list[Section]:
     """Draw the last period, whose fleet is furthest from today's."""
     case, outcome = view.case, view.outcome
     assert case.record is not None
-    dates, steps = case.record.dates.astype("datetime64[D]"), case.record.load_mw.shape[1]
+    dates = case.record.dates.astype("datetime64[D]")
+    steps = case.record.load_mw.shape[1]
     offered = (outcome.flows.generation + outcome.curtailed_mw)[case.plants.variable]
     net_load = outcome.line.load_mw.sum(axis=0) - offered.sum(axis=0)
     net = " less wind and sun" * bool(case.plants.variable.any())

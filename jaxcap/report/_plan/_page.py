@@ -15,7 +15,8 @@ _LONG = 24  # rows, beyond which a table opens with a click
 
 def plan_page(plan: Plan, verification: "Frame | None" = None) -> str:
     """Return a plan as one HTML page."""
-    view, missed = View(plan), caveat(plan)
+    view = View(plan)
+    missed = caveat(plan)
     with styled():
         first = opening(View(plan, digits=3), None if missed else closeness(plan))
         sections = _annex(view, verification)

@@ -59,7 +59,8 @@ def lines_grid(view: View, brief: bool = False) -> Grid:
 def regions_section(view: View) -> Section:
     case, network, power = view.case, view.case.network, view.power
     assert network is not None
-    prices, sizes = view.outcome.energy_price, case.regional_mw.sum(axis=1)
+    prices = view.outcome.energy_price
+    sizes = case.regional_mw.sum(axis=1)
 
     def draw(future: int) -> list[Part]:
         periods = view.periods_of(future)
@@ -87,9 +88,11 @@ def regions_section(view: View) -> Section:
 
 
 def lines_section(view: View) -> Section:
-    outcome, names = view.outcome, view.case.lines.names
+    outcome = view.outcome
+    names = view.case.lines.names
     flows = (outcome.flows.forward - outcome.flows.backward) / view.power.size
-    sizes, title = abs(flows).max(axis=1), view.power.title("Flow")
+    sizes = abs(flows).max(axis=1)
+    title = view.power.title("Flow")
     parts = []
     if sizes.max() * view.power.size >= 0.01:
         parts = view.in_futures(lambda future: _curves(view, future, names, flows, sizes, title))
@@ -112,7 +115,8 @@ def _curves(
     title: str,
 ) -> list[Part]:
     """Draw the rows (n, X) of most `size` from highest to lowest, in the first and last period."""
-    outcome, periods = view.outcome, view.periods_of(future)
+    outcome = view.outcome
+    periods = view.periods_of(future)
     rows = np.sort(np.argsort(-size, kind="stable")[: len(PALETTE)])
     rows = rows[values[rows].any(axis=1)]
     panels = {}

@@ -38,7 +38,7 @@ class Supply(NamedTuple):
     unit: Unit
     strips: Sequence[Strip] = ()
 
-    def draw(self, axes: Any, x: np.ndarray, at: _Heights) -> None:
+    def draw(self, axes: Any, x: np.ndarray, at: _Heights, ticks: int = 5) -> None:
         layers = np.array([at(mw) for mw in self.layers.values()]) / self.unit.size
         for name, layer, start in zip(self.layers, layers, stack(layers), strict=True):
             if np.nan_to_num(layer).any():
@@ -46,7 +46,7 @@ class Supply(NamedTuple):
         for mw, (colour, pixels, style) in self.lines.values():
             axes.plot(x, at(mw) / self.unit.size, color=colour, lw=0.6 * pixels, ls=style)
         axes.set_ylabel(self.unit.name)
-        number_axis(axes.yaxis, 5)
+        number_axis(axes.yaxis, ticks)
 
     def with_strips(self, x: np.ndarray, at: _Heights) -> tuple[Any, list[Any]]:
         """Return a figure of the supply and its axes, of which those of the strips are empty."""
@@ -84,7 +84,8 @@ def _side_by_side(ends: Sequence[np.ndarray], first: int = 0) -> tuple[np.ndarra
 def _label_days(panels: list[Any], days: Sequence[tuple[str, float]], across: int) -> None:
     """Mark each day's title and hours, in a row with room for `across` days."""
     shares, letters, size = ((0, 0.25, 0.5, 0.75), 26, 10.5) if across <= 4 else ((0, 0.5), 16, 8)
-    ticks, above = {}, panels[0].get_xaxis_transform()
+    ticks: dict[float, str] = {}
+    above = panels[0].get_xaxis_transform()
     for place, (title, hours) in enumerate(days):
         left = place * (1 + _DAY_GAP)
         ticks |= {left + share: number(share * hours, 2) for share in shares}
@@ -94,16 +95,18 @@ def _label_days(panels: list[Any], days: Sequence[tuple[str, float]], across: in
 
 def load_curves(view: View, supply: Supply, period: int) -> list[Part]:
     """Draw the days of one period, from the supply in all snapshots, which sets the scale."""
-    calendar, blocks = view.calendar, view.calendar.blocks(period)
+    calendar = view.calendar
+    blocks = view.calendar.blocks(period)
     across = min(len(blocks), 4 if len(blocks) <= 16 else 8)
     rows = [blocks[first : first + across] for first in range(0, len(blocks), across)]
-    figure, panels = fixed_figure([2.4 if len(blocks) <= 8 else 1.4] * len(rows), gap=0.65)
+    height, ticks = (2.4, 5) if len(blocks) <= 8 else (1.4, 3)
+    figure, panels = fixed_figure([height] * len(rows), gap=0.65)
     layers = np.array([*supply.layers.values()])
     low = layers.clip(max=0).sum(axis=0).min()
     high = max(layers.clip(min=0).sum(axis=0).max(), *(mw.max() for mw, _ in supply.lines.values()))
     for axes, row in zip(panels, rows, strict=True):
         ends = [zone_ends(calendar, block) for block in row]
-        supply.draw(axes, *_side_by_side(ends, calendar.block_starts[row[0]]))
+        supply.draw(axes, *_side_by_side(ends, calendar.block_starts[row[0]]), ticks)
         axes.set_ylim(1.05 * low / supply.unit.size, 1.05 * high / supply.unit.size or 1)
         titles = calendar.block_season[row]
         _label_days([axes], [(t, day[-1]) for t, day in zip(titles, ends, strict=True)], across)
@@ -113,7 +116,8 @@ def load_curves(view: View, supply: Supply, period: int) -> list[Part]:
 
 def worst_days_figure(view: View, table: Frame) -> list[Part]:
     """Draw rows of the table `stress_days`, with stored energy and risk beneath."""
-    supply, dates = _stressed_supply(view, table), table["date"].unique()
+    supply = _stressed_supply(view, table)
+    dates = table["date"].unique()
     x, at = _side_by_side([np.linspace(0, 24, len(table) // len(dates) + 1)] * len(dates))
     figure, panels = supply.with_strips(x, at)
     for axes, strip in zip(panels[1:], supply.strips, strict=True):
@@ -131,14 +135,16 @@ def _stressed_supply(view: View, table: Frame) -> Supply:
     if (limited := table["limited_mw"].to_numpy()).any():
         name = "storage and hydro" if np.isfinite(view.case.plants.stress_mwh).any() else "storage"
         layers[name] = layers.get(name, 0) + limited
-    colours, load = colours_for(layers) | {_STEADY: GREY}, table["load_mw"].to_numpy()
+    colours = colours_for(layers) | {_STEADY: GREY}
+    load = table["load_mw"].to_numpy()
     most = table["steady_mw"].to_numpy() + sum(mw.clip(0) for mw in layers.values())
     layers[_STEADY] = (load - sum(layers.values())).clip(0)
     lines = {
         "load": (load, Pen(INK)),
         "with all steady plants, less mean outages": (most, Pen(ALERT)),
     }
-    stored, risk = table["stored_mwh"].to_numpy() / view.stored.size, table["risk"].to_numpy()
+    stored = table["stored_mwh"].to_numpy() / view.stored.size
+    risk = table["risk"].to_numpy()
     strips = (
         Strip(view.stored.title("Stored"), stored, stored.max(), PALETTE[5]),
         Strip("Probability of being short", risk, risk.max(), SHORT),
@@ -182,11 +188,13 @@ def _date_ticks(dates: np.ndarray) -> dict[float, str]:
 
 def hardest_week(supply: Supply, dates: np.ndarray, net_load: np.ndarray) -> tuple[Any, list[Part]]:
     """Return the dates of the week with the most `net_load` (days, steps), and its figure."""
-    days, steps = min(_WEEK_DAYS, len(dates)), net_load.shape[1]
+    days = min(_WEEK_DAYS, len(dates))
+    steps = net_load.shape[1]
     first = np.convolve(net_load.sum(axis=1), np.ones(days), "valid").argmax()
     # A level is that at the end of its step, so the step before the week gives the first one.
     ends = np.arange(first * steps - 1, (first + days) * steps)
-    edges, dates = np.arange(len(ends)) / steps, dates[first : first + days]
+    edges = np.arange(len(ends)) / steps
+    dates = dates[first : first + days]
     figure, panels = supply.with_strips(edges.repeat(2)[1:-1], lambda mw: mw[ends[1:]].repeat(2))
     for axes, strip in zip(panels[1:], supply.strips, strict=True):
         axes.fill_between(edges, 0, strip.values[ends], color=strip.colour, linewidth=0)

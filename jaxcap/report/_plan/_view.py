@@ -80,9 +80,11 @@ class View:
         """(K,) the periods that all futures share, or else those up to the fleet's first change."""
         if self.futures:
             return self.calendar.decided
-        added, periods = self.outcome.built, self.calendar.periods
+        added = self.outcome.built
+        periods = self.calendar.periods
         added = added._replace(capacity_mwh=self.sizeable_mwh(added.capacity_mwh))
-        changed = self.sizeable(np.vstack([*added, self.of("generation", "retired_mw")]))
+        sizes = [*map(np.asarray, added), self.of("generation", "retired_mw")]
+        changed = self.sizeable(np.vstack(sizes))
         return np.asarray(periods <= min(periods[changed.any(axis=0)], default=self.years[0]))
 
     def changes(self, mw: np.ndarray, names: tuple[str, ...]) -> Changes:
@@ -137,7 +139,8 @@ class View:
         They are in order of running cost, in the first period in which each stands. Hydro with
         limited water and then stores come last, since they keep their energy for the peak.
         """
-        plants, running = self.case.plants, _running_cost(self.case)
+        plants = self.case.plants
+        running = _running_cost(self.case)
         capacity = self.sizeable(self.of("builds", "capacity_mw"))
         limited = np.where(plants.storage, 2, np.isfinite(plants.daily_mwh).any(axis=1))
 
@@ -190,7 +193,8 @@ class View:
             return draw(0)
         drawn = list(range(len(self.futures)))
         if len(drawn) > 3:
-            costs, likeliest = self.outcome.future_costs, self.calendar.probability.argmax()
+            costs = self.outcome.future_costs
+            likeliest = self.calendar.probability.argmax()
             drawn = np.unique([costs.argmin(), likeliest, costs.argmax()]).tolist()
         parts: list[Part] = [
             Fold(f"In the future “{self.futures[future]}”", own, future == drawn[0])

@@ -70,12 +70,14 @@ def _lines(axes: Any, view: SweepView, x: np.ndarray, values: np.ndarray) -> Non
         axes.plot(x[view.best], middle[view.best], "D", color=ALERT, markersize=6)
 
 
-def _log_values(axes: Any) -> None:
-    """Make y logarithmic, if there is anything above 0 to show."""
+def _log_log(axes: Any, view: SweepView, values: np.ndarray, title: str) -> None:
+    """Draw values against the targets. Y is logarithmic if there is anything above 0 to show."""
+    _lines(axes, view, _targets_axis(axes, view), values)
     if 0 < axes.dataLim.ymax < math.inf:
         axes.set_yscale("log", nonpositive="mask")
         _log_ticks(axes.yaxis, *axes.get_ylim())
     _plain_numbers(axes.yaxis)
+    axes.set_title(title)
 
 
 def _plain_numbers(axis: Any) -> None:
@@ -98,11 +100,11 @@ def _costs(view: SweepView) -> tuple[np.ndarray, str]:
 def frontier(view: SweepView) -> Markup:
     figure, (linear, log) = new_figure(1, 2, height=3.9)
     costs, label = _costs(view)
-    for axes, title in (linear, "Linear axes"), (log, "Log-log axes"):
-        _lines(axes, view, _targets_axis(axes, view, axes is log), costs)
-        axes.set(title=title, ylabel=label)
+    _lines(linear, view, _targets_axis(linear, view, log=False), costs)
     _plain_numbers(linear.yaxis)
-    _log_values(log)
+    linear.set(title="Linear axes", ylabel=label)
+    _log_log(log, view, costs, "Log-log axes")
+    log.set_ylabel(label)
     return to_svg(figure, "Cost against reliability, on linear and on log-log axes")
 
 
@@ -116,18 +118,14 @@ def margins(view: SweepView) -> Markup:
     for axes, values, title in panels:
         # A target that does not bind leaves dust, which would stretch the axis.
         shown = np.where(values > 1e-9 * np.nan_to_num(values).max(), values, np.nan)
-        _lines(axes, view, _targets_axis(axes, view), shown)
-        axes.set_title(title)
-        _log_values(axes)
+        _log_log(axes, view, shown, title)
     return to_svg(figure, "Marginal cost and unserved energy against reliability")
 
 
 def lost_load(view: SweepView) -> Markup:
     figure, (whole, close) = new_figure(1, 2)
     totals, unit = _money(view, view["cost_with_lost_load"])
-    _lines(whole, view, _targets_axis(whole, view), totals)
-    whole.set_title(f"Total cost with lost load ({unit})")
-    _log_values(whole)
+    _log_log(whole, view, totals, f"Total cost with lost load ({unit})")
     least = np.fmin.reduce(totals, axis=1, keepdims=True)
     excess = 100 * (totals - least) / np.where(least != 0, abs(least), np.nan)
     _lines(close, view, _targets_axis(close, view), excess)

@@ -181,7 +181,8 @@ class SweepView:
         text["status"] = [
             "least cost" if least else word for word, least in zip(status, marked, strict=True)
         ]
-        money, titles = self.money(figures["total_cost"]), _COLUMNS.copy()
+        money = self.money(figures["total_cost"])
+        titles = _COLUMNS.copy()
         if "marginal_cost" in figures:
             unit = self.money(figures["marginal_cost"])
             figures["marginal_cost"] = figures["marginal_cost"] / unit.size
