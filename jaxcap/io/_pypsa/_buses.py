@@ -9,10 +9,11 @@ import pandas as pd
 from jaxcap._errors import InputError
 from jaxcap.io._case._faults import listing, suggest
 from jaxcap.io._pypsa._assets import Names
-from jaxcap.io._pypsa._chains import Chain, chain_at
 from jaxcap.io._pypsa._components import PASSIVE, Component
-from jaxcap.io._pypsa._findings import ImportFindings
-from jaxcap.io._pypsa._snapshots import alike
+from jaxcap.io._pypsa._findings import SCENARIOS, ImportFindings
+from jaxcap.io._pypsa._scenarios import Scenarios
+from jaxcap.io._pypsa._storage import Chain, chain_at
+from jaxcap.io._pypsa._timeline import alike
 from jaxcap.io._tables._read import key
 from jaxcap.system import MAX_REGIONS
 
@@ -24,11 +25,18 @@ class Grid(NamedTuple):
     chains: list[Chain]
     regions: dict[str, str]  # by bus
 
+    def of_kind(self, *kinds: str) -> list[Component]:
+        return [component for component in self.components if component.kind in kinds]
+
 
 def read_grid(
     buses: Any, components: Sequence[Component], merge_by: str | None, findings: ImportFindings
 ) -> Grid:
-    """Keep what carries or stores electricity, and name the rest by the carrier that it serves."""
+    """Keep what carries or stores electricity, and name the rest by the carrier that it serves.
+
+    A Store behind links becomes one plant where that is exact. Otherwise its bus becomes a region
+    without load, in which the Store is a plant and the links are lines.
+    """
     carriers = buses["carrier"].fillna("").astype(str)
     electric = _electric_buses(carriers, components)
     labels = {bus: str(bus) if bus in electric else carriers[bus] for bus in buses.index}
@@ -123,31 +131,43 @@ def _regions_of(buses: Any, components: Sequence[Component], column: str | None)
 
 
 def read_load(
-    loads: Sequence[Component], regions: dict[str, str], findings: ImportFindings
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """Return the record's load by region, and each period's factor on it."""
-    if not loads:
+    scenarios: Scenarios, grid: Grid, findings: ImportFindings
+) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+    """Return the load by region, the periods' (K,) factors on it, and the scenarios' (F, K)."""
+    if not (loads := grid.of_kind("Load")):
         raise InputError("The network has no load on an electric bus, one whose carrier is AC.")
     if empty := [load.name for load in loads if not load.series("p_set").any()]:
         findings.notes.append(f"These loads have no p_set but 0: {listing(empty)}.")
-    names = list(dict.fromkeys(regions.values()))
-    mw = np.zeros((len(names), *loads[0].timeline.snapshot.shape))
-    for load in loads:
-        mw[names.index(regions[load["bus"]])] -= load["sign"] * load.series("p_set")
+    names = list(dict.fromkeys(grid.regions.values()))
+    places = {load: names.index(grid.regions[load["bus"]]) for load in loads}
+    mw = np.zeros((len(names), len(scenarios.names), *loads[0].timeline.snapshot.shape))
+    for load, place in places.items():  # the axes are (R, F, K, D, T)
+        mw[place] -= [version["sign"] * version.series("p_set") for version in load.versions]
 
     def omit(faulty: Sequence[bool], effect: str) -> None:
-        if own := [c.name for c in loads if faulty[names.index(regions[c["bus"]])]]:
+        if own := [load.name for load, place in places.items() if faulty[place]]:
             findings.omit("Load.p_set", effect, *own)
 
     omit([(region < -1e-9).any() for region in mw], "A region's load below 0 is raised to 0.")
-    mw = mw.clip(0)
-    energy = mw.sum(axis=(0, 2, 3))
+    energy = mw.clip(0, out=mw).sum(axis=(0, 3, 4))
     if not energy.all():
         raise InputError("The network's load is 0 throughout a period.")
-    scale = energy / energy[0]
+    scales = energy / energy[:, :1]
     omit(
-        [not alike(region, region[0] * scale[:, None, None]) for region in mw],
+        [not alike(region, region[:, :1] * scales[..., None, None]) for region in mw],
         "All periods share one record, so each gets the first's load, scaled to its own total.",
     )
+    base = scenarios.likeliest
+    ratios = energy[:, 0] / energy[base, 0]
+    effect = (
+        "Load.p_set differs between the scenarios by more than a common factor, so each gets the "
+        f"load of the likeliest, {scenarios.names[base]}, scaled to its own total."
+    )
+    for f, ratio in enumerate(ratios):
+        if not alike(mw[:, f, 0], ratio * mw[:, base, 0]):
+            own = [c for c in loads if not alike(c.versions[f].series("p_set"), c.series("p_set"))]
+            findings.omit(SCENARIOS, effect, *(load.name for load in own))
     columns = [f"load_mw.{name}" for name in names] if len(names) > 1 else ["load_mw"]
-    return pd.DataFrame(mw[:, 0].reshape(len(names), -1).T, columns=columns), scale.round(12)
+    record = pd.DataFrame(mw[:, base, 0].reshape(len(names), -1).T, columns=columns)
+    scales = scales.round(12)
+    return record, scales[base], ratios[:, None] * scales / scales[base]

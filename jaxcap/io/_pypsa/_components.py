@@ -2,56 +2,77 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxcap._errors import InputError
 from jaxcap.io._case._faults import listing
 from jaxcap.io._pypsa._findings import ImportFindings
-from jaxcap.io._pypsa._periods import Periods
-from jaxcap.io._pypsa._snapshots import Timeline, alike
+from jaxcap.io._pypsa._scenarios import SIZES, Scenarios
+from jaxcap.io._pypsa._timeline import Timeline, alike
 
-SIZES = {
-    "Generator": "p_nom",
-    "StorageUnit": "p_nom",
-    "Store": "e_nom",
-    "Link": "p_nom",
-    "Process": "p_nom",
-    "Line": "s_nom",
-    "Transformer": "s_nom",
-}
 PASSIVE = ("Line", "Transformer")
+# For each kind of store, the attributes that make it cyclic and that give its first level.
+CYCLIC = {"StorageUnit": "cyclic_state_of_charge", "Store": "e_cyclic"}
+_INITIAL = {"StorageUnit": "state_of_charge_initial", "Store": "e_initial"}
+_OF_SIZE = ("", "_extendable", "_min", "_max", "_set", "_mod")
+_OWNED = "active build_year lifetime capital_cost overnight_cost discount_rate fom_cost carrier"
+# What the other modules read. Each carries it over, or names it. An input that is neither here nor
+# in _INERT counts as bearing on the optimum, so one that a later PyPSA adds is named too.
+_READ = {
+    "Load": "bus active p_set sign",
+    "Generator": f"{_OWNED} bus p_max_pu marginal_cost efficiency sign e_sum_max",
+    "StorageUnit": f"{_OWNED} bus p_max_pu p_min_pu marginal_cost max_hours efficiency_store "
+    "efficiency_dispatch inflow spill_cost standing_loss state_of_charge_initial "
+    "state_of_charge_initial_per_period cyclic_state_of_charge cyclic_state_of_charge_per_period",
+    "Store": f"{_OWNED} bus e_max_pu e_min_pu marginal_cost standing_loss e_initial "
+    "e_initial_per_period e_cyclic e_cyclic_per_period",
+    "Link": f"{_OWNED} bus0 bus1 p_max_pu p_min_pu marginal_cost efficiency",
+    "Line": f"{_OWNED} bus0 bus1 s_max_pu",
+    "Transformer": f"{_OWNED} bus0 bus1 s_max_pu",
+}
+_INERT = (
+    "name type carrier control q_set weight length terrain_factor v_ang_min "
+    # These act only around a loop of lines, which is named.
+    "x r g b num_parallel tap_ratio tap_side tap_position phase_shift phase_shift_min "
+    "phase_shift_max model "
+    # These act only through committable, maintainable or delay, which are named.
+    "start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before "
+    "down_time_before maintenance_duration maintenance_pu maintenance_events cyclic_delay"
+)
+_EFFECTS = {
+    "committable": "There is no unit commitment, with its start costs and least times.",
+    "p_min_pu": "Output may be anything from 0 up.",
+    "ramp_limit_up": "Output may rise at any rate.",
+    "ramp_limit_down": "Output may fall at any rate.",
+    "maintainable": "No maintenance is scheduled. outages.csv takes a maintenance_share.",
+}
+# Where the second is blank, any value of the first makes PyPSA hold that ramp to the whole size.
+_STARTS = {"ramp_limit_start_up": "ramp_limit_up", "ramp_limit_shut_down": "ramp_limit_down"}
 
 
-def cyclic_attribute(kind: str) -> str:
-    return "e_cyclic" if kind == "Store" else "cyclic_state_of_charge"
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(eq=False)
 class Component:
     """One generator, link or the like."""
 
     kind: str
     name: str
-    static: Mapping[str, Any]
+    static: dict[str, Any]
     active: np.ndarray  # (K,) bool
     capital_cost: float  # with any annuity and fixed cost, as the objective has it
     family: Any  # PyPSA's store of all of its kind
     timeline: Timeline
     findings: ImportFindings
-    versions: tuple["Component", ...] = ()  # itself in each scenario, if there are several
+    idle: bool = False  # it is never active, or has no size
+    versions: tuple["Component", ...] = ()  # itself in each scenario
 
     def __getitem__(self, attribute: str) -> Any:
         return self.static[attribute]
 
     def __str__(self) -> str:
         return f"{self.kind} {self.name}"
-
-    @property
-    def in_scenarios(self) -> tuple["Component", ...]:
-        return self.versions or (self,)
 
     @property
     def buses(self) -> list[str]:
@@ -76,18 +97,17 @@ class Component:
     @property
     def starts_empty(self) -> bool:
         """Whether a store or a storage unit begins each of its periods with nothing."""
-        initial = "e_initial" if self.kind == "Store" else "state_of_charge_initial"
+        initial = _INITIAL[self.kind]
         restarts = self.active.sum() == 1 or self[f"{initial}_per_period"]
         return bool(not self.cyclic and restarts and not self[initial])
 
     @property
     def cyclic(self) -> bool:
         """Whether a store or a storage unit ends as it began."""
-        initial = "e_initial" if self.kind == "Store" else "state_of_charge_initial"
-        cyclic = cyclic_attribute(self.kind)
-        if self.family.n_save.snapshots.nlevels == 1:
+        cyclic = CYCLIC[self.kind]
+        if not self.timeline.periods.named:
             return bool(self[cyclic])
-        restarts = self[f"{initial}_per_period"]
+        restarts = self[f"{_INITIAL[self.kind]}_per_period"]
         return bool(self[f"{cyclic}_per_period"] or (self[cyclic] and not restarts))
 
     def size_range(self) -> tuple[float, float]:
@@ -152,30 +172,48 @@ class Component:
 
 
 def read_components(
-    network: Any, timeline: Timeline, periods: Periods, findings: ImportFindings
+    scenarios: Scenarios, timeline: Timeline, findings: ImportFindings
 ) -> list[Component]:
-    """Return the loads, and all that has a size and stands in some period."""
-    found, idle, buses = [], [], set(network.components["Bus"].static.index)
+    """Return the likeliest's loads and all that has a size, at their expected capital costs."""
+    versions = [
+        _read(network, timeline, findings if network is scenarios.base else findings.unnoted())
+        for network in scenarios.networks
+    ]
+    found = []
+    for label, one in versions[scenarios.likeliest].items():
+        # One that is idle in only some scenarios differs in an attribute that is named.
+        own = tuple(v[label] if label in v and not v[label].idle else one for v in versions)
+        costs = [version.capital_cost for version in own]
+        cost = float(scenarios.expected(costs)) if len(costs) > 1 else one.capital_cost
+        found.append(dataclasses.replace(one, capital_cost=cost, versions=own))
+    if idle := [one for one in found if one.idle]:
+        findings.notes.append(f"Left out, as never active or of size 0: {listing(idle)}.")
+    return found
+
+
+def _read(network: Any, timeline: Timeline, findings: ImportFindings) -> dict[str, Component]:
+    found = {}
+    buses = set(network.components["Bus"].static.index)
+    years = timeline.periods.first_years.tolist() if timeline.periods.named else [None]
     for family in network.components:
         kind, static = family.name, family.static
         if kind not in (*SIZES, "Load") or static.empty:
             continue
         _check_names(family, findings)
-        years = periods.first_years.tolist() if periods.named else [None]
+        try:
+            costs = np.zeros(len(static)) if kind == "Load" else family.periodized_cost.to_numpy()
+        except ValueError as error:
+            raise InputError(f"{kind}: {error}") from None
         active = np.array([family.get_active_assets(year) for year in years], bool).T
-        rows = zip(static.to_dict("index").items(), active, _capital_costs(family), strict=True)
-        for (name, row), stands, cost in rows:
+        rows = static.to_dict("index").items()
+        for (name, row), stands, cost in zip(rows, active, costs, strict=True):
             one = Component(kind, str(name), row, stands, cost, family, timeline, findings)
             ports = ("bus",) if "bus" in row else ("bus0", "bus1")
             if unknown := {*one.buses, *(row[port] for port in ports)} - buses:
                 raise InputError(f"{one}: its bus {unknown.pop()!r} is not in the network.")
             # A line of no capacity still ties the voltage angles at its ends.
-            if stands.any() and (kind in ("Load", *PASSIVE) or one.size_range()[1] > 0):
-                found.append(one)
-            else:
-                idle.append(one)
-    if idle:
-        findings.notes.append(f"Left out, as never active or of size 0: {listing(idle)}.")
+            one.idle = not (stands.any() and (kind in ("Load", *PASSIVE) or one.size_range()[1]))
+            found[str(one)] = one
     return found
 
 
@@ -191,10 +229,32 @@ def _check_names(family: Any, findings: ImportFindings) -> None:
             )
 
 
-def _capital_costs(family: Any) -> list[float]:
-    if "overnight_cost" not in family.defaults.index:
-        return list(family.static.get("capital_cost", np.zeros(len(family.static))))
-    try:
-        return list(family.periodized_cost.to_numpy())
-    except ValueError as error:
-        raise InputError(f"{family.name}: {error}") from None
+def name_the_rest(component: Component) -> None:
+    """Name each attribute that is set, bears on the optimum, and is not carried over."""
+    kind, defaults = component.kind, component.family.defaults
+    sizes = (f"{SIZES.get(kind)}{end}" for end in _OF_SIZE)
+    known = {*_READ[kind].split(), *_INERT.split(), *sizes}
+    for attribute, default, use in defaults[["default", "status"]].itertuples():
+        if "Input" in use and attribute not in known:
+            values = component.values(attribute)
+            changed = ~pd.isna(values) & (values != default)
+            if changed.any() and _matters(component, attribute, values[changed]):
+                component.omit(attribute, _EFFECTS.get(attribute, "It is ignored."))
+    for attribute, curves in getattr(component.family, "piecewise", {}).items():
+        if not curves.empty and component.name in curves.columns.get_level_values(0):
+            component.omit(attribute, "Its piecewise curve is ignored.")
+
+
+def _matters(component: Component, attribute: str, values: np.ndarray) -> bool:
+    if attribute.startswith("ramp_limit"):
+        swing = component.series("p_max_pu").max() - component.series("p_min_pu").min()
+        if attribute in _STARTS:
+            return bool(swing > 1 and pd.isna(component.values(_STARTS[attribute])).any())
+        return bool(values.min() < swing)
+    if attribute == "p_init":
+        limits = (name for name in component.static if name.startswith("ramp_limit"))
+        return any(not pd.isna(component.values(name)).all() for name in limits)
+    if attribute == "e_sum_min":
+        return bool(values[0] > 0)
+    # A link with a third bus is named whole. Without one, that port's numbers do nothing.
+    return not attribute[-1].isdigit()

@@ -1,9 +1,13 @@
-"""A stochastic network as one plain network for each scenario, and the ways in which they differ.
+"""Open a network as one plain network for each scenario, and name the ways in which they differ.
 
 In PyPSA all scenarios share every size, and the objective is the expected cost.
 """
 
+import contextlib
+import logging
+import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,16 +16,22 @@ import pandas as pd
 from jaxcap._errors import InputError
 from jaxcap.io._case._faults import listing
 from jaxcap.io._case._schema import FUTURES, MAX_FUTURE_PERIODS, MAX_FUTURES, SCHEMAS
-from jaxcap.io._pypsa._components import SIZES
 from jaxcap.io._pypsa._findings import SCENARIOS, ImportFindings
 
+SIZES = {
+    "Generator": "p_nom",
+    "StorageUnit": "p_nom",
+    "Store": "e_nom",
+    "Link": "p_nom",
+    "Process": "p_nom",
+    "Line": "s_nom",
+    "Transformer": "s_nom",
+}
+_WANTED = "Give a .nc file from export_to_netcdf, or a folder from export_to_csv_folder."
 _INERT = ("control", "q_set")  # only a power flow reads these
 # What the other modules read in every scenario. Each carries it over, or names it.
 _COSTS = ("capital_cost", "overnight_cost", "discount_rate", "fom_cost")
-_READ = dict.fromkeys(SIZES, _COSTS) | {
-    "Generator": (*_COSTS, "marginal_cost"),
-    "Load": ("p_set",),
-}
+_READ = dict.fromkeys(SIZES, _COSTS) | {"Generator": (*_COSTS, "marginal_cost"), "Load": ["p_set"]}
 _READ_OF_CAPS = ("constant", "sense", "investment_period")
 
 
@@ -45,6 +55,47 @@ class Scenarios(NamedTuple):
         """Average over the first axis. What is the same in all scenarios keeps every digit."""
         base = np.asarray(values)[self.likeliest]
         return np.asarray(base + self.probability @ (values - base))
+
+
+def open_network(path: Path, findings: ImportFindings) -> Scenarios:
+    """Have PyPSA read a network, quietly and without the internet."""
+    if not path.exists():
+        raise InputError(f"There is no network at {path}. {_WANTED}")
+    if path.is_dir() and not (path / "buses.csv").is_file():
+        raise InputError(f"{path} is no PyPSA network: it has no buses.csv. {_WANTED}")
+    with _quiet():
+        try:
+            import pypsa
+        except ImportError:
+            raise InputError("Reading a network needs PyPSA: pip install 'jaxcap[pypsa]'") from None
+        # Otherwise PyPSA asks GitHub for its latest release whenever it reads a file.
+        with pypsa.option_context("general.allow_network_requests", False):
+            network = pypsa.Network()
+            read = network.import_from_csv_folder if path.is_dir() else network.import_from_netcdf
+            try:
+                read(path.resolve())
+                scenarios = read_scenarios(network, findings)
+            except InputError:
+                raise
+            except Exception as error:  # each library under PyPSA has errors of its own
+                reason = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")[:200]
+                raise InputError(
+                    f"PyPSA cannot read {path} ({type(error).__name__}: {reason}). {_WANTED}"
+                ) from None
+    if network.components["Bus"].static.empty:
+        raise InputError(f"{path} is no PyPSA network: it has no buses. {_WANTED}")
+    return scenarios
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    before = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(before)
 
 
 def read_scenarios(network: Any, findings: ImportFindings) -> Scenarios:
@@ -117,25 +168,20 @@ def _share_ranges(networks: list[Any], findings: ImportFindings) -> None:
 
 def _differences(family: Any, networks: list[Any]) -> Iterator[tuple[str, pd.Index]]:
     """Yield each input that no module reads in every scenario, with those in which it differs."""
-    versions = [network.components[family.name] for network in networks]
     results = family.defaults.index[family.defaults["status"] == "Output"]
-    for attribute in dict.fromkeys([*family.static, *family.dynamic]):
-        if attribute in (*results, *_INERT, *_READ.get(family.name, ())):
-            continue
-        differs = _differing(family, versions, attribute)
+    skipped = {*results, *_INERT, *_READ.get(family.name, ())}
+    for attribute in dict.fromkeys(
+        a for a in (*family.static, *family.dynamic) if a not in skipped
+    ):
+        own = _dense(family, attribute)
+        differs = np.zeros(len(family.static), bool)
+        for network in networks:
+            other = _dense(network.components[family.name], attribute)
+            differs |= ((own != other) & ~(pd.isna(own) & pd.isna(other))).any(axis=0)
         if family.name == "GlobalConstraint" and attribute in _READ_OF_CAPS:
             differs &= (family.static["type"] != "primary_energy").to_numpy()
         if differs.any():
             yield attribute, family.static.index[differs]
-
-
-def _differing(family: Any, versions: list[Any], attribute: str) -> np.ndarray:
-    """Say of each component whether an attribute differs in any snapshot of any version."""
-    own, differs = _dense(family, attribute), np.zeros(len(family.static), bool)
-    for version in versions:
-        other = _dense(version, attribute)
-        differs |= ((own != other) & ~(pd.isna(own) & pd.isna(other))).any(axis=0)
-    return differs
 
 
 def _dense(family: Any, attribute: str) -> np.ndarray:

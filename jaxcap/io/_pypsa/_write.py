@@ -3,29 +3,19 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
-
-import tomlkit
+from typing import NamedTuple
 
 from jaxcap._errors import InputError
 from jaxcap._shell import quoted
 from jaxcap.io._atomic import prepare_folder
 from jaxcap.io._case._faults import MOST_NAMES
-from jaxcap.io._case._labels import fold
 from jaxcap.io._case._read import case_of_files
-from jaxcap.io._case._schema import ASSUMED, FORMAT, FUTURES, MAX_UNITS, SCHEMAS, WEATHER
+from jaxcap.io._case._schema import FORMAT, SCHEMAS, WEATHER
 from jaxcap.io._pypsa._capacities import IMPORT_FILE
 from jaxcap.io._pypsa._findings import ImportFindings
-from jaxcap.io._pypsa._open import open_network
 from jaxcap.io._stored._fitted_case import file_of, replace_files
 from jaxcap.io._tables._read import key
-from jaxcap.io._tables._write import csv_bytes
-from jaxcap.system import Case, typical_unit
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from jaxcap.io._pypsa._convert import Converted
+from jaxcap.system import Case
 
 _FILES = (*(f"{name}.csv" for name in (*SCHEMAS, WEATHER)), "fit.json", IMPORT_FILE, "case.toml")
 _TARGET_DAYS = 0.1
@@ -51,11 +41,13 @@ def import_network(
     all_names: bool = False,
 ) -> Imported:
     """Write the case of a PyPSA network into a folder, or raise an error and write nothing."""
-    # It loads pandas, which reading a case does without.
+    # These load pandas, which reading a case does without.
     from jaxcap.io._pypsa._convert import convert
+    from jaxcap.io._pypsa._scenarios import open_network
 
     _check_folder(folder, replace)
-    findings, most = ImportFindings(), None if all_names else MOST_NAMES
+    findings = ImportFindings()
+    most = None if all_names else MOST_NAMES
     converted = convert(open_network(path, findings), findings, merge_by, keep_shedding)
     labels = findings.labels()
     if not drop_all and (open_labels := findings.labels(drop)):
@@ -63,43 +55,32 @@ def import_network(
     if idle := [label for label in drop if key(label) not in set(map(key, labels))]:
         findings.notes.append(f"There is nothing to drop under {', '.join(idle)}.")
 
-    files = {f"{name}.csv": csv_bytes(table) for name, table in converted.tables.items()}
-    files["case.toml"] = _settings(converted, path, folder)
+    settings = {
+        "format": FORMAT,
+        "name": folder.resolve().name,
+        "notes": f"Imported from {path.resolve().name}. {IMPORT_FILE} says what was left out.",
+        "loss_of_load_days": _TARGET_DAYS,
+    }
     try:
-        case = case_of_files(files)
-        spared = converted.shedding if outages else case.plants.names
-        files["outages.csv"] = _outages(case, spared, converted.tables.get("outages"))
-        if (futures := converted.futures.table(case, findings)) is not None:
-            files[f"{FUTURES}.csv"] = csv_bytes(futures)
-            # In PyPSA all scenarios share every size, whenever it is built.
-            last = int(case.calendar.periods.max())
-            files["case.toml"] = _settings(converted, path, folder, decided_until=last)
+        files = converted.files(settings, outages, findings)
         case = case_of_files(files)
     except InputError as error:
         raise InputError(f"{path} gives no valid case, so nothing was written.\n{error}") from None
-    files[IMPORT_FILE] = _record(converted, findings, path)
+    record = {
+        "format": FORMAT,
+        "network": path.resolve().name,
+        "notes": findings.notes,
+        "dropped": [
+            {"label": label, "effect": effect, "names": names}
+            for (label, effect), names in findings.omissions.items()
+        ],
+        "extendable": converted.layout.origins,
+    }
+    files[IMPORT_FILE] = json.dumps(record, indent=1).encode() + b"\n"
     # Tables of an earlier case must not join the new one.
     places = {file_of(folder, name).name: files.get(name) for name in _FILES}
     done = replace_files(folder, places, [])
     return Imported(case, done, findings.notes, findings.describe(labels, most))
-
-
-def _outages(case: Case, spared: Sequence[str], modular: "pd.DataFrame | None") -> bytes:
-    """Return outages.csv, in which all plants but the `spared` fail as is typical of them."""
-    import pandas as pd
-
-    rows, names = [], set(map(fold, spared))
-    units = {} if modular is None else dict(modular[["plant", "unit_mw"]].to_numpy())
-    for plant, name in enumerate(case.plants.names):
-        kind, size, rate, hours = typical_unit(case, plant)
-        if not case.plants.new[plant]:
-            size = max(size, case.plants.power.size[plant].max() / MAX_UNITS)
-        if rate > 0 and fold(name) not in names:
-            rows.append([name, rate, units.get(name, size), hours, f"{ASSUMED}, for {kind}"])
-        else:
-            rows.append([name, 0, units.get(name), None, None])
-    columns = ["plant", "forced_outage_rate", "unit_mw", "repair_hours", "notes"]
-    return csv_bytes(pd.DataFrame(rows, columns=columns))
 
 
 def _check_folder(folder: Path, replace: bool) -> None:
@@ -125,28 +106,3 @@ def _refusal(findings: ImportFindings, labels: list[str], most: int | None) -> s
             f"Nothing was written. To import it without them, add --drop-all, or {flags}.{cut}",
         ]
     )
-
-
-def _settings(converted: "Converted", path: Path, folder: Path, **more: int) -> bytes:
-    settings = {
-        "format": FORMAT,
-        "name": folder.resolve().name,
-        "notes": f"Imported from {path.resolve().name}. {IMPORT_FILE} says what was left out.",
-        "loss_of_load_days": _TARGET_DAYS,
-        "discount_rate": converted.discount_rate,
-    }
-    return tomlkit.dumps(settings | more).encode()
-
-
-def _record(converted: "Converted", findings: ImportFindings, path: Path) -> bytes:
-    record = {
-        "format": FORMAT,
-        "network": path.resolve().name,
-        "notes": findings.notes,
-        "dropped": [
-            {"label": label, "effect": effect, "names": names}
-            for (label, effect), names in findings.omissions.items()
-        ],
-        "extendable": converted.origins,
-    }
-    return json.dumps(record, indent=1).encode() + b"\n"

@@ -1,11 +1,15 @@
-"""Weighted snapshots as a record: whole days of equal steps, which all count the same."""
+"""A network's time as a case's.
 
-import dataclasses
+Weighted snapshots become whole days of equal steps, which all count the same. The weights of the
+investment periods become their lengths and a discount rate.
+"""
+
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 from jaxcap._errors import InputError
 from jaxcap.io._case._faults import listing
@@ -17,7 +21,8 @@ _DAY = 1440  # minutes
 _FIRST_DAY = np.datetime64("2001-01-01", "m").astype(int)  # of snapshots that have no dates
 _MOST_DAYS = 3650  # that repeating days by their weight may make
 _MOST_CYCLED = 366  # the days that repeating all snapshots may make
-_WEIGHTS, _USES = "snapshot_weightings", ["objective", "stores", "generators"]
+_HIGHEST_RATE = 0.5  # of discount
+_WEIGHTS = "snapshot_weightings"
 
 
 def alike(first: Any, second: Any) -> bool:
@@ -31,23 +36,31 @@ class _Days(NamedTuple):
     hours: np.ndarray  # the length of each snapshot
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Timeline:
+class Periods(NamedTuple):
+    """All arrays are (K,). Where a case cannot have the network's weights, its costs bear them."""
+
+    named: bool  # the network has investment periods
+    first_years: np.ndarray
+    years: np.ndarray
+    discount_rate: float
+    weight: np.ndarray  # in the case
+    owning: np.ndarray  # the factor on costs of capacity
+    running: np.ndarray  # the factor on costs of energy
+    emitting_years: np.ndarray  # over which the network counts a period's emissions
+
+
+class Timeline(NamedTuple):
     """K periods, each with the record's D days of T steps."""
 
+    periods: Periods
     dates: np.ndarray  # (D,)
     snapshot: np.ndarray  # (K, D, T) a position among the network's snapshots
-    objective_hours: np.ndarray  # (K,) the sums of the weights
-    generator_hours: np.ndarray  # (K,)
+    generator_hours: np.ndarray  # (K,) the sum of the weights of generators
     store_pace: float  # the hours that pass for a store in one hour of the record
     uneven: tuple[str, ...]  # the weights that are not in step with those of the objective
     weighted: bool  # some days are repeated more often than others
     in_order: bool  # the record runs through the snapshots once, from the first to the last
     cut: bool  # some snapshots are several steps long
-
-    @property
-    def step_hours(self) -> float:
-        return 24 / self.snapshot.shape[2]
 
     def stamps(self) -> pd.Index:
         minutes = self.dates[:, None] * _DAY + np.arange(0, _DAY, _DAY // self.snapshot.shape[2])
@@ -55,16 +68,16 @@ class Timeline:
 
 
 def read_timeline(network: Any, findings: ImportFindings) -> Timeline:
-    weights, index = network.snapshot_weightings.reindex(columns=_USES), network.snapshots
-    weights = weights.apply(pd.to_numeric, errors="coerce").astype(float)
-    if not (np.isfinite(weights) & (weights >= 0)).all(axis=None):
-        raise InputError(f"The network's {_WEIGHTS} need {listing(_USES)} of 0 or more.")
+    index = network.snapshots
+    weights = _numbers(network.snapshot_weightings, ["objective", "stores", "generators"])
+    if not (weights >= 0).all(axis=None):
+        raise InputError(f"The network's {_WEIGHTS} need {listing(weights)} of 0 or more.")
     objective, stores, generators = weights.to_numpy().T
-    period = (
-        pd.factorize(index.get_level_values(0))[0] if index.nlevels > 1 else np.zeros(len(index))
-    )
-    members = [np.flatnonzero(period == k) for k in np.unique(period)]
-    hours, layouts, weighted = np.zeros(len(index)), [], False
+    period = index.get_level_values(0) if index.nlevels > 1 else pd.Index(np.zeros(len(index)))
+    members = [np.flatnonzero(period == label) for label in period.unique()]
+    hours = np.zeros(len(index))
+    layouts = []
+    weighted = False
     for own in members:
         if not (objective[own].any() and generators[own].any()):
             raise InputError(f"The network's {_WEIGHTS} are 0 throughout a period.")
@@ -73,6 +86,7 @@ def read_timeline(network: Any, findings: ImportFindings) -> Timeline:
         weighted |= days is not whole
         hours[own] = days.hours
         layouts.append(days._replace(snapshot=own[days.snapshot]))
+    findings.notes[:] = dict.fromkeys(findings.notes)
     snapshot = np.array([_fitted(days, layouts[0], findings) for days in layouts])
     pace = (stores / hours)[snapshot]
     ratio = generators[snapshot] / objective[snapshot].clip(1e-300)
@@ -80,18 +94,24 @@ def read_timeline(network: Any, findings: ImportFindings) -> Timeline:
         "stores": pace.any() and alike(pace, pace.mean()),
         "generators": alike(ratio, ratio[:, :1, :1]),
     }
-    findings.notes[:] = dict.fromkeys(findings.notes)
+    totals = np.array([(objective[own].sum(), generators[own].sum()) for own in members])
     return Timeline(
+        periods=_periods(network, layouts[0].dates[0], totals[:, 0], totals[:, 1], findings),
         dates=layouts[0].dates,
         snapshot=snapshot,
-        objective_hours=np.array([objective[own].sum() for own in members]),
-        generator_hours=np.array([generators[own].sum() for own in members]),
+        generator_hours=totals[:, 1],
         store_pace=float(pace.mean()) if even["stores"] else 1.0,
         uneven=tuple(name for name, holds in even.items() if not holds),
         weighted=weighted,
         in_order=bool((np.diff(snapshot.ravel()) >= 0).all()),
         cut=not alike(hours[snapshot], 24 / snapshot.shape[2]),
     )
+
+
+def _numbers(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """Return some columns, with NaN for all that is not a finite number."""
+    numbers = table.reindex(columns=columns).apply(pd.to_numeric, errors="coerce").astype(float)
+    return numbers.where(np.isfinite(numbers))
 
 
 def _whole_days(stamps: pd.Index, stores: np.ndarray, findings: ImportFindings) -> _Days:
@@ -192,3 +212,69 @@ def _fitted(days: _Days, first: _Days, findings: ImportFindings) -> np.ndarray:
         effect = "The periods differ in their days or steps, so all are sampled on the first's."
         findings.omit("snapshots", effect)
     return days.snapshot[np.ix_(*(np.arange(n) * m // n for m, n in zip(own, wanted, strict=True)))]
+
+
+def _periods(
+    network: Any, day: int, hours: np.ndarray, generator_hours: np.ndarray, findings: ImportFindings
+) -> Periods:
+    """The record starts on `day`. The (K,) hours are sums of the snapshots' weights."""
+    if named := network.snapshots.nlevels > 1:
+        first = np.asarray(network.snapshots.unique(0))
+        if first.dtype.kind not in "iu" or (np.diff(first) <= 0).any():
+            raise InputError(f"The investment periods must be rising years, got {listing(first)}.")
+        table = _numbers(network.investment_period_weightings, ["objective", "years"]).reindex(
+            first
+        )
+        if not (table > 0).all(axis=None):
+            raise InputError("The network's investment_period_weightings must be above 0.")
+        objective, counted = table.to_numpy().T
+    else:
+        first = np.array([day], "datetime64[D]").astype("datetime64[Y]").astype(int) + 1970
+        objective = counted = np.ones(1)
+    covered = hours / YEAR_HOURS
+    spans = np.round(covered).clip(1)
+    years, rate = _closest(first, objective * spans, counted * spans)
+    weight = _weight(first, years, rate)
+    owning, running = (
+        np.where(abs(factor - 1) < 1e-9, 1.0, factor)
+        for factor in (objective / weight, objective * covered / weight)
+    )
+    if not alike(covered, spans):
+        findings.notes.append(
+            f"The snapshots' weights add up to {hours[0]:,.6g} hours, and a "
+            f"case's year has {YEAR_HOURS:,}. To keep PyPSA's optimum and total, costs per MWh are "
+            f"multiplied by {(covered / spans)[0]:.6g}, and so prices are too."
+        )
+    if not alike(objective * spans, weight):
+        factors = listing(f"{factor:.6g}" for factor in objective * spans / weight)
+        findings.notes.append(
+            "No discount rate gives the periods' weights. To keep PyPSA's optimum and total, the "
+            f"periods' costs are multiplied by {factors}, and so their prices are too."
+        )
+    emitting = counted * generator_hours / YEAR_HOURS
+    return Periods(named, first, years, rate, weight, owning, running, emitting)
+
+
+def _closest(
+    first: np.ndarray, wanted: np.ndarray, counted: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Return the periods' lengths and the rate whose weights are nearest to those wanted."""
+    room = np.append(np.diff(first), 1000)
+    gaps = np.append(room[:-1], room[-2] if len(room) > 1 else 1)
+    lengths = [np.round(y).clip(1, room).astype(int) for y in (counted, wanted, gaps, 0 * gaps)]
+    options = [(years, _rate(first, years, wanted)) for years in lengths]
+    return min(options, key=lambda o: abs(np.log(_weight(first, *o) / wanted)).max().round(6))
+
+
+def _rate(first: np.ndarray, years: np.ndarray, wanted: np.ndarray) -> float:
+    def excess(rate: float) -> float:
+        return float(_weight(first, years, rate).sum() - wanted.sum())
+
+    if excess(0) <= 0 or excess(_HIGHEST_RATE) >= 0:
+        return 0.0
+    return round(float(brentq(excess, 0, _HIGHEST_RATE, xtol=1e-14)), 12)
+
+
+def _weight(first: np.ndarray, years: np.ndarray, rate: float) -> np.ndarray:
+    spans = zip(first - first[0], years, strict=True)
+    return np.array([((1.0 + rate) ** -(start + np.arange(n))).sum() for start, n in spans])
