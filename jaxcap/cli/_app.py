@@ -4,32 +4,38 @@ import atexit
 import contextlib
 import gc
 import os
+import signal
+import socket
 import sys
-from typing import Annotated, Any
+import threading
+import time
+from typing import Annotated, Any, NoReturn
 
 import typer
 from typer.core import TyperGroup
 
 from jaxcap._errors import InputError
 from jaxcap._version import __version__
-from jaxcap.cli import _assess, _backtest, _case, _compare, _diff, _fit, _import, _solve, _sweep
-from jaxcap.cli._console import complain, print_json, say
-from jaxcap.cli._interrupt import INTERRUPTED, leave, watch_for_interrupt
+from jaxcap.cli import _assess, _backtest, _case, _diff, _fit, _solve, _sweep
+from jaxcap.cli._console import _console, note, print_json, say
 
 COMMANDS = (
     _case.init,
     _case.check,
     _solve.solve,
     _assess.assess,
-    _compare.compare,
+    _solve.compare,
     _diff.diff,
     _sweep.sweep,
     _fit.fit,
     _backtest.backtest,
-    _import.import_,
+    _case.import_,
 )
 
 BAD_INPUT = 2
+INTERRUPTED = 130
+_GRACE_SECONDS = 1.5
+_leaving = threading.Lock()
 
 
 class _Commands(TyperGroup):
@@ -38,7 +44,7 @@ class _Commands(TyperGroup):
         try:
             return super().invoke(ctx)
         except InputError as error:
-            complain(str(error))
+            note(f"Error: {error}", "red")
             if wants_json:
                 print_json({"status": "input_error", "message": str(error)})
             raise typer.Exit(BAD_INPUT) from None
@@ -83,14 +89,14 @@ def main() -> None:
     os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
     # Threads that load or compile code need Python's lock often, and only for a moment.
     sys.setswitchinterval(0.0005)
-    watch_for_interrupt()
+    _watch_for_interrupt()
     ended: list[int] = []
     atexit.register(_skip_teardown, ended)  # first, so that it runs after every library's own
     try:
         app(prog_name="jaxcap")
     except SystemExit as end:
         if end.code == INTERRUPTED:
-            leave()
+            _leave()
         ended += [end.code] if isinstance(end.code, int) else []
         raise
 
@@ -102,3 +108,32 @@ def _skip_teardown(status: list[int]) -> None:
             sys.stdout.flush()
             sys.stderr.flush()
             os._exit(status[0])
+
+
+def _leave() -> NoReturn:
+    """Exit at once: shutting Python down would wait for a compilation that is under way."""
+    with _leaving:
+        try:
+            _console(stderr=True).show_cursor()
+            note("Interrupted.")
+            sys.stdout.flush()
+        finally:
+            os._exit(INTERRUPTED)
+
+
+def _watch_for_interrupt() -> None:
+    """Leave if a command has not wound up soon after Ctrl-C.
+
+    Python raises KeyboardInterrupt only once compiled code returns, which can take a minute.
+    """
+    sender, receiver = socket.socketpair()
+    sender.setblocking(False)
+    signal.set_wakeup_fd(sender.detach())
+
+    def watch() -> None:
+        while signal.SIGINT not in receiver.recv(16):
+            pass
+        time.sleep(_GRACE_SECONDS)
+        _leave()
+
+    threading.Thread(target=watch, daemon=True).start()

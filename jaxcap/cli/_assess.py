@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxcap.cli._cache import NoCacheFlag, use_cache_for
-from jaxcap.cli._console import JsonFlag, note, print_json, say, warn
+from jaxcap.cli._console import JsonFlag, note, print_json, say, say_facts, warn
 from jaxcap.cli._options import CaseArgument, load_case
 from jaxcap.cli._progress import activity, counting, sampling
 from jaxcap.cli._solve import show_grids
@@ -71,12 +71,11 @@ def assess(
         print_json(io.summarise_assessment(found))
     else:
         say(f"{loaded.name}: {report.fleet_name(found)}", "bold")
-        for label, text in report.assessment_facts(found).items():
-            say(f"  {label:<19}{text}")
+        say_facts(report.assessment_facts(found), 19)
         show_grids(report.assessment_grids(found))
         for text in report.assessment_remarks(found):
             say(f"\n{text}")
-    if plan is None and loaded.plants.new.any() and not as_json:
-        note("\nNew plants do not count here. --plan RESULTS assesses what a plan builds.")
+        if plan is None and loaded.plants.new.any():
+            note("\nNew plants do not count here. --plan RESULTS assesses what a plan builds.")
     if out is not None:
         note(f"Wrote {out / io.ASSESSMENT_PAGE} and the tables beside it.")

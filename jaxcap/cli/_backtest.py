@@ -87,14 +87,14 @@ def backtest(
         judged = _on_a_record(stored, arguments, options)
         days, summary = judged.days, judged.summary()
         page = report.weather_backtest_page(judged, name)
-        grid, verdict = (
-            report.weather_backtest_grid(judged),
-            report.weather_backtest_verdict(judged),
-        )
+        grid = report.weather_backtest_grid(judged)
+        verdict = report.weather_backtest_verdict(judged)
     else:
         tried = _with_normal_errors(stored, arguments, options)
-        days, summary, page = tried.days, tried.summary(), report.backtest_page(tried, name)
-        grid, verdict = report.backtest_grid(tried), report.backtest_verdict(tried)
+        days, summary = tried.days, tried.summary()
+        page = report.backtest_page(tried, name)
+        grid = report.backtest_grid(tried)
+        verdict = report.backtest_verdict(tried)
 
     folder = out or (results if results.is_dir() else results.parent)
     try:

@@ -39,6 +39,11 @@ def say(text: str = "", style: str | None = None) -> None:
     _console().print(_plain(text), style=style, soft_wrap=True)
 
 
+def say_facts(facts: Mapping[str, str], width: int = 10) -> None:
+    for label, text in facts.items():
+        say(f"  {label:<{width}}{text}")
+
+
 def say_next(case: Path) -> None:
     say(f"Next: jaxcap solve {quoted(str(case), 'CASE')} --out results")
 
@@ -49,14 +54,6 @@ def note(text: str, style: str | None = None) -> None:
 
 def warn(text: str) -> None:
     note(f"Warning: {text}", "yellow")
-
-
-def complain(text: str) -> None:
-    note(f"Error: {text}", "red")
-
-
-def show_cursor() -> None:
-    _console(stderr=True).show_cursor()
 
 
 def print_json(document: Any) -> None:
