@@ -160,6 +160,14 @@ def test_all_else_that_differs_is_named(tmp_path):
     assert list(findings_of(n).omissions) == [("scenarios", "The risk preference is ignored.")]
 
 
+def test_a_load_that_one_scenario_moves_to_an_unused_bus_is_named():
+    n = one_bus()
+    n.add("Bus", "spare")
+    vary(in_scenarios(n).loads, "town", "bus", ["spare", "north", "north"])
+    (((label, effect), names),) = findings_of(n).omissions.items()
+    assert (label, effect.split()[0], names) == ("scenarios", "Load.bus", ["town"])
+
+
 def test_what_exceeds_the_limits_of_a_case_is_named(tmp_path):
     n = one_bus(storage=False)
     names = [f"engine {i}" for i in range(50)]

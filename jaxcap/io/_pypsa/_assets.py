@@ -84,7 +84,7 @@ def size_of(component: Component, scale: float) -> Size:
     costs = [version.capital_cost for version in component.versions]
     differs = cost > 0 and min(costs) < max(costs)
     factors = tuple(round(own / component.capital_cost, 12) for own in costs if differs)
-    origin = {"component": component.kind, "name": component.name}
+    origin: Cells = {"component": component.kind, "name": component.name}
     origin |= {"base": least, "per_mw": 1 / scale, "module": component.module}
     # One with a set size has nothing to take back, and PyPSA needs it to stay extendable.
     origins = (origin,) if component.extendable and math.isnan(component.set_size) else ()

@@ -111,11 +111,10 @@ class Limit(NamedTuple):
             return one.extendable or one["p_nom"] > 0
         if self.on_output:  # a store counts by what it loses from first to last
             return one.kind in CYCLIC and not one[CYCLIC[one.kind]]
-        if self.label.startswith("Bus.") and len(one.buses) > 1:
-            return False
-        return (
-            one.extendable and one[f"{SIZES[one.kind]}_max"] > 0 and self.bus in ("", one.buses[0])
-        )
+        if self.label.startswith("Bus.") and "bus" not in one.static:
+            return False  # the buses' columns count no links or lines
+        grows = one.extendable and one[f"{SIZES[one.kind]}_max"] > 0
+        return grows and self.bus in ("", one.buses[0])
 
 
 def read_limits(
