@@ -19,6 +19,7 @@ from jaxcap.studies._history._suspects import Findings, Suspect
 from jaxcap.studies._history._weather import common_dates
 
 CONFIDENCE = 0.95
+_COLUMNS = ["date", "period", "season", "zone", "margin_mw", "covered"]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -69,9 +70,10 @@ def backtest(
     With units or regions a margin does not settle a day, and the judge tries what is `ready`.
     """
     zones, reliability = tables["zones"], tables["reliability"]
-    reference = reference_for(zones, record, options.errors, options.growth)
-    by_region, said = tables.get("region_zones", zones.assign(region="")), Findings()
-    loads, each = regions_of(history), {}
+    reference, said = reference_for(zones, record, options.errors, options.growth)
+    by_region = tables.get("region_zones", zones.assign(region=""))
+    loads = regions_of(history)
+    each = {}
     for region in by_region["region"].unique():
         own = loads[region] if reference.errors == "forecast" else loads[region][["actual_mw"]]
         kept, suspects = screened(region, own, options.keep_suspects)
@@ -103,13 +105,11 @@ def backtest(
         errors=reference.errors,
         total=_share(tried),
         seasons=pd.DataFrame(seasons),
-        days=tried[["date", "period", "season", "zone", "margin_mw", "covered"]].reset_index(
-            drop=True
-        ),
+        days=tried[_COLUMNS].reset_index(drop=True),
         curve=_curve(tried, reference.record),
         suspects=said.suspects,
-        notes=reference.notes + said.notes,
-        warnings=reference.warnings + said.warnings + _cautions(tried, record),
+        notes=said.notes,
+        warnings=said.warnings + _cautions(tried, record),
     )
 
 
@@ -136,7 +136,7 @@ def _try_block(
     )
     errors = np.zeros((len(dates), *forecast.shape))
     for place, (region, own) in enumerate(days.items()):
-        growth = reference.growth_of(region)
+        growth = reference.regions.get(region, reference.growth)
         # A case without years is at the level of the history.
         level = growth.level(period + 0.5) if period >= FIRST_YEAR else 1.0
         scale = level / growth.level(decimal_years(dates))[:, None]
@@ -165,11 +165,8 @@ def _try_block(
 
 def _share(days: pd.DataFrame) -> dict[str, float]:
     means = {"asked": float(days["target"].mean()), "expected": float(days["achieved"].mean())}
-    return (
-        {"days": len(days)}
-        | means
-        | interval(days["covered"].to_numpy(), days["margin_mw"].to_numpy())
-    )
+    covered = interval(days["covered"].to_numpy(), days["margin_mw"].to_numpy())
+    return {"days": len(days)} | means | covered
 
 
 def interval(covered: np.ndarray, margins: np.ndarray) -> dict[str, float]:

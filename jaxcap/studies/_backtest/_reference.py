@@ -11,6 +11,7 @@ from jaxcap.studies._fit._growth import Growth, projected
 from jaxcap.studies._fit._options import check_growth
 from jaxcap.studies._fit._record import FIRST_YEAR, FitRecord
 from jaxcap.studies._history._seasons import Season, month_and_day, overlap, seasons_named
+from jaxcap.studies._history._suspects import Findings
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,13 +21,8 @@ class Reference:
     errors: str  # "spread" or "forecast"
     seasons: dict[str, Season]
     growth: Growth
-    regions: dict[str, Growth]
+    regions: dict[str, Growth]  # of those that the fit gave their own
     record: FitRecord | None  # if it describes this plan and these errors
-    notes: list[str]
-    warnings: list[str]
-
-    def growth_of(self, region: str) -> Growth:
-        return self.regions.get(region, self.growth)
 
     def bias(self, season: str, region: str) -> np.ndarray | float:
         """Return the forecast's mean error in each zone, where the fit kept it."""
@@ -39,49 +35,46 @@ class Reference:
 
 def reference_for(
     zones: pd.DataFrame, record: FitRecord | None, errors: str | None, growth: float | None
-) -> Reference:
+) -> tuple[Reference, Findings]:
     """Take what the user gives, then the record, and say what had to be assumed."""
     check_growth(growth)
-    labels = list(zones["season"].unique())
-    notes: list[str] = []
-    warnings: list[str] = []
+    said = Findings()
     if record is not None and not _describes(record, zones):
-        warnings.append("The case's seasons or zones have changed since its fit, which is ignored.")
+        changed = "The case's seasons or zones have changed since its fit, which is ignored."
+        said.warnings.append(changed)
         record = None
     if record is None:
-        _check_zone_order(zones, warnings)
-        seasons = _seasons_by_label(labels, notes)
+        _check_zone_order(zones, said.warnings)
+        seasons = _seasons_by_label(list(zones["season"].unique()), said.notes)
         if errors is None:
-            notes.append(
+            said.notes.append(
                 "The case was not fitted, so its deviations are taken as spread "
                 "(else give --errors forecast)."
             )
-        rate = growth or 0.0
-        if rate and zones["period"].min() < FIRST_YEAR:
+        year = float(zones["period"].min())
+        if growth and year < FIRST_YEAR:
             raise InputError(
                 "--growth moves load to a plan's year, and this plan's periods are not years."
             )
         if growth is None:
-            notes.append(
+            said.notes.append(
                 "Loads are compared as they were (to move them to the plan's year, give --growth)."
             )
-        year = float(zones["period"].min())
-        trend = Growth(rate, rate, 0.0, year, year)
+        trend = Growth(growth or 0.0, growth or 0.0, 0.0, year, year)
     else:
         seasons, trend = record.seasons, record.growth
         if growth is not None:
             trend = dataclasses.replace(trend, projected=growth)
-        notes.append(f"Loads are moved to the plan's year at {trend.projected:.1%} a year.")
+        said.notes.append(f"Loads are moved to the plan's year at {trend.projected:.1%} a year.")
     kind = errors or (record.errors if record else "spread")
-    return Reference(
+    reference = Reference(
         errors="spread" if kind == "spread" else "forecast",
         seasons={season.label: season for season in seasons},
         growth=trend,
         regions=projected(record.regions.growth if record else {}, growth),
         record=record if record and record.errors == kind else None,
-        notes=notes,
-        warnings=warnings,
     )
+    return reference, said
 
 
 def _describes(record: FitRecord, zones: pd.DataFrame) -> bool:

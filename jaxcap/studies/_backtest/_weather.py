@@ -82,12 +82,13 @@ def backtest_weather(
     growths = projected(plan.fit.regions.growth if plan.fit else {}, options.growth)
     recorded = without_growth(recorded, _growth(plan.fit, own, options.growth, said), growths)
     case, fleet = plan.on_record(recorded.table())
-    assert case.record is not None
+    record = case.record
+    assert record is not None
     periods = periods_for(dates, case.calendar.periods, options.period)
     place = pd.Index(case.calendar.periods).get_indexer(periods)
 
     # These days are as they were, so their load has no error.
-    certain = dataclasses.replace(case.record, load_error=0 * case.record.load_error)
+    certain = dataclasses.replace(record, load_error=0 * record.load_error)
     judged = Judgement(dataclasses.replace(case, record=certain), fleet)
     days = _by_day(judged, dates, periods)
     if judged.sampled:
@@ -97,11 +98,10 @@ def backtest_weather(
             f"{ERROR_CONFIDENCE:.0%} confidence. That of a single year or day is larger."
         )
     days["seen"] = dates.isin(own)
-    target, asked = _asked(plan, periods, np.array(case.calendar.seasons)[case.record.season])
-    loss, erring = _LOSSES.get(target, "unserved_mwh"), case.record.load_error[place].any()
-    energy = (
-        case.record.load_mw.sum(axis=1) * case.record.step_hours * case.record.load_scale[place]
-    )
+    target, asked = _asked(plan, periods, np.array(case.calendar.seasons)[record.season])
+    loss = _LOSSES.get(target, "unserved_mwh")
+    erring = record.load_error[place].any()
+    energy = record.load_mw.sum(axis=1) * record.step_hours * record.load_scale[place]
     tried = days.assign(
         energy=energy,
         asked=asked * energy if target == "unserved_share" else asked,
@@ -117,9 +117,8 @@ def backtest_weather(
         for (year, seen), part in tried.groupby([dates.year, "seen"])
     ]
     counted = tried if tried["seen"].all() else tried[~tried["seen"]]
-    total = {"seen": bool(tried["seen"].all())} | _figures(
-        counted, target, YEAR_DAYS / len(counted)
-    )
+    total: dict[str, Any] = {"seen": bool(tried["seen"].all())}
+    total |= _figures(counted, target, YEAR_DAYS / len(counted))
     total["ratio"] = total[target] / total["asked"] if total["asked"] > 0 else np.nan
     _caution(counted, said)
     seen_years = own.year.unique().tolist()
