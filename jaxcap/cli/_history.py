@@ -1,5 +1,6 @@
 """The arguments with which `fit` and `backtest` read a history."""
 
+import dataclasses
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -75,8 +76,6 @@ KeepSuspects = Annotated[
 
 def reading(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Return those of a command's arguments that say how to read its files."""
-    import dataclasses
-
     from jaxcap.io import HistoryOptions
 
     return {field.name: arguments[field.name] for field in dataclasses.fields(HistoryOptions)}
@@ -89,11 +88,13 @@ def load(
     from jaxcap.io import HistoryOptions, load_history
     from jaxcap.system import is_temperature
 
-    span = _span(arguments)
-    options, regions = HistoryOptions(**reading(arguments)), arguments.get("region") or ()
-    files = arguments["history"]
-    history, shares, remarks = load_history(files, options, profiles, regions, forecasts)
-    tell(remarks.notes, remarks.doubts)
+    span = _period(arguments["since"], "--since"), _period(arguments["until"], "--until")
+    options = HistoryOptions(**reading(arguments))
+    regions = arguments.get("region") or ()
+    history, shares, said = load_history(
+        arguments["history"], options, profiles, regions, forecasts
+    )
+    tell(said.notes, said.warnings)
     titles = {n: f"The {n}" if is_temperature(n) else f"Profile {n}" for n in shares}
     return _within(history, *span), {n: _within(shares[n], *span, titles[n]) for n in shares}
 
@@ -148,10 +149,6 @@ def check_regions(columns: Iterable[str], history: "pd.DataFrame") -> None:
 def same_name(one: str, other: str) -> bool:
     """Say whether a case would take two names for one column."""
     return re.findall(r"[^\W_]+", one.casefold()) == re.findall(r"[^\W_]+", other.casefold())
-
-
-def _span(arguments: Mapping[str, Any]) -> "tuple[pd.Period | None, pd.Period | None]":
-    return _period(arguments["since"], "--since"), _period(arguments["until"], "--until")
 
 
 def _within(

@@ -35,7 +35,7 @@ def test_the_header_gives_the_scale(tmp_path, scale, name):
     write(tmp_path / "a.csv", WALL, demand=LOAD, **{name: SCALES[scale]})
     degrees, remarks = read(tmp_path, name)
     np.testing.assert_allclose(degrees, AIR, atol=1e-9)
-    assert not remarks.doubts
+    assert not remarks.warnings
 
 
 @pytest.mark.parametrize("head", ["Readings in °F\ntime,air\n", "time,air\n,°F\n"])
@@ -57,8 +57,8 @@ def test_numbers_that_cannot_be_celsius_need_their_scale(tmp_path, scale, first,
 
 def test_a_winter_in_fahrenheit_does_not_pass_in_silence(tmp_path):
     write(tmp_path / "a.csv", WALL, demand=LOAD, air=AIR + 20)
-    assert "states no scale" in read(tmp_path, "air")[1].doubts[0]
-    assert not read(tmp_path, "air/C")[1].doubts
+    assert "states no scale" in read(tmp_path, "air")[1].warnings[0]
+    assert not read(tmp_path, "air/C")[1].warnings
 
 
 @pytest.mark.parametrize("text", ["a_c+b_f+d_k", "*_?"])
@@ -76,7 +76,7 @@ def test_a_file_of_temperatures_is_never_taken_for_more_load(tmp_path, name):
     write(tmp_path / "air.csv", UTC + pd.Timedelta("53min"), **{name: SCALES["F"]})
     history, _, remarks = load_history(tmp_path, HistoryOptions())
     np.testing.assert_allclose(history["actual_mw"], LOAD)
-    assert "no column of theirs is named: air.csv" in remarks.doubts[0]
+    assert "no column of theirs is named: air.csv" in remarks.warnings[0]
 
 
 def test_short_gaps_and_faults_are_bridged_and_a_long_gap_loses_its_day(tmp_path):
@@ -87,7 +87,7 @@ def test_short_gaps_and_faults_are_bridged_and_a_long_gap_loses_its_day(tmp_path
     air[[150, 170, 200]] = 999.9, -999, 25
     write(tmp_path / "a.csv", time, demand=LOAD[:240], temp_c=air)
     history, series, remarks = load_history(tmp_path, HistoryOptions(), {"temperature_c": "temp"})
-    assert "row 152, column temp_c: 999.9" in remarks.doubts[0]
+    assert "row 152, column temp_c: 999.9" in remarks.warnings[0]
     fit = fit_weather(history, series, WeatherOptions(steps=4))
     means = np.delete(true.reshape(10, 4, 6).mean(axis=2), 4, axis=0)
     np.testing.assert_allclose(fit.days.table()["temperature_c"], means.ravel(), atol=0.0051)

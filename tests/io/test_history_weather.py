@@ -40,7 +40,7 @@ def test_files_on_different_clocks_meet_at_the_same_instants(tmp_path, clock):
     )
     assert list(load.index) == list(shares["wind"].index) == list(TIME)
     np.testing.assert_allclose(shares["wind"], WIND)
-    assert bool(remarks.doubts) == (clock is None)
+    assert bool(remarks.warnings) == (clock is None)
 
 
 def test_a_sum_spans_files_with_different_steps_and_units(tmp_path):

@@ -1,4 +1,4 @@
-"""Find the dated rows of a sheet, which may hold other things too."""
+"""Find the dated rows of a sheet and their header. The sheet may hold other things too."""
 
 import dataclasses
 import itertools
@@ -6,32 +6,34 @@ import re
 from collections.abc import Sequence
 
 from jaxcap.io._history import _vocabulary as words
-from jaxcap.io._history._header import FIGURE, header_of
-from jaxcap.io._history._options import Remarks
 from jaxcap.io._history._time import _dates
-from jaxcap.io._history._wide import SLOTS_A_DAY, days_down, one_row_an_interval
+from jaxcap.io._history._wide import STEPS_A_DAY, days_down, one_row_an_interval
 from jaxcap.io._tables._numbers import in_digits
 from jaxcap.io._tables._read import HEADER_SEARCH_ROWS, Sheet, Table, key
+from jaxcap.studies import Findings
 
+_FIGURE = re.compile(r"[-+]?[\d.,: ]+")
+_HEADER_ROWS = 4
+_RULE = re.compile(r"[-=_+*| ]*")
 _RUN = 5
 _TIME_COLUMNS = 12
 
 
-def tables_of(sheet: Sheet, remarks: Remarks) -> list[Table]:
+def tables_of(sheet: Sheet, said: Findings) -> list[Table]:
     """Return the sheet's first table of a day or more, and any below it that go on in time."""
     cells = [[in_digits(c) if "E" in c or "e" in c else c for c in row] for row in sheet.cells]
     sheet = days_down(dataclasses.replace(sheet, cells=cells))
     found, rest = _blocks(sheet)
-    if not any(len(table.rows) >= SLOTS_A_DAY for table in found) and (
+    if not any(len(table.rows) >= STEPS_A_DAY for table in found) and (
         dated := _dated_by_headings(sheet)
     ):
         found, rest = _blocks(dated)
-        remarks.doubts.append(
+        said.warnings.append(
             "Rows without a date were given that of the line above them, or of their file's name."
         )
     if not found:
         return []
-    whole = [table for table in found if len(table.rows) >= SLOTS_A_DAY] or found[:1]
+    whole = [table for table in found if len(table.rows) >= STEPS_A_DAY] or found[:1]
     kept = whole[:1]
     for table in whole[1:]:
         ahead = any(words.PREDICTED(title) and not words.ACTUAL(title) for title in table.titles)
@@ -39,12 +41,12 @@ def tables_of(sheet: Sheet, remarks: Remarks) -> list[Table]:
             table.titles[:0] = found[0].titles  # which may hold the unit
             kept.append(table)
     if idle := [table for table in found if all(table is not other for other in kept)]:
-        remarks.doubts.append(
+        said.warnings.append(
             f"Left out another table of the file, with the columns {', '.join(idle[0].header)}."
             " To read it, save it as a file of its own."
         )
     elif rest:
-        remarks.notes.append("Left out a table without times below the load.")
+        said.notes.append("Left out a table without times below the load.")
     return kept
 
 
@@ -54,11 +56,11 @@ def _blocks(sheet: Sheet) -> tuple[list[Table], bool]:
     while (first := _first_dated_row(sheet)) is not None:
         start, column = first
         end = _end_of_table(sheet, start, column)
-        header, titles, between = header_of(sheet.cells[:start], sheet.cells[start])
+        header, titles, between = _header_of(sheet.cells[:start], sheet.cells[start])
         block = dataclasses.replace(sheet, cells=sheet.cells[:end], rows=sheet.rows[:end])
         table = block.table_from(start, header, titles=titles)
         # Figures among the footers make them a table, whose unit is its own.
-        footers = [] if any(map(FIGURE.fullmatch, table.footers)) else table.footers
+        footers = [] if any(map(_FIGURE.fullmatch, table.footers)) else table.footers
         table = dataclasses.replace(table, titles=table.titles + between, footers=footers)
         tables.append(one_row_an_interval(table))
         sheet = dataclasses.replace(sheet, cells=sheet.cells[end:], rows=sheet.rows[end:])
@@ -109,8 +111,8 @@ def _end_of_table(sheet: Sheet, start: int, column: int) -> int:
             if titles and (anew or any(map(words.PREDICTED, titles))):
                 return end
             continue
-        figures = sum(bool(FIGURE.fullmatch(cell)) for cell in filled)
-        if figures and (not cell or figures < SLOTS_A_DAY or words.SUMMARY(cell)):
+        figures = sum(bool(_FIGURE.fullmatch(cell)) for cell in filled)
+        if figures and (not cell or figures < STEPS_A_DAY or words.SUMMARY(cell)):
             continue
         # A remark between two rows of load is no header.
         set_apart = end < index or rows[index] > rows[index - 1] + 1
@@ -155,7 +157,7 @@ def _dated_by_headings(sheet: Sheet) -> Sheet | None:
             row = ["date", *row] if others else row
         cells.append(row)
         rows.append(number)
-    return dataclasses.replace(sheet, cells=cells, rows=rows) if count >= SLOTS_A_DAY else None
+    return dataclasses.replace(sheet, cells=cells, rows=rows) if count >= STEPS_A_DAY else None
 
 
 def _dated_columns(row: list[str]) -> set[int]:
@@ -180,4 +182,58 @@ def _is_date_given_once(rows: Sequence[list[str]]) -> bool:
         and all(len(row) > 2 and not row[0] and row[1][:1].isdigit() for row in rows[1:])
         and _dates.is_stamp(rows[0][0])
         and rows[0][1][:1].isdigit()
+    )
+
+
+def _header_of(above: Sequence[list[str]], first: list[str]) -> tuple[list[str], int, list[str]]:
+    """Return the column names, the number of titles, and the lines between names and data.
+
+    Names are joined over several rows where one does not name them all.
+    """
+    top = len(above)
+    while top and _is_subheading(above[top - 1]):
+        top -= 1
+    if top < len(above) and (
+        not top or 2 * sum(map(bool, above[top - 1])) <= sum(map(bool, first))
+    ):
+        top = len(above)  # there are only titles
+    header, titles = [""] * len(first), top
+    for row in reversed(above[:top][-_HEADER_ROWS:]):
+        if not any(row[1:]):  # a title
+            break
+        names = [name for name, cell in zip(header, first, strict=False) if cell]
+        if titles < top and _are_names(names) and not _names_load_better(row, header):
+            break
+        if titles < top:
+            # A merged cell stands over the blanks to its right.
+            row = [next(filter(None, row[i::-1]), "") for i in range(len(row))]
+        pairs = itertools.zip_longest(row, header, fillvalue="")
+        header, titles = [f"{upper} {lower}".strip() for upper, lower in pairs], titles - 1
+    return header, titles, [" ".join(filter(None, row)) for row in above[top:]]
+
+
+def _is_subheading(row: list[str]) -> bool:
+    """Tell a date, a remark, a rule or the totals from a row of names or units."""
+    first, *others = filter(None, row)
+    if not others:
+        return bool(row[0]) or _dates.date_within(first) is not None
+    totals = words.SUMMARY(first) and all(_FIGURE.fullmatch(cell) for cell in others)
+    dated = len(others) == 1 and any(map(_dates.is_stamp, row))
+    return totals or dated or all(_RULE.fullmatch(cell) for cell in row)
+
+
+def _are_names(names: list[str]) -> bool:
+    only_units = any(len(n) < 8 and (words.unit_of(n) or words.scale_of(n)) for n in names)
+    return all(names[1:]) and len(set(names)) == len(names) and not only_units
+
+
+def _names_load_better(upper: list[str], lower: list[str]) -> bool:
+    """Say whether the names are in the upper row, over a row of codes or of remarks."""
+    fits = [bool(cell) for cell in upper] == [bool(cell) for cell in lower]
+    return (
+        fits
+        and words.TIME(upper[0])
+        and any(map(words.names_load, upper[1:]))
+        and not any(map(words.names_load, lower))
+        and not any(map(_dates.is_stamp, upper))
     )

@@ -1,10 +1,9 @@
-"""What a user may settle about a history, and the record of what the reader took."""
+"""What a user may settle about a history."""
 
 import dataclasses
 import json
 import re
 from collections.abc import Sequence
-from typing import Any
 
 from jaxcap._errors import InputError
 from jaxcap._shell import quoted
@@ -35,30 +34,6 @@ class HistoryOptions:
             raise InputError(f"stamps must be start or end, got {self.stamps!r}.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be a point or a comma, got {self.decimal!r}.")
-
-
-@dataclasses.dataclass
-class Remarks:
-    """Notes say what was taken. Doubts say what was assumed or left out, and deserve a look."""
-
-    notes: list[str] = dataclasses.field(default_factory=list)
-    doubts: list[str] = dataclasses.field(default_factory=list)
-    inferred: dict[str, Any] = dataclasses.field(default_factory=dict)  # as options
-
-    def read_again(self, again: "Remarks", settled: dict[str, Any]) -> "Remarks":
-        """Return what holds after a second reading, which was told what other tables show."""
-        same_clock = self.inferred.get("clock") == settled.get("clock")
-        return Remarks(again.notes, self.doubts if same_clock else again.doubts)
-
-    def once(self) -> "Remarks":
-        """Return these without repeats, which files of one layout give."""
-        return Remarks(list(dict.fromkeys(self.notes)), list(dict.fromkeys(self.doubts)))
-
-
-def inferred_from(said: Sequence[Remarks]) -> dict[str, Any]:
-    """Return what tables with one header show together. A steady clock is the surer finding."""
-    ranked = sorted(said, key=lambda own: own.inferred.get("clock") != LOCAL)
-    return {name: value for own in ranked for name, value in own.inferred.items()}
 
 
 def option(name: str, value: str) -> str:

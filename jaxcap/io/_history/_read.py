@@ -8,15 +8,13 @@ import pandas as pd
 
 from jaxcap._errors import InputError
 from jaxcap.io._history import _choice, _series
-from jaxcap.io._history import _vocabulary as words
-from jaxcap.io._history._named import _regions
-from jaxcap.io._history._named._columns import Column, DatedTable, find_columns, open_tables
-from jaxcap.io._history._named._profiles import find_profile, share_of
-from jaxcap.io._history._named._timeline import aligned, timeline_of, total
-from jaxcap.io._history._options import NO_FORECAST, HistoryOptions, Remarks, option
-from jaxcap.io._history._sources import Paths, dated_tables
+from jaxcap.io._history._columns import find_columns
+from jaxcap.io._history._options import NO_FORECAST, HistoryOptions, option
+from jaxcap.io._history._profiles import find_profile, share_of
+from jaxcap.io._history._sources import Column, DatedTable, Paths, open_tables
 from jaxcap.io._history._time import _clock
-from jaxcap.studies import find_suspects
+from jaxcap.io._history._timeline import aligned, timeline_of, total
+from jaxcap.studies import Findings, find_suspects
 
 _WARNINGS_SHOWN = 10
 
@@ -60,9 +58,9 @@ def read_history(
         InputError: The file is unreadable, or ambiguous in a way that one of the options settles.
     """
     options = HistoryOptions(**{name: value for name, value in locals().items() if name != "path"})
-    history, _, remarks = load_history(path, options)
-    doubts = remarks.doubts + [f"Suspect: {suspect}." for suspect in find_suspects(history)]
-    history.attrs.update(notes=remarks.notes, warnings=doubts)
+    history, _, said = load_history(path, options)
+    doubts = said.warnings + [f"Suspect: {suspect}." for suspect in find_suspects(history)]
+    history.attrs.update(notes=said.notes, warnings=doubts)
     if doubts:
         warnings.warn("\n".join(doubts[:_WARNINGS_SHOWN]), stacklevel=2)
     return history
@@ -74,7 +72,7 @@ def load_history(
     profiles: Mapping[str, str] = {},
     regions: Sequence[str] = (),
     forecasts: bool = True,
-) -> tuple[pd.DataFrame, dict[str, pd.Series], Remarks]:
+) -> tuple[pd.DataFrame, dict[str, pd.Series], Findings]:
     """Return the load, each profile as a share on the load's clock, and what there is to say.
 
     `profiles` gives for each name `COLUMN` or `OUTPUT/CAPACITY`. Each series keeps its own step.
@@ -82,35 +80,32 @@ def load_history(
     `regions`, as `--region` takes them, add the columns `actual_mw.REGION` to their sum, and with
     `forecasts` also `forecast_mw.REGION`.
     """
-    remarks = Remarks()
+    said = Findings()
     named = [text for text in (options.actual, options.forecast) if isinstance(text, str)]
-    texts, found = [*profiles.values(), *regions, *named], dated_tables(source, options, remarks)
-    tables = open_tables(found, options, texts, bool(profiles), remarks)
-    wanted = {name: find_profile(name, text, tables, remarks) for name, text in profiles.items()}
+    texts = [*profiles.values(), *regions, *named]
+    tables = open_tables(source, options, texts, bool(profiles), said)
+    wanted = {name: find_profile(name, text, tables, said) for name, text in profiles.items()}
     taken = [column for profile in wanted.values() for column in profile.columns]
     degrees = [column for own in wanted.values() if own.kind != "share" for column in own.output]
     # "*" stands for the files that hold no profile, if there are any.
     plain = [dated for dated in tables if not any(dated in column for column in taken)] or tables
     among = plain if "*" in (options.actual, " ".join(regions)) else tables
     if regions:
-        loads = _regions.find_regions(regions, among, remarks, degrees)
-        ahead = (
-            _regions.find_forecasts(loads, options.forecast, tables, remarks) if forecasts else {}
-        )
+        loads = _choice.find_regions(regions, among, said, degrees)
+        ahead = _choice.find_forecasts(loads, options.forecast, tables, said) if forecasts else {}
     else:
-        loads, ahead = _lone_load(among, taken, degrees, options, forecasts, remarks)
+        loads, ahead = _lone_load(among, taken, degrees, options, forecasts, said)
     load, forecast = ([c for own in part.values() for c in own] for part in (loads, ahead))
-    starts = timeline_of(load, forecast, taken, remarks)
+    starts = timeline_of(load, forecast, taken, said)
     if idle := [dated.table.name for dated in tables if dated not in starts]:
-        remarks.doubts.append(f"Left out, since no column of theirs is named: {', '.join(idle)}.")
+        said.warnings.append(f"Left out, since no column of theirs is named: {', '.join(idle)}.")
 
-    each = {
-        f"{kind.lower()}_mw.{name}".removesuffix("." * (not name)): total(
-            kind + f" of {name}" * bool(name), columns, starts, "power", remarks
-        )
-        for kind, part in (("Actual", loads), ("Forecast", ahead))
-        for name, columns in part.items()
-    }
+    each = {}
+    for kind, part in ("Actual", loads), ("Forecast", ahead):
+        for region, columns in part.items():
+            name = f"{kind.lower()}_mw.{region}" if region else f"{kind.lower()}_mw"
+            what = f"{kind} of {region}" if region else kind
+            each[name] = total(what, columns, starts, "load", said)
     series = aligned(list(each.values()), load + forecast, starts) if regions else each.values()
     # Without a zone, the hour that autumn repeats is told apart by its turn.
     turns = [one.set_axis([one.index, one.index.duplicated()]) for one in series]
@@ -120,10 +115,12 @@ def load_history(
     history["actual_mw"] = history.filter(regex="^actual_mw").sum(axis="columns", skipna=False)
     if history["actual_mw"].isna().all():
         raise InputError("The parts of the load have no time in common.")
-    _describe(history, options, remarks)
-    shares = {name: share_of(name, profile, starts, remarks) for name, profile in wanted.items()}
+    _describe(history, options, said)
+    shares = {name: share_of(name, profile, starts, said) for name, profile in wanted.items()}
     shares = {name: share.tz_convert(zone) if zone else share for name, share in shares.items()}
-    return history.dropna(axis="columns", how="all"), shares, remarks.once()
+    for lines in said.notes, said.warnings:
+        lines[:] = dict.fromkeys(lines)  # files of one layout give the same
+    return history.dropna(axis="columns", how="all"), shares, said
 
 
 def _lone_load(
@@ -132,59 +129,42 @@ def _lone_load(
     degrees: list[Column],
     options: HistoryOptions,
     forecasts: bool,
-    remarks: Remarks,
-) -> tuple[_regions.ByRegion, _regions.ByRegion]:
+    said: Findings,
+) -> tuple[_choice.ByRegion, _choice.ByRegion]:
     """Return the load and its forecast as they are named, or else look for them in each table."""
     ahead: list[Column] = []
     if forecasts and options.forecast is not None and options.forecast != NO_FORECAST:
-        ahead = find_columns(options.forecast, tables, "forecast", remarks)
+        ahead = find_columns(options.forecast, tables, "forecast", said)
     if options.actual is not None:
-        load = find_columns(options.actual, tables, "load", remarks, besides=ahead + degrees)
+        load = find_columns(options.actual, tables, "load", said, besides=ahead + degrees)
     else:
-        load = [{}]
-        named = [dated for dated in tables if any(_is_demand(s.name) for s in dated.series)]
-        for dated in tables:
-            rest = dated.without(taken + ahead)
-            if any(dated in column for column in taken):  # only a name can show load among profiles
-                rest = [series for series in rest if words.DEMAND(series.name)]
-            elif dated not in named and any(map(dated.overlaps, named)):  # such as the weather
-                rest = [s for s in rest if words.names_load(s.name) or words.unit_of(s.name)]
-            if chosen := _choice.find_actual(dated.table, rest, remarks):
-                load[0][dated] = chosen
-        if not load[0]:
-            names = ", ".join(dated.table.name for dated in tables[:3])
-            raise InputError(f"{names}: found no actual load. Give {option('actual', 'COLUMN')}.")
-    for dated in tables if forecasts and options.forecast is None else ():
-        own = [series for column in load for series in column.get(dated, [])]
-        if chosen := _choice.find_forecast(dated.table, dated.series, own, remarks):
-            ahead = [(ahead[0] if ahead else {}) | {dated: chosen}]
+        load = [_choice.guess_load(tables, taken, ahead, said)]
+    if forecasts and options.forecast is None:
+        ahead = _choice.guess_forecast(tables, load, said)
     return {"": load}, {"": ahead} if ahead else {}
 
 
-def _is_demand(name: str) -> bool:
-    return words.DEMAND(name) and not (words.is_forecast(name) or words.is_other_series(name))
-
-
-def _describe(history: pd.DataFrame, options: HistoryOptions, remarks: Remarks) -> None:
-    load, index = history["actual_mw"], history.index
+def _describe(history: pd.DataFrame, options: HistoryOptions, said: Findings) -> None:
+    load = history["actual_mw"]
+    index = history.index
     if gaps := np.count_nonzero(index[1:] - index[:-1] > pd.Timedelta(hours=1)):
-        remarks.notes.append(f"Gaps of more than an hour between rows: {gaps:,}.")
-    remarks.notes.append(
+        said.notes.append(f"Gaps of more than an hour between rows: {gaps:,}.")
+    said.notes.append(
         f"Read {load.count():,} values from {index[0]:%Y-%m-%d %H:%M} to {index[-1]:%Y-%m-%d %H:%M}"
         f"{f' ({index.tz})' if index.tz else ''}: mean {load.mean():,.6g} MW, "
         f"peak {load.max():,.6g} MW."
     )
     if load.median() > _series.MOST_MW:
-        remarks.doubts.append(
+        said.warnings.append(
             f"No system has a load of {load.median():,.0f} MW. Give {option('unit', 'UNIT')}, or "
             f"{option('decimal', 'MARK')}."
         )
     if options.timezone is None and str(index.tz) == "UTC":
-        remarks.doubts.append(
+        said.warnings.append(
             f"Days are UTC days. For local ones give {option('timezone', 'ZONE')}."
         )
     elif _clock.night_load(index.tz_localize(None).as_unit("s").asi8, load.to_numpy()) > 0.1:
-        remarks.doubts.append(
+        said.warnings.append(
             "The load is high from 02:00 to 05:00. If the stamps are in UTC, give --timezone and "
             f"{option('clock', 'UTC')}."
         )

@@ -2,14 +2,18 @@
 
 import re
 from collections import Counter
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from jaxcap._errors import InputError
 from jaxcap.io._history import _vocabulary as words
-from jaxcap.io._history._options import HistoryOptions, Remarks, option
+from jaxcap.io._history._options import option
 from jaxcap.io._history._series import Series, evident_mark
+from jaxcap.io._history._sources import DatedTable
 from jaxcap.io._tables._read import Table
+from jaxcap.studies import Findings
 
 _SENTINELS = [-99, -999, -9999, -99999, -999999, -999.9, -9999.9, -999.99, -9999.99]
 # The name of each scale, its value at 0 Celsius, and its degrees to one of Celsius.
@@ -18,42 +22,43 @@ _COLDEST_C, _HOTTEST_C = -90, 57  # the world's records
 _MOST_OUTSIDE = 0.01  # of the values; more than that is no fault of a sensor, but another scale
 
 
-def quantity(
-    table: Table,
-    series: Series,
-    hours: np.ndarray,
-    kind: str,
-    others: list[str],
-    options: HistoryOptions,
-    remarks: Remarks,
-) -> tuple[np.ndarray, str]:
-    """Return a "power" or a "capacity" in MW, or a "share" of 1, and the unit that was taken.
+class RowTimes(NamedTuple):
+    """The intervals of a table's rows."""
 
-    A series that states no unit has that of the columns named in `others`. The kind "degrees", or
+    starts: pd.DatetimeIndex
+    steps: np.ndarray  # in seconds
+    loads: list[str]  # the names of the table's columns of load
+    inferred: dict[str, Any]  # the options that the rows turned out to follow
+
+
+def quantity(
+    dated: DatedTable, series: Series, times: RowTimes, kind: str, said: Findings
+) -> tuple[np.ndarray, str]:
+    """Return a "load", "output" or "capacity" in MW, or a "share" of 1, and the unit taken.
+
+    A load that states no unit has that of the table's actual load. The kind "degrees", or
     with a known scale "degrees F", is returned in Celsius.
     """
     if kind.startswith("degrees"):
-        return _celsius(table, series, kind.partition(" ")[2], options, remarks)
-    size, energy, name = unit = _unit(table, series, others, options)
-    values = numbers(table, series, options, remarks, kind == "share", unit)
+        return _celsius(dated, series, kind.partition(" ")[2], said)
+    unit = _unit(dated, series, times.loads if kind == "load" else [])
+    values = numbers(dated, series, said, kind == "share", unit)
     if kind == "share":
-        signed = any("%" in cell for cell in table.columns[series.column][:100])
+        signed = any("%" in cell for cell in dated.table.columns[series.column][:100])
         named = re.search("%|percent|pct", series.name, re.IGNORECASE) and not signed
         return (values / 100, "in percent") if named else (values, "as a share")
-    if energy and kind == "power":
-        return values * size / hours, f"in {name} per interval"
-    return values * size, f"in {name}"
+    if unit.is_energy and kind != "capacity":
+        return values * unit.size / (times.steps / 3600), f"in {unit.name} per interval"
+    return values * unit.size, f"in {unit.name}"
 
 
-def _unit(
-    table: Table, series: Series, others: list[str], options: HistoryOptions
-) -> tuple[float, bool, str]:
-    if options.unit is not None:
-        if (given := words.unit_of(options.unit)) is None:
-            raise InputError(f"{options.unit!r} is not a unit such as kW, 10 MW, GW or MWh.")
+def _unit(dated: DatedTable, series: Series, others: list[str]) -> words.Unit:
+    if (text := dated.options.unit) is not None:
+        if (given := words.unit_of(text)) is None:
+            raise InputError(f"{text!r} is not a unit such as kW, 10 MW, GW or MWh.")
         return given
-    places = [series.name, *others, *_around(table, series)]
-    assumed = (1.0, False, "MW, as no unit is stated (else give --unit)")
+    places = [series.name, *others, *_around(dated.table, series)]
+    assumed = words.Unit(1.0, False, "MW, as no unit is stated (else give --unit)")
     return next(filter(None, map(words.unit_of, places)), assumed)
 
 
@@ -65,15 +70,13 @@ def _around(table: Table, series: Series) -> list[str]:
 
 
 def _celsius(
-    table: Table, series: Series, given: str, options: HistoryOptions, remarks: Remarks
+    dated: DatedTable, series: Series, given: str, said: Findings
 ) -> tuple[np.ndarray, str]:
-    stated = [
-        given,
-        words.scale_of(series.name, True),
-        *map(words.scale_of, _around(table, series)),
-    ]
-    name, zero, size = _SCALES[next(filter(None, stated), "C")]
-    written = numbers(table, series, options, remarks)
+    table = dated.table
+    around = map(words.scale_of, _around(table, series))
+    stated = given or words.scale_of(series.name, True) or next(filter(None, around), None)
+    name, zero, size = _SCALES[stated or "C"]
+    written = numbers(dated, series, said, percent=False)
     values = (written - zero) / size
     outside = np.flatnonzero((values < _COLDEST_C) | (values > _HOTTEST_C))
     advice = "Give its scale as --temperature COLUMN/C, COLUMN/F or COLUMN/K."
@@ -84,26 +87,22 @@ def _celsius(
         )
         if len(outside) > _MOST_OUTSIDE * np.isfinite(values).sum():
             raise InputError(f"{fault} point to another scale, or another column. {advice}")
-        remarks.doubts.append(f"{fault} were taken as missing.")
+        said.warnings.append(f"{fault} were taken as missing.")
         values[outside] = np.nan
     # A winter in Fahrenheit looks like a summer in Celsius.
-    if not any(stated):
-        remarks.doubts.append(
+    if not stated:
+        said.warnings.append(
             f"{table.name}: {series.name!r} states no scale, and was taken as Celsius. {advice}"
         )
     return values, f"in {name}"
 
 
 def numbers(
-    table: Table,
-    series: Series,
-    options: HistoryOptions,
-    remarks: Remarks,
-    percent: bool = False,
-    unit: tuple[float, bool, str] | None = None,
+    dated: DatedTable, series: Series, said: Findings, percent: bool, unit: words.Unit | None = None
 ) -> np.ndarray:
+    table = dated.table
     cells = table.columns[series.column]
-    mark = options.decimal or evident_mark(cells, unit or _unit(table, series, [], options))
+    mark = dated.options.decimal or evident_mark(cells, unit or _unit(dated, series, []))
     values, faults = table.numbers(series.column, decimal=mark, percent=percent)
     faulty = sorted(faults.keys() & set(series.rows.tolist()))
     for position in faulty:
@@ -113,7 +112,7 @@ def numbers(
                 f"mark with {option('decimal', 'MARK')}."
             )
     if garbled := [position for position in faulty if re.search(r"\d\D*\d", cells[position])]:
-        remarks.doubts.append(
+        said.warnings.append(
             f"{table.where(garbled[0], series.column)}: {faults[garbled[0]]}. {len(garbled):,} "
             "such cell(s) were taken as missing."
         )
@@ -122,5 +121,5 @@ def numbers(
     missing = Counter(cells[i] if i >= 0 else "" for i in series.rows[np.isnan(values)])
     if missing:
         tokens = ", ".join(f"{n:,} {token or 'blank'}" for token, n in missing.most_common(4))
-        remarks.notes.append(f"Missing in {series.name!r}: {tokens}.")
+        said.notes.append(f"Missing in {series.name!r}: {tokens}.")
     return values

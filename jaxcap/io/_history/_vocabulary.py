@@ -4,6 +4,7 @@ import functools
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from jaxcap.io._tables._read import key
 
@@ -105,6 +106,10 @@ def names_load(name: str) -> bool:
     return DEMAND(name) or ACTUAL(name) or is_forecast(name)
 
 
+def names_power(name: str) -> bool:
+    return names_load(name) or unit_of(name) is not None
+
+
 def place_in(name: str) -> list[str]:
     """Return the words of a column's name that do not say load, forecast or a unit."""
     bare = re.sub(r"(?i)day[ _-]?ahead", " ", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
@@ -182,6 +187,12 @@ _UNIT = re.compile(
 )
 
 
+class Unit(NamedTuple):
+    size: float  # in MW or MWh
+    is_energy: bool
+    name: str
+
+
 def scale_of(text: str, is_name: bool = False) -> str | None:
     """Find a scale of temperature: C, F or K. In a name a letter will do, as in temp_f or tmpf."""
     text = unicodedata.normalize("NFKC", text.replace("º", "°"))
@@ -194,8 +205,8 @@ def scale_of(text: str, is_name: bool = False) -> str | None:
 
 
 @functools.lru_cache(maxsize=4096)
-def unit_of(text: str) -> tuple[float, bool, str] | None:
-    """Find a unit: its size in MW or MWh, whether it is energy, and its name."""
+def unit_of(text: str) -> Unit | None:
+    """Find a unit of power or of energy."""
     text = re.sub(r"(?<=[a-z]{2})(?=[kMG]W)", " ", text)
     text = unicodedata.normalize("NFKC", text.replace("⁴", "^4").replace("³", "^3")).casefold()
     text = re.sub(r"(?<=\d),(?=000)", "", text)
@@ -203,14 +214,10 @@ def unit_of(text: str) -> tuple[float, bool, str] | None:
     for spelling, symbol in _SPELLED.items():
         text = re.sub(spelling, symbol, text)
     if (match := _UNIT.search(text)) is None:
-        return (
-            (1e-6, bool(watts[1]), "W") if (watts := re.search(r"[(\[]w(h)?[)\]]", text)) else None
-        )
+        watts = re.search(r"[(\[]w(h)?[)\]]", text)
+        return Unit(1e-6, bool(watts[1]), "W") if watts else None
     word, number, prefix, hours = match.groups()
     multiple = _MULTIPLES[word] if word else float((number or "1").replace("10^", "1e"))
     symbol = ("k" if prefix == "k" else prefix.upper()) + ("Wh" if hours else "W")
-    return (
-        multiple * _PREFIXES[prefix],
-        bool(hours),
-        symbol if multiple == 1 else f"{multiple:,.10g} {symbol}",
-    )
+    name = symbol if multiple == 1 else f"{multiple:,.10g} {symbol}"
+    return Unit(multiple * _PREFIXES[prefix], bool(hours), name)

@@ -8,12 +8,13 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from jaxcap._errors import InputError
 from jaxcap.io._tables import _numbers, _parquet, _text, _workbook
-from jaxcap.io._tables._packed import Packed
+from jaxcap.io._tables._text import Packed
 
 MAX_BYTES = 200_000_000
 MAX_LONG_BYTES = 2_000_000_000
@@ -21,12 +22,18 @@ HEADER_SEARCH_ROWS = 100
 _VOTERS = 2000  # cells enough to settle a decimal mark
 _TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|合計", re.IGNORECASE)
 _REMARK = re.compile(r"[#*©(`]|//|.*:|\S+ \S+ \S+ ")
+_Sliced = TypeVar("_Sliced", Sequence[str], np.ndarray)
 
 
 @functools.lru_cache(maxsize=4096)
 def key(text: str) -> str:
     """Fold case, width, spaces and punctuation: ' Mean (MW)' and 'mean_mw' have one key."""
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", text).casefold()).strip("_")
+
+
+def spread(items: _Sliced, count: int) -> _Sliced:
+    """Return at most `count` items from all along. The stride is odd, so that the hours vary."""
+    return items[:: math.ceil(len(items) / count) | 1]
 
 
 @dataclasses.dataclass(frozen=True)

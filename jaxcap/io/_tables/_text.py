@@ -6,11 +6,11 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from jaxcap._errors import InputError
-from jaxcap.io._tables._packed import Packed
 
 MAX_TEXT_CELLS = 100_000_000
 _PACKED_CELLS = 2_000_000  # fewer are quicker as lists
@@ -22,6 +22,25 @@ _SAMPLE_LINES = 200
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?=\r|\n)', re.IGNORECASE)
 # A spreadsheet would run such text as a formula. Text that already looks guarded is guarded again.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+class Packed(Sequence[Any]):
+    """A long table's rows or a column's cells, in a quarter of the memory of Python's strings."""
+
+    def __init__(self, array: np.ndarray) -> None:
+        self.array = array
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, index: Any) -> Any:
+        part = self.array[index]
+        if isinstance(index, slice):
+            return Packed(part)
+        return part if isinstance(part, str) else part.tolist()
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.array.tolist()) if self.array.ndim == 1 else super().__iter__()
 
 
 def guard(text: str) -> str:
@@ -78,7 +97,8 @@ def split(
     else:
         lines = [line for line in text[:200_000].splitlines() if line.strip()][:_SAMPLE_LINES]
         separator = max(_SEPARATORS, key=lambda mark: _merit(lines, mark, recognise))
-        if sum(separator in line for line in lines) < len(lines) / 2 < sum(map(_is_aligned, lines)):
+        aligned = sum("  " in line.strip() for line in lines)  # set in columns by runs of spaces
+        if sum(separator in line for line in lines) < len(lines) / 2 < aligned:
             separator, text = "\t", re.sub(r"(?m)(?<=\S)  +(?=\S)", "\t", text)
         elif not any(separator in line for line in lines):
             separator = ","
@@ -118,11 +138,6 @@ def _rows(
         raise InputError(
             f'{name}, row {start}: {error}. Is a quotation mark (") left open?'
         ) from None
-
-
-def _is_aligned(line: str) -> bool:
-    """Say whether runs of spaces set the line in columns."""
-    return "  " in line.strip()
 
 
 def _merit(lines: list[str], mark: str, recognise: Callable[[list[str]], int]) -> tuple[int, int]:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcap.io._history._time._dates import DAY, HOUR
+from jaxcap.io._history._time._zones import offsets_at
 
 # For a file with no zone, these say when a day of 23 or 25 hours has its change.
 _USUAL_ZONES = (
@@ -50,6 +51,7 @@ class Readings:
     day: np.ndarray  # the midnight of the row's date, which a 25th hour has in common with the 24th
     steps: np.ndarray
     values: np.ndarray
+    is_load: bool  # of those values
     filled: np.ndarray  # neither missing nor padding
     counted: bool  # numbered periods
     ending: bool  # written as their ends
@@ -76,16 +78,13 @@ class Placement:
 
 def changes_of(zone: dt.tzinfo, first: int, last: int) -> tuple[int, list[ClockChange]]:
     """Return a zone's offset shortly before `first`, and its changes until shortly after `last`."""
-
-    def offsets(instants: np.ndarray) -> np.ndarray:
-        local = pd.to_datetime(instants, unit="s", utc=True).tz_convert(zone)
-        return np.asarray(local.tz_localize(None).as_unit("s").asi8 - instants)
-
     days = DAY * np.arange(first // DAY - 2, last // DAY + 3)
-    daily, changes = offsets(days), []
+    daily = offsets_at(days, zone)
+    changes = []
     for i in np.flatnonzero(np.diff(daily)):
         minutes = np.arange(days[i], days[i + 1] + 1, 60)
-        before, moment = int(daily[i]), int(minutes[(offsets(minutes) != daily[i]).argmax()])
+        before = int(daily[i])
+        moment = int(minutes[(offsets_at(minutes, zone) != before).argmax()])
         changes.append(ClockChange(moment + before, before, int(daily[i + 1]) - before))
     return int(daily[0]), changes
 

@@ -173,13 +173,13 @@ def parse_time(text: str) -> tuple[int, str, bool] | None:
     return None
 
 
-def parse_slots(cells: Sequence[str]) -> dict[str, tuple[int, str, bool] | None]:
+def parse_times(cells: Sequence[str]) -> dict[str, tuple[int, str, bool] | None]:
     """Parse a column of times of day. 06:00-07:00 is a range there, unless the end never moves."""
-    slots = {}
+    parsed = {}
     distinct = {cell: unicodedata.normalize("NFKC", cell) for cell in set(cells)}
     ranges = len({text.rpartition("-")[2] for text in distinct.values() if "-" in text}) > 2
     for cell, text in distinct.items():
         if (parts := split_stamp(text)) is not None:
             text = parts[1]
-        slots[cell] = parse_time(text.replace("-", " - ") if ranges else text) if cell else None
-    return slots
+        parsed[cell] = parse_time(text.replace("-", " - ") if ranges else text) if cell else None
+    return parsed

@@ -12,11 +12,8 @@ from typing import Any
 from jaxcap.io._history import _vocabulary as words
 from jaxcap.io._history._options import HistoryOptions
 from jaxcap.io._history._time import _dates
-from jaxcap.io._history._time._hours import hour_columns
-from jaxcap.io._history._time._stamps import date_cells
-from jaxcap.io._tables._read import Table
-
-_SAMPLE = 100
+from jaxcap.io._history._time._stamps import date_cells, hour_columns
+from jaxcap.io._tables._read import Table, spread
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,7 +43,7 @@ def stretches(
     chains: dict[Hashable, list[_Chain]] = {}
     for table, options in tables:
         alike = chains.setdefault((tuple(table.keys), apart(table)), [])
-        habits = _habits(table, *date_cells(table, options)) if len(tables) > 1 else {}
+        habits = _habits(table, options) if len(tables) > 1 else {}
         # Of two values for one time the later holds, so only the last chain may grow.
         if not (alike and alike[-1].habits | habits == habits | alike[-1].habits):
             alike.append(_Chain(options, {}, []))
@@ -55,11 +52,10 @@ def stretches(
     return [(_joined(c), _with_order(c, alike)) for alike in chains.values() for c in alike]
 
 
-def _habits(
-    table: Table, cells: Sequence[str], used: list[int], taken: set[int]
-) -> dict[str, object]:
+def _habits(table: Table, options: HistoryOptions) -> dict[str, object]:
     """Return how a table is written, as far as it shows."""
-    parts = list(filter(None, map(_dates.split_stamp, cells[:: -(-len(cells) // _SAMPLE) | 1])))
+    cells, used, taken = date_cells(table, options)
+    parts = list(filter(None, map(_dates.split_stamp, spread(cells, 100))))
     time = _dates.parse_time(parts[0][1]) if parts else None
     last = [column[-1] for column in table.columns if len(column[-1]) < 16]
     habits: dict[str, object] = {

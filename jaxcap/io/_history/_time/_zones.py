@@ -48,10 +48,6 @@ def _written_offset(text: str) -> int | None:
     return int(match[1] + "1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
 
 
-def fixed_zone(seconds: float) -> dt.tzinfo:
-    return dt.timezone(dt.timedelta(seconds=seconds))
-
-
 def named_zone(name: str | dt.tzinfo) -> dt.tzinfo:
     """Return the zone that a user names: America/Chicago, UTC or UTC+9."""
     if isinstance(name, dt.tzinfo):
@@ -59,7 +55,7 @@ def named_zone(name: str | dt.tzinfo) -> dt.tzinfo:
     name = name.strip()
     offset = 0 if name.upper() == "UTC" else _written_offset(name)
     if offset is not None:
-        return fixed_zone(offset)
+        return dt.timezone(dt.timedelta(seconds=offset))
     try:
         return zoneinfo.ZoneInfo(name)
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
@@ -106,20 +102,22 @@ def offsets_of(written: list[str], local: dt.tzinfo | None) -> np.ndarray | None
     return np.array([offsets[text] for text in written], dtype=np.int64)
 
 
-def zone_with_offsets(instants: np.ndarray, offsets: np.ndarray) -> dt.tzinfo | None:
-    """Return a zone whose clock has these offsets at these instants, if one is known."""
+def offsets_at(instants: np.ndarray, zone: dt.tzinfo | str) -> np.ndarray:
+    """Return the seconds by which a zone's clock is ahead of UTC at some instants."""
+    local = pd.to_datetime(instants, unit="s", utc=True).tz_convert(zone)
+    return np.asarray(local.tz_localize(None).as_unit("s").asi8 - instants)
+
+
+def zone_with_offsets(instants: np.ndarray, offsets: np.ndarray) -> dt.tzinfo:
+    """Return a zone whose clock has these offsets at these instants, or UTC if none is known."""
     if offsets.min() == offsets.max():
-        return fixed_zone(int(offsets[0]))
-    index = pd.to_datetime(instants, unit="s", utc=True)
+        return dt.timezone(dt.timedelta(seconds=int(offsets[0])))
     for name, hours, _ in _CLOCKS:
-        if 3600 * hours == offsets.min():
-            wall = index.tz_convert(name).tz_localize(None).as_unit("s").asi8
-            if np.mean(wall - instants == offsets) > 0.99:
-                return zoneinfo.ZoneInfo(name)
-    return None
+        if 3600 * hours == offsets.min() and np.mean(offsets_at(instants, name) == offsets) > 0.99:
+            return zoneinfo.ZoneInfo(name)
+    return dt.UTC
 
 
-def standard_zone(zone: dt.tzinfo, year: int) -> dt.timezone:
-    """Return the zone's winter clock, kept all year."""
-    offsets = [zone.utcoffset(dt.datetime(year, month, 15)) or dt.timedelta() for month in (1, 7)]
-    return dt.timezone(min(offsets))
+def standard_offset(zone: dt.tzinfo, year: int) -> dt.timedelta:
+    """Return how far the zone's winter clock is ahead of UTC."""
+    return min(zone.utcoffset(dt.datetime(year, month, 15)) or dt.timedelta() for month in (1, 7))

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.io._history._named._columns import Column, DatedTable, find_columns, is_a_name
-from jaxcap.io._history._named._timeline import Timeline, total
-from jaxcap.io._history._options import Remarks
+from jaxcap.io._history._columns import find_columns, is_a_name
+from jaxcap.io._history._sources import Column, DatedTable
+from jaxcap.io._history._timeline import Timeline, total
+from jaxcap.studies import Findings
 from jaxcap.system import is_temperature
 
 _MEGAWATTS = re.compile(r"(\d+\.?\d*(?:e\d+)?) ?([kmg]w)?", re.IGNORECASE)
@@ -29,12 +30,12 @@ class Profile:
         return self.output + (self.capacity if isinstance(self.capacity, list) else [])
 
 
-def find_profile(name: str, text: str, tables: list[DatedTable], remarks: Remarks) -> Profile:
+def find_profile(name: str, text: str, tables: list[DatedTable], said: Findings) -> Profile:
     if is_temperature(name):
-        return _find_temperature(text, tables, remarks)
+        return _find_temperature(text, tables, said)
 
     def find(part: str) -> list[Column]:
-        return find_columns(part, tables, "profile", remarks, f"Profile {name}: ")
+        return find_columns(part, tables, "profile", said, f"Profile {name}: ")
 
     slashes = [match.start() for match in _OVER.finditer(text)]
     if not slashes or is_a_name(text, tables):
@@ -48,27 +49,27 @@ def find_profile(name: str, text: str, tables: list[DatedTable], remarks: Remark
     return Profile(find(output), megawatts)
 
 
-def _find_temperature(text: str, tables: list[DatedTable], remarks: Remarks) -> Profile:
+def _find_temperature(text: str, tables: list[DatedTable], said: Findings) -> Profile:
     """Read `COLUMN`, or `COLUMN/F` with a scale."""
     kind = "degrees"
     if (scale := _SCALE.search(text)) and not is_a_name(text, tables):
         text, kind = text[: scale.start()], f"degrees {scale[1].upper()}"
     whose = "A temperature is needed, so add its file or name its column with --temperature. "
-    return Profile(find_columns(text, tables, "profile", remarks, whose), None, kind)
+    return Profile(find_columns(text, tables, "profile", said, whose), None, kind)
 
 
-def share_of(name: str, profile: Profile, starts: Timeline, remarks: Remarks) -> pd.Series:
+def share_of(name: str, profile: Profile, starts: Timeline, said: Findings) -> pd.Series:
     if profile.capacity is None:
         what = f"Profile {name}" if profile.kind == "share" else name
-        return total(what, profile.output, starts, profile.kind, remarks)
-    output = total(f"Output of {name}", profile.output, starts, "power", remarks)
+        return total(what, profile.output, starts, profile.kind, said)
+    output = total(f"Output of {name}", profile.output, starts, "output", said)
     if not isinstance(profile.capacity, list):
         return output / profile.capacity
-    capacity = total(f"Capacity of {name}", profile.capacity, starts, "capacity", remarks)
+    capacity = total(f"Capacity of {name}", profile.capacity, starts, "capacity", said)
     capacity = capacity[capacity > 0].groupby(level=0).last()
     if capacity.empty:
         raise InputError(f"Profile {name}: its capacity is never above 0.")
-    remarks.notes.append(
+    said.notes.append(
         f"Capacity of {name}: from {capacity.iloc[0]:,.6g} to {capacity.iloc[-1]:,.6g} MW."
     )
     # A capacity holds until the next is stated.
