@@ -134,9 +134,8 @@ def _fit_normal(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":
     from jaxcap.io import read_outline, write_fit
     from jaxcap.studies import FitOptions, fit_demand
 
-    outline, zones = read_outline(given["out"]), given["zones"]
-    if zones is None:
-        zones = len(outline.equal_zones) or 4
+    outline = read_outline(given["out"])
+    zones = (len(outline.equal_zones) or 4) if given["zones"] is None else given["zones"]
     options = FitOptions(
         zones=zones,
         zone_labels=outline.equal_zones if len(outline.equal_zones) == zones else (),

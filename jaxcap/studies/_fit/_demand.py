@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.studies._fit import _covariance, _tables
-from jaxcap.studies._fit._levels import days_without_growth
+from jaxcap.studies._fit import _covariance, _growth, _tables, _tails
+from jaxcap.studies._fit._growth import Growth
 from jaxcap.studies._fit._options import FitOptions
 from jaxcap.studies._fit._record import FitRecord, Regions
-from jaxcap.studies._fit._tables import Moments
-from jaxcap.studies._fit._tails import LEVELS, Tails, compare_tails, level_bounds
 from jaxcap.studies._history import _days
 from jaxcap.studies._history._days import Days
+from jaxcap.studies._history._regions import regions_of, screened
 from jaxcap.studies._history._seasons import Season
 from jaxcap.studies._history._suspects import Findings, Suspect
+from jaxcap.studies._history._weather import common_dates
 
 _LEAST_DAYS = 5
 # The Japan Electric Power Survey Committee's rule: probability 0.99 at 6% of the peak.
@@ -36,39 +36,36 @@ class Fit:
 
 def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
     """Fit to all of a history, as `read_history` gives it, on the clock of its index."""
-    notes: list[str] = []
-    warnings: list[str] = []
-    said = Findings([], notes, warnings)
-    days, growth, regions = days_without_growth(history, options, said)
+    said = Findings()
+    days, growth, regions, growths = _days_without_growth(history, options, said)
     _tables.check_size(len(regions), options)
 
-    seasons, members = _seasons_seen(days, options, warnings)
+    members = _seasons_seen(days, options, said)
+    seasons = list(members)
     if options.follow_curve:
-        curves = [
-            days.actual[m].mean(axis=0) * s.days**0.5 for s, m in zip(seasons, members, strict=True)
-        ]
+        curves = [days.actual[members[s]].mean(axis=0) * s.days**0.5 for s in seasons]
         edges = _days.curve_edges(options.zones, np.array(curves))
     else:
         edges = _days.equal_edges(options.zones, days.step)
     equal = len(set(np.diff(edges))) == 1
     labels = list(options.zone_labels if equal else ()) or list(map(_days.clock_label, edges[:-1]))
     # From here on each region's zones are further zones of the same day.
-    peaks = np.hstack([own.days.peaks(edges) for own in regions.values()])
-    means = np.hstack([own.days.means(edges) for own in regions.values()])
+    peaks = np.hstack([own.peaks(edges) for own in regions])
+    means = np.hstack([own.means(edges) for own in regions])
     if len(regions) > 1:
         excess = peaks.sum() / days.peaks(edges).sum() - 1
-        notes.append(
+        said.notes.append(
             f"Each region has its own peak in a zone. Together these are {excess:.1%} above the "
             "system's peaks; more zones narrow that."
         )
-    peak_mw = np.array([peaks[member].mean(axis=0) for member in members])
-    mean_mw = np.array([means[member].mean(axis=0) for member in members])
+    peak_mw = np.array([peaks[member].mean(axis=0) for member in members.values()])
+    mean_mw = np.array([means[member].mean(axis=0) for member in members.values()])
     if mean_mw.min() < 0:
         raise InputError("The load is negative on average in some zone. Is it the right column?")
 
     values = peaks
     if options.errors == "forecast":
-        values = np.hstack([own.days.errors(edges) for own in regions.values()])
+        values = np.hstack([own.errors(edges) for own in regions])
     known = np.isfinite(values).all(axis=1)
     if known.sum() < _LEAST_DAYS:
         raise InputError(
@@ -76,67 +73,95 @@ def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
             f"{' with a forecast' if options.errors == 'forecast' else ''}, and the history has "
             f"{known.sum()}."
         )
-    notes.insert(
-        0,
-        f"Fitted to {known.sum():,} complete days, from {days.dates[0]:%Y-%m-%d} to "
-        f"{days.dates[-1]:%Y-%m-%d}.",
-    )
+    first, last = (f"{date:%Y-%m-%d}" for date in days.dates[[0, -1]])
+    said.notes.insert(0, f"Fitted to {known.sum():,} complete days, from {first} to {last}.")
     scatters = [_covariance.scatter_of(s, days.dates[known], values[known]) for s in seasons]
     typical = _covariance.TYPICAL_YEAR * (options.errors == "spread")
     std, corr = _covariance.split(
         _covariance.predictive_covariances(scatters, np.maximum(peak_mw, 1e-9), typical)
     )
-    corr, method = _steadied(corr, scatters, options, notes)
+    corr, method = _steadied(corr, scatters, options, said)
+    names = [season.label for season in seasons]
     if options.errors == "rule":
         highest = peak_mw.reshape(len(seasons), len(regions), -1).max(axis=2)
         std = _RULE_SHARE * highest.repeat(options.zones, axis=1)
     else:
-        names = [season.label for season in seasons]
-        widening = _widening(_tails(scatters, corr), names, options, said)
+        widening = _tails.widening(scatters, corr, names, options.widen, said)
         std = std * widening[:, None]
         method["widening"] = dict(zip(names, widening.round(4).tolist(), strict=True))
 
-    growths = {name: own.growth for name, own in regions.items()}
+    centres = [scatter.centre.round(6).tolist() for scatter in scatters]
     record = FitRecord(
         errors=options.errors,
         timezone=None if history.index.tz is None else str(history.index.tz),
-        first_day=f"{days.dates[0]:%Y-%m-%d}",
-        last_day=f"{days.dates[-1]:%Y-%m-%d}",
+        first_day=first,
+        last_day=last,
         zones=labels,
         edges=edges,
         seasons=seasons,
         growth=growth,
         regions=Regions(list(options.regions), growths if len(regions) > 1 else {}),
-        bias={
-            season.label: scatter.centre.round(6).tolist()
-            for season, scatter in zip(seasons, scatters, strict=True)
-            if options.errors == "forecast"
-        },
-        levels=list(LEVELS),
-        bounds={s.label: row for s, row in zip(seasons, level_bounds(corr), strict=True)},
+        bias=dict(zip(names, centres, strict=True)) if options.errors == "forecast" else {},
+        levels=list(_tails.LEVELS),
+        bounds=dict(zip(names, _tails.level_bounds(corr), strict=True)),
         method=method | {"days": int(known.sum())},
     )
-    tables = _tables.tables(record, Moments(mean_mw, peak_mw, std, corr), options.periods, growths)
-    return Fit(tables, record, said.suspects, notes, warnings)
+    moments = _tables.Moments(mean_mw, peak_mw, std, corr)
+    tables = _tables.tables(record, moments, options.periods, growths)
+    return Fit(tables, record, said.suspects, said.notes, said.warnings)
 
 
-def _seasons_seen(
-    days: Days, options: FitOptions, warnings: list[str]
-) -> tuple[list[Season], list[np.ndarray]]:
+def _days_without_growth(
+    history: pd.DataFrame, options: FitOptions, said: Findings
+) -> tuple[Days, Growth, list[Days], dict[str, Growth]]:
+    """Return the system's days at one level and its growth, and the same for each region.
+
+    A lone region is the system.
+    """
+    each = {}
+    for region, frame in regions_of(history).items():
+        wanted = frame if options.errors == "forecast" else frame[["actual_mw"]]
+        kept, suspects = screened(region, wanted, options.keep_suspects)
+        said.suspects.extend(suspects)
+        try:
+            each[region] = _days.cut_into_days(kept)
+        except InputError as error:
+            raise InputError(f"Region {region}: {error}" if region else str(error)) from None
+    system = next(iter(each.values()))
+    if len(each) > 1:
+        dates = common_dates({f"The load of {name}": days for name, days in each.items()}, said)
+        system = _days.cut_into_days(history[["actual_mw"]])
+        system = system.take(system.dates.isin(dates))
+        each = {name: days.take(days.dates.isin(system.dates)) for name, days in each.items()}
+    growth, fitted = _growth.fit_growth(system.dates, system.actual.mean(axis=1), options.growth)
+    doubted = options.errors == "spread"
+    _growth.tell_of_growth(growth, fitted, options.growth, options.periods, doubted, said)
+    loads = {name: days.actual for name, days in each.items()}
+    growths = _growth.regional_growth(system.dates, loads, options.growth, said)
+    regions = [_over(each[name], own) for name, own in growths.items()]
+    return _over(system, growth), growth, regions, growths
+
+
+def _over(days: Days, growth: Growth) -> Days:
+    level = growth.level(_growth.decimal_years(days.dates))[:, None]
+    forecast = None if days.forecast is None else days.forecast / level
+    return Days(days.dates, days.actual / level, forecast)
+
+
+def _seasons_seen(days: Days, options: FitOptions, said: Findings) -> dict[Season, np.ndarray]:
     """Return the seasons that the history reaches, and which days belong to each."""
     members = {season: season.distance(days.dates) == 0 for season in options.seasons}
     if unseen := [season.label for season, member in members.items() if not member.any()]:
-        warnings.append(
+        said.warnings.append(
             f"The history has no complete day of {', '.join(unseen[:6])}"
             f"{' and others' if len(unseen) > 6 else ''}. The other seasons stand for the whole "
             "year, so the case may miss its peak."
         )
-    seen = {season: member for season, member in members.items() if member.any()}
-    return list(seen), list(seen.values())
+    return {season: member for season, member in members.items() if member.any()}
 
 
 def _steadied(
-    corr: np.ndarray, scatters: list[_covariance.Scatter], options: FitOptions, notes: list[str]
+    corr: np.ndarray, scatters: list[_covariance.Scatter], options: FitOptions, said: Findings
 ) -> tuple[np.ndarray, dict[str, object]]:
     """Return correlations that a few days can support, and the name of the method."""
     fewest = min(len(scatter.residuals) for scatter in scatters)
@@ -149,47 +174,12 @@ def _steadied(
         from jaxcap.studies._fit._factors import factor_correlations
 
         factors = min(options.factors, size - 1)
-        notes.append(f"Correlations: a model of {factors} factor(s), by maximum likelihood.")
+        said.notes.append(f"Correlations: a model of {factors} factor(s), by maximum likelihood.")
         return factor_correlations(corr, factors), {"correlation": "factor", "factors": factors}
     counts = [_covariance.independent_days(scatter.residuals.mean(axis=1)) for scatter in scatters]
     corr, weights = _covariance.shrink(corr, np.array(counts), regions)
-    notes.append(
+    said.notes.append(
         f"Correlations: shrunk by {weights.mean():.0%} on average, with as few as {fewest} days "
         f"for {options.zones} zones{f' in {regions} regions' * (regions > 1)}."
     )
     return corr, {"correlation": "shrink"}
-
-
-def _tails(scatters: list[_covariance.Scatter], corr: np.ndarray) -> Tails | None:
-    # Against the sample's own deviations: the allowance for a new year is no allowance for tails.
-    scores = [
-        s.residuals[s.own] / np.maximum(s.residuals.std(axis=0, ddof=1), 1e-9) for s in scatters
-    ]
-    return compare_tails(scores, corr)
-
-
-def _widening(
-    tails: Tails | None, labels: list[str], options: FitOptions, said: Findings
-) -> np.ndarray:
-    """Return the factor on each season's deviations."""
-    if tails is None:
-        said.notes.append("Tails: too few days to check them.")
-        return np.ones(len(labels))
-    wide = [s for s in np.argsort(-tails.widening, kind="stable") if tails.widening[s] >= 1.005]
-    amounts = ", ".join(f"{tails.widening[s] - 1:.0%} in {labels[s]}" for s in wide[:4])
-    amounts += f" and less in {len(wide) - 4} more" * (len(wide) > 4)
-    if options.widen:
-        said.notes.append(
-            f"Deviations widened by {amounts}, to match the tails."
-            if wide
-            else "No season's tails are heavier than normal, so none is widened."
-        )
-        return tails.widening
-    if tails.heavy:
-        said.warnings.append(
-            f"The tails are heavier than normal: a bound that should hold on {tails.level:.0%} of "
-            f"days held on {tails.covered:.1%}. Without --no-widen, the fit adds {amounts}."
-        )
-    elif tails.widening.max() > 1.02:
-        said.notes.append(f"Tails: to match the worst days, widening would add {amounts}.")
-    return np.ones(len(labels))

@@ -46,48 +46,41 @@ class FitRecord:
     method: dict[str, Any]  # for the reader only
 
     def to_json(self) -> str:
-        document = {"format": _FORMAT} | dataclasses.asdict(self)
-        document["seasons"] = [
-            {
-                "label": s.label,
-                "from": month_and_day(s.first),
-                "to": month_and_day(s.last),
-                "days": s.kind,
-            }
-            for s in self.seasons
-        ]
+        document: dict[str, Any] = {"format": _FORMAT} | dataclasses.asdict(self)
+        for season in document["seasons"]:
+            season["from"] = month_and_day(season.pop("first"))
+            season["to"] = month_and_day(season.pop("last"))
+            season["days"] = season.pop("kind")
         return _to_json(document)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "FitRecord | None":
         """Return None if the fit was of a weather record."""
         with _document(text) as document:
-            return None if document["errors"] == _WEATHER else cls._from_document(document)
-
-    @classmethod
-    def _from_document(cls, document: dict[str, Any]) -> "FitRecord":
-        zones = [str(zone) for zone in document["zones"]]
-        levels = [float(level) for level in document["levels"]]
-        if document["errors"] not in _ERROR_KINDS:
-            raise ValueError(f"errors is {document['errors']!r}")
-        return cls(
-            errors=document["errors"],
-            timezone=document["timezone"] and str(document["timezone"]),
-            first_day=str(document["first_day"]),
-            last_day=str(document["last_day"]),
-            zones=zones,
-            edges=[int(edge) for edge in document["edges"]],
-            seasons=[
-                Season(s["label"], day_named(s["from"]), day_named(s["to"]), s["days"])
-                for s in document["seasons"]
-            ],
-            growth=_growth(document["growth"]),
-            regions=(regions := _regions(document)),
-            bias=_by_season(document["bias"], len(zones) * max(len(regions.growth), 1)),
-            levels=levels,
-            bounds=_by_season(document["bounds"], len(levels)),
-            method=document["method"],
-        )
+            if document["errors"] == _WEATHER:
+                return None
+            zones = [str(zone) for zone in document["zones"]]
+            levels = [float(level) for level in document["levels"]]
+            if document["errors"] not in _ERROR_KINDS:
+                raise ValueError(f"errors is {document['errors']!r}")
+            return cls(
+                errors=document["errors"],
+                timezone=document["timezone"] and str(document["timezone"]),
+                first_day=str(document["first_day"]),
+                last_day=str(document["last_day"]),
+                zones=zones,
+                edges=[int(edge) for edge in document["edges"]],
+                seasons=[
+                    Season(s["label"], day_named(s["from"]), day_named(s["to"]), s["days"])
+                    for s in document["seasons"]
+                ],
+                growth=_growth(document["growth"]),
+                regions=(regions := _regions(document)),
+                bias=_by_season(document["bias"], len(zones) * max(len(regions.growth), 1)),
+                levels=levels,
+                bounds=_by_season(document["bounds"], len(levels)),
+                method=document["method"],
+            )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -50,17 +50,11 @@ def tables(
     """
     # Without periods the level is the history's, but the plan is still for a year to come.
     horizons = [period + 0.5 for period in periods] or [record.growth.end + 0.5]
-    levels, doubts = (
-        np.array(
-            [[(g.level(time), g.uncertainty(time)) for g in growths.values()] for time in horizons]
-        )
-        .repeat(len(record.zones), axis=1)
-        .transpose(2, 0, 1)
-    )
-    if not periods:
-        levels = np.ones_like(levels)
+    by_zone = [growth for growth in growths.values() for _ in record.zones]
+    levels = np.array([[g.level(time) if periods else 1.0 for g in by_zone] for time in horizons])
+    doubts = np.array([[g.uncertainty(time) for g in by_zone] for time in horizons])
     # A forecast made the day before already knows how far demand has grown.
-    doubts = doubts * (record.errors == "spread")
+    doubts *= record.errors == "spread"
     projected = [_projected(moments, *pair) for pair in zip(levels, doubts, strict=True)]
     snapshots = pd.MultiIndex.from_product([list(growths), record.zones], names=["region", "zone"])
     labels = snapshots.to_frame(index=False)[["region", "zone"] if len(growths) > 1 else ["zone"]]

@@ -6,26 +6,27 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.studies._fit._growth import (
-    Growth,
-    decimal_years,
-    fit_growth,
-    regional_growth,
-    tell_of_growth,
-)
+from jaxcap.studies._fit import _growth
+from jaxcap.studies._fit._covariance import TYPICAL_YEAR, student_factor
+from jaxcap.studies._fit._growth import Growth
 from jaxcap.studies._fit._options import check_growth
 from jaxcap.studies._fit._record import Regions, WeatherFitRecord
-from jaxcap.studies._fit._sampling import sampling_error
+from jaxcap.studies._history._days import DAY_MINUTES, MAX_ZONES
 from jaxcap.studies._history._seasons import YEAR_DAYS
 from jaxcap.studies._history._suspects import Findings
-from jaxcap.studies._history._weather import RecordedDays, align_days, check_steps, uneven_months
+from jaxcap.studies._history._weather import RecordedDays, align_days, uneven_months
 
 # A profile that grows faster than this, and beyond doubt, shows a fleet growing and not weather.
 _MOST_DRIFT = 0.05
 _MOST_LOAD_ERROR = 0.5
+_NEARLY_A_YEAR = 300
+# The fleet is not known yet, so the need is taken without the profiles, and with them giving this
+# share of the energy in equal parts. The larger scatter holds.
+_ENERGY_SHARE = 1 / 3
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -43,7 +44,11 @@ class WeatherOptions:
     regions: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        check_steps(self.steps)
+        if not 1 <= self.steps <= MAX_ZONES or DAY_MINUTES % self.steps:
+            raise InputError(
+                "A record's zones are equal steps of whole minutes, such as 24, 48 or 96; got "
+                f"{self.steps}."
+            )
         check_growth(self.growth)
         if self.load_error is not None and not 0 <= self.load_error < _MOST_LOAD_ERROR:
             raise InputError(
@@ -80,10 +85,10 @@ def fit_days(
         f"The record has {len(days.dates):,} whole days of {options.steps} steps, from {first} to "
         f"{last}."
     )
-    growth, fitted = fit_growth(days.dates, days.load.mean(axis=1), options.growth)
+    growth, fitted = _growth.fit_growth(days.dates, days.load.mean(axis=1), options.growth)
     doubted = options.load_error is None
-    tell_of_growth(growth, fitted, options.growth, options.periods, doubted, said)
-    growths = regional_growth(days.dates, days.regions, None, said)
+    _growth.tell_of_growth(growth, fitted, options.growth, options.periods, doubted, said)
+    growths = _growth.regional_growth(days.dates, days.regions, None, said)
     days = without_growth(days, growth, growths)
     _tell_of_drift(days, said)
     # Of a record that is shorter than a year, the case's own check tells.
@@ -92,7 +97,7 @@ def fit_days(
             f"The record does not cover the calendar evenly: {months}. All days weigh the same in "
             "a plan, so keep whole years with --since or --until if that misstates the peak season."
         )
-    sampling, years = sampling_error(days)
+    sampling, years = _sampling_error(days)
     if doubted and years >= 2:
         said.notes.append(
             f"load_error allows {sampling:.1%} for the weather that {years} years do not show"
@@ -118,12 +123,34 @@ def fit_days(
 
 def without_growth(days: RecordedDays, growth: Growth, own: Mapping[str, Growth]) -> RecordedDays:
     """Regions have one load_scale, so each keeps the share that it has at the history's end."""
-    time, loads = decimal_years(days.dates), {}
+    time, loads = _growth.decimal_years(days.dates), {}
     for name, load in days.loads.items():
         its = own.get(name.partition(".")[2], growth)
         level = its.level(time) / its.level(growth.end) * growth.level(growth.end)
         loads[name] = load / level[:, None]
     return dataclasses.replace(days, loads=loads)
+
+
+def _sampling_error(days: RecordedDays) -> tuple[float, int]:
+    """Return the error of load that stands for the record's sampling error, and its whole years.
+
+    A plan fits the years that it was shown, so on average it is short more often in others. Let
+    risk fall as exp(-c / s) with capacity c, and let n years place the capacity needed with a
+    variance v. The record's estimate of log risk is low by v / 2s² on average, and the scatter of
+    the capacity adds as much again, since risk is convex. A normal error of variance e² raises the
+    risk that the plan sees by e² / 2s². So e² = 2v makes up for both, whatever s is.
+    """
+    year = ((days.dates - days.dates[0]).days.to_numpy() / 365.25 + 1e-3).astype(int)
+    whole = np.flatnonzero(np.bincount(year) >= _NEARLY_A_YEAR)
+    if len(whole) < 2:
+        return 2**0.5 * TYPICAL_YEAR, len(whole)
+    load, shapes = days.load, [p / p.mean() for p in days.profiles.values() if p.any()]
+    output = _ENERGY_SHARE * load.mean() * np.mean(shapes, axis=0) if shapes else 0.0
+    gross, net = (
+        np.array([need[year == y].max() for y in whole]) for need in (load, load - output)
+    )
+    variance = max(gross.var(ddof=1), net.var(ddof=1)) * student_factor(len(whole) - 1)
+    return float(np.sqrt(2 * variance / len(whole)) / gross.mean()), len(whole)
 
 
 def _periods(growth: Growth, sampling: float, options: WeatherOptions) -> pd.DataFrame:
@@ -142,7 +169,7 @@ def _periods(growth: Growth, sampling: float, options: WeatherOptions) -> pd.Dat
 
 def _tell_of_drift(days: RecordedDays, said: Findings) -> None:
     for name, share in days.profiles.items():
-        drift, _ = fit_growth(days.dates, share.mean(axis=1) + 0.01, None)
+        drift, _ = _growth.fit_growth(days.dates, share.mean(axis=1) + 0.01, None)
         if abs(drift.fitted) > max(_MOST_DRIFT, 4 * drift.error):
             said.warnings.append(
                 f"Profile {name} changes by {drift.fitted:+.0%} a year. If its capacity changed "

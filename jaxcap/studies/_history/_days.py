@@ -35,13 +35,11 @@ class Days:
     def peaks(self, edges: Sequence[float], values: np.ndarray | None = None) -> np.ndarray:
         """Return each zone's highest load, shape (days, zones). `edges` are minutes of the day."""
         values = self.actual if values is None else values
-        return np.stack([values[:, steps].max(axis=1) for steps in self._steps(edges)], axis=1)
+        return np.column_stack([values[:, steps].max(axis=1) for steps in self._steps(edges)])
 
     def means(self, edges: Sequence[float]) -> np.ndarray:
         """Return each zone's mean load."""
-        return np.stack(
-            [self.actual[:, steps].mean(axis=1) for steps in self._steps(edges)], axis=1
-        )
+        return np.column_stack([self.actual[:, steps].mean(axis=1) for steps in self._steps(edges)])
 
     def errors(self, edges: Sequence[float]) -> np.ndarray:
         """Return each zone's peak less its forecast peak; NaN where the forecast is incomplete."""
@@ -98,14 +96,14 @@ def _bridged(values: np.ndarray, minutes: np.ndarray, furthest: int) -> np.ndarr
 
 def equal_edges(zones: int, step: int) -> list[int]:
     """Cut the day into zones as equal as whole steps allow."""
-    _check_count(zones, step)
+    check_zones(zones, step)
     return [step * round(zone * DAY_MINUTES / step / zones) for zone in range(zones + 1)]
 
 
 def curve_edges(zones: int, curves: np.ndarray) -> list[int]:
     """Cut the day so that flat zones lie closest to the curves (rows), by least squares."""
     count = curves.shape[1]
-    _check_count(zones, DAY_MINUTES // count)
+    check_zones(zones, DAY_MINUTES // count)
     sums = np.pad(curves.cumsum(axis=1), ((0, 0), (1, 0)))
     products = sums.T @ sums
     squares = np.diag(products)
@@ -124,7 +122,7 @@ def curve_edges(zones: int, curves: np.ndarray) -> list[int]:
     return [edge * DAY_MINUTES // count for edge in [0, *reversed(edges)]]
 
 
-def _check_count(zones: int, step: int) -> None:
+def check_zones(zones: int, step: int) -> None:
     if zones > DAY_MINUTES // step:
         raise InputError(
             f"A history in steps of {step} minutes gives at most {DAY_MINUTES // step} zones, "

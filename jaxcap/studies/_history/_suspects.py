@@ -104,10 +104,14 @@ def without(history: pd.DataFrame, suspects: Sequence[Suspect]) -> pd.DataFrame:
     return pd.DataFrame(columns, index=history.index)
 
 
+def runs_of(times: pd.DatetimeIndex, gap: pd.Timedelta = _DAY) -> list[pd.DatetimeIndex]:
+    """Split ascending times where they are more than `gap` apart."""
+    breaks = np.flatnonzero(times[1:] - times[:-1] > gap) + 1
+    return [times[run] for run in np.split(np.arange(len(times)), breaks) if len(run)]
+
+
 def _stretches(column: str, times: pd.DatetimeIndex, reason: str) -> list[Suspect]:
-    breaks = np.flatnonzero(times[1:] - times[:-1] > _STUCK) + 1
-    runs = np.split(np.arange(len(times)), breaks) if len(times) else []
-    return [Suspect(column, times[run[0]], times[run[-1]], reason) for run in runs]
+    return [Suspect(column, run[0], run[-1], reason) for run in runs_of(times, _STUCK)]
 
 
 def _stuck(values: pd.Series) -> pd.Series:

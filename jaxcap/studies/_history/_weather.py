@@ -8,14 +8,10 @@ import numpy as np
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.studies._history._days import DAY_MINUTES, GAP_MINUTES, MAX_ZONES, Days, cut_into_days
+from jaxcap.studies._history import _suspects
+from jaxcap.studies._history._days import DAY_MINUTES, GAP_MINUTES, Days, check_zones, cut_into_days
 from jaxcap.studies._history._regions import regions_of, screened
-from jaxcap.studies._history._suspects import (
-    Findings,
-    find_share_suspects,
-    find_temperature_suspects,
-    without,
-)
+from jaxcap.studies._history._suspects import Findings, runs_of, without
 from jaxcap.system import is_temperature
 
 LOAD = "load_mw"
@@ -60,13 +56,6 @@ class RecordedDays:
         )
 
 
-def check_steps(steps: int) -> None:
-    if not 1 <= steps <= MAX_ZONES or DAY_MINUTES % steps:
-        raise InputError(
-            f"A record's zones are equal steps of whole minutes, such as 24, 48 or 96; got {steps}."
-        )
-
-
 def align_days(
     history: pd.DataFrame, shares: Mapping[str, pd.Series], steps: int, keep_suspects: bool
 ) -> tuple[RecordedDays, Findings]:
@@ -83,20 +72,16 @@ def align_days(
         titles[name] = f"The load of {region}" if region else "The load"
         each[name] = _days_of(titles[name], kept["actual_mw"])
     loads = list(each)
-    if (step := max(days.step for days in each.values())) * steps > DAY_MINUTES:
-        raise InputError(
-            f"A history in steps of {step} minutes gives at most {DAY_MINUTES // step} zones, "
-            f"not {steps}."
-        )
+    check_zones(steps, max(days.step for days in each.values()))
     degrees = list(filter(is_temperature, shares))
     for name, share in shares.items():
         if name in degrees:
             titles[name], gap_minutes = f"The {name}", _AIR_GAP_MINUTES
-            suspects = find_temperature_suspects(name, share)
+            suspects = _suspects.find_temperature_suspects(name, share)
         else:
             titles[name], gap_minutes = f"Profile {name}", GAP_MINUTES
             _check_share(name, share.dropna())
-            suspects = find_share_suspects(name, share, _SLACK)
+            suspects = _suspects.find_share_suspects(name, share, _SLACK)
         said.suspects.extend(suspects)
         kept = without(share.to_frame(name), [] if keep_suspects else suspects)
         each[name] = _days_of(titles[name], kept[name], gap_minutes)
@@ -113,7 +98,12 @@ def align_days(
     temperatures = {name: laid.pop(name) for name in degrees}
     profiles = {name: share.clip(0, 1) + 0.0 for name, share in laid.items()}  # no -0.0
     for name, share in profiles.items():
-        _tell_of_idle_days(name, dates, share, said)
+        # They stay: to drop a real calm would hide the very risk that a record is there to show.
+        if idle := [run for run in runs_of(dates[~share.any(axis=1)]) if len(run) >= _IDLE_DAYS]:
+            said.warnings.append(
+                f"Profile {name} is 0 for days on end: {_spelled(idle)}. These were kept. If the "
+                "zeros stand for missing values, blank them."
+            )
     said.suspects.sort(key=lambda suspect: suspect.first)
     return RecordedDays(dates, by_region, profiles, temperatures), said
 
@@ -134,19 +124,11 @@ def _check_share(name: str, share: pd.Series) -> None:
         )
 
 
-def _step_of(times: pd.DatetimeIndex) -> int:
-    gaps = np.diff(times.unique().sort_values().as_unit("s").asi8)
-    return max(round(np.median(gaps) / 60), 1) if len(gaps) else DAY_MINUTES
-
-
 def _days_of(what: str, values: pd.Series, gap_minutes: int = GAP_MINUTES) -> Days:
-    step = _step_of(values.index)
+    gaps = np.diff(np.unique(values.index.as_unit("s").asi8))
+    step = round(np.median(gaps) / 60) if len(gaps) else 0
     # Hours of UTC straddle those of India, and count for half in each.
-    if (
-        len(values)
-        and step in (30, 60)
-        and (offset := values.index.minute[0] % step) in (15, 30, 45)
-    ):
+    if step in (30, 60) and (offset := values.index.minute[0] % step) in (15, 30, 45):
         part = math.gcd(step, offset)
         values = pd.concat(values.shift(later, "min") for later in range(0, step, part))
     try:
@@ -168,8 +150,9 @@ def common_dates(each: Mapping[str, Days], said: Findings) -> pd.DatetimeIndex:
     for title, days in each.items():
         what = title.removeprefix("Profile ").replace("The ", "the ", 1)
         if len(lost := span[~span.isin(days.dates)]):
+            when = _spelled(runs_of(lost))
             said.warnings.append(
-                f"Left out {len(lost):,} day(s) on which {what} is not whole: {stretches(lost)}."
+                f"Left out {len(lost):,} day(s) on which {what} is not whole: {when}."
             )
         if not dates.isin(days.dates).any():
             raise InputError(
@@ -179,18 +162,6 @@ def common_dates(each: Mapping[str, Days], said: Findings) -> pd.DatetimeIndex:
             )
         dates = dates[dates.isin(days.dates)]
     return dates
-
-
-def _tell_of_idle_days(
-    name: str, dates: pd.DatetimeIndex, share: np.ndarray, said: Findings
-) -> None:
-    # They stay: to drop a real calm would hide the very risk that a record is there to show.
-    idle = [run for run in runs_of(dates[~share.any(axis=1)]) if len(run) >= _IDLE_DAYS]
-    if idle:
-        said.warnings.append(
-            f"Profile {name} is 0 for days on end: {stretches(idle[0].append(idle[1:]))}. These "
-            "were kept. If the zeros stand for missing values, blank them."
-        )
 
 
 def uneven_months(dates: pd.DatetimeIndex) -> str | None:
@@ -203,15 +174,8 @@ def uneven_months(dates: pd.DatetimeIndex) -> str | None:
     return f"{most} comes {seen.max():.2g} time(s) and {least} {seen.min():.2g}"
 
 
-def runs_of(dates: pd.DatetimeIndex) -> list[pd.DatetimeIndex]:
-    """Split ascending dates at their gaps."""
-    breaks = np.flatnonzero(dates[1:] - dates[:-1] > pd.Timedelta(days=1)) + 1
-    return [dates[part] for part in np.split(np.arange(len(dates)), breaks) if len(part)]
-
-
-def stretches(dates: pd.DatetimeIndex) -> str:
-    """Name the longest runs of some dates, in order of time."""
-    runs = runs_of(dates)
+def _spelled(runs: list[pd.DatetimeIndex]) -> str:
+    """Name the longest of some runs of dates, in order of time."""
     shown = sorted(sorted(runs, key=len, reverse=True)[:_STRETCHES_SHOWN], key=lambda run: run[0])
     names = [f"{run[0]:%Y-%m-%d}" + f" to {run[-1]:%Y-%m-%d}" * (len(run) > 1) for run in shown]
     return ", ".join(names) + f" and {len(runs) - len(shown):,} more" * (len(runs) > len(shown))
