@@ -140,7 +140,10 @@ def _days_of(table: Table) -> set[str]:
 
 def _dated_by_headings(sheet: Sheet) -> Sheet | None:
     """Give rows that start with a time of day the date of the heading above, or of the file."""
-    date, cells, rows, count = _dates.date_within(sheet.title), [], [], 0
+    date = _dates.date_within(sheet.title)
+    cells = []
+    rows = []
+    count = 0
     for row, number in zip(sheet.cells, sheet.rows, strict=True):
         first, *others = filter(None, row)
         if others and not _dates.is_stamp(first) and _dates.parse_time(first):
@@ -197,7 +200,8 @@ def _header_of(above: Sequence[list[str]], first: list[str]) -> tuple[list[str],
         not top or 2 * sum(map(bool, above[top - 1])) <= sum(map(bool, first))
     ):
         top = len(above)  # there are only titles
-    header, titles = [""] * len(first), top
+    header = [""] * len(first)
+    titles = top
     for row in reversed(above[:top][-_HEADER_ROWS:]):
         if not any(row[1:]):  # a title
             break
@@ -208,7 +212,8 @@ def _header_of(above: Sequence[list[str]], first: list[str]) -> tuple[list[str],
             # A merged cell stands over the blanks to its right.
             row = [next(filter(None, row[i::-1]), "") for i in range(len(row))]
         pairs = itertools.zip_longest(row, header, fillvalue="")
-        header, titles = [f"{upper} {lower}".strip() for upper, lower in pairs], titles - 1
+        header = [f"{upper} {lower}".strip() for upper, lower in pairs]
+        titles -= 1
     return header, titles, [" ".join(filter(None, row)) for row in above[top:]]
 
 

@@ -144,7 +144,8 @@ def unstack(stamps: Stamps, said: Findings) -> tuple[Stamps, dict[str, np.ndarra
         # A user may know a series by any of its names, such as a code and the name in full.
         synonym = _kinds(trial) == _kinds(rows) and not table.columns[column][0].isdigit()
         if (left := trial.duplicated().sum()) < repeats - len(rows) / 10 or synonym:
-            rows, repeats = trial, left
+            rows = trial
+            repeats = left
             labels.append(column)
     if not labels:
         return stamps, {"": stamps.positions}

@@ -93,13 +93,15 @@ def split(
     `recognise` counts the expected column names in a row.
     """
     if declared := _DECLARED.match(text):
-        separator, text = declared[1], text[declared.end() :]
+        separator = declared[1]
+        text = text[declared.end() :]
     else:
         lines = [line for line in text[:200_000].splitlines() if line.strip()][:_SAMPLE_LINES]
         separator = max(_SEPARATORS, key=lambda mark: _merit(lines, mark, recognise))
         aligned = sum("  " in line.strip() for line in lines)  # set in columns by runs of spaces
         if sum(separator in line for line in lines) < len(lines) / 2 < aligned:
-            separator, text = "\t", re.sub(r"(?m)(?<=\S)  +(?=\S)", "\t", text)
+            separator = "\t"
+            text = re.sub(r"(?m)(?<=\S)  +(?=\S)", "\t", text)
         elif not any(separator in line for line in lines):
             separator = ","
     source = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")

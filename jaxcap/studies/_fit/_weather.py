@@ -123,7 +123,8 @@ def fit_days(
 
 def without_growth(days: RecordedDays, growth: Growth, own: Mapping[str, Growth]) -> RecordedDays:
     """Regions have one load_scale, so each keeps the share that it has at the history's end."""
-    time, loads = _growth.decimal_years(days.dates), {}
+    time = _growth.decimal_years(days.dates)
+    loads = {}
     for name, load in days.loads.items():
         its = own.get(name.partition(".")[2], growth)
         level = its.level(time) / its.level(growth.end) * growth.level(growth.end)
@@ -144,7 +145,8 @@ def _sampling_error(days: RecordedDays) -> tuple[float, int]:
     whole = np.flatnonzero(np.bincount(year) >= _NEARLY_A_YEAR)
     if len(whole) < 2:
         return 2**0.5 * TYPICAL_YEAR, len(whole)
-    load, shapes = days.load, [p / p.mean() for p in days.profiles.values() if p.any()]
+    load = days.load
+    shapes = [p / p.mean() for p in days.profiles.values() if p.any()]
     output = _ENERGY_SHARE * load.mean() * np.mean(shapes, axis=0) if shapes else 0.0
     gross, net = (
         np.array([need[year == y].max() for y in whole]) for need in (load, load - output)

@@ -64,7 +64,8 @@ def align_days(
     Among the `shares` may be temperatures in Celsius, under the names of their columns.
     """
     said = Findings()
-    each, titles = {}, {}
+    each = {}
+    titles = {}
     for region, frame in regions_of(history).items():
         name = f"{LOAD}.{region}" if region else LOAD
         kept, suspects = screened(region, frame[["actual_mw"]], keep_suspects)
@@ -76,10 +77,12 @@ def align_days(
     degrees = list(filter(is_temperature, shares))
     for name, share in shares.items():
         if name in degrees:
-            titles[name], gap_minutes = f"The {name}", _AIR_GAP_MINUTES
+            titles[name] = f"The {name}"
+            gap_minutes = _AIR_GAP_MINUTES
             suspects = _suspects.find_temperature_suspects(name, share)
         else:
-            titles[name], gap_minutes = f"Profile {name}", GAP_MINUTES
+            titles[name] = f"Profile {name}"
+            gap_minutes = GAP_MINUTES
             _check_share(name, share.dropna())
             suspects = _suspects.find_share_suspects(name, share, _SLACK)
         said.suspects.extend(suspects)

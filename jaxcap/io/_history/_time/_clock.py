@@ -51,7 +51,8 @@ def interval_starts(
                 f"{stamps.table.name}: the stamps ignore the clock changes of {clock}, and were "
                 f"taken as {steady}. If they are not, give {option('clock', 'ZONE')}."
             )
-            clock, source = steady, "since the stamps run straight through the clock changes"
+            clock = steady
+            source = "since the stamps run straight through the clock changes"
             placed = _changes.place(rows, clock)
             inferred = str(clock)
         else:
