@@ -19,8 +19,9 @@ _FAIR_STEP = 0.25
 _PATIENCE, _CAUTIOUS_PATIENCE, _SETTLED_PATIENCE = 15, 45, 2
 # An attempt has diverged when x or y is this many times its start, where the point may be a proof.
 _DIVERGED = 1e12
-# It is jammed sooner, if they have grown this much and the steps have become this short.
-JAMMED, _SHORT = 1e3, 3e-3
+# It is jammed sooner, if they have grown this much and the steps have become this short, while
+# a residual is still above this. Nearer the optimum, a short step is only a corner being turned.
+JAMMED, _SHORT, _UNMET = 1e3, 3e-3, 1e-3
 
 
 def note_step(layout: Layout, state: State, step: Step, accepted: jax.Array) -> Progress:
@@ -54,6 +55,7 @@ def is_stuck(setup: Setup, state: State) -> jax.Array:
     patience = jnp.where(subproblem.cautious, _CAUTIOUS_PATIENCE, _PATIENCE)
     patience = jnp.where(subproblem.diagnostic & (error <= SETTLED), _SETTLED_PATIENCE, patience)
     growth = extent(setup, state) / setup.enlargement
-    diverged = growth > jnp.where(state.length < _SHORT, JAMMED, _DIVERGED)
+    unmet = jnp.maximum(residual.primal_error, residual.dual_error) > _UNMET
+    diverged = growth > jnp.where((state.length < _SHORT) & unmet, JAMMED, _DIVERGED)
     diverged &= ~subproblem.diagnostic & ~subproblem.cautious
     return ~jnp.isfinite(error) | diverged | (state.steps - state.progress.at >= patience)
