@@ -44,12 +44,76 @@ _MESSAGES = {
 _IN_ANY_AMOUNT = "\n  Held back by whole_units: in any amounts there would be a plan."
 
 
+def _table(name: str, doc: str) -> "cached_property[pd.DataFrame]":
+    """Return the property of a `Plan` that makes this table on first use."""
+
+    def make(plan: "Plan") -> "pd.DataFrame":
+        import pandas as pd
+
+        if name in TABLES:
+            return pd.DataFrame(columns_of(plan, name)).iloc[: None if plan.found else 0]
+        return pd.DataFrame(_optional_columns(plan, name) if plan.found else None)
+
+    make.__doc__ = doc
+    return cached_property(make)
+
+
+def _optional_columns(plan: "Plan", table: str) -> Columns | None:
+    """Return a table that only some kinds of case have, or None for another kind."""
+    if table == "futures":
+        return _tables.futures_table(plan._outcome) if plan.case.calendar.futures else None
+    if table == "hourly":
+        return hourly_table(plan._outcome) if plan.case.record else None
+    return _regional.BUILDERS[table](plan._outcome) if plan.case.network else None
+
+
 class Plan:
     """The cheapest plan for a case. Tables are made on first use, and have rows if one was `found`.
 
     That is so if the status is optimal, or if a limit stopped the rounds after they had a plan that
     meets every target.
     """
+
+    builds = _table(
+        "builds", "What each plant builds and has standing in each period, and its capacity credit."
+    )
+    dispatch = _table("dispatch", "Each plant's output and workable capacity in each zone.")
+    zones = _table("zones", "Demand, workable capacity, risk and prices in each zone.")
+    reliability = _table(
+        "reliability", "The level asked for and achieved in each season, and its marginal cost."
+    )
+    yearly = _table(
+        "yearly", "A year of each period: cost, emissions, loss of load and reserve margin."
+    )
+    costs = _table("costs", "Cost by period and kind.")
+    fuel_use = _table(
+        "fuel_use", "Burn and emissions of each fuel in each season, and the price of its limit."
+    )
+    limits = _table(
+        "limits",
+        "Every limit of the case, how much of it is used, and what one more unit would save.",
+    )
+    generation = _table(
+        "generation",
+        "A year of each plant: energy, curtailment, retirement, and revenue against cost.",
+    )
+    technologies = _table("technologies", "The same for each technology.")
+    lines = _table("lines", "What each line builds, carries, earns and costs.")
+    flows = _table("flows", "What each line is sent in each zone; negative from `to` to `from`.")
+    regions = _table("regions", "A year of each region: builds, imports, prices and days short.")
+    region_zones = _table(
+        "region_zones", "Each region's demand, workable capacity, imports and prices in each zone."
+    )
+    shortages = _table(
+        "shortages", "The sets of regions that run short, and the lines that then are full."
+    )
+    futures = _table(
+        "futures",
+        "What the plan costs, builds, emits and loses in each future, if the case has any.",
+    )
+    hourly = _table(
+        "hourly", "For a weather record: load, prices, output, stores and flows in every step."
+    )
 
     def __init__(self, answer: Verdict, seconds: float = math.nan) -> None:
         self._answer, self.case, self.status = answer, answer.case, answer.status
@@ -112,98 +176,6 @@ class Plan:
         return figures
 
     @cached_property
-    def builds(self) -> "pd.DataFrame":
-        """What each plant builds and has standing in each period, and its capacity credit."""
-        return self._table("builds")
-
-    @cached_property
-    def dispatch(self) -> "pd.DataFrame":
-        """Each plant's output and workable capacity in each zone."""
-        return self._table("dispatch")
-
-    @cached_property
-    def zones(self) -> "pd.DataFrame":
-        """Demand, workable capacity, risk and prices in each zone."""
-        return self._table("zones")
-
-    @cached_property
-    def reliability(self) -> "pd.DataFrame":
-        """The level asked for and achieved in each season, and its marginal cost."""
-        return self._table("reliability")
-
-    @cached_property
-    def yearly(self) -> "pd.DataFrame":
-        """A year of each period: cost, emissions, loss of load and reserve margin."""
-        return self._table("yearly")
-
-    @cached_property
-    def costs(self) -> "pd.DataFrame":
-        """Cost by period and kind."""
-        return self._table("costs")
-
-    @cached_property
-    def fuel_use(self) -> "pd.DataFrame":
-        """Burn and emissions of each fuel in each season, and the price of its limit."""
-        return self._table("fuel_use")
-
-    @cached_property
-    def limits(self) -> "pd.DataFrame":
-        """Every limit of the case, how much of it is used, and what one more unit would save."""
-        return self._table("limits")
-
-    @cached_property
-    def generation(self) -> "pd.DataFrame":
-        """A year of each plant: energy, curtailment, retirement, and revenue against cost."""
-        return self._table("generation")
-
-    @cached_property
-    def technologies(self) -> "pd.DataFrame":
-        """The same for each technology."""
-        return self._table("technologies")
-
-    @cached_property
-    def lines(self) -> "pd.DataFrame":
-        """What each line builds, carries, earns and costs."""
-        return self._regional_table("lines")
-
-    @cached_property
-    def flows(self) -> "pd.DataFrame":
-        """What each line is sent in each zone; negative from `to` to `from`."""
-        return self._regional_table("flows")
-
-    @cached_property
-    def regions(self) -> "pd.DataFrame":
-        """A year of each region: builds, imports, prices and days short."""
-        return self._regional_table("regions")
-
-    @cached_property
-    def region_zones(self) -> "pd.DataFrame":
-        """Each region's demand, workable capacity, imports and prices in each zone."""
-        return self._regional_table("region_zones")
-
-    @cached_property
-    def shortages(self) -> "pd.DataFrame":
-        """The sets of regions that run short, and the lines that then are full."""
-        return self._regional_table("shortages")
-
-    @cached_property
-    def futures(self) -> "pd.DataFrame":
-        """What the plan costs, builds, emits and loses in each future, if the case has any."""
-        import pandas as pd
-
-        wanted = self.found and self.case.calendar.futures
-        return pd.DataFrame(_tables.futures_table(self._outcome) if wanted else None)
-
-    @cached_property
-    def hourly(self) -> "pd.DataFrame":
-        """For a weather record: load, prices, output, stores and flows in every step."""
-        import pandas as pd
-
-        return pd.DataFrame(
-            hourly_table(self._outcome) if self.found and self.case.record else None
-        )
-
-    @cached_property
     def record_tables(self) -> "dict[str, pd.DataFrame]":
         """For a weather record: `risk_by_year`, `risk_by_month` and `stress_days`."""
         import pandas as pd
@@ -228,17 +200,6 @@ class Plan:
         ]
         of_record = record_cautions(truth) if isinstance(truth, RecordAdequacy) else []
         return (*burning, *of_record, *tail_warnings(self.case))
-
-    def _regional_table(self, name: str) -> "pd.DataFrame":
-        import pandas as pd
-
-        wanted = self.found and self.case.network is not None
-        return pd.DataFrame(_regional.BUILDERS[name](self._outcome) if wanted else None)
-
-    def _table(self, name: str) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(columns_of(self, name)).iloc[: None if self.found else 0]
 
     def __repr__(self) -> str:
         cost = f", total cost {self.total_cost:,.0f} {self.case.currency}" * self.found
