@@ -99,7 +99,7 @@ def peer_rows(job, table):
 def other_ways(job, device):
     """Time what the sweep chooses between, on its first 256 points."""
     import jaxcap
-    from jaxcap.studies._sweep import _batches, _local, _threads
+    from jaxcap.studies._sweep import _batches, _local
 
     devices = _local.find_devices(device)
     runs = [run for run in job.runs(()) if run[0].target >= 0][:8]
@@ -108,8 +108,8 @@ def other_ways(job, device):
         "single solves, one thread": lambda: [
             jaxcap.solve(model.problem, rule=job.design.case.rule) for model in job.models(points)
         ],
-        "warm starts, one thread": lambda: [_threads.solve_run(job, r, devices[0]) for r in runs],
-        "warm starts, threads": lambda: list(_threads.solve_in_threads(job, runs, devices[0])),
+        "warm starts, one thread": lambda: [job.solve(r, devices[0]) for r in runs],
+        "warm starts, threads": lambda: list(_local.solve_in_threads(job, runs, devices[0])),
         "`vmap` batches": lambda: list(_batches.solve_in_batches(job, runs, devices)),
     }
     for label, work in ways.items():
@@ -125,8 +125,7 @@ def speed(path, points, device, ways):
     case, given = jaxcap.read_case(path), study(points)
     swept(case, points, device)
     *took, table = timed(lambda: swept(case, points, device))
-    spelt = design(case, given["reliability"], None, given["scenarios"], given["draws"], 0)
-    job = Job(spelt, 200, None)
+    job = Job(design(case, **given), 200, None)
     peers = list(peer_rows(job, table))
     others = other_ways(job, device) if ways else ()
     best = min((row[2] / row[1] for row in peers), default=np.nan)

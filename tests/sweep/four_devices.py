@@ -44,7 +44,7 @@ with (
     found["worker_table"] = jaxcap.sweep(case, **study, client=client)
 
 with jax.enable_x64(True):
-    problem = Job(design(case, 0.9, None, None, None, 0), 200, None).sample().problem
+    problem = Job(design(case, reliability=0.9), 200, None).sample.problem
     size = 4 * _batches._WIDEST_ON_CPU
     exported = jax.export.export(
         _batches.batched_solve(jax.devices(), case.rule), platforms=["cuda"]

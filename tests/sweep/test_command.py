@@ -66,7 +66,7 @@ def test_a_gpu_that_is_not_there_is_a_clear_error(folder, tmp_path):
 def test_the_example_comes_with_init_and_fits_its_case(tmp_path):
     assert run("init", "paper", tmp_path).exit_code == 0
     given, case = jaxcap.io.read_sweep_file(tmp_path / "sweep.toml"), jaxcap.read_case(tmp_path)
-    assert design(case, given["reliability"], None, given["scenarios"], None, 0).size == 6 * 21
+    assert design(case, given["scenarios"], reliability=given["reliability"]).size == 6 * 21
     assert "--file" in run("sweep", tmp_path / "sweep.toml").stderr
 
 

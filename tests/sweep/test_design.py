@@ -11,7 +11,7 @@ from tests.planning.cases import RICH, make
 
 
 def points(case, reliability=0.9, draws=None, seed=0, **scenarios):
-    return design(case, reliability, None, scenarios, draws, seed)
+    return design(case, scenarios, draws, seed, reliability=reliability)
 
 
 @pytest.mark.parametrize(

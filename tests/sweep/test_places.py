@@ -82,7 +82,7 @@ def test_the_batched_solve_lowers_for_cuda_and_devices_never_wait_for_each_other
 
 
 def test_a_batch_shrinks_to_the_memory(case, monkeypatch):
-    job, devices = Job(design(case, "0.5:0.99:99", None, None, None, 0), 200, None), jax.devices()
+    job, devices = Job(design(case, reliability="0.5:0.99:99"), 200, None), jax.devices()
     monkeypatch.setattr(_batches, "memory_bytes", lambda: 10 * job.bytes_per_point())
     assert _batches.batch_size(job, devices[:1]) == 5
     monkeypatch.setattr(_batches, "memory_bytes", lambda: 1)
@@ -141,7 +141,7 @@ def test_two_commits_of_one_version_differ_but_two_copies_of_one_do_not(root, tm
 
 
 def test_a_fault_of_the_code_on_a_worker_is_not_called_bad_input(case, client):
-    job = Job(design(case, 0.9, None, None, None, 0), 200, None)
+    job = Job(design(case, reliability=0.9), 200, None)
     with pytest.raises(AttributeError, match=r"scenario|target"):
         list(_cluster.solve_on_cluster(job, [["no point"]], client))
 

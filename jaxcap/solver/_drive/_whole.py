@@ -86,7 +86,11 @@ def series(
 
 
 def run_series(
-    layout: Layout, given: Sequence[ProblemData], controls: Controls, cold: bool = False
+    layout: Layout,
+    given: Sequence[ProblemData],
+    controls: Controls,
+    cold: bool = False,
+    haste: Haste = Haste.NEVER,
 ) -> list[Answer]:
     """Python holds its lock while it drives a solve, but not during a whole series.
 
@@ -100,7 +104,7 @@ def run_series(
     for first in range(0, len(given), width):
         count = len(chunk := given[first : first + width])
         arguments = stack_to(chunk, width), np.int64(count), stop, warm, blend
-        answers, warm = series(layout, *arguments, haste=Haste.NEVER, kind=layout.kind)
+        answers, warm = series(layout, *arguments, haste=haste, kind=layout.kind)
         found += _finished(layout, chunk, answers, controls)
     return found
 

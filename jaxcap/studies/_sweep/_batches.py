@@ -15,7 +15,6 @@ from jaxcap._machine import memory_bytes
 from jaxcap.solver import Problem, Solution, Status, solve
 from jaxcap.studies._sweep._design import Point
 from jaxcap.studies._sweep._job import Job, Run, Solving
-from jaxcap.studies._sweep._threads import solve_run
 
 # The most points on one device. A CPU gains nothing from more than its cache holds.
 _WIDEST, _WIDEST_ON_CPU = 512, 16
@@ -59,7 +58,9 @@ def _room(devices: Sequence[Any]) -> int:
 
 def solve_in_batches(job: Job, runs: Iterable[Run], devices: Sequence[Any]) -> Solving:
     """Yield the records of each batch as it ends."""
-    size, slow, apart = batch_size(job, devices), [], []
+    size = batch_size(job, devices)
+    slow: list[Point] = []
+    apart: list[Run] = []  # whose problems have another pattern
 
     def batched() -> Iterator[Point]:
         for run in runs:
@@ -89,12 +90,12 @@ def solve_in_batches(job: Job, runs: Iterable[Run], devices: Sequence[Any]) -> S
 
     yield from chunks(batched(), min(_FIRST_STEPS, job.max_iterations))
     yield from chunks(iter(slow), job.max_iterations)
-    yield from (solve_run(job, run, devices[0]) for run in apart)
+    yield from (job.solve(run, devices[0]) for run in apart)
 
 
 def _fitted(job: Job, devices: Sequence[Any], size: int) -> tuple[Any, int]:
     """Compile for a batch; or for a smaller one, where the compiler shows the estimate wrong."""
-    leaves, pattern = jax.tree.flatten(job.sample().problem)
+    leaves, pattern = jax.tree.flatten(job.sample.problem)
     shapes = tuple(leaf.shape for leaf in leaves)
     while True:
         compiled = _compile(pattern, shapes, job.design.case.rule, tuple(devices), size)

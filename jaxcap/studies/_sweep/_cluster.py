@@ -17,7 +17,6 @@ from jaxcap._version import __version__
 from jaxcap.studies._sweep._batches import batch_size, solve_in_batches
 from jaxcap.studies._sweep._job import Job, Record, Run, Solving
 from jaxcap.studies._sweep._local import find_devices, suits_batches
-from jaxcap.studies._sweep._threads import solve_run
 
 _CONNECT_SECONDS = 10
 # Enough to keep any cluster busy, without handing the scheduler a whole large sweep.
@@ -43,7 +42,7 @@ class _Remote:
         job, devices = self._opened()
         if suits_batches(devices):
             return list(itertools.chain(*solve_in_batches(job, runs, devices)))
-        return [record for run in runs for record in solve_run(job, run, devices[0])]
+        return [record for run in runs for record in job.solve(run, devices[0])]
 
     def _opened(self) -> tuple[Job, Any]:
         if self.version != _VERSION:

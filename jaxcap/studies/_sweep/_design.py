@@ -115,16 +115,12 @@ class Design:
 
 
 def design(
-    case: Case, reliability: Any, days: Any, scenarios: Any, draws: Any, seed: Any, **others: Any
+    case: Case, scenarios: Any = None, draws: Any = None, seed: Any = 0, **targets: Any
 ) -> Design:
-    """Check a sweep's description against its case, and spell out its points.
-
-    `others` are the yearly targets that are not in days.
-    """
+    """Check a sweep's description against its case, and spell out its points."""
     if not isinstance(scenarios, Mapping | None):
         raise InputError(f"scenarios must map inputs to their values, got {scenarios!r}.")
-    kinds = {"reliability": reliability, "loss_of_load_days": days, **others}
-    kinds = {name: values for name, values in kinds.items() if values is not None}
+    kinds = {name: values for name, values in targets.items() if values is not None}
     if len(kinds) > 1:
         raise InputError("Give reliability levels or loss-of-load targets of one kind, not both.")
     kind, wanted = kinds.popitem() if kinds else _own_target(case, bool(scenarios))

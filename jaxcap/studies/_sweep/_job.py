@@ -1,15 +1,18 @@
-"""From a point to its problem, and from its solution to the record that is kept."""
+"""From a run of points to their problems, and on to the records that are kept."""
 
 import copy
 import dataclasses
 import itertools
+import threading
 from collections.abc import Container, Generator, Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxcap.planning import Model, Plan, build_model, pairs_of, plan, verdict_of
-from jaxcap.solver import Solution, Status
+from jaxcap.solver import Solution, Status, solve_series
 from jaxcap.studies._sweep._design import BASELINE, Design, Point
 from jaxcap.system import Case, with_demand
 
@@ -31,6 +34,7 @@ class Job:
     max_iterations: int
     device: str | None
 
+    @cached_property
     def sample(self) -> Model:
         """Return a model with the pattern that the points share."""
         if self.design.in_rounds:
@@ -39,9 +43,9 @@ class Job:
 
     def bytes_per_point(self) -> int:
         """Estimate generously what solving one point takes."""
-        case, problem = self.design.case, self.sample().problem
-        if case.record is not None:
-            return _BYTES_PER_UNKNOWN * pairs_of(case)
+        if self.design.case.record is not None:
+            return _BYTES_PER_UNKNOWN * pairs_of(self.design.case)
+        problem = self.sample.problem
         unknowns = len(problem.c) + len(problem.b_ub) + len(problem.b_eq)
         covariances = sum(block.cov.size for block in problem.chance)
         return _BYTES_PER_UNKNOWN * unknowns + _BYTES_PER_COVARIANCE * covariances
@@ -54,7 +58,7 @@ class Job:
         """
         length = 1
         if not self.design.in_rounds:
-            length = min(_VARIABLES_IN_A_RUN // len(self.sample().problem.c) or 1, _LONGEST_RUN)
+            length = min(_VARIABLES_IN_A_RUN // len(self.sample.problem.c) or 1, _LONGEST_RUN)
         for path in self.design.paths():
             while run := list(itertools.islice(path, length)):
                 if left := [point for point in run if point not in done]:
@@ -73,6 +77,26 @@ class Job:
             else:
                 yield _at_level(model, self.design.targets[point.target])
 
+    def solve(self, run: Run, device: Any, stop: threading.Event | None = None) -> list[Record]:
+        """Solve a run's points in turn, each from the last. `stop` ends that early."""
+        # Naming the device that is the default anyway would compile a plan's code a second time.
+        with jax.default_device(None if device == jax.local_devices()[0] else device):
+            if self.design.in_rounds:
+                return [_record(point, self._plan(point)) for point in run]
+            models = list(self.models(run))
+            solutions = solve_series(
+                [model.problem for model in models],
+                rule=self.design.case.rule,
+                max_iterations=self.max_iterations,
+                total=self.design.size,
+            )
+            records = []
+            for point, model in zip(run, models, strict=True):
+                if stop is not None and stop.is_set():
+                    break
+                records.append(self.record(point, model, next(solutions)))
+            return records
+
     def record(self, point: Point, model: Model, solution: Solution) -> Record:
         """Return the record of a point that one solve settles."""
         found = Plan(verdict_of(model, solution))
@@ -80,10 +104,6 @@ class Job:
         if found.status == Status.NUMERICAL_ERROR and self._plan(point).status == Status.INFEASIBLE:
             found.status = Status.INFEASIBLE
         return _record(point, found)
-
-    def planned(self, point: Point) -> Record:
-        """Return the record of a point that takes rounds."""
-        return _record(point, self._plan(point))
 
     def _plan(self, point: Point) -> Plan:
         return plan(self.design.case_at(point), max_iterations=self.max_iterations)

@@ -1,15 +1,18 @@
-"""Choose this machine's devices, and the way of solving that suits them."""
+"""Solve on this machine: in batches on accelerators, and in threads on a CPU."""
 
+import itertools
 import re
+import threading
 from collections.abc import Iterable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 import jax
 
 from jaxcap._errors import InputError
+from jaxcap._machine import cores, memory_bytes
 from jaxcap.studies._sweep._batches import solve_in_batches
-from jaxcap.studies._sweep._job import Job, Run, Solving
-from jaxcap.studies._sweep._threads import solve_in_threads
+from jaxcap.studies._sweep._job import Job, Record, Run, Solving
 
 _DEVICE = re.compile(r"(cpu|gpu|cuda|rocm)(?::(\d+(?:,\d+)*))?")
 
@@ -44,3 +47,27 @@ def solve_here(job: Job, runs: Iterable[Run], devices: Sequence[Any]) -> Solving
     if suits_batches(devices):
         return solve_in_batches(job, runs, devices)
     return solve_in_threads(job, runs, devices[0])
+
+
+def solve_in_threads(job: Job, runs: Iterable[Run], device: Any) -> Solving:
+    """Yield the records of each run as it ends. A slow point holds up one thread."""
+    # One more than the cores, so that none is idle while a thread waits for Python's lock.
+    count = max(min(cores() + 1, memory_bytes() // 2 // job.bytes_per_point()), 1)
+    # Where points share a pattern the first run goes alone, or every thread would analyse it.
+    most = 2 * count if job.design.in_rounds else 1
+    runs = iter(runs)
+    stop = threading.Event()
+    pool = ThreadPoolExecutor(count)
+    running: set[Future[list[Record]]] = set()
+    try:
+        while True:
+            for run in itertools.islice(runs, most - len(running)):
+                running.add(pool.submit(job.solve, run, device, stop))
+            if not running:
+                return
+            ended, running = wait(running, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in ended)
+            most = 2 * count
+    finally:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -74,8 +74,16 @@ def sweep(
         progress: Receives the number of solves done and of all, each scenario's baseline included.
     """
     case = _checked(case, rule, value_of_lost_load, store, progress)
-    others = {"loss_of_load_hours": loss_of_load_hours, "unserved_share": unserved_share}
-    points = design(case, reliability, loss_of_load_days, scenarios, draws, seed, **others)
+    points = design(
+        case,
+        scenarios,
+        draws,
+        seed,
+        reliability=reliability,
+        loss_of_load_days=loss_of_load_days,
+        loss_of_load_hours=loss_of_load_hours,
+        unserved_share=unserved_share,
+    )
     job = Job(points, whole_number("max_iterations", max_iterations, 0), device)
     results = SweepTable(points)
     with contextlib.ExitStack() as stack:
@@ -102,12 +110,10 @@ def sweep(
 
 def sweep_fault(case: Case, arguments: Mapping[str, Any]) -> str | None:
     """Say what `sweep` would refuse in these targets and scenarios, without solving."""
-    names = ("reliability", "loss_of_load_days", "scenarios", "draws")
-    reliability, days, scenarios, draws = map(arguments.get, names)
-    others = {name: arguments.get(name) for name in ("loss_of_load_hours", "unserved_share")}
+    described = dict(arguments)
     try:
-        _checked(case, None, arguments.get("value_of_lost_load"), None, None)
-        design(case, reliability, days, scenarios, draws, arguments.get("seed", 0), **others)
+        _checked(case, None, described.pop("value_of_lost_load", None), None, None)
+        design(case, **described)
     except InputError as error:
         return str(error)
     return None

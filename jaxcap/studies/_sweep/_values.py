@@ -17,17 +17,11 @@ MOST_POINTS = 10_000_000
 Spacing = Callable[[float, float, int], np.ndarray]
 
 _CALL = re.compile(r"\s*([a-z]+)\s*\((.*)\)\s*", re.IGNORECASE)
-_FORMS: dict[str, tuple[str, Callable[..., bool]]] = {
-    "uniform": ("uniform(low, high), with low below high", lambda low, high: low < high),
-    "normal": ("normal(mean, deviation), with a deviation above 0", lambda _, spread: spread > 0),
-    "lognormal": (
-        "lognormal(median, deviation of the logarithm), both above 0",
-        lambda median, spread: median > 0 and spread > 0,
-    ),
-    "triangular": (
-        "triangular(low, mode, high), in rising order",
-        lambda low, mode, high: low <= mode <= high and low < high,
-    ),
+_FORMS = {
+    "uniform": "uniform(low, high), with low below high",
+    "normal": "normal(mean, deviation), with a deviation above 0",
+    "lognormal": "lognormal(median, deviation of the logarithm), both above 0",
+    "triangular": "triangular(low, mode, high), in rising order",
 }
 
 
@@ -126,17 +120,16 @@ def _distribution(name: str, text: str) -> Any:
 
     call = _CALL.fullmatch(text)
     if call is None or (kind := call[1].lower()) not in _FORMS:
-        known = ", ".join(form.partition("),")[0] + ")" for form, _ in _FORMS.values())
+        known = ", ".join(form.partition("),")[0] + ")" for form in _FORMS.values())
         raise InputError(f"{name}: {text!r} is no distribution. Known: {known}.")
-    form, holds = _FORMS[kind]
     given = [_as_number(part) for part in call[2].split(",")]
-    if len(given) != holds.__code__.co_argcount or not (np.isfinite(given).all() and holds(*given)):
-        raise InputError(f"{name}: write {form}; got {text!r}.")
-    first, second, last = given[0], given[1], given[-1]
-    if kind == "normal":
-        return stats.norm(first, second)
-    if kind == "lognormal":
-        return stats.lognorm(second, scale=first)
-    if kind == "uniform":
-        return stats.uniform(first, last - first)
-    return stats.triang((second - first) / (last - first), first, last - first)
+    match kind, given if np.isfinite(given).all() else []:
+        case "uniform", [low, high] if low < high:
+            return stats.uniform(low, high - low)
+        case "normal", [mean, deviation] if deviation > 0:
+            return stats.norm(mean, deviation)
+        case "lognormal", [median, deviation] if median > 0 and deviation > 0:
+            return stats.lognorm(deviation, scale=median)
+        case "triangular", [low, mode, high] if low <= mode <= high and low < high:
+            return stats.triang((mode - low) / (high - low), low, high - low)
+    raise InputError(f"{name}: write {_FORMS[kind]}; got {text!r}.")
