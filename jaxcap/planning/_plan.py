@@ -127,6 +127,20 @@ class Plan:
         self.kkt_residual = float(answer.solution.kkt_residual) if answer.solution else math.nan
         self.seconds = seconds
         self._columns: dict[str, Columns] = {}
+        self._start: Any = None
+
+    @classmethod
+    def _find(cls, case: Case, *options: Any, start: Any = None) -> "Plan":
+        """Plan with the `options` of `Rounds`. On a record, a like plan's `_start` saves rounds."""
+        began = time.perf_counter()
+        answer = solve_case(Rounds(case, *options), start)
+        if answer.status == Status.OPTIMAL and isinstance(answer.outcome, NormalOutcome):
+            answer = answer._replace(outcome=break_ties(answer.outcome))
+        found = cls(answer, time.perf_counter() - began)
+        # Where the solver stalls short of a certificate, a need for help is as good a proof.
+        if found.status == Status.NUMERICAL_ERROR and found._diagnosis is not None:
+            found.status = Status.INFEASIBLE
+        return found
 
     @cached_property
     def _outcome(self) -> Outcome:
@@ -231,19 +245,11 @@ def plan(
             iterations are those of each, and the time is that of all. At the time limit the
             plan is the best so far that met the targets, if there is one.
     """
-    start = time.perf_counter()
     case = retarget(case, rule, reliability, loss_of_load_days, loss_of_load_hours, unserved_share)
-    answer = solve_case(Rounds(case, max_iterations, time_limit, progress))
-    if answer.status == Status.OPTIMAL and isinstance(answer.outcome, NormalOutcome):
-        answer = answer._replace(outcome=break_ties(answer.outcome))
-    found = Plan(answer, time.perf_counter() - start)
-    # Where the solver stalls short of a certificate, a least help above zero is as good a proof.
-    if found.status == Status.NUMERICAL_ERROR and found._diagnosis is not None:
-        found.status = Status.INFEASIBLE
-    return found
+    return Plan._find(case, max_iterations, time_limit, progress)
 
 
-def solve_case(rounds: Rounds) -> Verdict:
+def solve_case(rounds: Rounds, start: Any = None) -> Verdict:
     case = rounds.case
     if not (
         rounds.time_limit is None

@@ -94,13 +94,32 @@ class Design:
 
     def paths(self) -> list[Iterator[Point]]:
         """Return all points, in sequences of one pattern in which each is near the last."""
-        scenarios, first = range(len(self.scenarios)), int(self.targets[0] == 0)
+        first = int(self.targets[0] == 0)
         held = range(first, len(self.targets))
         return [
-            (Point(scenario, BASELINE) for scenario in scenarios),
-            (Point(s, target) for s in scenarios for target in (held[::-1] if s % 2 else held)),
-            (Point(scenario, 0) for scenario in scenarios if first),
+            (Point(scenario, BASELINE) for scenario in self._tour()),
+            (
+                Point(scenario, target)
+                for turn, scenario in enumerate(self._tour())
+                for target in (held[::-1] if turn % 2 else held)
+            ),
+            (Point(scenario, 0) for scenario in (self._tour() if first else ())),
         ]
+
+    def _tour(self) -> Iterator[int]:
+        """Yield each scenario once. On a record each is the nearest to the last, by ranks.
+
+        Other plans are too quick to pay for that search.
+        """
+        if self.case.record is None or not self.inputs:
+            yield from range(len(self.scenarios))
+            return
+        ranks = np.array([np.unique(column, return_inverse=True)[1] for column in self.scenarios.T])
+        places = ranks.T / ranks.max(axis=1).clip(1)
+        left, scenario = list(range(len(places))), 0
+        while left:
+            scenario = left.pop(abs(places[left] - places[scenario]).sum(axis=1).argmin())
+            yield scenario
 
     def description(self) -> dict[str, Any]:
         """Return what tells this sweep from another of the same case, as JSON can hold it."""

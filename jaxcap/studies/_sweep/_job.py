@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcap.planning import Model, Plan, build_model, pairs_of, plan, verdict_of
+from jaxcap.planning import Model, Plan, build_model, pairs_of, verdict_of
 from jaxcap.solver import Solution, Status, solve_series
 from jaxcap.studies._sweep._design import BASELINE, Design, Point
 from jaxcap.system import Case, with_demand
@@ -33,6 +33,8 @@ class Job:
     design: Design
     max_iterations: int
     device: str | None
+    # For each thread, what its last plan on a record left for the next to start from.
+    _starts: dict[int, Any] = dataclasses.field(default_factory=dict, compare=False)
 
     @cached_property
     def sample(self) -> Model:
@@ -54,7 +56,7 @@ class Job:
         """Cut the paths at places that depend on the sweep alone.
 
         So each point has the same warm start, and the same answer, on any number of threads or
-        workers and after any interruption.
+        workers and after any interruption. A plan in rounds takes long, so it is a run of its own.
         """
         length = 1
         if not self.design.in_rounds:
@@ -106,7 +108,12 @@ class Job:
         return _record(point, found)
 
     def _plan(self, point: Point) -> Plan:
-        return plan(self.design.case_at(point), max_iterations=self.max_iterations)
+        thread = threading.get_ident()
+        case = self.design.case_at(point)
+        found = Plan._find(case, self.max_iterations, start=self._starts.get(thread))
+        if found._start is not None:
+            self._starts[thread] = found._start
+        return found
 
 
 def _record(point: Point, found: Plan) -> Record:

@@ -51,8 +51,10 @@ def solve_here(job: Job, runs: Iterable[Run], devices: Sequence[Any]) -> Solving
 
 def solve_in_threads(job: Job, runs: Iterable[Run], device: Any) -> Solving:
     """Yield the records of each run as it ends. A slow point holds up one thread."""
-    # One more than the cores, so that none is idle while a thread waits for Python's lock.
-    count = max(min(cores() + 1, memory_bytes() // 2 // job.bytes_per_point()), 1)
+    # One more than the cores, so that none is idle while a thread waits for Python's lock. A plan
+    # on a record has threads of its own, and the first in each thread has nothing to start from.
+    wanted = cores() if job.design.case.record else cores() + 1
+    count = max(min(wanted, memory_bytes() // 2 // job.bytes_per_point()), 1)
     # Where points share a pattern the first run goes alone, or every thread would analyse it.
     most = 2 * count if job.design.in_rounds else 1
     runs = iter(runs)
