@@ -1,16 +1,23 @@
 """Time a sweep beside Ipopt and HiGHS called in a loop, and measure its peak memory.
 
     python -m experiments.sweep_benchmark [CASE] [--device gpu] [--ways] [--points N]
+    python -m experiments.sweep_benchmark --ratios [--beside FOLDER] [--record CASE]
 
 The default case is ../shared/cases/four_zones, or configs/paper where that is absent. The peers
 need the `bench` extra, and get their problems ready made. A sweep's time includes making them, the
 baselines, the store and the table, but not the compilation, which has a row of its own.
+
+`--ratios` times two things in their place. One is a sweep of 64 levels of configs/paper, from an
+empty cache and then warm, beside the jaxcap in another folder such as `git archive` makes. The
+other is a sweep of 20 targets on a weather record, beside separate plans.
 """
 
 import argparse
+import json
 import multiprocessing
 import os
 import resource
+import subprocess
 import sys
 import tempfile
 import time
@@ -23,6 +30,18 @@ from experiments.pages import print_table, short
 
 ROOT = Path(__file__).resolve().parent.parent
 LEVELS, PEER_POINTS = 50, 20
+TARGETS = "2:0.05:20"
+# It prints the wall and CPU seconds of each call, and the costs. Any release can run it.
+SHORT_SWEEP = """
+import json, sys, time
+import jaxcap, pandas
+case, sweep, took = jaxcap.read_case(sys.argv[1]), jaxcap.sweep, []
+for _ in range(6):
+    wall, cpu = time.perf_counter(), time.process_time()
+    table = sweep(case, "0.5:0.9999:64")
+    took.append([time.perf_counter() - wall, time.process_time() - cpu])
+print(json.dumps([took, list(table["total_cost"])]))
+"""
 
 
 def study(points):
@@ -144,6 +163,69 @@ def speed(path, points, device, ways):
     print_table(f"{(table['status'] == 'optimal').sum():,} points are optimal.", rows)
 
 
+def short_sweep(folder):
+    """Run the jaxcap of a folder in a new process, with an empty cache."""
+    with tempfile.TemporaryDirectory() as cache:
+        variables = os.environ | {"PYTHONPATH": str(folder), "JAXCAP_CACHE_DIR": cache}
+        variables.pop("JAX_COMPILATION_CACHE_DIR", None)
+        line = [sys.executable, "-P", "-c", SHORT_SWEEP, str(ROOT / "configs" / "paper")]
+        printed = subprocess.check_output(line, env=variables)
+    return tuple(map(np.array, json.loads(printed)))
+
+
+def short_sweeps(beside):
+    """Take turns between this code and the other, twice, and keep the least time of each call."""
+    folders = [ROOT, *([beside.resolve()] if beside else [])]
+    turns = [[short_sweep(folder) for folder in folders] for _ in range(2)]
+    took = np.min([[seconds for seconds, _ in turn] for turn in turns], axis=0)
+    calls = {"first": took[:, 0], "second": took[:, 1], "later": np.median(took[:, 2:], axis=1)}
+    rows = []
+    for call, (own, *other) in calls.items():
+        rows.append({"call": call, "seconds": f"{own[0]:.2f}", "CPU seconds": f"{own[1]:.2f}"})
+        for wall, cpu in other / own if other else ():
+            rows[-1] |= {"rate over the other's": f"{wall:.2f}", "the same by CPU": f"{cpu:.2f}"}
+    apart = np.abs(turns[0][0][1] / turns[0][-1][1] - 1).max()
+    print_table("A sweep of 64 levels." + f" Costs differ by {short(apart)}." * bool(beside), rows)
+
+
+def record_sweep(path, targets, every):
+    """Time a sweep beside separate plans of some of its targets, each after a run that compiles."""
+    import jaxcap
+
+    case = jaxcap.read_case(path)
+
+    def together():
+        return jaxcap.sweep(case, loss_of_load_days=targets)
+
+    some = together()[every // 2 :: every]
+
+    def separately():
+        days = some["target_loss_of_load_days"]
+        return [jaxcap.plan(case, loss_of_load_days=target).total_cost for target in days]
+
+    separately()
+    *own, table = timed(together)
+    *other, costs = timed(separately)
+    ways = {"`sweep`, with its baseline": (len(table), *own), "separate": (len(some), *other)}
+    rows = [
+        {
+            "way": label,
+            "plans": count,
+            "seconds a plan": f"{wall / count:.2f}",
+            "CPU seconds a plan": f"{cpu / count:.2f}",
+            "rate over separate plans'": f"{other[0] / len(some) * count / wall:.2f}",
+            "the same by CPU": f"{other[1] / len(some) * count / cpu:.2f}",
+        }
+        for label, (count, wall, cpu) in ways.items()
+    ]
+    apart = np.abs(table["total_cost"][some.index] / costs - 1).max(skipna=False)
+    optimal = (table["status"] == "optimal").sum()
+    print_table(
+        f"{optimal} targets are optimal. Costs differ by {short(apart)}; the gap is {case.gap}.",
+        rows,
+    )
+
+
 def main():
     reference = ROOT.parent / "shared" / "cases" / "four_zones"
     default = reference if reference.is_dir() else ROOT / "configs" / "paper"
@@ -153,7 +235,16 @@ def main():
     parser.add_argument("--points", type=int, default=1000, help="a multiple of 50")
     parser.add_argument("--ways", action="store_true", help="also time the other ways of solving")
     parser.add_argument("--no-memory", action="store_true", help="skip the sweep of ten times more")
+    parser.add_argument("--ratios", action="store_true", help="time a short sweep, and a record's")
+    parser.add_argument("--beside", type=Path, help="a folder that holds another jaxcap")
+    parser.add_argument("--record", type=Path, default=ROOT / "configs" / "weather")
+    parser.add_argument("--targets", default=TARGETS, help="loss-of-load days on the record")
+    parser.add_argument("--every", type=int, default=4, help="plan every Nth target separately")
     given = parser.parse_args()
+    if given.ratios:
+        short_sweeps(given.beside)
+        record_sweep(given.record, given.targets, given.every)
+        return
     with tempfile.TemporaryDirectory() as cache:
         os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", cache)
         # First, as a child's peak memory starts from that of its parent.

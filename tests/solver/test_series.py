@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import jaxcap
-from jaxcap.solver import risks_at, solve_batch, solve_series
+from jaxcap.solver import _solve, risks_at, solve_batch, solve_series
 from jaxcap.solver._form import _layout
 
 
@@ -15,10 +15,14 @@ def one_demand(level, cap=1e3):
     return jaxcap.Problem([3], bounds=(0, cap), chance=[chance])
 
 
-EACH_WAY = pytest.mark.parametrize("total", [10**9, 40], ids=["compiled whole", "from the host"])
+@pytest.fixture(params=["compiled whole", "compiled whole in haste", "from the host"])
+def total(request, monkeypatch):
+    """A count of problems in all for which a series is solved in this way."""
+    if request.param == "compiled whole in haste":
+        monkeypatch.setattr(_solve, "_LITTLE_WORK", 0)
+    return 10**9 if request.param == "compiled whole" else 40
 
 
-@EACH_WAY
 def test_a_series_goes_on_past_infeasible_problems_and_past_one_call(total):
     levels = np.linspace(0.6, 0.999, 40)
     capped = np.isin(np.arange(40), [0, 7, 8, 31])
@@ -30,7 +34,6 @@ def test_a_series_goes_on_past_infeasible_problems_and_past_one_call(total):
     assert found[20].iterations < jaxcap.solve(problems[20]).iterations
 
 
-@EACH_WAY
 def test_a_series_that_runs_out_of_steps_ends_as_single_solves_do(total):
     problems = [one_demand(0.9), one_demand(0.99)]
     found = list(solve_series(problems, rule=None, max_iterations=2, total=total))
@@ -38,7 +41,6 @@ def test_a_series_that_runs_out_of_steps_ends_as_single_solves_do(total):
     assert found[1].x == pytest.approx(jaxcap.solve(problems[1], max_iterations=2).x)
 
 
-@EACH_WAY
 def test_a_series_notices_another_pattern_of_the_same_size(total):
     rows = [[-1, 0], [0, -1], [0, -2]]
     problems = [jaxcap.Problem([2, 3], A_ub=[row], b_ub=[-5]) for row in rows]
