@@ -71,15 +71,11 @@ class Design:
     def aimed(self, case: Case, target: float) -> Case:
         return case.with_target(**{self.yearly or "reliability": target})
 
-    @property
-    def any_target(self) -> float:
-        """A target with the pattern that all share, but for a level of 0."""
-        return float(self.targets[-1]) or 0.5
-
     @cached_property
     def in_rounds(self) -> bool:
         """Whether a plan may take several solves, so that points cannot run as one."""
-        exact = is_exact(self.aimed(self.case, self.any_target))
+        # All targets but a level of 0 are alike in that.
+        exact = is_exact(self.aimed(self.case, float(self.targets[-1]) or 0.5))
         return self.case.network is not None or not exact
 
     def case_at(self, point: Point) -> Case:
