@@ -127,7 +127,7 @@ class Plan:
         self.kkt_residual = float(answer.solution.kkt_residual) if answer.solution else math.nan
         self.seconds = seconds
         self._columns: dict[str, Columns] = {}
-        self._start: Any = None
+        self._start = answer.start if answer.case.record else None
 
     @classmethod
     def _find(cls, case: Case, *options: Any, start: Any = None) -> "Plan":
@@ -258,7 +258,9 @@ def solve_case(rounds: Rounds, start: Any = None) -> Verdict:
         raise InputError(f"time_limit must be 0 or more seconds, got {rounds.time_limit!r}.")
     try:
         with time_limited(None if is_exact(case) else rounds.time_limit):
-            return plan_record(case, rounds) if case.record else plan_normal(case, rounds)
+            if case.record:
+                return plan_record(case, rounds, start=start)
+            return plan_normal(case, rounds)
     except OutOfTimeError:
         return rounds.verdict(Status.TIME_LIMIT)
 
