@@ -31,8 +31,10 @@ from jaxcap.solver._solution import Solution, solution_of
 from jaxcap.solver._status import Code, Status
 
 _DEFAULTS = Controls()
-# About a hundred solves at the paper's size. Quick code loses less on them than it saves at first.
-_LITTLE_WORK = 5_000_000
+# About thirty solves at the paper's size, which even quick code runs in half a second.
+_LITTLE_WORK = 1_500_000
+# Up to about four hundred, a little haste saves ten times what it loses in each call.
+_SOME_WORK = 20_000_000
 _PROBLEMS_AT_ONCE = 4  # of a batch, for one thread
 _SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
@@ -106,8 +108,10 @@ def solve_series(
             haste = Haste.NEVER if work >= QUICK_STEP else Haste.ONLY
             yield from _one_by_one(layout, alike, controls, haste)
             continue
+        haste = Haste.A_LITTLE if total * work < _SOME_WORK else Haste.NEVER
         with plain_call():
-            found = run_series(layout, [pack(p, layout.shape, np) for p in alike], controls)
+            given = [pack(problem, layout.shape, np) for problem in alike]
+            found = run_series(layout, given, controls, haste=haste)
         yield from (solution_of(p, layout.shape, f) for p, f in zip(alike, found, strict=True))
 
 
