@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import jaxcap
 from jaxcap.planning import build_model
-from jaxcap.solver._form._layout import Sparsity, lay_out
+from jaxcap.solver._form._layout import Sparsity, lay_out, ordering_of
 from jaxcap.solver._linalg import _factor
 from jaxcap.solver._linalg._factor import factor
 from jaxcap.solver._linalg._ordering import order
@@ -161,7 +161,7 @@ def test_a_few_linking_variables_wait_for_the_many_dense_blocks():
 def test_the_wide_forms_of_other_devices_agree_with_those_of_a_cpu(reference_cases, monkeypatch):
     problem = build_model(jaxcap.read_case(reference_cases / "five_periods")).problem
     narrow = Sparsity.of(problem, None)
-    layouts = [lay_out(narrow._replace(wide=wide)) for wide in (False, True)]
+    layouts = [lay_out(narrow._replace(wide=wide), ordering_of(narrow)) for wide in (False, True)]
     passes = [len(layout.schedule.updates) + len(layout.schedule.links) for layout in layouts]
     assert 2 * passes[1] < passes[0]
 

@@ -7,7 +7,7 @@ chance constraint, and the user's concave constraints. The last two kinds are th
 
 import dataclasses
 import functools
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ from jaxcap._machine import memory_bytes
 from jaxcap._stages import stage
 from jaxcap.normal import Rule, choose_rule
 from jaxcap.solver._arrays import Array, Pattern
-from jaxcap.solver._linalg import Schedule, ScheduleSizes, bytes_needed, order, schedule
+from jaxcap.solver._linalg import Ordering, Schedule, bytes_needed, order, schedule
 from jaxcap.solver._problem import Function, Problem
 
 # What setting up takes for each entry of the Newton matrix, before any fill.
@@ -129,7 +129,7 @@ class Sparsity(NamedTuple):
 
 @functools.lru_cache(maxsize=8)
 def layout_of(sparsity: Sparsity) -> Layout:
-    layout = lay_out(sparsity)
+    layout = lay_out(sparsity, ordering_of(sparsity))
     return on_device(layout, layout.schedule)
 
 
@@ -155,30 +155,48 @@ def shape_of(sparsity: Sparsity) -> Shape:
 
 
 @stage("ordering the Newton matrix")
-def lay_out(sparsity: Sparsity, sizes: ScheduleSizes | None = None) -> Layout:
-    """Lay out on the host, for a schedule that is to be padded to any `sizes` that are given."""
-    shape, (ub, eq, chance, nonlinear_variables, *_) = shape_of(sparsity), sparsity
-    groups, variables, count = shape.groups, shape.variables, len(nonlinear_variables)
-    dense = count * (count // 2 + shape.concave) + sum(
-        len(g.members) * g.size**2 // 2 for g in groups
-    )
-    _require_memory(shape, _BYTES_PER_ENTRY * (len(ub.rows) + len(eq.rows) + dense))
+def ordering_of(sparsity: Sparsity) -> Ordering:
+    shape = shape_of(sparsity)
+    count = len(sparsity.nonlinear_variables)
+    entries = len(sparsity.ub.rows) + len(sparsity.eq.rows) + count * (count // 2 + shape.concave)
+    entries += sum(len(group.members) * group.size**2 // 2 for group in shape.groups)
+    _require_memory(shape, _BYTES_PER_ENTRY * entries)
 
-    nonlinear = np.array(nonlinear_variables, int)
-    risks = [np.array([chance[k][1] for k in g.members if g.shares_risk], int) for g in groups]
+    layout, size = _without_schedule(sparsity), shape.variables + shape.rows
+    curved = [layout.nonlinear, np.arange(shape.variables + shape.chance_rows.stop, size)]
+    # A chance constraint of one row is linear in its margin, and so needs no pivoting.
+    for group in (group for group in shape.groups if group.size > 1):
+        curved += [np.r_[group.margins], shape.variables + shape.linear + np.r_[group.blocks]]
+    ordering = order(size, *_newton_entries(layout), np.concatenate(curved), sparsity.separators)
+    _require_memory(shape, bytes_needed(ordering))
+    return ordering
+
+
+@stage("ordering the Newton matrix")
+def lay_out(sparsity: Sparsity, ordering: Ordering, widths: tuple[int, ...] = (0, 0)) -> Layout:
+    """Lay out on the host. `widths` are those of `schedule`."""
+    layout = _without_schedule(sparsity)
+    size = layout.shape.variables + layout.shape.rows
+    plan = schedule(size, *_newton_entries(layout), ordering, widths, sparsity.wide)
+    return dataclasses.replace(layout, schedule=plan)
+
+
+def _without_schedule(sparsity: Sparsity) -> Layout:
+    shape, (ub, eq, chance, *_) = shape_of(sparsity), sparsity
+    nonlinear = np.array(sparsity.nonlinear_variables, int)
+    risks = [
+        np.array([chance[k][1] for k in g.members if g.shares_risk], int) for g in shape.groups
+    ]
     rows, columns = _jacobian(shape, ub, eq, [pattern for pattern, _ in chance], risks, nonlinear)
     left, right = _hessian(shape, risks, nonlinear)
-    nodes = np.arange(variables + shape.rows)
-    i, j = np.hstack([[nodes, nodes], [variables + rows, columns], [left, right]])
-    # A chance constraint of one row is linear in its margin, and so needs no pivoting.
-    curved = [nonlinear, nodes[variables + shape.chance_rows.stop :]]
-    for group in (group for group in groups if group.size > 1):
-        curved += [nodes[group.margins], variables + shape.linear + np.r_[group.blocks]]
-    root = sizes.root if sizes else 0
-    ordering = order(len(nodes), i, j, np.concatenate(curved), root, sparsity.separators)
-    _require_memory(shape, bytes_needed(ordering))
-    plan = schedule(len(nodes), i, j, ordering, sizes.widths if sizes else (0, 0), sparsity.wide)
-    return Layout(shape, rows, columns, left, right, tuple(risks), nonlinear, plan)
+    return Layout(shape, rows, columns, left, right, tuple(risks), nonlinear, cast(Schedule, None))
+
+
+def _newton_entries(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows and columns of the diagonal, the Jacobian and the Hessian."""
+    nodes = np.arange(layout.shape.variables + layout.shape.rows)
+    rows = np.hstack([nodes, layout.shape.variables + layout.rows, layout.hessian_rows])
+    return rows, np.hstack([nodes, layout.columns, layout.hessian_columns])
 
 
 def _outputs(name: str, function: Function, count: int) -> int:

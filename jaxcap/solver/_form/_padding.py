@@ -15,9 +15,17 @@ import numpy as np
 
 from jaxcap._compiled import _store
 from jaxcap.solver._arrays import Pattern
-from jaxcap.solver._form._layout import Layout, Shape, Sparsity, lay_out, on_device, shape_of
+from jaxcap.solver._form._layout import (
+    Layout,
+    Shape,
+    Sparsity,
+    lay_out,
+    on_device,
+    ordering_of,
+    shape_of,
+)
 from jaxcap.solver._form._standard import ProblemData
-from jaxcap.solver._linalg import ScheduleSizes, padded_schedule, sizes_of
+from jaxcap.solver._linalg import Ordering, ScheduleSizes, padded_schedule, sizes_of
 
 # Up to so many variables and rows, sizes get this share to spare, and a few more. Beyond, one plant
 # is a smaller share and padding costs more time, so the share falls as the root of the size.
@@ -73,31 +81,43 @@ def padding_of(sparsity: Sparsity) -> Padding:
     need = Counts(shape.original + 1, shape.ub + 1, shape.eq, entries)
     spare = _SPARE * min(1, (_SMALL / (shape.variables + shape.rows)) ** _FALL)
     kind = repr([(g.rule, g.members, g.size, g.shares_risk) for g in shape.groups])
+    ordering = ordering_of(sparsity)
+
+    def laid_out(counts: Counts, ordering: Ordering, widths: tuple[int, ...] = (0, 0)) -> Layout:
+        whole = _padded(sparsity, counts, entries)
+        padded = shape_of(whole)
+        variables, rows = _places(shape, padded)
+        places = np.hstack([variables, padded.variables + rows])
+        return lay_out(whole, ordering.among(places, padded.variables + padded.rows), widths)
+
     with _lock:
         known = _known[kind] = list(dict.fromkeys([*_known.get(kind, []), *_stored(kind)]))
         for counts, sizes in known:
             pairs = zip(need, counts, strict=True)
-            if all(n <= count <= (n + _FEW) * (1 + spare) ** _WASTE for n, count in pairs):
-                layout = lay_out(_padded(sparsity, counts, entries), sizes)
+            near = all(n <= count <= (n + _FEW) * (1 + spare) ** _WASTE for n, count in pairs)
+            if near and (fitted := sizes.fitted(ordering)):
+                layout = laid_out(counts, fitted, sizes.widths)
                 if (schedule := padded_schedule(layout.schedule, sizes)) is not None:
                     break
         else:
             counts = Counts._make(math.ceil((n + _FEW) * (1 + spare)) for n in need)
-            layout = lay_out(_padded(sparsity, counts, entries))
+            layout = laid_out(counts, ordering)
             sizes = sizes_of(layout.schedule).grown(spare)
             schedule = padded_schedule(layout.schedule, sizes)
             known[:] = [*known, (counts, sizes)][-_MOST_KNOWN:]
             if (path := _store.entry("sizes", kind)) is not None:
                 _store.write(path, json.dumps(known).encode())
     assert schedule is not None
-    padded = layout.shape
-    return Padding(
-        on_device(layout, schedule),
-        shape,
+    places = _places(shape, layout.shape)
+    spare_entries = counts.entries - entries
+    return Padding(on_device(layout, schedule), shape, *places, len(ub.rows), spare_entries)
+
+
+def _places(shape: Shape, padded: Shape) -> tuple[np.ndarray, np.ndarray]:
+    """Return where the true variables and rows lie among the padded ones."""
+    return (
         np.r_[: shape.original, padded.original : padded.variables],
         np.r_[: shape.ub, padded.ub : padded.ub + shape.eq, padded.ub + padded.eq : padded.rows],
-        len(ub.rows),
-        counts.entries - entries,
     )
 
 

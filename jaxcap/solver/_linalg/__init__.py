@@ -8,12 +8,13 @@ The rest of the solver uses these names alone, and never looks inside the tables
 """
 
 from jaxcap.solver._linalg._factor import Factorisation, factor
-from jaxcap.solver._linalg._ordering import order
+from jaxcap.solver._linalg._ordering import Ordering, order
 from jaxcap.solver._linalg._padding import ScheduleSizes, padded_schedule, sizes_of
 from jaxcap.solver._linalg._schedule import Schedule, bytes_needed, schedule
 
 __all__ = [
     "Factorisation",
+    "Ordering",
     "Schedule",
     "ScheduleSizes",
     "bytes_needed",

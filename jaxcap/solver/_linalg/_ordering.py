@@ -48,19 +48,34 @@ class Ordering(NamedTuple):
     rounds: list[Round]
     levels: list[list[Front]]
 
+    def among(self, places: np.ndarray, size: int) -> "Ordering":
+        """Return the order for a larger matrix, whose nodes beside these `places` touch nothing."""
+        rounds = [Round(places[r.pivots], r.degrees, places[r.neighbours]) for r in self.rounds]
+        levels = [[Front(places[p], places[b]) for p, b in level] for level in self.levels]
+        alone = np.flatnonzero(np.bincount(places, minlength=size) == 0)
+        return Ordering([*rounds, Round(alone, 0 * alone, alone[:0])], levels)
+
+    def with_root(self, nodes: int) -> "Ordering":
+        """Join the last levels into one front of at most so many nodes."""
+        pivots = [np.hstack([front.pivots for front in level]) for level in self.levels]
+        kept = int((np.cumsum([len(own) for own in pivots[::-1]]) > nodes).sum())
+        if kept >= len(pivots) - 1:
+            return self
+        root = Front(np.sort(np.hstack(pivots[kept:])), np.array([], int))
+        return Ordering(self.rounds, [*self.levels[:kept], [root]])
+
 
 def order(
     size: int,
     rows: np.ndarray,
     columns: np.ndarray,
     dense: np.ndarray,
-    root: int = 0,
     separators: Sequence[int] = (),
 ) -> Ordering:
     """Order a symmetric pattern given by either triangle. Nodes in `dense` wait for a front.
 
-    `root` is a number of nodes that the last front may have at no cost. `separators` and the
-    nodes of high degree cut the graph into pieces, each of which becomes one front.
+    `separators` and the nodes of high degree cut the graph into pieces, each of which becomes
+    one front.
     """
     graph = scipy.sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(size, size))
     graph = graph + graph.T + scipy.sparse.eye_array(size, dtype=bool, format="csr")
@@ -92,7 +107,7 @@ def order(
         pieces, rest, graph = _pieces(graph, free)
         levels += [[Front(nodes[p], nodes[b]) for p, b in pieces]] if pieces else []
         nodes = nodes[rest]
-    levels += [[Front(nodes[p], nodes[b]) for p, b in level] for level in _levels(graph, root)]
+    levels += [[Front(nodes[p], nodes[b]) for p, b in level] for level in _levels(graph)]
     return Ordering(rounds, levels)
 
 
@@ -134,7 +149,7 @@ def _independent(
     return chosen
 
 
-def _levels(graph: scipy.sparse.csr_array, root: int) -> Iterator[list[Front]]:
+def _levels(graph: scipy.sparse.csr_array) -> Iterator[list[Front]]:
     """Yield the fronts of each round. Fronts of one round share no more than their borders."""
     reach = {v: set(graph.indices[a:b].tolist()) for v, (a, b) in enumerate(pairwise(graph.indptr))}
     flops = 0
@@ -142,7 +157,7 @@ def _levels(graph: scipy.sparse.csr_array, root: int) -> Iterator[list[Front]]:
         by_degree = sorted(reach, key=lambda v: len(reach[v]))
         least = len(reach[by_degree[0]])
         # Each level has to be compiled, so a root that costs no more than the rest ends them.
-        if len(reach) <= max(_ROOT, root, 2 * least) or len(reach) ** 3 <= 3 * flops:
+        if len(reach) <= max(_ROOT, 2 * least) or len(reach) ** 3 <= 3 * flops:
             break
         taken: set[int] = set()
         found = []

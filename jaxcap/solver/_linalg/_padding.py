@@ -5,7 +5,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jaxcap.solver._linalg._schedule import Schedule, Stage
+from jaxcap.solver._linalg._ordering import Ordering
+from jaxcap.solver._linalg._schedule import Schedule, Stage, stage_shapes
 
 # An ordering changes by more than its pattern does, so its tables get a little more to spare.
 _MORE_CHUNKS, _MORE_FRONTS, _MORE_NODES, _MORE_SLOTS = 6, 6, 3, 1_000
@@ -37,12 +38,16 @@ class ScheduleSizes(NamedTuple):
         ]
         if stages and stages[-1][0] == 1 and self.slots > _LEAST_ROOT**2 / 2:
             stages[-1][1] = max(stages[-1][1], _LEAST_ROOT)
-        chunks = (more(count, _MORE_CHUNKS) for count in self.chunks)
+        chunks = (more(count or 1, _MORE_CHUNKS) for count in self.chunks)
         return self.of(more(self.slots, _MORE_SLOTS), self.widths, chunks, stages)
 
-    @property
-    def root(self) -> int:
-        return self.stages[-1][1] if self.stages else 0
+    def fitted(self, ordering: Ordering) -> Ordering | None:
+        """Return the ordering with the largest root that costs nothing, if its fronts then fit."""
+        ordering = ordering.with_root(self.stages[-1][1] if self.stages else 0)
+        shapes = stage_shapes(ordering)
+        pairs = zip(shapes[::-1], self.stages[::-1], strict=False)
+        fits = len(shapes) <= len(self.stages) and all(np.less_equal(*pair).all() for pair in pairs)
+        return ordering if fits else None
 
 
 def sizes_of(schedule: Schedule) -> ScheduleSizes:
@@ -52,15 +57,12 @@ def sizes_of(schedule: Schedule) -> ScheduleSizes:
 
 
 def padded_schedule(schedule: Schedule, sizes: ScheduleSizes) -> Schedule | None:
-    """Return None if it is too large. The widths must be the same."""
+    """Return None if it is too large. Its ordering and widths must be `fitted` to the sizes."""
     own, node = sizes_of(schedule), len(schedule.single) - 1
     zero, one, missing = own.slots - 2, own.slots - 1, len(sizes.stages) - len(own.stages)
-    if missing < 0:
-        return None
     empty = Stage(*(np.zeros((0,) * axes, np.int32) for axes in (2, 2, 3, 3, 3)))
     stages = (empty,) * missing + schedule.stages
-    needed = [own.slots, *own.chunks, *(n for stage in stages for n in stage.coupling.shape)]
-    if (np.array(needed) > [sizes.slots, *sizes.chunks, *np.ravel(sizes.stages)]).any():
+    if np.greater([own.slots, *own.chunks], [sizes.slots, *sizes.chunks]).any():
         return None
 
     def pad(table: np.ndarray, shape: tuple[int, ...], value: Any) -> np.ndarray:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from jaxcap.solver._arrays import Array
 from jaxcap.solver._linalg._ordering import Front, Ordering, Round
@@ -57,26 +58,33 @@ def bytes_needed(ordering: Ordering) -> int:
 
 
 class _Slots:
-    """Where each entry of the filled matrix lives."""
+    """Where each entry of the filled matrix lives: in the order in which elimination reads them."""
 
     def __init__(self, size: int, ordering: Ordering) -> None:
-        self.size = size
         fronts = [front for level in ordering.levels for front in level]
-        keys = [self._key(np.repeat(r.pivots, r.degrees), r.neighbours) for r in ordering.rounds]
+        pairs = [(np.repeat(r.pivots, r.degrees), r.neighbours) for r in ordering.rounds]
         for pivots, border in fronts:
             first, second = np.triu_indices(len(pivots), 1)
-            keys += [self._key(pivots[first], pivots[second])]
-            keys += [self._key(pivots[:, None], border).ravel()]
-        self.keys = np.sort(np.concatenate(keys))
-        self.zero = size + len(self.keys)
+            pairs.append((pivots[first], pivots[second]))
+            pairs.append((np.repeat(pivots, len(border)), np.tile(border, len(pivots))))
+        earlier, later = np.hstack(pairs)
+        self.size = size
+        self.zero = size + len(earlier)
         self.one = self.zero + 1
-
-    def _key(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
-        return np.minimum(i, j).astype(np.int64) * (self.size + 1) + np.maximum(i, j)
+        self._rank = np.argsort(
+            np.hstack([*(part.pivots for part in ordering.rounds + fronts), size])
+        )
+        slots = np.arange(size, self.zero, dtype=np.int32)
+        self._table = scipy.sparse.csr_array((slots, (earlier, later)), shape=(size + 1, size + 1))
 
     def __call__(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
-        slots = np.where(i == j, i, self.size + np.searchsorted(self.keys, self._key(i, j)))
-        return np.where(np.maximum(i, j) == self.size, self.zero, slots).astype(np.int32)
+        in_order = self._rank[i] < self._rank[j]
+        earlier, later = np.where(in_order, i, j), np.where(in_order, j, i)
+        if not earlier.size:
+            return earlier.astype(np.int32)
+        slots = self._table[earlier.ravel(), later.ravel()].reshape(earlier.shape)
+        slots = np.where(i == j, i, slots)
+        return np.where(later == self.size, self.zero, slots).astype(np.int32)
 
 
 def schedule(
@@ -90,7 +98,7 @@ def schedule(
     """Index a matrix whose off-diagonal entries are each listed in one triangle only.
 
     `widths` are those of the chunks of updates and of links; 0 for whatever is quickest, on a
-    CPU or if `wide` on another device.
+    CPU or if `wide` on another device. An entry that the ordering does not know must be 0.
     """
     slots = _Slots(size, ordering)
     links, updates = [], []
@@ -146,6 +154,15 @@ def _chunks(tables: list[np.ndarray], padding: list[int], width: int, wide: bool
 def _spread(targets: np.ndarray, padding: int) -> None:
     """Replace the padding, which is the highest index, by all the others in turn."""
     np.copyto(targets, np.arange(targets.shape[2]) % padding, where=targets == padding)
+
+
+def stage_shapes(ordering: Ordering) -> list[tuple[int, int, int]]:
+    """Return each stage's fronts, pivots and border nodes, without the work of a schedule."""
+    return [
+        (len(group), max(len(f.pivots) for f in group), max(len(f.border) for f in group))
+        for level in ordering.levels
+        for group in _alike(level)
+    ]
 
 
 def _alike(level: list[Front]) -> Iterator[list[Front]]:
