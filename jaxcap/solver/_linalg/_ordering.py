@@ -19,7 +19,7 @@ _FLOPS_PER_UPDATE = 100
 _MOST_UPDATES = 60_000_000
 # A round takes nodes up to this multiple of the least degree, or this many above it. Fronts are
 # compiled level by level, so they take more. Fewer rounds are worth a little more fill.
-_ROUND_FACTOR, _ROUND_EXTRA, _LEVEL_FACTOR, _LEVEL_EXTRA = 1.5, 2, 2, 8
+_ROUND_FACTOR, _ROUND_EXTRA, _LEVEL_FACTOR, _LEVEL_EXTRA = 1.5, 1, 2, 8
 # Above this degree, a round that takes under one candidate in so many has met cliques.
 _LOW_DEGREE, _FEW_CHOSEN = 12, 8
 # A node of so many times the degree of all dense ones probably links their blocks.
