@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from decimal import Decimal
 from pathlib import Path
 
 import jax
@@ -15,9 +16,8 @@ from jaxcap.io._case._schema import SCHEMAS
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A number with a point or a thousands mark. Counts and years have neither, and must be exact.
-FIGURE = re.compile(r"([-+]?\d+(?:[.,]\d+)+(?:e[-+]\d+)?)%?")
-# Risks are sampled to 1%, and a plan is optimal only to its gap.
-TOLERANCE = 0.02
+FIGURE = re.compile(r"[-+]?(\d+(,\d+)+|[\d,]+\.\d+)(e[-+]\d+)?%?")
+TOLERANCE = 0.005  # a plan is optimal only to its gap
 
 
 def blocks(page):
@@ -33,13 +33,12 @@ def has_examples(page):
 
 
 def word_agrees(stated, printed):
-    if not FIGURE.fullmatch(stated):
+    """A figure may be rounded, or off by the tolerance. Any other word must be the same."""
+    if not (FIGURE.fullmatch(stated) and FIGURE.fullmatch(printed)):
         return stated == printed
-    try:
-        wanted, found = (float(word.rstrip("%").replace(",", "")) for word in (stated, printed))
-    except ValueError:
-        return False
-    return found == pytest.approx(wanted, rel=TOLERANCE, abs=0)
+    wanted, found = (Decimal(word.rstrip("%").replace(",", "")) for word in (stated, printed))
+    rounding = 0.5 * 10.0 ** wanted.as_tuple().exponent
+    return float(found) == pytest.approx(float(wanted), rel=TOLERANCE, abs=rounding)
 
 
 def missing_lines(stated, printed):
@@ -74,7 +73,7 @@ def test_the_examples_run_and_print_what_the_page_states(page, new_user, capsys)
             for command in commands(text):
                 done = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
                 assert done.exit_code == 0, done.output
-                printed += done.stdout
+                printed += done.output
         else:
             assert missing_lines(text, printed) == [], printed
 
@@ -85,15 +84,15 @@ def test_the_examples_run_and_print_what_the_page_states(page, new_user, capsys)
         ("Built 1,230 MW in 2030", True),
         ("Built   1,234", True),
         ("Risk 2.5e-12", True),
-        ("Built 1,300 MW", False),
+        ("Built 1,245 MW", False),
         ("Built 1,234 GW", False),
         ("Built 1,234 MW in 2031", False),
         ("Built 1,234 MW in 2030 too", False),
-        ("Risk 2.5e-13", False),
+        ("Risk 2.4e-12", False),
     ],
 )
 def test_a_wrong_figure_or_word_is_noticed(stated, agrees):
-    assert (missing_lines(stated, "  Built 1,234 MW in 2030\nRisk 2.51e-12") == []) == agrees
+    assert (missing_lines(stated, "  Built 1,234 MW in 2030\nRisk 2.54e-12") == []) == agrees
 
 
 def test_the_manual_names_every_command_option_and_column():
