@@ -214,3 +214,24 @@ def scipy_cuts(problem, seconds=600.0):
         return _cuts(lifted, index, 1e-3, seconds)
     except TimeoutError:
         return Result("unfinished", np.nan, 0)
+
+
+def piqp(problem, tolerance):
+    """Solve a linear program in MW and money, which has no chance constraint."""
+    from piqp import SparseSolver
+
+    solver = SparseSolver()
+    settings = solver.settings
+    settings.eps_abs = settings.eps_rel = settings.eps_duality_gap_rel = tolerance
+    settings.max_iter = 400
+    # In GW and millions, and without rows that have no limit, as a user of PIQP would write it.
+    gw, million = 1e3, 1e6
+    limited = np.isfinite(problem.b_ub)
+    equal = problem.A_eq.tocsc(), problem.b_eq / gw
+    most = problem.b_ub[limited] / gw
+    below = problem.A_ub[limited].tocsc(), np.full(len(most), -np.inf), most
+    no_hessian = sp.csc_array((len(problem.c), len(problem.c)))
+    bounds = (problem.bounds.T / gw).copy()
+    solver.setup(no_hessian, problem.c * gw / million, *equal, *below, *bounds)
+    status = solver.solve()
+    return Result(status.name, problem.c @ solver.result.x * gw, solver.result.info.iter)
