@@ -1,11 +1,10 @@
 """How a fleet is run against shortage, and the risk that is left. It knows nothing of costs."""
 
 from jaxcap.adequacy._chronicle import LEAD_DAYS, MET_WITHIN, Schedule
-from jaxcap.adequacy._curve import RiskCurve, exceedances
+from jaxcap.adequacy._closed_form import exceedances
 from jaxcap.adequacy._judge import MEASURES, Judgement, PeriodRisk
 from jaxcap.adequacy._outages import (
     DENSITY,
-    MOST_STATES,
     NO_OUTAGES,
     SHORTFALL,
     TAIL,
@@ -17,7 +16,8 @@ from jaxcap.adequacy._outages import (
 from jaxcap.adequacy._rates import daily_rates, in_classes
 from jaxcap.adequacy._sampling import ERROR_CONFIDENCE
 from jaxcap.adequacy._simulation._intervals import CONFIDENCE
-from jaxcap.adequacy._simulation._simulate import Progress, Simulated, simulate
+from jaxcap.adequacy._simulation._run import Simulated
+from jaxcap.adequacy._simulation._simulate import Progress, simulate
 from jaxcap.adequacy._timeline import RealDays, error_mixing
 
 __all__ = [
@@ -27,7 +27,6 @@ __all__ = [
     "LEAD_DAYS",
     "MEASURES",
     "MET_WITHIN",
-    "MOST_STATES",
     "NO_OUTAGES",
     "SHORTFALL",
     "TAIL",
@@ -36,7 +35,6 @@ __all__ = [
     "PeriodRisk",
     "Progress",
     "RealDays",
-    "RiskCurve",
     "Schedule",
     "Simulated",
     "binomial",

@@ -60,7 +60,7 @@ def chronicle_of(
     by_rule = np.isin(np.arange(len(mw)), stores)
     steady = mw[:, :, None] * timeline.share * ~(tracked | by_rule)[:, None, None]
     if schedule is not None:
-        planned = schedule.workable_mw[:, case.calendar.block_starts[blocks, None] + timeline.zone]
+        planned = schedule.workable_mw[:, timeline.snapshots(case.calendar)]
         steady += (planned - mw[:, :, None] * timeline.share) * ~by_rule[:, None, None]
     track_share = shape[first][:, season]
     follows = timeline.plant_profile[first] >= 0
@@ -106,9 +106,9 @@ def _shapes(share: np.ndarray, stores: np.ndarray, carries: bool) -> tuple[np.nd
 
     Where an outage `carries` from one season into the next, the shape spans the seasons.
     """
-    scale = share.max(axis=(1, 2) if carries else 2, keepdims=True) * np.ones(
-        (1, share.shape[1], 1)
-    )
+    scale = share.max(axis=2, keepdims=True)
+    if carries:
+        scale[:] = scale.max(axis=1, keepdims=True)
     scale[stores] = 1
     return scale[..., 0], np.divide(share, scale, out=np.ones(share.shape), where=scale > 0)
 

@@ -12,7 +12,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcap.adequacy._limits import greater, lesser
 from jaxcap.normal import permuted, stored
 
 # Of two paths that lose the same, this prefers the shorter, so that none runs in a circle.
@@ -20,6 +19,15 @@ _PER_LINE = 1 - 1e-10
 _FEW_SWEEPS = 4
 
 _State = TypeVar("_State")
+
+
+# Bounds for numbers that are never NaN. JAX's own pass a NaN on, which takes much longer.
+def lesser(a: Any, b: Any) -> jax.Array:
+    return jnp.where(a < b, a, b)
+
+
+def greater(a: Any, b: Any) -> jax.Array:
+    return jnp.where(a > b, a, b)
 
 
 class Arcs(NamedTuple):

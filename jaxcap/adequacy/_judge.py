@@ -37,8 +37,9 @@ class PeriodRisk:
         real: RealDays | None = None,
         steady_mw: np.ndarray | float = 0.0,
     ) -> None:
-        self._case, self._given = case, (fleet, period, schedule)
-        self._assemble = partial(chronicle_of, case, *self._given, real=real, steady_mw=steady_mw)
+        self._case, self._fleet, self._period = case, fleet, period
+        given = case, fleet, period, schedule
+        self._assemble = partial(chronicle_of, *given, real=real, steady_mw=steady_mw)
 
     @cached_property
     def chronicle(self) -> Chronicle:
@@ -54,12 +55,8 @@ class PeriodRisk:
         chronicle = self.chronicle
         if not chronicle.varies.any() and (has_closed_form(chronicle) or can_enumerate(chronicle)):
             return self.losses
-        return self._losses(self._in_classes(self._even, _FIRST_CLASSES), roughly=True)
-
-    @property
-    def _even(self) -> np.ndarray:
-        days = len(self.chronicle.timeline.season)
-        return np.full(days, 1 / days)
+        days = len(chronicle.timeline.season)
+        return self._losses(self._in_classes(np.full(days, 1 / days), _FIRST_CLASSES), roughly=True)
 
     @cached_property
     def losses(self) -> Losses:
@@ -71,7 +68,7 @@ class PeriodRisk:
         weight = (lost / lost.sum(axis=0).clip(1e-300)).mean(axis=1)
         in_season = np.bincount(timeline.season, lost[:, 0]).clip(1e-300)
         weight += lost[:, 0] * (has_level / in_season)[timeline.season]
-        found = self._losses(self._in_classes(weight + _EVEN * self._even, _CLASSES))
+        found = self._losses(self._in_classes(weight + _EVEN / len(weight), _CLASSES))
         found.error += _CLASS_ERROR * np.vstack([found.by_season, found.by_season.sum(axis=0)])
         return found
 
@@ -94,14 +91,15 @@ class PeriodRisk:
     def _in_classes(self, weight: np.ndarray, count: int) -> Runner:
         """Return a runner for which each region's units have at most so many sets of rates."""
         daily = self.chronicle.daily
-        fleet, period, _ = self._given
         rate = daily.rate.copy()
         for own in self._varying:
-            mw = fleet.capacity_mw[daily.plants[own], period]
+            mw = self._fleet.capacity_mw[daily.plants[own], self._period]
             rate[own] = in_classes(rate[own], mw, weight, count)
         if np.array_equal(rate, daily.rate):
             return self.runner
-        return Runner(self._assemble(daily=daily._replace(rate=rate)), self.runner)
+        runner = Runner(self._assemble(daily=daily._replace(rate=rate)))
+        runner.midnights = self.runner.midnights
+        return runner
 
     def riskiest(self, count: int) -> np.ndarray:
         """Among days of equal risk, those with the least to spare come first."""
@@ -112,8 +110,7 @@ class PeriodRisk:
     @cached_property
     def fill(self) -> np.ndarray:
         """(P, D) each store's level at midnight as a share of its size; NaN where none stands."""
-        fleet, period, _ = self._given
-        size = fleet.capacity_mwh[:, [period]] * self._case.plants.storage[:, None]
+        size = self._fleet.capacity_mwh[:, [self._period]] * self._case.plants.storage[:, None]
         return np.asarray(self.levels_mwh() / np.where(size > 0, size, np.nan))
 
     def levels_mwh(self, firm_mw: np.ndarray | None = None) -> np.ndarray:
@@ -134,12 +131,12 @@ class PeriodRisk:
 
     def lines_out_mw(self, running: np.ndarray) -> np.ndarray:
         """(K, n) what is out beyond the mean, where these (L, n) shares of the lines run."""
-        (fleet, period, _), tracks = self._given, self.chronicle.tracks
+        period, tracks = self._period, self.chronicle.tracks
         line = np.array([members[0] for members in tracks], int) - len(self._case.plants.names)
         out, failing = np.zeros((len(tracks), running.shape[1])), line[line >= 0]
         if len(failing):
             usual = 1 - self._case.lines.outage_rate[:, [period]]
-            out[line >= 0] = (fleet.line_mw[:, [period]] * (usual - running))[failing]
+            out[line >= 0] = (self._fleet.line_mw[:, [period]] * (usual - running))[failing]
         return out
 
     def margin_mw(self, day: np.ndarray) -> np.ndarray:
@@ -202,40 +199,34 @@ class Judgement:
     @cached_property
     def by_snapshot(self) -> np.ndarray:
         """(2, N) the hours and the MWh of a year that each snapshot of the calendar stands for."""
-        calendar, found = self.case.calendar, np.zeros((2, len(self.case.calendar.hours)))
-        for period in self.periods:
-            timeline, losses = period.chronicle.timeline, period.losses
-            snapshots = (calendar.block_starts[timeline.blocks, None] + timeline.zone)[
-                timeline.season
-            ]
-            hours = losses.step_risk * timeline.hours[timeline.season]
-            for total, values in zip(found, (hours, losses.unserved_mwh), strict=True):
-                np.add.at(total, snapshots, values * timeline.weight[:, None])
-        return found
+        calendar = self.case.calendar
+        each = [p.chronicle.timeline.by_snapshot(calendar, p.losses.by_step) for p in self.periods]
+        return np.sum(each, axis=0)
 
-    def worst_days(self, count: int) -> dict[str, np.ndarray]:
-        """Return a table of each period's riskiest days; with normal errors, of its seasons."""
-        calendar, record, parts = self.case.calendar, self.case.record, []
+    def worst_days(self, count: int, **more: list[np.ndarray]) -> dict[str, np.ndarray]:
+        """Return a table of each period's riskiest days; with normal errors, of its seasons.
+
+        `more` are further columns, each as (D,) values for every period.
+        """
+        calendar, record = self.case.calendar, self.case.record
+        parts = []
         for k, period in enumerate(self.periods):
             timeline = period.chronicle.timeline
-            risk, hours, mwh = period.losses.by_day.T
             day = period.riskiest(count)
+            risk, hours, mwh = period.losses.by_day[day].T
             columns = calendar.keys_at(np.full(len(day), k))
             if record is not None:
-                columns["date"] = (
-                    record.dates[day].astype("datetime64[D]").astype(str).astype(object)
-                )
-            parts.append(
-                columns
-                | {
-                    "season": calendar.block_season[timeline.season[day]],
-                    "risk": risk[day].clip(max=1),
-                    "hours_short": hours[day],
-                    "unserved_mwh": mwh[day],
-                    "peak_mw": timeline.load_mw[day].sum(axis=1).max(axis=1),
-                    "margin_mw": period.margin_mw(day),
-                }
-            )
+                dates = record.dates[day].astype("datetime64[D]")
+                columns["date"] = dates.astype(str).astype(object)
+            columns |= {
+                "season": calendar.block_season[timeline.season[day]],
+                "risk": risk.clip(max=1),
+                "hours_short": hours,
+                "unserved_mwh": mwh,
+                "peak_mw": timeline.load_mw[day].sum(axis=1).max(axis=1),
+                "margin_mw": period.margin_mw(day),
+            }
+            parts.append(columns | {name: values[k][day] for name, values in more.items()})
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     @cached_property

@@ -46,10 +46,15 @@ class Losses:
         return each * timeline.weight[day, None]
 
     @property
+    def by_step(self) -> np.ndarray:
+        """(2, D, T) the hours and the MWh."""
+        timeline = self._timeline
+        return np.stack([self.step_risk * timeline.hours[timeline.season], self.unserved_mwh])
+
+    @property
     def by_day(self) -> np.ndarray:
         """(D, 3)"""
-        hours = (self.step_risk * self._timeline.hours[self._timeline.season]).sum(axis=1)
-        return np.column_stack([self.day_risk, hours, self.unserved_mwh.sum(axis=1)])
+        return np.column_stack([self.day_risk, *self.by_step.sum(axis=2)])
 
     @property
     def by_season(self) -> np.ndarray:

@@ -17,8 +17,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxcap.adequacy._flows import Arcs, Routed, route
-from jaxcap.adequacy._limits import greater, lesser, up_to
+from jaxcap.adequacy._flows import Arcs, Routed, greater, lesser, route
 from jaxcap.normal import permuted, stored
 
 _FAR = 1e100  # beyond every level
@@ -77,7 +76,7 @@ def run_step(stocks: Stocks, step: Step, equipment: Equipment) -> tuple[Stocks, 
 
     level = stocks.level * step.kept + step.inflow
     # What burns fuel to run is not free.
-    overflow = stored(up_to(level - step.size, power) * ~lives_on_fuel[:count])
+    overflow = stored(_up_to(level - step.size, power) * ~lives_on_fuel[:count])
     level, spare = stored(level - overflow), stored(step.spare + stores.total(overflow))
     supplies = [greater(spare, 0.0), burners.total(burnable)][: 1 + bool(len(burnable))]
     sent = jnp.zeros((*arcs.to.shape, spare.shape[1]))
@@ -87,7 +86,7 @@ def run_step(stocks: Stocks, step: Step, equipment: Equipment) -> tuple[Stocks, 
     efficiency = equipment.efficiency[:, None]
     # Levels are compared by the steps that they would last at full power.
     rate = jnp.where(power > 0, power, 1.0)
-    room = stored(up_to((step.size - level) / efficiency, step.charge))
+    room = stored(_up_to((step.size - level) / efficiency, step.charge))
 
     def discharge() -> tuple[jax.Array, Routed]:
         offers = _Offers(stored(-level / rate), rate, stored(lesser(power - overflow, level)))
@@ -111,11 +110,16 @@ def run_step(stocks: Stocks, step: Step, equipment: Equipment) -> tuple[Stocks, 
     if len(fuel):
         burnt = burners.each(burners.total(burnable) - supplies[-1])
         before = jnp.tril(1.0 * burners.together, -1) @ burnable
-        output = jnp.concatenate([given, up_to(burnt - before, burnable)])
+        output = jnp.concatenate([given, _up_to(burnt - before, burnable)])
         share = output / greater(claims.sum(axis=1), 1e-300)
         fuel -= (share[:, None] * claims * equipment.heat_rate[..., None]).sum(axis=0)
     served = Served(_sum(routed.demand), routed.lacking, _sum(overflow + given - taken))
-    return Stocks(up_to(level - given + efficiency * taken, step.size), greater(fuel, 0.0)), served
+    return Stocks(_up_to(level - given + efficiency * taken, step.size), greater(fuel, 0.0)), served
+
+
+def _up_to(value: Any, most: Any) -> jax.Array:
+    """Keep a value from 0 to `most`."""
+    return lesser(greater(value, 0.0), most)
 
 
 def _sum(values: Any) -> jax.Array:
@@ -195,7 +199,7 @@ class _Offers(NamedTuple):
             return lesser(_sum(wanted), self.most)
         start, slope, most = self
         kinks = stored(jnp.stack([start, start + most / slope]))
-        each = (up_to(k * (kinks - s), m) for s, k, m in zip(start, slope, most, strict=True))
+        each = (_up_to(k * (kinks - s), m) for s, k, m in zip(start, slope, most, strict=True))
         pairs = zip(stores.together[..., None], each, strict=True)
         totals = stored(sum((jnp.where(together, mwh, 0.0) for together, mwh in pairs), 0 * kinks))
         # The total rises straight between the kinks that lie next below and above what is wanted.
@@ -210,4 +214,4 @@ class _Offers(NamedTuple):
         low, less, high, more = ends
         between = low + (high - low) * (wanted - less) / (more - less)
         level = jnp.where(low == -_FAR, low, jnp.where(high == _FAR, high, between))
-        return stored(up_to(slope * (stores.each(stored(level)) - start), most))
+        return stored(_up_to(slope * (stores.each(stored(level)) - start), most))

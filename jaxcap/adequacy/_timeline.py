@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcap.system import Case
+from jaxcap.system import Calendar, Case
 
 _YEAR = 366  # places in the calendar
 
@@ -28,6 +28,16 @@ class Timeline(NamedTuple):
     share: np.ndarray  # (P, Q, T) of capacity, after mean outages, before the profile
     plant_profile: np.ndarray  # (P,) a place in `profiles`, or -1
     profiles: np.ndarray  # (profiles, D, T)
+
+    def snapshots(self, calendar: Calendar) -> np.ndarray:
+        """(Q, T) the snapshot of the calendar that each step is part of."""
+        return calendar.block_starts[self.blocks, None] + self.zone
+
+    def by_snapshot(self, calendar: Calendar, by_step: np.ndarray) -> np.ndarray:
+        """Add (X, D, T) figures up to (X, N) those of a year. Other periods' snapshots get 0."""
+        snapshot = self.snapshots(calendar)[self.season].ravel()
+        yearly = (by_step * self.weight[:, None]).reshape(len(by_step), -1)
+        return np.array([np.bincount(snapshot, row, len(calendar.hours)) for row in yearly])
 
 
 def timeline_of(case: Case, period: int, hourly: bool = False) -> Timeline:

@@ -18,8 +18,8 @@ PLANTS = "plant,technology,status,capacity_mw,investment_cost\n"
 DEMAND = "period,season,zone,hours,mean_mw,std_mw\n2030,year,day,24,{},{}"
 
 
-def carried(case):
-    rows = _elcc.carried_by(Judgement(case, existing_fleet(case)), None)
+def elcc(case):
+    rows = _elcc.elcc_rows(Judgement(case, existing_fleet(case)), None)
     return {row.technology: row for _, row in rows}
 
 
@@ -27,7 +27,7 @@ def one_plant(system, folder, name):
     """Search for that plant alone, as each other would compile the rule anew."""
     case = jaxcap.read_case(systems.write(system, folder))
     period = _elcc._Period(Judgement(case, existing_fleet(case)), 0, {})
-    return period.carried(name, np.array(case.plants.names) == name)
+    return period.elcc(name, np.array(case.plants.names) == name)
 
 
 def true_risk(system, plant, mw, steady_mw):
@@ -96,7 +96,7 @@ def test_steady_load_has_no_error_and_risk_is_in_the_measure_of_the_target(
         return np.sum(stats.norm.sf(z) if "hours" in target else mwh)
 
     true = optimize.brentq(lambda mw: risk(100 + mw - load) - risk(100 + 40 * wind - load), 0, 40)
-    found = carried(jaxcap.read_case(folder))
+    found = elcc(jaxcap.read_case(folder))
     error = found["wind"].elcc_mw_error
     assert (0 < error < 0.01 * true) == sampled
     assert abs(found["wind"].elcc_mw - true) <= 2e-3 * true + error
@@ -131,7 +131,7 @@ def test_on_a_staircase_the_edges_of_the_stair_are_compared(tmp_path):
     """One day of four is short. The next has 11 MW to spare with wind, and lacks 4 without."""
     load, wind = [[130], [104], [90], [60]], [[0.1], [0.3], [0.8], [0]]
     plants = "plant,status,capacity_mw,profile\ncoal,existing,100,\nwind,existing,50,wind"
-    found = carried(jaxcap.read_case(write_record(tmp_path, weather(load, wind=wind), plants)))
+    found = elcc(jaxcap.read_case(write_record(tmp_path, weather(load, wind=wind), plants)))
     assert found["coal"].elcc_mw == 100
     assert found["wind"].elcc_mw == pytest.approx(15, rel=2e-3)
     assert found["wind"].marginal_credit == pytest.approx(0.3, abs=2e-3)
@@ -141,7 +141,7 @@ def test_futures_that_are_alike_are_searched_once(tmp_path, monkeypatch):
     judged, closed_form = [], _judge.closed_form
     monkeypatch.setattr(_judge, "closed_form", lambda c: judged.append(c) or closed_form(c))
     tables = {"plants": PLANTS + "a,gas,existing,150,", "outages": OUTAGES + "a,0.1,50,"}
-    alone, once = carried(make(tmp_path, **tables)), len(judged)
+    alone, once = elcc(make(tmp_path, **tables)), len(judged)
     futures = "future,probability,co2_price\nlow,0.5,0\nhigh,0.5,90"
-    assert carried(make(tmp_path, futures=futures, **tables)) == alone
+    assert elcc(make(tmp_path, futures=futures, **tables)) == alone
     assert len(judged) == 2 * once

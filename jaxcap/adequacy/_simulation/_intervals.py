@@ -1,12 +1,12 @@
 """Means over independent samples, with intervals that also hold where shortages are rare."""
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 CONFIDENCE = 0.999
+EACH_TAIL = (1 - CONFIDENCE) / 2
 # Fewer short samples than this say little about how large a shortage can be.
 _FEW = 10
 
@@ -17,15 +17,13 @@ class Interval(NamedTuple):
     high: np.ndarray
 
 
-@dataclasses.dataclass
 class Tally:
     """Running sums of figures that are never negative, and often zero."""
 
-    outlier: np.ndarray  # a sample that is as bad as one can be expected to be
-    count: int = 0
-
-    def __post_init__(self) -> None:
-        self._sum, self._squares, self._largest, self._seen = np.zeros((4, *self.outlier.shape))
+    def __init__(self, outlier: np.ndarray) -> None:
+        """The `outlier` is a sample that is as bad as one can be expected to be."""
+        self.outlier, self.count = outlier, 0
+        self._sum, self._squares, self._largest, self._seen = np.zeros((4, *outlier.shape))
 
     def add(self, samples: np.ndarray) -> None:
         """Take samples along the last axis."""
@@ -35,7 +33,7 @@ class Tally:
         self._largest = np.maximum(self._largest, samples.max(axis=-1))
         self._seen += np.count_nonzero(samples, axis=-1)
 
-    def interval(self, tail: float = (1 - CONFIDENCE) / 2) -> Interval:
+    def interval(self, tail: float = EACH_TAIL) -> Interval:
         """Return gamma limits, each of which is passed with probability `tail`.
 
         The upper one allows for one more sample: beyond the largest as far as their sizes spread,

@@ -9,16 +9,18 @@ from jaxcap._compiled import Haste
 from jaxcap.adequacy._rule import Stocks
 from jaxcap.adequacy._runner import Runner
 from jaxcap.adequacy._simulation._failures import Chains, UnitList, chains_for
+from jaxcap.adequacy._simulation._intervals import EACH_TAIL, Interval, Tally
 from jaxcap.adequacy._simulation._stretch import DayStretch, Samples, Setting, run_stretch
 
 LEAST_BATCH, _BATCH, _LONGEST_STRETCH, _NUMBERS_AT_ONCE = 16, 256, 366, 4_000_000
 _WORK_OF_A_DRAW, _WORK_OF_AN_ARC, _WORK_OF_A_CALL = 6, 4, 200_000
 
 
-class Run:
-    """Padding to `most_units` lets all periods share compiled code."""
+class Simulated:
+    """One period's samples so far. Figures are for a year, in the order days, hours and MWh."""
 
     def __init__(self, runner: Runner, units: UnitList, most_units: int) -> None:
+        """Padding to `most_units` lets all periods share compiled code."""
         chronicle = self.chronicle = runner.chronicle
         self._units, self._most_units, timeline = units, most_units, chronicle.timeline
         days, regions, steps = timeline.load_mw.shape
@@ -46,13 +48,15 @@ class Run:
         ]
         place = np.full(len(chronicle.tracks), len(chronicle.failing))
         place[chronicle.failing] = np.arange(len(chronicle.failing))
-        self._setting = Setting(
-            runner.days,
-            place,
-            runner.midnights,
-            int(chronicle.leads.days[0]),
-            chronicle.met_within_mw,
-        )
+        lead_days, met_within_mw = int(chronicle.leads.days[0]), chronicle.met_within_mw
+        self._setting = Setting(runner.days, place, runner.midnights, lead_days, met_within_mw)
+        self.tally = Tally(self._outlier())  # (Q + 1, 3); the last is the whole year
+        self.by_day = np.zeros(days)  # the samples in which the day was short
+        self.by_step = np.zeros((days, 2, steps))  # hours and MWh, over all samples
+
+    def interval(self, tail: float = EACH_TAIL) -> Interval:
+        found = self.tally.interval(tail)
+        return found if self.chronicle.is_random else Interval(found.mean, found.mean, found.mean)
 
     @property
     def work(self) -> float:
@@ -73,30 +77,26 @@ class Run:
         calls = len(self.day) * chronicle.varies.any() * _WORK_OF_A_CALL / self.batch
         return float(step * steps * len(self.day) + _WORK_OF_A_DRAW * draws + calls)
 
-    @property
-    def outlier(self) -> np.ndarray:
-        """(Q, 3) a blackout that lasts for a day and the longest mean repair."""
+    def _outlier(self) -> np.ndarray:
+        """Return a blackout that lasts for a day and the longest mean repair."""
         timeline = self.chronicle.timeline
         repair = np.nan_to_num(self._units.repair_hours).max(axis=1, initial=0)
-        count = np.bincount(timeline.season[self.day])
-        days = np.minimum((1 + repair / 24) / count, 1) * np.bincount(
-            timeline.season, timeline.weight
-        )
+        share = np.minimum((1 + repair / 24) / np.bincount(timeline.season[self.day]), 1)
+        days = share * np.bincount(timeline.season, timeline.weight)
         hours = days * timeline.hours.sum(axis=1)
-        return np.column_stack([days, hours, hours * self.chronicle.peak_mw])
+        seasons = np.column_stack([days, hours, hours * self.chronicle.peak_mw])
+        return np.vstack([seasons, seasons.max(axis=0)])
 
     def _chains(self, day: int, before: int | None) -> Chains:
         return chains_for(self._units, self.chronicle, day, before, self._most_units)
 
-    def batch_totals(
-        self, key: np.ndarray, counted: np.ndarray, by_day: np.ndarray, by_step: np.ndarray
-    ) -> np.ndarray:
-        """Return (Q, 3, n) yearly figures of one batch, and add to the sums by day and step."""
+    def add_batch(self, key: np.ndarray, counted: np.ndarray) -> None:
+        """Run n more samples, of which (n,) some are `counted`."""
         chronicle, timeline, units = self.chronicle, self.chronicle.timeline, self._units
         size, tracks = len(counted), len(chronicle.failing)
         out = np.zeros((self._most_units * bool(tracks), size), bool)
         totals, before = np.zeros((len(timeline.blocks), 3, size)), None
-        share = np.ones(len(by_day)) / self._repeats
+        share = np.ones(len(self.by_day)) / self._repeats
         midnights = jax.device_get(self._setting.midnights)
         for number, part in enumerate(self._stretches):
             season, padded = timeline.season[part[0]], np.resize(part, self._length)
@@ -116,7 +116,8 @@ class Run:
             (_, out, stocks, totals), *sums = run_stretch(
                 *given, chronicle.holds_outages, haste=Haste.NEVER
             )
-            for total, found in zip((by_day, by_step), sums, strict=True):
+            for total, found in zip((self.by_day, self.by_step), sums, strict=True):
                 np.add.at(total, part, (np.asarray(found)[: len(part)].T * share[part]).T)
             before = part[0]
-        return np.asarray(totals)
+        seasons = np.asarray(totals)[..., counted]
+        self.tally.add(np.concatenate([seasons, seasons.sum(axis=0, keepdims=True)]))

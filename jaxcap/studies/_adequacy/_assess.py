@@ -10,7 +10,7 @@ import numpy as np
 from jaxcap._errors import InputError
 from jaxcap.adequacy import CONFIDENCE, MEASURES, Judgement, Progress, Simulated, simulate
 from jaxcap.planning import Plan, fleet_of
-from jaxcap.studies._adequacy._elcc import Carried, carried_by, measure_of
+from jaxcap.studies._adequacy._elcc import Elcc, elcc_rows, measure_of
 from jaxcap.system import Case, existing_fleet
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class Assessment:
         self.case, self.fleet = judged.case, judged.fleet
         self.planned, self.seed = planned, int(seed)
         self.unmatched = {name: list((unmatched or {}).get(name, ())) for name in _UNMATCHED}
-        self.carried: list[tuple[int, Carried]] | None = None  # until ELCC is asked for
+        self.carried: list[tuple[int, Elcc]] | None = None  # until ELCC is asked for
         self.judged, self._runs = judged, runs
         case, calendar, yearly = judged.case, judged.case.calendar, judged.yearly
         self.demand_mwh = calendar.yearly(case.demand.mean_mw)
@@ -106,17 +106,15 @@ class Assessment:
         """Hours and energy short in each zone of each season's day."""
         import pandas as pd
 
-        day = self.case.calendar
-        found = np.zeros((2, len(day.hours)))
+        calendar = self.case.calendar
+        simulated = np.zeros((2, len(calendar.hours)))
         for run in self._runs:
-            timeline = run.chronicle.timeline
-            snapshots = (day.block_starts[timeline.blocks, None] + timeline.zone)[timeline.season]
-            for total, values in zip(found, run.by_step.swapaxes(0, 1), strict=True):
-                np.add.at(total, snapshots, values * timeline.weight[:, None] / run.tally.count)
-        columns = {name: labels[day.snapshot_block] for name, labels in day.block_keys.items()}
-        columns |= {"zone": day.zones, "hours": day.hours}
+            by_step = run.by_step.swapaxes(0, 1) / run.tally.count
+            simulated += run.chronicle.timeline.by_snapshot(calendar, by_step)
+        columns = {name: key[calendar.snapshot_block] for name, key in calendar.block_keys.items()}
+        columns |= {"zone": calendar.zones, "hours": calendar.hours}
         columns |= dict(zip(MEASURES[1:], self.judged.by_snapshot, strict=True))
-        columns |= {f"simulated_{name}": found[row] for row, name in enumerate(MEASURES[1:])}
+        columns |= {f"simulated_{name}": simulated[row] for row, name in enumerate(MEASURES[1:])}
         return pd.DataFrame(columns)
 
     @cached_property
@@ -124,18 +122,8 @@ class Assessment:
         """The days of a record with the most risk; with normal errors, the seasons."""
         import pandas as pd
 
-        table, record = pd.DataFrame(self.judged.worst_days(WORST_DAYS)), self.case.record
-        calendar, shares = self.case.calendar, []
-        runs = dict(zip(zip(*calendar.keys.values(), strict=True), self._runs, strict=True))
-        for row in table.itertuples():
-            run = runs[tuple(getattr(row, name) for name in calendar.keys)]
-            if record is None:
-                short = run.by_day[calendar.seasons.index(row.season)]
-            else:
-                date = np.datetime64(row.date, "D").astype(int)
-                short = run.by_day[np.searchsorted(record.dates, date)]
-            shares.append(short / run.tally.count)
-        return table.assign(simulated_risk=shares)
+        simulated = [run.by_day / run.tally.count for run in self._runs]
+        return pd.DataFrame(self.judged.worst_days(WORST_DAYS, simulated_risk=simulated))
 
     @cached_property
     def shortages(self) -> "pd.DataFrame":
@@ -144,10 +132,10 @@ class Assessment:
 
         return pd.DataFrame(self.judged.shortages() if self.case.network else None)
 
-    def find_elcc(self, progress: Progress | None = None) -> list[tuple[int, Carried]]:
+    def find_elcc(self, progress: Progress | None = None) -> list[tuple[int, Elcc]]:
         """Search for the figures of `elcc`, once. `progress` is told the rows done, and of all."""
         if self.carried is None:
-            self.carried = carried_by(self.judged, progress)
+            self.carried = elcc_rows(self.judged, progress)
         return self.carried
 
     @cached_property
@@ -158,7 +146,7 @@ class Assessment:
         rows = self.find_elcc()
         period = np.array([k for k, _ in rows], int)
         keys = pd.DataFrame(self.case.calendar.keys_at(period))
-        return keys.join(pd.DataFrame([row for _, row in rows], columns=Carried._fields))
+        return keys.join(pd.DataFrame([row for _, row in rows], columns=Elcc._fields))
 
     def hours_by_month(self) -> np.ndarray:
         """(12, T) simulated hours short in a year of the worst period, for a case with a record."""

@@ -30,7 +30,7 @@ _ROUNDING = 1e-6  # the relative error of a risk that is exact
 _BEYOND_DOUBT = 3  # errors, by which a risk must rise to count as higher
 
 
-class Carried(NamedTuple):
+class Elcc(NamedTuple):
     """One technology in one period."""
 
     technology: str
@@ -48,10 +48,10 @@ def measure_of(case: Case) -> int:
     return list(YEARLY_TARGETS).index((case.yearly_target or ("loss_of_load_days",))[0])
 
 
-def carried_by(judged: Judgement, progress: Progress | None) -> list[tuple[int, Carried]]:
+def elcc_rows(judged: Judgement, progress: Progress | None) -> list[tuple[int, Elcc]]:
     """Return, with its period's place, each technology that stands or is in service."""
     plants = judged.case.plants
-    rows: list[tuple[int, Carried]] = []
+    rows: list[tuple[int, Elcc]] = []
     known: dict[bytes, Risk] = {}
     technologies = np.array(plants.technologies, object)
     counted = plants.in_service | (judged.fleet.capacity_mw > 0)
@@ -61,7 +61,7 @@ def carried_by(judged: Judgement, progress: Progress | None) -> list[tuple[int, 
         for name in own:
             if progress is not None:
                 progress(len(rows), sum(map(len, names)))
-            rows.append((k, period.carried(name, counted[:, k] & (technologies == name))))
+            rows.append((k, period.elcc(name, counted[:, k] & (technologies == name))))
     return rows
 
 
@@ -156,7 +156,7 @@ class _Period:
         error *= max(found.mw_per_log, edge.mw_per_log)
         return float(np.clip(mw / total, 0, 1)) + 0.0, min(error / abs(total), 1)
 
-    def carried(self, technology: str, plants: np.ndarray) -> Carried:
+    def elcc(self, technology: str, plants: np.ndarray) -> Elcc:
         standing = self._fleet.capacity_mw[:, self._k] * plants
         total = standing.sum()
         least_step = max(_STEP * self._peak_mw, _STEP_OF_ITSELF * total)
@@ -165,7 +165,7 @@ class _Period:
         credit, credit_error = self._worth(more, 1.0, _NEAR * step) if step else (np.nan, np.nan)
         share, error = self._worth(-standing, credit, 0.0) if total else (0.0, 0.0)
         figures = total, share * total, credit, step, error * total, credit_error
-        return Carried(technology, *figures, self._reference[0].sum())
+        return Elcc(technology, *figures, self._reference[0].sum())
 
 
 def _growth(

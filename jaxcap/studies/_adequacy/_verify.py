@@ -103,9 +103,8 @@ def _simulate_days(plan: Plan, days: int | None, seed: int, progress: Progress |
 
     # Each is (3, B), in the order of the measures.
     tail = (1 - CONFIDENCE) / (2 * len(MEASURES) * len(claims))
-    mean, low, high = np.hstack([np.array(run.interval(tail))[:, :-1] for run in runs]).swapaxes(
-        1, 2
-    )
+    by_season = np.hstack([np.array(run.interval(tail))[:, :-1] for run in runs])
+    mean, low, high = by_season.swapaxes(1, 2)
     hours = calendar.by_block(plan.zones["risk"].to_numpy() * calendar.yearly_hours)
     claimed = np.stack([calendar.days * (1 - claims["achieved"]), hours, claims["unserved_mwh"]])
     error = plan._outcome.adequacy.judged.block_error + _ROUNDING * (claimed + 1)
@@ -122,11 +121,9 @@ def _simulate_days(plan: Plan, days: int | None, seed: int, progress: Progress |
         "compared": np.array([kind[0] for kind in kinds], object).repeat(seasons),
     }
     for row, name in enumerate(MEASURES[1:], 1):
-        names = (f"simulated_{name}{end}" for end in ("", "_low", "_high"))
-        columns |= {
-            name: claimed[row],
-            **dict(zip(names, (mean[row], low[row], high[row]), strict=True)),
-        }
+        columns[name] = claimed[row]
+        for end, figures in ("", mean), ("_low", low), ("_high", high):
+            columns[f"simulated_{name}{end}"] = figures[row]
     return columns
 
 
