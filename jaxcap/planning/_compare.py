@@ -10,26 +10,40 @@ import numpy as np
 
 from jaxcap._errors import InputError
 from jaxcap.adequacy import MEASURES, Judgement
-from jaxcap.planning._hedging import adequacy_of, tried_in
 from jaxcap.planning._lumps._branch import in_whole_units
 from jaxcap.planning._model._build import finish
 from jaxcap.planning._normal._adequacy import NormalAdequacy
 from jaxcap.planning._normal._margin import margin_rules
 from jaxcap.planning._normal._outcome import NormalOutcome
-from jaxcap.planning._normal._rounds import verdict_of
+from jaxcap.planning._normal._rounds import all_ready, verdict_of
 from jaxcap.planning._plan import retarget, solve_case
 from jaxcap.planning._record._adequacy import RecordAdequacy
 from jaxcap.planning._record._margin import add_reserve_margin
 from jaxcap.planning._record._rounds import plan_record
+from jaxcap.planning._results._outcome import Outcome
+from jaxcap.planning._risk._adequacy import Adequacy
 from jaxcap.planning._rounds import Rounds, Verdict
 from jaxcap.solver import Iteration, Status
-from jaxcap.system import Calendar, Case, in_future, is_number, mean_future, with_demand, with_lines
+from jaxcap.system import (
+    MIN_LEVEL,
+    Calendar,
+    Case,
+    Fleet,
+    in_future,
+    is_number,
+    mean_future,
+    with_demand,
+    with_lines,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # How closely the solver promises to meet a risk.
 _RISK_SLACK = 1.001
+# A fleet that cannot change is allowed so many times the risk that it has. With normal errors it
+# then keeps all of it ready. On a record all is ready anyway, and the target need only not bind.
+_ALL_READY, _NOT_BINDING = 1.001, 2.0
 
 _Figures = dict[str, Any]
 _Solve = Callable[[Case], Verdict]
@@ -95,10 +109,8 @@ def _simpler_rules(
         if case.units_fail:
             steady = with_lines(case, unit_mw=np.nan * case.lines.unit_mw)
             yield "mean_outages", solve(dataclasses.replace(steady, units=None))
-        plain, piece = (
-            case.with_target(0),
-            functools.partial(add_reserve_margin, margin=reserve_margin),
-        )
+        plain = case.with_target(0)
+        piece = functools.partial(add_reserve_margin, margin=reserve_margin)
         yield "fixed_margin", plan_record(plain, Rounds(plain, progress=progress), piece)
         return
     apart = tuple(np.eye(len(matrix)) for matrix in (case.network or case).demand.correlation)
@@ -120,15 +132,16 @@ def _hedging(
 ) -> Iterator[tuple[str, list[_Figures]]]:
     calendar, mean = case.calendar, solve(mean_future(case))
     futures = [in_future(case, future) for future in range(len(calendar.futures))]
-    decided, tried, known = calendar.decided[calendar.future == 0], [], []
+    decided = calendar.decided[calendar.future == 0]
+    tried, known = [], []
     for future, hedged in zip(futures, joint, strict=True):
         if mean.outcome is None:
             tried += _judge(future, mean)
         else:
-            tried += _judge(future, tried_in(future, mean.outcome, decided, solve))
+            tried += _judge(future, _tried_in(future, mean.outcome, decided, solve))
             if math.isnan(tried[-1]["total_cost"]):
                 # It has no cost, but what it commits to still has a risk.
-                lost = adequacy_of(future, mean.outcome.fleet).yearly
+                lost = _adequacy_of(future, mean.outcome.fleet).yearly
                 tried[-1] |= {name: lost[name][decided].max() for name in MEASURES}
         # Each solve has a gap, and whoever knows the future could follow any of these plans.
         (own,) = _judge(future, solve(future))
@@ -138,6 +151,37 @@ def _hedging(
         known.append(own)
     yield "mean_future", tried
     yield "perfect_knowledge", known
+
+
+def _adequacy_of(case: Case, fleet: Fleet) -> Adequacy:
+    """Return the risk of a fleet, with all of it ready."""
+    return RecordAdequacy(Judgement(case, fleet)) if case.record else all_ready(case, fleet)
+
+
+def _tried_in(future: Case, mean: Outcome, decided: np.ndarray, solve: _Solve) -> Verdict:
+    """Plan a future from the choices that another plan made in the (K,) `decided` periods.
+
+    Where those cannot meet a target, they are run as safely as they can be, to find their cost.
+    """
+    choices = tuple(np.where(np.tile(decided, 2), np.asarray(mw), np.nan) for mw in mean.chosen)
+    held = dataclasses.replace(future, committed=choices)
+    if not future.constrained.any():
+        return solve(held)
+    if future.record is None and (found := solve(held)).outcome is not None:
+        return found
+    return solve(_eased(held, _adequacy_of(future, mean.fleet), decided))
+
+
+def _eased(case: Case, truth: Adequacy, periods: np.ndarray) -> Case:
+    more = _NOT_BINDING if case.record else _ALL_READY
+    within_reach = (1 - more * truth.risk[0]).clip(MIN_LEVEL)
+    levels = np.minimum(case.reliability, within_reach)
+    levels = np.where(periods[case.calendar.block_period], levels, case.reliability)
+    if case.yearly_target is None:
+        return dataclasses.replace(case, reliability=levels)
+    name, target = case.yearly_target
+    factors = np.where(periods, more * truth.yearly[name] / target, 1.0).clip(1)
+    return dataclasses.replace(case, reliability=levels, leeway=factors)
 
 
 def _judge(case: Case, answer: Verdict) -> list[_Figures]:
@@ -152,7 +196,7 @@ def _judge(case: Case, answer: Verdict) -> list[_Figures]:
     elif isinstance(outcome, NormalOutcome):
         truth = NormalAdequacy(case, outcome.supply)
     else:
-        truth = RecordAdequacy(Judgement(case, outcome.fleet))
+        truth = _adequacy_of(case, outcome.fleet)
     (risk, error), lost, held = truth.risk, truth.yearly, case.constrained
     least = (risk - error) / _RISK_SLACK
     meets = calendar.by_period(least > 1 - case.reliability) == 0
@@ -191,8 +235,6 @@ def _row(calendar: Calendar, futures: list[_Figures]) -> _Figures:
         "loss_of_load_hours": np.max(each["loss_of_load_hours"]),
     }
     for name in "status", "total_cost", *MEASURES, "meets_target":
-        row |= {
-            f"{name}.{future}": value
-            for future, value in zip(calendar.futures, each[name], strict=False)
-        }
+        for future, value in zip(calendar.futures, each[name], strict=False):
+            row[f"{name}.{future}"] = value
     return row

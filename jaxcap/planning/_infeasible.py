@@ -18,7 +18,7 @@ from jaxcap.planning._model._system import System
 from jaxcap.planning._risk._adequacy import Adequacy
 from jaxcap.planning._risk._budget import loan_price
 from jaxcap.solver import Solution, solve_padded
-from jaxcap.system import Calendar, Case, peak_mw
+from jaxcap.system import Calendar, peak_mw
 
 # The least help, as a share of the peak, and the least relief from one more MW, that count.
 _HELP_NEEDED, _TO_BLAME = 1e-7, 1e-5
@@ -104,12 +104,11 @@ def diagnose(relaxed: Relaxed | None) -> Diagnosis | None:
     elif relaxed.borrows.any():
         assert relaxed.truth is not None
         risk = relaxed.truth.risk[0]
-        lines += [
-            f"{_name(case, block)}: reliability {case.reliability[block]:g} is out of reach; the "
-            f"best is {_rounded_down(1 - risk[block])}. {_blame(relaxed, block)}"
-            for block in np.argsort(-risk, kind="stable").tolist()
-            if relaxed.borrows[block]
-        ]
+        for block in np.argsort(-risk, kind="stable").tolist():
+            if relaxed.borrows[block]:
+                level, most = case.reliability[block], _rounded_down(1 - risk[block])
+                fault = f"reliability {level:g} is out of reach; the best is {most}"
+                lines.append(_finding(relaxed, fault, block))
         best = float(1 - risk[relaxed.borrows].max())
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES} more."]
@@ -134,38 +133,40 @@ def _missed_limits(relaxed: Relaxed) -> list[str]:
 
 
 def _unmet_demand(relaxed: Relaxed) -> list[str]:
-    case, calendar, lines = relaxed.model.case, relaxed.model.case.calendar, []
+    calendar, record = relaxed.model.case.calendar, relaxed.model.case.record
+    lines = []
     # The steps of a record may be merged, which hides some of what is short.
-    what = (
-        "even mean demand cannot be met; "
-        if case.record is None
-        else "the load cannot be served; at least "
-    )
+    what = "the load cannot be served; at least" if record else "even mean demand cannot be met;"
     for period in np.unique(calendar.block_period[relaxed.shed_mwh > 0]):
         blocks = np.flatnonzero((calendar.block_period == period) & (relaxed.shed_mwh > 0))
-        lines.append(
-            f"{_name(case, *blocks)}: {what}"
-            f"{relaxed.shed_mwh[blocks].sum():,.0f} MWh a year are short. "
-            + _blame(relaxed, *blocks)
-        )
+        fault = f"{what} {relaxed.shed_mwh[blocks].sum():,.0f} MWh a year are short"
+        lines.append(_finding(relaxed, fault, *blocks))
     return lines
 
 
 def _unmet_target(relaxed: Relaxed, name: str, target: float) -> list[str]:
-    case, calendar, lines = relaxed.model.case, relaxed.model.case.calendar, []
+    calendar, lines = relaxed.model.case.calendar, []
     assert relaxed.truth is not None
     yearly, risk = relaxed.truth.yearly[name], relaxed.truth.risk[0]
+    wanted = _OUT_OF_REACH[name].format(target)
     for period in np.unique(calendar.block_period[relaxed.borrows]):
         blocks = np.flatnonzero((calendar.block_period == period) & relaxed.borrows)
         blocks = blocks[np.argsort(-risk[blocks])]
-        fault = (
-            f"{_OUT_OF_REACH[name].format(target)} out of reach; the least is {yearly[period]:.4g}"
-        )
+        fault = f"{wanted} out of reach; the least is {yearly[period]:.4g}"
         if yearly[period] <= target:
             best = _rounded_down(1 - risk[blocks[0]])
             fault = f"the level that a season must keep is out of reach; the best is {best}"
-        lines.append(f"{_name(case, *blocks)}: {fault}. {_blame(relaxed, *blocks)}")
+        lines.append(_finding(relaxed, fault, *blocks))
     return lines
+
+
+def _finding(relaxed: Relaxed, fault: str, *blocks: int) -> str:
+    """Say where a fault lies, in some blocks of one period, and what is to blame."""
+    calendar = relaxed.model.case.calendar
+    period = _period(calendar, calendar.block_period[blocks[0]])
+    seasons = _some([calendar.block_season[block] for block in blocks])
+    plural = "s" * (len(blocks) > 1)
+    return f"{period}, season{plural} {seasons}: {fault}. {_blame(relaxed, *blocks)}"
 
 
 def _blame(relaxed: Relaxed, *blocks: int, otherwise: str = _ALL_IS_GIVEN) -> str:
@@ -185,13 +186,6 @@ def _blame(relaxed: Relaxed, *blocks: int, otherwise: str = _ALL_IS_GIVEN) -> st
         if names:
             named.append(f"{column} of {_some(names)}")
     return f"Held back by {'; '.join(named)}." if named else otherwise
-
-
-def _name(case: Case, *blocks: int) -> str:
-    calendar = case.calendar
-    seasons = _some([calendar.block_season[block] for block in blocks])
-    period = _period(calendar, calendar.block_period[blocks[0]])
-    return f"{period}, season{'s' * (len(blocks) > 1)} {seasons}"
 
 
 def _period(calendar: Calendar, period: int) -> str:

@@ -50,13 +50,12 @@ class _Choice(NamedTuple):
 
 class Moves:
     def __init__(self, system: System, chosen: np.ndarray) -> None:
-        self._system, self._chosen = system, laid_out(system, chosen)
-        self._fleet = system.fleet_with(self._chosen)
-        halves = zip(self._chosen, self._fleet, strict=True)
-        stakes = (
-            np.hstack([np.hsplit(np.asarray(mw), 2)[0], np.asarray(kept)]) for mw, kept in halves
-        )
-        self._stakes = Fleet._make(stakes)
+        self._system = system
+        choices = laid_out(system, chosen)
+        # What each choice could give up: a build, or all that a plant keeps open.
+        built = (np.hsplit(np.asarray(mw), 2)[0] for mw in choices)
+        kept = map(np.asarray, system.fleet_with(choices))
+        self._stakes = Fleet._make(map(np.hstack, zip(built, kept, strict=True)))
 
     def spare(self, direction: np.ndarray) -> float:
         """Return how far one can go back along a direction."""
@@ -98,15 +97,12 @@ class Moves:
     def _direction(self, size: int, owner: int, column: int) -> np.ndarray:
         """A store keeps its proportions. They are NaN if it has none yet."""
         case, builds = self._system.case, self._system.builds
-        direction, k = (
-            [np.zeros(own.highest.shape) for own in builds],
-            column % len(case.calendar.periods),
-        )
+        direction = [np.zeros(own.highest.shape) for own in builds]
         direction[size][owner, column] = 1
         for other, ratio in zip((1, 3), closing_ratios(case), strict=True):
             if size == 0 and builds[other].chosen.index[owner, column] >= 0:
                 mw, more = (np.asarray(self._stakes[own])[owner, column] for own in (0, other))
-                tied = ratio[owner, k]
+                tied = ratio[owner, column % len(case.calendar.periods)]
                 direction[other][owner, column] = more / mw if np.isnan(tied) and mw else tied
         return flat(Fleet._make(direction))
 

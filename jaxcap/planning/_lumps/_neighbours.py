@@ -27,7 +27,7 @@ from jaxcap.planning._risk._search import on_target
 from jaxcap.solver import Solution
 from jaxcap.system import Fleet, peak_mw
 
-_NEAR_A_JUMP = 5e-5  # of the peak
+FLEET_NEAR_A_JUMP = 5e-5  # of the peak: so near a jump in the risk, a search for a fleet ends
 _SOLVE_WORK, _SOLVES = 400_000, (4, 60)  # variables in all solves, and the least and most solves
 # The work is counted, and not timed, so that every machine finds the same plan. Its unit is one
 # step of one region under the rule. A year of outage tables takes so many, and more with errors.
@@ -83,7 +83,7 @@ class Neighbours:
             best = better
         if best.at is first.at:
             return None
-        chosen, near = best.chosen, _NEAR_A_JUMP * peak_mw(self._system.case)
+        chosen, near = best.chosen, FLEET_NEAR_A_JUMP * peak_mw(self._system.case)
         for direction in Moves(self._system, chosen).marginal(best.slopes):
             chosen = self._on_target(chosen, direction, near)
         return laid_out(self._system, chosen)
@@ -98,10 +98,8 @@ class Neighbours:
             if move.unit:
                 most = np.floor(most / move.unit + 1e-9) * move.unit
             tried = self._settled(moved + most * move.direction, moved)
-            if (
-                self._least_cost(tried) > best.cost - 0.99 * gain
-                or self._standing(tried).short.any()
-            ):
+            too_dear = self._least_cost(tried) > best.cost - 0.99 * gain
+            if too_dear or self._standing(tried).short.any():
                 continue
             slope = max(float(cut.slopes @ move.direction) for cut in self._cuts)
             near = move.unit / 2 or min(gain / max(slope, 1e-300), move.reach / 16)
@@ -149,17 +147,15 @@ class Neighbours:
         if (solved := self._solve(laid_out(self._system, chosen))) is None:
             return None
         model, solution = solved
-        index = flat(Fleet._make(builds.chosen.index for builds in model.system.builds))
-        whole = (
-            np.concatenate([own.unit.repeat(own.highest.shape[1]) for own in model.system.builds])
-            > 0
-        )
+        builds = model.system.builds
+        index = flat(Fleet._make(own.chosen.index for own in builds))
+        whole = np.concatenate([own.unit.repeat(own.highest.shape[1]) for own in builds]) > 0
         slopes = gather(np.asarray(solution.multipliers.lower), index)
         slopes += gather(np.asarray(solution.multipliers.upper), index) * whole
         found = gather(np.asarray(solution.x), index)
         # Of what is free, a solve takes any amount.
         owning = flat(Fleet._make(np.tile(cost, 2) for cost in owning_costs(model.case)))
-        more = (found > chosen + _NEAR_A_JUMP * peak_mw(model.case)) & (owning > 0)
+        more = (found > chosen + FLEET_NEAR_A_JUMP * peak_mw(model.case)) & (owning > 0)
         cost = float(solution.objective) + model.constant
         self._cuts.append(_Priced(cost, slopes, chosen, np.where(more, found, chosen)))
         return self._cuts[-1]

@@ -2,7 +2,6 @@
 
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,43 +16,23 @@ from jaxcap.adequacy import (
     exceedances,
 )
 from jaxcap.planning._normal._credits import capacity_credits
-from jaxcap.planning._normal._schedule import limited_plants, rescheduled
+from jaxcap.planning._normal._schedule import Supply, limited_plants, rescheduled, supply_of
 from jaxcap.planning._risk._adequacy import Adequacy
 from jaxcap.planning._risk._contingencies import Contingencies, contingencies
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._targets import Measure
 from jaxcap.planning._risk._units import SetOutages, unit_credits
 from jaxcap.solver import Problem, Solution, risks_at
-from jaxcap.system import Case, Fleet, cuts_of, inward_share, regional_covariance
+from jaxcap.system import Case, cuts_of, inward_share, regional_covariance
 
 _CERTAIN = 1e6  # standard deviations
-
-
-class Supply(NamedTuple):
-    """What a plan offers against its risk."""
-
-    fleet: Fleet
-    workable_mw: np.ndarray  # (P, N), with outages at their mean
-    exposed_mw: np.ndarray  # (P, N) the same for capacity that is ready, and so can fail
-    ready_mw: np.ndarray  # (P, B) the nameplate of that, in the block's busiest zone
-
-
-def supply_of(case: Case, fleet: Fleet, workable_mw: np.ndarray, exposed_mw: np.ndarray) -> Supply:
-    calendar, share = case.calendar, case.plants.firm_share
-    nameplate = exposed_mw / np.where(share > 0, share, np.inf)
-    ready = np.maximum.reduceat(nameplate, calendar.block_starts[:-1], axis=1)
-    whole = fleet.capacity_mw[:, calendar.block_period]
-    # The solver stops a hair short of a bound, which must not split a last unit off.
-    ready = np.where(ready > whole * (1 - 1e-6), whole, ready)
-    return Supply(fleet, workable_mw, exposed_mw, ready)
 
 
 class NormalAdequacy(Adequacy):
     def __init__(self, case: Case, supply: Supply, problem: Problem | None = None) -> None:
         """`problem` has this case's exact chance constraints, and so their compiled CDF."""
-        super().__init__(
-            Judgement(case, supply.fleet, Schedule(supply.workable_mw, supply.ready_mw))
-        )
+        schedule = Schedule(supply.workable_mw, supply.ready_mw)
+        super().__init__(Judgement(case, supply.fleet, schedule))
         self.supply, self._problem = supply, problem
         self.solution: Solution | None = None  # of that problem, if this is its supply
         self._spare_mw = supply.workable_mw.sum(axis=0) - case.demand.forecast_mw
@@ -151,20 +130,19 @@ class NormalAdequacy(Adequacy):
     def risk(self) -> tuple[np.ndarray, np.ndarray]:
         """The paper's model needs no judge: its risk is the CDF that the solver has compiled."""
         case, plain = self.case, self.case.is_papers_model
+        snapshots = case.calendar.snapshots
         known = case.constrained & (self._problem is not None)
         known &= plain or self.solution is not None
         risk, error = np.zeros((2, len(known))) if plain or known.all() else np.array(super().risk)
         if self.solution is not None:
             risk[known], error[known] = self.solution.risk, self.solution.reliability_error
         elif self._problem is not None and plain:
-            margins = [
-                self._met_mw[case.calendar.snapshots(b)] for b in np.flatnonzero(known).tolist()
-            ]
+            margins = [self._met_mw[snapshots(block)] for block in np.flatnonzero(known).tolist()]
             risk[known], error[known] = risks_at(self._problem, margins, case.rule)
         if plain:
             blocks, margin = np.flatnonzero(~known).tolist(), self._standard_margin()
             risk[blocks], error[blocks] = exceedances(
-                [margin[case.calendar.snapshots(block)] for block in blocks],
+                [margin[snapshots(block)] for block in blocks],
                 [case.demand.correlation[block] for block in blocks],
             )
         return risk, error
@@ -196,7 +174,7 @@ class NormalAdequacy(Adequacy):
     def rescheduled(self, free: np.ndarray) -> "NormalAdequacy":
         """Give the stores and hydro in `free` (P, B) a safer schedule, wherever there is one."""
         case, supply = self.case, self.supply
-        workable = rescheduled(case, *supply[:3], free, self.faced_by)
+        workable = rescheduled(case, supply, free, self.faced_by)
         if (workable == supply.workable_mw).all():
             return self
         other = NormalAdequacy(case, supply._replace(workable_mw=workable), self._problem)
@@ -236,23 +214,20 @@ class NormalAdequacy(Adequacy):
         for region in np.unique(self.case.plant_region).tolist():
             own = self.case.plant_region == region
             zones = whole.faced_by(region, whole.supply.workable_mw)
-            credit[own] = capacity_credits(self.case, *whole.supply[:3], zones, own)[own]
+            credit[own] = capacity_credits(self.case, whole.supply, zones, own)[own]
         return credit
 
     @cached_property
     def unit_credit(self) -> np.ndarray:
         """(P, N) what a whole unit more carries, over its size less the mean outage."""
+        case = self.case
         credit = np.ones(self.supply.workable_mw.shape)
-        for region in np.unique(self.case.plant_region).tolist() if self.case.units else ():
-            zones, own = (
-                self.faced_by(region, self.supply.workable_mw),
-                self.case.plant_region == region,
-            )
-            for k in range(len(self.case.calendar.periods)):
-                snapshots = self.case.calendar.snapshot_period == k
-                credit[np.ix_(own, snapshots)] = unit_credits(
-                    self.case, zones.take(snapshots), 0.0
-                )[own]
+        for region in np.unique(case.plant_region).tolist() if case.units else ():
+            own = case.plant_region == region
+            zones = self.faced_by(region, self.supply.workable_mw)
+            for k in range(len(case.calendar.periods)):
+                snapshots = case.calendar.snapshot_period == k
+                credit[np.ix_(own, snapshots)] = unit_credits(case, zones.take(snapshots), 0.0)[own]
         return credit
 
     def reserve_margin(self, blocks: int) -> np.ndarray:

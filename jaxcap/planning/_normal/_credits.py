@@ -4,10 +4,10 @@ import numpy as np
 from scipy import special
 
 from jaxcap.adequacy import DENSITY, TAIL
-from jaxcap.planning._normal._schedule import StressDay, limited_plants, reservoir_of
+from jaxcap.planning._normal._schedule import StressDay, Supply, limited_plants, reservoir_of
 from jaxcap.planning._risk._events import Events
 from jaxcap.planning._risk._units import unit_credits
-from jaxcap.system import Case, Fleet
+from jaxcap.system import Case
 
 # A fleet whose margins are all wider than this many deviations is judged as if one were not.
 _WIDEST_SCORE = 6.0
@@ -15,14 +15,7 @@ _SLIGHT = 1e-7  # a block's share of the weight, below which it is passed over
 _DRAWS = 4_000
 
 
-def capacity_credits(
-    case: Case,
-    fleet: Fleet,
-    workable_mw: np.ndarray,
-    exposed_mw: np.ndarray,
-    zones: Events,
-    wanted: np.ndarray,
-) -> np.ndarray:
+def capacity_credits(case: Case, supply: Supply, zones: Events, wanted: np.ndarray) -> np.ndarray:
     """(P, K) average what one more MW gives, by what a firm MW there takes off the days short.
 
     `zones` are the snapshots as the `wanted` plants face them.
@@ -41,26 +34,24 @@ def capacity_credits(
     for block in np.flatnonzero(rough >= _SLIGHT * rough.max(axis=1, keepdims=True)).tolist():
         snapshots, period = calendar.snapshots(block), calendar.block_period[block]
         own = zones.std[snapshots, 0] / std[snapshots]
-        slopes = (
-            height[snapshots] * _alone(case.demand.correlation[block], own, score[snapshots])
-            + 1e-300
-        )
+        alone = _alone(case.demand.correlation[block], own, score[snapshots])
+        slopes = height[snapshots] * alone + 1e-300
         weights[block] = calendar.days[block] * slopes.sum()
-        shares, day = slopes / slopes.sum(), StressDay(calendar.hours[snapshots], std[snapshots])
+        shares = slopes / slopes.sum()
+        day = StressDay(calendar.hours[snapshots], std[snapshots])
         limited = limited_plants(case)[:, block] & plants.in_service[:, period] & wanted
+        mw, firm = supply.fleet.capacity_mw[:, period], plants.firm_share[:, snapshots]
         # Stores level the zones out, and then it is their schedule that says what each is worth.
-        levelled = fleet.capacity_mw[limited, period].any()
-        credit = plants.firm_share[:, snapshots] @ (
-            day.weights(spare[snapshots]) if levelled else shares
-        )
+        credit = firm @ (day.weights(spare[snapshots]) if mw[limited].any() else shares)
         for plant in np.flatnonzero(limited).tolist():
-            now = reservoir_of(case, fleet, exposed_mw, plant, block)
-            more = now.one_more(plants.firm_share[plant, snapshots], case, fleet, plant, period)
+            now = reservoir_of(case, supply, plant, block)
+            more = now.one_more(firm[plant], mw[plant], plants.duration_hours[plant, period])
             credit[plant] = np.nan
             if np.isfinite(more.mwh):
-                credit[plant] = day.gain(spare[snapshots], workable_mw[plant, snapshots], now, more)
-        carried = unit_credits(case, zones.within(range(block, block + 1)), shifts[snapshots])
-        credits[:, block] = credit * (carried @ shares)
+                given = supply.workable_mw[plant, snapshots]
+                credit[plant] = day.gain(spare[snapshots], given, now, more)
+        unit_elcc = unit_credits(case, zones.within(range(block, block + 1)), shifts[snapshots])
+        credits[:, block] = credit * (unit_elcc @ shares)
     credit = calendar.by_period(credits * weights) / calendar.by_period(weights)
     return np.where(plants.in_service, credit, np.nan)
 

@@ -12,9 +12,10 @@ import numpy as np
 from jaxcap._stages import stage
 from jaxcap.planning._infeasible import out_of_reach, relax
 from jaxcap.planning._model._build import Model, build_system, finish
-from jaxcap.planning._normal._adequacy import NormalAdequacy, supply_of
+from jaxcap.planning._normal._adequacy import NormalAdequacy
 from jaxcap.planning._normal._fitted import FittedCover
 from jaxcap.planning._normal._outcome import NormalOutcome
+from jaxcap.planning._normal._schedule import supply_of
 from jaxcap.planning._risk._adequacy import NEAR_A_JUMP
 from jaxcap.planning._risk._budget import Claims, Fit, binding, borrows, choose, fit_events
 from jaxcap.planning._risk._search import on_target

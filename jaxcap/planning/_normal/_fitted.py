@@ -25,9 +25,7 @@ class FittedCover(Cover):
         self.loan = program.variables(case.constrained)
         self.penalty = self.loan * loan_price(case)
         # One variable for each region keeps the events' rows short.
-        held = np.broadcast_to(
-            case.constrained[case.calendar.snapshot_block], case.regional_mw.shape
-        )
+        held = np.tile(case.constrained[case.calendar.snapshot_block], (len(case.regional_mw), 1))
         self._spare = program.variables(held, -np.inf)
         totals = program.eq.new(held, self._spare * -1.0, case.regional_forecast_mw)
         program.eq.add(totals[case.plant_region], system.workable)
@@ -39,14 +37,12 @@ class FittedCover(Cover):
             events, margins = budget.fit.events, Rows()
             rows = margins.new(np.ones(len(events), bool), budget.help)
             margins.add(rows, self._spare[:, events.when].where(events.regions.T))
-            margins.add(
-                rows, border_mw(system, events.regions, budget.fit.period, events.running.T)
-            )
+            imports = border_mw(system, events.regions, budget.fit.period, events.running.T)
+            margins.add(rows, imports)
             if case.units is not None:
                 exposed = Linear(constant=np.zeros(case.plants.firm_share.shape)) + system.exposed
-                at = self._busiest()[:, events.block]
-                now = self._basis.supply.exposed_mw[np.arange(len(at))[:, None], at]
-                penalty = unit_penalty(exposed[np.arange(len(at))[:, None], at], now, budget.fit)
+                at = np.arange(len(case.plants.names))[:, None], self._busiest()[:, events.block]
+                penalty = unit_penalty(exposed[at], self._basis.supply.exposed_mw[at], budget.fit)
                 margins.add(rows, (penalty * -1.0).where(events.regions.T[case.plant_region]))
             constraints += budget.constraints(*margins.assemble(system.program.size))
         return constraints

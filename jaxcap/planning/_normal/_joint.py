@@ -45,10 +45,8 @@ def border_mw(
     system: System, regions: np.ndarray, period: np.ndarray | int, running: np.ndarray
 ) -> Linear:
     """(L, n) what the `running` share of each line brings into each of (n, R) sets of regions."""
-    share, period = (
-        inward_share(system.case, regions, period),
-        np.broadcast_to(period, len(regions)),
-    )
+    share = inward_share(system.case, regions, period)
+    period = np.broadcast_to(period, len(regions))
     return (system.sizes.lines.size[:, period] * (share * running)).where(share > 0)
 
 

@@ -34,9 +34,8 @@ def margin_rules(
     for method, reserve in reserves.items():
         system, floor = build_system(case), case.regional_forecast_mw + reserve
         ub = system.program.ub
-        rows = ub.new(
-            np.broadcast_to(case.constrained[calendar.snapshot_block], floor.shape), side=-floor
-        )
+        held = np.broadcast_to(case.constrained[calendar.snapshot_block], floor.shape)
+        rows = ub.new(held, side=-floor)
         ub.add(rows[case.plant_region], system.workable * -1.0)
         Operation(system.program, case, system.sizes, system.line).add_lines(ub, rows, -1.0)
         yield method, system

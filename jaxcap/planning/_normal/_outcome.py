@@ -7,9 +7,9 @@ import numpy as np
 from jaxcap.planning._model._build import Model
 from jaxcap.planning._model._operation import Flows
 from jaxcap.planning._model._program import Linear, gather
-from jaxcap.planning._normal._adequacy import NormalAdequacy, Supply, supply_of
+from jaxcap.planning._normal._adequacy import NormalAdequacy
 from jaxcap.planning._normal._joint import JointCover
-from jaxcap.planning._normal._schedule import limited_plants
+from jaxcap.planning._normal._schedule import Supply, limited_plants, supply_of
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.solver import Solution
 
@@ -31,9 +31,6 @@ class NormalOutcome(Outcome):
         rows = self.system.operation.balance
         slopes = gather(np.asarray(self.solution.multipliers.eq), rows)
         return self.evened(slopes / self.system.discounted_hours, self.period)
-
-    def mean_day(self, values: np.ndarray) -> np.ndarray:
-        return values
 
     @cached_property
     def supply(self) -> Supply:

@@ -13,11 +13,11 @@ from jaxcap.planning._lumps._sequence import in_any_amount, plan_in_sequence
 from jaxcap.planning._model._build import Model, build_system, finish
 from jaxcap.planning._model._choices import at_least, rounded_up, settled
 from jaxcap.planning._model._system import System
-from jaxcap.planning._normal._adequacy import NormalAdequacy, supply_of
+from jaxcap.planning._normal._adequacy import NormalAdequacy
 from jaxcap.planning._normal._fits import Fits, first_basis
 from jaxcap.planning._normal._joint import JointCover, is_convex, is_exact
 from jaxcap.planning._normal._outcome import NormalOutcome
-from jaxcap.planning._normal._schedule import limited_plants
+from jaxcap.planning._normal._schedule import limited_plants, supply_of
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Rounds, Verdict
 from jaxcap.solver import Solution, Status
@@ -52,18 +52,15 @@ def verdict_of(model: Model, solution: Solution) -> Verdict:
 def _relaxed(case: Case) -> Relaxed | None:
     """Ask again for just above what was reached, as the best use of a store depends on it."""
     first = _with_a_loan(case)
-    if first is None or first.truth is None or not first.borrows.any() or case.yearly_target:
+    if first is None or not first.borrows.any() or case.yearly_target:
         return first
     if not case.plants.limited.any():
         return first
-    risk = first.truth.risk[0]
+    assert first.truth is not None
+    risk, borrows = first.truth.risk[0], first.borrows
     above = np.minimum(case.reliability, (1 - 0.9 * risk).clip(MIN_LEVEL, MAX_LEVEL))
     again = _with_a_loan(dataclasses.replace(case, reliability=above))
-    if (
-        again
-        and again.truth
-        and again.truth.risk[0][first.borrows].max() < risk[first.borrows].max()
-    ):
+    if again and again.truth and again.truth.risk[0][borrows].max() < risk[borrows].max():
         return first._replace(truth=again.truth)
     return first
 

@@ -1,11 +1,11 @@
-"""The safest stress-day schedule of stores and hydro, where cost leaves it open.
+"""A plan's supply on a stress day, and the safest schedule of stores and hydro in it.
 
-Each plant in turn minimises the sum of the zones' own risks. That sum is least almost where the
-joint risk is, and needs neither the joint CDF nor a compilation.
+Where cost leaves the schedule open, each plant in turn minimises the sum of the zones' own risks.
+That sum is least almost where the joint risk is, and needs neither the joint CDF nor a compilation.
 """
 
-import dataclasses
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -21,8 +21,26 @@ _PASSES = 3
 _ONE_MORE = 0.01
 
 
-@dataclasses.dataclass(frozen=True)
-class Reservoir:
+class Supply(NamedTuple):
+    """What a plan offers against its risk."""
+
+    fleet: Fleet
+    workable_mw: np.ndarray  # (P, N), with outages at their mean
+    exposed_mw: np.ndarray  # (P, N) the same for capacity that is ready, and so can fail
+    ready_mw: np.ndarray  # (P, B) the nameplate of that, in the block's busiest zone
+
+
+def supply_of(case: Case, fleet: Fleet, workable_mw: np.ndarray, exposed_mw: np.ndarray) -> Supply:
+    calendar, share = case.calendar, case.plants.firm_share
+    nameplate = exposed_mw / np.where(share > 0, share, np.inf)
+    ready = np.maximum.reduceat(nameplate, calendar.block_starts[:-1], axis=1)
+    whole = fleet.capacity_mw[:, calendar.block_period]
+    # The solver stops a hair short of a bound, which must not split a last unit off.
+    ready = np.where(ready > whole * (1 - 1e-6), whole, ready)
+    return Supply(fleet, workable_mw, exposed_mw, ready)
+
+
+class Reservoir(NamedTuple):
     """A store that ends the day as it began, or with no efficiency a hydro plant."""
 
     power: np.ndarray  # (T,)
@@ -31,12 +49,12 @@ class Reservoir:
     charge: np.ndarray | None = None  # (T,) the most that it draws, if that is sized apart
     standing_loss: float = 0.0
 
-    def one_more(
-        self, share: np.ndarray, case: Case, fleet: Fleet, plant: int, period: int
-    ) -> "Reservoir":
-        """Return what one more MW adds. A store grows in proportion, and a dam gets no water."""
-        mw = fleet.capacity_mw[plant, period]
-        hours = self.mwh / mw if mw > 0 else case.plants.duration_hours[plant, period]
+    def one_more(self, share: np.ndarray, mw: float, hours: float) -> "Reservoir":
+        """Return what one more MW adds to `mw`.
+
+        A store grows in proportion, or by its `hours` if none stands. A dam gets no water.
+        """
+        hours = self.mwh / mw if mw > 0 else hours
         charge = None if self.charge is None else self.charge / mw if mw > 0 else share
         return Reservoir(share, 0.0 if self.efficiency is None else hours, None, charge)
 
@@ -45,7 +63,7 @@ class Reservoir:
             None if self.charge is None or more.charge is None else self.charge + mw * more.charge
         )
         power, mwh = self.power + mw * more.power, self.mwh + mw * more.mwh
-        return dataclasses.replace(self, power=power, mwh=mwh, charge=charge)
+        return self._replace(power=power, mwh=mwh, charge=charge)
 
 
 def limited_plants(case: Case) -> np.ndarray:
@@ -53,11 +71,9 @@ def limited_plants(case: Case) -> np.ndarray:
     return np.asarray(case.plants.storage[:, None] | np.isfinite(case.plants.stress_mwh))
 
 
-def reservoir_of(
-    case: Case, fleet: Fleet, exposed_mw: np.ndarray, plant: int, block: int
-) -> Reservoir:
-    plants, snapshots = case.plants, case.calendar.snapshots(block)
-    power, at = exposed_mw[plant, snapshots], (plant, case.calendar.block_period[block])
+def reservoir_of(case: Case, supply: Supply, plant: int, block: int) -> Reservoir:
+    plants, fleet, snapshots = case.plants, supply.fleet, case.calendar.snapshots(block)
+    power, at = supply.exposed_mw[plant, snapshots], (plant, case.calendar.block_period[block])
     if not plants.storage[plant]:
         return Reservoir(power, plants.stress_mwh[plant, block], None)
     charge = fleet.drawn_mw(case)[at] * plants.output_share[plant, snapshots]
@@ -68,30 +84,24 @@ def reservoir_of(
 
 
 def rescheduled(
-    case: Case,
-    fleet: Fleet,
-    workable_mw: np.ndarray,
-    exposed_mw: np.ndarray,
-    free: np.ndarray,
-    faced_by: Callable[[int, np.ndarray], Events],
+    case: Case, supply: Supply, free: np.ndarray, faced_by: Callable[[int, np.ndarray], Events]
 ) -> np.ndarray:
     """Return workable capacity (P, N), with the safest schedule for the plants `free` (P, B)."""
-    calendar, workable = case.calendar, workable_mw.copy()
-    free = free & limited_plants(case) & (fleet.capacity_mw[:, calendar.block_period] > 0)
+    calendar, workable = case.calendar, supply.workable_mw.copy()
+    free = free & limited_plants(case) & (supply.fleet.capacity_mw[:, calendar.block_period] > 0)
     for region in np.unique(case.plant_region[free.any(axis=1)]).tolist():
         own = free & (case.plant_region == region)[:, None]
         workable[own[:, calendar.snapshot_block]] = 0
         zones = faced_by(region, workable)
         for block in np.flatnonzero(own.any(axis=0)).tolist():
             snapshots, plants = calendar.snapshots(block), np.flatnonzero(own[:, block])
-            each = [reservoir_of(case, fleet, exposed_mw, p, block) for p in plants.tolist()]
+            each = [reservoir_of(case, supply, p, block) for p in plants.tolist()]
             day = StressDay(calendar.hours[snapshots], zones.deviation[snapshots])
             workable[plants, snapshots] = day.schedule(zones.margin[snapshots, 0], each)
     return workable
 
 
-@dataclasses.dataclass(frozen=True)
-class StressDay:
+class StressDay(NamedTuple):
     hours: np.ndarray  # (T,)
     std: np.ndarray  # (T,) above 0
 

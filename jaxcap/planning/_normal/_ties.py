@@ -21,10 +21,8 @@ _TOLERANCE = 1e-11  # so that so small a charge leaves no visible dust
 
 def break_ties(outcome: NormalOutcome) -> NormalOutcome:
     """Return the same plan with the same prices, and if need be a plainer dispatch."""
-    if not (
-        outcome.wasted_mw.any()
-        or outcome.at_once(outcome.flows.forward, outcome.flows.backward).any()
-    ):
+    both_ways = outcome.at_once(outcome.flows.forward, outcome.flows.backward)
+    if not (outcome.wasted_mw.any() or both_ways.any()):
         return outcome
     case, system, problem = outcome.case, outcome.system, copy.copy(outcome.model.problem)
     size, exact = abs(problem.c) @ abs(outcome.x), is_exact(case)

@@ -36,10 +36,8 @@ def accounts(outcome: Outcome, groups: np.ndarray | None = None) -> dict[str, np
         columns = {name: groups @ values for name, values in columns.items()}
     most = columns["capacity_mw"] * calendar.yearly(np.ones(1))
     factor = columns["generation_mwh"] / np.where(most > 0, most, np.nan)
-    return columns | {
-        "capacity_factor": factor,
-        "closed_mw": closed if groups is None else groups @ closed,
-    }
+    closed = closed if groups is None else groups @ closed
+    return columns | {"capacity_factor": factor, "closed_mw": closed}
 
 
 def owned_costs(outcome: Outcome, owners: Owners) -> np.ndarray:

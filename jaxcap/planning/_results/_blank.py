@@ -36,8 +36,5 @@ class BlankOutcome(Outcome):
         )
         truth.whole_fleet = truth
 
-    def mean_day(self, values: np.ndarray) -> np.ndarray:
-        return values
-
     def limit_price(self, column: str) -> np.ndarray:
         return np.zeros(self.system.limits[column].value.shape)

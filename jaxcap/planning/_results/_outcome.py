@@ -42,9 +42,9 @@ class Outcome(abc.ABC):
     def energy_price(self) -> np.ndarray:
         """(regions, X)"""
 
-    @abc.abstractmethod
     def mean_day(self, values: np.ndarray) -> np.ndarray:
-        """Average the last axis from the snapshots of `line` to the calendar's."""
+        """Average the last axis from the snapshots of `line` to the calendar's, if they differ."""
+        return values
 
     @cached_property
     @abc.abstractmethod

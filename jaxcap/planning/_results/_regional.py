@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxcap.planning._results._accounts import owned_costs
-from jaxcap.planning._results._columns import Columns, long_table, period_keys, snapshot_keys
+from jaxcap.planning._results._columns import Columns, long_table, snapshot_keys
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.system import reverse_share
 
 _FULL = 1 - 1e-4  # of its capacity, which an interior point never quite reaches
 
 
-def line_flows(outcome: Outcome) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _sent(outcome: Outcome) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(L, X) what is sent from `from` to `to`, and what that adds to the two ends."""
     arrives = 1 - outcome.case.lines.loss[:, outcome.period]
     forward, backward = outcome.flows.forward, outcome.flows.backward
@@ -23,13 +23,14 @@ def line_flows(outcome: Outcome) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _lines(outcome: Outcome) -> Columns:
     network = outcome.case.network
     assert network is not None
-    lines, (net, *gains), price = network.lines, line_flows(outcome), outcome.energy_price
-    ends = np.array(network.regions, object)[lines.ends.T, None].repeat(lines.loss.shape[1], axis=2)
+    lines, price = network.lines, outcome.energy_price
+    net, *gains = _sent(outcome)
+    ends = np.array(network.regions, object)[lines.ends.T, None]
     rent = gains[0] * price[lines.ends[:, 0]] + gains[1] * price[lines.ends[:, 1]]
     capacity = outcome.fleet.line_mw[:, outcome.period] * outcome.line.line_share
     capacity *= np.where(net < 0, reverse_share(outcome.case)[:, outcome.period], 1.0)
     return long_table(
-        period_keys(outcome),
+        outcome.calendar.keys,
         "line",
         lines.names,
         built_mw=outcome.built.line_mw,
@@ -45,18 +46,14 @@ def _lines(outcome: Outcome) -> Columns:
     )
 
 
-def _line_flows(outcome: Outcome) -> Columns:
-    assert outcome.case.network is not None
-    names = outcome.case.network.lines.names
-    return long_table(
-        snapshot_keys(outcome), "line", names, flow_mw=outcome.mean_day(line_flows(outcome)[0])
-    )
+def _flows(outcome: Outcome) -> Columns:
+    flow_mw = outcome.mean_day(_sent(outcome)[0])
+    return long_table(snapshot_keys(outcome), "line", outcome.case.lines.names, flow_mw=flow_mw)
 
 
 def _imports(outcome: Outcome) -> np.ndarray:
-    assert outcome.case.network is not None
-    imports, (_, *gains) = np.zeros(outcome.line.load_mw.shape), line_flows(outcome)
-    for end, gain in zip(outcome.case.network.lines.ends.T, gains, strict=True):
+    imports = np.zeros(outcome.line.load_mw.shape)
+    for end, gain in zip(outcome.case.lines.ends.T, _sent(outcome)[1:], strict=True):
         np.add.at(imports, end, gain)
     return imports
 
@@ -68,7 +65,7 @@ def _regions(outcome: Outcome) -> Columns:
     # A region without load has the plain mean of its prices.
     weight = np.where(load.sum(axis=1, keepdims=True) > 0, load, 1.0)
     return long_table(
-        period_keys(outcome),
+        outcome.calendar.keys,
         "region",
         case.network.regions,
         built_mw=outcome.case.located @ outcome.built.capacity_mw,
@@ -101,7 +98,7 @@ def _region_zones(outcome: Outcome) -> Columns:
 
 BUILDERS: dict[str, Callable[[Outcome], Columns]] = {
     "lines": _lines,
-    "flows": _line_flows,
+    "flows": _flows,
     "regions": _regions,
     "region_zones": _region_zones,
     "shortages": lambda outcome: outcome.adequacy.judged.shortages(),

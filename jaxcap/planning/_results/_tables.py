@@ -7,27 +7,20 @@ import numpy as np
 from jaxcap.adequacy import MEASURES
 from jaxcap.planning._model._system import COST_KINDS
 from jaxcap.planning._results._accounts import accounts
-from jaxcap.planning._results._columns import (
-    Columns,
-    block_keys,
-    long_table,
-    period_keys,
-    snapshot_keys,
-)
+from jaxcap.planning._results._columns import Columns, long_table, snapshot_keys
 from jaxcap.planning._results._outcome import Outcome
 
 
 def _region_of(outcome: Outcome) -> Columns:
     if (network := outcome.case.network) is None:
         return {}
-    names = np.array(network.regions, object)[network.plant_region, None]
-    return {"region": names.repeat(len(outcome.calendar.periods), axis=1)}
+    return {"region": np.array(network.regions, object)[network.plant_region, None]}
 
 
 def _builds(outcome: Outcome) -> Columns:
     case, built, fleet = outcome.case, outcome.built, outcome.fleet
     return long_table(
-        period_keys(outcome),
+        outcome.calendar.keys,
         "plant",
         case.plants.names,
         built_mw=built.capacity_mw,
@@ -75,7 +68,7 @@ def _zones(outcome: Outcome) -> Columns:
 
 def _reliability(outcome: Outcome) -> Columns:
     (risk, error), calendar = outcome.adequacy.risk, outcome.calendar
-    return block_keys(outcome) | {
+    return calendar.block_keys | {
         "days": calendar.days,
         "target": outcome.target,
         "achieved": 1 - risk,
@@ -92,7 +85,7 @@ def _yearly(outcome: Outcome) -> Columns:
     errors, lost = outcome.adequacy.yearly_error, outcome.adequacy.yearly
     demand_mwh = calendar.yearly(outcome.case.demand.mean_mw)
     emitted = outcome.system.emissions_t.value(outcome.x).sum(axis=0)
-    return period_keys(outcome) | {
+    return calendar.keys | {
         "years": calendar.years,
         "weight": calendar.weight,
         "yearly_cost": outcome.yearly_costs.sum(axis=0),
@@ -112,35 +105,28 @@ def _yearly(outcome: Outcome) -> Columns:
 
 
 def _generation(outcome: Outcome) -> Columns:
-    technologies = np.array(outcome.case.plants.technologies, object)[:, None]
-    return long_table(
-        period_keys(outcome),
-        "plant",
-        outcome.case.plants.names,
-        technology=technologies.repeat(len(outcome.calendar.periods), axis=1),
-        **accounts(outcome),
-        **_region_of(outcome),
-    )
+    plants = outcome.case.plants
+    columns = {"technology": np.array(plants.technologies, object)[:, None]}
+    columns |= accounts(outcome) | _region_of(outcome)
+    return long_table(outcome.calendar.keys, "plant", plants.names, **columns)
 
 
 def _technologies(outcome: Outcome) -> Columns:
     labels = np.array(outcome.case.plants.technologies, object)
     names = tuple(dict.fromkeys(labels))
     members = np.array([labels == name for name in names])
-    return long_table(period_keys(outcome), "technology", names, **accounts(outcome, members))
+    return long_table(outcome.calendar.keys, "technology", names, **accounts(outcome, members))
 
 
 def _costs(outcome: Outcome) -> Columns:
-    yearly = outcome.yearly_costs
-    discounted = yearly * outcome.calendar.weight
-    return long_table(
-        period_keys(outcome), "kind", COST_KINDS, yearly_cost=yearly, discounted_cost=discounted
-    )
+    calendar, yearly = outcome.calendar, outcome.yearly_costs
+    columns = {"yearly_cost": yearly, "discounted_cost": yearly * calendar.weight}
+    return long_table(calendar.keys, "kind", COST_KINDS, **columns)
 
 
 def _fuel_use(outcome: Outcome) -> Columns:
     return long_table(
-        block_keys(outcome),
+        outcome.calendar.block_keys,
         "fuel",
         outcome.case.fuels.names,
         burn_mj=outcome.system.burn_mj.value(outcome.x),
@@ -152,15 +138,12 @@ def _fuel_use(outcome: Outcome) -> Columns:
 def _limits(outcome: Outcome) -> Columns:
     parts = []
     for column, limit in outcome.system.limits.items():
-        keys = block_keys(outcome)
+        keys = outcome.calendar.block_keys
         if limit.by == "period":
-            keys = period_keys(outcome) | {"season": np.full(len(limit.value.T), None)}
+            keys = outcome.calendar.keys | {"season": np.full(len(limit.value.T), None)}
         keys["limit"] = np.full(len(keys["period"]), column, dtype=object)
-        used = limit.use(outcome.x)
-        price = outcome.limit_price(column)
-        parts.append(
-            long_table(keys, "name", limit.names, value=limit.value, used=used, price=price)
-        )
+        columns = {"used": limit.use(outcome.x), "price": outcome.limit_price(column)}
+        parts.append(long_table(keys, "name", limit.names, value=limit.value, **columns))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return {name: values[np.isfinite(columns["value"])] for name, values in columns.items()}
 
