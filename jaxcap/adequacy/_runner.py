@@ -12,7 +12,7 @@ from jaxcap._devices import in_threads, on_cpu
 from jaxcap._machine import cores
 from jaxcap._precision import plain_call
 from jaxcap._stages import checkpoint
-from jaxcap.adequacy._chronicle import Chronicle
+from jaxcap.adequacy._chronicle import LEAD_DAYS, Chronicle
 from jaxcap.adequacy._days import Days, Trials, run_day, run_window
 from jaxcap.adequacy._rule import Stocks
 
@@ -31,9 +31,8 @@ class Outcomes(NamedTuple):
 
 
 class Runner:
-    def __init__(self, chronicle: Chronicle, like: "Runner | None" = None) -> None:
-        """With `like`, days start from that runner's stocks."""
-        self.chronicle, self._like = chronicle, like
+    def __init__(self, chronicle: Chronicle) -> None:
+        self.chronicle = chronicle
         with plain_call():
             self.days: Days = jax.device_put(chronicle.days)
 
@@ -47,7 +46,7 @@ class Runner:
     ) -> Outcomes:
         """Run days with `out_mw` (K, n) more than the mean out. The rest is as in `Trials`."""
         trials = self._trials(day, out_mw, error, firm_mw)
-        return Outcomes(*self._gathered(trials, lead_days, slice(2)))
+        return Outcomes(*self._gathered(trials, lead_days, self.midnights, slice(2)))
 
     def stores(
         self,
@@ -57,7 +56,31 @@ class Runner:
         out_mw: np.ndarray | float = 0.0,
     ) -> list[np.ndarray]:
         """(n, T) the MWh that all stores and dams give, and that the stores then hold."""
-        return self._gathered(self._trials(day, out_mw, None, firm_mw), lead_days, slice(2, 4))
+        trials = self._trials(day, out_mw, None, firm_mw)
+        return self._gathered(trials, lead_days, self.midnights, slice(2, 4))
+
+    def is_short(self, day: np.ndarray, out_mw: np.ndarray, error: np.ndarray) -> np.ndarray:
+        """(n,) whether each day is short after the longest lead-in.
+
+        A long one is run only where it could matter: not for a day that is served from empty
+        stocks, nor for one that is short from full ones.
+        """
+        trials = self._trials(day, out_mw, error, None)
+
+        def short_among(rows: np.ndarray, start: Stocks, lead_days: int) -> np.ndarray:
+            short = np.zeros(len(day), bool)
+            if rows.any():
+                own = Trials(*(values[..., rows] for values in trials))
+                (unserved,) = self._gathered(own, lead_days, start, slice(1))
+                short[rows] = unserved.any(axis=1)
+            return short
+
+        every = np.ones(len(day), bool)
+        if (longest := self.chronicle.leads.days[-1]) <= LEAD_DAYS:
+            return short_among(every, self.midnights, longest)
+        possible = short_among(every, self._filled(0.0), 0)
+        certain = short_among(possible, self._filled(1.0), 0)
+        return certain | short_among(possible & ~certain, self.midnights, longest)
 
     def _trials(self, day: np.ndarray, out_mw: Any, error: Any, firm_mw: Any) -> Trials:
         days, count = self.chronicle.days, len(day)
@@ -68,11 +91,12 @@ class Runner:
         return Trials(day, (days.mean_mw[:, day] - out_mw).clip(0), error, firm_mw)
 
     def _gathered(
-        self, trials: Trials, leads: np.ndarray | None, wanted: slice
+        self, trials: Trials, lead_days: Any, midnights: Stocks, wanted: slice
     ) -> list[np.ndarray]:
         checkpoint()
-        chronicle, midnights = self.chronicle, self.midnights
-        leads = np.full(len(trials.day), chronicle.leads.days[0]) if leads is None else leads
+        chronicle = self.chronicle
+        lead_days = chronicle.leads.days[0] if lead_days is None else lead_days
+        leads = np.broadcast_to(lead_days, len(trials.day))
         # A batch takes as long as its hardest trial, so trials that are alike go together.
         order, batches = np.lexsort((trials.running_mw.sum(axis=0), trials.day)), []
         size = _CPU_BATCH if on_cpu() else _WIDE_BATCH
@@ -93,18 +117,15 @@ class Runner:
     @cached_property
     def midnights(self) -> Stocks:
         """The stocks with which each day starts, once the run at mean outages repeats itself."""
-        if self._like is not None:
-            return self._like.midnights
-        chronicle, days = self.chronicle, self.chronicle.days
-        count, seasons = len(days.season), len(chronicle.timeline.blocks)
-        most_fuel = np.nanmax(days.refill_mj, axis=1)
-        full = Stocks(days.size_mwh, np.tile(most_fuel, (seasons, 1)))
-        midnights = Stocks(*(v[..., None].repeat(count, axis=-1) for v in full))
+        full = self._filled(1.0)
         with plain_call():
-            if chronicle.carries_over:
-                midnights = self._settled(midnights)
-            found: Stocks = jax.device_put(midnights)
-            return found
+            return jax.device_put(self._settled(full) if self.chronicle.carries_over else full)
+
+    def _filled(self, share: float) -> Stocks:
+        """Return stocks that hold this share of their most at every midnight."""
+        days, seasons = self.chronicle.days, len(self.chronicle.timeline.blocks)
+        most = days.size_mwh, np.tile(np.nanmax(days.refill_mj, axis=1), (seasons, 1))
+        return Stocks(*(share * v[..., None].repeat(len(days.season), axis=-1) for v in most))
 
     def _settled(self, midnights: Stocks) -> Stocks:
         """Let each stretch of days start as the one before it ended, until nothing changes."""
@@ -113,10 +134,8 @@ class Runner:
         first, lengths = edges[:-1].astype(int), np.diff(edges.astype(int))
         inside = np.arange(lengths.max()) < lengths[:, None]
         schedule = np.where(inside, first[:, None] + np.arange(lengths.max()), -1).T
-        start, tolerance = (
-            Stocks(*(v[..., first] for v in midnights)),
-            1e-3 * self.chronicle.met_within_mw,
-        )
+        start = Stocks(*(v[..., first] for v in midnights))
+        tolerance = 1e-3 * self.chronicle.met_within_mw
         drift = np.full(start.level.shape, np.nan)
         for _ in range(_MOST_LAPS):
             before = start.level

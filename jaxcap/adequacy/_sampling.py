@@ -86,7 +86,8 @@ class _Mixture:
         return _Draws(self._day[which], lead, states)
 
     def run(self, draws: _Draws) -> Outcomes:
-        return self._chance.run(draws.day, self._leads.days[draws.lead], draws.states)
+        out_mw, error = self._chance.befalls(draws.day, draws.states)
+        return self._chance.runner.run(draws.day, self._leads.days[draws.lead], out_mw, error)
 
     def weigh(
         self, draws: _Draws, worth: np.ndarray | None = None

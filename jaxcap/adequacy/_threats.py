@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcap.adequacy._runner import Outcomes, Runner
+from jaxcap.adequacy._runner import Runner
 from jaxcap.adequacy._tilts import RATIO, RUNGS, ladder, tilted
 from jaxcap.system import connected_sets
 
@@ -72,7 +72,8 @@ class Chance:
             np.hstack([self._mean[cells], shift]),
         )
 
-    def run(self, day: np.ndarray, lead_days: np.ndarray, states: np.ndarray) -> Outcomes:
+    def befalls(self, day: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the MW out of every track, and the errors of load, as the runner takes them."""
         mixing, season = self.timeline.mixing, self.timeline.season[day]
         out = np.zeros((len(self.runner.chronicle.tracks), len(day)))
         out[self.tracks] = states[:, : len(self.tracks)].T
@@ -80,7 +81,7 @@ class Chance:
         for own in np.unique(season).tolist():
             normals = states[season == own, len(self.tracks) :]
             error[season == own] = np.tensordot(normals, mixing[own], 1)
-        return self.runner.run(day, lead_days, out, error.T)
+        return out, error.T
 
 
 def threats_of(chance: Chance) -> Threats:
@@ -90,7 +91,6 @@ def threats_of(chance: Chance) -> Threats:
     even with all its units out has none.
     """
     threats, season = _candidates(chance), chance.timeline.season
-    longest = chance.runner.chronicle.leads.days[-1]
     safe, short = np.full(len(threats.day), -1), np.full(len(threats.day), RUNGS)
     rarity, likeliest = np.zeros(len(safe)), np.full(season.max() + 1, np.inf)
     while True:
@@ -99,8 +99,7 @@ def threats_of(chance: Chance) -> Threats:
             break
         tried = threats.take(rows)._replace(rung=(safe[rows] + short[rows]) // 2)
         law = chance.law(tried)
-        lead = np.full(len(rows), longest)
-        fails = chance.run(tried.day, lead, law.mean).unserved_mwh.any(axis=1)
+        fails = chance.runner.is_short(tried.day, *chance.befalls(tried.day, law.mean))
         short[rows[fails]], safe[rows[~fails]] = tried.rung[fails], tried.rung[~fails]
         rarity[rows[~fails]] = law.rarity[~fails]
         np.minimum.at(likeliest, season[tried.day[fails]], law.rarity[fails])

@@ -162,3 +162,21 @@ def test_old_outages_that_empty_a_long_store_are_found(tmp_path, monkeypatch, re
     drawn = judged(case)
     assert drawn.sampled
     np.testing.assert_allclose(drawn.yearly, exact.yearly, rtol=0.015)
+
+
+@pytest.mark.parametrize(("regions", "stores"), [(1, 1), (3, 3)])
+def test_a_long_lead_in_is_skipped_only_where_it_changes_nothing(tmp_path, regions, stores):
+    system = meshes.mesh(0, regions, stores=stores, days=365, steps=6, margin=1.15)
+    system.plants.loc[system.plants.index[-1], ["at", "capacity_mw", "mwh"]] = 0, 80, 2000
+    case = meshes.case_of(system, tmp_path, outages=OUTAGES + "gas0,0.05,60,60")
+    runner = judged(case).periods[0].runner
+    day, lead = np.arange(365).repeat(4), runner.chronicle.leads.days[-1]
+    out_mw = np.zeros((len(runner.chronicle.tracks), len(day)))
+    out_mw[runner.chronicle.failing] = np.random.default_rng(0).uniform(0, 200, len(day))
+    error = np.zeros((1, 1, len(day)))
+    at_once, after_all = (
+        runner.run(day, np.full(len(day), days), out_mw, error).unserved_mwh.any(axis=1)
+        for days in (0, lead)
+    )
+    assert (at_once != after_all).any()
+    np.testing.assert_array_equal(runner.is_short(day, out_mw, error), after_all)
