@@ -214,7 +214,7 @@ def test_an_unreachable_target_is_explained_with_its_least_risk(tmp_path):
     )
     assert certain.status == "optimal"
     assert certain.builds["capacity_mw"].sum() == pytest.approx(
-        np.sort(LOAD.max(axis=1))[-4], abs=0.2
+        np.sort(LOAD.max(axis=1))[-4], abs=0.06
     )
     assert certain.yearly["loss_of_load_days"][0] == pytest.approx(3)
 

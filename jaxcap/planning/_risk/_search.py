@@ -7,6 +7,8 @@ import numpy as np
 
 from jaxcap.planning._risk._adequacy import Standing
 
+_EQUAL = 1e-9
+
 
 def on_target(
     judge: Callable[[float], Standing], step: float, least: float, most: float, near: float
@@ -24,7 +26,9 @@ def on_target(
         standing = judge(at)
         tightest = standing.excess.argmax()
         short = bool(standing.short[tightest])
-        if not short and (at <= least or not standing.spare[tightest]):
+        # A count of days can equal its limit over a long stretch, whose cheap end is the answer.
+        spare = standing.spare[tightest] or standing.excess[tightest] > -_EQUAL
+        if not short and (at <= least or not spare):
             return at
         if short and at >= most:
             return None
