@@ -1,8 +1,8 @@
 """Why a case has no plan, from the nearest case that has one.
 
-Each zone may shed load, and each block may borrow workable capacity. Where the least such help is
-needed says where the case fails; its multipliers say which limits are to blame; and the workable
-capacity reached without the loan says what level is possible.
+Each zone may shed load, and each block has an elastic slack of workable capacity. Where the least
+help is needed says where the case fails; its multipliers say which limits are to blame; and the
+workable capacity reached without the slack says what level is possible.
 """
 
 import math
@@ -12,17 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcap._stages import checkpoint, stage
-from jaxcap.planning._model._build import Cover, Model, finish
+from jaxcap.planning._model._build import Model, ReliabilityConstraints, finish
 from jaxcap.planning._model._program import Linear
 from jaxcap.planning._model._system import System
 from jaxcap.planning._risk._adequacy import Adequacy
-from jaxcap.planning._risk._budget import loan_price
+from jaxcap.planning._risk._budget import elastic_price
 from jaxcap.solver import Solution, solve_padded
 from jaxcap.system import Calendar, peak_mw
 
 # The least help, as a share of the peak, and the least relief from one more MW, that count.
 _HELP_NEEDED, _TO_BLAME = 1e-7, 1e-5
-_COSTLY = 0.02  # of the price of a loan
+_COSTLY = 0.02  # of the price of elastic slack
 _LAST_RESORT = 10  # times the help of shedding a MW at all times, for a policy that is missed
 _MOST_LINES, _MOST_NAMES = 12, 4
 _ALL_IS_GIVEN = "The plants that stand give all they can, and none that would help may be built."
@@ -45,8 +45,8 @@ class Relaxed(NamedTuple):
     solution: Solution
     help_price: float  # of one MW, in the objective
     shed_mwh: np.ndarray  # (B,) a year
-    borrows: np.ndarray  # (B,) bool
-    truth: Adequacy | None = None  # of the safest fleet, without a loan
+    needs_slack: np.ndarray  # (B,) bool
+    truth: Adequacy | None = None  # of the safest fleet, without elastic slack
     missed: Mapping[str, np.ndarray] = {}  # by how much, for the limits that can fail
 
     @property
@@ -56,10 +56,12 @@ class Relaxed(NamedTuple):
 
 
 @stage("looking for the cause")
-def relax(system: System, cover: Cover | None = None, loan: Linear | None = None) -> Relaxed | None:
-    """Find the least help, in a system that may shed load and a cover that takes a (B,) loan."""
+def relax(
+    system: System, reliability: ReliabilityConstraints | None = None, elastic: Linear | None = None
+) -> Relaxed | None:
+    """Find the least help, where load may be shed and reliability has (B,) `elastic` slack."""
     case, line, peak = system.case, system.line, peak_mw(system.case)
-    shed, loan = system.operation.flows.shed, loan or Linear(constant=0 * case.calendar.days)
+    shed, elastic = system.operation.flows.shed, elastic or Linear(constant=0 * case.calendar.days)
     weight = line.weight / case.calendar.days[line.block] / 24
     misses = {}
     for column, limit in system.limits.items():
@@ -67,49 +69,49 @@ def relax(system: System, cover: Cover | None = None, loan: Linear | None = None
             misses[column] = system.program.variables(limit.index >= 0)
             system.program.ub.add(limit.index, misses[column] * -1.0)
     dear = _LAST_RESORT * len(case.calendar.days) / peak
-    helps = [shed * (weight / peak), loan * (1 / peak), *(mw * dear for mw in misses.values())]
-    model = finish(system, cover, helps, costs=False)
+    helps = [shed * (weight / peak), elastic * (1 / peak), *(mw * dear for mw in misses.values())]
+    model = finish(system, reliability, helps, costs=False)
     solution = solve_padded(model.problem, rule=case.rule, progress=lambda _: checkpoint())
     if not solution.success:
         return None
     shed_mw = shed.value(solution.x).sum(axis=0, keepdims=True)
     shed_mw *= shed_mw > _HELP_NEEDED * peak
     shed_mwh = line.by_block(shed_mw * line.weight, len(case.calendar.days))[0]
-    borrows = loan.value(solution.x) > _HELP_NEEDED * peak
+    needs_slack = elastic.value(solution.x) > _HELP_NEEDED * peak
     amounts = {column: mw.value(solution.x) for column, mw in misses.items()}
     missed = {
         column: mw * (mw > _HELP_NEEDED * peak) * system.limits[column].unit
         for column, mw in amounts.items()
     }
-    return Relaxed(model, solution, 1 / peak, shed_mwh, borrows, missed=missed)
+    return Relaxed(model, solution, 1 / peak, shed_mwh, needs_slack, missed=missed)
 
 
 def out_of_reach(model: Model, solution: Solution, safest: Adequacy) -> Relaxed:
-    """Return the proof that targets are out of reach: a solve that borrows, and a safest fleet."""
-    borrows = np.zeros(len(model.case.calendar.days), bool)
+    """Prove that targets are out of reach, by a solve that needs slack and a safest fleet."""
+    needs_slack = np.zeros(len(model.case.calendar.days), bool)
     for target, short in zip(safest.targets, safest.standing.short, strict=True):
-        borrows[target.blocks] |= short
+        needs_slack[target.blocks] |= short
     # Costs are in the objective too, and a limit that only raises them is not to blame.
-    price = loan_price(model.case).max() * _COSTLY / _TO_BLAME
-    return Relaxed(model, solution, price, 0.0 * borrows, borrows, safest)
+    price = elastic_price(model.case).max() * _COSTLY / _TO_BLAME
+    return Relaxed(model, solution, price, 0.0 * needs_slack, needs_slack, safest)
 
 
 def diagnose(relaxed: Relaxed | None) -> Diagnosis | None:
     """Return None unless the case is shown to need help."""
-    if relaxed is None or not (relaxed.is_proof or relaxed.borrows.any()):
+    if relaxed is None or not (relaxed.is_proof or relaxed.needs_slack.any()):
         return None
     case, lines, best = relaxed.model.case, _missed_limits(relaxed) + _unmet_demand(relaxed), None
-    if case.yearly_target is not None and relaxed.borrows.any():
+    if case.yearly_target is not None and relaxed.needs_slack.any():
         lines += _unmet_target(relaxed, *case.yearly_target)
-    elif relaxed.borrows.any():
+    elif relaxed.needs_slack.any():
         assert relaxed.truth is not None
         risk = relaxed.truth.risk[0]
         for block in np.argsort(-risk, kind="stable").tolist():
-            if relaxed.borrows[block]:
+            if relaxed.needs_slack[block]:
                 level, most = case.reliability[block], _rounded_down(1 - risk[block])
                 fault = f"reliability {level:g} is out of reach; the best is {most}"
                 lines.append(_finding(relaxed, fault, block))
-        best = float(1 - risk[relaxed.borrows].max())
+        best = float(1 - risk[relaxed.needs_slack].max())
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES} more."]
     text = "\n  ".join(["No plan meets all the limits.", *lines])
@@ -149,8 +151,8 @@ def _unmet_target(relaxed: Relaxed, name: str, target: float) -> list[str]:
     assert relaxed.truth is not None
     yearly, risk = relaxed.truth.yearly[name], relaxed.truth.risk[0]
     wanted = _OUT_OF_REACH[name].format(target)
-    for period in np.unique(calendar.block_period[relaxed.borrows]):
-        blocks = np.flatnonzero((calendar.block_period == period) & relaxed.borrows)
+    for period in np.unique(calendar.block_period[relaxed.needs_slack]):
+        blocks = np.flatnonzero((calendar.block_period == period) & relaxed.needs_slack)
         blocks = blocks[np.argsort(-risk[blocks])]
         fault = f"{wanted} out of reach; the least is {yearly[period]:.4g}"
         if yearly[period] <= target:

@@ -106,7 +106,7 @@ def assessment_grids(found: Assessment) -> list[Grid]:
     if case.record is not None:
         days = _in_worst(found, found.worst_days)
         grids.append(_grids.worst_days_grid(case, days[:_BRIEF_DAYS], brief=True))
-    if found.carried is not None:
+    if found.elccs is not None:
         rows = _in_worst(found, found.elcc, all_periods=True)
         grids.append(elcc_grid(found, rows, "ELCC of each technology"))
     return grids
@@ -114,7 +114,7 @@ def assessment_grids(found: Assessment) -> list[Grid]:
 
 def assessment_remarks(found: Assessment) -> list[str]:
     """Return what a terminal shows below the tables."""
-    if found.carried is None:
+    if found.elccs is None:
         return _differences(found)
     rows = _in_worst(found, found.elcc, all_periods=True)
     return [*elcc_remarks(found, rows), *_differences(found)]
@@ -169,7 +169,7 @@ def assessment_page(found: Assessment) -> str:
         tables += [_grids.shortages_grid(case, found.shortages), _grids.SHORTAGES_KEY]
     with styled():
         sections = [Section("Risk", text, tables), _when(found)]
-        if found.carried is not None:
+        if found.elccs is not None:
             worst = _in_worst(found, found.elcc)
             sections.insert(1, elcc_section(found, worst, _of_worst(found, " in ")))
     if case.record is not None:

@@ -48,8 +48,8 @@ def write_assessment(folder: Path, assessment: "Assessment", page: str) -> None:
     tables = {
         file: csv_bytes(frame) if len(frame.columns) else None for file, frame in frames.items()
     }
-    check_assessment_folder(folder, assessment.carried is not None)
-    if assessment.carried is not None:
+    check_assessment_folder(folder, assessment.elccs is not None)
+    if assessment.elccs is not None:
         tables[_ELCC] = csv_bytes(assessment.elcc)
     elif _ELCC in _own_files(folder):
         tables[_ELCC] = None

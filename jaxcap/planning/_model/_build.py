@@ -35,7 +35,7 @@ class RiskPrices(NamedTuple):
         return cls(0 * case.regional_mw, 0 * case.calendar.days, 0.0, np.zeros(0))
 
 
-class Cover(abc.ABC):
+class ReliabilityConstraints(abc.ABC):
     """The reliability constraints of one system. Making it adds the variables and rows for them."""
 
     penalty = Linear()  # part of the objective, but no cost
@@ -59,14 +59,16 @@ class Model:
     system: System
     problem: Problem
     constant: float
-    cover: Cover | None
+    reliability: ReliabilityConstraints | None
 
     @property
     def case(self) -> Case:
         return self.system.case
 
     def risk_prices(self, multipliers: Multipliers) -> RiskPrices:
-        return self.cover.prices(multipliers) if self.cover else RiskPrices.none(self.case)
+        return (
+            self.reliability.prices(multipliers) if self.reliability else RiskPrices.none(self.case)
+        )
 
 
 def build_system(
@@ -81,7 +83,7 @@ def build_system(
 
 def finish(
     system: System,
-    cover: Cover | None = None,
+    reliability: ReliabilityConstraints | None = None,
     charges: Sequence[Linear] = (),
     costs: bool = True,
     growth: float = 0.0,
@@ -96,6 +98,6 @@ def finish(
     if not program.size:  # nothing stands, but the solver needs a variable to say so
         program.bound(program.variables(np.ones(1, bool)).index, 0.0)
     objective = [cost.yearly * weight[cost.period] for cost in system.costs if costs]
-    objective += [*charges, cover.penalty if cover else Linear()]
-    problem, constant = program.problem(objective, cover.constraints() if cover else ())
-    return Model(system, problem, constant, cover)
+    objective += [*charges, reliability.penalty if reliability else Linear()]
+    problem, constant = program.problem(objective, reliability.constraints() if reliability else ())
+    return Model(system, problem, constant, reliability)

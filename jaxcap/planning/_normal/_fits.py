@@ -13,11 +13,11 @@ from jaxcap._stages import stage
 from jaxcap.planning._infeasible import out_of_reach, relax
 from jaxcap.planning._model._build import Model, build_system, finish
 from jaxcap.planning._normal._adequacy import NormalAdequacy
-from jaxcap.planning._normal._fitted import FittedCover
+from jaxcap.planning._normal._fitted import FittedConstraints
 from jaxcap.planning._normal._outcome import NormalOutcome
 from jaxcap.planning._normal._schedule import supply_of
 from jaxcap.planning._risk._adequacy import NEAR_A_JUMP
-from jaxcap.planning._risk._budget import Claims, Fit, binding, borrows, choose, fit_events
+from jaxcap.planning._risk._budget import Claims, Fit, binding, choose, fit_events, needs_slack
 from jaxcap.planning._risk._search import on_target
 from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Rounds, Verdict
 from jaxcap.solver import Status
@@ -34,18 +34,18 @@ class Fits:
         self,
         case: Case,
         rounds: Rounds,
-        basis: NormalAdequacy,
+        point: NormalAdequacy,
         box: tuple[Fleet, Fleet] | None = None,
     ) -> None:
-        """The first fit is made at the `basis`. Choices keep within any `box`."""
+        """The first fit is made at the `point`. Choices keep within any `box`."""
         self._case, self._rounds, self._box = case, rounds, box
-        self._basis, self._fits = basis, list[Fit]()
+        self._point, self._fits = point, list[Fit]()
         self._claims: dict[int, Claims] = {}
         self._unsafe: NormalOutcome | None = None
-        self._offsets = np.zeros(len(self._basis.targets))
+        self._offsets = np.zeros(len(self._point.targets))
 
     def run(self) -> Verdict:
-        costs, gaps, strikes = [np.inf], self._basis.rough_gaps, 0
+        costs, gaps, strikes = [np.inf], self._point.rough_gaps, 0
         for number in range(_MOST_FITS):
             self._refit(gaps)
             if isinstance(found := self._solve(), Verdict):
@@ -53,11 +53,11 @@ class Fits:
             plan = found
             with stage("judging the plan"):
                 # The first plan only replaces a guess, and is not worth judging.
-                self._basis = truth = plan.adequacy
+                self._point = truth = plan.adequacy
                 gaps = truth.gaps if number else truth.rough_gaps
             costs.append(plan.total_cost + plan.risk_prices.firm @ gaps)
             self._note(plan, costs[-1], judged=number > 0)
-            if self._borrowed(plan).any():
+            if self._needs_slack(plan).any():
                 # A poor fit may be to blame. The proof is a fit at the safest fleet that fails too.
                 strikes = strikes + 1 if number and truth.standing.short.any() else 0
                 if strikes > 1:
@@ -70,14 +70,14 @@ class Fits:
 
     @stage("fitting the risk")
     def _refit(self, gaps: np.ndarray) -> None:
-        basis, self._fits = self._basis, []
-        for period in sorted({target.period for target in basis.targets}):
-            choice = choose(basis, period, gaps, self._claims.get(period, {}), _PLACES)
+        point, self._fits = self._point, []
+        for period in sorted({target.period for target in point.targets}):
+            choice = choose(point, period, gaps, self._claims.get(period, {}), _PLACES)
             if self._rounds.count > 1:
-                choice = choice[0], choice[1] * basis.decisive(period)[choice[0]], choice[2]
-            self._fits.append(fit_events(basis, period, gaps, choice))
+                choice = choice[0], choice[1] * point.decisive(period)[choice[0]], choice[2]
+            self._fits.append(fit_events(point, period, gaps, choice))
             self._claims[period] = self._fits[-1].claims
-        self._fitted_at = basis
+        self._fitted_at = point
 
     @stage("building the model")
     def model(self, case: Case) -> Model:
@@ -85,7 +85,7 @@ class Fits:
         system = build_system(case)
         if self._box is not None:
             system.keep_within(*self._box)
-        return finish(system, FittedCover(system, self._fitted_at, self._fits, self._offsets))
+        return finish(system, FittedConstraints(system, self._fitted_at, self._fits, self._offsets))
 
     def _solve(self, warm: NormalOutcome | None = None) -> NormalOutcome | Verdict:
         model = self.model(self._case)
@@ -113,9 +113,9 @@ class Fits:
             return self._rounds.accept(_between(self._unsafe, safe))
         return failure
 
-    def _borrowed(self, plan: NormalOutcome) -> np.ndarray:
-        assert isinstance(plan.model.cover, FittedCover)
-        return borrows(self._case, plan.model.cover.loan.value(plan.x))
+    def _needs_slack(self, plan: NormalOutcome) -> np.ndarray:
+        assert isinstance(plan.model.reliability, FittedConstraints)
+        return needs_slack(self._case, plan.model.reliability.elastic.value(plan.x))
 
     def _infeasible(self, plan: NormalOutcome) -> Verdict:
         if self._rounds.best is not None:
@@ -139,7 +139,7 @@ class Fits:
                 break
             if trim < _MOST_TRIMS:
                 self._offsets = search.moved(self._offsets, gaps, short, spare)
-            elif self._borrowed(plan).any():
+            elif self._needs_slack(plan).any():
                 return self._infeasible(plan)
             else:
                 least = NEAR_A_JUMP * peak_mw(self._case)
@@ -191,7 +191,7 @@ class _Offsets:
         return np.where(short | spare, wanted.clip(self._short + span, self._spare - span), offsets)
 
 
-def first_basis(case: Case) -> NormalAdequacy:
+def first_point(case: Case) -> NormalAdequacy:
     """Share what each region lacks among its candidates, and keep every zone equally safe."""
     calendar, plants, fleet = case.calendar, case.plants, existing_fleet(case)
     wanted = case.regional_forecast_mw + 2 * np.atleast_2d((case.network or case).demand.std_mw)

@@ -6,30 +6,30 @@ energy. An event's margin is the paper's row for its zone and its set.
 
 import numpy as np
 
-from jaxcap.planning._model._build import Cover, RiskPrices
+from jaxcap.planning._model._build import ReliabilityConstraints, RiskPrices
 from jaxcap.planning._model._program import Linear, Rows
 from jaxcap.planning._model._system import System
 from jaxcap.planning._normal._adequacy import NormalAdequacy
 from jaxcap.planning._normal._joint import border_mw
-from jaxcap.planning._risk._budget import Budget, Fit, loan_price, risk_prices, unit_penalty
+from jaxcap.planning._risk._budget import Budget, Fit, elastic_price, risk_prices, unit_penalty
 from jaxcap.solver import ChanceConstraint, Multipliers
 
 
-class FittedCover(Cover):
+class FittedConstraints(ReliabilityConstraints):
     def __init__(
-        self, system: System, basis: NormalAdequacy, fits: list[Fit], offsets: np.ndarray
+        self, system: System, point: NormalAdequacy, fits: list[Fit], offsets: np.ndarray
     ) -> None:
         """`offsets` are firm MW beyond each target, to correct the fit."""
         case, program = system.case, system.program
-        self._system, self._basis = system, basis
-        self.loan = program.variables(case.constrained)
-        self.penalty = self.loan * loan_price(case)
+        self._system, self._point = system, point
+        self.elastic = program.variables(case.constrained)
+        self.penalty = self.elastic * elastic_price(case)
         # One variable for each region keeps the events' rows short.
         held = np.tile(case.constrained[case.calendar.snapshot_block], (len(case.regional_mw), 1))
         self._spare = program.variables(held, -np.inf)
         totals = program.eq.new(held, self._spare * -1.0, case.regional_forecast_mw)
         program.eq.add(totals[case.plant_region], system.workable)
-        self._budgets = [Budget(system, fit, self.loan, offsets[fit.targets]) for fit in fits]
+        self._budgets = [Budget(system, fit, self.elastic, offsets[fit.targets]) for fit in fits]
 
     def constraints(self) -> list[ChanceConstraint]:
         system, case, constraints = self._system, self._system.case, []
@@ -42,7 +42,7 @@ class FittedCover(Cover):
             if case.units is not None:
                 exposed = Linear(constant=np.zeros(case.plants.firm_share.shape)) + system.exposed
                 at = np.arange(len(case.plants.names))[:, None], self._busiest()[:, events.block]
-                penalty = unit_penalty(exposed[at], self._basis.supply.exposed_mw[at], budget.fit)
+                penalty = unit_penalty(exposed[at], self._point.supply.exposed_mw[at], budget.fit)
                 margins.add(rows, (penalty * -1.0).where(events.regions.T[case.plant_region]))
             constraints += budget.constraints(*margins.assemble(system.program.size))
         return constraints
@@ -59,4 +59,4 @@ class FittedCover(Cover):
         snapshots = np.concatenate([budget.fit.events.when for budget in self._budgets])
         regions = np.vstack([budget.fit.events.regions for budget in self._budgets])
         np.add.at(forecast.T, snapshots, np.concatenate(multipliers.mean)[:, None] * regions)
-        return risk_prices(self._basis, self._budgets, multipliers, forecast)
+        return risk_prices(self._point, self._budgets, multipliers, forecast)

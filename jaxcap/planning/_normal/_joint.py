@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from jaxcap.planning._model._build import Cover, RiskPrices
+from jaxcap.planning._model._build import ReliabilityConstraints, RiskPrices
 from jaxcap.planning._model._program import Linear, Rows, gather, row_range
 from jaxcap.planning._model._system import System
 from jaxcap.planning._risk._budget import LEAST_SHARED_LEVEL
@@ -50,11 +50,11 @@ def border_mw(
     return (system.sizes.lines.size[:, period] * (share * running)).where(share > 0)
 
 
-class JointCover(Cover):
-    def __init__(self, system: System, loan: Linear | None = None) -> None:
-        """A `loan` (N,) counts as workable capacity."""
+class JointConstraints(ReliabilityConstraints):
+    def __init__(self, system: System, elastic: Linear | None = None) -> None:
+        """`elastic` slack (N,) counts as workable capacity."""
         case, calendar, program = system.case, system.case.calendar, system.program
-        self._system, self._loan = system, loan or Linear()
+        self._system, self._elastic = system, elastic or Linear()
         self._shared = case.loss_of_load_days is not None
         days = np.full(len(calendar.periods), (case.loss_of_load_days or 0.0) * case.leeway)
         equal = np.minimum(days[calendar.block_period] / calendar.year_days, 1 - case.reliability)
@@ -70,7 +70,7 @@ class JointCover(Cover):
         sets = rows.new(np.ones(side.shape, bool), side=side).T
         for snapshots, regions, share in zip(sets, cuts.regions, cuts.share, strict=True):
             rows.add(np.where(regions[case.plant_region, None], snapshots, -1), system.workable)
-            rows.add(snapshots, self._loan * share)
+            rows.add(snapshots, self._elastic * share)
             if case.lines.names:
                 inside = np.tile(regions, (len(snapshots), 1))
                 rows.add(snapshots, border_mw(system, inside, period, system.line.line_share))

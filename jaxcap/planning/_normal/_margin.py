@@ -19,7 +19,7 @@ def margin_rules(
 ) -> Iterator[tuple[str, System]]:
     """In every region and zone, workable + net imports >= forecast + a reserve.
 
-    The outages that a reserve must cover are those of `ready_mw` (P, B).
+    The outages that a reserve must reliability are those of `ready_mw` (P, B).
     """
     calendar, reserves = case.calendar, {}
     if case.network is None and yearly_measure(case) in (None, "days"):

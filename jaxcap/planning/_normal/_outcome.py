@@ -8,7 +8,7 @@ from jaxcap.planning._model._build import Model
 from jaxcap.planning._model._operation import Flows
 from jaxcap.planning._model._program import Linear, gather
 from jaxcap.planning._normal._adequacy import NormalAdequacy
-from jaxcap.planning._normal._joint import JointCover
+from jaxcap.planning._normal._joint import JointConstraints
 from jaxcap.planning._normal._schedule import Supply, limited_plants, supply_of
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.solver import Solution
@@ -41,10 +41,10 @@ class NormalOutcome(Outcome):
     @cached_property
     def adequacy(self) -> NormalAdequacy:
         case, plants, calendar = self.case, self.case.plants, self.calendar
-        exact = isinstance(self.model.cover, JointCover)
+        exact = isinstance(self.model.reliability, JointConstraints)
         truth = NormalAdequacy(case, self.supply, self.model.problem if exact else None)
         truth.solution = self.solution if exact else None
-        if self.model.cover is None or not limited_plants(case).any():
+        if self.model.reliability is None or not limited_plants(case).any():
             return truth
         # Where a block's constraint is slack, the solver's schedule is one of many that cost alike.
         worth = calendar.by_block(self.risk_prices.forecast.sum(axis=0)) * truth.peak_mw

@@ -14,8 +14,8 @@ from jaxcap.planning._model._build import Model, build_system, finish
 from jaxcap.planning._model._choices import at_least, rounded_up, settled
 from jaxcap.planning._model._system import System
 from jaxcap.planning._normal._adequacy import NormalAdequacy
-from jaxcap.planning._normal._fits import Fits, first_basis
-from jaxcap.planning._normal._joint import JointCover, is_convex, is_exact
+from jaxcap.planning._normal._fits import Fits, first_point
+from jaxcap.planning._normal._joint import JointConstraints, is_convex, is_exact
 from jaxcap.planning._normal._outcome import NormalOutcome
 from jaxcap.planning._normal._schedule import limited_plants, supply_of
 from jaxcap.planning._results._outcome import Outcome
@@ -32,7 +32,7 @@ def build_model(
 ) -> Model:
     """Translate a case with the paper's constraint. Non-zero targets leave the pattern as it is."""
     system = build_system(case.with_target(reliability, loss_of_load_days))
-    return finish(system, JointCover(system) if system.case.constrained.any() else None)
+    return finish(system, JointConstraints(system) if system.case.constrained.any() else None)
 
 
 def plan_normal(case: Case, rounds: Rounds) -> Verdict:
@@ -51,28 +51,28 @@ def verdict_of(model: Model, solution: Solution) -> Verdict:
 
 def _relaxed(case: Case) -> Relaxed | None:
     """Ask again for just above what was reached, as the best use of a store depends on it."""
-    first = _with_a_loan(case)
-    if first is None or not first.borrows.any() or case.yearly_target:
+    first = _with_elastic_slack(case)
+    if first is None or not first.needs_slack.any() or case.yearly_target:
         return first
     if not case.plants.limited.any():
         return first
     assert first.truth is not None
-    risk, borrows = first.truth.risk[0], first.borrows
+    risk, needs_slack = first.truth.risk[0], first.needs_slack
     above = np.minimum(case.reliability, (1 - 0.9 * risk).clip(MIN_LEVEL, MAX_LEVEL))
-    again = _with_a_loan(dataclasses.replace(case, reliability=above))
-    if again and again.truth and again.truth.risk[0][borrows].max() < risk[borrows].max():
+    again = _with_elastic_slack(dataclasses.replace(case, reliability=above))
+    if again and again.truth and again.truth.risk[0][needs_slack].max() < risk[needs_slack].max():
         return first._replace(truth=again.truth)
     return first
 
 
-def _with_a_loan(case: Case) -> Relaxed | None:
-    """Let each zone shed load, and each block borrow workable capacity, as little as will do."""
+def _with_elastic_slack(case: Case) -> Relaxed | None:
+    """Let each zone shed load, and each block use elastic slack, as little as will do."""
     system = build_system(case, shed_mw=np.full(case.regional_mw.shape, np.inf))
-    loan, std = system.program.variables(case.constrained), case.demand.std_mw
-    # In proportion to the deviations, a loan raises all the margins of a day alike.
+    elastic, std = system.program.variables(case.constrained), case.demand.std_mw
+    # In proportion to the deviations, the slack raises all the margins of a day alike.
     shape = np.maximum(std / max(std.max(), 1e-3 * peak_mw(case)), 1e-3)
-    cover = JointCover(system, loan[case.calendar.snapshot_block] * shape)
-    if (found := relax(system, cover, loan)) is None:
+    reliability = JointConstraints(system, elastic[case.calendar.snapshot_block] * shape)
+    if (found := relax(system, reliability, elastic)) is None:
         return None
     supply = NormalOutcome(found.model, found.solution).supply
     return found._replace(truth=NormalAdequacy(case, supply))
@@ -85,7 +85,7 @@ class _Planner:
     def run(self) -> Verdict:
         rounds = self._rounds
         if not is_convex(self._case):
-            self._fits = Fits(self._case, rounds, first_basis(self._case))
+            self._fits = Fits(self._case, rounds, first_point(self._case))
             return self._fits.run()
         model = build_model(self._case)
         verdict = verdict_of(model, rounds.solve(model))
@@ -132,8 +132,8 @@ class _Planner:
     def _plan_with(self, system: System, chosen: Fleet) -> Verdict:
         """Find what to keep ready, and what else to build, with at least these choices."""
         with self._rounds.anew():
-            basis = all_ready(self._case, system.fleet_with(chosen))
-            return Fits(self._case, self._rounds, basis, at_least(system, chosen)).run()
+            point = all_ready(self._case, system.fleet_with(chosen))
+            return Fits(self._case, self._rounds, point, at_least(system, chosen)).run()
 
 
 def all_ready(case: Case, fleet: Fleet) -> NormalAdequacy:

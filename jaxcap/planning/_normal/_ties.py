@@ -27,7 +27,7 @@ def break_ties(outcome: NormalOutcome) -> NormalOutcome:
     case, system, problem = outcome.case, outcome.system, copy.copy(outcome.model.problem)
     size, exact = abs(problem.c) @ abs(outcome.x), is_exact(case)
     if not exact:
-        # The judge has passed what stands and is kept workable, so that stays, and needs no cover.
+        # The judge has passed what stands and is kept workable, so that stays as it is.
         system = build_system(case)
         problem = finish(system).problem
         kept = [system.workable, system.exposed, *(stock.size for stock in system.sizes)]

@@ -12,7 +12,7 @@ from jaxcap.planning._model._policies import policy_charges
 from jaxcap.planning._model._program import Linear, Numbers, gather
 from jaxcap.planning._model._snapshots import Snapshots
 from jaxcap.planning._model._system import System
-from jaxcap.planning._record._cover import RecordCover, RecordFit
+from jaxcap.planning._record._constraints import RecordFit, WindowConstraints
 from jaxcap.planning._record._segments import Segments
 from jaxcap.solver import Solution
 from jaxcap.system import Case, Fleet, peak_mw
@@ -56,8 +56,8 @@ def draft_model(
         system.program.ub.add(rows[system.operation.period], shed)
     if box is not None:
         system.keep_within(*box)
-    cover = fit and RecordCover(system, fit, [own.starts for own in periods])
-    return finish(system, cover, [shed_penalty(system)])
+    reliability = fit and WindowConstraints(system, fit, [own.starts for own in periods])
+    return finish(system, reliability, [shed_penalty(system)])
 
 
 def box_around(chosen: Fleet, too_far: Fleet, dust: float) -> tuple[Fleet, Fleet]:
@@ -134,9 +134,13 @@ class Draft:
         return Fleet._make(in_units(own, mw * (abs(mw) > dust), np.rint) + 0.0 for own, mw in pairs)
 
     @property
-    def loan_mw(self) -> np.ndarray:
-        cover = self.model.cover
-        return cover.loan.value(self._x) if isinstance(cover, RecordCover) else np.zeros(1)
+    def elastic_mw(self) -> np.ndarray:
+        reliability = self.model.reliability
+        return (
+            reliability.elastic.value(self._x)
+            if isinstance(reliability, WindowConstraints)
+            else np.zeros(1)
+        )
 
     @cached_property
     def energy_price(self) -> np.ndarray:

@@ -54,9 +54,9 @@ class EveryStep:
             periods.append(Segments(steps, merge(self.likeness[k].features, self.counts[k], cuts)))
         return periods
 
-    def unserved_mw(self, basis: RecordAdequacy, period: int, shift: float = 0.0) -> np.ndarray:
+    def unserved_mw(self, adequacy: RecordAdequacy, period: int, shift: float = 0.0) -> np.ndarray:
         """Return what the judge's rule leaves unserved in each step, with outages at their mean."""
-        steps, judged = self.steps[period], basis.judged.periods[period]
+        steps, judged = self.steps[period], adequacy.judged.periods[period]
         if not (held := self._case.constrained[steps.block]).any():
             return np.zeros(len(steps))
         day = np.arange(self._case.recorded_mw.shape[1])
@@ -64,9 +64,9 @@ class EveryStep:
         found = judged.runner.run(day, None if shift else 0 * day, firm_mw=firm_mw)
         return np.asarray(held * found.unserved_mwh.ravel() / steps.hours)
 
-    def unserved_mwh(self, basis: RecordAdequacy, period: int, shift: float = 0.0) -> float:
+    def unserved_mwh(self, adequacy: RecordAdequacy, period: int, shift: float = 0.0) -> float:
         """Return the same for a year."""
-        return float(self.unserved_mw(basis, period, shift) @ self.steps[period].weight)
+        return float(self.unserved_mw(adequacy, period, shift) @ self.steps[period].weight)
 
     @stage("running every step")
     def run(

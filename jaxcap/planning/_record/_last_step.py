@@ -26,12 +26,12 @@ def try_neighbours(every: EveryStep, periods: list[Segments], plan: Outcome) -> 
     def judge(fleet: Fleet) -> Standing:
         return screened_standing(judged.with_fleet(fleet), targets)
 
-    def basis_of(chosen: Fleet) -> RecordAdequacy:
+    def adequacy_of(chosen: Fleet) -> RecordAdequacy:
         return RecordAdequacy(judged.with_fleet(system.fleet_with(chosen)))
 
     def solve(chosen: Fleet) -> tuple[Model, Solution] | None:
-        basis = basis_of(chosen)
-        lost = np.array([every.unserved_mwh(basis, k) for k in range(len(periods))])
+        adequacy = adequacy_of(chosen)
+        lost = np.array([every.unserved_mwh(adequacy, k) for k in range(len(periods))])
         model = draft_model(
             case, periods, None, _SLACK * lost, every.piece, at_least(system, chosen)
         )
@@ -42,9 +42,9 @@ def try_neighbours(every: EveryStep, periods: list[Segments], plan: Outcome) -> 
     if chosen is None or (solved := solve(chosen)) is None:
         return
     draft = Draft(*solved, periods)
-    basis = basis_of(chosen)
-    shed_mw = [every.unserved_mw(basis, k) for k in range(len(periods))]
-    runs = every.run(draft, basis.fleet, shed_mw)
-    if better := every.mended(draft, chosen, basis.judged, runs, shed_mw):
+    adequacy = adequacy_of(chosen)
+    shed_mw = [every.unserved_mw(adequacy, k) for k in range(len(periods))]
+    runs = every.run(draft, adequacy.fleet, shed_mw)
+    if better := every.mended(draft, chosen, adequacy.judged, runs, shed_mw):
         rounds.offer(better)
         rounds.report(better.total_cost, better.adequacy.standing, "a neighbouring fleet")

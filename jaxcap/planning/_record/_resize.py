@@ -9,8 +9,9 @@ import functools
 import numpy as np
 
 from jaxcap.adequacy import Judgement
+from jaxcap.planning._lumps._neighbours import FLEET_NEAR_A_JUMP
 from jaxcap.planning._model._choices import flat, owning_costs, settled
-from jaxcap.planning._record._cover import RecordCover
+from jaxcap.planning._record._constraints import WindowConstraints
 from jaxcap.planning._record._draft import Draft
 from jaxcap.planning._risk._adequacy import standing_of
 from jaxcap.planning._risk._budget import binding
@@ -21,7 +22,6 @@ from jaxcap.system import Fleet, peak_mw
 # Beyond this share of the peak, the direction has failed, and all that can be built begins to grow.
 # At so many peaks, anything without a limit stands in for one.
 _FAR, _FARTHEST = 0.2, 30.0
-_NEAR_A_JUMP = 5e-5  # of the peak
 
 
 def _at_stake(draft: Draft, chosen: Fleet) -> list[np.ndarray]:
@@ -33,11 +33,11 @@ def _at_stake(draft: Draft, chosen: Fleet) -> list[np.ndarray]:
 
 def _direction(draft: Draft, chosen: Fleet, period: int) -> list[np.ndarray]:
     """Return choices that add up to one MW. Each counts by the share of its cost that risk pays."""
-    system, case, cover = draft.system, draft.case, draft.model.cover
+    system, case, reliability = draft.system, draft.case, draft.model.reliability
     fleet = system.fleet_with(chosen)
     rents = [0 * np.asarray(mw) for mw in fleet]
-    if isinstance(cover, RecordCover):
-        rents = cover.rents(draft.solution.multipliers)
+    if isinstance(reliability, WindowConstraints):
+        rents = reliability.rents(draft.solution.multipliers)
     costs = [cost * case.calendar.weight for cost in owning_costs(case)]
     earned, paid = (
         [
@@ -101,7 +101,7 @@ def put_on_target(
         pairs = zip(_at_stake(draft, chosen), direction, strict=True)
         spare = min((old[step > 0] / step[step > 0]).min(initial=np.inf) for old, step in pairs)
         least = -spare if shrink and (binds[places].any() or scarce) and spare < np.inf else 0.0
-        near, own = _NEAR_A_JUMP * peak, [targets[g] for g in places]
+        near, own = FLEET_NEAR_A_JUMP * peak, [targets[g] for g in places]
         step = max(abs(gaps[places].max()), 10 * near)
         found = on_target(
             lambda mw: standing_of(at(mw)[1], own), step, least, _FARTHEST * peak, near

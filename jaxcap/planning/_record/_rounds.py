@@ -28,7 +28,7 @@ from jaxcap.planning._model._build import build_system
 from jaxcap.planning._model._choices import largest_fleet
 from jaxcap.planning._model._system import System
 from jaxcap.planning._record._adequacy import RecordAdequacy
-from jaxcap.planning._record._cover import RecordFit
+from jaxcap.planning._record._constraints import RecordFit
 from jaxcap.planning._record._draft import Draft, Piece, box_around, draft_model, relaxed_line
 from jaxcap.planning._record._events import sets_short
 from jaxcap.planning._record._every_step import FINE_TOLERANCE, EveryStep
@@ -39,7 +39,7 @@ from jaxcap.planning._record._weeks import TOLERANCE, is_solved
 from jaxcap.planning._record._windows import calibrated, window_count, windows_of
 from jaxcap.planning._results._outcome import Outcome
 from jaxcap.planning._risk._adequacy import Standing
-from jaxcap.planning._risk._budget import Claims, binding, borrows, choose, fit_events
+from jaxcap.planning._risk._budget import Claims, binding, choose, fit_events, needs_slack
 from jaxcap.planning._risk._targets import targets_of
 from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Rounds, Verdict
 from jaxcap.solver import Status
@@ -78,7 +78,7 @@ class Start(NamedTuple):
 
 
 class _Findings(NamedTuple):
-    basis: RecordAdequacy  # the fleet at which to fit next
+    point: RecordAdequacy  # the next linearisation point
     gaps: np.ndarray  # of that fleet
     excess: np.ndarray  # (K,) the share of the cost that every step adds to the draft's
     sought: bool  # whether a plan was
@@ -128,8 +128,8 @@ class _Planner:
         self._first = 2
         if self._targets:
             fleet = build_system(self._case).fleet_with(start.chosen)
-            basis, gaps, _ = self._judge(Judgement(self._case, fleet), True)
-            self._refit(basis, gaps)
+            point, gaps, _ = self._judge(Judgement(self._case, fleet), True)
+            self._refit(point, gaps)
 
     def _may_end(self, number: int) -> bool:
         """The first segments know no prices, and the first draft has no windows."""
@@ -140,7 +140,9 @@ class _Planner:
         for number in range(self._first, self._first + _MOST_ROUNDS):
             if isinstance(draft := self._draft(number), Verdict):
                 return draft
-            if borrows(case, draft.loan_mw).any() and (proof := self._out_of_reach(draft, number)):
+            if needs_slack(case, draft.elastic_mw).any() and (
+                proof := self._out_of_reach(draft, number)
+            ):
                 return proof
             before = rounds.best.total_cost if rounds.best else math.inf
             found = self._round(number, draft)
@@ -172,7 +174,7 @@ class _Planner:
                 # The fit has led too far from the best plan. It gets another try, nearer by.
                 self._box = box_around(rounds.best.chosen, draft.chosen, _NEAR * peak_mw(case))
             elif self._targets:
-                self._refit(found.basis, found.gaps)
+                self._refit(found.point, found.gaps)
         return rounds.verdict(Status.OPTIMAL if rounds.best else Status.ITERATION_LIMIT)
 
     def round_off(self, case: Case, free: Outcome) -> Verdict:
@@ -197,7 +199,7 @@ class _Planner:
         truly = number > 1 or not (
             case.units_fail or (case.record and case.record.load_error.any())
         )
-        basis, gaps, standing = self._judge(judged, truly)
+        point, gaps, standing = self._judge(judged, truly)
         # Whole units are held as they are chosen, which leaves their draft no price of risk.
         free = not case.has_whole_units
         correction = draft.risk_prices.firm @ gaps if self._fit and free else 0.0
@@ -219,30 +221,30 @@ class _Planner:
             deeds.append(f"{sum(len(fit.events) for fit, _ in self._fit.periods)} stress windows")
         if seeks and self._targets:
             with stage("putting the fleet on target"):
-                found = put_on_target(draft, chosen, basis.judged, gaps)
+                found = put_on_target(draft, chosen, point.judged, gaps)
             if seeks := found is not None:
                 chosen, judged = found
-                basis, gaps, _ = self._judge(judged, True)
-                gaps = np.where(basis.standing.spare & ~self._binds(draft), gaps, 0.0)
+                point, gaps, _ = self._judge(judged, True)
+                gaps = np.where(point.standing.spare & ~self._binds(draft), gaps, 0.0)
                 deeds.append("put on target")
 
-        shed_mw = [self._every.unserved_mw(basis, k) for k in self._periods]
+        shed_mw = [self._every.unserved_mw(point, k) for k in self._periods]
         runs = self._every.run(
-            draft, basis.fleet, shed_mw, TOLERANCE if seeks else _EARLY_TOLERANCE
+            draft, point.fleet, shed_mw, TOLERANCE if seeks else _EARLY_TOLERANCE
         )
         excess = np.array([run.excess for run in runs]) * case.calendar.weight / scale
         cost = draft.cost + float(excess.sum()) * scale + correction
         if self._every.merges:
             deeds.append(f"every step adds {excess.sum():.2%}")
         seeks &= bool(excess.sum() <= 2 * case.gap) or rounds.time_limit is not None
-        if seeks and (plan := self._every.mended(draft, chosen, basis.judged, runs, shed_mw)):
+        if seeks and (plan := self._every.mended(draft, chosen, point.judged, runs, shed_mw)):
             rounds.offer(plan)
             added = (plan.total_cost - cost) / scale
             cost, standing = plan.total_cost, plan.adequacy.standing if self._targets else None
             excess += max(added, 0) / len(excess) * (not self._targets)
             deeds.append("mended")
         rounds.report(cost, standing, ", ".join(deeds))
-        return _Findings(basis, gaps, excess, seeks, may_end)
+        return _Findings(point, gaps, excess, seeks, may_end)
 
     def _binds(self, draft: Draft) -> np.ndarray:
         firm = draft.risk_prices.firm if self._fit else np.full(len(self._targets), np.inf)
@@ -304,7 +306,7 @@ class _Planner:
 
     @stage("judging the largest fleet")
     def _out_of_reach(self, draft: Draft, number: int) -> Verdict | None:
-        """Plants under one cap have no largest fleet. A draft that borrows is then the safest."""
+        """Plants under one cap have no largest fleet. One that needs slack is then the safest."""
         shared = "capacity_mw_max" in draft.system.limits and number > 4 * _PATIENCE
         fleet = draft.system.fleet_with(draft.chosen) if shared else largest_fleet(draft.system)
         largest = RecordAdequacy(Judgement(self._case, fleet))
@@ -318,35 +320,35 @@ class _Planner:
         self, judged: Judgement, truly: bool
     ) -> tuple[RecordAdequacy, np.ndarray, Standing | None]:
         """Unless `truly`, the events stand in for the judge."""
-        basis = RecordAdequacy(judged, self._sets)
+        point = RecordAdequacy(judged, self._sets)
         if not (self._targets and truly):
-            return basis, basis.rough_gaps, None
+            return point, point.rough_gaps, None
         for k in {target.period for target in self._targets}:
             self._sets[k] |= sets_short(judged, k)
-        return basis, basis.gaps, basis.standing
+        return point, point.gaps, point.standing
 
     @stage("fitting the risk")
-    def _refit(self, basis: RecordAdequacy, gaps: np.ndarray) -> None:
+    def _refit(self, point: RecordAdequacy, gaps: np.ndarray) -> None:
         case, periods = self._case, []
         for k in sorted({target.period for target in self._targets}):
             own = [g for g, target in enumerate(self._targets) if target.period == k]
-            choice = choose(basis, k, gaps, self._claims[k], window_count(case, k))
-            events = basis.events("days", k).take(choice[0])
-            margins = basis.period(k).margins(events.when, events.regions, events.running)
-            fit = fit_events(basis, k, gaps, choice, margins)
-            windows = windows_of(basis.period(k), fit.events, fit.score, fit.std)
-            periods.append((fit, calibrated(basis.period(k), windows, margins)))
+            choice = choose(point, k, gaps, self._claims[k], window_count(case, k))
+            events = point.events("days", k).take(choice[0])
+            margins = point.period(k).margins(events.when, events.regions, events.running)
+            fit = fit_events(point, k, gaps, choice, margins)
+            windows = windows_of(point.period(k), fit.events, fit.score, fit.std)
+            periods.append((fit, calibrated(point.period(k), windows, margins)))
             self._claims[k] = fit.claims
-            self._shed_mwh[k] = self._allowance(basis, k, gaps[own].max())
-        self._fit = RecordFit(basis, periods)
+            self._shed_mwh[k] = self._allowance(point, k, gaps[own].max())
+        self._fit = RecordFit(point, periods)
 
-    def _allowance(self, basis: RecordAdequacy, period: int, shift: float) -> float:
+    def _allowance(self, point: RecordAdequacy, period: int, shift: float) -> float:
         """Return the MWh of a year that the segments may leave unserved."""
         steps, own = self._every.steps[period], [t for t in self._targets if t.period == period]
         # What is short with outages at their mean is short at least as often as not.
-        chance = 0.5 if basis.judged.periods[period].chronicle.is_random else 1.0
+        chance = 0.5 if point.judged.periods[period].chronicle.is_random else 1.0
         least = {"days": steps.weight[0] / steps.hours[0], "hours": steps.weight[0], "mwh": 0.0}
         if all(target.limit < chance * least[target.measure] * (1 - 1e-9) for target in own):
             return 0.0
-        lost = self._every.unserved_mwh(basis, period, shift)
+        lost = self._every.unserved_mwh(point, period, shift)
         return min([_MORE_SHED * lost, *(t.limit for t in own if t.measure == "mwh")])

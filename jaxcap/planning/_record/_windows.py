@@ -24,7 +24,7 @@ from jaxcap.planning._risk._targets import targets_of, yearly_measure
 from jaxcap.solver import Solution, solve_padded
 from jaxcap.system import Case, Fleet, inward_share, peak_mw
 
-_DEAR_LOAN = 1e4  # times a MW of margin
+_DEAR_SLACK = 1e4  # times a MW of margin
 # The risk sits in few days. The number of windows depends on the case alone, so that all rounds
 # run the same compiled code. Each further region, target or line that fails brings some more.
 _FEWEST, _MOST, _DAYS_FOR_ONE, _MORE = 32, 128, 60, 8
@@ -165,11 +165,11 @@ def add_windows(
     sizes: Sizes,
     windows: Windows,
     start: Linear,
-    loan: Linear | None = None,
+    elastic: Linear | None = None,
 ) -> Stress:
     """In each window: output + net imports + shed >= load + added * push,  shed <= its allowance.
 
-    `start` (P, E) are the stores' levels. A `loan` (E,) in MW stands by in all snapshots.
+    `start` (P, E) are the stores' levels. `elastic` slack (E,) in MW stands by in all snapshots.
     """
     line, event = windows.line, windows.event
     operation = Operation(program, case, sizes, line)
@@ -183,7 +183,7 @@ def add_windows(
     added = program.variables(every, -np.inf)
     program.ub.add(operation.balance, added[event] * windows.push_mw)
     hours = np.bincount(event, line.hours)
-    rows = program.ub.new(every, (loan or Linear()) * -1.0, windows.unserved_mwh / hours)
+    rows = program.ub.new(every, (elastic or Linear()) * -1.0, windows.unserved_mwh / hours)
     program.ub.add(rows[event], operation.flows.shed * (line.hours / hours[event]))
     _limit_fuel(program, operation, windows)
     return Stress(windows, operation, added - Linear(constant=windows.depth_mw))
@@ -196,10 +196,10 @@ def solve_alone(
     program, sizes = Program(), fixed_sizes(build_system(case).sizes, fleet)
     sizes = sizes._replace(power=sizes.power._replace(exists=np.ones_like(sizes.power.exists)))
     start = np.nan_to_num(windows.fill, nan=1.0) * fleet.capacity_mwh[:, [windows.period]]
-    loan = program.variables(np.ones(len(worth), bool))
-    stress = add_windows(program, case, sizes, windows, Linear(constant=start), loan)
+    elastic = program.variables(np.ones(len(worth), bool))
+    stress = add_windows(program, case, sizes, windows, Linear(constant=start), elastic)
     program.bound(stress.margin.index, 10 * (peak_mw(case) + fleet.capacity_mw.sum()))
-    problem, _ = program.problem([stress.margin * -worth, loan * (_DEAR_LOAN * worth)])
+    problem, _ = program.problem([stress.margin * -worth, elastic * (_DEAR_SLACK * worth)])
     return stress, solve_padded(problem, tol=1e-8, progress=lambda _: checkpoint())
 
 

@@ -130,7 +130,7 @@ class Outcome(abc.ABC):
         """Each block's level. Under a yearly target it is the one that the plan chose."""
         if self.case.yearly_target is None:
             return self.case.reliability
-        levels = self.model.cover.levels(self.x) if self.model.cover else None
+        levels = self.model.reliability.levels(self.x) if self.model.reliability else None
         return 1 - self.adequacy.risk[0] if levels is None else levels
 
     @cached_property

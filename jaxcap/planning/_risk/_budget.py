@@ -3,10 +3,12 @@
 P(margin[e] + excess[e] >= mean[e] + std[e] * Z) >= 1 - risk[e],  risk[e] <= 1/2
 sum over e of weight[e] * (risk[e] + excess[e] * density(0) / std[e]) <= budget
 
-The normal of each event has the probability and the density of its true law at the present margin
-(Rackwitz and Fiessler). A tail is convex only down to one half, and the excess continues it from
-there as a straight line. The events' risks are simply added. The budget is what they lose where the
-judge finds the target met, so the fit need only be right in its slopes.
+The normal of each event has the probability and the density of its true law at the linearisation
+`point`, which is the last fleet (Rackwitz and Fiessler).
+
+A tail is convex only down to one half, and the excess continues it from there as a straight line.
+The events' risks are simply added. The budget is what they lose where the judge finds the target
+met, so the fit need only be right in its slopes.
 """
 
 import dataclasses
@@ -39,8 +41,9 @@ _MEMORY = 0.5
 _OF_A_SET = 1e-3
 _SLOPE_AT_HALF = float(density(0.0))
 _GOLDEN = (5**0.5 - 1) / 2
-# A loan of firm capacity keeps every round feasible. It costs so many times the dearest real MW.
-_LOAN = 100
+# An elastic slack of firm capacity keeps every round feasible. It costs so many times the
+# dearest real MW.
+_DEAR_SLACK = 100
 
 Claims = Mapping[int, float]  # to a place in the model, by the event's key
 
@@ -70,22 +73,22 @@ class Fit:
 
 
 def choose(
-    basis: Adequacy, period: int, gaps: np.ndarray, earlier: Claims, places: int
+    point: Adequacy, period: int, gaps: np.ndarray, earlier: Claims, places: int
 ) -> tuple[np.ndarray, np.ndarray, Claims]:
     """Return the events that get a place, for how many like it each stands, and all claims.
 
     An event's claim is its share in what firm capacity does for a target. Large claims are sure of
     a place, and small ones are drawn by numbers that never change (Duffield, Lund and Thorup).
     """
-    events = basis.events("days", period)
+    events = point.events("days", period)
     keys = events.keys
     claims = _MEMORY * np.array([earlier.get(key, 0.0) for key in keys.tolist()])
-    for target, gap in zip(basis.targets, gaps, strict=True):
+    for target, gap in zip(point.targets, gaps, strict=True):
         if target.period == period:
-            lost = basis.events(target.measure, period)
+            lost = point.events(target.measure, period)
             worth = np.isin(lost.block, target.blocks) * lost.slopes(gap * lost.gain) * lost.gain
             claims = np.maximum(claims, worth / max(worth.sum(), TINY))
-    held = basis.case.constrained[events.block]
+    held = point.case.constrained[events.block]
     score = abs(events.margin[:, 0] + gaps.max() * events.gain) / events.deviation
     order = np.flatnonzero(held)[np.argsort(score[held], kind="stable")]
     firsts = order[tightest_of_each_set(events.take(order), score[order])]
@@ -110,7 +113,7 @@ def tightest_of_each_set(events: Events, score: np.ndarray) -> np.ndarray:
 
 
 def fit_events(
-    basis: Adequacy,
+    point: Adequacy,
     period: int,
     gaps: np.ndarray,
     choice: tuple[np.ndarray, np.ndarray, Claims],
@@ -122,36 +125,36 @@ def fit_events(
     That makes the optimum local.
     """
     chosen, stands_for, claims = choice
-    events = basis.events("days", period).take(chosen)
+    events = point.events("days", period).take(chosen)
     moved = 0.0 if margin_mw is None else margin_mw - events.margin[:, 0]
     events = dataclasses.replace(events, margin=events.margin + np.reshape(moved, (-1, 1)))
-    targets = [g for g, target in enumerate(basis.targets) if target.period == period]
-    member = np.array([np.isin(events.block, basis.targets[g].blocks) for g in targets])
+    targets = [g for g, target in enumerate(point.targets) if target.period == period]
+    member = np.array([np.isin(events.block, point.targets[g].blocks) for g in targets])
     shift = np.where(member, gaps[targets, None], -np.inf).max(axis=0) * events.gain
     mean, std = events.equivalent_normals(shift)
 
     weights, slopes = [], []
     for g, own in zip(targets, member, strict=True):
-        target, near = basis.targets[g], events.near(gaps[g] * events.gain)
+        target, near = point.targets[g], events.near(gaps[g] * events.gain)
         score = ((events.margin[:, 0] + near - mean) / std).clip(0, 30)
-        lost = basis.events(target.measure, period).take(chosen)
+        lost = point.events(target.measure, period).take(chosen)
         weight = own * stands_for * lost.slopes(near + moved) * std / density(score)
         weights.append(own * (weight.clip(_LEAST_WEIGHT * weight.max()) if weight.any() else 1.0))
         # The events overlap, and so lose more than the judge finds. Their slopes are scaled alike.
-        every = basis.events_of(target)
-        days = basis.events("days", period).within(target.blocks)
+        every = point.events_of(target)
+        days = point.events("days", period).within(target.blocks)
         scale = target.limit / max(every.loss(gaps[g]), TINY)
         slopes.append([scale * e.slopes(gaps[g] * e.gain) @ e.gain + TINY for e in (every, days)])
     score = (events.margin[:, 0] + shift - mean) / std
     # Each block's units count for the target that needs most of it.
     credit, blocks = (
-        np.ones((len(basis.case.plant_region), len(events))),
-        basis.events("days", period).block,
+        np.ones((len(point.case.plant_region), len(events))),
+        point.events("days", period).block,
     )
     for g in sorted(targets, key=lambda g: gaps[g]):
-        every, own = basis.events_of(basis.targets[g]), np.isin(blocks, basis.targets[g].blocks)
-        carried = unit_credits(basis.case, every, gaps[g] * every.gain)
-        credit[:, own[chosen]] = carried[:, (own.cumsum() - 1)[chosen[own[chosen]]]]
+        every, own = point.events_of(point.targets[g]), np.isin(blocks, point.targets[g].blocks)
+        elcc = unit_credits(point.case, every, gaps[g] * every.gain)
+        credit[:, own[chosen]] = elcc[:, (own.cumsum() - 1)[chosen[own[chosen]]]]
     found = mean, std, score, np.array(weights), *np.array(slopes).T, credit
     return Fit(period, targets, gaps[targets], events, claims, *found)
 
@@ -159,14 +162,16 @@ def fit_events(
 class Budget:
     """The variables and rows of a fit. Its owner adds `help` to the events' margins."""
 
-    def __init__(self, system: System, fit: Fit, loan: Linear, offsets: np.ndarray | float) -> None:
+    def __init__(
+        self, system: System, fit: Fit, elastic: Linear, offsets: np.ndarray | float
+    ) -> None:
         program, every = system.program, np.ones(len(fit.events), bool)
         least = _LEAST_SHARE * fit.losses(0.0, 0.0)[:, None] / (fit.weights > 0).sum(1)[:, None]
         least = (least / fit.weights.clip(TINY)).min(axis=0).clip(1e-10, _LEAST_SHARE)
         self.fit, self._offsets, self._least = fit, offsets, least
         self._budgets = fit.losses(offsets, least)
         self._risk, excess = program.variables(every, least), program.variables(every)
-        self.help = excess + loan[fit.events.block] * fit.events.gain
+        self.help = excess + elastic[fit.events.block] * fit.events.gain
         # Rows are in shares of their budget, whether that is days or MWh.
         self._rows = program.ub.new(np.ones(len(self._budgets), bool), side=1.0)
         lost = self._risk + excess * (_SLOPE_AT_HALF / fit.std)
@@ -195,18 +200,18 @@ class Budget:
         return np.asarray((shares / shares.sum(axis=0)) @ (by_event * self.fit.events.gain))
 
 
-def loan_price(case: Case) -> np.ndarray:
-    """(B,) the discounted penalty on one MW that is borrowed."""
+def elastic_price(case: Case) -> np.ndarray:
+    """(B,) the discounted penalty on one MW of elastic slack."""
     plants, calendar = case.plants, case.calendar
     owning = [asset.investment_cost + asset.fixed_cost for asset in (plants.power, plants.charging)]
     energy = plants.energy.investment_cost + plants.energy.fixed_cost
     lines = case.lines.power.investment_cost + case.lines.power.fixed_cost
     dearest = (sum(owning) + 24 * energy + 8760 * plants.reserve_cost).max() + lines.max(initial=0)
-    return np.full(len(calendar.days), _LOAN * max(dearest, 1.0) * calendar.weight.sum())
+    return np.full(len(calendar.days), _DEAR_SLACK * max(dearest, 1.0) * calendar.weight.sum())
 
 
-def borrows(case: Case, loan_mw: np.ndarray) -> np.ndarray:
-    return np.asarray(loan_mw > 1e-6 * peak_mw(case))
+def needs_slack(case: Case, elastic_mw: np.ndarray) -> np.ndarray:
+    return np.asarray(elastic_mw > 1e-6 * peak_mw(case))
 
 
 def binding(case: Case, firm_price: np.ndarray, cost: float) -> np.ndarray:
@@ -221,17 +226,17 @@ def unit_penalty(exposed: Linear, exposed_mw: np.ndarray, fit: Fit) -> Linear:
 
 
 def risk_prices(
-    basis: Adequacy, budgets: Sequence[Budget], multipliers: Multipliers, forecast: np.ndarray
+    point: Adequacy, budgets: Sequence[Budget], multipliers: Multipliers, forecast: np.ndarray
 ) -> RiskPrices:
     """Restate what firm capacity saves as the cost of each target."""
-    case, means = basis.case, iter(multipliers.mean)
-    firm, day, marginal = np.zeros(len(basis.targets)), np.zeros(len(case.calendar.days)), 0.0
+    case, means = point.case, iter(multipliers.mean)
+    firm, day, marginal = np.zeros(len(point.targets)), np.zeros(len(case.calendar.days)), 0.0
     for budget in budgets:
         fit = budget.fit
         by_event = np.concatenate([next(means) for _ in range(len(fit.events))])
         firm[fit.targets] = budget.firm_prices(multipliers, by_event)
         for g, slope, day_slope in zip(fit.targets, fit.slopes, fit.day_slopes, strict=True):
-            target = basis.targets[g]
+            target = point.targets[g]
             day[target.blocks] += firm[g] / day_slope
             if case.yearly_target is None:
                 marginal += firm[g] / slope * case.calendar.days[target.blocks.start]

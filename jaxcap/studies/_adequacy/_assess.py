@@ -51,7 +51,7 @@ class Assessment:
         self.case, self.fleet = judged.case, judged.fleet
         self.planned, self.seed = planned, int(seed)
         self.unmatched = {name: list((unmatched or {}).get(name, ())) for name in _UNMATCHED}
-        self.carried: list[tuple[int, Elcc]] | None = None  # until ELCC is asked for
+        self.elccs: list[tuple[int, Elcc]] | None = None  # until ELCC is asked for
         self.judged, self._runs = judged, runs
         case, calendar, yearly = judged.case, judged.case.calendar, judged.yearly
         self.demand_mwh = calendar.yearly(case.demand.mean_mw)
@@ -134,9 +134,9 @@ class Assessment:
 
     def find_elcc(self, progress: Progress | None = None) -> list[tuple[int, Elcc]]:
         """Search for the figures of `elcc`, once. `progress` is told the rows done, and of all."""
-        if self.carried is None:
-            self.carried = elcc_rows(self.judged, progress)
-        return self.carried
+        if self.elccs is None:
+            self.elccs = elcc_rows(self.judged, progress)
+        return self.elccs
 
     @cached_property
     def elcc(self) -> "pd.DataFrame":
@@ -173,7 +173,7 @@ class Assessment:
             "simulated": dataclasses.asdict(self.simulated)
             | {"confidence": CONFIDENCE, "seed": self.seed},
             **self.unmatched,
-            "elcc": None if self.carried is None else _records(self.elcc),
+            "elcc": None if self.elccs is None else _records(self.elcc),
         }
 
 

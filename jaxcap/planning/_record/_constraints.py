@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcap.planning._model._build import Cover, RiskPrices
+from jaxcap.planning._model._build import ReliabilityConstraints, RiskPrices
 from jaxcap.planning._model._program import Rows
 from jaxcap.planning._model._system import System
 from jaxcap.planning._record._windows import Stress, Windows, add_windows
 from jaxcap.planning._risk._adequacy import Adequacy
-from jaxcap.planning._risk._budget import Budget, Fit, loan_price, risk_prices, unit_penalty
+from jaxcap.planning._risk._budget import Budget, Fit, elastic_price, risk_prices, unit_penalty
 from jaxcap.planning._risk._units import running_share
 from jaxcap.solver import ChanceConstraint, Multipliers
 
@@ -21,17 +21,17 @@ _FULL = 0.999  # of a store's size
 
 
 class RecordFit(NamedTuple):
-    basis: Adequacy
+    point: Adequacy
     periods: list[tuple[Fit, Windows]]
 
 
-class RecordCover(Cover):
+class WindowConstraints(ReliabilityConstraints):
     def __init__(self, system: System, fit: RecordFit, starts: Sequence[np.ndarray]) -> None:
         """`starts` are the first steps of each period's segments, which windows begin with too."""
         case, program = system.case, system.program
-        self._system, self._basis = system, fit.basis
-        self.loan = program.variables(case.constrained)
-        self.penalty = self.loan * loan_price(case)
+        self._system, self._point = system, fit.point
+        self.elastic = program.variables(case.constrained)
+        self.penalty = self.elastic * elastic_price(case)
         self._budgets: list[Budget] = []
         self._stresses: list[Stress] = []
         for own, windows in fit.periods:
@@ -44,9 +44,9 @@ class RecordCover(Cover):
             size = system.sizes.energy.size[:, np.full(len(before), k)]
             start = chain.where(~known) + (size * np.nan_to_num(windows.fill)).where(known)
             program.separators.append(chain.index[~known])
-            loan = self.loan[own.events.block]
-            self._stresses.append(add_windows(program, case, system.sizes, windows, start, loan))
-            self._budgets.append(Budget(system, own, self.loan, 0.0))
+            elastic = self.elastic[own.events.block]
+            self._stresses.append(add_windows(program, case, system.sizes, windows, start, elastic))
+            self._budgets.append(Budget(system, own, self.elastic, 0.0))
             if case.units is not None:
                 self._count_whole_units(own, self._stresses[-1])
 
@@ -56,7 +56,7 @@ class RecordCover(Cover):
         share = running_share(case)[:, fit.events.block]
         share *= 1 - fit.events.rates[:, fit.events.regime]
         size = self._system.sizes.power.size[:, np.full(len(fit.events), k)]
-        lost = unit_penalty(size * share, self._basis.fleet.capacity_mw[:, [k]] * share, fit)
+        lost = unit_penalty(size * share, self._point.fleet.capacity_mw[:, [k]] * share, fit)
         balance = stress.operation.balance[case.plant_region]
         self._system.program.ub.add(balance, lost[:, stress.windows.event])
 
@@ -74,7 +74,7 @@ class RecordCover(Cover):
             segments = stress.windows.segments
             by_step = segments.each_step(stress.firm_prices(multipliers.ub) / segments.lengths)
             np.add.at(forecast.T, stress.windows.snapshot, by_step.T)
-        return risk_prices(self._basis, self._budgets, multipliers, forecast)
+        return risk_prices(self._point, self._budgets, multipliers, forecast)
 
     def rents(self, multipliers: Multipliers) -> list[np.ndarray]:
         """Return what one more unit of each of the `Sizes` saves in the windows, (P, K) each."""
