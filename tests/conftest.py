@@ -14,7 +14,7 @@ from tests.reference.load import write_cases
 QUICK_COMPILATION = [
     "--xla_backend_optimization_level=0",
     "--xla_llvm_disable_expensive_passes=true",
-    "--xla_cpu_use_fusion_emitters=false",
+    "--xla_cpu_use_fusion_emitters=false",  # only in JAX 0.10, where it saves two thirds
     "--xla_cpu_parallel_codegen_split_count=1",
 ]
 

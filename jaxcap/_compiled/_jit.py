@@ -8,7 +8,6 @@ Whatever goes wrong with the store or with an option, the function is compiled a
 import contextlib
 import dataclasses
 import enum
-import functools
 import re
 import threading
 import uuid
@@ -24,10 +23,14 @@ from jaxcap._stages import stage
 
 # Options of JAX that change no machine code. Any other might, so all others are in the key.
 _HARMLESS = re.compile(r"cache|_log|traceback|dump|platform")
-# XLA's options on a CPU. The older emitters compile in two thirds of the time, and their code runs
-# about a third slower. Without optimisation it compiles in a third, and runs 3 to 6 times slower.
-_OLDER: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
-_QUICK = _OLDER | {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
+# On a CPU, quick code compiles in two thirds of the time, and runs 3 to 6 times slower. The first
+# two options are those of `jax_disable_most_optimizations`. Only JAX 0.10 has the third, without
+# which it takes three times as long to compile.
+_QUICK = {
+    "xla_backend_optimization_level": 0,
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_cpu_use_fusion_emitters": False,
+}
 # After so many calls, quick code has lost about as much time as optimising it takes.
 _QUICK_CALLS = 200
 # Machine code takes memory mappings, of which Linux allows a process 65,530. So each function keeps
@@ -39,17 +42,15 @@ class Haste(enum.Enum):
     """Whether code that compiles quickly and runs slowly will do, where there is no better."""
 
     NEVER = enum.auto()
-    A_LITTLE = enum.auto()  # the older emitters
+    A_LITTLE = NEVER  # XLA has no level between quick code and its best
     IF_STORED = enum.auto()  # quick code, but none is made
     ALWAYS = enum.auto()
     ONLY = enum.auto()  # quick code even where there is better, so that the digits are the same
 
 
-_OPTIONS = {Haste.NEVER: {}, Haste.A_LITTLE: _OLDER, Haste.ALWAYS: _QUICK}
 # The kinds of code that serve each, from the best.
 _SERVING = {
     Haste.NEVER: (Haste.NEVER,),
-    Haste.A_LITTLE: (Haste.A_LITTLE,),
     Haste.IF_STORED: (Haste.NEVER, Haste.ALWAYS),
     Haste.ALWAYS: (Haste.NEVER, Haste.ALWAYS),
     Haste.ONLY: (Haste.ALWAYS,),
@@ -74,7 +75,7 @@ class StoredJit:
         self._known: dict[Any, _Code] = {}
         self._lock = threading.Lock()
 
-    def __call__(self, *arguments: Any, haste: Haste = Haste.A_LITTLE, kind: str = "") -> Any:
+    def __call__(self, *arguments: Any, haste: Haste = Haste.NEVER, kind: str = "") -> Any:
         """A `kind` that tells all the arguments' shapes apart spares looking at each."""
         if not is_stored():
             return self._jitted(*arguments)
@@ -86,7 +87,7 @@ class StoredJit:
         leaves = jax.tree.leaves(self._arrays(arguments))
         return code.tree.unflatten(code.compiled.result()(*leaves))
 
-    def prepare(self, *arguments: Any, haste: Haste = Haste.A_LITTLE, kind: str = "") -> Any:
+    def prepare(self, *arguments: Any, haste: Haste = Haste.NEVER, kind: str = "") -> Any:
         """Load or begin to compile, for arrays or shapes, and return the results' shapes."""
         code = self._code(arguments, haste, kind)
         return code.tree.unflatten(jax.ShapeDtypeStruct(*shape) for shape in code.shapes)
@@ -151,7 +152,7 @@ class StoredJit:
 
         def finish() -> None:
             try:
-                compiled = _with_options(lowered, _OPTIONS[made])
+                compiled = _with_options(lowered, _QUICK if made == Haste.ALWAYS else {})
             except BaseException as error:
                 self._known.pop(key, None)
                 code.compiled.set_exception(error)
@@ -178,16 +179,11 @@ def shapes_of(arrays: Any) -> tuple[Any, ...]:
 
 
 def _with_options(lowered: Any, options: dict[str, Any]) -> Any:
-    """Compile, without any option that this XLA has dropped."""
+    """Compile, without any option that this XLA refuses by name, or else with none."""
     try:
         return lowered.compile(options)
-    except Exception:
-        known = {name: value for name, value in options.items() if _is_known(name, value)}
-        return lowered.compile(known if known != options else None)
-
-
-@functools.cache
-def _is_known(name: str, value: Any) -> bool:
-    with contextlib.suppress(Exception):
-        return bool(jax.jit(abs).lower(1.0).compile({name: value}))
-    return False
+    except Exception as error:
+        if not options:
+            raise
+        others = {name: value for name, value in options.items() if name not in str(error)}
+        return _with_options(lowered, others if others != options else {})

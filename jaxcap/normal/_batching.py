@@ -9,7 +9,6 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap, sequential_vmap
 
 from jaxcap.normal._box import Box
-from jaxcap.normal._kernels import one_kernel
 
 
 def only_cpu() -> bool:
@@ -24,28 +23,10 @@ def by_device(narrow: Callable[..., Any], wide: Callable[..., Any], *arguments: 
     return lax.platform_dependent(*arguments, cpu=narrow, default=wide)
 
 
-def in_turn(function: Callable[..., Any], *arguments: Any, small: bool = False) -> Any:
-    """Call a function whose problems, under vmap on a CPU, should run one after another.
-
-    A `small` one meets the terms of `one_kernel`.
-    """
+def in_turn(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function whose problems, under vmap on a CPU, should run one after another."""
     once = jax.jit(function)  # the rule for vmap would trace it again
-    narrow = one_kernel(once) if small else once
-    return by_device(sequential_vmap(narrow), once, *arguments)
-
-
-def whole_if_alone(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a function that meets the terms of `one_kernel`, but is batched as usual under vmap."""
-    once = jax.jit(function)
-    alone = custom_vmap(one_kernel(once))
-
-    @alone.def_vmap
-    def batched(size: int, marks: list[Any], *given: Any) -> Any:
-        axes = jax.tree.map(lambda marked: 0 if marked else None, tuple(marks))
-        found = jax.vmap(once, axes)(*given)
-        return found, jax.tree.map(lambda _: True, found)
-
-    return by_device(alone, once, *arguments)
+    return by_device(sequential_vmap(once), once, *arguments)
 
 
 def each_box(function: Callable[[Box], Any], box: Box, *, side_by_side: bool = True) -> Any:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcap._compiled import Haste, StoredJit
+from jaxcap._compiled import StoredJit
 from jaxcap._devices import on_cpu
 from jaxcap._errors import InputError
 from jaxcap._precision import is_traced, plain_call
@@ -38,9 +38,6 @@ def _packed(rule: Rule, arrays: Arguments, rtol: Array, slack: Array) -> Array:
     return jnp.stack([*found, relative]).reshape(len(found) + 1, -1)
 
 
-# The older emitters suit only what is one kernel anyway. With them, Sobol's rule runs a quarter
-# longer, and a batch of Plackett's three times as long.
-_ONE_KERNEL_RULES = ("plackett", "lattice")
 _stored = StoredJit(_packed, (0,))
 
 
@@ -53,12 +50,11 @@ def _run(rule: Rule, batch: BoxBatch, problems: np.ndarray, rtol: float) -> np.n
             lower = np.full(batch.dimension, -np.inf)
             batch = batch._replace(arrays=batch.arrays._replace(lower=lower))
     size = _chunk(rule) if len(problems) > _SMALL_BATCH else 1
-    haste = Haste.A_LITTLE if size == 1 and rule.name in _ONE_KERNEL_RULES else Haste.NEVER
     chunks = np.resize(problems, (math.ceil(len(problems) / size), size))
     results = [np.zeros((len(Estimate._fields) + 1, 0))]
     for chosen in chunks:
         arrays = take(batch.arrays, batch.shape, chosen if size > 1 else chosen[0])
-        found = _stored(rule, arrays, np.float64(rtol), np.float64(batch.slack), haste=haste)
+        found = _stored(rule, arrays, np.float64(rtol), np.float64(batch.slack))
         results.append(np.asarray(found))
         if (refused := np.isnan(results[-1][0])).any():
             raise InputError(fault(batch, chosen[refused.argmax()], rule.name))

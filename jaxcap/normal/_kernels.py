@@ -1,37 +1,12 @@
 """Ordinary operations, in the forms from which XLA makes the fewest and fastest CPU kernels.
 
-A kernel takes some 30 ms to compile, however little it does.
+A kernel takes some 15 ms to compile, however little it does.
 """
 
-import os
-from collections.abc import Callable
-from typing import Any
-
 import jax.numpy as jnp
-import jaxlib
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
-
-# The releases whose XLA is known to take `one_kernel`. One that did not would fail to compile.
-_ONE_KERNEL_RELEASES = ("0.10.2",)
-_LIBRARY_FLAGS = ("ynn", "xnn", "onednn")  # these hand more operations to libraries
-
-
-def one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Mark a jitted function as XLA marks small loops on a CPU, to compile it as one kernel.
-
-    The function must leave nothing to a library: no LAPACK, sort or scatter, no product of
-    matrices of 8 rows, no reduction of 4,096 numbers. So it must not be batched either.
-    """
-    flags = os.environ.get("XLA_FLAGS", "")
-    if jaxlib.__version__ not in _ONE_KERNEL_RELEASES or any(x in flags for x in _LIBRARY_FLAGS):
-        return function
-    from jax.experimental.xla_metadata import set_xla_metadata  # a later release may move it
-
-    return lambda *given: set_xla_metadata(
-        function(*given), xla_cpu_small_call="true", inlineable="false"
-    )
 
 
 def stored(x: Array) -> Array:

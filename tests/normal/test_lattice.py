@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from jaxcap import mvn_estimate, mvn_logcdf
-from jaxcap.normal import _kernels
 from tests.normal import exact
 from tests.normal.test_derivatives import assert_factor_derivatives, log_box, second_order
 
@@ -82,14 +81,3 @@ def test_two_derivatives_in_the_correlation_of_a_batch_with_a_far_tail():
     found = second_order(lambda r: mvn_logcdf(upper, jnp.array([[1, r], [r, 1]])).sum())(-0.6)
     expected = [x.item() for x in exact.differences(truth, np.array([-0.6]))]
     assert found[1:] == pytest.approx(expected, rel=1e-5)
-
-
-def test_a_release_that_does_not_take_one_kernel_gives_the_same(slopes, monkeypatch):
-    ends, cov = np.array([[-INF] * 6, np.linspace(0, 1, 6)]), exact.factor_corr(LOADINGS)
-    expected = slopes(ends, cov)
-    monkeypatch.setattr(_kernels, "_ONE_KERNEL_RELEASES", ())
-    jax.clear_caches()
-    assert "small_call" not in slopes.lower(ends, cov).as_text()
-    for ours, theirs in zip(slopes(ends, cov), expected, strict=True):
-        np.testing.assert_allclose(ours, theirs, atol=1e-11)
-    jax.clear_caches()

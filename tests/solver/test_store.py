@@ -63,7 +63,7 @@ def test_a_process_holds_only_the_code_that_it_used_last(store, monkeypatch):
     function = _compiled.StoredJit(successor)
     for size in 1, 2, 1, 3:
         function(X[:size], kind=str(size))
-    assert [function.knows(kind, Haste.A_LITTLE) for kind in "123"] == [True, False, True]
+    assert [function.knows(kind, Haste.NEVER) for kind in "123"] == [True, False, True]
     np.testing.assert_array_equal(function(X[:2], kind="2"), [1, 2])
 
 
@@ -150,7 +150,15 @@ def test_quick_code_serves_until_it_has_cost_what_optimising_does(store, monkeyp
 
 def test_an_option_that_xla_lacks_is_left_out(store, monkeypatch):
     monkeypatch.setitem(_jit._QUICK, "xla_cpu_of_a_later_version", True)
+    tried, compile_ = [], jax.stages.Lowered.compile
+
+    def spy(lowered, options):
+        tried.append(options)
+        return compile_(lowered, options)
+
+    monkeypatch.setattr(jax.stages.Lowered, "compile", spy)
     assert [is_compiled(haste=Haste.ALWAYS) for _ in "ab"] == [True, False]
+    assert tried[-1]["xla_backend_optimization_level"] == 0
 
 
 def test_python_uses_the_commands_folder_unless_that_is_turned_off(store, monkeypatch):

@@ -1,11 +1,9 @@
 """Plackett's rule, the default in two to four dimensions. `_path.py` has its integral."""
 
 import dataclasses
-import functools
 
 from jax import Array
 
-from jaxcap.normal._batching import whole_if_alone
 from jaxcap.normal._box import Box, Expansion, Jet, Probability
 from jaxcap.normal._derivatives import IntegralRule
 from jaxcap.normal._quadrature._base import QuadratureRule
@@ -27,7 +25,7 @@ class Plackett(QuadratureRule):
         return path_expansion(upper, corr, self.nodes)
 
     def jet(self, box: Box, rtol: Array, order: int) -> Jet:
-        return whole_if_alone(functools.partial(plackett_jet, order=order), box, rtol)
+        return plackett_jet(box, rtol, order)
 
     def probability(self, box: Box, rtol: Array) -> Probability:
         return IntegralRule.probability(self, box, rtol)  # it bounds its own error

@@ -61,5 +61,4 @@ class Lattice(Sobol):
     def jet(self, box: Box, rtol: Array, order: int) -> Jet:
         # Above four dimensions, a quarter as many lattice points match the Sobol points.
         points = max(self.face_points // 4, 1024) if self.dimension > 4 else self.face_points
-        whole = functools.partial(lattice_jet, points, order)
-        return in_turn(whole, box, rtol, small=True)
+        return in_turn(functools.partial(lattice_jet, points, order), box, rtol)
