@@ -1,15 +1,18 @@
 """Error against time for the normal CDF, beside SciPy and, if it is installed, R's mvtnorm.
 
-    taskset -c 0 python experiments/cdf_benchmark.py
+    taskset -c 0 python experiments/cdf_benchmark.py [--against CHECKOUT]
 
 The problems have one or two common factors, so an integral over those gives their exact values.
 Times are CPU times. The peers use one core, so pin the run to one: idle threads count otherwise.
+`--against` times only the gradient of 100 orthants, beside that of another commit.
 """
 
 import argparse
+import os
 import resource
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -25,6 +28,8 @@ import jaxcap
 
 PEER_POINTS = (3_000, 30_000, 300_000)
 PAIRS = np.triu_indices(6, 1)
+GRADIENTS = ("in the limits", "of a probit, in the means and the covariance")
+ROUNDS = 3  # of the two commits in turn
 STEP = 1e-4  # of SciPy's differences
 R_PROGRAM = """
 suppressMessages(library(mvtnorm)); set.seed(1)
@@ -213,17 +218,20 @@ def first_calls() -> None:
 
 
 class Probit:
-    """Synthetic records of which of six variables, with one common factor, were positive."""
+    """Synthetic records of which of a few variables, with one common factor, were positive."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, size: int = 6) -> None:
         rng = np.random.default_rng(0)
-        self.loadings = rng.uniform(0.4, 0.85, 6) * [1, 1, -1, 1, 1, -1]
+        self.loadings = rng.uniform(0.4, 0.85, size) * np.resize([1, 1, -1], size)
         self.corr = np.outer(self.loadings, self.loadings) + np.diag(1 - self.loadings**2)
-        self.means = rng.normal(0, 0.7, (count, 6))
-        self.signs = np.sign(self.means + rng.multivariate_normal(np.zeros(6), self.corr, count))
+        self.means = rng.normal(0, 0.7, (count, size))
+        self.signs = np.sign(self.means + rng.multivariate_normal(np.zeros(size), self.corr, count))
+
+    def limits(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.where(self.signs > 0, 0, -np.inf), np.where(self.signs > 0, np.inf, 0)
 
     def exact(self) -> tuple[np.ndarray, ...]:
-        """Return each record's log P, and its slopes in the means and in the 15 correlations."""
+        """Return each record's log P, and its slopes in the means and in the correlations."""
         factor, noise = np.linspace(-10, 10, 801), np.sqrt(1 - self.loadings**2)[:, None]
         scale = self.signs[..., None] / noise
         z = scale * (self.means[..., None] + self.loadings[:, None] * factor)
@@ -232,10 +240,14 @@ class Probit:
         joint = logs.sum(1) + special.log_softmax(-(factor**2) / 2)
         weighted = hazard * special.softmax(joint, axis=1)[:, None]
         mixed = np.einsum("nik,njk->nij", weighted, hazard)
-        return special.logsumexp(joint, axis=1), weighted.sum(2), mixed[:, *PAIRS]
+        return (
+            special.logsumexp(joint, axis=1),
+            weighted.sum(2),
+            mixed[:, *np.triu_indices(len(noise), 1)],
+        )
 
     def by_autodiff(self) -> tuple[float, tuple[np.ndarray, ...]]:
-        lower, upper = np.where(self.signs > 0, 0, -np.inf), np.where(self.signs > 0, np.inf, 0)
+        lower, upper = self.limits()
 
         def total(means: jax.Array, corr: jax.Array) -> tuple[jax.Array, jax.Array]:
             logs = jaxcap.mvn_logcdf(upper, corr, lower=lower, mean=means)
@@ -278,17 +290,73 @@ def probit(count: int) -> None:
         row(name, f"{seconds / len(logs) * 1e3:,.1f}", *rms)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=4, help="for each peer and setting")
-    count = max(parser.parse_args().problems, 2)
-    jax.config.update("jax_enable_x64", True)
+def orthants(gradient: str) -> None:
+    """Print the first and the warm time of `jit(grad)`, and the errors of log P and its slopes."""
+    jax.config.update("jax_enable_compilation_cache", False)
+    records, plain = Probit(100, 5), gradient == GRADIENTS[0]
+    if plain:
+        records.signs = np.ones_like(records.signs)
+    lower, upper = records.limits()
+    log_cdf = partial(jaxcap.mvn_logcdf, rtol=1e-3)
+
+    def total(means: jax.Array, corr: jax.Array) -> tuple[jax.Array, jax.Array]:
+        logs = log_cdf(means, corr) if plain else log_cdf(upper, corr, lower=lower, mean=means)
+        return logs.sum(), logs
+
+    slopes = jax.jit(jax.grad(total, (0,) if plain else (0, 1), has_aux=True))
+    jax.jit(abs)(1.0)  # starts the compiler
+    first, _ = timed(slopes, records.means, records.corr)
+    seconds, (found, logs) = warm(slopes, records.means, records.corr, repeats=10)
+    true_logs, true_slopes, _ = records.exact()
+    relative = np.linalg.norm(found[0] - true_slopes, axis=1) / np.linalg.norm(true_slopes, axis=1)
+    print(first, seconds, *(np.sqrt(np.mean(np.square(x))) for x in (logs - true_logs, relative)))
+
+
+def against(checkout: Path) -> None:
+    """Run `orthants` of both commits in new processes, and keep the least times."""
+
+    def run(tree: Path, gradient: str) -> list[float]:
+        command = [sys.executable, __file__, "--orthants", gradient]
+        output = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(tree)})
+        return [float(number) for number in output.split()]
+
+    trees = {"the other": checkout, "this": Path(__file__).parents[1]}
+    header("gradient", "commit", "first call, s", "warm, ms", "error of log P", "of the gradient")
+    for gradient in GRADIENTS:
+        best = np.min([[run(tree, gradient) for tree in trees.values()] for _ in range(ROUNDS)], 0)
+        for name, (first, seconds, *errors) in zip(trees, best, strict=True):
+            row(
+                gradient,
+                name,
+                f"{first:.2f}",
+                f"{seconds * 1e3:.1f}",
+                *map("{:.1e}".format, errors),
+            )
+        row(gradient, "ratio", *map("{:.2f}".format, best[0] / best[1]))
+
+
+def beside_peers(count: int) -> None:
     with_r = has_mvtnorm()
     derivatives()  # first, so that the peak memory is not a peer's
     four_dimensions(with_r)
     many_dimensions(count, with_r)
     probit(count)
     first_calls()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", type=int, default=4, help="for each peer and setting")
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    parser.add_argument("--orthants", choices=GRADIENTS, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    jax.config.update("jax_enable_x64", True)
+    if options.orthants:
+        orthants(options.orthants)
+    elif options.against:
+        against(options.against.resolve(strict=True))
+    else:
+        beside_peers(max(options.problems, 2))
 
 
 if __name__ == "__main__":
