@@ -43,15 +43,17 @@ class BoxBatch(NamedTuple):
 def take(arrays: Arguments, shape: tuple[int, ...], chosen: Any) -> Arguments:
     """Stack the problems with these flat indices, or pick the one with this index.
 
-    A covariance that all share stays one matrix.
+    None stacks them all. A covariance that all share stays one matrix.
     """
     xp = jnp if is_traced(arrays, chosen) else np
-    index = xp.unravel_index(chosen, shape) if shape else ()
 
     def rows(x: Any, own: int) -> Any:
-        lead = x.shape[:-own]
+        lead, last = x.shape[:-own], x.shape[-own:]
+        if chosen is None:
+            return xp.broadcast_to(x, shape + last).reshape(-1, *last)
         if math.prod(lead) == 1:
-            return xp.broadcast_to(x.reshape(x.shape[-own:]), (*chosen.shape, *x.shape[-own:]))
+            return xp.broadcast_to(x.reshape(last), chosen.shape + last)
+        index = xp.unravel_index(chosen, shape)
         return x[tuple(i * (n > 1) for i, n in zip(index[-len(lead) :], lead, strict=True))]
 
     lower, upper, mean = (None if x is None else rows(x, 1) for x in arrays[:3])

@@ -1,5 +1,6 @@
 """Batches in the form that suits the device, and branches that stay branches under vmap."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -29,19 +30,23 @@ def in_turn(function: Callable[..., Any], *arguments: Any) -> Any:
     return by_device(sequential_vmap(once), once, *arguments)
 
 
-def each_box(function: Callable[[Box], Any], box: Box, *, side_by_side: bool = True) -> Any:
-    """Apply a function to one box, or to a stack that may share its correlations."""
+def each_box(function: Callable[..., Any], box: Box, *others: Any, side_by_side: bool) -> Any:
+    """Apply a function to one box, or to a stack that may share its correlations.
+
+    The `others` are further arguments, stacked as the limits are.
+    """
     if box.upper.ndim == 1:
-        return function(box)
+        return function(box, *others)
     shared = box.corr.ndim == 2
-    together = jax.vmap(function, (Box._make([0, 0, None if shared else 0]),))
 
-    def one_by_one(box: Box) -> Any:
-        if shared:
-            return lax.map(lambda ends: function(Box(ends[0], ends[1], box.corr)), box[:2])
-        return lax.map(function, box)
+    def one(lower: Array, upper: Array, corr: Array, *others: Any) -> Any:
+        return function(Box(lower, upper, box.corr if shared else corr), *others)
 
-    return together(box) if side_by_side else by_device(one_by_one, together, box)
+    def one_by_one(*stacks: Any) -> Any:
+        return lax.map(lambda row: one(*row), stacks)
+
+    stacks = box.lower, box.upper, None if shared else box.corr, *others
+    return jax.vmap(one)(*stacks) if side_by_side else by_device(one_by_one, jax.vmap(one), *stacks)
 
 
 @custom_vmap
@@ -79,17 +84,12 @@ def in_step(count: Array | int, step: Callable[[Array, Any, Any], Any], start: A
     return own(start) if isinstance(count, int) else by_device(own, shared, start)
 
 
-def in_chunks(function: Callable[..., Any], arguments: tuple[Any, ...], most: int) -> Any:
-    """Map over the leading axis, at most `most` at a time, compiling `function` only once."""
-    count = len(jax.tree.leaves(arguments)[0])
-    if count <= most:
-        return jax.vmap(function)(*arguments)
-    chunks = -(-count // most)
-    size = -(-count // chunks)
-    index = jnp.minimum(jnp.arange(chunks * size), count - 1).reshape(chunks, size)
+def in_chunks(function: Callable[[Array], Any], count: int, most: int) -> Any:
+    """Call a function on the indices below `count`, at most `most` at a time, and join the rows.
 
-    @jax.checkpoint
-    def chunk(chosen: Array) -> Any:
-        return jax.vmap(function)(*jax.tree.map(lambda x: x[chosen], arguments))
-
-    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], lax.map(chunk, index))
+    The chunks are of one size, so that it is compiled once.
+    """
+    chunks = math.ceil(count / most)
+    index = jnp.minimum(jnp.arange(chunks * math.ceil(count / chunks)), count - 1)
+    found = lax.map(function, index.reshape(chunks, -1))
+    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], found)

@@ -63,11 +63,12 @@ def box_hessian(mixed: Array, gradient: Array, box: Box) -> Array:
     return complete_hessian(mixed, gradient, limits, jnp.tile(box.corr, (2, 2)))
 
 
-def _standard(limit: Array, mean: Array, std: Array) -> Array:
+def _standard(offset: Array, std: Array, fixed: Array) -> Array:
+    """Return an upper limit that is this far above the mean. A `fixed` variable has no variance."""
+    infinite = fixed | (jnp.abs(offset) >= HUGE * std)
     # Masking only the result would still send 0 * inf into the gradient for std.
-    infinite = jnp.abs(limit - mean) >= HUGE * std
-    offset = jnp.where(infinite, 0.0, limit - mean)
-    return jnp.where(infinite, jnp.where(limit > mean, HUGE, -HUGE), offset / std)
+    finite = jnp.where(infinite, 0.0, offset) / std
+    return jnp.where(infinite, jnp.where(offset >= 0, HUGE, -HUGE), finite)
 
 
 def _merge(box: Box) -> Box:
@@ -94,10 +95,10 @@ def standardise(
     std = jnp.sqrt(jnp.where(fixed, 1.0, variance))
     corr = jnp.clip((cov / 2 + cov.T / 2) / std / std[:, None], -1.0, 1.0)
     corr = jnp.where(np.eye(len(cov), dtype=bool), 1.0, corr)
-    high = jnp.where(fixed, jnp.where(upper >= mean, HUGE, -HUGE), _standard(upper, mean, std))
+    high = _standard(upper - mean, std, fixed)
     low, log_factor = jnp.full_like(high, -HUGE), jnp.zeros(())
     if lower is not None:
-        low = jnp.where(fixed, jnp.where(lower <= mean, -HUGE, HUGE), _standard(lower, mean, std))
+        low = -_standard(mean - lower, std, fixed)
         # Subtracting the mean rounds a thin interval's width, to which P is proportional.
         finite = (jnp.abs(low) < HUGE) & (jnp.abs(high) < HUGE)
         width = jnp.where(finite, upper - lower, 0.0) / std

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
+from jaxcap.normal._batching import each_box
 from jaxcap.normal._box import Box, Jet, Probability
 from jaxcap.normal._rule import Rule
 
@@ -19,20 +20,19 @@ class IntegralRule(Rule):
     """A rule that gives the derivatives of its integral itself."""
 
     @abc.abstractmethod
-    def integrate(self, box: Box, rtol: Array) -> Probability:
-        """Return the probability of the box."""
+    def jet(self, box: Box, rtol: Array, order: int) -> Jet:
+        """Return the probability of one box, with its derivatives up to this order."""
 
     @abc.abstractmethod
     def derivatives(self, box: Box, log_value: Array, order: int) -> tuple[Array, ...]:
         """Return the derivatives of a `Jet`, in a form that JAX can differentiate further."""
 
-    def jet(self, box: Box, rtol: Array, order: int) -> Jet:
-        """Return both. A rule that can find them in one pass compiles less by doing so."""
-        found = self.integrate(box, rtol)
-        return Jet(found, self.derivatives(box, found.log_value, order) if order else ())
+    def jets(self, order: int, box: Box, rtol: Array) -> Jet:
+        """Return `jet` for one box or a stack of them, with derivatives of its own."""
+        return each_box(lambda box: _jet(self, order, box, rtol), box, side_by_side=self.chunk > 1)
 
     def probability(self, box: Box, rtol: Array) -> Probability:
-        return differentiable(functools.partial(jet_of, self), box, rtol)
+        return differentiable(self.jets, box, rtol)
 
 
 def _dense(tangent: Any) -> Array:
@@ -72,22 +72,21 @@ def _first_order(jet: Callable[..., Jet], primals: tuple, tangents: tuple) -> tu
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 @functools.partial(jax.jit, static_argnums=(0, 1))
-def jet_of(rule: IntegralRule, order: int, box: Box, rtol: Array) -> Jet:
-    """Return `rule.jet`, with derivatives of its own."""
+def _jet(rule: IntegralRule, order: int, box: Box, rtol: Array) -> Jet:
     return rule.jet(box, rtol, order)
 
 
-@functools.partial(jet_of.defjvp, symbolic_zeros=True)
+@functools.partial(_jet.defjvp, symbolic_zeros=True)
 def _higher_order(rule: IntegralRule, order: int, primals: tuple, tangents: tuple) -> Any:
     (box, rtol), (tangent, _) = primals, tangents
     if order == 1 and isinstance(tangent.corr, SymbolicZero):
-        (found, (gradient, hessian)), step = jet_of(rule, 2, box, rtol), _step(tangent)
+        (found, (gradient, hessian)), step = _jet(rule, 2, box, rtol), _step(tangent)
         change = gradient @ step
         bend = hessian @ step - gradient * change
         return Jet(found, (gradient,)), Jet(_tangent(found, change), (bend,))
 
     def in_two_passes(box: Box) -> Jet:
-        found = IntegralRule.probability(rule, box, rtol)
+        found = rule.probability(box, rtol)
         return Jet(found, rule.derivatives(box, found.log_value, order))
 
     return jax.jvp(in_two_passes, (box,), (jax.tree.map(_dense, tangent),))

@@ -13,6 +13,7 @@ from jaxcap._devices import on_cpu
 from jaxcap._errors import InputError
 from jaxcap._precision import is_traced, plain_call
 from jaxcap.normal._arguments import Arguments, BoxBatch, fault, take
+from jaxcap.normal._batching import in_chunks
 from jaxcap.normal._estimate import Estimate, estimate_batch
 from jaxcap.normal._fallback import misses, second_rule
 from jaxcap.normal._rule import Rule
@@ -75,7 +76,7 @@ def run_plain(rule: Rule, batch: BoxBatch, rtol: float) -> Estimate:
     return Estimate._make([*numbers, converged == 1])
 
 
-def _in_chunks(
+def _traced(
     rule: Rule, shape: tuple[int, ...], arrays: Arguments, rtol: Array, slack: Array
 ) -> Estimate:
     def chunk(chosen: Any) -> Estimate:
@@ -84,17 +85,16 @@ def _in_chunks(
     count = math.prod(shape)
     # Problems that take turns share the work around their integrals, as far as memory allows.
     in_turn = rule.chunk == 1 and on_cpu()
-    chunks = math.ceil(count / (_fitting(rule) if in_turn else _chunk(rule)))
-    if chunks <= 1:
-        found = chunk(np.arange(count) if count > 1 else np.int64(0))
+    most = _fitting(rule) if in_turn else _chunk(rule)
+    if count <= most:
+        found = chunk(None if count > 1 else np.int64(0))
     else:
-        index = jnp.minimum(jnp.arange(chunks * math.ceil(count / chunks)), count - 1)
         step = jax.checkpoint(chunk) if count * rule.dimension**2 > _KEPT_ENTRIES else chunk
-        found = lax.map(step, index.reshape(chunks, -1) if chunks < count else index)
-    return Estimate._make(x.ravel()[:count].reshape(shape) for x in found)
+        found = in_chunks(step, count, most)
+    return Estimate._make(x.reshape(shape) for x in found)
 
 
-_compiled = jax.jit(_in_chunks, static_argnums=(0, 1))
+_compiled = jax.jit(_traced, static_argnums=(0, 1))
 
 
 def run_traced(rule: Rule, batch: BoxBatch, rtol: Array | float) -> Estimate:
@@ -111,6 +111,6 @@ def run_traced(rule: Rule, batch: BoxBatch, rtol: Array | float) -> Estimate:
             needed = True
         rule = rule.replace(fallback=needed)
     # Inside the caller's `jit`, one of ours would trace the value and then its derivative.
-    run = _in_chunks if is_traced(lax.mul(1.0, 1.0)) else _compiled
+    run = _traced if is_traced(lax.mul(1.0, 1.0)) else _compiled
     numbers = jax.tree.map(lambda x: jnp.asarray(x, float), (batch.arrays, rtol, batch.slack))
     return run(rule, batch.shape, *numbers)

@@ -9,7 +9,6 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcap.normal._arguments import Arguments
-from jaxcap.normal._batching import each_box
 from jaxcap.normal._box import Box, Probability, standardise
 from jaxcap.normal._covariance import is_covariance
 from jaxcap.normal._derivatives import IntegralRule
@@ -73,7 +72,7 @@ def estimate_batch(
     if rule.fallback and isinstance(rule, IntegralRule):
         found = with_fallback(rule, box, rtol)
     else:
-        found = each_box(lambda box: rule.probability(box, rtol), box, side_by_side=rule.chunk > 1)
+        found = rule.probability(box, rtol)
     return _finish(box, found, rtol, *terms), found.error
 
 

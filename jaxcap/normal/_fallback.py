@@ -1,6 +1,7 @@
 """Where a rule misses its tolerance, integrate again on a lattice and keep the better result."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -9,9 +10,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcap._precision import is_traced
-from jaxcap.normal._batching import anywhere, by_device, each_box
+from jaxcap.normal._batching import anywhere, each_box
 from jaxcap.normal._box import Box, Jet, Probability
-from jaxcap.normal._derivatives import IntegralRule, differentiable, jet_of
+from jaxcap.normal._derivatives import IntegralRule, differentiable
 from jaxcap.normal._sampling._sobol import Lattice
 
 # A result with this error is kept whatever rtol is: the lattice would do no better.
@@ -28,31 +29,22 @@ def misses(error: Any, rtol: Any) -> Any:
     return ~(error <= (jnp if is_traced(rtol) else np).maximum(rtol, _LATTICE_ERROR))
 
 
-def _redo(order: int, rtol: Array, box: Box, first: Jet) -> Jet:
-    needed = misses(first.probability.error, rtol)
+def _jets(rule: IntegralRule, order: int, box: Box, rtol: Array) -> Jet:
+    def missed(first: Jet) -> Array:
+        return misses(first.probability.error, rtol)
 
-    def resample() -> Jet:
-        again = jet_of(second_rule(len(box.upper)), order, box, jnp.where(needed, rtol, 1.0))
-        better = needed & ~(first.probability.error < again.probability.error)
+    def resample(box: Box, first: Jet) -> Jet:
+        again = second_rule(rule.dimension).jets(order, box, jnp.where(missed(first), rtol, 1.0))
+        better = missed(first) & ~(first.probability.error < again.probability.error)
         return jax.tree.map(lambda a, b: lax.select(better, a, b), again, first)
 
-    return lax.cond(anywhere(needed), resample, lambda: first)
+    def if_missed(redo: Callable[[Box, Jet], Jet], box: Box, first: Jet) -> Jet:
+        return lax.cond(anywhere(missed(first)), redo, lambda _, first: first, box, first)
 
-
-def _jet(rule: IntegralRule, order: int, box: Box, rtol: Array) -> Jet:
-    first = each_box(lambda box: jet_of(rule, order, box, rtol), box)
-    redo = functools.partial(_redo, order, rtol)
-    if box.upper.ndim == 1:
-        return redo(box, first)
-
-    def one_by_one(*stacks: Any) -> Jet:
-        return lax.map(lambda row: redo(*row), stacks)
-
-    def resample() -> Jet:
-        corr = jnp.broadcast_to(box.corr, (*box.upper.shape, rule.dimension))
-        return by_device(one_by_one, jax.vmap(redo), box._replace(corr=corr), first)
-
-    return lax.cond(anywhere(misses(first.probability.error, rtol)), resample, lambda: first)
+    # Most stacks have no miss at all, and the others few.
+    redo_one = functools.partial(if_missed, resample)
+    redo_stack = functools.partial(each_box, redo_one, side_by_side=False)
+    return if_missed(redo_stack, box, rule.jets(order, box, rtol))
 
 
 def with_fallback(rule: IntegralRule, box: Box, rtol: Array) -> Probability:
@@ -60,4 +52,4 @@ def with_fallback(rule: IntegralRule, box: Box, rtol: Array) -> Probability:
 
     The choice is made inside the rule for derivatives, so a gradient differentiates no branch.
     """
-    return differentiable(functools.partial(_jet, rule.replace(fallback=False)), box, rtol)
+    return differentiable(functools.partial(_jets, rule.replace(fallback=False)), box, rtol)

@@ -3,6 +3,7 @@
 A kernel takes some 15 ms to compile, however little it does.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -10,10 +11,11 @@ from jax.typing import ArrayLike
 
 
 def stored(x: Array) -> Array:
-    """Return x, computed once. XLA repeats a chain of cheap operations in each of its users.
-
-    It does not repeat a division, and the barrier hides that this one is by 1.
-    """
+    """Return x, computed once. XLA repeats a chain of cheap operations in each of its users."""
+    if jax.__version_info__ >= (0, 12) and jax.default_backend() == "cpu":
+        return lax.optimization_barrier(x)
+    # Earlier releases fuse across a barrier, and on a GPU it would cost the launch of a kernel.
+    # Neither repeats a division, and this barrier hides that it is by 1.
     return lax.div(x, lax.optimization_barrier(lax.full(x.shape, 1, x.dtype)))
 
 
@@ -49,5 +51,5 @@ def sums(*arrays: Array) -> tuple[Array, ...]:
 
 def ranks(x: Array) -> Array:
     """Return each entry's place in rising order, the earlier of equal ones first."""
-    index = jnp.arange(len(x))
+    index = np.arange(len(x))
     return ((x < x[:, None]) | ((x == x[:, None]) & (index < index[:, None]))).sum(1)

@@ -29,10 +29,10 @@ def log_williams_yamauchi(x: Array) -> Array:
 
 
 def _total(logs: Array) -> Probability:
-    total = logs.sum()
+    total = logs.sum(-1)
     # Not -expm1, whose derivative cancels where P is small.
     exceedance = jnp.where(total > -1, -jnp.expm1(total), 1 - jnp.exp(total))
-    return Probability(total, exceedance, jnp.full((), _ROUNDING))
+    return Probability(total, exceedance, jnp.full(total.shape, _ROUNDING))
 
 
 class Independent(Rule):

@@ -2,9 +2,9 @@
 
 from jaxcap._errors import InputError
 from jaxcap.normal._product import Independent, WilliamsYamauchi
+from jaxcap.normal._quadrature._base import Plackett
 from jaxcap.normal._quadrature._drezner import Drezner
 from jaxcap.normal._quadrature._hermite import GaussHermite
-from jaxcap.normal._quadrature._plackett import Plackett
 from jaxcap.normal._rule import Rule
 from jaxcap.normal._sampling._sobol import Lattice, Sobol
 

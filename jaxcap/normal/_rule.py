@@ -21,7 +21,7 @@ _CHECK_NODES = 64  # about twice the solver's, so that a check can see the solve
 
 @dataclasses.dataclass(frozen=True)
 class Rule(abc.ABC):
-    """A rule for F(a) = P(X <= a) of standard normals. The methods take one problem.
+    """A rule for F(a) = P(X <= a) of standard normals. Most methods take one problem.
 
     Compiled code is specialised to a rule's fields. Their defaults are the solver's settings, and
     `for_tolerance` gives those of the public functions.
@@ -55,7 +55,7 @@ class Rule(abc.ABC):
 
     @abc.abstractmethod
     def probability(self, box: Box, rtol: Array) -> Probability:
-        """Return the probability of a box and its error, in a form that JAX can differentiate."""
+        """Return the probability of a box or of a stack, in a form that JAX can differentiate."""
 
     def replace(self, **fields: Any) -> Self:
         return dataclasses.replace(self, **fields)

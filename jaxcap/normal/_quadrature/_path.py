@@ -10,7 +10,6 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxcap.normal._box import Expansion, complete_hessian
 from jaxcap.normal._quadrature._orthant import Orthant, pair_index, pairs
 from jaxcap.normal._special._bivariate import BIVARIATE_ERROR, inverse_std
 from jaxcap.normal._special._univariate import TINY, cdf, pdf
@@ -151,23 +150,3 @@ def plackett_panel(
     noise = 2e-14 + 2e-16 * lax.rsqrt(least_eigenvalues(corr)[1])
     error = truncation + rounding + noise * scale + (BIVARIATE_ERROR if size == 4 else 0.0) * bound
     return Panel(product + integral, complement - integral, error, truncation, tuple(derivatives))
-
-
-def path_expansion(upper: Array, corr: Array, count: int) -> Expansion:
-    """Differentiate the path integral once. Its integrand at the end gives the Hessian."""
-    size = len(upper)
-    marginals, product, complement = _independent(upper)
-    gradient = product * pdf(upper) / jnp.maximum(marginals, TINY)
-    if size == 1:
-        return Expansion(product, complement, gradient, (-upper * gradient)[None])
-    nodes, weights = _gauss(count)
-
-    def path(limits: Array) -> tuple[Array, Array]:
-        density, rest, step = _integrand(limits, corr, np.append(nodes, 1.0))
-        mixed = density * rest
-        return (mixed * step * np.append(weights[0], 0.0)).sum(), mixed[:, -1]
-
-    (integral, mixed), slopes = jax.value_and_grad(path, has_aux=True)(upper[_pair_first(size)])
-    gradient += _by_variable(slopes)
-    hessian = complete_hessian(_square(mixed, size), gradient, upper, corr)
-    return Expansion(product + integral, complement - integral, gradient, hessian)

@@ -1,6 +1,7 @@
 """A smooth, cheap estimate of F in many dimensions: few points, and a fixed order of variables."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -43,10 +44,17 @@ def _term(box: Box, rank: Array, number: Array) -> Box:
 
 
 def _over_integrals(function: Callable[..., Any], arguments: tuple[Any, ...], size: int) -> Any:
-    def within(room: int) -> Callable[..., Any]:
-        return lambda *given: in_chunks(function, given, max(2, room // (8 * size * _POINTS)))
+    """Map over the leading axis, in chunks whose points fit the device."""
+    count, together = len(arguments[0]), jax.vmap(function)
 
-    return by_device(within(_CPU_BYTES), within(_WIDE_BYTES), *arguments)
+    def within(room: int, *given: Any) -> Any:
+        def chunk(chosen: Array) -> Any:
+            return together(*jax.tree.map(lambda x: x[chosen], given))
+
+        most = max(2, room // (8 * size * _POINTS))
+        return together(*given) if count <= most else in_chunks(jax.checkpoint(chunk), count, most)
+
+    return by_device(partial(within, _CPU_BYTES), partial(within, _WIDE_BYTES), *arguments)
 
 
 def fix_order(upper: Array, corr: Array) -> Orderings:

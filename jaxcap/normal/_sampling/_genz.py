@@ -13,22 +13,25 @@ from jaxcap.normal._kernels import entry, permuted, put, stored
 from jaxcap.normal._sampling._cholesky import Cholesky
 from jaxcap.normal._sampling._points import sobol
 from jaxcap.normal._special._truncated import truncate
-from jaxcap.normal._special._univariate import HUGE, TAIL_END, TINY, cdf, pdf, quantile
+from jaxcap.normal._special._univariate import HUGE, TAIL_END, TINY, cdf, fitted_quantile, log, pdf
 
 MAX_EXPONENT = 100.0  # beyond it `orthant_weights`, which takes no logs, may under- or overflow
 
 
 @jax.custom_jvp
-def _draw_below(limit: Array, u: Array) -> tuple[Array, Array]:
-    mass = cdf(limit)
-    return mass, quantile(u * mass, 1 - u * mass)
+def _draw_below(limit: Array, mass: Array, u: Array) -> Array:
+    """Return the u-quantile of a standard normal below the limit, whose CDF is `mass`."""
+    p = u * mass
+    # This is `quantile` split into two short loops, which a CPU runs faster than one long loop.
+    x = fitted_quantile(stored(-2 * log(jnp.maximum(jnp.minimum(p, 1 - p), 1e-300))))
+    return jnp.where(p < 0.5, -x, x)
 
 
 @_draw_below.defjvp
-def _draw_below_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[tuple, tuple]:
-    limit, u = primals
-    mass, z = _draw_below(limit, u)
-    return (mass, z), (pdf(limit) * tangents[0], _draw_slope(limit, z, u) * tangents[0])
+def _draw_below_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    limit, _, u = primals
+    z = _draw_below(*primals)
+    return z, _draw_slope(limit, z, u) * tangents[0]
 
 
 def _draw_slope(limit: Array, z: Array, u: Array) -> Array:
@@ -56,13 +59,19 @@ def orthant_weights(
 
 
 def _draw_in_turn(rows: Array, limits: Array, u: Array, steps: Array | int) -> tuple[Array, Array]:
-    def step(i: Array, live: Any, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        z, weight = state
-        mass, drawn = _draw_below(entry(limits, i) - entry(rows, i) @ z, entry(u, i))
-        return put(z, i, jnp.where(live, drawn, 0.0)), weight * jnp.where(live, mass, 1.0)
+    """Return z and the weights. The last variable is not drawn, since no limit depends on it."""
 
-    start = jnp.zeros((len(limits), u.shape[1])), jnp.ones_like(u[0])
-    z, weights = in_step(steps, step, start)
+    def step(i: Array, live: Any, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        z, limit, mass, weight = state
+        z = put(z, i, jnp.where(live, _draw_below(limit, mass, entry(u, i)), 0.0))
+        limit = entry(limits, i + 1) - entry(rows, i + 1) @ z
+        mass = cdf(limit)
+        return z, limit, mass, weight * jnp.where(live, mass, 1.0)
+
+    limit = jnp.full_like(u[0], limits[0])
+    mass = jnp.full_like(u[0], cdf(limits[0]))
+    start = jnp.zeros((len(limits), u.shape[1])), limit, mass, mass
+    z, _, _, weights = in_step(steps - 1, step, start)
     return z, weights
 
 

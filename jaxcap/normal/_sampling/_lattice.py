@@ -20,7 +20,7 @@ from jaxcap.normal._sampling._genz import (
 )
 from jaxcap.normal._sampling._points import BITS, keys, lattice
 from jaxcap.normal._sampling._tilt import minimax_tilt
-from jaxcap.normal._special._univariate import LOG_ROUNDING, LOG_ZERO, TINY, log
+from jaxcap.normal._special._univariate import LOG_ROUNDING, LOG_ZERO, TINY
 
 # Of each replicate in one block. With more, XLA shares kernels of a microsecond among threads.
 _POINTS = 64
@@ -44,11 +44,15 @@ class _Mean(NamedTuple):
     error: Array
 
 
-def _add_block(old: _Mean, logs: Array, weights: Array, fastest_fall: float) -> _Mean:
-    log_scale = lax.max(old.log_scale, logs.max())
-    shrink, weighted = jnp.exp(old.log_scale - log_scale), jnp.exp(logs - log_scale) * weights
-    weighted, weights = sums(weighted.reshape(REPLICATES, -1), weights.reshape(REPLICATES, -1))
-    weighted, weights = old.weighted * shrink + weighted, old.weights + weights
+def _add_block(
+    old: _Mean, log_peak: Array, values: Array, weights: Array, fastest_fall: float
+) -> _Mean:
+    """Add points at which the integrand has these values, in multiples of exp(log_peak)."""
+    log_scale = lax.max(old.log_scale, log_peak)
+    shrink = jnp.exp(old.log_scale - log_scale)
+    weighted, weights = sums(*(x.reshape(REPLICATES, -1) for x in (values * weights, weights)))
+    weighted = old.weighted * shrink + weighted * jnp.exp(log_peak - log_scale)
+    weights += old.weights
     # Dividing by the weights' own sum makes a constant exact, and helps what is nearly constant.
     value = jnp.divide(sum(weighted), sum(weights))
     spread = sum(lax.square(weighted - value * weights)) / lax.square(sum(weights))
@@ -90,19 +94,21 @@ def lattice_integral(
     # Where the integrand has kinks, the lattice in more dimensions falls behind Sobol's points.
     most_blocks = _MOST_BLOCKS if size <= 4 else 4 * _MOST_BLOCKS
 
-    def general(u: Array) -> Array:
-        return box_log_weights(factor, box.lower, box.upper, tilt, u, steps)
+    def general(u: Array) -> tuple[Array, Array]:
+        logs = box_log_weights(factor, box.lower, box.upper, tilt, u, steps)
+        return logs.max(), jnp.exp(logs - logs.max())
 
-    def fast(u: Array) -> Array:
-        weights = orthant_weights(factor, box.upper, u, steps, tilt)
-        return jnp.where(weights > TINY, log(weights), LOG_ZERO)
+    def fast(u: Array) -> tuple[Array, Array]:
+        values = lax.max(orthant_weights(factor, box.upper, u, steps, tilt), TINY)
+        peak = values.max()
+        return jnp.where(peak > TINY, lax.log(peak), LOG_ZERO), values / peak
 
     def sample(old: _Mean) -> _Mean:
         block = jnp.where(fixed, old.blocks * REPLICATES + np.arange(REPLICATES), old.blocks)
         u, weights = lattice(key, _POINTS, block[:, None], last)
         # In fewer dimensions this is only a fallback, which is not worth a second integrand.
-        logs = lax.cond(orthant, fast, general, u) if size > 4 else general(u)
-        return _add_block(old, logs, weights, fastest_fall)
+        log_peak, values = lax.cond(orthant, fast, general, u) if size > 4 else general(u)
+        return _add_block(old, log_peak, values, weights, fastest_fall)
 
     def unfinished(mean: _Mean) -> Array:
         scale = jnp.exp(mean.log_scale)

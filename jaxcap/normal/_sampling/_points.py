@@ -2,11 +2,13 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcap.normal._kernels import stored
 from jaxcap.normal._special._univariate import polynomial
 
 BITS = 18  # a sequence has 2**BITS points
@@ -44,7 +46,7 @@ def mix(x: Array) -> Array:
     return x ^ (x >> 15)
 
 
-def _reverse(x: Array) -> Array:
+def _reverse(x: Any) -> Any:
     for shift, mask in ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F), (8, 0x00FF00FF)):
         x = ((x >> shift) & mask) | ((x & mask) << shift)
     return (x >> 16) | (x << 16)
@@ -86,9 +88,12 @@ def lattice(key: Array, size: int, block: Array | int, used: Array | int) -> tup
     That makes the integrand periodic, and the error falls as the third or fourth power of the
     count. The weights vary more with each dimension, so above four the crowding is milder.
     """
-    counter = _reverse(jnp.asarray(block * size + np.arange(size), jnp.uint32))
     count = len(key) - 1  # the last variable is integrated exactly
-    t = _fraction(key[:count] + counter * _LATTICE[:count, None, None]).reshape(count, -1)
+    generator = _LATTICE[:count, None, None]
+    # `size` is a power of two, so every block is the first one, shifted.
+    first = _reverse(np.arange(size, dtype=np.uint32)) * generator
+    shift = stored(key[:count] + _reverse(jnp.asarray(block * size, jnp.uint32)) * generator)
+    t = stored(_fraction(first + shift)).reshape(count, -1)
     if count <= 3:
         u, slope = t**4 * polynomial((35.0, -84.0, 70.0, -20.0), t), 140 * (t * (1 - t)) ** 3
     else:

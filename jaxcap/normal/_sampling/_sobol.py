@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxcap.normal._batching import in_turn
-from jaxcap.normal._box import Box, Expansion, Jet, Probability
+from jaxcap.normal._box import Box, Expansion, Jet
 from jaxcap.normal._covariance import with_nugget
 from jaxcap.normal._derivatives import IntegralRule
 from jaxcap.normal._rule import LEAST_EIGENVALUE, MAX_LIMIT, Rule, digits
@@ -45,8 +45,9 @@ class Sobol(IntegralRule):
     def expand(self, prepared: Orderings, upper: Array) -> Expansion:
         return fixed_order_expansion(prepared, upper)
 
-    def integrate(self, box: Box, rtol: Array) -> Probability:
-        return sample(box, rtol)
+    def jet(self, box: Box, rtol: Array, order: int) -> Jet:
+        found = sample(box, rtol)
+        return Jet(found, self.derivatives(box, found.log_value, order) if order else ())
 
     def derivatives(self, box: Box, log_value: Array, order: int) -> tuple[Array, ...]:
         return face_derivatives(self.points, self.face_points, box, log_value, order)

@@ -8,13 +8,14 @@ the integrand is traced and compiled once.
 import functools
 import itertools
 import math
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxcap.normal._box import Box, Jet, Probability, box_hessian
-from jaxcap.normal._kernels import entry, stored, sums
+from jaxcap.normal._kernels import entry, stored
 from jaxcap.normal._sampling._adaptive import DIRECT_BELOW, ROUNDING, first_exceedance, ranked_tails
 from jaxcap.normal._sampling._faces import face
 from jaxcap.normal._sampling._lattice import BLOCK_POINTS, lattice_integral
@@ -67,6 +68,18 @@ def _derivatives(table: np.ndarray, box: Box, order: int, ratios: Array) -> tupl
     return gradient, box_hessian(jnp.where(place > 0, ratios[place], 0.0), gradient, box)
 
 
+class _Progress(NamedTuple):
+    task: Array  # the next row of the table
+    logs: Array  # of each row's integral
+    direct_error: Array  # relative
+    total: Array  # of the terms so far, in units of the largest tail
+    squares: Array  # the sum of their squared errors, in the same units
+    effort: Array  # the factor on the points of faces and edges
+
+    def error_of_terms(self) -> Array:
+        return lax.sqrt(self.squares) / lax.max(self.total, 0.5)  # the first term is 1
+
+
 def lattice_jet(face_points: int, order: int, box: Box, rtol: Array) -> Jet:
     """Integrate to `rtol`, or as far as the lattice goes, and then over the faces and edges."""
     size, table = len(box.upper), _table(len(box.upper), order, face_points)
@@ -83,44 +96,40 @@ def lattice_jet(face_points: int, order: int, box: Box, rtol: Array) -> Jet:
         left = wanted & (index > task) & ~(is_term & (logs[0] <= _LOG_DIRECT))
         return jnp.argmax(jnp.append(left, True))
 
-    def terms_so_far(logs: Array, errors: Array) -> tuple[Array, Array]:
-        """Return the sum of the terms, and its relative error."""
-        values = jnp.exp(logs[1 : 2 * size + 1]) / unit
-        total, squares = sums(values, lax.square(values * errors[1 : 2 * size + 1]))
-        return total * unit, lax.sqrt(squares) / lax.max(total, 0.5)  # the first term is 1
-
-    def run(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        task, logs, errors, effort = state
-        number, blocks, *limits = entry(table, task)
-        start = (
-            first_exceedance(box, rank[:size], rank[size:], number),
-            jnp.zeros(()),
-            jnp.ones(size),
-        )
+    def run(old: _Progress) -> _Progress:
+        number, blocks, *limits = entry(table, old.task)
+        event = first_exceedance(box, rank[:size], rank[size:], number)
+        start = event, jnp.zeros(()), jnp.ones(size)
         part, log_density, _ = functools.reduce(_hold, limits[:order], start)
         # The terms' errors add in squares, and each takes an equal share of what is left.
-        before, spent = terms_so_far(logs, errors)
-        share = lax.max((1 - lax.square(spent / rtol)) / (count - number), 1 / count)
+        share = lax.max((1 - lax.square(old.error_of_terms() / rtol)) / (count - number), 1 / count)
         allowed = jnp.where(number < 2 * size, rtol * lax.sqrt(share), rtol)
-        log_value, error, taken = lattice_integral(part, task, blocks * effort, before, allowed)
-        effort = jnp.clip(taken * (blocks == 0) // _USUAL_BLOCKS, effort, _MOST_EFFORT)
-        logs = jnp.where(index == task, log_value + log_density, logs)
-        return following(task, logs), logs, jnp.where(index == task, error, errors), effort
+        log_value, error, taken = lattice_integral(
+            part, old.task, blocks * old.effort, old.total * unit, allowed
+        )
+        logs = jnp.where(index == old.task, log_value + log_density, old.logs)
+        term = jnp.where(number < 2 * size, jnp.exp(log_value) / unit, 0.0)
+        return _Progress(
+            following(old.task, logs),
+            logs,
+            lax.select(old.task == 0, error, old.direct_error),
+            old.total + term,
+            old.squares + lax.square(term * error),
+            jnp.clip(taken * (blocks == 0) // _USUAL_BLOCKS, old.effort, _MOST_EFFORT),
+        )
 
-    logs = jnp.asarray(np.where(index == 0, 0.0, LOG_ZERO))
-    start: tuple[Array, ...] = following(-1, logs), logs, jnp.zeros(len(table)), jnp.ones((), int)
-    _, logs, errors, _ = lax.while_loop(lambda state: state[0] < len(table), run, start)
+    logs, zero = jnp.asarray(np.where(index == 0, 0.0, LOG_ZERO)), jnp.zeros(())
+    start = _Progress(following(-1, logs), logs, zero, zero, zero, jnp.ones((), int))
+    done = lax.while_loop(lambda state: state.task < len(table), run, start)
 
-    direct, hit = logs[0] <= _LOG_DIRECT, logs[0] > LOG_ZERO / 2
-    above, error = terms_so_far(logs, errors)
-    summed = lax.min(lax.select(direct, jnp.exp(logs[0]), above), 1.0)
-    log_value = lax.select(direct, jnp.where(hit, logs[0], -jnp.inf), lax.log1p(-summed))
-    error = lax.select(direct, errors[0], error) * lax.max(1.0, summed / (1 - summed)) + ROUNDING
+    log_direct = done.logs[0]
+    direct, hit = log_direct <= _LOG_DIRECT, log_direct > LOG_ZERO / 2
+    summed = lax.min(lax.select(direct, jnp.exp(log_direct), done.total * unit), 1.0)
+    log_value = lax.select(direct, jnp.where(hit, log_direct, -jnp.inf), lax.log1p(-summed))
+    error = lax.select(direct, done.direct_error, done.error_of_terms())
+    error = error * lax.max(1.0, summed / (1 - summed)) + ROUNDING
     # If no point has hit the box, nothing says how small it is.
     error = jnp.where(hit, jnp.where(count > 0, error, 0.0), jnp.inf)
     found = Probability(log_value, lax.select(direct, 1 - summed, summed), error)
-    if order == 0:
-        return Jet(found, ())
-    return Jet(
-        found, _derivatives(table, box, order, jnp.where(hit, jnp.exp(logs - log_value), 0.0))
-    )
+    ratios = jnp.where(hit, jnp.exp(done.logs - log_value), 0.0)
+    return Jet(found, _derivatives(table, box, order, ratios) if order else ())

@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcap.normal._batching import in_turn
-from jaxcap.normal._kernels import entry, permuted, stored
+from jaxcap.normal._kernels import entry, stored
 from jaxcap.normal._sampling._cholesky import Cholesky
 from jaxcap.normal._sampling._genz import scaled_limits
 from jaxcap.normal._special._truncated import moments
@@ -40,9 +40,9 @@ def minimax_tilt(factor: Cholesky, lower: Array, upper: Array, steps: Array) -> 
     """
     factor, lower, upper = lax.stop_gradient((factor, lower, upper))
     size = len(lower)
-    index = jnp.arange(size)
+    index = np.arange(size)
     active = index < steps
-    independent = (index == 0) | (factor.column != permuted(factor.column, lax.max(index - 1, 0)))
+    independent = (index == 0) | (factor.column != jnp.roll(factor.column, 1))
     stretch = stored(jnp.where(independent, 1.0, jnp.abs(factor.scale) / _NUGGET_STD) * active)
     free = np.array([[-HUGE], [HUGE], [HUGE]])
     limits = jnp.where(active, scaled_limits(factor, lower, upper) * stretch, free)

@@ -92,18 +92,18 @@ cdf.defjvps(lambda dx, _, x: dx * pdf(x))
 
 
 @jax.jit
-def _fitted_quantile(y: Array) -> Array:
+def fitted_quantile(y: Array) -> Array:
     """Return the x in [0, 40] at which P(X > x) = exp(-y / 2)."""
     r = jnp.sqrt(y) - math.sqrt(2 * math.log(2))
     return polynomial(_TAIL_QUANTILE[0], r) / polynomial(_TAIL_QUANTILE[1], r)
 
 
 def tail_quantile(y: Array) -> Array:
-    """Return `_fitted_quantile`, continued to every y by its asymptotic series."""
+    """Return `fitted_quantile`, continued to every y by its asymptotic series."""
     far = jnp.maximum(y, _SERIES_FROM)
     logged = log(2 * math.pi * far)
     square = far - logged + (logged - 2 + (logged * (logged - 6) + 14) / (2 * far)) / far
-    fitted = _fitted_quantile(jnp.minimum(y, _SERIES_FROM))
+    fitted = fitted_quantile(jnp.minimum(y, _SERIES_FROM))
     return jnp.where(y < _SERIES_FROM, fitted, jnp.sqrt(square))
 
 
@@ -111,7 +111,7 @@ def tail_quantile(y: Array) -> Array:
 @jax.jit
 def quantile(p: Array, q: Array) -> Array:
     """Return the x with cdf(x) = p, given also q = 1 - p. It saturates at 37."""
-    x = _fitted_quantile(-2 * log(jnp.maximum(jnp.minimum(p, q), 1e-300)))
+    x = fitted_quantile(-2 * log(jnp.maximum(jnp.minimum(p, q), 1e-300)))
     return jnp.where(p < q, -x, x)
 
 
