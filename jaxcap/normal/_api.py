@@ -33,7 +33,6 @@ def _estimate(
     rule = public_default(batch.dimension) if name is None else choose_rule(name, batch.dimension)
     wanted = rule.default_rtol() if rtol is None else tolerance(rtol)
     rule = rule.for_tolerance(rule.default_rtol() if is_traced(wanted) else wanted)
-    rule = rule.replace(fallback=name is None and rule.name == "plackett")
     if traced:
         found = run_traced(rule, batch, wanted)
     else:

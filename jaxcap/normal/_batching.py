@@ -39,7 +39,7 @@ def each_box(function: Callable[..., Any], box: Box, *others: Any, side_by_side:
         return function(box, *others)
     shared = box.corr.ndim == 2
 
-    def one(lower: Array, upper: Array, corr: Array, *others: Any) -> Any:
+    def one(lower: Any, upper: Any, corr: Any, *others: Any) -> Any:
         return function(Box(lower, upper, box.corr if shared else corr), *others)
 
     def one_by_one(*stacks: Any) -> Any:

@@ -32,7 +32,7 @@ class IntegralRule(Rule):
         return each_box(lambda box: _jet(self, order, box, rtol), box, side_by_side=self.chunk > 1)
 
     def probability(self, box: Box, rtol: Array) -> Probability:
-        return differentiable(self.jets, box, rtol)
+        return _differentiable(self.jets, box, rtol)
 
 
 def _dense(tangent: Any) -> Array:
@@ -50,12 +50,12 @@ def _tangent(found: Probability, change: Array) -> Probability:
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def differentiable(jet: Callable[[int, Box, Array], Jet], box: Box, rtol: Array) -> Probability:
+def _differentiable(jet: Callable[[int, Box, Array], Jet], box: Box, rtol: Array) -> Probability:
     """Return the probability of jet(order, box, rtol), for one box or a stack of them."""
     return jet(0, box, rtol).probability
 
 
-@functools.partial(differentiable.defjvp, symbolic_zeros=True)
+@functools.partial(_differentiable.defjvp, symbolic_zeros=True)
 def _first_order(jet: Callable[..., Jet], primals: tuple, tangents: tuple) -> tuple[Any, Any]:
     tangent = tangents[0]
     order = 1 if isinstance(tangent.corr, SymbolicZero) else 2

@@ -1,5 +1,6 @@
 """Run a batch in chunks: from the host for plain numbers, in one traced loop otherwise."""
 
+import contextlib
 import math
 from typing import Any
 
@@ -15,7 +16,7 @@ from jaxcap._precision import is_traced, plain_call
 from jaxcap.normal._arguments import Arguments, BoxBatch, fault, take
 from jaxcap.normal._batching import in_chunks
 from jaxcap.normal._estimate import Estimate, estimate_batch
-from jaxcap.normal._fallback import misses, second_rule
+from jaxcap.normal._fallback import WithFallback, misses
 from jaxcap.normal._rule import Rule
 
 _CHUNK_ENTRIES = 2**18  # of the covariances in one chunk, which bounds its memory
@@ -63,14 +64,15 @@ def _run(rule: Rule, batch: BoxBatch, problems: np.ndarray, rtol: float) -> np.n
 
 
 def _first_pass(rule: Rule, batch: BoxBatch, rtol: float) -> np.ndarray:
-    return _run(rule.replace(fallback=False), batch, np.arange(batch.problems), rtol)
+    first = rule.first() if isinstance(rule, WithFallback) else rule
+    return _run(first, batch, np.arange(batch.problems), rtol)
 
 
 def run_plain(rule: Rule, batch: BoxBatch, rtol: float) -> Estimate:
     """Return NumPy arrays. The lattice is a program of its own, compiled when first needed."""
     found = _first_pass(rule, batch, rtol)
-    if rule.fallback and (needed := np.flatnonzero(misses(found[-1], rtol))).size:
-        again = _run(second_rule(rule.dimension), batch, needed, rtol)
+    if isinstance(rule, WithFallback) and (needed := np.flatnonzero(misses(found[-1], rtol))).size:
+        again = _run(rule.second(), batch, needed, rtol)
         found[:, needed] = np.where(found[-1, needed] < again[-1], found[:, needed], again)
     *numbers, converged, _ = (row.reshape(batch.shape)[()] for row in found)
     return Estimate._make([*numbers, converged == 1])
@@ -97,19 +99,22 @@ def _traced(
 _compiled = jax.jit(_traced, static_argnums=(0, 1))
 
 
+def _may_miss(rule: WithFallback, batch: BoxBatch, rtol: Array | float) -> bool:
+    """Under `grad` without `jit` the numbers are known, and can spare compiling the lattice."""
+    arrays, rtol = lax.stop_gradient((batch.arrays, rtol))
+    if is_traced(arrays, rtol):
+        return True
+    plain = batch._replace(arrays=jax.tree.map(np.asarray, arrays))
+    with contextlib.suppress(InputError), plain_call():
+        return bool(misses(_first_pass(rule, plain, float(rtol))[-1], float(rtol)).any())
+    return True
+
+
 def run_traced(rule: Rule, batch: BoxBatch, rtol: Array | float) -> Estimate:
     if batch.problems == 0:
         return Estimate._make(jnp.zeros(batch.shape, kind) for kind in (*[float] * 4, bool))
-    # Under `grad` without `jit` the numbers are known, and can spare compiling the lattice.
-    if rule.fallback and not is_traced(known := lax.stop_gradient((batch.arrays, rtol))):
-        plain = batch._replace(arrays=jax.tree.map(np.asarray, known[0]))
-        try:
-            with plain_call():
-                wanted = float(known[1])
-                needed = bool(misses(_first_pass(rule, plain, wanted)[-1], wanted).any())
-        except InputError:
-            needed = True
-        rule = rule.replace(fallback=needed)
+    if isinstance(rule, WithFallback) and not _may_miss(rule, batch, rtol):
+        rule = rule.first()
     # Inside the caller's `jit`, one of ours would trace the value and then its derivative.
     run = _traced if is_traced(lax.mul(1.0, 1.0)) else _compiled
     numbers = jax.tree.map(lambda x: jnp.asarray(x, float), (batch.arrays, rtol, batch.slack))

@@ -11,8 +11,6 @@ from jax import Array, lax
 from jaxcap.normal._arguments import Arguments
 from jaxcap.normal._box import Box, Probability, standardise
 from jaxcap.normal._covariance import is_covariance
-from jaxcap.normal._derivatives import IntegralRule
-from jaxcap.normal._fallback import with_fallback
 from jaxcap.normal._rule import Rule
 from jaxcap.normal._special._univariate import LOG_ROUNDING, cdf
 
@@ -69,10 +67,7 @@ def estimate_batch(
     The covariance of a stack is stacked too, or is one matrix for all.
     """
     box, *terms = _standard_form(rule.needs_independence, arrays, slack)
-    if rule.fallback and isinstance(rule, IntegralRule):
-        found = with_fallback(rule, box, rtol)
-    else:
-        found = rule.probability(box, rtol)
+    found = rule.probability(box, rtol)
     return _finish(box, found, rtol, *terms), found.error
 
 

@@ -1,6 +1,7 @@
 """The integration rules by name."""
 
 from jaxcap._errors import InputError
+from jaxcap.normal._fallback import WithFallback
 from jaxcap.normal._product import Independent, WilliamsYamauchi
 from jaxcap.normal._quadrature._base import Plackett
 from jaxcap.normal._quadrature._drezner import Drezner
@@ -27,6 +28,10 @@ def choose_rule(name: str | None, dimension: int) -> Rule:
 
 def public_default(dimension: int) -> Rule:
     """Return the best rule for a probability to a tolerance."""
-    if Plackett.max_dimension < dimension <= Lattice.max_dimension:
-        return Lattice(dimension)
-    return choose_rule(Independent.name if dimension == 1 else None, dimension)
+    if dimension == 1:
+        return Independent(dimension)
+    if dimension <= WithFallback.max_dimension:
+        return WithFallback(dimension)
+    return (
+        Lattice(dimension) if dimension <= Lattice.max_dimension else choose_rule(None, dimension)
+    )

@@ -27,7 +27,6 @@ class Rule(abc.ABC):
     `for_tolerance` gives those of the public functions.
 
     Attributes:
-        fallback: Whether a lattice rule redoes the problems on which this one misses `rtol`.
         chunk: How many problems of a batch run side by side. One is enough for a rule whose own
             points fill the vector units.
         sampled: Whether the rule's points are randomised, so that its results are noisy.
@@ -38,7 +37,6 @@ class Rule(abc.ABC):
     """
 
     dimension: int
-    fallback: bool = False
 
     name: ClassVar[str]
     max_dimension, chunk = 1000, 1

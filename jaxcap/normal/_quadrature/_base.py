@@ -75,12 +75,14 @@ class QuadratureRule(IntegralRule):
 
 @dataclasses.dataclass(frozen=True)
 class Plackett(QuadratureRule):
-    """The default in two to four dimensions. It bounds its own error."""
+    """The integral of `_path.py`, which bounds its own error."""
 
     # The end of the path, for the Hessian, is one more point: 32 fill whole SIMD vectors.
     nodes: int = 31
 
-    name, chunk, exact = "plackett", 256, True
+    name = "plackett"
+    chunk = 256
+    exact = True
 
     def for_tolerance(self, rtol: float) -> "Plackett":
         return self.replace(least_eigenvalue=0.0, nodes=DERIVATIVE_NODES)

@@ -6,7 +6,6 @@ of the Hessian is one reverse pass through that integral.
 
 import functools
 import math
-from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -40,17 +39,6 @@ def face(box: Box, t: Array, x: Array) -> tuple[Box, Array]:
     lower = jnp.where(own | (box.lower <= -HUGE), -HUGE, (box.lower - r * x) * stretch)
     upper = jnp.where(own | (box.upper >= HUGE), HUGE, (box.upper - r * x) * stretch)
     return Box(stored(lower), stored(upper), stored(corr)), stretch
-
-
-def face_integral(integrate: Callable, box: Box, t: Array, x: Array) -> tuple[Array, Array]:
-    """Return an integral over the face X_t = x, and its gradient in the limits of `box`.
-
-    integrate(conditional box, key) returns the integral and its gradient in that box's limits.
-    """
-    given, stretch = face(box, t, x)
-    # Opposite faces share their points, so that their errors cancel in a thin box.
-    value, gradient = integrate(given, keys(t, len(box.upper), 1))
-    return value, gradient * stretch
 
 
 def _log_probability(
@@ -98,9 +86,11 @@ def face_derivatives(
     log_face = functools.partial(_log_probability, points, count, order, log_value < -MAX_EXPONENT)
 
     def integrate(t: Array, x: Array) -> tuple[Array, Array]:
-        value, slopes = face_integral(log_face, box, t, x)
+        given, stretch = face(box, t, x)
+        # Opposite faces share their points, so that their errors cancel in a thin box.
+        value, slopes = log_face(given, keys(t, size, 1))
         density = jnp.exp(value + log_pdf(x) - log_value)
-        return density, density * slopes.ravel()
+        return density, density * (slopes * stretch).ravel()
 
     @jax.checkpoint
     def row(k: Array) -> tuple[Array, Array]:

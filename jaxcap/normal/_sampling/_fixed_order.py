@@ -13,7 +13,7 @@ from jaxcap.normal._box import Box, Expansion, complete_hessian
 from jaxcap.normal._kernels import ranks
 from jaxcap.normal._sampling._adaptive import first_exceedance
 from jaxcap.normal._sampling._cholesky import Cholesky, factorise
-from jaxcap.normal._sampling._faces import face, face_integral
+from jaxcap.normal._sampling._faces import face
 from jaxcap.normal._sampling._genz import orthant_gradient, orthant_mean
 from jaxcap.normal._sampling._points import keys, sobol
 from jaxcap.normal._special._bivariate import inverse_std
@@ -45,7 +45,8 @@ def _term(box: Box, rank: Array, number: Array) -> Box:
 
 def _over_integrals(function: Callable[..., Any], arguments: tuple[Any, ...], size: int) -> Any:
     """Map over the leading axis, in chunks whose points fit the device."""
-    count, together = len(arguments[0]), jax.vmap(function)
+    count = len(arguments[0])
+    together = jax.vmap(function)
 
     def within(room: int, *given: Any) -> Any:
         def chunk(chosen: Array) -> Any:
@@ -97,10 +98,10 @@ def fixed_order_expansion(fixed: Orderings, upper: Array) -> Expansion:
     box = Box(jnp.full(size, -HUGE), upper, fixed.corr)
 
     def row(t: Array, factor: Cholesky) -> tuple[Array, Array]:
-        def integrate(given: Box, key: Array) -> tuple[Array, Array]:
-            return orthant_gradient(factor, given.upper, sobol(key, _POINTS, 0, size)[0], size - 1)
-
-        return face_integral(integrate, box, t, upper[t])
+        given, stretch = face(box, t, upper[t])
+        u, _ = sobol(keys(t, size, 1), _POINTS, 0, size)
+        value, slopes = orthant_gradient(factor, given.upper, u, size - 1)
+        return value, slopes * stretch
 
     values, slopes = _over_integrals(row, (jnp.arange(size), fixed.faces), size)
     gradient, mixed = pdf(upper) * values, pdf(upper)[:, None] * slopes

@@ -2,7 +2,7 @@
 
 A probability is sampled until it meets its tolerance (`_adaptive.py`). Newton's method needs a
 smooth function instead, so `expand` keeps its points and its order of variables fixed
-(`_fixed_order.py`). Both split 1 - P by `first_exceedance`, and differentiate by `face_integral`.
+(`_fixed_order.py`). Both split 1 - P by `first_exceedance`, and differentiate on a `face`.
 """
 
 import dataclasses

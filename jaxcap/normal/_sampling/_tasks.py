@@ -118,7 +118,8 @@ def lattice_jet(face_points: int, order: int, box: Box, rtol: Array) -> Jet:
             jnp.clip(taken * (blocks == 0) // _USUAL_BLOCKS, old.effort, _MOST_EFFORT),
         )
 
-    logs, zero = jnp.asarray(np.where(index == 0, 0.0, LOG_ZERO)), jnp.zeros(())
+    logs = jnp.asarray(np.where(index == 0, 0.0, LOG_ZERO))
+    zero = jnp.zeros(())
     start = _Progress(following(-1, logs), logs, zero, zero, zero, jnp.ones((), int))
     done = lax.while_loop(lambda state: state.task < len(table), run, start)
 
