@@ -36,8 +36,8 @@ def permuted(x: Array, order: Array) -> Array:
 
 
 def diagonal(matrix: Array) -> Array:
-    """Return the diagonal, by a sum: a gather's derivative is a scatter."""
-    return jnp.where(np.eye(len(matrix), dtype=bool), matrix, 0.0).sum(1)
+    """Return the diagonal, by a slice: a gather's derivative is a scatter."""
+    return lax.slice(matrix.ravel(), (0,), (matrix.size,), (len(matrix) + 1,))
 
 
 def sums(*arrays: Array) -> tuple[Array, ...]:

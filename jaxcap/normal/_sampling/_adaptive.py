@@ -36,7 +36,7 @@ def first_exceedance(box: Box, upper_rank: Array, lower_rank: Array | int, numbe
     upper = jnp.where(upper_rank < number, box.upper, HUGE)
     upper = jnp.where(over, -box.upper, jnp.where(under, box.lower, upper))
     lower = jnp.where((lower_rank < number) & ~over, box.lower, -HUGE)
-    return Box(lower, upper, jnp.where(over == over[:, None], box.corr, -box.corr))
+    return Box(lower, upper, box.corr * jnp.where(over == over[:, None], 1.0, -1.0))
 
 
 @jax.jit
