@@ -42,7 +42,6 @@ class Haste(enum.Enum):
     """Whether code that compiles quickly and runs slowly will do, where there is no better."""
 
     NEVER = enum.auto()
-    A_LITTLE = NEVER  # XLA has no level between quick code and its best
     IF_STORED = enum.auto()  # quick code, but none is made
     ALWAYS = enum.auto()
     ONLY = enum.auto()  # quick code even where there is better, so that the digits are the same

@@ -33,8 +33,6 @@ from jaxcap.solver._status import Code, Status
 _DEFAULTS = Controls()
 # About thirty solves at the paper's size, which even quick code runs in half a second.
 _LITTLE_WORK = 1_500_000
-# Up to about four hundred, a little haste saves ten times what it loses in each call.
-_SOME_WORK = 20_000_000
 _PROBLEMS_AT_ONCE = 4  # of a batch, for one thread
 _SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
@@ -108,10 +106,9 @@ def solve_series(
             haste = Haste.NEVER if work >= QUICK_STEP else Haste.ONLY
             yield from _one_by_one(layout, alike, controls, haste)
             continue
-        haste = Haste.A_LITTLE if total * work < _SOME_WORK else Haste.NEVER
         with plain_call():
             given = [pack(problem, layout.shape, np) for problem in alike]
-            found = run_series(layout, given, controls, haste=haste)
+            found = run_series(layout, given, controls)
         yield from (solution_of(p, layout.shape, f) for p, f in zip(alike, found, strict=True))
 
 

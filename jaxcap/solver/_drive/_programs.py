@@ -63,7 +63,7 @@ def checker(rules: tuple[Rule, ...], haste: Haste) -> Callable[..., Any]:
 
 
 def _check_haste(rules: tuple[Rule, ...], haste: Haste) -> Haste:
-    return Haste.A_LITTLE if any(rule.sampled for rule in rules) else haste
+    return Haste.NEVER if any(rule.sampled for rule in rules) else haste
 
 
 def programs_for(first: tuple[Any, ...], haste: Haste) -> Programs:
@@ -75,7 +75,7 @@ def programs_for(first: tuple[Any, ...], haste: Haste) -> Programs:
     once = loop = haste if work_of(layout) < _SMALL_STEP else Haste.NEVER
     if layout.shape.sampled:
         # That loop is the longest to compile, and beside it the rest takes no time to run.
-        once, loop = Haste.ALWAYS, Haste.A_LITTLE
+        once, loop = Haste.ALWAYS, Haste.NEVER
     hastes = Programs(once, loop, loop, once, once)
     if not _STORED.take_steps.knows(layout.kind, loop):
         _prepare(first, hastes, haste)

@@ -86,11 +86,7 @@ def series(
 
 
 def run_series(
-    layout: Layout,
-    given: Sequence[ProblemData],
-    controls: Controls,
-    cold: bool = False,
-    haste: Haste = Haste.NEVER,
+    layout: Layout, given: Sequence[ProblemData], controls: Controls, cold: bool = False
 ) -> list[Answer]:
     """Python holds its lock while it drives a solve, but not during a whole series.
 
@@ -104,7 +100,7 @@ def run_series(
     for first in range(0, len(given), width):
         count = len(chunk := given[first : first + width])
         arguments = stack_to(chunk, width), np.int64(count), stop, warm, blend
-        answers, warm = series(layout, *arguments, haste=haste, kind=layout.kind)
+        answers, warm = series(layout, *arguments, haste=Haste.NEVER, kind=layout.kind)
         found += _finished(layout, chunk, answers, controls)
     return found
 
@@ -135,6 +131,6 @@ def _finished(
     return [
         answer
         if answer.code == Code.OPTIMAL
-        else run_plain(layout, data, cold_start(layout.shape), controls, Haste.A_LITTLE)
+        else run_plain(layout, data, cold_start(layout.shape), controls)
         for answer, data in zip(each, given, strict=True)
     ]
