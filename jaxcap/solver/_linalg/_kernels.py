@@ -35,15 +35,20 @@ def reduce(
     This is one kernel. Apart, each reduction would be a tree of three, and compile time goes by the
     number of kernels.
     """
-    operations = [lax.add] * len(sums) + [lax.max] * len(peaks)
+    operations = [lax.add] * len(sums) + [_larger] * len(peaks)
     vectors = (*sums, *peaks)
     if len(vectors) == 1:  # XLA makes a tree of a lone reduction
-        return reduce(sums * 2, peaks * 2)[:1]
+        return tuple(lax.optimization_barrier(reduce(sums * 2, peaks * 2))[:1])
 
     def combine(left: tuple[jax.Array, ...], right: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         return tuple(op(a, b) for op, a, b in zip(operations, left, right, strict=True))
 
     return lax.reduce(vectors, (0.0,) * len(vectors), combine, (0,))
+
+
+def _larger(left: jax.Array, right: jax.Array) -> jax.Array:
+    """`lax.max`, which also passes NaN on, but takes half as long again in a loop."""
+    return lax.select((right > left) | (right != right), right, left)
 
 
 def only_if(wanted: jax.Array, function: Callable[[Any], Any], value: Any) -> Any:

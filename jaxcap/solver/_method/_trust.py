@@ -73,6 +73,8 @@ def reduction_ratio(
     The function is objective - barrier * sum(log slack) + y @ r + penalty @ r**2 / 2, with r the
     rows' residuals and y the new multipliers. Only the curved parts can miss.
     """
+    if layout.shape.rows == layout.shape.linear and not len(layout.nonlinear):
+        return jnp.ones(())
     y, before, after = new.point.y, old.residual, new.residual
     # Each row has its own penalty: a block that costs little must not be held to a dear one's.
     penalty = jnp.maximum(jnp.abs(y), jnp.abs(old.point.y)) / setup.units.row
