@@ -48,7 +48,8 @@ from jaxcap.system import Case, Fleet, peak_mw
 # So many rounds with a plan may pass without a gain, where only the fit keeps the gap open.
 _PATIENCE, _MOST_ROUNDS = 2, 24
 _MORE_SHED = 1.2  # the segments may shed so many times what the last fleet would, on target
-_EARLY_TOLERANCE = 1e-3
+# The first round only has to find a fleet and prices, and any that seeks no plan only its excess.
+_FIRST_TOLERANCE, _ROUGH_TOLERANCE = 1e-2, 1e-4
 _NEAR = 1e-3  # of the peak
 _BYTES_FOR_A_PAIR = 400
 
@@ -229,9 +230,8 @@ class _Planner:
                 deeds.append("put on target")
 
         shed_mw = [self._every.unserved_mw(point, k) for k in self._periods]
-        runs = self._every.run(
-            draft, point.fleet, shed_mw, TOLERANCE if seeks else _EARLY_TOLERANCE
-        )
+        rough = _FIRST_TOLERANCE if number == 1 else _ROUGH_TOLERANCE
+        runs = self._every.run(draft, point.fleet, shed_mw, TOLERANCE if seeks else rough)
         excess = np.array([run.excess for run in runs]) * case.calendar.weight / scale
         cost = draft.cost + float(excess.sum()) * scale + correction
         if self._every.merges:
@@ -253,7 +253,7 @@ class _Planner:
     def _draft(self, number: int) -> Draft | Verdict:
         case, periods = self._case, self._segments()
         early = not self._may_end(number) and self._rounds.time_limit is None
-        tol = TOLERANCE if not self._every.merges else _EARLY_TOLERANCE if early else FINE_TOLERANCE
+        tol = TOLERANCE if not self._every.merges else _FIRST_TOLERANCE if early else FINE_TOLERANCE
         for _ in range(3):
             with stage("building the model"):
                 shed_mwh = np.maximum(self._shed_mwh, self._least_shed_mwh)
