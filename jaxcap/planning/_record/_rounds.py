@@ -209,11 +209,7 @@ class _Planner:
             rounds.lower_bound = bound if self._targets else max(bound, rounds.lower_bound)
         # A fleet far from its target is not worth a search, unless time or patience may run out.
         near = abs(correction) <= number * case.gap * scale or number > 2 * _PATIENCE
-        may_end = self._may_end(number)
-        if number == 2 and self._targets:
-            # The first windows were fitted far from this fleet, and have to prove right at it.
-            misfit = draft.risk_prices.firm @ abs(gaps) if self._fit else math.inf
-            may_end = misfit <= case.gap / 4 * scale
+        may_end = self._may_end(number) and not self._misled(number, draft, point, gaps)
         seeks = (near and may_end) or rounds.time_limit is not None
         if rounds.best and self._targets:
             seeks = rounds.gap > case.gap and draft.cost + correction < rounds.best.total_cost
@@ -245,6 +241,20 @@ class _Planner:
             deeds.append("mended")
         rounds.report(cost, standing, ", ".join(deeds))
         return _Findings(point, gaps, excess, seeks, may_end)
+
+    def _misled(self, number: int, draft: Draft, point: RecordAdequacy, gaps: np.ndarray) -> bool:
+        """Say whether an early draft's own fleet shows that its cost is no bound."""
+        if not self._targets or number > 2 * _PATIENCE:
+            return False
+        # The first windows were fitted far from this fleet, and have to prove right at it.
+        misfit = draft.risk_prices.firm @ abs(gaps) if self._fit else math.inf
+        if number == 2 and misfit > self._case.gap / 4 * abs(draft.cost):
+            return True
+        # A draft that sheds all it may was held back by that, if this fleet could shed more.
+        allowed = np.maximum(self._shed_mwh, self._least_shed_mwh)
+        shed = draft.flows.shed.sum(axis=0) * draft.system.line.weight
+        spent = np.bincount(draft.system.operation.period, shed) >= allowed / _MORE_SHED
+        return bool((spent & (self._allowances(point, gaps) > _MORE_SHED * allowed)).any())
 
     def _binds(self, draft: Draft) -> np.ndarray:
         firm = draft.risk_prices.firm if self._fit else np.full(len(self._targets), np.inf)
@@ -331,7 +341,6 @@ class _Planner:
     def _refit(self, point: RecordAdequacy, gaps: np.ndarray) -> None:
         case, periods = self._case, []
         for k in sorted({target.period for target in self._targets}):
-            own = [g for g, target in enumerate(self._targets) if target.period == k]
             choice = choose(point, k, gaps, self._claims[k], window_count(case, k))
             events = point.events("days", k).take(choice[0])
             margins = point.period(k).margins(events.when, events.regions, events.running)
@@ -339,11 +348,18 @@ class _Planner:
             windows = windows_of(point.period(k), fit.events, fit.score, fit.std)
             periods.append((fit, calibrated(point.period(k), windows, margins)))
             self._claims[k] = fit.claims
-            self._shed_mwh[k] = self._allowance(point, k, gaps[own].max())
+        self._shed_mwh = self._allowances(point, gaps)
         self._fit = RecordFit(point, periods)
 
+    def _allowances(self, point: RecordAdequacy, gaps: np.ndarray) -> np.ndarray:
+        """(K,) the MWh of a year that the segments may leave unserved."""
+        allowed = np.zeros(len(self._periods))
+        periods = np.array([target.period for target in self._targets])
+        for k in np.unique(periods).tolist():
+            allowed[k] = self._allowance(point, k, gaps[periods == k].max())
+        return allowed
+
     def _allowance(self, point: RecordAdequacy, period: int, shift: float) -> float:
-        """Return the MWh of a year that the segments may leave unserved."""
         steps, own = self._every.steps[period], [t for t in self._targets if t.period == period]
         # What is short with outages at their mean is short at least as often as not.
         chance = 0.5 if point.judged.periods[period].chronicle.is_random else 1.0
