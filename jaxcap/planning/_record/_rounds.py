@@ -209,7 +209,9 @@ class _Planner:
             rounds.lower_bound = bound if self._targets else max(bound, rounds.lower_bound)
         # A fleet far from its target is not worth a search, unless time or patience may run out.
         near = abs(correction) <= number * case.gap * scale or number > 2 * _PATIENCE
-        may_end = self._may_end(number) and not self._misled(number, draft, point, gaps)
+        may_end = self._may_end(number)
+        if number == 2 and self._targets:
+            may_end = self._proves_right(draft, point, gaps)
         seeks = (near and may_end) or rounds.time_limit is not None
         if rounds.best and self._targets:
             seeks = rounds.gap > case.gap and draft.cost + correction < rounds.best.total_cost
@@ -242,19 +244,20 @@ class _Planner:
         rounds.report(cost, standing, ", ".join(deeds))
         return _Findings(point, gaps, excess, seeks, may_end)
 
-    def _misled(self, number: int, draft: Draft, point: RecordAdequacy, gaps: np.ndarray) -> bool:
-        """Say whether an early draft's own fleet shows that its cost is no bound."""
-        if not self._targets or number > 2 * _PATIENCE:
+    def _proves_right(self, draft: Draft, point: RecordAdequacy, gaps: np.ndarray) -> bool:
+        """Say whether the first windows, which were fitted at another fleet, hold at the draft's.
+
+        They do if little is at stake in their error, and in what they let the segments shed.
+        """
+        if self._fit is None:
             return False
-        # The first windows were fitted far from this fleet, and have to prove right at it.
-        misfit = draft.risk_prices.firm @ abs(gaps) if self._fit else math.inf
-        if number == 2 and misfit > self._case.gap / 4 * abs(draft.cost):
-            return True
-        # A draft that sheds all it may was held back by that, if this fleet could shed more.
-        allowed = np.maximum(self._shed_mwh, self._least_shed_mwh)
-        shed = draft.flows.shed.sum(axis=0) * draft.system.line.weight
-        spent = np.bincount(draft.system.operation.period, shed) >= allowed / _MORE_SHED
-        return bool((spent & (self._allowances(point, gaps) > _MORE_SHED * allowed)).any())
+        # A window can also bind in a region that its margin does not reach, at no price of risk.
+        prices = draft.risk_prices
+        by_windows = max(prices.firm @ abs(gaps), prices.forecast.sum() * abs(gaps).max())
+        allowed = np.maximum(self._shed_mwh, self._allowances(point, gaps))
+        highest = [draft.energy_price[:, draft.span(k)].max() for k in self._periods]
+        by_shedding = (allowed * highest) @ self._case.calendar.weight
+        return bool(by_windows + by_shedding <= self._case.gap / 4 * abs(draft.cost))
 
     def _binds(self, draft: Draft) -> np.ndarray:
         firm = draft.risk_prices.firm if self._fit else np.full(len(self._targets), np.inf)
