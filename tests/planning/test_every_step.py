@@ -154,6 +154,17 @@ def test_a_random_system_is_on_target_with_nothing_to_spare(tmp_path, family, se
     assert systems.HOURS * unserved.sum() * 365 / systems.DAYS <= true["unserved_mwh"] + 1
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_rounds_go_on_where_the_first_windows_bind_at_no_price_of_risk(tmp_path):
+    system = systems.make("reservoir", 49)
+    unbuilt = {x.name: x.mw or 0.0 for x in system.plants + system.lines}
+    assert trials.risk(system, unbuilt)[system.measure] < system.target
+    plan = jaxcap.plan(jaxcap.read_case(systems.write(system, tmp_path / "case")))
+    assert plan.status == "optimal"
+    assert plan.lines["built_mw"].sum() + plan.builds["built_mw"].sum() < 0.01
+
+
 def test_charging_is_sized_apart_with_normal_errors_too(tmp_path):
     case = make(
         tmp_path,

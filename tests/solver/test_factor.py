@@ -120,6 +120,30 @@ def assert_solves(pattern, dense):
     np.testing.assert_allclose(found, np.linalg.solve(matrix, rhs), atol=1e-12)
 
 
+def test_an_order_holds_among_spare_nodes_with_a_larger_root_and_refines_a_near_matrix():
+    rng = np.random.default_rng(1)
+    own_rows, own_columns = triangle(grid(22))
+    count, size = 22 * 22, 600
+    ordering = order(count, own_rows, own_columns, np.arange(count))
+    joined = ordering.with_root(300)
+    assert len(joined.levels) < len(ordering.levels)
+    assert len(joined.levels[-1][0].pivots) <= 300
+    places = np.sort(rng.choice(size, count, replace=False))
+    rows, columns = (np.r_[:size, places[own[count:]]] for own in (own_rows, own_columns))
+    entries = np.r_[np.full(size, 20.0), rng.uniform(-1, 1, len(rows) - size)]
+    matrix = np.zeros((size, size))
+    matrix[rows, columns] = matrix[columns, rows] = entries
+    near, rhs = matrix + 0.02 * np.eye(size), rng.normal(size=size)
+    plan = schedule(size, rows, columns, joined.among(places, size))
+
+    @jax.jit
+    def refined(plan, passes):
+        return factor(plan, entries, size).refined(rhs, lambda x: near @ x, passes)
+
+    np.testing.assert_allclose(refined(plan, 1), np.linalg.solve(matrix, rhs), atol=1e-12)
+    np.testing.assert_allclose(refined(plan, 5), np.linalg.solve(near, rhs), atol=1e-12)
+
+
 @pytest.mark.parametrize("make", [lambda k: chain_of_cliques(k, 15), blocks_with_a_border])
 def test_memory_grows_linearly_with_the_blocks(make):
     def needed(count):

@@ -71,10 +71,12 @@ def test_a_chain_with_a_free_end_has_a_ray_on_its_own_numbers(size, ratio):
     assert (A @ x <= 1 + 1e-7 * (np.abs(A) @ x)).all()
 
 
-def test_nearly_parallel_rows_that_meet_far_away_are_feasible():
-    solution = solve([1, 1], [[-1, 1], [1, -1 - 2**-24]], [-1, 0])
+@pytest.mark.parametrize("power", [22, 24, 25, 26])
+@pytest.mark.parametrize("cost", [1, 3])
+def test_nearly_parallel_rows_that_meet_far_away_are_feasible(power, cost):
+    solution = solve([1, cost], [[-1, 1], [1, -1 - 2**-power]], [-1, 0])
     assert solution.status == "optimal"
-    assert solution.objective == pytest.approx(1 + 2**25, rel=1e-6)
+    assert solution.objective == pytest.approx(1 + (1 + cost) * 2**power, rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))

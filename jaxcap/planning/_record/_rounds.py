@@ -28,18 +28,15 @@ from jaxcap.planning._model._build import build_system
 from jaxcap.planning._model._choices import largest_fleet
 from jaxcap.planning._model._system import System
 from jaxcap.planning._record._adequacy import RecordAdequacy
-from jaxcap.planning._record._constraints import RecordFit
 from jaxcap.planning._record._draft import Draft, Piece, box_around, draft_model, relaxed_line
-from jaxcap.planning._record._events import sets_short
 from jaxcap.planning._record._every_step import FINE_TOLERANCE, EveryStep
+from jaxcap.planning._record._fitting import MORE_SHED, Fitter
 from jaxcap.planning._record._last_step import try_neighbours
 from jaxcap.planning._record._resize import put_on_target
 from jaxcap.planning._record._segments import Likeness, Segments, shared_out
 from jaxcap.planning._record._weeks import TOLERANCE, is_solved
-from jaxcap.planning._record._windows import calibrated, window_count, windows_of
 from jaxcap.planning._results._outcome import Outcome
-from jaxcap.planning._risk._adequacy import Standing
-from jaxcap.planning._risk._budget import Claims, binding, choose, fit_events, needs_slack
+from jaxcap.planning._risk._budget import Claims, binding, needs_slack
 from jaxcap.planning._risk._targets import targets_of
 from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Rounds, Verdict
 from jaxcap.solver import Status
@@ -47,7 +44,6 @@ from jaxcap.system import Case, Fleet, peak_mw
 
 # So many rounds with a plan may pass without a gain, where only the fit keeps the gap open.
 _PATIENCE, _MOST_ROUNDS = 2, 24
-_MORE_SHED = 1.2  # the segments may shed so many times what the last fleet would, on target
 # The first round only has to find a fleet and prices, and any that seeks no plan only its excess.
 _FIRST_TOLERANCE, _ROUGH_TOLERANCE = 1e-2, 1e-4
 _NEAR = 1e-3  # of the peak
@@ -105,39 +101,42 @@ class _Planner:
         self, case: Case, rounds: Rounds, piece: Piece | None, start: Start | None
     ) -> None:
         self._case, self._rounds, self._piece = case, rounds, piece
-        self._periods, self._targets = range(len(case.calendar.periods)), targets_of(case)
+        self._periods = range(len(case.calendar.periods))
+        self._targets = targets_of(case)
         self._every = EveryStep(case, rounds, piece)
-        self._fit: RecordFit | None = None
+        self._fitter = Fitter(case, self._every)
         self._box: tuple[Fleet, Fleet] | None = None
-        self._claims: dict[int, Claims] = {k: {} for k in self._periods}
-        self._sets: dict[int, set[int]] = {k: set() for k in self._periods}
-        self._shed_mwh, self._least_shed_mwh = np.zeros((2, len(self._periods)))
+        self._least_shed_mwh = np.zeros(len(self._periods))
         self._first = 1
         if start is not None and start.suits(case):
             self._resume(start)
 
     def start_from(self, plan: Outcome) -> Start:
-        every = self._every
-        return Start(plan.case, plan.chosen, every.likeness, every.counts, self._claims, self._sets)
+        every, fitter = self._every, self._fitter
+        return Start(
+            plan.case, plan.chosen, every.likeness, every.counts, fitter.claims, fitter.sets
+        )
 
     def _resume(self, start: Start) -> None:
         """Take the segments and events of another plan, and fit the windows at its fleet."""
         self._every.likeness = [copy.copy(likeness) for likeness in start.likeness]
         self._every.counts = start.counts
-        self._claims = dict(start.claims)
-        self._sets = {k: set(sets) for k, sets in start.sets.items()}
+        self._fitter.claims = dict(start.claims)
+        self._fitter.sets = {k: set(sets) for k, sets in start.sets.items()}
         self._first = 2
         if self._targets:
             fleet = build_system(self._case).fleet_with(start.chosen)
-            point, gaps, _ = self._judge(Judgement(self._case, fleet), True)
-            self._refit(point, gaps)
+            point, gaps, _ = self._fitter.judge(Judgement(self._case, fleet), True)
+            self._fitter.refit(point, gaps)
 
     def _may_end(self, number: int) -> bool:
         """The first segments know no prices, and the first draft has no windows."""
         return number > bool(self._targets or self._every.merges)
 
     def run(self) -> Verdict:
-        case, rounds, excesses, idle = self._case, self._rounds, [math.inf], 0
+        case, rounds = self._case, self._rounds
+        last_excess = math.inf
+        idle = 0  # rounds without a gain
         for number in range(self._first, self._first + _MOST_ROUNDS):
             if isinstance(draft := self._draft(number), Verdict):
                 return draft
@@ -160,7 +159,7 @@ class _Planner:
                     break
             # Too few segments stall, and leave too little room for mending.
             growth = 1
-            if excess > max(case.gap / 2, excesses[-1] / 2) or (
+            if excess > max(case.gap / 2, last_excess / 2) or (
                 found.sought and rounds.best is None
             ):
                 # Each new size has to be compiled, so a gap that is far off skips one.
@@ -169,18 +168,19 @@ class _Planner:
                 self._every.counts = shared_out(
                     growth * self._every.counts, found.excess, len(self._every.steps[0])
                 )
-            excesses.append(excess)
+            last_excess = excess
             self._box = None
-            if idle and self._fit and rounds.best:
+            if idle and self._fitter.fit and rounds.best:
                 # The fit has led too far from the best plan. It gets another try, nearer by.
                 self._box = box_around(rounds.best.chosen, draft.chosen, _NEAR * peak_mw(case))
             elif self._targets:
-                self._refit(found.point, found.gaps)
+                self._fitter.refit(found.point, found.gaps)
         return rounds.verdict(Status.OPTIMAL if rounds.best else Status.ITERATION_LIMIT)
 
     def round_off(self, case: Case, free: Outcome) -> Verdict:
         """Go on with drafts in whole units. A target leaves the rest to the last step."""
-        self._case, self._box = case, None
+        self._case = case
+        self._box = None
         self._first = 2 * _PATIENCE + 1
         return self.run()
 
@@ -188,9 +188,8 @@ class _Planner:
         try_neighbours(self._every, self._segments(), plan)
 
     def _segments(self) -> list[Segments]:
-        return self._every.segments(
-            {w.period: w.first for _, w in (self._fit.periods if self._fit else ())}
-        )
+        fitted = self._fitter.fit.periods if self._fitter.fit else ()
+        return self._every.segments({windows.period: windows.first for _, windows in fitted})
 
     def _round(self, number: int, draft: Draft) -> _Findings:
         case, rounds, chosen = self._case, self._rounds, draft.chosen
@@ -200,10 +199,10 @@ class _Planner:
         truly = number > 1 or not (
             case.units_fail or (case.record and case.record.load_error.any())
         )
-        point, gaps, standing = self._judge(judged, truly)
+        point, gaps, standing = self._fitter.judge(judged, truly)
         # Whole units are held as they are chosen, which leaves their draft no price of risk.
         free = not case.has_whole_units
-        correction = draft.risk_prices.firm @ gaps if self._fit and free else 0.0
+        correction = draft.risk_prices.firm @ gaps if self._fitter.fit and free else 0.0
         bound = draft.lower_bound + min(correction, 0.0)
         if self._box is None and (free or not self._targets):
             rounds.lower_bound = bound if self._targets else max(bound, rounds.lower_bound)
@@ -211,19 +210,19 @@ class _Planner:
         near = abs(correction) <= number * case.gap * scale or number > 2 * _PATIENCE
         may_end = self._may_end(number)
         if number == 2 and self._targets:
-            may_end = self._proves_right(draft, point, gaps)
+            may_end = self._fitter.proves_right(draft, point, gaps)
         seeks = (near and may_end) or rounds.time_limit is not None
         if rounds.best and self._targets:
             seeks = rounds.gap > case.gap and draft.cost + correction < rounds.best.total_cost
         deeds = [f"{len(draft.system.line):,} segments"]
-        if self._fit:
-            deeds.append(f"{sum(len(fit.events) for fit, _ in self._fit.periods)} stress windows")
+        if fit := self._fitter.fit:
+            deeds.append(f"{sum(len(own.events) for own, _ in fit.periods)} stress windows")
         if seeks and self._targets:
             with stage("putting the fleet on target"):
                 found = put_on_target(draft, chosen, point.judged, gaps)
             if seeks := found is not None:
                 chosen, judged = found
-                point, gaps, _ = self._judge(judged, True)
+                point, gaps, _ = self._fitter.judge(judged, True)
                 gaps = np.where(point.standing.spare & ~self._binds(draft), gaps, 0.0)
                 deeds.append("put on target")
 
@@ -244,23 +243,8 @@ class _Planner:
         rounds.report(cost, standing, ", ".join(deeds))
         return _Findings(point, gaps, excess, seeks, may_end)
 
-    def _proves_right(self, draft: Draft, point: RecordAdequacy, gaps: np.ndarray) -> bool:
-        """Say whether the first windows, which were fitted at another fleet, hold at the draft's.
-
-        They do if little is at stake in their error, and in what they let the segments shed.
-        """
-        if self._fit is None:
-            return False
-        # A window can also bind in a region that its margin does not reach, at no price of risk.
-        prices = draft.risk_prices
-        by_windows = max(prices.firm @ abs(gaps), prices.forecast.sum() * abs(gaps).max())
-        allowed = np.maximum(self._shed_mwh, self._allowances(point, gaps))
-        highest = [draft.energy_price[:, draft.span(k)].max() for k in self._periods]
-        by_shedding = (allowed * highest) @ self._case.calendar.weight
-        return bool(by_windows + by_shedding <= self._case.gap / 4 * abs(draft.cost))
-
     def _binds(self, draft: Draft) -> np.ndarray:
-        firm = draft.risk_prices.firm if self._fit else np.full(len(self._targets), np.inf)
+        firm = draft.risk_prices.firm if self._fitter.fit else np.full(len(self._targets), np.inf)
         return binding(self._case, firm, draft.cost)
 
     def _draft(self, number: int) -> Draft | Verdict:
@@ -269,15 +253,17 @@ class _Planner:
         tol = TOLERANCE if not self._every.merges else _FIRST_TOLERANCE if early else FINE_TOLERANCE
         for _ in range(3):
             with stage("building the model"):
-                shed_mwh = np.maximum(self._shed_mwh, self._least_shed_mwh)
-                model = draft_model(case, periods, self._fit, shed_mwh, self._piece, self._box)
+                shed_mwh = np.maximum(self._fitter.shed_mwh, self._least_shed_mwh)
+                model = draft_model(
+                    case, periods, self._fitter.fit, shed_mwh, self._piece, self._box
+                )
             solution = self._rounds.solve(model, tol=tol)
             if is_solved(solution, tol):
                 draft = Draft(model, solution, periods)
                 return self._in_whole_units(draft, tol) if case.has_whole_units else draft
-            if self._fit is not None:
+            if self._fitter.fit is not None:
                 # A fit far from its target can be too much for the solver. The search needs none.
-                self._fit = self._box = None
+                self._fitter.fit = self._box = None
                 continue
             if solution.status not in MAY_BE_INFEASIBLE:
                 return self._rounds.failure(solution, None)
@@ -294,7 +280,7 @@ class _Planner:
                 return self._rounds.verdict(
                     Status.INFEASIBLE, proof._replace(help_price=unmet.help_price)
                 )
-            self._least_shed_mwh = _MORE_SHED * allowed
+            self._least_shed_mwh = MORE_SHED * allowed
         return self._rounds.failure(solution, unmet)
 
     @stage("rounding to whole units")
@@ -307,7 +293,7 @@ class _Planner:
             # Fewer units may leave more unserved than the draft allowed, and still be on target.
             largest, allowed = self._largest(draft.system)
             if allowed.any() and not largest.standing.short.any():
-                self._least_shed_mwh = _MORE_SHED * allowed
+                self._least_shed_mwh = MORE_SHED * allowed
                 return self._draft(_MOST_ROUNDS)
         return self._rounds.without_whole_units(rounded)
 
@@ -327,47 +313,3 @@ class _Planner:
             return None
         proof = out_of_reach(draft.model, draft.solution, largest)
         return self._rounds.verdict(Status.INFEASIBLE, proof)
-
-    @stage("judging the fleet")
-    def _judge(
-        self, judged: Judgement, truly: bool
-    ) -> tuple[RecordAdequacy, np.ndarray, Standing | None]:
-        """Unless `truly`, the events stand in for the judge."""
-        point = RecordAdequacy(judged, self._sets)
-        if not (self._targets and truly):
-            return point, point.rough_gaps, None
-        for k in {target.period for target in self._targets}:
-            self._sets[k] |= sets_short(judged, k)
-        return point, point.gaps, point.standing
-
-    @stage("fitting the risk")
-    def _refit(self, point: RecordAdequacy, gaps: np.ndarray) -> None:
-        case, periods = self._case, []
-        for k in sorted({target.period for target in self._targets}):
-            choice = choose(point, k, gaps, self._claims[k], window_count(case, k))
-            events = point.events("days", k).take(choice[0])
-            margins = point.period(k).margins(events.when, events.regions, events.running)
-            fit = fit_events(point, k, gaps, choice, margins)
-            windows = windows_of(point.period(k), fit.events, fit.score, fit.std)
-            periods.append((fit, calibrated(point.period(k), windows, margins)))
-            self._claims[k] = fit.claims
-        self._shed_mwh = self._allowances(point, gaps)
-        self._fit = RecordFit(point, periods)
-
-    def _allowances(self, point: RecordAdequacy, gaps: np.ndarray) -> np.ndarray:
-        """(K,) the MWh of a year that the segments may leave unserved."""
-        allowed = np.zeros(len(self._periods))
-        periods = np.array([target.period for target in self._targets])
-        for k in np.unique(periods).tolist():
-            allowed[k] = self._allowance(point, k, gaps[periods == k].max())
-        return allowed
-
-    def _allowance(self, point: RecordAdequacy, period: int, shift: float) -> float:
-        steps, own = self._every.steps[period], [t for t in self._targets if t.period == period]
-        # What is short with outages at their mean is short at least as often as not.
-        chance = 0.5 if point.judged.periods[period].chronicle.is_random else 1.0
-        least = {"days": steps.weight[0] / steps.hours[0], "hours": steps.weight[0], "mwh": 0.0}
-        if all(target.limit < chance * least[target.measure] * (1 - 1e-9) for target in own):
-            return 0.0
-        lost = self._every.unserved_mwh(point, period, shift)
-        return min([_MORE_SHED * lost, *(t.limit for t in own if t.measure == "mwh")])

@@ -29,7 +29,7 @@ _TO_BLAME, _ROUNDING = 0.1, 1e-13
 # Weights fall fast and recover slowly, or they would swing between two values.
 _LOWERING, _RECOVERY = 10, 3
 # The predictor, the corrector, and up to three centring passes while the step is shorter than this
-# and the last pass lengthened it by this factor.
+# and the last pass raised the product of its two lengths by this factor.
 _PASSES, _LONG_ENOUGH, _LEAST_GAIN = 5, 0.9, 1.01
 # Centring aims at a step of 1.5 * length + 0.1, with all products within a factor of the barrier.
 _STRETCH, _EXTRA, _CENTRED = 1.5, 0.1, 10
@@ -137,8 +137,10 @@ def newton_step(layout: Layout, setup: Setup, state: State, damping: jax.Array) 
     All passes share one loop body, which keeps compilation short.
     """
     system = newton_system(layout, setup, state.iterate, state.proximal, damping)
-    has_slack, cautious = setup.form.has_slack, setup.subproblem.cautious
-    point, residual, variables = state.iterate.point, state.iterate.residual, layout.shape.variables
+    has_slack = setup.form.has_slack
+    cautious = setup.subproblem.cautious
+    point, residual = state.iterate.point, state.iterate.residual
+    variables = layout.shape.variables
     gap = residual.complementarity
     (pairs,) = reduce(sums=(has_slack.astype(float),))
     # Closing the gap while a curved row is still violated would pin the point to the wrong bounds.
@@ -149,19 +151,17 @@ def newton_step(layout: Layout, setup: Setup, state: State, damping: jax.Array) 
     # must not be left behind by that, and the other attempts have quadratic terms or take care.
     apart = (residual.primal_error <= residual.gap_error) & ~setup.subproblem.diagnostic & ~cautious
     multiply = functools.partial(newton_product, layout, system.entries)
-    passes = jnp.where(state.proximal.x * state.proximal.y < _REFINE_BELOW, _REFINEMENTS, 1)
+    refinements = jnp.where(state.proximal.x * state.proximal.y < _REFINE_BELOW, _REFINEMENTS, 1)
     # Every pass needs these quotients, and XLA does not lift them out of the loop.
-    per_slack, per_dual = (
-        jnp.where(has_slack, 1 / point.slack, 0.0),
-        jnp.where(has_slack, 1 / point.dual, 0.0),
-    )
+    per_slack = jnp.where(has_slack, 1 / point.slack, 0.0)
+    per_dual = jnp.where(has_slack, 1 / point.dual, 0.0)
 
     def solve(change: jax.Array, barrier: jax.Array) -> PrimalDual:
         below, above, _ = split_slacks(change * per_slack, variables)
         *_, room = split_slacks(change * per_dual, variables)
         rhs = jnp.concatenate([below - above - residual.dual, -residual.primal - room])
         rhs += _LAG * jnp.minimum(barrier, state.least_barrier) * setup.offset
-        move = system.factors.refined(rhs * system.scale, multiply, passes)
+        move = system.factors.refined(rhs * system.scale, multiply, refinements)
         dx, dy = jnp.split(move * system.scale, [variables])
         lower, upper, _ = split_slacks(point.dual * per_slack, variables)
         *_, row = split_slacks(point.slack * per_dual, variables)
@@ -169,7 +169,8 @@ def newton_step(layout: Layout, setup: Setup, state: State, damping: jax.Array) 
         return PrimalDual(dx, slack, jnp.concatenate([below - lower * dx, above + upper * dx, dy]))
 
     def improve(last: _Pass) -> _Pass:
-        direction, predicting = solve(last.change, last.best.barrier), last.number == 0
+        direction = solve(last.change, last.best.barrier)
+        predicting = last.number == 0
         cross = direction.slack * direction.dual
         crosses, by_slacks, *falls = reduce(
             sums=(cross, direction.slack * point.dual),
@@ -188,10 +189,9 @@ def newton_step(layout: Layout, setup: Setup, state: State, damping: jax.Array) 
         aimed = jnp.maximum(jnp.maximum(left**3, _CAUTIOUS_BARRIER * cautious) * gap, least_gap)
         barrier = jnp.where(predicting, aimed / jnp.maximum(pairs, 1.0), last.best.barrier)
         corrector = barrier - jnp.minimum(1.0, _FADE * primal * dual) * cross
-        further = jnp.minimum(_STRETCH * reach + _EXTRA, 1.0)
-        ahead = (point.slack + further[0] * direction.slack) * (
-            point.dual + further[1] * direction.dual
-        )
+        further, dual_further = jnp.minimum(_STRETCH * reach + _EXTRA, 1.0)
+        ahead = point.slack + further * direction.slack
+        ahead *= point.dual + dual_further * direction.dual
         centred = jnp.clip(ahead, barrier / _CENTRED, _CENTRED * barrier)
         centring = jnp.maximum(centred - ahead, -_CENTRED * barrier)
         change = last.change + jnp.where(has_slack, jnp.where(predicting, corrector, centring), 0.0)
