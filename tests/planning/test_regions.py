@@ -312,21 +312,30 @@ def test_a_record_with_outages_in_each_region_has_its_true_risk(tmp_path, name, 
     *gas, wind = plan.builds["built_mw"]
     table = two_areas()
     net = np.column_stack([table["load_mw.north"] - wind * table["wind"], table["load_mw.south"]])
-    laws, lost = [zip(*truth.available(truth.units(mw, 100, 0.06)), strict=True) for mw in gas], 0
-    blowing = 0
-    for (north, p), (south, q) in itertools.product(*laws):
-        short = unserved(net - [north, south], plan).reshape(365, 6)
-        blowing += p * q * 4 * table["wind"][short.ravel() > 1e-6].sum()
-        lost += (
-            p
-            * q
-            * np.array(
-                [(short > 1e-6).any(axis=1).sum(), 4 * (short > 1e-6).sum(), 4 * short.sum()]
-            )
+
+    def losses(gas):
+        """Return the days, hours and energy short, and the hours of full wind among those."""
+        laws, lost = (
+            [zip(*truth.available(truth.units(mw, 100, 0.06)), strict=True) for mw in gas],
+            0,
         )
+        for (north, p), (south, q) in itertools.product(*laws):
+            mw = unserved(net - [north, south], plan).reshape(365, 6)
+            short = mw > 1e-6
+            windy = table["wind"][short.ravel()].sum()
+            lost += (
+                p
+                * q
+                * np.array([short.any(axis=1).sum(), 4 * short.sum(), 4 * mw.sum(), 4 * windy])
+            )
+        return lost
+
+    *lost, blowing = losses(gas)
     found = plan.yearly[["loss_of_load_days", "loss_of_load_hours", "unserved_mwh"]].iloc[0]
     np.testing.assert_allclose(found, lost, rtol=0.03)
-    assert 0.96 * target <= found[name] <= target
+    assert found[name] <= target
+    # The risk is a staircase, so the plan may stand just on the safe side of a step.
+    assert losses(np.array(gas) - 0.2)[found.index.get_loc(name)] >= 0.96 * target
     assert plan.lines["built_mw"][0] > 50
     assert plan.record_tables["risk_by_year"]["loss_of_load_days"][0] == pytest.approx(
         found.iloc[0], rel=1e-3
