@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcap._compiled import Haste, StoredJit
+from jaxcap._compiled import StoredJit
 from jaxcap._devices import in_threads, on_cpu
 from jaxcap._machine import cores
 from jaxcap._precision import plain_call
@@ -16,8 +16,9 @@ from jaxcap.adequacy._chronicle import LEAD_DAYS, Chronicle
 from jaxcap.adequacy._days import Days, Trials, run_day, run_window
 from jaxcap.adequacy._rule import Stocks
 
-# Trials in one call. On a GPU a call's time is that of launching its kernels, however many it has.
-_CPU_BATCH, _WIDE_BATCH = 128, 8192
+# Batches in one call, and trials in a batch. A CPU runs a small batch in less time than Python takes
+# to ask for it. On a GPU a batch's time is that of launching its kernels, however large it is.
+_CPU_CALL, _WIDE_CALL = (16, 128), (1, 8192)
 _MOST_THREADS = 8
 # The circle is cut into so many stretches, which run side by side.
 _STRETCHES, _MOST_LAPS = 16, 40
@@ -96,21 +97,26 @@ class Runner:
         checkpoint()
         chronicle = self.chronicle
         lead_days = chronicle.leads.days[0] if lead_days is None else lead_days
-        leads = np.broadcast_to(lead_days, len(trials.day))
+        leads = np.broadcast_to(lead_days, len(trials.day)).astype(int)
         # A batch takes as long as its hardest trial, so trials that are alike go together.
         order, batches = np.lexsort((trials.running_mw.sum(axis=0), trials.day)), []
-        size = _CPU_BATCH if on_cpu() else _WIDE_BATCH
+        most, size = _CPU_CALL if on_cpu() else _WIDE_CALL
         for lead in np.unique(leads):
             rows = order[leads[order] == lead]
             # The last batch is filled up, so that all run the same compiled code.
             batches += list(np.pad(rows, (0, -len(rows) % size), "edge").reshape(-1, size))
 
-        def run(rows: np.ndarray) -> list[np.ndarray]:
-            given = self.days, midnights, int(leads[rows[0]]), chronicle.met_within_mw
-            found = _windows(*given, Trials(*(v[..., rows] for v in trials)), haste=Haste.NEVER)
-            return [np.asarray(values) for values in found[wanted]]
+        def run(some: np.ndarray) -> list[np.ndarray]:
+            rows = np.resize(some, (most, size))
+            stack = Trials(*(values[..., rows] for values in trials))
+            given = self.days, midnights, leads[rows[:, 0]], chronicle.met_within_mw
+            found = _windows(*given, stack, len(some))
+            return [np.concatenate(np.asarray(values)[: len(some)]) for values in found[wanted]]
 
-        parts = in_threads(run, batches, min(cores(), _MOST_THREADS))
+        threads = min(cores(), _MOST_THREADS)
+        each = min(-(-len(batches) // threads), most)
+        calls = np.split(np.array(batches), range(1, len(batches), each))
+        parts = in_threads(run, calls, threads)
         back = np.unique(batches, return_index=True)[1]
         return [np.concatenate(column)[back] for column in zip(*parts, strict=True)]
 
@@ -141,7 +147,7 @@ class Runner:
             before = start.level
             for _ in range(len(first) if circle else 1):
                 end, each = jax.device_get(
-                    _stretches(self.days, start, schedule, haste=Haste.NEVER)
+                    _stretches(self.days, start, schedule)
                 )
                 end = Stocks(*(np.roll(v, int(circle), axis=-1) for v in end))
                 midnights = Stocks(*(np.moveaxis(v, 0, -1)[..., inside] for v in each))
@@ -187,11 +193,21 @@ def _stretches(days: Days, start: Stocks, schedule: jax.Array) -> tuple[Stocks, 
 
 @StoredJit
 def _windows(
-    days: Days, midnights: Stocks, lead_days: Any, met_within_mw: Any, trials: Trials
-) -> tuple[jax.Array, ...]:
-    served, held = run_window(days, midnights, lead_days, trials)
-    short = served.unserved > met_within_mw * days.hours[:, 0, trials.day]
-    unserved = jnp.where(short, served.unserved, 0.0)
-    sets = (served.lacking << jnp.arange(served.lacking.shape[1])[:, None]).sum(axis=1)
-    worst = jnp.take_along_axis(sets, unserved.argmax(axis=0)[None], axis=0)[0]
-    return unserved.T, worst, served.given.T, held.T
+    days: Days, midnights: Stocks, lead_days: Any, met_within_mw: Any, stack: Trials, count: Any
+) -> list[jax.Array]:
+    """Run the first `count` batches, which lie along the last axis but one."""
+
+    def one_batch(k: Any, found: list[jax.Array]) -> list[jax.Array]:
+        trials = Trials(*(values[..., k, :] for values in stack))
+        served, held = run_window(days, midnights, lead_days[k], trials)
+        short = served.unserved > met_within_mw * days.hours[:, 0, trials.day]
+        unserved = jnp.where(short, served.unserved, 0.0)
+        sets = (served.lacking << jnp.arange(served.lacking.shape[1])[:, None]).sum(axis=1)
+        worst = jnp.take_along_axis(sets, unserved.argmax(axis=0)[None], axis=0)[0]
+        own = unserved.T, worst, served.given.T, held.T
+        return [whole.at[k].set(part) for whole, part in zip(found, own, strict=True)]
+
+    by_step = jnp.zeros((*stack.day.shape, len(days.hours)))
+    blank = [by_step, jnp.zeros(stack.day.shape, int), by_step, by_step]
+    results: list[jax.Array] = jax.lax.fori_loop(0, count, one_batch, blank)
+    return results
