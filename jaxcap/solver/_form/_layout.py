@@ -7,7 +7,7 @@ chance constraint, and the user's concave constraints. The last two kinds are th
 
 import dataclasses
 import functools
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +19,7 @@ from jaxcap._errors import InputError
 from jaxcap._machine import memory_bytes
 from jaxcap._stages import stage
 from jaxcap.normal import Rule, choose_rule
-from jaxcap.solver._arrays import Array, Pattern
+from jaxcap.solver._arrays import Array, Pattern, namespace
 from jaxcap.solver._linalg import Ordering, Schedule, bytes_needed, order, schedule
 from jaxcap.solver._problem import Function, Problem
 
@@ -88,9 +88,10 @@ class Shape(NamedTuple):
         return any(group.rule.sampled for group in self.groups)
 
 
-@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class Entries:
+    """Where the numbers of the Newton matrix lie."""
+
     shape: Shape = dataclasses.field(metadata={"static": True})
     rows: Array  # of the Jacobian's entries: linear ones, then curved ones
     columns: Array
@@ -98,6 +99,17 @@ class Layout:
     hessian_columns: Array
     risk_variables: tuple[Array, ...]  # for each group; empty unless it shares risk
     nonlinear: Array
+
+    def off_diagonal(self) -> tuple[Array, Array]:
+        """Return the rows and columns of the Jacobian's entries, and then of the Hessian's."""
+        xp = namespace(self.rows)
+        rows = xp.concatenate([self.shape.variables + self.rows, self.hessian_rows])
+        return rows, xp.concatenate([self.columns, self.hessian_columns])
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Layout(Entries):
     schedule: Schedule
 
     @functools.cached_property
@@ -162,12 +174,12 @@ def ordering_of(sparsity: Sparsity) -> Ordering:
     entries += sum(len(group.members) * group.size**2 // 2 for group in shape.groups)
     _require_memory(shape, _BYTES_PER_ENTRY * entries)
 
-    layout, size = _without_schedule(sparsity), shape.variables + shape.rows
-    curved = [layout.nonlinear, np.arange(shape.variables + shape.chance_rows.stop, size)]
+    listed = _entries_of(sparsity)
+    curved = [listed.nonlinear, shape.variables + np.arange(shape.chance_rows.stop, shape.rows)]
     # A chance constraint of one row is linear in its margin, and so needs no pivoting.
     for group in (group for group in shape.groups if group.size > 1):
         curved += [np.r_[group.margins], shape.variables + shape.linear + np.r_[group.blocks]]
-    ordering = order(size, *_newton_entries(layout), np.concatenate(curved), sparsity.separators)
+    ordering = order(*_newton_pattern(listed), np.concatenate(curved), sparsity.separators)
     _require_memory(shape, bytes_needed(ordering))
     return ordering
 
@@ -175,13 +187,12 @@ def ordering_of(sparsity: Sparsity) -> Ordering:
 @stage("ordering the Newton matrix")
 def lay_out(sparsity: Sparsity, ordering: Ordering, widths: tuple[int, ...] = (0, 0)) -> Layout:
     """Lay out on the host. `widths` are those of `schedule`."""
-    layout = _without_schedule(sparsity)
-    size = layout.shape.variables + layout.shape.rows
-    plan = schedule(size, *_newton_entries(layout), ordering, widths, sparsity.wide)
-    return dataclasses.replace(layout, schedule=plan)
+    listed = _entries_of(sparsity)
+    plan = schedule(*_newton_pattern(listed), ordering, widths, sparsity.wide)
+    return Layout(**vars(listed), schedule=plan)
 
 
-def _without_schedule(sparsity: Sparsity) -> Layout:
+def _entries_of(sparsity: Sparsity) -> Entries:
     shape, (ub, eq, chance, *_) = shape_of(sparsity), sparsity
     nonlinear = np.array(sparsity.nonlinear_variables, int)
     risks = [
@@ -189,14 +200,14 @@ def _without_schedule(sparsity: Sparsity) -> Layout:
     ]
     rows, columns = _jacobian(shape, ub, eq, [pattern for pattern, _ in chance], risks, nonlinear)
     left, right = _hessian(shape, risks, nonlinear)
-    return Layout(shape, rows, columns, left, right, tuple(risks), nonlinear, cast(Schedule, None))
+    return Entries(shape, rows, columns, left, right, tuple(risks), nonlinear)
 
 
-def _newton_entries(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rows and columns of the diagonal, the Jacobian and the Hessian."""
-    nodes = np.arange(layout.shape.variables + layout.shape.rows)
-    rows = np.hstack([nodes, layout.shape.variables + layout.rows, layout.hessian_rows])
-    return rows, np.hstack([nodes, layout.columns, layout.hessian_columns])
+def _newton_pattern(listed: Entries) -> tuple[int, np.ndarray, np.ndarray]:
+    """Return the matrix's size, and the rows and columns of its entries with the diagonal first."""
+    nodes = np.arange(listed.shape.variables + listed.shape.rows)
+    rows, columns = listed.off_diagonal()
+    return len(nodes), np.hstack([nodes, rows]), np.hstack([nodes, columns])
 
 
 def _outputs(name: str, function: Function, count: int) -> int:

@@ -84,7 +84,7 @@ def newton_system(
     shrink = 1 / jnp.maximum(jnp.abs(barrier), 1.0)
     scale, y = jnp.sqrt(unit * shrink), point.y[layout.shape.linear :]
     hessian = hessian_entries(layout, it.model, point.x, y, subproblem.weight)
-    i, j = _off_diagonal(layout)
+    i, j = layout.off_diagonal()
     rest = jnp.concatenate([jacobian(form, it.model), hessian])
     rest *= take(scale, i) * take(scale, j)
     entries = jnp.concatenate([(barrier + weights) * shrink, rest])
@@ -92,15 +92,9 @@ def newton_system(
     return NewtonSystem(entries, weights * shrink, scale, factors)
 
 
-def _off_diagonal(layout: Layout) -> tuple[jax.Array, jax.Array]:
-    """Place the Jacobian's and the Hessian's entries in the Newton matrix."""
-    i = jnp.concatenate([layout.shape.variables + layout.rows, layout.hessian_rows])
-    return i, jnp.concatenate([layout.columns, layout.hessian_columns])
-
-
 def newton_product(layout: Layout, entries: jax.Array, v: jax.Array) -> jax.Array:
     """Multiply by the symmetric matrix whose entries are laid out like `NewtonSystem.entries`."""
-    i, j = _off_diagonal(layout)
+    i, j = layout.off_diagonal()
     diagonal, rest = jnp.split(entries, [len(v)])
     product = add_at(diagonal * v, i, rest * take(v, j))
     return add_at(product, j, jnp.where(i == j, 0.0, rest) * take(v, i))
