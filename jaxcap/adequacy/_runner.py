@@ -16,8 +16,8 @@ from jaxcap.adequacy._chronicle import LEAD_DAYS, Chronicle
 from jaxcap.adequacy._days import Days, Trials, run_day, run_window
 from jaxcap.adequacy._rule import Stocks
 
-# Batches in one call, and trials in a batch. A CPU runs a small batch in less time than Python takes
-# to ask for it. On a GPU a batch's time is that of launching its kernels, however large it is.
+# Batches in one call, and trials in a batch. A CPU runs a batch in less time than Python takes to
+# ask for it. On a GPU a batch's time is that of launching its kernels, however large it is.
 _CPU_CALL, _WIDE_CALL = (16, 128), (1, 8192)
 _MOST_THREADS = 8
 # The circle is cut into so many stretches, which run side by side.
@@ -146,9 +146,7 @@ class Runner:
         for _ in range(_MOST_LAPS):
             before = start.level
             for _ in range(len(first) if circle else 1):
-                end, each = jax.device_get(
-                    _stretches(self.days, start, schedule)
-                )
+                end, each = jax.device_get(_stretches(self.days, start, schedule))
                 end = Stocks(*(np.roll(v, int(circle), axis=-1) for v in end))
                 midnights = Stocks(*(np.moveaxis(v, 0, -1)[..., inside] for v in each))
                 if all(

@@ -5,8 +5,17 @@ from jaxcap.planning._model._build import Model
 from jaxcap.planning._normal._joint import is_exact
 from jaxcap.planning._normal._outcome import NormalOutcome
 from jaxcap.planning._normal._rounds import build_model, verdict_of
-from jaxcap.planning._plan import REGIONAL_TABLES, TABLES, Plan, columns_of, fleet_of, plan
+from jaxcap.planning._plan import (
+    REGIONAL_TABLES,
+    TABLES,
+    Plan,
+    columns_of,
+    fleet_of,
+    plan,
+    plan_next,
+)
 from jaxcap.planning._record._rounds import pairs_of
+from jaxcap.planning._record._trail import Trail
 from jaxcap.planning._tails import tail_warnings
 
 __all__ = [
@@ -15,6 +24,7 @@ __all__ = [
     "Model",
     "NormalOutcome",
     "Plan",
+    "Trail",
     "build_model",
     "columns_of",
     "compare",
@@ -22,6 +32,7 @@ __all__ = [
     "is_exact",
     "pairs_of",
     "plan",
+    "plan_next",
     "tail_warnings",
     "verdict_of",
 ]

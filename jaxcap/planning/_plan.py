@@ -21,6 +21,7 @@ from jaxcap.planning._normal._ties import break_ties
 from jaxcap.planning._record._adequacy import RecordAdequacy
 from jaxcap.planning._record._rounds import plan_record
 from jaxcap.planning._record._tables import hourly_table, record_cautions, record_tables
+from jaxcap.planning._record._trail import Trail
 from jaxcap.planning._results import _regional, _tables
 from jaxcap.planning._results._blank import BlankOutcome
 from jaxcap.planning._results._columns import Columns
@@ -127,20 +128,6 @@ class Plan:
         self.kkt_residual = float(answer.solution.kkt_residual) if answer.solution else math.nan
         self.seconds = seconds
         self._columns: dict[str, Columns] = {}
-        self._start = answer.start if answer.case.record else None
-
-    @classmethod
-    def _find(cls, case: Case, *options: Any, start: Any = None) -> "Plan":
-        """Plan with the `options` of `Rounds`. On a record, a like plan's `_start` saves rounds."""
-        began = time.perf_counter()
-        answer = solve_case(Rounds(case, *options), start)
-        if answer.status == Status.OPTIMAL and isinstance(answer.outcome, NormalOutcome):
-            answer = answer._replace(outcome=break_ties(answer.outcome))
-        found = cls(answer, time.perf_counter() - began)
-        # Where the solver stalls short of a certificate, a need for help is as good a proof.
-        if found.status == Status.NUMERICAL_ERROR and found._diagnosis is not None:
-            found.status = Status.INFEASIBLE
-        return found
 
     @cached_property
     def _outcome(self) -> Outcome:
@@ -246,10 +233,27 @@ def plan(
             plan is the best so far that met the targets, if there is one.
     """
     case = retarget(case, rule, reliability, loss_of_load_days, loss_of_load_hours, unserved_share)
-    return Plan._find(case, max_iterations, time_limit, progress)
+    return _find(Rounds(case, max_iterations, time_limit, progress))
 
 
-def solve_case(rounds: Rounds, start: Any = None) -> Verdict:
+def plan_next(trail: Trail, case: Case, max_iterations: int) -> Plan:
+    """Plan one of a series of similar cases. On a record, the one before it saves rounds."""
+    return _find(Rounds(case, max_iterations), trail)
+
+
+def _find(rounds: Rounds, trail: Trail | None = None) -> Plan:
+    began = time.perf_counter()
+    answer = solve_case(rounds, trail)
+    if answer.status == Status.OPTIMAL and isinstance(answer.outcome, NormalOutcome):
+        answer = answer._replace(outcome=break_ties(answer.outcome))
+    found = Plan(answer, time.perf_counter() - began)
+    # Where the solver stalls short of a certificate, a need for help is as good a proof.
+    if found.status == Status.NUMERICAL_ERROR and found._diagnosis is not None:
+        found.status = Status.INFEASIBLE
+    return found
+
+
+def solve_case(rounds: Rounds, trail: Trail | None = None) -> Verdict:
     case = rounds.case
     if not (
         rounds.time_limit is None
@@ -259,7 +263,7 @@ def solve_case(rounds: Rounds, start: Any = None) -> Verdict:
     try:
         with time_limited(None if is_exact(case) else rounds.time_limit):
             if case.record:
-                return plan_record(case, rounds, start=start)
+                return plan_record(case, rounds, trail=trail)
             return plan_normal(case, rounds)
     except OutOfTimeError:
         return rounds.verdict(Status.TIME_LIMIT)

@@ -30,7 +30,6 @@ class Verdict(NamedTuple):
     solution: Solution | None  # that the plan's prices are from, or else the last
     relaxed: Callable[[], Relaxed | None] | None = None  # says why there may be no plan
     free_cost: float = math.nan  # of the plan in any amounts, where the case has whole units
-    start: Any = None  # on a record, for the plan of a similar case
 
     @classmethod
     def of(

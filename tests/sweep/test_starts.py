@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import jaxcap
-from jaxcap.planning import Plan
-from jaxcap.studies._sweep import _local
+from jaxcap.planning import Trail, plan_next
+from jaxcap.studies._sweep import _job, _local
 from jaxcap.studies._sweep._design import design
 
 
@@ -29,18 +29,16 @@ class Planner:
     """Stands in for the rounds, and notes each plan's target and that of its start."""
 
     def __init__(self):
-        self.calls, self.starts, self.most_held, self.barren = [], [], 0, ()
+        self.calls, self.starts, self.most_held = [], [], 0
 
-    def __call__(self, case, *_, start):
-        days, thread = case.loss_of_load_days, threading.get_ident()
+    def __call__(self, trail, case, _):
+        days, thread, start = case.loss_of_load_days, threading.get_ident(), trail.start
         assert start is None or start.thread == thread
         self.calls.append((days, start.days if start else "cold"))
         self.most_held = max(self.most_held, self.held())
-        left = Start(days, thread)
-        self.starts.append(weakref.ref(left))
-        return types.SimpleNamespace(
-            status="infeasible", iterations=0, _start=None if days in self.barren else left
-        )
+        trail.start = Start(days, thread)
+        self.starts.append(weakref.ref(trail.start))
+        return types.SimpleNamespace(status="infeasible", iterations=0)
 
     def held(self):
         return sum(start() is not None for start in self.starts)
@@ -48,15 +46,14 @@ class Planner:
 
 @pytest.fixture
 def planner(monkeypatch):
-    monkeypatch.setattr(Plan, "_find", found := Planner())
+    monkeypatch.setattr(_job, "plan_next", found := Planner())
     monkeypatch.setattr(_local, "cores", lambda: 1)
     return found
 
 
-def test_each_plan_gets_the_last_start_that_there_was(weather, planner):
-    planner.barren = [2]
+def test_each_plan_starts_from_the_one_before(weather, planner):
     jaxcap.sweep(weather, loss_of_load_days=[4, 1, 3, 2])
-    assert planner.calls == [(None, "cold"), (1, None), (2, 1), (3, 1), (4, 3)]
+    assert planner.calls == [(None, "cold"), (1, None), (2, 1), (3, 2), (4, 3)]
 
 
 @pytest.mark.parametrize("cores", [1, 3])
@@ -109,3 +106,19 @@ def test_costs_are_within_the_gap_of_separate_plans(weather, monkeypatch):
     separate = [jaxcap.plan(weather, loss_of_load_days=target).total_cost for target in days]
     assert list(table["total_cost"]) == pytest.approx(separate, rel=weather.gap)
     assert (table["loss_of_load_days"] <= days * (1 + 1e-6)).all()
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_start_outlasts_a_failed_plan_and_its_risk_is_kept_only_for_the_same_system(weather):
+    trail = Trail()
+    first = plan_next(trail, weather, 200)
+    start = trail.start
+    assert not plan_next(trail, weather, 0).found
+    assert trail.start is start
+
+    lole = first.yearly["loss_of_load_days"].item()
+    looser = weather.with_target(loss_of_load_days=1)
+    assert start.judged_in(looser).yearly[0].item() == pytest.approx(lole)
+    heavier = design(weather, {"demand": [1.02]}).case_of(0)
+    assert start.judged_in(heavier).yearly[0].item() > 1.5 * lole

@@ -33,18 +33,22 @@ from jaxcap.planning._record._every_step import FINE_TOLERANCE, EveryStep
 from jaxcap.planning._record._fitting import MORE_SHED, Fitter
 from jaxcap.planning._record._last_step import try_neighbours
 from jaxcap.planning._record._resize import put_on_target
-from jaxcap.planning._record._segments import Likeness, Segments, shared_out
+from jaxcap.planning._record._segments import Segments, shared_out
+from jaxcap.planning._record._trail import Start, Trail
 from jaxcap.planning._record._weeks import TOLERANCE, is_solved
 from jaxcap.planning._results._outcome import Outcome
-from jaxcap.planning._risk._budget import Claims, binding, needs_slack
+from jaxcap.planning._risk._budget import binding, needs_slack
 from jaxcap.planning._risk._targets import targets_of
 from jaxcap.planning._rounds import MAY_BE_INFEASIBLE, Rounds, Verdict
 from jaxcap.solver import Status
 from jaxcap.system import Case, Fleet, peak_mw
 
+# The first round finds prices and a fleet, and the second is the first with stress windows. From a
+# late round on, any fleet is worth a search, and from a later one a need for slack is a proof.
+_FIRST, _SECOND, _LATE, _LATER, _MOST_ROUNDS = 1, 2, 5, 9, 24
 # So many rounds with a plan may pass without a gain, where only the fit keeps the gap open.
-_PATIENCE, _MOST_ROUNDS = 2, 24
-# The first round only has to find a fleet and prices, and any that seeks no plan only its excess.
+_PATIENCE = 2
+# Of the first draft, and of weeks that are run only for their prices and their excess.
 _FIRST_TOLERANCE, _ROUGH_TOLERANCE = 1e-2, 1e-4
 _NEAR = 1e-3  # of the peak
 _BYTES_FOR_A_PAIR = 400
@@ -56,24 +60,6 @@ def pairs_of(case: Case) -> int:
     return int(owners * case.recorded_mw[0].size * len(case.calendar.periods))
 
 
-class Start(NamedTuple):
-    """What a plan has learnt, which spares the plan of a similar case its first round."""
-
-    case: Case
-    chosen: Fleet
-    likeness: list[Likeness]
-    counts: np.ndarray
-    claims: dict[int, Claims]
-    sets: dict[int, set[int]]
-
-    def suits(self, case: Case) -> bool:
-        def outline(case: Case) -> tuple[object, ...]:
-            sizes = case.recorded_mw.shape, len(case.calendar.periods), case.ordinary_days
-            return case.plants.names, case.lines.names, *sizes
-
-        return outline(case) == outline(self.case)
-
-
 class _Findings(NamedTuple):
     point: RecordAdequacy  # the next linearisation point
     gaps: np.ndarray  # of that fleet
@@ -83,23 +69,25 @@ class _Findings(NamedTuple):
 
 
 def plan_record(
-    case: Case, rounds: Rounds, piece: Piece | None = None, start: Start | None = None
+    case: Case, rounds: Rounds, piece: Piece | None = None, trail: Trail | None = None
 ) -> Verdict:
-    """A `piece` adds constraints of the caller's own. The verdict has the next plan's `start`."""
+    """A `piece` adds constraints of the caller's own."""
     if (needed := _BYTES_FOR_A_PAIR * pairs_of(case)) > (available := memory_bytes()):
         raise InputError(
             f"Running every step of this case needs about {needed / 1e9:,.1f} GB, and this machine "
             f"has {available / 1e9:,.1f} GB. Merge plants or periods, or shorten the record."
         )
-    planner = _Planner(in_any_amount(case), rounds, piece, start)
+    planner = _Planner(in_any_amount(case), rounds, piece)
+    if trail and trail.start and trail.start.suits(case):
+        planner.resume(trail.start)
     verdict = plan_in_sequence(case, rounds, planner)
-    return verdict._replace(start=verdict.outcome and planner.start_from(verdict.outcome))
+    if trail and verdict.outcome:
+        trail.start = planner.start_from(verdict.outcome)
+    return verdict
 
 
 class _Planner:
-    def __init__(
-        self, case: Case, rounds: Rounds, piece: Piece | None, start: Start | None
-    ) -> None:
+    def __init__(self, case: Case, rounds: Rounds, piece: Piece | None) -> None:
         self._case, self._rounds, self._piece = case, rounds, piece
         self._periods = range(len(case.calendar.periods))
         self._targets = targets_of(case)
@@ -107,31 +95,26 @@ class _Planner:
         self._fitter = Fitter(case, self._every)
         self._box: tuple[Fleet, Fleet] | None = None
         self._least_shed_mwh = np.zeros(len(self._periods))
-        self._first = 1
-        if start is not None and start.suits(case):
-            self._resume(start)
+        self._first = _FIRST
 
     def start_from(self, plan: Outcome) -> Start:
-        every, fitter = self._every, self._fitter
-        return Start(
-            plan.case, plan.chosen, every.likeness, every.counts, fitter.claims, fitter.sets
-        )
+        learnt = self._every.likeness, self._every.counts, self._fitter.claims, self._fitter.sets
+        return Start(plan.adequacy.judged, plan.chosen, *learnt)
 
-    def _resume(self, start: Start) -> None:
+    def resume(self, start: Start) -> None:
         """Take the segments and events of another plan, and fit the windows at its fleet."""
         self._every.likeness = [copy.copy(likeness) for likeness in start.likeness]
         self._every.counts = start.counts
         self._fitter.claims = dict(start.claims)
         self._fitter.sets = {k: set(sets) for k, sets in start.sets.items()}
-        self._first = 2
+        self._first = _SECOND
         if self._targets:
-            fleet = build_system(self._case).fleet_with(start.chosen)
-            point, gaps, _ = self._fitter.judge(Judgement(self._case, fleet), True)
+            point, gaps, _ = self._fitter.judge(start.judged_in(self._case), True)
             self._fitter.refit(point, gaps)
 
     def _may_end(self, number: int) -> bool:
         """The first segments know no prices, and the first draft has no windows."""
-        return number > bool(self._targets or self._every.merges)
+        return number > _FIRST or not (self._targets or self._every.merges)
 
     def run(self) -> Verdict:
         case, rounds = self._case, self._rounds
@@ -181,7 +164,7 @@ class _Planner:
         """Go on with drafts in whole units. A target leaves the rest to the last step."""
         self._case = case
         self._box = None
-        self._first = 2 * _PATIENCE + 1
+        self._first = _LATE
         return self.run()
 
     def try_neighbours(self, plan: Outcome) -> None:
@@ -196,7 +179,7 @@ class _Planner:
         scale = max(abs(draft.cost), 1e-300)
         judged = Judgement(case, draft.system.fleet_with(chosen))
         # The first fleet has no margin at all, and only a count of its days is worth the time.
-        truly = number > 1 or not (
+        truly = number > _FIRST or not (
             case.units_fail or (case.record and case.record.load_error.any())
         )
         point, gaps, standing = self._fitter.judge(judged, truly)
@@ -207,9 +190,9 @@ class _Planner:
         if self._box is None and (free or not self._targets):
             rounds.lower_bound = bound if self._targets else max(bound, rounds.lower_bound)
         # A fleet far from its target is not worth a search, unless time or patience may run out.
-        near = abs(correction) <= number * case.gap * scale or number > 2 * _PATIENCE
+        near = abs(correction) <= number * case.gap * scale or number >= _LATE
         may_end = self._may_end(number)
-        if number == 2 and self._targets:
+        if number == _SECOND and self._targets:
             may_end = self._fitter.proves_right(draft, point, gaps)
         seeks = (near and may_end) or rounds.time_limit is not None
         if rounds.best and self._targets:
@@ -227,8 +210,8 @@ class _Planner:
                 deeds.append("put on target")
 
         shed_mw = [self._every.unserved_mw(point, k) for k in self._periods]
-        rough = _FIRST_TOLERANCE if number == 1 else _ROUGH_TOLERANCE
-        runs = self._every.run(draft, point.fleet, shed_mw, TOLERANCE if seeks else rough)
+        tol = TOLERANCE if seeks else _ROUGH_TOLERANCE
+        runs = self._every.run(draft, point.fleet, shed_mw, tol)
         excess = np.array([run.excess for run in runs]) * case.calendar.weight / scale
         cost = draft.cost + float(excess.sum()) * scale + correction
         if self._every.merges:
@@ -294,7 +277,7 @@ class _Planner:
             largest, allowed = self._largest(draft.system)
             if allowed.any() and not largest.standing.short.any():
                 self._least_shed_mwh = MORE_SHED * allowed
-                return self._draft(_MOST_ROUNDS)
+                return self._draft(_LATE)
         return self._rounds.without_whole_units(rounded)
 
     def _largest(self, system: System) -> tuple[RecordAdequacy, np.ndarray]:
@@ -306,7 +289,7 @@ class _Planner:
     @stage("judging the largest fleet")
     def _out_of_reach(self, draft: Draft, number: int) -> Verdict | None:
         """Plants under one cap have no largest fleet. One that needs slack is then the safest."""
-        shared = "capacity_mw_max" in draft.system.limits and number > 4 * _PATIENCE
+        shared = "capacity_mw_max" in draft.system.limits and number >= _LATER
         fleet = draft.system.fleet_with(draft.chosen) if shared else largest_fleet(draft.system)
         largest = RecordAdequacy(Judgement(self._case, fleet))
         if self._rounds.best is not None or not largest.standing.short.any():

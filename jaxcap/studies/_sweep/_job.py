@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcap.planning import Model, Plan, build_model, pairs_of, verdict_of
+from jaxcap.planning import Model, Plan, Trail, build_model, pairs_of, plan_next, verdict_of
 from jaxcap.solver import Solution, Status, solve_series
 from jaxcap.studies._sweep._design import BASELINE, Design, Point
 from jaxcap.system import Case, with_demand
@@ -33,8 +33,7 @@ class Job:
     design: Design
     max_iterations: int
     device: str | None
-    # For each thread, what its last plan on a record left for the next to start from.
-    _starts: dict[int, Any] = dataclasses.field(default_factory=dict, compare=False)
+    _trails: dict[int, Trail] = dataclasses.field(default_factory=dict, compare=False)  # by thread
 
     @cached_property
     def sample(self) -> Model:
@@ -108,12 +107,8 @@ class Job:
         return _record(point, found)
 
     def _plan(self, point: Point) -> Plan:
-        thread = threading.get_ident()
-        case = self.design.case_at(point)
-        found = Plan._find(case, self.max_iterations, start=self._starts.get(thread))
-        if found._start is not None:
-            self._starts[thread] = found._start
-        return found
+        trail = self._trails.setdefault(threading.get_ident(), Trail())
+        return plan_next(trail, self.design.case_at(point), self.max_iterations)
 
 
 def _record(point: Point, found: Plan) -> Record:
