@@ -296,5 +296,7 @@ def _checked(plan: Plan) -> str:
         used = np.exp(truth.standing.excess.max())
         words.append(f"Checked {scope}, the risk is {used:.1%} of what the target allows.")
     if record or plan.status != Status.OPTIMAL or plan.case.has_whole_units:
-        words.append(f"The cost is within {plan.gap:.2%} of the lower bound.")
+        # With a target the bound is that of the last fit, which a distant fleet may undercut.
+        local = " for fleets near this one" * bool(truth.targets)
+        words.append(f"The cost is within {plan.gap:.2%} of the lower bound{local}.")
     return " ".join(words)
