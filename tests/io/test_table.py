@@ -163,6 +163,7 @@ def test_a_spreadsheet_sees_no_formula():
         (b'plant,cost\nA,1\n"B,2\nC,3\n', "row 3: a quotation mark"),
         (b"\x89PNG\r\n\x00\x01" + bytes(range(1, 200)), "neither a workbook nor text"),
         (b"plant,cost\nA,1\nB\x00,2\n", "line 3 has a NUL byte"),
+        (b"plant,cost\rA,1\r\x00B,2\r", "line 3 has a NUL byte"),
         (workbook(["plant"])[:-99], "cannot be opened as a workbook"),
         (b"\xd0\xcf\x11\xe0" + b"x" * 600, "cannot be opened as a workbook"),
     ],

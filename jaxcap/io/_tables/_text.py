@@ -65,7 +65,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
         if "\x00" not in text and not (inferred == "cp1252" and _OTHER_SCRIPT.search(text)):
             return text, inferred
         if page == "utf-8":  # which is valid, so naming an encoding would not help
-            line = text.count("\n", 0, text.index("\x00")) + 1
+            line = len(data[: data.index(0) + 1].splitlines())
             raise InputError(f"{name} is neither a workbook nor text: line {line} has a NUL byte.")
     raise InputError(
         f"{name} is neither a workbook nor text in UTF-8 or {page}. Save it as xlsx or as CSV in "
