@@ -55,6 +55,11 @@ LAYOUTS = {
         "cp1252",
         both=True,
     ),
+    "a row a day, under a spreadsheet's day number": by_day(
+        HOURS,
+        "Date," + ",".join(f"HE{hour:02}" for hour in range(1, 25)),
+        lambda day, values: ",".join([str((day - pd.Timestamp("1899-12-30")).days), *values]),
+    ),
     "Spanish with offsets": layout(
         MADRID,
         "id;name;geoid;value;datetime",

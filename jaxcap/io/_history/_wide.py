@@ -82,4 +82,5 @@ def _has_times(table: Table, column: int) -> bool:
         return True
     named = column < 6 and (words.HOUR(name) or words.TIME(name))
     varied = len(set(cells[:300])) >= min(STEPS_A_DAY, len(cells))
-    return named and varied and not _dates.is_stamp(cells[0])
+    day_numbers = all(re.fullmatch(r"[2-7]\d{4}", cell) for cell in cells[:300])  # a spreadsheet's
+    return named and varied and not (_dates.is_stamp(cells[0]) or day_numbers)
