@@ -24,9 +24,8 @@ def tables_of(sheet: Sheet, said: Findings) -> list[Table]:
     cells = [[in_digits(c) if "E" in c or "e" in c else c for c in row] for row in sheet.cells]
     sheet = days_down(dataclasses.replace(sheet, cells=cells))
     found, rest = _blocks(sheet)
-    if not any(len(table.rows) >= STEPS_A_DAY for table in found) and (
-        dated := _dated_by_headings(sheet)
-    ):
+    short = all(len(table.rows) < STEPS_A_DAY for table in found)
+    if short and (dated := _dated_by_headings(sheet)):
         found, rest = _blocks(dated)
         said.warnings.append(
             "Rows without a date were given that of the line above them, or of their file's name."
@@ -99,15 +98,14 @@ def _end_of_table(sheet: Sheet, start: int, column: int) -> int:
         filled = [cell for cell in row if cell]
         if len(filled) < 2:
             continue
+        below = cells[index + 1 : index + 3]
         end = index
         while end > start + 1 and sum(map(bool, cells[end - 1])) < 2:
             end -= 1
         if _keys(row) in own:
             # A header comes again on every page. Under a new title the times may start again too.
             titles = [" ".join(title) for title in cells[end:index] if _keys(title) not in own]
-            anew = any(
-                _same_time(other, cells[start], column) for other in cells[index + 1 : index + 2]
-            )
+            anew = below and _same_time(below[0], cells[start], column)
             if titles and (anew or any(map(words.PREDICTED, titles))):
                 return end
             continue
@@ -116,10 +114,8 @@ def _end_of_table(sheet: Sheet, start: int, column: int) -> int:
             continue
         # A remark between two rows of load is no header.
         set_apart = end < index or rows[index] > rows[index - 1] + 1
-        goes_on = any(column in _dated_columns(other) for other in cells[index + 1 : index + 3])
-        if (words.TIME(cell) or not goes_on or (set_apart and not figures and all(row))) and (
-            index + 1 < len(cells)
-        ):
+        goes_on = any(column in _dated_columns(other) for other in below)
+        if below and (words.TIME(cell) or not goes_on or (set_apart and not figures and all(row))):
             return end
     return len(cells)
 
@@ -146,18 +142,17 @@ def _dated_by_headings(sheet: Sheet) -> Sheet | None:
     count = 0
     for row, number in zip(sheet.cells, sheet.rows, strict=True):
         first, *others = filter(None, row)
+        text = " ".join(row)
         if others and not _dates.is_stamp(first) and _dates.parse_time(first):
             if date is None:
                 return None
             row, count = [date, *row], count + 1
-        elif (stated := _dates.date_within(" ".join(row))) and not words.NOT_THE_INTERVAL(
-            " ".join(row)
-        ):
-            date, row = stated, [" ".join(row)]
+        elif (stated := _dates.date_within(text)) and not words.NOT_THE_INTERVAL(text):
+            date, row = stated, [text]
             if count:
                 continue
-        else:
-            row = ["date", *row] if others else row
+        elif others:
+            row = ["date", *row]
         cells.append(row)
         rows.append(number)
     return dataclasses.replace(sheet, cells=cells, rows=rows) if count >= STEPS_A_DAY else None
@@ -196,9 +191,7 @@ def _header_of(above: Sequence[list[str]], first: list[str]) -> tuple[list[str],
     top = len(above)
     while top and _is_subheading(above[top - 1]):
         top -= 1
-    if top < len(above) and (
-        not top or 2 * sum(map(bool, above[top - 1])) <= sum(map(bool, first))
-    ):
+    if not top or 2 * sum(map(bool, above[top - 1])) <= sum(map(bool, first)):
         top = len(above)  # there are only titles
     header = [""] * len(first)
     titles = top

@@ -119,11 +119,8 @@ def unstack(stamps: Stamps, said: Findings) -> tuple[Stamps, dict[str, np.ndarra
     """Return one stamp an interval and, for each label, its row in each interval, or -1."""
     table = stamps.table
     status, ahead = _forecast_rows(stamps)
-    if (
-        ahead.any()
-        and not ahead.all()
-        and not np.isin(stamps.wall[ahead], stamps.wall[~ahead]).any()
-    ):
+    mixed = ahead.any() and not ahead.all()
+    if mixed and not np.isin(stamps.wall[ahead], stamps.wall[~ahead]).any():
         said.notes.append(
             f"Left out {ahead.sum():,} row(s) that column {table.header[status]} marks as forecast."
         )
