@@ -136,3 +136,10 @@ def test_the_way_back_reads_the_record_of_an_earlier_release(tmp_path):
     assert built > 1
     size = jaxcap.pypsa_capacities(plan, case).at["wind", "p_nom"]
     assert size == pytest.approx(40 + 2 * built)
+
+
+def test_a_column_of_the_users_that_names_a_bus_does_not_move_a_plant(tmp_path):
+    n = three_buses()
+    n.generators.loc["coal", "bus1"] = "south"  # as is left over where a link became a generator
+    case = imported(n, tmp_path, drop_all=True).case
+    assert case.network.regions[case.plant_region[case.plants.names.index("coal")]] == "north"

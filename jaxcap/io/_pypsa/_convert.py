@@ -119,7 +119,8 @@ def convert(
     for component, plant in found.items():
         if plant:
             plant.technology = listable(component["carrier"])
-            plant.region = grid.regions[plant.source.buses[-1]] if load_mw.shape[1] > 1 else None
+            bus = plant.source["bus1" if plant.source.kind == "Link" else "bus"]
+            plant.region = grid.regions[bus] if load_mw.shape[1] > 1 else None
             plants.append(plant)
     if not plants:
         raise InputError("The network has no generator on an electric bus, but to shed load.")
