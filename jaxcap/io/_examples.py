@@ -29,10 +29,9 @@ def write_example(name: str, path: Path) -> None:
         path, files = path.parent, {path.name: _as_workbook(known[name])}
     recover(path / "case.toml")
     for file, data in files.items():
-        if (path / file).exists() and not (
-            (path / file).is_file() and (path / file).read_bytes() == data
-        ):
-            raise InputError(f"{path / file} exists, and would be replaced. Choose another place.")
+        place = path / file
+        if place.exists() and not (place.is_file() and place.read_bytes() == data):
+            raise InputError(f"{place} exists, and would be replaced. Choose another place.")
     write_files(path, files)
 
 

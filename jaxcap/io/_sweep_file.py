@@ -12,14 +12,7 @@ from jaxcap.io._stored._sweep_folder import SWEEP_FORMAT
 from jaxcap.io._tables._read import key, read_bytes
 from jaxcap.system import YEARLY_TARGETS
 
-_ARGUMENTS = (
-    "reliability",
-    *YEARLY_TARGETS,
-    "draws",
-    "seed",
-    "value_of_lost_load",
-    "scenarios",
-)
+_ARGUMENTS = ("reliability", *YEARLY_TARGETS, "draws", "seed", "value_of_lost_load", "scenarios")
 # The input that scales a column, for each of the column's spellings.
 _FACTORS = {
     spelling.name: factor

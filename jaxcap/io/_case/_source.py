@@ -223,9 +223,8 @@ def _keep_one_kind_of_load(source: Source) -> None:
     title = source.name_of(WEATHER)
     lacks_load = record and "load_mw" not in record.keys and not _has_regions(record)
     if lacks_load and "demand" in source.tables:
-        source.faults.add(
-            f"{title} is ignored: without a column load_mw it is no record.", warn=True
-        )
+        text = f"{title} is ignored: without a column load_mw it is no record."
+        source.faults.add(text, warn=True)
         del source.tables[WEATHER]
     elif rivals := [name for name in REPLACED_BY_WEATHER if name in source.tables]:
         names = " and ".join(map(source.table_name.format, rivals))

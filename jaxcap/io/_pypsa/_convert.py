@@ -135,13 +135,9 @@ def convert(
         layout.add("fuels", {"fuel": name} | cells)
     for row in policies:
         layout.add("policies", row)
-    own = zip(
-        periods.first_years, periods.years, caps[scenarios.likeliest], load_scale, strict=True
-    )
-    for year, years, cap, scale in own:
-        layout.add(
-            "periods", {"period": year, "years": years, "co2_limit_t": cap, "load_scale": scale}
-        )
+    columns = {"period": periods.first_years, "years": periods.years}
+    columns |= {"co2_limit_t": caps[scenarios.likeliest], "load_scale": load_scale}
+    layout.add("periods", {name: tuple(values) for name, values in columns.items()})
     time = pd.DataFrame({"time": timeline.stamps()})
     weather = pd.concat([time, load_mw, pd.DataFrame(profiles.columns | layout.inflows)], axis=1)
     factors = {"demand": demand} | fuels.factors

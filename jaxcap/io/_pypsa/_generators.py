@@ -9,6 +9,7 @@ import numpy as np
 from jaxcap._errors import InputError
 from jaxcap.io._case._faults import listing
 from jaxcap.io._case._schema import INFLOW, MAX_FUELS, WEATHER_COLUMNS
+from jaxcap.io._case._units._spellings import HEAT_RATE, MJ_PER_MWH
 from jaxcap.io._pypsa._assets import Candidate, Cells, Names, candidate
 from jaxcap.io._pypsa._components import Component
 from jaxcap.io._pypsa._findings import SCENARIOS, ImportFindings
@@ -16,7 +17,6 @@ from jaxcap.io._pypsa._scenarios import Scenarios
 from jaxcap.io._pypsa._timeline import YEAR_HOURS
 from jaxcap.io._tables._read import key
 
-_MJ_PER_MWH = 3600
 _ROUNDOFF = 1e-9  # of a cost, when prices are taken from it
 _SHEDDING = re.compile(
     r"(^|_)((load)?shed(ding)?|voll|unserved|unmet|lost_load|load_curtailment|not_served)(_|$)"
@@ -98,12 +98,12 @@ class Fuels:
             efficiency = generator.by_period("efficiency")
         if (efficiency <= 0).any():
             raise InputError(f"{generator}: efficiency must be above 0.")
-        heat_rate = _MJ_PER_MWH / efficiency / generator["sign"]
+        heat_rate = MJ_PER_MWH / efficiency / generator["sign"]
         # A factor cannot turn a price's sign, so the lowest cost below 0 is no part of it.
         floor = costs.min(axis=0).clip(max=0)
         prices = (costs - floor) / heat_rate * differs
         if math.isfinite(limit_mwh):
-            fuel = self._add(generator.name, co2, limit_mwh * _MJ_PER_MWH / efficiency[0], prices)
+            fuel = self._add(generator.name, co2, limit_mwh * MJ_PER_MWH / efficiency[0], prices)
             rest = floor if differs else rest
         # Without a carrier a plant is known by its fuel, so it must not get another's.
         elif differs and carrier and (shared := self._shared(carrier, costs, heat_rate)):
@@ -126,7 +126,7 @@ class Fuels:
         return {
             "variable_cost": tuple(rest.tolist()),
             "fuels": fuel,
-            "heat_rate_mj_per_mwh": tuple(heat_rate.tolist()),
+            HEAT_RATE: tuple(heat_rate.tolist()),
         }
 
     def _yearly_limit(self, generator: Component) -> float:
@@ -153,7 +153,7 @@ class Fuels:
         name, mean = self._names.claim(wanted), self._scenarios.expected(prices)
         self.cells[name] = {
             "price_per_mj": tuple(mean.tolist()) if mean.any() else 0,
-            "co2_t_per_mj": co2 / _MJ_PER_MWH,
+            "co2_t_per_mj": co2 / MJ_PER_MWH,
             "limit_mj": limit_mj,
         }
         factors = np.divide(prices, mean, out=np.ones(prices.shape), where=mean > 0)

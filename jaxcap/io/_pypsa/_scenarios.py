@@ -170,9 +170,8 @@ def _differences(family: Any, networks: list[Any]) -> Iterator[tuple[str, pd.Ind
     """Yield each input that no module reads in every scenario, with those in which it differs."""
     results = family.defaults.index[family.defaults["status"] == "Output"]
     skipped = {*results, *_INERT, *_READ.get(family.name, ())}
-    for attribute in dict.fromkeys(
-        a for a in (*family.static, *family.dynamic) if a not in skipped
-    ):
+    attributes = [name for name in (*family.static, *family.dynamic) if name not in skipped]
+    for attribute in dict.fromkeys(attributes):
         own = _dense(family, attribute)
         differs = np.zeros(len(family.static), bool)
         for network in networks:

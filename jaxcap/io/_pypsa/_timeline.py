@@ -222,9 +222,8 @@ def _periods(
         first = np.asarray(network.snapshots.unique(0))
         if first.dtype.kind not in "iu" or (np.diff(first) <= 0).any():
             raise InputError(f"The investment periods must be rising years, got {listing(first)}.")
-        table = _numbers(network.investment_period_weightings, ["objective", "years"]).reindex(
-            first
-        )
+        weightings = network.investment_period_weightings.reindex(first)
+        table = _numbers(weightings, ["objective", "years"])
         if not (table > 0).all(axis=None):
             raise InputError("The network's investment_period_weightings must be above 0.")
         objective, counted = table.to_numpy().T

@@ -64,9 +64,8 @@ def read_fleet(
         same = np.isclose(sizes, existing, 1e-6, 1e-2) | np.isinf(owners.power.size)
         if isinstance(owners, Plants):
             same |= owners.can_retire & (sizes <= existing)
-        if changed := [
-            owners.names[p] for p in np.flatnonzero(~owners.new & ~same.all(axis=(0, 2)))
-        ]:
+        differs = ~owners.new & ~same.all(axis=(0, 2))
+        if changed := [owners.names[p] for p in np.flatnonzero(differs)]:
             warnings.append(
                 f"The case has another size for the {_listing(kind, changed)}. The plan's holds."
             )

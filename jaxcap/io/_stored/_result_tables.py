@@ -102,6 +102,7 @@ def result_frame(sheet: Sheet, title: str) -> "pd.DataFrame":
     for needed in "period", _MARKS.get(title, b"period").decode():
         if not any(name.startswith(needed) for name in table.keys):
             raise InputError(f"{table.name} lacks the column {needed}. Was its header edited?")
+    decimal = "." if table.separator == "," else None
     columns: dict[str, Any] = {}
     for position, (name, cells) in enumerate(zip(table.keys, table.columns, strict=True)):
         if "." in table.header[position]:  # it ends in a label of the user's
@@ -111,9 +112,7 @@ def result_frame(sheet: Sheet, title: str) -> "pd.DataFrame":
         elif name == "agrees":
             columns[name] = [cell.lower() == "true" for cell in cells]
         else:
-            values, faults = table.numbers(
-                position, decimal="." if table.separator == "," else None
-            )
+            values, faults = table.numbers(position, decimal=decimal)
             for row, fault in faults.items():
                 raise InputError(f"{table.where(row, position)}: {fault}.")
             whole = name in _WHOLE and np.isfinite(values).all()

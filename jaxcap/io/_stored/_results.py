@@ -51,9 +51,8 @@ def check_destination(path: Path, case: Case | None = None) -> bool:
         if case and case.record:
             owners = len(case.plants.names) + case.plants.storage.sum() + len(case.lines.names)
             steps = case.record.load_mw.size * len(case.calendar.periods)
-            check_sheet(
-                "hourly", steps, len(case.calendar.keys) + 1 + 3 * len(case.regional_mw) + owners
-            )
+            columns = len(case.calendar.keys) + 1 + 3 * len(case.regional_mw) + owners
+            check_sheet("hourly", steps, columns)
     elif path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file. Name a folder, or a workbook ending in .xlsx.")
     else:
@@ -96,10 +95,8 @@ def write_results(
         for name in own_tables(path, plan.case)
     }
     # Results may be written into a case's folder, whose own attachments must stay.
-    earlier: tuple[str, ...] = (
-        _BACKTEST if (path / "case.toml").exists() else (*_BACKTEST, *ATTACHMENTS)
-    )
-    earlier += assessment_of_plan(path)
+    attached = () if (path / "case.toml").exists() else ATTACHMENTS
+    earlier = (*_BACKTEST, *attached, *assessment_of_plan(path))
     stale = dict.fromkeys(earlier if (path / _SUMMARY).exists() else ())
     write_files(path, {**stale, **attachments, **sheets, _REPORT: page, _SUMMARY: text})
 

@@ -1,7 +1,6 @@
 """The stamps of weather.csv, to whole days of equal steps."""
 
 import dataclasses
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -43,8 +42,7 @@ def read_whole_days(time: Column) -> WholeDays | None:
 
 def _read_stamps(time: Column) -> tuple[np.ndarray, np.ndarray | None] | None:
     """Return the clock in seconds since 1970, and its offsets if every stamp has one."""
-    written = list(time.cells)
-    cells: Sequence[str] = written
+    cells = written = list(time.cells)
     if not any(map(_dates.is_stamp, written[:100])):
         cells = list(map(_dates.serial_stamp, time.table.numbers(time.position, decimal=".")[0]))
     parts = [_dates.split_stamp(cell) or ("", "") for cell in cells]
@@ -96,9 +94,8 @@ def _whole_days(time: Column, clock: np.ndarray) -> WholeDays | None:
         example = f"{np.datetime64(int(dates[day]), 'D')}, {cause}."
         if whole.any():
             text = f"left out {np.count_nonzero(~whole):,} partial day(s). The first, {example}"
-            text += " Stamps with offsets, or in standard time, lose no day to clock changes." * (
-                len(long_days) > 0
-            )
+            if len(long_days):
+                text += " Stamps with offsets, or in standard time, lose no day to clock changes."
         else:
             text = f"no day has all its steps of {step / 60:g} minutes. The first, {example}"
         time.flag(first[begins[[day]]], text, warn=bool(whole.any()))

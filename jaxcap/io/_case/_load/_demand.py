@@ -95,9 +95,8 @@ def _check_hours(table: CaseTable, first: np.ndarray, calendar: Calendar) -> Non
     if not lengths:
         return
     usual = 24 if (abs(totals - 24) <= _HOURS_SLACK).any() else lengths.most_common(1)[0][0]
-    for block, report in table.faults.each(
-        np.flatnonzero(abs(totals - usual) > _HOURS_SLACK).tolist()
-    ):
+    odd = np.flatnonzero(abs(totals - usual) > _HOURS_SLACK)
+    for block, report in table.faults.each(odd.tolist()):
         report(
             f"{table.name}, row {table.rows[first[calendar.block_starts[block]]]}, column hours: "
             f"the zones of {table.describe(table.grid.blocks, block)} add up to {totals[block]:g} "

@@ -28,12 +28,11 @@ def _cost(name: str, size: str, period: str = "") -> dict[str, str]:
     )
 
 
+_IN_MW = ("capacity", "min_capacity", "reverse_capacity", "max_build", "charge", "mean", "forecast")
 _OWNING = {"fixed_cost": "/year", "investment_cost": "/year", "overnight_cost": ""}
 # The spellings of one column and their units, the column's own first.
 _FAMILIES = [
-    *(_each(f"{name}_{{}}", "{}", "MW", "kW", "GW") for name in ("capacity", "max_build")),
-    *(_each(f"{name}_{{}}", "{}", "MW", "kW", "GW") for name in ("mean", "forecast", "charge")),
-    *(_each(f"{name}_capacity_{{}}", "{}", "MW", "kW", "GW") for name in ("min", "reverse")),
+    *(_each(f"{name}_{{}}", "{}", "MW", "kW", "GW") for name in _IN_MW),
     _each("std_{}", "{}", "MW", "kW", "GW") | {STD_SHARE: SHARE},
     _each("heat_rate_{}", "{}", "MJ/MWh", "GJ/MWh", "MMBtu/MWh", "kJ/kWh", "Btu/kWh", "kcal/kWh")
     | {EFFICIENCY: SHARE},
