@@ -131,5 +131,5 @@ def grouped(
     kept = [label for label in masks if label in largest]
     groups = {label: masks[label] for label in sorted(kept, key=lambda label: rank(masks[label]))}
     if (rest := (size > 0) & ~np.isin(labels, largest)).any():
-        groups[counted(int(rest.sum()), "other")] = rest
+        groups[counted(len(masks) - len(kept), "other")] = rest
     return groups

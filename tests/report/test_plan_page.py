@@ -158,4 +158,6 @@ def test_too_many_plants_are_grouped_by_kind_and_the_smallest_kinds_share_a_grou
 
     assert members(5) == [("a", 1), ("f", 2), ("d", 3), ("e", 4), ("b", 5)]
     assert members(2) == [("gas", 5), ("wind", 7), ("2 others", 3)]
+    kinds[0] = "sun"  # beside the names of kinds, the count is one of kinds
+    assert members(2) == [("gas", 5), ("wind", 7), ("1 other", 3)]
     assert list(colours_for("abcdefghijkl").values())[-1] == GREY
