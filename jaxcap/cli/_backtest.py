@@ -133,7 +133,7 @@ def _with_normal_errors(
         use_cache(not given["no_cache"])
     with activity("Trying the days"):
         tried = studies.backtest(stored.tables, history, record, options, ready)
-    _history.tell(tried.notes, tried.warnings, tried.suspects, options.keep_suspects)
+    _history.tell(tried.said, options.keep_suspects)
     return tried
 
 
@@ -163,7 +163,7 @@ def _on_a_record(
     use_cache(not given["no_cache"])
     with activity("Judging the fleet"):
         tried = studies.backtest_weather(plan, history, shares, options)
-    _history.tell(tried.said.notes, tried.said.warnings, tried.said.suspects, options.keep_suspects)
+    _history.tell(tried.said, options.keep_suspects)
     return tried
 
 

@@ -12,8 +12,6 @@ from jaxcap.cli import _history
 from jaxcap.cli._console import print_table, say, say_next, warn
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from jaxcap.report import Grid
     from jaxcap.studies import Season
 
@@ -105,8 +103,10 @@ def fit(
     except InputError as error:
         warn(f"The case needs mending before it can be solved.\n{error}")
     else:
-        _history.tell([], case.warnings if errors == Errors.weather else tail_warnings(case))
-        if errors != Errors.weather and not tail_warnings(case):
+        warnings = case.warnings if errors == Errors.weather else tail_warnings(case)
+        for text in warnings:
+            warn(text)
+        if errors != Errors.weather and not warnings:
             say(
                 "Normal errors serve for levels up to 0.99. For a rarer target, such as 0.1 days "
                 "a year, make a record with --errors weather."
@@ -132,6 +132,7 @@ def _refuse_idle_options(given: dict[str, Any]) -> None:
 
 def _fit_normal(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":
     from jaxcap.io import read_outline, write_fit
+    from jaxcap.report import fit_grid
     from jaxcap.studies import FitOptions, fit_demand
 
     outline = read_outline(given["out"])
@@ -149,23 +150,9 @@ def _fit_normal(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":
         **{name: given[name] for name in ("follow_curve", "factors", "keep_suspects")},
     )
     fitted = fit_demand(_history.load(given, {}, options.errors == "forecast")[0], options)
-    _history.tell(fitted.notes, fitted.warnings, fitted.suspects, options.keep_suspects)
+    _history.tell(fitted.said, options.keep_suspects)
     done = write_fit(given["out"], fitted.tables, fitted.record.to_json())
-    return [_demand_grid(fitted.tables["demand"], fitted.tables["seasons"])], done
-
-
-def _demand_grid(demand: "pd.DataFrame", seasons: "pd.DataFrame") -> "Grid":
-    from jaxcap.report import Grid, fit_grid
-
-    if "region" not in demand:
-        return fit_grid(demand, seasons)
-    columns: dict[str, list[str]] = {"Region": []}
-    for region, own in demand.groupby("region", sort=False):
-        grid = fit_grid(own, seasons)
-        columns["Region"] += [region] * len(grid.columns["Period"])
-        for name, cells in grid.columns.items():
-            columns.setdefault(name, []).extend(cells)
-    return Grid(grid.caption, columns, grid.labels + 1)
+    return [fit_grid(fitted.tables["demand"], fitted.tables["seasons"])], done
 
 
 def _fit_weather(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":
@@ -187,8 +174,8 @@ def _fit_weather(given: dict[str, Any]) -> "tuple[list[Grid], list[str]]":
     history, shares = _history.load(given, options.profiles)
     _history.check_regions(shares, history)
     fitted = fit_weather(history, shares, options)
-    said, record = fitted.said, fitted.record.to_json()
-    _history.tell(said.notes, said.warnings, said.suspects, options.keep_suspects)
+    _history.tell(fitted.said, options.keep_suspects)
+    record = fitted.record.to_json()
     return record_grids(fitted), write_record(given["out"], fitted.days, fitted.periods, record)
 
 

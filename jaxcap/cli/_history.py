@@ -14,7 +14,7 @@ from jaxcap.cli._console import note, warn
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxcap.studies import Suspect
+    from jaxcap.studies import Findings
 
 _PANEL = "Reading the history"
 _SUSPECTS_SHOWN = 8
@@ -86,6 +86,7 @@ def load(
 ) -> "tuple[pd.DataFrame, dict[str, pd.Series]]":
     """Read the load and the profiles that a command's `arguments` ask for, and say what it took."""
     from jaxcap.io import HistoryOptions, load_history
+    from jaxcap.studies import Findings
     from jaxcap.system import is_temperature
 
     span = _period(arguments["since"], "--since"), _period(arguments["until"], "--until")
@@ -94,7 +95,7 @@ def load(
     history, shares, said = load_history(
         arguments["history"], options, profiles, regions, forecasts
     )
-    tell(said.notes, said.warnings)
+    tell(Findings(notes=said.notes, warnings=said.warnings))
     titles = {n: f"The {n}" if is_temperature(n) else f"Profile {n}" for n in shares}
     return _within(history, *span), {n: _within(shares[n], *span, titles[n]) for n in shares}
 
@@ -176,21 +177,16 @@ def _period(text: str | None, flag: str) -> "pd.Period | None":
     raise InputError(f"{flag} takes a date such as 2017-12-31, or a year; got {text!r}.")
 
 
-def tell(
-    remarks: Sequence[str],
-    warnings: Sequence[str],
-    suspects: "Sequence[Suspect]" = (),
-    kept: bool = False,
-) -> None:
+def tell(said: "Findings", kept: bool = False) -> None:
     """Show what a study has to say."""
-    for line in remarks:
+    for line in said.notes:
         note(line)
-    if suspects:
+    if suspects := said.suspects:
         fate = "were kept" if kept else "were left out (--keep-suspects uses them)"
         lines = [f"  {suspect}" for suspect in suspects[:_SUSPECTS_SHOWN]]
         more = [f"  and {len(suspects) - len(lines):,} more"] * (len(suspects) > len(lines))
         warn("\n".join([f"Suspect values {fate}:", *lines, *more]))
-    for line in warnings:
+    for line in said.warnings:
         warn(line)
 
 

@@ -10,7 +10,7 @@ import typer
 
 from jaxcap._errors import InputError
 from jaxcap.cli._cache import NoCacheFlag, use_cache_for
-from jaxcap.cli._console import JsonFlag, note, print_json, print_table, say, warn
+from jaxcap.cli._console import JsonFlag, note, print_json, print_table, say, say_facts, warn
 from jaxcap.cli._options import CaseArgument, RuleOption, load_case
 from jaxcap.cli._progress import activity, counting
 
@@ -143,7 +143,6 @@ def _merged(stored: dict[str, Any], flags: dict[str, Any], vary: list[str]) -> d
 
 def _show(view: "SweepView") -> None:
     say(view.case.name, "bold")
-    for label, text in view.facts().items():
-        say(f"  {label:<20}{text}")
+    say_facts(view.facts(), 20)
     grid = view.grid(_MOST_ROWS, brief=True)
     print_table(grid.caption, grid.columns, grid.labels)

@@ -36,7 +36,7 @@ def _page(
     days: Frame,
     facts: Mapping[str, str],
     sections: list[Section],
-    said: "Backtest | Findings",
+    said: "Findings",
 ) -> str:
     remarks = [*said.notes, *said.warnings, *(f"Suspect: {s}." for s in said.suspects[:50])]
     subtitle = f"{subject}, {days['date'].min():%Y-%m-%d} to {days['date'].max():%Y-%m-%d}"
@@ -129,7 +129,7 @@ def backtest_page(tried: "Backtest", name: str) -> str:
         Section("Asked against achieved", backtest_verdict(tried), levels),
         Section("Day by day", "What was left in each day's tightest zone.", margins),
     ]
-    return _page(name, compared, days, facts, sections, tried)
+    return _page(name, compared, days, facts, sections, tried.said)
 
 
 @styled()

@@ -11,20 +11,23 @@ if TYPE_CHECKING:
 
 
 def fit_grid(demand: Frame, seasons: Frame) -> Grid:
-    """Show each period's yearly energy, and the zone with the highest forecast."""
+    """Show each period's yearly energy in each region, and the zone with the highest forecast."""
     rows = demand.merge(seasons, on="season")
     rows["gwh"] = rows["mean_mw"] * rows["hours"] * rows["days"] / 1e3
-    by_period = rows.assign(period=rows.get("period", "any")).groupby("period")
-    peaks = rows.loc[by_period["forecast_mw"].idxmax()]
-    columns = {
-        "Period": [str(period) for period in by_period.groups],
+    rows = rows.assign(region=rows.get("region", ""), period=rows.get("period", "any"))
+    places, _ = rows["region"].factorize()  # regions keep their own order
+    groups = rows.groupby([places, "period"])
+    peaks = rows.loc[groups["forecast_mw"].idxmax()]
+    regions = {"Region": list(peaks["region"])} if "region" in demand else {}
+    columns = regions | {
+        "Period": list(map(str, peaks["period"])),
         "Peak season": list(peaks["season"]),
         "Zone": list(peaks["zone"]),
         "Forecast MW": cells(peaks["forecast_mw"]),
         "Deviation MW": cells(peaks["std_mw"]),
-        "GWh a year": cells(by_period["gwh"].sum()),
+        "GWh a year": cells(groups["gwh"].sum()),
     }
-    return Grid("Fitted demand", columns, labels=3)
+    return Grid("Fitted demand", columns, labels=len(regions) + 3)
 
 
 def record_grids(fit: "WeatherFit") -> list[Grid]:

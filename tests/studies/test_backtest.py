@@ -41,7 +41,7 @@ def test_later_years_are_covered_as_the_normal_law_says(errors):
     exact = multivariate_normal(cov=ar1(4, 0.7)).cdf(np.full(4, 2))
     assert tried.total["covered"] == pytest.approx(exact, abs=0.02)
     np.testing.assert_allclose(tried.curve["covered"], tried.curve["asked"], atol=0.05)
-    assert tried.warnings == []
+    assert tried.said.warnings == []
 
 
 def test_a_season_that_is_short_is_named_though_the_year_is_not():
@@ -89,7 +89,7 @@ def test_each_day_meets_the_plan_of_its_own_period():
         2002,
         2004,
     ]
-    assert "part of the fit" in tried.warnings[0]
+    assert "part of the fit" in tried.said.warnings[0]
     assert set(
         backtest(tables, load, fitted.record, BacktestOptions(period=2004)).days["period"]
     ) == {2004}
@@ -99,7 +99,7 @@ def test_a_record_that_no_longer_fits_the_case_is_set_aside():
     record = fit_demand(history(), FitOptions(zones=6)).record
     assert (
         "changed since its fit"
-        in backtest(by_hand(), history(1), record, BacktestOptions()).warnings[0]
+        in backtest(by_hand(), history(1), record, BacktestOptions()).said.warnings[0]
     )
 
 

@@ -35,7 +35,7 @@ def test_known_moments_are_recovered(errors):
     np.testing.assert_allclose(demand["forecast_mw"] - demand["mean_mw"], 10, atol=0.02)
     np.testing.assert_allclose(demand["std_mw"], 50, rtol=0.05)
     np.testing.assert_allclose(matrix(fitted.tables["correlation"], 4), ar1(4, 0.7), atol=0.05)
-    assert fitted.warnings == fitted.suspects == []
+    assert fitted.said.warnings == fitted.said.suspects == []
 
 
 def test_forecast_errors_leave_out_what_the_forecast_knew():
@@ -110,8 +110,8 @@ def test_the_deviation_is_that_of_a_year_not_seen():
 def test_a_short_history_is_fitted_with_warnings():
     fitted = fit(history(1)["2001-06-01":"2001-06-20"], zones=24)
     assert fitted.tables["seasons"].to_dict("list") == {"season": ["Q2"], "days": [365]}
-    assert "too short" in fitted.warnings[0]
-    assert "Q1, Q3, Q4" in fitted.warnings[1]
+    assert "too short" in fitted.said.warnings[0]
+    assert "Q1, Q3, Q4" in fitted.said.warnings[1]
     assert np.linalg.eigvalsh(matrix(fitted.tables["correlation"], 24)).min() > 0
 
 
@@ -126,7 +126,7 @@ def test_zones_that_follow_the_curve_find_its_steps():
 def test_heavy_tails_are_reported_and_can_be_matched():
     load = history(12, std=25, freedom=3)
     plain = fit(load, seasons=YEAR, zones=4)
-    assert "--no-widen" in plain.warnings[0]
+    assert "--no-widen" in plain.said.warnings[0]
     wide = fit_demand(load, FitOptions(seasons=YEAR, zones=4))
     demand, peaks = wide.tables["demand"], load["actual_mw"].resample("6h").max().to_numpy()
     bound = wide.record.bounds["year"][wide.record.levels.index(0.99)]
@@ -179,7 +179,7 @@ def test_a_wrong_forecast_and_a_dead_meter_are_not_fitted():
     load.loc["2003-05-01":"2003-05-02", "actual_mw"] = 1000.0
     load.loc["2003-11-05 12:00", "actual_mw"] *= 10
     fitted, reference = fit(load, errors="forecast"), fit(clean, errors="forecast")
-    assert [str(s.first.date()) for s in fitted.suspects] == [
+    assert [str(s.first.date()) for s in fitted.said.suspects] == [
         "2002-02-01",
         "2002-08-01",
         "2003-05-01",
@@ -243,7 +243,7 @@ def test_a_daily_peak_is_no_spike_and_months_of_zeros_are_no_load():
     load[load.index.hour == 15] *= 1.6
     load.loc["2001-02":"2001-05"] = 0.0
     fitted = fit(load, seasons=YEAR, zones=1)
-    assert [suspect.reason for suspect in fitted.suspects] == ["zero"]
+    assert [suspect.reason for suspect in fitted.said.suspects] == ["zero"]
     assert fitted.tables["demand"]["forecast_mw"][0] == pytest.approx(1.6 * 1210, rel=0.005)
 
 
@@ -256,7 +256,7 @@ def test_an_inflated_night_is_suspect_and_a_cold_snap_is_not():
     load.loc["2032-01-10":"2032-01-12", "actual_mw"] *= 1 + 0.8 * np.hanning(72)
     for day in "2031-11-15", "2031-11-16":
         load.loc[f"{day} 00:00" : f"{day} 06:00"] *= 1.8
-    assert [str(suspect) for suspect in fit(load).suspects] == [
+    assert [str(suspect) for suspect in fit(load).said.suspects] == [
         f"the actual from {day} 00:00 to {day} 06:00 is set off by a jump at each end"
         for day in ("2031-11-15", "2031-11-16")
     ]

@@ -15,7 +15,7 @@ from jaxcap.studies._fit._growth import decimal_years
 from jaxcap.studies._fit._record import FIRST_YEAR, FitRecord
 from jaxcap.studies._history._days import Days, cut_into_days
 from jaxcap.studies._history._regions import regions_of, screened
-from jaxcap.studies._history._suspects import Findings, Suspect
+from jaxcap.studies._history._suspects import Findings
 from jaxcap.studies._history._weather import common_dates
 
 CONFIDENCE = 0.95
@@ -41,9 +41,7 @@ class Backtest:
     seasons: pd.DataFrame  # season, and the fields of `total`
     days: pd.DataFrame  # date, period, season, zone (the tightest), margin_mw, covered (a chance)
     curve: pd.DataFrame  # asked, covered, low, high: for plans with nothing to spare
-    suspects: list[Suspect]
-    notes: list[str]
-    warnings: list[str]
+    said: Findings
 
     def summary(self) -> dict[str, object]:
         """Return all but the single days, as plain data."""
@@ -53,8 +51,8 @@ class Backtest:
             "last_day": f"{self.days['date'].max():%Y-%m-%d}",
             "seasons": self.seasons.to_dict("records"),
             "curve": self.curve.to_dict("records"),
-            "suspects": [str(suspect) for suspect in self.suspects],
-            "warnings": self.warnings,
+            "suspects": [str(suspect) for suspect in self.said.suspects],
+            "warnings": self.said.warnings,
         }
 
 
@@ -76,9 +74,7 @@ def backtest(
     each = {}
     for region in by_region["region"].unique():
         own = loads[region] if reference.errors == "forecast" else loads[region][["actual_mw"]]
-        kept, suspects = screened(region, own, options.keep_suspects)
-        said.suspects.extend(suspects)
-        each[region] = cut_into_days(kept)
+        each[region] = cut_into_days(screened(region, own, options.keep_suspects, said))
     titled = {f"The load of {region}": days for region, days in each.items()}
     dates = common_dates(titled, said if len(each) > 1 else Findings())
     periods = periods_for(dates, zones["period"].unique(), options.period)
@@ -101,15 +97,14 @@ def backtest(
         tried = judge_days(tried, tables["dispatch"], ready, said)
     by_season = dict(list(tried.groupby("season")))
     seasons = [{"season": s} | _share(by_season[s]) for s in reference.seasons if s in by_season]
+    said.warnings.extend(_cautions(tried, record))
     return Backtest(
         errors=reference.errors,
         total=_share(tried),
         seasons=pd.DataFrame(seasons),
         days=tried[_COLUMNS].reset_index(drop=True),
         curve=_curve(tried, reference.record),
-        suspects=said.suspects,
-        notes=said.notes,
-        warnings=said.warnings + _cautions(tried, record),
+        said=said,
     )
 
 

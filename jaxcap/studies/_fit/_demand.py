@@ -15,7 +15,7 @@ from jaxcap.studies._history import _days
 from jaxcap.studies._history._days import Days
 from jaxcap.studies._history._regions import regions_of, screened
 from jaxcap.studies._history._seasons import Season
-from jaxcap.studies._history._suspects import Findings, Suspect
+from jaxcap.studies._history._suspects import Findings
 from jaxcap.studies._history._weather import common_dates
 
 _LEAST_DAYS = 5
@@ -29,9 +29,7 @@ class Fit:
 
     tables: dict[str, pd.DataFrame]  # demand, seasons and correlation
     record: FitRecord
-    suspects: list[Suspect]
-    notes: list[str]
-    warnings: list[str]
+    said: Findings
 
 
 def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
@@ -108,7 +106,7 @@ def fit_demand(history: pd.DataFrame, options: FitOptions) -> Fit:
     )
     moments = _tables.Moments(mean_mw, peak_mw, std, corr)
     tables = _tables.tables(record, moments, options.periods, growths)
-    return Fit(tables, record, said.suspects, said.notes, said.warnings)
+    return Fit(tables, record, said)
 
 
 def _days_without_growth(
@@ -121,8 +119,7 @@ def _days_without_growth(
     each = {}
     for region, frame in regions_of(history).items():
         wanted = frame if options.errors == "forecast" else frame[["actual_mw"]]
-        kept, suspects = screened(region, wanted, options.keep_suspects)
-        said.suspects.extend(suspects)
+        kept = screened(region, wanted, options.keep_suspects, said)
         try:
             each[region] = _days.cut_into_days(kept)
         except InputError as error:

@@ -5,7 +5,7 @@ import dataclasses
 import pandas as pd
 
 from jaxcap._errors import InputError
-from jaxcap.studies._history._suspects import Suspect, find_suspects, without
+from jaxcap.studies._history._suspects import Findings, find_suspects, without
 from jaxcap.system import MAX_REGIONS
 
 
@@ -22,10 +22,8 @@ def regions_of(history: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return own or {"": history}
 
 
-def screened(
-    region: str, history: pd.DataFrame, keep_suspects: bool
-) -> tuple[pd.DataFrame, list[Suspect]]:
-    """Return a region's history on its local clock, less its suspects if asked, and those."""
+def screened(region: str, history: pd.DataFrame, keep: bool, said: Findings) -> pd.DataFrame:
+    """Tell of a region's suspects. Return its history on its local clock, with them if `keep`."""
     suspects = find_suspects(history)
-    named = [dataclasses.replace(suspect, region=region) for suspect in suspects]
-    return without(history, [] if keep_suspects else suspects), named
+    said.suspects.extend(dataclasses.replace(suspect, region=region) for suspect in suspects)
+    return without(history, [] if keep else suspects)

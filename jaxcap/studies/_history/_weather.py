@@ -68,8 +68,7 @@ def align_days(
     titles = {}
     for region, frame in regions_of(history).items():
         name = f"{LOAD}.{region}" if region else LOAD
-        kept, suspects = screened(region, frame[["actual_mw"]], keep_suspects)
-        said.suspects.extend(suspects)
+        kept = screened(region, frame[["actual_mw"]], keep_suspects, said)
         titles[name] = f"The load of {region}" if region else "The load"
         each[name] = _days_of(titles[name], kept["actual_mw"])
     loads = list(each)
