@@ -14,6 +14,7 @@ from scipy.stats import multivariate_normal, norm
 import jaxcap
 from experiments.random_problems import Block
 from jaxcap import ChanceConstraint, Problem
+from jaxcap.solver import solve_padded
 from tests.reference.load import CASH_MATCHING
 from tests.solver.stress_days import STD as OUTAGE_STD
 from tests.solver.stress_days import stress_days
@@ -89,6 +90,25 @@ def test_an_unreachable_level_has_a_certificate():
     # So every x of that reliability must exceed the cap.
     rule = {"type": "ineq", "fun": lambda a: norm.logcdf(a).sum() - np.log(0.95)}
     assert minimize(lambda a: STD @ a, np.full(3, 2.0), constraints=rule).fun + MEAN.sum() > most
+
+
+@pytest.mark.parametrize("steps", [1, 3, 1001])
+def test_bounds_that_differ_by_rounding_fix_their_variable(steps):
+    fixed = jaxcap.solve(demand(bounds=[(0, None), (150, 150), (0, None)]))
+    problem = demand(bounds=[(0, None), (150, 150 + steps * np.spacing(150.0)), (0, None)])
+    cold = jaxcap.solve(problem)
+    for solution in cold, jaxcap.solve(problem, warm_start=cold):
+        assert (solution.status, fixed.status) == ("optimal", "optimal")
+        assert solution.objective == pytest.approx(fixed.objective, rel=1e-8)
+        assert solution.iterations <= 2 * fixed.iterations
+
+
+def test_a_solve_that_stalls_at_errors_that_will_do_makes_no_further_attempt():
+    persistent = solve_padded(demand(), tol=1e-30)
+    content = solve_padded(demand(), tol=1e-30, enough=(1e-9, 1e-9, 1e-9))
+    assert not content.success
+    assert content.kkt_residual <= 1e-9
+    assert content.iterations < persistent.iterations / 2
 
 
 def test_crossed_bounds_are_infeasible():

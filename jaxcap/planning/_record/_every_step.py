@@ -28,6 +28,8 @@ from jaxcap.solver import Status
 from jaxcap.system import Case, Fleet, peak_mw
 
 _MEND_TOLERANCE, FINE_TOLERANCE = 1e-6, 1e-7
+# A large mending can stall within a hair of its tolerance, where more attempts would gain nothing.
+_ENOUGH = FINE_TOLERANCE, 10 * _MEND_TOLERANCE, 10 * _MEND_TOLERANCE
 _DUST, _NEAR = 1e-7, 1e-3  # of the peak, and of a cost
 
 
@@ -103,7 +105,9 @@ class EveryStep:
         # a limit. That limit is lifted only if it leaves no plan.
         for bounded in True, False:
             model = mend_model(draft, chosen, periods, self.piece, bounded)
-            solution = self.rounds.solve(model, tol=_MEND_TOLERANCE, enlargement=1e4)
+            solution = self.rounds.solve(
+                model, tol=_MEND_TOLERANCE, enlargement=1e4, enough=_ENOUGH
+            )
             if solution.status != Status.INFEASIBLE:
                 break
         # Any point that holds is a plan, and the gap will say how good.

@@ -34,6 +34,8 @@ class Controls(NamedTuple):
     time_limit: float | None = None
     progress: Watcher | bool | None = None
     enlargement: float = 1.0  # of the first start, for a problem that is known to outgrow it
+    # Primal, dual and gap errors that will do, where a solve stalls short of `tol`.
+    enough: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
 
 def cold_start(shape: Shape) -> Warm:
@@ -58,10 +60,11 @@ def run_padded(padding: Padding, given: ProblemData, warm: Warm, controls: Contr
 def run_plain(
     layout: Layout, given: ProblemData, warm: Warm, controls: Controls, haste: Haste = Haste.NEVER
 ) -> Answer:
-    tol, max_iterations, time_limit, progress, enlargement = controls
+    tol, max_iterations, time_limit, progress, enlargement, enough = controls
     stretch = int(np.clip(_WORK_AT_ONCE / work_of(layout), 1, LOG_ROWS - 1))
     stretch = stretch if time_limit is None else 1
-    finding = Finding.blank(layout.shape)._replace(enlargement=np.float64(enlargement))
+    finding = Finding.blank(layout.shape)
+    finding = finding._replace(enlargement=np.float64(enlargement), enough=np.array(enough, float))
     steps, limit, deadline = 0, int(max_iterations), None
     run, watch = programs_for((layout, given, finding, *warm), haste), watcher(progress)
     true_risk, checked = checker(layout.shape.rules, haste), False

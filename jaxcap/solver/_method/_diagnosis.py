@@ -34,6 +34,7 @@ class Finding(NamedTuple):
     steps: Array
     failure: Array  # the status if nothing more is found
     enlargement: Array  # of the next start
+    enough: Array  # errors at which a stalled attempt is not followed by another
     extent: Array  # the largest variable or multiplier met, as a multiple of the first start
     feasible: Array  # whether the elastic problem found a feasible point
     best: Best
@@ -46,7 +47,7 @@ class Finding(NamedTuple):
         counts = map(np.int64, (Code.RUNNING, Attempt.FIRST, 0, Code.NUMERICAL_ERROR))
         one, x, y = np.float64(1.0), np.zeros(shape.variables), np.zeros(shape.rows)
         best = Best(PrimalDual.zero(shape), np.full(3, np.inf))
-        return cls._make((*counts, one, one, np.False_, best, x, y, x))
+        return cls._make((*counts, one, np.zeros(3), one, np.False_, best, x, y, x))
 
 
 def diagnose(layout: Layout, setup: Setup, state: State, before: Finding) -> Finding:
@@ -94,8 +95,9 @@ def _next_attempt(setup: Setup, state: State, found: Finding) -> Finding:
     no_cone = has_ray | (residual.y_norm > _ONLY_MULTIPLIERS * residual.x_norm)
     first = attempt == Attempt.FIRST
     settled = residual.errors.max() <= SETTLED
+    spent = (found.failure == Code.ITERATION_LIMIT) | (attempt == Attempt.CAUTIOUS)
     choices = {
-        Attempt.RESTORE: (found.failure == Code.ITERATION_LIMIT) | (attempt == Attempt.CAUTIOUS),
+        Attempt.RESTORE: spent | (found.best.errors <= found.enough).all(),
         Attempt.CONE: first & ~no_cone,
         # A ray needs a feasible point to start from, also if it turns up late.
         Attempt.ELASTIC: first | (attempt == Attempt.CONE) | (has_ray & found.feasible),

@@ -48,7 +48,11 @@ def cold_start(
     size = units.start * enlargement
     x, barrier = inside(form, size * units.x), size * enlargement * units.cost
     room = jnp.maximum(jnp.abs(linear_excess(layout, form, x)), size * units.row)
-    slack = jnp.where(form.has_slack, jnp.concatenate([x - form.lower, form.upper - x, room]), 1.0)
+    # Between bounds that differ by little more than rounding, no number lies midway. Unequal slacks
+    # would give unequal multipliers, and their difference would swamp the dual residual.
+    half = (form.upper - form.lower) / 2
+    sides = (jnp.where(half <= size * units.x, half, s) for s in (x - form.lower, form.upper - x))
+    slack = jnp.where(form.has_slack, jnp.concatenate([*sides, room]), 1.0)
     return PrimalDual(x, slack, jnp.where(form.has_slack, barrier / slack, 0.0)), barrier
 
 
