@@ -47,6 +47,7 @@ def repeated(case, times):
         season=record.season[days],
         load_mw=record.load_mw[days],
         profiles=record.profiles[:, days],
+        inflow_mw=record.inflow_mw[:, days],
     )
     network = network and dataclasses.replace(network, load_mw=network.load_mw[:, days])
     return dataclasses.replace(case, record=record, network=network)
