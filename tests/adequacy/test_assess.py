@@ -120,6 +120,7 @@ def test_with_repairs_verify_goes_by_hours_and_energy(with_units, factor, agrees
     assert (row["compared"], row["agrees"]) == ("hours and energy", agrees)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("repair", "caught"), [("", [0.98, 1.02]), ("30", [0.93])])
 def test_verify_catches_a_fleet_with_a_store_that_is_off(tmp_path, repair, caught):
     outages = OUTAGES + f"steam,0.07,100,{repair}\nturbine,0.05,40,{repair}"

@@ -190,6 +190,7 @@ def chance_of_a_shortage(north, south):
     return risk
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("errors", ["spread", "forecast", "weather"])
 def test_a_backtest_judges_regions_and_units(load, tmp_path, errors):
     case, results = tmp_path / "case", tmp_path / "results"

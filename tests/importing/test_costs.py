@@ -82,6 +82,7 @@ def pathway(objective=None, storage=True):
     return cap(n, 10 * 300_000, investment_period=2045)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", [sizes_and_costs, regions, pathway])
 def test_a_plan_costs_what_pypsa_finds_and_goes_back_into_the_network(network, tmp_path):
     n, case = network(), tmp_path / "case"

@@ -45,6 +45,7 @@ def solver(size, levels):
     return jax.vmap(block), np.add.outer(levels, np.linspace(0, 0.5, size))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("job", "size", "levels"),
     [

@@ -44,6 +44,7 @@ def test_segments_go_to_the_period_where_merging_costs_and_none_loses_over_half(
     assert shared_out(counts, np.array([0.0, 0.01]), 1200).tolist() == [500, 1200]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, pytest.param(2, marks=pytest.mark.longest)])
 def test_with_no_target_every_kind_of_store_costs_what_pypsa_finds(tmp_path, seed):
     system = records.draw(seed)
@@ -107,6 +108,7 @@ def test_a_dull_fortnight_has_no_day_short(root):
     assert truth.shortages(np.tile(net, 2), 0.0, 0.99 * mw, 7.92 * mw, 0.9, 6.0).max() > 1
 
 
+@pytest.mark.slow
 def test_two_regions_with_large_units_get_a_plan(root):
     plan = jaxcap.plan(fault(root, "two_regions"))
     assert plan.status == "optimal"
@@ -125,6 +127,7 @@ def test_a_tight_cap_on_co2_holds_in_the_steps(root):
     assert 0.4 * 3 * plan.hourly["output_mw.gas"].sum() <= 60_000.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "seed"),
     [

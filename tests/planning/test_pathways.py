@@ -42,6 +42,7 @@ def test_a_pathway_in_whole_units_meets_its_target_and_passes_the_simulation(tmp
     assert jaxcap.verify(plan, days=20_000)["agrees"].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole", [False, True], ids=["any amount", "whole"])
 @pytest.mark.parametrize("recorded", [False, True], ids=["normal", "record"])
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=LONGEST) for seed in range(1, 6))])

@@ -124,6 +124,7 @@ def test_every_kind_of_target_is_met_and_no_more(case, target):
     assert 0.97 <= used[name] <= 1.001
 
 
+@pytest.mark.slow
 def test_prices_are_slopes_of_the_cost(case, plan):
     looser, tighter = (jaxcap.plan(case, loss_of_load_days=d).total_cost for d in (1, 0.25))
     slope = (tighter - looser) / np.log(4) / 0.5
@@ -149,6 +150,7 @@ def test_a_credit_is_the_firm_capacity_that_one_more_mw_replaces(plan):
     assert credit[3] == pytest.approx(before - larger, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_fixed_margin_is_over_the_peak_and_is_judged_on_the_record(case, plan):
     table = jaxcap.compare(case).set_index("method")
     assert list(table.index) == ["joint", "mean_outages", "fixed_margin"]

@@ -303,6 +303,7 @@ RECORDED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "target"), [("loss_of_load_days", 0.5), ("loss_of_load_hours", 3)]
 )
