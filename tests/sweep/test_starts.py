@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import jaxcap
-from jaxcap.planning import Trail, plan_next
+from jaxcap.adequacy import Judgement
+from jaxcap.planning import Trail, fleet_of, plan_next
 from jaxcap.studies._sweep import _job, _local
 from jaxcap.studies._sweep._design import design
 
@@ -121,4 +122,6 @@ def test_a_start_outlasts_a_failed_plan_and_its_risk_is_kept_only_for_the_same_s
     looser = weather.with_target(loss_of_load_days=1)
     assert start.judged_in(looser).yearly[0].item() == pytest.approx(lole)
     heavier = design(weather, {"demand": [1.02]}).case_of(0)
-    assert start.judged_in(heavier).yearly[0].item() > 1.5 * lole
+    afresh = Judgement(heavier, fleet_of(first)).yearly[0].item()
+    assert afresh > lole
+    assert start.judged_in(heavier).yearly[0].item() == pytest.approx(afresh)
